@@ -1,0 +1,10 @@
+//! A schema-aware query optimizer and engine for XML and SGML collections.
+
+mod cancel;
+mod chars;
+mod error;
+mod node;
+mod stack;
+mod xml;
+
+pub use error::{Error, Place, Result};

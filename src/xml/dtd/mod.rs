@@ -1,0 +1,202 @@
+//! DTDs of XML and of SGML, as they are written. What they mean is the business of `schema`.
+
+mod attributes;
+mod declarations;
+mod doctype;
+mod elements;
+mod scanner;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use declarations::parse;
+pub use doctype::{DoctypeHead, Subset, past_sgml_declaration};
+
+use crate::node::Link;
+
+const SUPPLY: &str = "put it beside the document, or give --schema or --catalog";
+
+/// The DTD of one document.
+#[derive(Debug, Clone)]
+pub struct Doctype {
+    /// The root's name, if the document has a DOCTYPE.
+    pub root: Option<String>,
+    pub dtd: Arc<Dtd>,
+    /// An internal subset that adds only entities and notations to `dtd`.
+    pub own: Option<Arc<Dtd>>,
+}
+
+impl Doctype {
+    pub fn entity(&self, name: &str) -> Option<&Arc<Entity>> {
+        self.own.iter().chain([&self.dtd]).find_map(|dtd| dtd.entities.get(name))
+    }
+}
+
+/// A piece of a DTD. Earlier pieces outrank later ones.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Part {
+    /// With the folder of its document.
+    Internal(Subset, PathBuf),
+    File(PathBuf),
+    Missing(String),
+}
+
+#[derive(Debug, Default)]
+pub struct Dtd {
+    pub parts: Vec<Part>,
+    pub sgml: bool,
+    pub elements: Vec<Element>,
+    element_numbers: FxHashMap<String, usize>,
+    attributes: FxHashMap<String, Vec<Attribute>>,
+    pub entities: FxHashMap<Arc<str>, Arc<Entity>>,
+    notations: FxHashSet<String>,
+    /// A message for each file that could not be found.
+    pub missing: Vec<String>,
+    /// The validity constraints that the DTD itself breaks.
+    pub complaints: Vec<String>,
+    /// It has an external subset or parameter entity references.
+    pub has_indirect_parts: bool,
+    pub defaults_use_entities: bool,
+    /// Another document's folder could give another result.
+    pub depends_on_folder: bool,
+    /// For SGML: the declarations but those of entities, with parameter entities expanded.
+    pub flattened: String,
+}
+
+impl Dtd {
+    pub fn element(&self, name: &str) -> Option<&Element> {
+        self.element_numbers.get(name).map(|&number| &self.elements[number])
+    }
+
+    pub fn attributes_of(&self, element: &str) -> &[Attribute] {
+        self.attributes.get(element).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.parts.iter().find_map(|part| if let Part::File(path) = part { Some(path.as_path()) } else { None })
+    }
+
+    pub fn folder(&self) -> Option<&Path> {
+        self.file()?.parent()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Element {
+    pub name: String,
+    pub content: Content,
+    /// SGML's `+(…)` and `-(…)`.
+    pub inclusions: Vec<String>,
+    pub exclusions: Vec<String>,
+    /// The declaration, with parameter entities expanded.
+    pub text: String,
+    pub external: bool,
+}
+
+#[derive(Debug, Clone)]
+pub enum Content {
+    Empty,
+    Any,
+    /// SGML's `CDATA` and `RCDATA`, which not even inclusions enter.
+    Characters,
+    Mixed(Model),
+    Children(Model),
+}
+
+#[derive(Debug, Clone)]
+pub enum Model {
+    Text,
+    Name(String),
+    /// With its connector: `,`, `|` or `&`.
+    Group(char, Vec<Model>),
+    /// With its indicator: `?`, `*` or `+`.
+    Repeat(char, Box<Model>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Attribute {
+    pub name: String,
+    pub kind: AttributeType,
+    pub default: AttributeDefault,
+    pub external: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum AttributeType {
+    Cdata,
+    Id,
+    IdRef,
+    IdRefs,
+    Entity,
+    Entities,
+    Token,
+    Tokens,
+    Notation(Vec<String>),
+    Enumeration(Vec<String>),
+}
+
+impl AttributeType {
+    pub fn link(&self) -> Link {
+        match self {
+            AttributeType::Id => Link::Id,
+            AttributeType::IdRef | AttributeType::IdRefs => Link::Reference,
+            _ => Link::None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum AttributeDefault {
+    Required,
+    Implied,
+    /// SGML's `#CONREF`: an element that has the attribute is empty.
+    ReplacesContent,
+    Fixed(String),
+    Value(String),
+}
+
+impl AttributeDefault {
+    pub fn value(&self) -> Option<&str> {
+        match self {
+            AttributeDefault::Fixed(value) | AttributeDefault::Value(value) => Some(value),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Entity {
+    pub name: Arc<str>,
+    pub body: EntityBody,
+    /// Declared outside the internal subset.
+    pub external: bool,
+    /// SGML's keyword before the text, such as `SDATA`; else empty.
+    pub keyword: String,
+}
+
+#[derive(Debug)]
+pub enum EntityBody {
+    Text(Arc<str>),
+    File(ExternalId),
+    Data { notation: String },
+}
+
+/// How a DTD, an entity or a schema is named.
+#[derive(Debug, Clone, Default)]
+pub struct ExternalId {
+    pub public: Option<String>,
+    pub system: Option<String>,
+    /// SGML catalogs can find a DTD by its document type's name.
+    pub doctype: Option<String>,
+    /// The folder of the file that names it.
+    pub folder: PathBuf,
+}
+
+impl fmt::Display for ExternalId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.system.as_ref().or(self.public.as_ref()).or(self.doctype.as_ref()).map_or("", |id| id))
+    }
+}

@@ -1,0 +1,30 @@
+//! Text as XML, such that reading it gives the same text again.
+
+use std::borrow::Cow;
+
+pub fn escape_text(text: &str) -> Cow<'_, str> {
+    escape(text, |c| matches!(c, b'&' | b'<' | b'>' | b'\r'))
+}
+
+/// For a value in double quotes.
+pub fn escape_attribute(value: &str) -> Cow<'_, str> {
+    escape(value, |c| matches!(c, b'&' | b'<' | b'>' | b'"' | b'\r' | b'\n' | b'\t'))
+}
+
+fn escape(mut text: &str, is_special: impl Fn(u8) -> bool) -> Cow<'_, str> {
+    let mut escaped = String::new();
+    while let Some(at) = text.bytes().position(&is_special) {
+        let reference = match text.as_bytes()[at] {
+            b'&' => "&amp;",
+            b'<' => "&lt;",
+            b'>' => "&gt;",
+            b'"' => "&quot;",
+            b'\r' => "&#13;",
+            b'\n' => "&#10;",
+            _ => "&#9;",
+        };
+        escaped.extend([&text[..at], reference]);
+        text = &text[at + 1..];
+    }
+    if escaped.is_empty() { text.into() } else { (escaped + text).into() }
+}

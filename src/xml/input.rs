@@ -1,0 +1,246 @@
+//! Bytes to text: gzip, encodings and line ends. Knows no markup but the encoding declaration.
+
+use std::fs::File;
+use std::io::{Cursor, Read};
+use std::path::{Path, PathBuf};
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::chars::{is_char, is_space};
+use crate::error::{Error, Place, Result};
+
+const BLOCK_BYTES: usize = 128 << 10;
+const HEAD_BYTES: usize = 1024;
+
+/// A named stream of bytes that holds one document, or several in a row.
+pub struct Source {
+    pub name: String,
+    /// Where relative names in it start from.
+    pub folder: PathBuf,
+    pub bytes: Box<dyn Read + Send>,
+}
+
+impl Source {
+    pub fn open(path: &Path) -> Result<Source> {
+        let file = File::open(path).map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Ok(Source { name: path.display().to_string(), folder, bytes: Box::new(file) })
+    }
+}
+
+enum Decoding {
+    Utf8,
+    /// encoding_rs would read ISO-8859-1 as Windows-1252.
+    Latin1,
+    Other(Decoder),
+}
+
+/// A decoded stream, with `\n` for every line end.
+pub struct Input {
+    bytes: Box<dyn Read + Send>,
+    decoding: Decoding,
+    /// A byte-order mark or the caller chose the encoding, so declarations do not count.
+    imposed: bool,
+    raw: Vec<u8>,
+    exhausted: bool,
+    after_return: bool,
+    /// Reported once the text before it has been consumed.
+    fault: Option<String>,
+    only_xml_chars: bool,
+}
+
+impl Input {
+    /// Finds the encoding: a byte-order mark, else `encoding`, else the XML declaration, else UTF-8.
+    pub fn new(mut bytes: Box<dyn Read + Send>, encoding: Option<&str>) -> Result<Input, String> {
+        let mut raw = Vec::new();
+        read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
+        if raw.starts_with(&[0x1f, 0x8b]) {
+            bytes = Box::new(flate2::read::MultiGzDecoder::new(Cursor::new(std::mem::take(&mut raw)).chain(bytes)));
+            read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
+        }
+        let marked = match raw[..] {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, b'<', ..] | [b'<', 0, 0, 0, ..] => {
+                return Err("the encoding UTF-32 is not supported; convert the file to UTF-8".into());
+            }
+            [b'P', b'K', 3, 4, ..] | [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'B', b'Z', b'h', b'1'..=b'9', b'1', ..] => {
+                return Err("this is a zip, xz or bzip2 archive; unpack it first (only gzip is read directly)".into());
+            }
+            [1..=127, 0, 1..=127, 0, ..] => Some((UTF_16LE, 0)),
+            [0, 1..=127, 0, 1..=127, ..] => Some((UTF_16BE, 0)),
+            _ => Encoding::for_bom(&raw),
+        };
+        let decoding = match (marked, encoding) {
+            (Some((encoding, mark_bytes)), _) => {
+                raw.drain(..mark_bytes);
+                Decoding::of(encoding)
+            }
+            (None, Some(name)) => Decoding::named(name)?,
+            (None, None) => Decoding::declared(declared_encoding(&String::from_utf8_lossy(&raw)))?,
+        };
+        let imposed = marked.is_some() || encoding.is_some();
+        Ok(Input {
+            bytes,
+            decoding,
+            imposed,
+            raw,
+            exhausted: false,
+            after_return: false,
+            fault: None,
+            only_xml_chars: true,
+        })
+    }
+
+    /// For text that is not XML, and may hold control characters.
+    pub fn with_any_chars(self) -> Input {
+        Input { only_xml_chars: false, ..self }
+    }
+
+    /// The whole text of a file.
+    pub fn read_file(path: &Path, encoding: Option<&str>) -> Result<String> {
+        let mut input = Input::new(Source::open(path)?.bytes, encoding).map_err(|fault| Error::file(path, fault))?;
+        let mut text = String::new();
+        input
+            .fill_all(&mut text)
+            .map_err(|fault| Place::start_of(path.display().to_string()).after(&text).error(fault))?;
+        Ok(text)
+    }
+
+    pub fn fill_all(&mut self, text: &mut String) -> Result<(), String> {
+        while self.fill(text)? {}
+        Ok(())
+    }
+
+    /// Whether a document that declares `name` is read rightly by this stream.
+    pub fn agrees_with(&self, name: Option<&str>, strictly: bool) -> bool {
+        if strictly && let Some(name) = name {
+            return Decoding::named(name).is_ok_and(|named| named.name() == self.decoding.name());
+        }
+        self.imposed || Decoding::declared(name).is_ok_and(|declared| declared.name() == self.decoding.name())
+    }
+
+    /// Appends at least as much as `text` holds, so that retrying a long token stays linear. False at the end.
+    pub fn fill(&mut self, text: &mut String) -> Result<bool, String> {
+        let start = text.len();
+        while text.len() == start {
+            if let Some(fault) = &self.fault {
+                return Err(fault.clone());
+            }
+            if self.exhausted {
+                return Ok(false);
+            }
+            let wanted = BLOCK_BYTES.max(start);
+            match read_some(&mut self.bytes, &mut self.raw, wanted) {
+                Ok(got) => self.exhausted = got < wanted,
+                Err(fault) => self.fault = Some(fault),
+            }
+            if !self.decode(text) && self.fault.is_none() {
+                self.fault = Some(format!(
+                    "these bytes are not {}; give the file's real encoding with --encoding (windows-1252, say)",
+                    self.decoding.name()
+                ));
+            }
+            self.clean(text, start);
+        }
+        Ok(true)
+    }
+
+    /// Moves what can be decoded from `raw` to `text`. False if a malformed sequence stopped it.
+    fn decode(&mut self, text: &mut String) -> bool {
+        let (used, sound) = match &mut self.decoding {
+            Decoding::Utf8 => match simdutf8::compat::from_utf8(&self.raw) {
+                Ok(all) => {
+                    text.push_str(all);
+                    (all.len(), true)
+                }
+                Err(error) => {
+                    text.push_str(simdutf8::basic::from_utf8(&self.raw[..error.valid_up_to()]).unwrap_or_default());
+                    (error.valid_up_to(), error.error_len().is_none() && !self.exhausted)
+                }
+            },
+            Decoding::Latin1 => {
+                text.push_str(&encoding_rs::mem::decode_latin1(&self.raw));
+                (self.raw.len(), true)
+            }
+            Decoding::Other(decoder) => {
+                text.reserve(3 * self.raw.len() + 16);
+                let (result, used) = decoder.decode_to_string_without_replacement(&self.raw, text, self.exhausted);
+                (used, result == DecoderResult::InputEmpty)
+            }
+        };
+        self.raw.drain(..used);
+        sound
+    }
+
+    /// Normalizes the line ends of `text[start..]`, and cuts it at a character that XML forbids.
+    fn clean(&mut self, text: &mut String, start: usize) {
+        let fresh = &text.as_bytes()[start..];
+        let control = fresh.iter().fold(false, |any, &b| any | ((b < 0x20) & (b != b'\n') & (b != b'\t')));
+        if fresh.is_empty() || !(control || self.after_return || memchr::memmem::find(fresh, b"\xEF\xBF").is_some()) {
+            return;
+        }
+        let fresh = text.split_off(start);
+        let mut rest = if self.after_return { fresh.strip_prefix('\n').unwrap_or(&fresh) } else { &fresh };
+        self.after_return = fresh.ends_with('\r');
+        while let Some(at) = rest.bytes().position(|b| b == 0xEF || (b < 0x20 && b != b'\n' && b != b'\t')) {
+            text.push_str(&rest[..at]);
+            let mut chars = rest[at..].chars();
+            let odd = chars.next().unwrap_or_default();
+            rest = chars.as_str();
+            if odd == '\r' {
+                text.push('\n');
+                rest = rest.strip_prefix('\n').unwrap_or(rest);
+            } else if is_char(odd) || !self.only_xml_chars {
+                text.push(odd);
+            } else {
+                self.fault = Some(format!("XML does not allow the character U+{:04X}; remove it", odd as u32));
+                return;
+            }
+        }
+        text.push_str(rest);
+    }
+}
+
+impl Decoding {
+    fn of(encoding: &'static Encoding) -> Decoding {
+        if encoding == UTF_8 { Decoding::Utf8 } else { Decoding::Other(encoding.new_decoder_without_bom_handling()) }
+    }
+
+    fn named(name: &str) -> Result<Decoding, String> {
+        let plain = name.to_ascii_lowercase().replace(['-', '_'], "");
+        match (&*plain, Encoding::for_label_no_replacement(name.as_bytes())) {
+            ("iso88591" | "latin1" | "l1" | "isolatin1", _) => Ok(Decoding::Latin1),
+            // Files that claim ASCII and hold more are UTF-8, or get its error.
+            ("usascii" | "ascii", _) => Ok(Decoding::Utf8),
+            (_, Some(encoding)) => Ok(Decoding::of(encoding)),
+            (_, None) => Err(format!("the encoding {name} is not known; give another with --encoding")),
+        }
+    }
+
+    /// A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+    fn declared(name: Option<&str>) -> Result<Decoding, String> {
+        let decoding = name.map_or(Ok(Decoding::Utf8), Decoding::named)?;
+        Ok(if decoding.name() == "UTF-16" { Decoding::Utf8 } else { decoding })
+    }
+
+    fn name(&self) -> &'static str {
+        match self {
+            Decoding::Utf8 => "UTF-8",
+            Decoding::Latin1 => "ISO-8859-1",
+            Decoding::Other(decoder) if [UTF_16LE, UTF_16BE].contains(&decoder.encoding()) => "UTF-16",
+            Decoding::Other(decoder) => decoder.encoding().name(),
+        }
+    }
+}
+
+fn declared_encoding(head: &str) -> Option<&str> {
+    let declaration = head.trim_start_matches(is_space).strip_prefix("<?xml")?.split("?>").next()?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}
+
+fn read_some(bytes: &mut dyn Read, raw: &mut Vec<u8>, wanted: usize) -> Result<usize, String> {
+    raw.reserve(wanted);
+    bytes.take(wanted as u64).read_to_end(raw).map_err(|error| match error.kind() {
+        std::io::ErrorKind::UnexpectedEof => "the compressed data ends early; the file is cut off".to_owned(),
+        _ => format!("cannot be read: {error}"),
+    })
+}

@@ -1,0 +1,126 @@
+//! Bytes to events: encodings, entities, namespaces, DTD syntax and catalogs.
+//! Checks that documents are well-formed, and knows nothing of whether they are valid.
+
+mod catalog;
+mod content;
+pub mod dtd;
+mod entities;
+mod escape;
+mod input;
+mod markup;
+mod names;
+mod reader;
+mod resolve;
+mod sgml;
+pub mod tree;
+
+use std::path::PathBuf;
+
+pub use escape::{escape_attribute, escape_text};
+pub use input::{Input, Source};
+pub use reader::Reader;
+pub use resolve::Resolver;
+
+use crate::error::{Place, Result};
+use crate::node::{Label, LabelId};
+use dtd::Doctype;
+
+/// How documents and schemas are found and read.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// A DTD, an XSD, or a document whose DOCTYPE gives a DTD. It replaces the schema that documents name.
+    pub schema: Option<PathBuf>,
+    /// XML or SGML catalogs, asked before those of `XML_CATALOG_FILES` and of the system.
+    pub catalogs: Vec<PathBuf>,
+    /// The encoding of documents that declare none, or a wrong one. A byte-order mark outranks it.
+    pub encoding: Option<String>,
+    /// Folders from which documents may include files, beside their own and their DTD's.
+    pub entity_folders: Vec<PathBuf>,
+    /// Which files a folder gives, in place of those with the usual endings.
+    pub globs: Vec<String>,
+    /// How deep elements may nest.
+    pub max_depth: usize,
+    /// To how many bytes a document's entities may expand; 100 times the bytes read are always allowed.
+    pub max_entity_bytes: u64,
+}
+
+impl Default for ReadOptions {
+    fn default() -> ReadOptions {
+        ReadOptions {
+            schema: None,
+            catalogs: Vec::new(),
+            encoding: None,
+            entity_folders: Vec::new(),
+            globs: Vec::new(),
+            max_depth: 10_000,
+            max_entity_bytes: 10_000_000,
+        }
+    }
+}
+
+/// A start tag, with defaults applied and namespaces resolved.
+pub struct Tag<'a> {
+    pub labels: &'a [Label],
+    pub element: LabelId,
+    /// Each attribute's label, and where its value ends in `values`.
+    pub slots: &'a [(LabelId, usize)],
+    pub values: &'a str,
+}
+
+impl<'a> Tag<'a> {
+    pub fn label(&self, id: LabelId) -> &'a Label {
+        &self.labels[id as usize]
+    }
+
+    /// Attributes and namespace declarations, as written.
+    #[inline]
+    pub fn attributes(&self) -> impl Iterator<Item = (LabelId, &'a str)> + use<'a> {
+        let (values, mut start) = (self.values, 0);
+        self.slots.iter().map(move |&(label, end)| (label, &values[std::mem::replace(&mut start, end)..end]))
+    }
+
+    pub fn attribute(&self, uri: &str, local: &str) -> Option<&'a str> {
+        let named = |label: &Label| *label.uri == *uri && label.local() == local;
+        self.attributes().find(|&(id, _)| named(self.label(id))).map(|(_, value)| value)
+    }
+}
+
+/// Whether the reader should go into an element.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Visit {
+    Enter,
+    /// Pass over the content unchecked; the next event is the element's end.
+    Skip,
+}
+
+/// What the data model leaves out, but validity or the user cares about.
+#[derive(Debug)]
+pub enum Note {
+    /// A CDATA section or a character reference, which is never ignorable white space.
+    Escape,
+    EntityReference,
+    Invalid(String),
+    Warning(String),
+}
+
+/// Takes the events of one document. Label ids are those of one table for the sink's whole life.
+pub trait Sink {
+    /// Comes just before the root's start tag, if the document has a DTD.
+    fn doctype(&mut self, _doctype: &Doctype) {}
+    fn start(&mut self, tag: &Tag) -> Visit;
+    fn end(&mut self);
+    /// One text node may come in several pieces, none of them empty.
+    fn text(&mut self, text: &str);
+    /// A comment or a processing instruction.
+    fn aside(&mut self, _labels: &[Label], _label: LabelId, _text: &str) {}
+    fn note(&mut self, _note: Note) {}
+    /// Places are costly, so the reader works one out only when this is true.
+    fn wants_attention(&self) -> bool {
+        false
+    }
+    /// Gives the place of the latest event. An error ends the document.
+    fn attend(&mut self, _place: Place) -> Result<()> {
+        Ok(())
+    }
+}

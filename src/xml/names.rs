@@ -1,0 +1,195 @@
+//! Written names to labels: namespace scopes, and what the DTD says of each name's attributes.
+//! Everything is cached by name, so that a tag costs one hash lookup for each name in it.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::dtd::{AttributeType, Dtd};
+use crate::chars::is_name;
+use crate::error::shortened;
+use crate::node::{Kind, Label, LabelId, Labels, Link, XML_NAMESPACE, split_name};
+
+const XMLNS_NAMESPACE: &str = "http://www.w3.org/2000/xmlns/";
+/// Stands in for the namespace of a prefix that nothing declares.
+const UNDECLARED: &str = "urn:undeclared-prefix:";
+
+/// The number of a name as written.
+pub type Symbol = usize;
+
+/// What the DTD declares for one attribute of an element.
+pub struct AttributeRule {
+    pub name: Symbol,
+    pub tokenized: bool,
+    pub link: Link,
+    pub default: Option<Box<str>>,
+    pub external: bool,
+}
+
+#[derive(Default)]
+pub struct Written {
+    pub text: Box<str>,
+    pub is_declaration: bool,
+    /// The tag in which it last stood as an attribute, to find repeats.
+    pub last_tag: u64,
+    pub rules: Vec<AttributeRule>,
+    pub has_defaults: bool,
+    rules_epoch: u64,
+    /// Its label as an element and as an attribute of each `Link`, with the epoch in which that held.
+    labels: [(u64, LabelId); 4],
+    /// The name that came next last time, which is tried before hashing.
+    successor: Symbol,
+}
+
+#[derive(Default)]
+pub struct Names {
+    pub labels: Labels,
+    pub written: Vec<Written>,
+    symbols: FxHashMap<Box<str>, Symbol>,
+    previous: Symbol,
+    /// Each prefix's namespaces, innermost last; and the prefixes in the order of their binding.
+    scopes: FxHashMap<Box<str>, Vec<Box<str>>>,
+    bound: Vec<Box<str>>,
+    home: Option<Box<str>>,
+    /// Grows whenever a name's label may have changed.
+    epoch: u64,
+    dtd: Option<Arc<Dtd>>,
+    dtd_epoch: u64,
+    pub tags: u64,
+    /// A breach of the namespace rules that reading can survive.
+    pub breach: Option<String>,
+}
+
+impl Names {
+    pub fn begin_document(&mut self, dtd: Option<&Arc<Dtd>>) {
+        self.leave_scope(0);
+        (self.home, self.breach) = (None, None);
+        self.epoch += 1;
+        if self.dtd.as_ref().map(Arc::as_ptr) != dtd.map(Arc::as_ptr) {
+            (self.dtd, self.dtd_epoch) = (dtd.cloned(), self.epoch);
+        }
+    }
+
+    #[inline]
+    pub fn symbol(&mut self, name: &str) -> Result<Symbol, String> {
+        let guess = self.written.get(self.previous).map_or(0, |previous| previous.successor);
+        if self.written.get(guess).is_some_and(|written| *written.text == *name) {
+            self.previous = guess;
+            return Ok(guess);
+        }
+        let symbol = self.symbols.get(name).copied().map_or_else(|| self.add_symbol(name), Ok)?;
+        self.written[self.previous].successor = symbol;
+        self.previous = symbol;
+        Ok(symbol)
+    }
+
+    #[cold]
+    fn add_symbol(&mut self, name: &str) -> Result<Symbol, String> {
+        if !is_name(name) {
+            return Err(match name {
+                "" => "expected a name; write `&lt;` for the character `<`".into(),
+                _ => format!("`{}` is no XML name", shortened(name, 40)),
+            });
+        }
+        let is_declaration = name == "xmlns" || split_name(name).0 == "xmlns";
+        self.written.push(Written { text: name.into(), is_declaration, ..Written::default() });
+        self.symbols.insert(name.into(), self.written.len() - 1);
+        Ok(self.written.len() - 1)
+    }
+
+    /// Brings `written[element].rules` up to date with the document's DTD.
+    #[inline]
+    pub fn load_rules(&mut self, element: Symbol) -> Result<(), String> {
+        if self.written[element].rules_epoch == self.dtd_epoch {
+            return Ok(());
+        }
+        let dtd = self.dtd.clone();
+        let mut rules = Vec::new();
+        for attribute in dtd.iter().flat_map(|dtd| dtd.attributes_of(&self.written[element].text)).collect::<Vec<_>>() {
+            rules.push(AttributeRule {
+                name: self.symbol(&attribute.name)?,
+                tokenized: attribute.kind != AttributeType::Cdata,
+                link: attribute.kind.link(),
+                default: attribute.default.value().map(Into::into),
+                external: attribute.external,
+            });
+        }
+        let written = &mut self.written[element];
+        written.has_defaults = rules.iter().any(|rule| rule.default.is_some());
+        (written.rules, written.rules_epoch) = (rules, self.dtd_epoch);
+        Ok(())
+    }
+
+    /// How many bindings are in force, for `leave_scope`.
+    pub fn scope(&self) -> usize {
+        self.bound.len()
+    }
+
+    pub fn bind(&mut self, declaration: Symbol, uri: &str) {
+        let prefix: Box<str> = self.written[declaration].text.strip_prefix("xmlns:").unwrap_or("").into();
+        let reserved = *prefix == *"xmlns" || uri == XMLNS_NAMESPACE || (*prefix == *"xml") != (uri == XML_NAMESPACE);
+        if reserved || (uri.is_empty() && !prefix.is_empty()) {
+            self.breach = Some(format!("the prefix `{prefix}` may not be bound to \"{uri}\""));
+        } else if self.uri_of(&prefix) != Some(uri) {
+            self.scopes.entry(prefix.clone()).or_default().push(uri.into());
+            self.bound.push(prefix);
+            self.epoch += 1;
+        }
+    }
+
+    #[inline]
+    pub fn leave_scope(&mut self, scope: usize) {
+        if self.bound.len() > scope {
+            for prefix in self.bound.drain(scope..) {
+                self.scopes.get_mut(&prefix).map(Vec::pop);
+            }
+            self.epoch += 1;
+        }
+    }
+
+    fn uri_of(&self, prefix: &str) -> Option<&str> {
+        match self.scopes.get(prefix).and_then(|uris| uris.last()) {
+            Some(uri) => Some(uri),
+            None if prefix == "xml" => Some(XML_NAMESPACE),
+            None => prefix.is_empty().then_some(""),
+        }
+    }
+
+    /// The label of an element (no `link`) or of an attribute.
+    #[inline]
+    pub fn label(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
+        let slot = link.map_or(3, |link| link as usize);
+        if self.written[name].labels[slot].0 != self.epoch {
+            self.written[name].labels[slot] = (self.epoch, self.resolve(name, link));
+        }
+        self.written[name].labels[slot].1
+    }
+
+    #[cold]
+    fn resolve(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
+        let Written { text, is_declaration, .. } = &self.written[name];
+        let (prefix, local) = split_name(text);
+        if local.contains(':') || !is_name(local) {
+            self.breach = Some(format!("`{text}` is no name under XML namespaces"));
+        }
+        let kind = match link {
+            None => Kind::Element,
+            Some(_) if *is_declaration => Kind::Declaration,
+            Some(_) => Kind::Attribute,
+        };
+        let mut label = Label::new(kind, text);
+        label.folded = self.dtd.as_ref().is_some_and(|dtd| dtd.sgml);
+        label.link = if **text == *"xml:id" && link.is_some() { Link::Id } else { link.unwrap_or_default() };
+        label.uri = match self.uri_of(prefix) {
+            _ if kind == Kind::Declaration => XMLNS_NAMESPACE.into(),
+            _ if kind == Kind::Attribute && prefix.is_empty() => "".into(),
+            Some(uri) => uri.into(),
+            None => {
+                self.breach = Some(format!("the prefix `{prefix}` is not declared; add xmlns:{prefix}=\"…\""));
+                format!("{UNDECLARED}{prefix}").into()
+            }
+        };
+        label.home = kind == Kind::Element && *self.home.get_or_insert_with(|| label.uri.clone()) == label.uri;
+        self.labels.intern(label)
+    }
+}

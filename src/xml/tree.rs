@@ -1,0 +1,103 @@
+//! A small tree of elements, for the files that configure reading: catalogs and XML Schemas.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{Reader, Resolver, Sink, Source, Tag, Visit};
+use crate::error::{Error, Place, Result};
+use crate::node::{Kind, Label};
+
+/// Bounds the recursion of whoever walks the tree.
+const MAX_DEPTH: usize = 200;
+
+#[derive(Debug)]
+pub struct Element {
+    pub label: Label,
+    pub place: Place,
+    pub children: Vec<Element>,
+    attributes: Vec<(Box<str>, String)>,
+    /// The prefixes in scope, innermost last.
+    pub prefixes: Arc<Vec<(String, String)>>,
+}
+
+impl Element {
+    pub fn read(path: &Path) -> Result<Element> {
+        let mut builder = Builder { open: Vec::new(), root: None, unplaced: false };
+        Reader::new(Arc::new(Resolver::isolated(MAX_DEPTH)), false).open(Source::open(path)?)?.read(&mut builder)?;
+        builder.root.ok_or_else(|| Error::file(path, "the file holds no element"))
+    }
+
+    pub fn name(&self) -> &str {
+        self.label.local()
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes.iter().find(|(written, _)| **written == *name).map(|(_, value)| &**value)
+    }
+
+    pub fn namespace_of(&self, prefix: &str) -> Option<&str> {
+        self.prefixes.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| &**uri)
+    }
+}
+
+struct Builder {
+    open: Vec<Element>,
+    root: Option<Element>,
+    unplaced: bool,
+}
+
+impl Sink for Builder {
+    fn start(&mut self, tag: &Tag) -> Visit {
+        let mut prefixes = self.open.last().map(|parent| parent.prefixes.clone()).unwrap_or_default();
+        let mut attributes = Vec::new();
+        for (id, value) in tag.attributes() {
+            match tag.label(id) {
+                label if label.kind == Kind::Declaration => {
+                    Arc::make_mut(&mut prefixes).push((label.declared_prefix().to_owned(), value.to_owned()));
+                }
+                label => attributes.push((label.name.clone(), value.to_owned())),
+            }
+        }
+        let label = tag.label(tag.element).clone();
+        self.open.push(Element { label, place: Place::start_of(""), children: Vec::new(), attributes, prefixes });
+        self.unplaced = true;
+        Visit::Enter
+    }
+
+    fn end(&mut self) {
+        let element = self.open.pop();
+        match self.open.last_mut() {
+            Some(parent) => parent.children.extend(element),
+            None => self.root = element,
+        }
+    }
+
+    fn text(&mut self, _text: &str) {}
+
+    fn wants_attention(&self) -> bool {
+        self.unplaced
+    }
+
+    fn attend(&mut self, place: Place) -> Result<()> {
+        // An empty element has ended by now.
+        let latest = match self.open.last_mut() {
+            Some(open) if !open.children.is_empty() => open.children.last_mut(),
+            open => open.or(self.root.as_mut()),
+        };
+        if let Some(element) = latest.filter(|_| std::mem::take(&mut self.unplaced)) {
+            element.place = place;
+        }
+        Ok(())
+    }
+}
+
+/// A sink that keeps nothing.
+pub struct Ignore;
+
+impl Sink for Ignore {
+    fn start(&mut self, _tag: &Tag) -> Visit {
+        Visit::Enter
+    }
+    fn end(&mut self) {}
+    fn text(&mut self, _text: &str) {}
+}
