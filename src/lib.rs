@@ -6,5 +6,6 @@ mod error;
 mod node;
 mod stack;
 mod xml;
+mod schema;
 
 pub use error::{Error, Place, Result};

@@ -1,0 +1,150 @@
+//! Which grammar a document has: the one given, its DTD's, the XSD that it points to, or none.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use super::{Grammar, from_dtd, xsd};
+use crate::chars::{continues_name, words};
+use crate::error::{Error, Result};
+use crate::node::XSI_NAMESPACE;
+use crate::xml::dtd::{Doctype, Dtd, ExternalId};
+use crate::xml::{Input, ReadOptions, Reader, Resolver, Source, Tag};
+
+const MAX_CACHED: usize = 64;
+
+/// Shared by the readers of one job; lowers each schema once.
+pub struct Finder {
+    pub resolver: Arc<Resolver>,
+    /// From `--schema`, with the root that its DOCTYPE names, if it is a document.
+    pub given: Option<(Arc<Grammar>, Option<String>)>,
+    none: Arc<Grammar>,
+    dtds: Mutex<Vec<(Arc<Dtd>, Arc<Grammar>)>>,
+    xsds: Mutex<FxHashMap<Vec<PathBuf>, Result<Arc<Grammar>>>>,
+}
+
+enum SchemaFile {
+    Dtd,
+    Xsd,
+    Document,
+}
+
+impl Finder {
+    pub fn new(options: &ReadOptions) -> Result<Finder> {
+        let mut resolver = Resolver::new(options)?;
+        let (mut dtds, mut given) = (Vec::new(), None);
+        if let Some(path) = &options.schema {
+            let (dtd, root) = match classify(path)? {
+                SchemaFile::Xsd => {
+                    given = Some((Arc::new(xsd::lower(std::slice::from_ref(path), &resolver)?), None));
+                    (None, None)
+                }
+                SchemaFile::Dtd => (Some(resolver.dtd_file(path)?), None),
+                SchemaFile::Document => {
+                    let doctype =
+                        Reader::new(Arc::new(Resolver::new(options)?), false).open(Source::open(path)?)?.doctype()?;
+                    let doctype =
+                        doctype.ok_or_else(|| Error::file(path, "this is no DTD, no XSD, and has no DOCTYPE"))?;
+                    (Some(doctype.dtd), doctype.root)
+                }
+            };
+            if let Some(dtd) = dtd {
+                if let Some(missing) = dtd.missing.first().filter(|_| dtd.elements.is_empty()) {
+                    return Err(Error::file(path, missing));
+                }
+                let grammar = Arc::new(from_dtd::lower(&dtd));
+                dtds.push((dtd.clone(), grammar.clone()));
+                given = Some((grammar, root));
+                resolver.impose(dtd);
+            }
+        }
+        Ok(Finder {
+            resolver: Arc::new(resolver),
+            given,
+            none: Arc::default(),
+            dtds: dtds.into(),
+            xsds: Mutex::default(),
+        })
+    }
+
+    /// The grammar of the document in `folder` that has this DOCTYPE and root. Trouble goes to `warnings`.
+    pub fn grammar(
+        &self,
+        doctype: Option<&Doctype>,
+        root: &Tag,
+        folder: &Path,
+        warnings: &mut Vec<String>,
+    ) -> Arc<Grammar> {
+        warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
+        match (&self.given, doctype.filter(|doctype| !doctype.dtd.elements.is_empty())) {
+            (Some((xsd, _)), _) if xsd.language == super::Language::Xsd => xsd.clone(),
+            (_, Some(doctype)) => self.of_dtd(&doctype.dtd),
+            (_, None) => self.of_hints(root, folder, warnings).unwrap_or_else(|| self.none.clone()),
+        }
+    }
+
+    fn of_dtd(&self, dtd: &Arc<Dtd>) -> Arc<Grammar> {
+        let mut dtds = self.dtds.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, grammar)) = dtds.iter().find(|(known, _)| Arc::ptr_eq(known, dtd)) {
+            return grammar.clone();
+        }
+        if dtds.len() == MAX_CACHED {
+            dtds.clear();
+        }
+        let grammar = Arc::new(from_dtd::lower(dtd));
+        dtds.push((dtd.clone(), grammar.clone()));
+        grammar
+    }
+
+    /// Follows `xsi:schemaLocation`, if the schema of the root's namespace is local.
+    fn of_hints(&self, root: &Tag, folder: &Path, warnings: &mut Vec<String>) -> Option<Arc<Grammar>> {
+        let pairs: Vec<_> = words(root.attribute(XSI_NAMESPACE, "schemaLocation").unwrap_or("")).collect();
+        let mut hints: Vec<_> = pairs.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
+        hints.extend(root.attribute(XSI_NAMESPACE, "noNamespaceSchemaLocation").map(|location| ("", location.trim())));
+        let find = |location: &str| {
+            let id =
+                ExternalId { system: Some(location.to_owned()), folder: folder.to_owned(), ..ExternalId::default() };
+            self.resolver.find(&id, folder)
+        };
+        let own = hints.iter().find(|(uri, _)| **uri == *root.label(root.element).uri)?.1;
+        let Some(main) = find(own) else {
+            warnings.push(format!(
+                "the schema {own} cannot be found; put it beside the document, or give --schema or --catalog"
+            ));
+            return None;
+        };
+        let others = hints.iter().filter(|(_, location)| *location != own).filter_map(|(_, location)| find(location));
+        let mut xsds = self.xsds.lock().unwrap_or_else(PoisonError::into_inner);
+        if xsds.len() == MAX_CACHED {
+            xsds.clear();
+        }
+        let entry = xsds.entry([main].into_iter().chain(others).collect());
+        let lowered = entry.or_insert_with_key(|paths| xsd::lower(paths, &self.resolver).map(Arc::new));
+        lowered.clone().map_err(|error| warnings.push(format!("a schema cannot be used: {error}"))).ok()
+    }
+}
+
+/// Judges by the first markup that is no comment or processing instruction.
+fn classify(path: &Path) -> Result<SchemaFile> {
+    let mut input = Input::new(Source::open(path)?.bytes, None).map_err(|fault| Error::file(path, fault))?;
+    let mut head = String::new();
+    // A fault in the encoding is reported, with its place, by whoever reads the file.
+    let _ = input.fill(&mut head);
+    let mut rest = head.trim_start();
+    while let Some((_, end)) = [("<!--", "-->"), ("<?", ">")].into_iter().find(|(start, _)| rest.starts_with(start)) {
+        rest = rest.split_once(end).map_or("", |(_, after)| after.trim_start());
+    }
+    let name = |text: &str| text.split(|c| !continues_name(c)).next().unwrap_or("").to_owned();
+    let is_schema = |name: &str| name == "schema" || name.ends_with(":schema");
+    let doctype = rest.get(.."<!DOCTYPE".len()).filter(|start| start.eq_ignore_ascii_case("<!DOCTYPE"));
+    Ok(
+        match doctype
+            .map_or_else(|| name(rest.strip_prefix('<').unwrap_or("")), |start| name(rest[start.len()..].trim_start()))
+        {
+            root if root.is_empty() => SchemaFile::Dtd,
+            root if is_schema(&root) => SchemaFile::Xsd,
+            _ => SchemaFile::Document,
+        },
+    )
+}

@@ -1,0 +1,171 @@
+//! A DTD as a grammar. SGML's inclusions and exclusions give an element one type for each context that it has.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::simple::Base;
+use super::{Attribute, Filler, Grammar, Language, Name, Particle, Simple, Type, TypeId, UNBOUNDED};
+use crate::xml::dtd::{self, AttributeDefault, AttributeType, Content, Dtd, Model};
+
+/// Contexts can multiply without bound. Past this many types, the exceptions are approximated.
+const MAX_TYPES: usize = 4000;
+
+/// The exceptions that an element's ancestors put in force.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Context<'d> {
+    included: BTreeSet<&'d str>,
+    excluded: BTreeSet<&'d str>,
+}
+
+struct Lowering<'d> {
+    dtd: &'d Dtd,
+    /// In place of exact contexts: every inclusion holds everywhere, and no exclusion does.
+    approximate: Option<Context<'d>>,
+    contexts: Vec<Context<'d>>,
+    numbers: FxHashMap<(&'d str, usize), TypeId>,
+    queue: Vec<(&'d dtd::Element, usize)>,
+}
+
+pub fn lower(dtd: &Dtd) -> Grammar {
+    let mut notes = dtd.missing.clone();
+    let types = types(dtd, None).unwrap_or_else(|| {
+        notes.push(
+            "the DTD's exceptions give too many contexts; exclusions are ignored, and inclusions hold everywhere"
+                .into(),
+        );
+        let included = dtd.elements.iter().flat_map(|element| &element.inclusions).map(String::as_str).collect();
+        types(dtd, Some(Context { included, excluded: BTreeSet::new() })).unwrap_or_default()
+    });
+    let mut prefixes = Vec::new();
+    for attribute in dtd.elements.iter().flat_map(|element| dtd.attributes_of(&element.name)) {
+        if let Some((prefix, uri)) = attribute.name.strip_prefix("xmlns:").zip(attribute.default.value())
+            && prefixes.iter().all(|(bound, _)| bound != prefix)
+        {
+            prefixes.push((prefix.to_owned(), uri.to_owned()));
+        }
+    }
+    let title = dtd
+        .file()
+        .and_then(|path| path.file_name())
+        .map_or("an internal subset".into(), |name| name.display().to_string());
+    let language = if dtd.sgml { Language::Sgml } else { Language::Dtd };
+    Grammar { title, language, types, roots: (0..dtd.elements.len() as TypeId).collect(), prefixes, notes }
+}
+
+/// The first types are the elements in no context, in the order of their declarations.
+fn types<'d>(dtd: &'d Dtd, approximate: Option<Context<'d>>) -> Option<Vec<Type>> {
+    let contexts = vec![approximate.clone().unwrap_or_default()];
+    let mut lowering = Lowering { dtd, approximate, contexts, numbers: FxHashMap::default(), queue: Vec::new() };
+    for element in &dtd.elements {
+        lowering.child(&element.name, 0);
+    }
+    let mut types = Vec::new();
+    while let Some(&(element, context)) = lowering.queue.get(types.len()) {
+        if types.len() > MAX_TYPES + dtd.elements.len() {
+            return None;
+        }
+        types.push(lowering.element(element, context));
+    }
+    Some(types)
+}
+
+impl<'d> Lowering<'d> {
+    /// An undeclared or excluded element can never be valid.
+    fn child(&mut self, name: &str, context: usize) -> Particle {
+        let Some(element) = self.dtd.element(name).filter(|_| !self.contexts[context].excluded.contains(name)) else {
+            return Particle::NEVER;
+        };
+        Particle::Child(*self.numbers.entry((&element.name, context)).or_insert_with(|| {
+            self.queue.push((element, context));
+            self.queue.len() as TypeId - 1
+        }))
+    }
+
+    fn inside(&mut self, element: &'d dtd::Element, outer: usize) -> usize {
+        if self.approximate.is_some() || (element.inclusions.is_empty() && element.exclusions.is_empty()) {
+            return outer;
+        }
+        let mut context = self.contexts[outer].clone();
+        context.excluded.extend(element.exclusions.iter().map(String::as_str));
+        context.included.extend(element.inclusions.iter().map(String::as_str));
+        context.included.retain(|name| !context.excluded.contains(name));
+        self.contexts.iter().position(|known| *known == context).unwrap_or_else(|| {
+            self.contexts.push(context);
+            self.contexts.len() - 1
+        })
+    }
+
+    fn element(&mut self, element: &'d dtd::Element, outer: usize) -> Type {
+        let (dtd, context) = (self.dtd, self.inside(element, outer));
+        let (mut content, filler) = match &element.content {
+            Content::Empty => (Particle::default(), Filler::Nothing),
+            Content::Characters => (Particle::default(), Filler::Text),
+            Content::Any => (self.any_number_of(dtd.elements.iter().map(|any| &*any.name), context), Filler::Text),
+            Content::Mixed(model) => (self.model(model, context), Filler::Text),
+            Content::Children(model) => (self.model(model, context), Filler::Blank),
+        };
+        let included = self.contexts[context].included.clone();
+        if !included.is_empty() && matches!(element.content, Content::Mixed(_) | Content::Children(_)) {
+            content = Particle::Interleave(vec![content, self.any_number_of(included, context)]);
+        }
+        let attributes = dtd.attributes_of(&element.name);
+        if attributes.iter().any(|attribute| attribute.default == AttributeDefault::ReplacesContent) {
+            content = content.repeat(0, 1);
+        }
+        let (name, declaration) = (Name::written(&element.name), element.text.clone());
+        Type {
+            name,
+            content,
+            filler,
+            attributes: attributes.iter().map(attribute).collect(),
+            declaration,
+            ..Type::default()
+        }
+    }
+
+    fn any_number_of(&mut self, names: impl IntoIterator<Item = &'d str>, context: usize) -> Particle {
+        Particle::Choice(names.into_iter().map(|name| self.child(name, context)).collect()).repeat(0, UNBOUNDED)
+    }
+
+    fn model(&mut self, model: &Model, context: usize) -> Particle {
+        match model {
+            Model::Text => Particle::default(),
+            Model::Name(name) => self.child(name, context),
+            Model::Repeat(indicator, item) => self
+                .model(item, context)
+                .repeat((*indicator == '+').into(), if *indicator == '?' { 1 } else { UNBOUNDED }),
+            Model::Group(connector, items) => {
+                let mut items: Vec<_> = items.iter().map(|item| self.model(item, context)).collect();
+                match connector {
+                    _ if items.len() == 1 => items.remove(0),
+                    ',' => Particle::Sequence(items),
+                    '|' => Particle::Choice(items),
+                    _ => Particle::Interleave(items),
+                }
+            }
+        }
+    }
+}
+
+fn attribute(declared: &dtd::Attribute) -> Attribute {
+    let list = |base| Simple::List(Box::new(Simple::of(base)), 1);
+    let mut value = match &declared.kind {
+        AttributeType::Cdata => Simple::Any,
+        AttributeType::Id => Simple::of(Base::Id),
+        AttributeType::IdRef => Simple::of(Base::IdRef),
+        AttributeType::IdRefs => list(Base::IdRef),
+        AttributeType::Entity => Simple::of(Base::Entity),
+        AttributeType::Entities => list(Base::Entity),
+        AttributeType::Token => Simple::of(Base::Token),
+        AttributeType::Tokens => list(Base::Token),
+        AttributeType::Notation(values) | AttributeType::Enumeration(values) => Simple::one_of(values.clone()),
+    };
+    match (&declared.default, &mut value) {
+        (AttributeDefault::Fixed(fixed), Simple::Atom(atom)) => atom.enumeration = Some(vec![fixed.clone()]),
+        (AttributeDefault::Fixed(fixed), _) => value = Simple::one_of(vec![fixed.clone()]),
+        _ => {}
+    }
+    let required = declared.default == AttributeDefault::Required || declared.default.value().is_some();
+    Attribute { name: Name::written(&declared.name), required, value }
+}

@@ -1,0 +1,218 @@
+//! The grammar: one form for every schema language, validated against and widened to fit real documents.
+//! Knows nothing of queries.
+
+pub mod automaton;
+mod deviations;
+mod finder;
+mod from_dtd;
+mod identity;
+mod particle;
+mod simple;
+mod validate;
+mod xsd;
+
+use serde::{Deserialize, Serialize};
+
+pub use deviations::Deviations;
+pub use finder::Finder;
+pub use particle::{Particle, UNBOUNDED};
+pub use simple::{Base, Simple, Values};
+pub use validate::Validator;
+
+use crate::node::{Label, split_name};
+
+/// A type's position in its grammar.
+pub type TypeId = u32;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub enum Language {
+    Dtd,
+    Sgml,
+    Xsd,
+    #[default]
+    None,
+}
+
+/// A regular tree grammar. A type is not a name: XSD and SGML's exceptions give one name several types.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Grammar {
+    /// Where it came from, for people.
+    pub title: String,
+    pub language: Language,
+    pub types: Vec<Type>,
+    /// The types that a document's root may have.
+    pub roots: Vec<TypeId>,
+    /// The namespace prefixes that the schema declares.
+    pub prefixes: Vec<(String, String)>,
+    /// What the schema says and the grammar cannot.
+    pub notes: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Type {
+    pub name: Name,
+    pub content: Particle,
+    pub filler: Filler,
+    /// What its string value may be.
+    pub value: Simple,
+    pub attributes: Vec<Attribute>,
+    /// The declaration, to quote in messages.
+    pub declaration: String,
+    pub origin: Origin,
+    pub selector: Selector,
+}
+
+/// What may stand between the children.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Serialize, Deserialize)]
+pub enum Filler {
+    #[default]
+    Nothing,
+    /// White space, comments and processing instructions.
+    Blank,
+    Text,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub enum Origin {
+    #[default]
+    Declared,
+    /// Declared, and then widened to fit documents that break the declaration.
+    Widened,
+    /// Known from documents alone.
+    Inferred,
+}
+
+/// How XSD chooses among the types that share a name at one place.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
+pub struct Selector {
+    /// The local name in `xsi:type`.
+    pub xsi_type: Option<String>,
+    pub nil: bool,
+    pub wildcard: Processing,
+}
+
+/// Whether an element that a wildcard admits is checked against its global declaration.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
+pub enum Processing {
+    #[default]
+    Skip,
+    Lax,
+    Strict,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Attribute {
+    /// Without a local part, it stands for any number of attributes.
+    pub name: Name,
+    /// It is there in every element, if only by default.
+    pub required: bool,
+    pub value: Simple,
+}
+
+/// What is known of a name; `None` is "anything". A DTD fixes the prefix, and an XSD the namespace.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Default, Serialize, Deserialize)]
+pub struct Name {
+    pub prefix: Option<String>,
+    pub local: Option<String>,
+    pub uri: Option<String>,
+    /// Namespaces that it is not in.
+    pub excluded: Vec<String>,
+    /// See [`Label::home`].
+    pub home: Option<bool>,
+}
+
+impl Name {
+    pub fn written(name: &str) -> Name {
+        let (prefix, local) = split_name(name);
+        Name { prefix: Some(prefix.into()), local: Some(local.into()), ..Name::default() }
+    }
+
+    pub fn of(label: &Label) -> Name {
+        Name { uri: Some(label.uri.to_string()), home: Some(label.home), ..Name::written(&label.name) }
+    }
+
+    /// Whether `other`, a name that is wholly known, is one of those that this stands for.
+    pub fn admits(&self, other: &Name) -> bool {
+        let fits = |own: &Option<String>, other: &Option<String>| own.is_none() || own == other;
+        fits(&self.local, &other.local)
+            && fits(&self.prefix, &other.prefix)
+            && fits(&self.uri, &other.uri)
+            && other.uri.as_ref().is_none_or(|uri| !self.excluded.contains(uri))
+    }
+
+    /// The prefix that it binds, if it is an `xmlns` attribute.
+    pub fn declared_prefix(&self) -> Option<&str> {
+        match (self.prefix.as_deref()?, self.local.as_deref()?) {
+            ("xmlns", prefix) => Some(prefix),
+            ("", "xmlns") => Some(""),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Name {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if let Some(prefix) = self.prefix.as_ref().filter(|prefix| !prefix.is_empty()) {
+            write!(f, "{prefix}:")?;
+        }
+        f.write_str(self.local.as_deref().unwrap_or("*"))
+    }
+}
+
+impl Grammar {
+    pub fn get(&self, id: TypeId) -> &Type {
+        &self.types[id as usize]
+    }
+
+    /// The roots with this name.
+    pub fn roots_named(&self, name: &str) -> Vec<TypeId> {
+        let named = |own: &Name| match self.language {
+            Language::Sgml => own.to_string().eq_ignore_ascii_case(name),
+            Language::Xsd => own.local.as_deref() == Some(split_name(name).1),
+            _ => own.to_string() == name,
+        };
+        self.roots.iter().copied().filter(|&root| named(&self.get(root).name)).collect()
+    }
+
+    /// The grammar of the documents in which each child or attribute stands only where `occurs` says that it does.
+    /// `occurs` takes the local names of an element and of its child, and whether that is an attribute.
+    pub fn narrowed(mut self, occurs: impl Fn(&str, &str, bool) -> bool) -> Grammar {
+        let locals: Vec<_> = self.types.iter().map(|own| own.name.local.clone()).collect();
+        for (own, parent) in self.types.iter_mut().zip(&locals) {
+            let Some(parent) = parent else { continue };
+            let stays =
+                |child: TypeId| locals[child as usize].as_ref().is_none_or(|child| occurs(parent, child, false));
+            own.content = own.content.restrict(&|child| stays(child).then_some(child)).unwrap_or(Particle::NEVER);
+            own.attributes.retain(|Attribute { name, required, .. }| {
+                *required
+                    || name.declared_prefix().is_some()
+                    || name.local.as_ref().is_none_or(|local| occurs(parent, local, true))
+            });
+        }
+        self
+    }
+
+    /// Allows every document.
+    pub fn universal() -> Grammar {
+        let attributes = vec![Attribute { name: Name::default(), required: false, value: Simple::Any }];
+        let content = Particle::Child(0).repeat(0, UNBOUNDED);
+        Grammar {
+            types: vec![Type { content, filler: Filler::Text, attributes, ..Type::default() }],
+            roots: vec![0],
+            ..Grammar::default()
+        }
+    }
+
+    /// The name of the one root that no content model names, if there is just one. `ANY` names nothing.
+    pub fn evident_root(&self) -> Option<String> {
+        let mut named = rustc_hash::FxHashSet::default();
+        for parent in
+            self.types.iter().filter(|parent| !parent.declaration.trim_end_matches([' ', '>']).ends_with(" ANY"))
+        {
+            parent.content.each_child(&mut |child| _ = named.insert(&self.get(child).name));
+        }
+        let mut free = self.roots.iter().map(|&root| &self.get(root).name).filter(|name| !named.contains(name));
+        let first = free.next()?;
+        free.all(|other| other == first).then(|| first.to_string())
+    }
+}
