@@ -7,5 +7,7 @@ mod node;
 mod stack;
 mod xml;
 mod schema;
+mod algebra;
+mod syntax;
 
 pub use error::{Error, Place, Result};

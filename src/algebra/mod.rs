@@ -1,0 +1,291 @@
+//! The one algebra that PAT and XPath both lower to. A term is a set of nodes.
+//! Knows nothing of text, schemas or storage.
+
+mod axis;
+mod expr;
+mod test;
+mod value;
+
+use std::sync::Arc;
+
+pub use axis::Axis;
+pub use expr::{Arithmetic, Expr, Function, Operator, Place, Reuse, Step, Type};
+pub use test::{Space, Test};
+pub use value::{Comparison, Number, ValueTest, format_number, parse_number};
+
+use crate::node::Kinds;
+use crate::stack::deep;
+
+/// An operator. The comments call its operands `S`, or `0`, `1` and so on.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Op {
+    Empty,
+    Test(Test),
+    /// The nodes whose string value passes.
+    Value(ValueTest),
+    Not,
+    And,
+    Or,
+    /// The nodes that have a member of `S` on the axis.
+    Has(Axis),
+    /// The nodes with so many children in `S`.
+    Count {
+        min: u32,
+        max: u32,
+    },
+    /// The nodes whose value compares so with that of some member of `S` in their document.
+    Join(Comparison),
+    /// The members of operand 0 for which a predicate holds, given their position in their group.
+    Rank(Group, Arc<Expr>),
+    /// The nodes for which an expression is true.
+    Filter(Arc<Expr>),
+    /// The nodes that an expression gives for some document.
+    Select(Arc<Expr>),
+    /// Not a set: a number, string or boolean for each document. Only ever the whole query.
+    Scalar(Arc<Expr>),
+    /// What an index holds; of a value index, the part that passes the test.
+    Read(Arc<Index>, Option<ValueTest>),
+    /// `S`, marked as lying on the path that the query returns. Only rules see it.
+    Path,
+}
+
+/// The nodes among which a position is counted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Group {
+    Siblings,
+    Document,
+}
+
+/// A stored set of nodes.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Index {
+    /// Its number in its store.
+    pub id: u32,
+    pub definition: String,
+    /// The nodes that it holds.
+    pub term: Term,
+    /// It keeps them by their string values.
+    pub by_value: bool,
+}
+
+/// An immutable tree of operators, whose subtrees may be shared.
+#[derive(Clone)]
+pub struct Term(Arc<Node>);
+
+pub struct Node {
+    pub op: Op,
+    pub args: Vec<Term>,
+    /// The kinds that its members can have, in any document.
+    pub kinds: Kinds,
+    /// How many operators it has, a shared subtree counted each time.
+    pub size: u32,
+    /// It has an [`Op::Path`] somewhere.
+    pub is_marked: bool,
+    hash: u64,
+}
+
+impl Term {
+    /// Builds a term; `And`, `Or` and `Not` are flattened, and operators on an empty operand vanish where they can.
+    pub fn new(op: Op, mut args: Vec<Term>) -> Term {
+        match op {
+            Op::And => Term::and(args),
+            Op::Or => Term::or(args),
+            Op::Not => args.remove(0).not(),
+            Op::Has(_) | Op::Join(_) | Op::Rank(..) | Op::Count { min: 1.., .. } if args[0].is_empty() => Term::empty(),
+            _ => Term::raw(op, args),
+        }
+    }
+
+    /// Builds a term just as it is given.
+    pub fn raw(op: Op, args: Vec<Term>) -> Term {
+        let kinds = match &op {
+            Op::Empty => Kinds::NONE,
+            Op::Test(test) => test.kinds,
+            Op::And => args.iter().fold(Kinds::ANY, |kinds, arg| kinds & arg.kinds),
+            Op::Or => args.iter().fold(Kinds::NONE, |kinds, arg| kinds | arg.kinds),
+            Op::Has(axis) => axis.origins(args[0].kinds),
+            Op::Rank(..) | Op::Path => args[0].kinds,
+            Op::Select(expr) => match (&**expr, expr.as_step()) {
+                (_, Some(step)) => args[step.set].kinds,
+                (Expr::Call(Function::Id, _), _) => Kinds::ELEMENT,
+                _ => Kinds::ANY,
+            },
+            Op::Read(index, _) => index.term.kinds,
+            _ => Kinds::ANY,
+        };
+        let size = args.iter().fold(1u32, |size, arg| size.saturating_add(arg.size));
+        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (&op, &args));
+        let is_marked = op == Op::Path || args.iter().any(|arg| arg.is_marked);
+        Term(Arc::new(Node { op, args, kinds, size, is_marked, hash }))
+    }
+
+    pub fn leaf(op: Op) -> Term {
+        Term::raw(op, Vec::new())
+    }
+
+    pub fn empty() -> Term {
+        Term::leaf(Op::Empty)
+    }
+
+    pub fn of_kinds(kinds: Kinds) -> Term {
+        if kinds == Kinds::NONE { Term::empty() } else { Term::leaf(Op::Test(Test::of_kinds(kinds))) }
+    }
+
+    /// Every node.
+    pub fn any() -> Term {
+        Term::of_kinds(Kinds::ANY)
+    }
+
+    pub fn has(axis: Axis, set: Term) -> Term {
+        Term::new(Op::Has(axis), vec![set])
+    }
+
+    pub fn not(self) -> Term {
+        match &self.op {
+            Op::Not => self.args[0].clone(),
+            Op::Empty => Term::any(),
+            _ if self.is_any() => Term::empty(),
+            _ => Term::raw(Op::Not, vec![self]),
+        }
+    }
+
+    /// The intersection. Tests of kind alone merge into one, which goes if another test implies it.
+    pub fn and(operands: impl IntoIterator<Item = Term>) -> Term {
+        let (mut args, mut asked, mut kinds) = (Vec::new(), Kinds::ANY, Kinds::ANY);
+        for operand in operands {
+            kinds = kinds & operand.kinds;
+            for part in operand.conjuncts() {
+                match part.as_test() {
+                    Some(test) if !test.is_named() => asked = asked & test.kinds,
+                    _ => args.push(part.clone()),
+                }
+            }
+        }
+        if kinds == Kinds::NONE {
+            return Term::empty();
+        }
+        if args.is_empty() || (asked != Kinds::ANY && !args.iter().any(|arg| arg.is_base() && arg.kinds.within(asked)))
+        {
+            args.insert(0, Term::of_kinds(asked));
+        }
+        if args.len() == 1 { args.remove(0) } else { Term::raw(Op::And, args) }
+    }
+
+    pub fn or(operands: impl IntoIterator<Item = Term>) -> Term {
+        let mut args = Vec::new();
+        for operand in operands {
+            match operand.op {
+                Op::Empty => {}
+                Op::Or => args.extend(operand.args.iter().cloned()),
+                _ if operand.is_any() => return operand,
+                _ => args.push(operand),
+            }
+        }
+        if args.len() > 1 { Term::raw(Op::Or, args) } else { args.pop().unwrap_or_else(Term::empty) }
+    }
+
+    pub fn with(self, other: Term) -> Term {
+        Term::and([self, other])
+    }
+
+    /// The members of these kinds.
+    pub fn only(self, kinds: Kinds) -> Term {
+        if self.kinds.within(kinds) { self } else { self.with(Term::of_kinds(kinds)) }
+    }
+
+    /// The operands of an `And`; of any other term, the term itself.
+    pub fn conjuncts(&self) -> &[Term] {
+        if self.op == Op::And { &self.args } else { std::slice::from_ref(self) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.op == Op::Empty
+    }
+
+    pub fn is_any(&self) -> bool {
+        self.as_test().is_some_and(|test| test.kinds == Kinds::ANY && !test.is_named())
+    }
+
+    pub fn as_test(&self) -> Option<&Test> {
+        if let Op::Test(test) = &self.op { Some(test) } else { None }
+    }
+
+    /// Whether it says what its members are, as a node test does, rather than a condition that they meet.
+    pub fn is_base(&self) -> bool {
+        match self.op {
+            Op::Test(_) | Op::Read(..) | Op::Rank(..) | Op::Select(_) => true,
+            Op::Or => {
+                self.args.iter().all(|arg| arg.conjuncts().iter().any(|part| part.op != Op::Or && part.is_base()))
+            }
+            _ => false,
+        }
+    }
+
+    /// What an index read stands for; any other term as it is.
+    pub fn without_index(&self) -> Term {
+        match &self.op {
+            Op::Read(index, test) => {
+                Term::and([index.term.clone()].into_iter().chain(test.clone().map(Op::Value).map(Term::leaf)))
+            }
+            _ => self.clone(),
+        }
+    }
+
+    pub fn uses_namespace_axis(&self) -> bool {
+        self.subterms().any(|own| own.as_test().is_some_and(|test| test.kinds == Kinds::NAMESPACE))
+    }
+
+    /// Every distinct subterm, parents first.
+    pub fn subterms(&self) -> impl Iterator<Item = &Term> {
+        let (mut pending, mut seen) = (vec![self], rustc_hash::FxHashSet::default());
+        std::iter::from_fn(move || {
+            let term = pending.pop()?;
+            pending.extend(term.args.iter().rev().filter(|arg| seen.insert(Arc::as_ptr(&arg.0))));
+            Some(term)
+        })
+    }
+}
+
+impl std::ops::Deref for Term {
+    type Target = Node;
+    fn deref(&self) -> &Node {
+        &self.0
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Term) -> bool {
+        /// Shared subtrees would be compared again and again, so large terms are equal only if they are the same one.
+        const MAX_COMPARED: u32 = 1 << 16;
+        Arc::ptr_eq(&self.0, &other.0)
+            || (self.0.hash == other.0.hash
+                && self.size < MAX_COMPARED
+                && self.op == other.op
+                && deep(|| self.args == other.args))
+    }
+}
+
+impl Eq for Term {}
+
+impl std::hash::Hash for Term {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.hash);
+    }
+}
+
+impl std::fmt::Debug for Term {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        deep(|| write!(f, "{:?}{:?}", self.op, self.args))
+    }
+}
+
+/// A long chain of steps is a deep tree, which must not be dropped by recursion.
+impl Drop for Node {
+    fn drop(&mut self) {
+        while let Some(arg) = self.args.pop() {
+            if let Some(mut node) = Arc::into_inner(arg.0) {
+                self.args.append(&mut node.args);
+            }
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Text to terms, and terms to text. Knows nothing of schemas or documents.
+
+mod outline;
+pub mod pat;
+mod scope;
+pub mod xpath;
+
+use std::ops::Range;
+
+use lalrpop_util::ParseError;
+
+pub use outline::{Part, Role};
+pub use scope::Scope;
+
+use crate::algebra::Term;
+use crate::error::{Error, Result, listed, shortened};
+
+/// Dropping a syntax tree recurses, so even the caller cannot raise the nesting past this.
+const MAX_NESTING: usize = 2000;
+
+/// A query language.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Language {
+    /// The PAT algebra: `LINE INCL-IN PROLOGUE`.
+    Pat,
+    /// XPath 1.0: `//PROLOGUE//LINE`.
+    XPath,
+}
+
+/// How a query's text is read.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct QueryOptions {
+    /// Without it, text that parses as PAT is PAT, and the rest is XPath.
+    pub language: Option<Language>,
+    /// Prefixes and their namespaces. They outrank those that documents and schemas declare.
+    pub namespaces: Vec<(String, String)>,
+    /// Plain XPath 1.0 names: an unprefixed name does not also match in the namespace of the document's root.
+    pub strict_namespaces: bool,
+    /// The names of XPath variables, without `$`, and their string values.
+    pub variables: Vec<(String, String)>,
+    /// How deep parentheses and predicates may nest, up to 2,000.
+    pub max_nesting: usize,
+    /// If false, the query runs as written, with no schema fact and no index.
+    pub optimize: bool,
+}
+
+impl Default for QueryOptions {
+    fn default() -> QueryOptions {
+        QueryOptions {
+            language: None,
+            namespaces: Vec::new(),
+            strict_namespaces: false,
+            variables: Vec::new(),
+            max_nesting: 500,
+            optimize: true,
+        }
+    }
+}
+
+/// What is wrong with a piece of text.
+#[derive(Debug)]
+pub struct Fault {
+    pub span: Range<usize>,
+    pub message: String,
+}
+
+impl Fault {
+    pub fn new(span: Range<usize>, message: impl Into<String>) -> Fault {
+        Fault { span, message: message.into() }
+    }
+
+    pub fn in_query(self, text: &str) -> Error {
+        Error::query(text, self.span, self.message)
+    }
+
+    /// `describe` rewords or drops the grammar's name for a token.
+    fn of_parser<T>(text: &str, error: ParseError<usize, T, Fault>, describe: impl Fn(&str) -> Option<&str>) -> Fault {
+        let (span, expected) = match error {
+            ParseError::User { error } => return error,
+            ParseError::UnrecognizedEof { expected, .. } => (text.len()..text.len(), expected),
+            ParseError::UnrecognizedToken { token: (start, _, end), expected } => (start..end, expected),
+            ParseError::ExtraToken { token: (start, _, end) } => (start..end, Vec::new()),
+            ParseError::InvalidToken { location } => (location..location, Vec::new()),
+        };
+        let mut wishes = Vec::new();
+        for wish in expected.iter().filter_map(|token| describe(token.trim_matches('"'))) {
+            if !wishes.contains(&wish) {
+                wishes.push(wish);
+            }
+        }
+        let wishes = if wishes.is_empty() { "the end of the query".into() } else { listed(wishes, "or") };
+        let found = if span.is_empty() {
+            "the query ends".into()
+        } else {
+            format!("found `{}`", shortened(&text[span.clone()], 30))
+        };
+        Fault::new(span, format!("expected {wishes}, but {found}"))
+    }
+}
+
+/// Counts open brackets for a lexer.
+struct Nesting {
+    open: usize,
+    max: usize,
+}
+
+impl Nesting {
+    fn new(max: usize) -> Nesting {
+        Nesting { open: 0, max: max.min(MAX_NESTING) }
+    }
+
+    fn pass(&mut self, mark: &str, at: usize) -> Result<(), Fault> {
+        match mark {
+            "(" | "[" => self.open += 1,
+            ")" | "]" => self.open = self.open.saturating_sub(1),
+            _ => {}
+        }
+        if self.open > self.max {
+            let remedy = format!("--max-nesting raises it, up to {MAX_NESTING}");
+            return Err(Fault::new(
+                at..at + 1,
+                format!("the query nests past the limit of {} levels; {remedy}", self.max),
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// The message for a character that no token starts with.
+fn stray_character(text: &str, at: usize) -> Fault {
+    let stray = text[at..].chars().next().unwrap_or_default();
+    let message = match stray {
+        '"' | '\'' | '`' => "this quote is never closed".into(),
+        '“' | '”' | '‘' | '’' | '„' => "this is a typographic quote; write \" or '".into(),
+        '\u{A0}' => "this is a no-break space; write a plain one".into(),
+        _ => format!("`{}` has no meaning here", stray.escape_debug()),
+    };
+    Fault::new(at..at + stray.len_utf8(), message)
+}
+
+/// A parsed query, whose names are not yet resolved.
+#[derive(Debug)]
+pub enum Tree {
+    Pat(pat::Pat),
+    XPath(xpath::XPath),
+}
+
+impl Tree {
+    pub fn parse(text: &str, options: &QueryOptions) -> Result<Tree, Fault> {
+        let pat = || pat::parse(text, options.max_nesting).map(Tree::Pat);
+        let xpath = || xpath::parse(text, options.max_nesting).map(Tree::XPath);
+        match options.language {
+            Some(Language::Pat) => pat(),
+            Some(Language::XPath) => xpath(),
+            None if text.starts_with('/') => xpath(),
+            None => pat().or_else(|as_pat| {
+                xpath().map_err(|as_xpath| {
+                    let looks_like_xpath =
+                        text.contains(['/', '[', '@', '$']) || as_xpath.message.contains("XPath 2.0");
+                    let is_pat = as_pat.span.start > as_xpath.span.start
+                        || (as_pat.span.start == as_xpath.span.start && !looks_like_xpath);
+                    if is_pat { as_pat } else { as_xpath }
+                })
+            }),
+        }
+    }
+
+    pub fn language(&self) -> Language {
+        match self {
+            Tree::Pat(_) => Language::Pat,
+            Tree::XPath(_) => Language::XPath,
+        }
+    }
+
+    pub fn lower(&self, scope: &Scope) -> Result<Term, Fault> {
+        match self {
+            Tree::Pat(pat) => pat::lower(pat, scope),
+            Tree::XPath(xpath) => xpath::lower(xpath, scope),
+        }
+    }
+
+    /// The query's parts, each with the nodes that it reaches.
+    pub fn outline(&self, scope: &Scope) -> Result<Part, Fault> {
+        match self {
+            Tree::Pat(pat) => outline::of_pat(pat, scope),
+            Tree::XPath(xpath) => outline::of_xpath(xpath, scope),
+        }
+    }
+}

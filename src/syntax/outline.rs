@@ -1,0 +1,214 @@
+//! A query taken apart, so that a verdict on a term can point at the text that it is about.
+
+use std::ops::Range;
+
+use super::pat::{self, Operator, Pat};
+use super::xpath::{Form, Lowering, Start, XPath};
+use super::{Fault, Scope};
+use crate::algebra::{self, Axis, Function, Term, Type};
+use crate::node::Kinds;
+use crate::stack::deep;
+
+/// Each part lowers the text before it again, so a query with more than this many is looked at only in part.
+const MAX_PARTS: usize = 200;
+
+pub struct Part {
+    pub span: Range<usize>,
+    /// The nodes that the query has reached after this part.
+    pub term: Term,
+    pub role: Role,
+    pub parts: Vec<Part>,
+}
+
+pub enum Role {
+    /// Matches only if each of its parts does.
+    Sequence,
+    /// Matches if any of its parts does.
+    Branches,
+    /// A number, string or boolean; each part is a node-set that it uses.
+    Value,
+    /// Goes from a set, along an axis, to the members of `wanted`.
+    Step { from: Term, axis: Option<Axis>, wanted: Term },
+    /// Keeps some members of `before`, and none unless each of its parts matches.
+    Condition { before: Term },
+}
+
+impl Part {
+    fn new(span: Range<usize>, term: Term, role: Role, parts: Vec<Part>) -> Part {
+        Part { span, term, role, parts }
+    }
+}
+
+pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
+    deep(|| {
+        let (span, term) = (pat.span.clone(), pat::lower(pat, scope)?);
+        Ok(match &pat.form {
+            pat::Form::Name(_) => {
+                let from = Term::of_kinds(Kinds::DOCUMENT);
+                Part::new(
+                    span,
+                    term.clone(),
+                    Role::Step { from, axis: Some(Axis::Descendant), wanted: term },
+                    Vec::new(),
+                )
+            }
+            pat::Form::Index(inner) => of_pat(inner, scope)?,
+            pat::Form::Select { of, attribute, .. } => {
+                let mut parts = vec![of_pat(of, scope)?];
+                let before = parts[0].term.clone();
+                if let Some((name, span)) = attribute {
+                    let wanted = scope.test(name, Kinds::ATTRIBUTE, span)?;
+                    let reached = wanted.clone().with(Term::has(Axis::Parent, before.clone()));
+                    parts.push(Part::new(
+                        span.clone(),
+                        reached,
+                        Role::Step { from: before.clone(), axis: Some(Axis::Child), wanted },
+                        Vec::new(),
+                    ));
+                }
+                Part::new(span, term, Role::Condition { before }, parts)
+            }
+            pat::Form::Chain(first, rest) if rest.len() <= MAX_PARTS => {
+                let mut left = of_pat(first, scope)?;
+                for (operator, right) in rest {
+                    left = pat_operation(left, operator, of_pat(right, scope)?);
+                }
+                left
+            }
+            _ => Part::new(span, term, Role::Sequence, Vec::new()),
+        })
+    })
+}
+
+fn pat_operation(left: Part, operator: &Operator, right: Part) -> Part {
+    let (span, before) = (left.span.start..right.span.end, left.term.clone());
+    if *operator == Operator::Union {
+        return Part::new(span, Term::or([before, right.term.clone()]), Role::Branches, vec![left, right]);
+    }
+    let term = before.clone().with(operator.operand(right.term.clone()));
+    let parts = match operator {
+        Operator::Diff => vec![left],
+        Operator::Relation(axis) => {
+            let role = Role::Step { from: right.term.clone(), axis: Some(axis.inverse()), wanted: before.clone() };
+            vec![left, right, Part::new(span.clone(), term.clone(), role, Vec::new())]
+        }
+        _ => vec![left, right],
+    };
+    Part::new(span, term, Role::Condition { before }, parts)
+}
+
+pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<Part, Fault> {
+    Outliner { lowering: Lowering { scope }, left: MAX_PARTS }.value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
+}
+
+struct Outliner<'a> {
+    lowering: Lowering<'a>,
+    left: usize,
+}
+
+impl Outliner<'_> {
+    fn each<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut part: impl FnMut(&mut Self, T) -> Result<Part, Fault>,
+    ) -> Result<Vec<Part>, Fault> {
+        let mut parts = Vec::new();
+        for item in items {
+            let Some(left) = self.left.checked_sub(1) else { break };
+            self.left = left;
+            parts.push(deep(|| part(self, item))?);
+        }
+        Ok(parts)
+    }
+
+    fn value(&mut self, xpath: &XPath, context: &Term) -> Result<Part, Fault> {
+        let span = xpath.span.clone();
+        // From a set of context nodes, only plain paths can be followed forwards.
+        let is_exact = context.kinds == Kinds::DOCUMENT || is_plain(xpath);
+        if xpath.result() != Type::Nodes || !is_exact {
+            let parts = self.each(xpath.operands(), |this, operand| this.value(operand, context))?;
+            return Ok(Part::new(span, context.clone(), Role::Value, parts));
+        }
+        let term = self.lowering.nodes(xpath, context)?;
+        let mut parts = Vec::new();
+        match &xpath.form {
+            Form::Union(branches) => {
+                let parts = self.each(branches, |this, branch| this.value(branch, context))?;
+                return Ok(Part::new(span, term, Role::Branches, parts));
+            }
+            Form::Filter(nodes, predicates) => {
+                parts.push(deep(|| self.value(nodes, context))?);
+                let before = parts[0].term.clone();
+                let plain = predicates.iter().filter(|predicate| !predicate.is_positional());
+                parts.extend(self.each(plain, |this, predicate| this.condition(predicate, &before))?);
+            }
+            Form::Path(start, steps) => {
+                if let Start::Nodes(nodes) = start {
+                    parts.push(deep(|| self.value(nodes, context))?);
+                }
+                let mut from = self.lowering.start(start, context)?;
+                parts.extend(self.each(steps, |this, step| {
+                    let mut before = this.lowering.step(from.clone(), step, &[])?;
+                    let role =
+                        Role::Step { from: from.clone(), axis: step.direction.axis, wanted: this.lowering.test(step)? };
+                    let mut parts = vec![Part::new(step.span.clone(), before.clone(), role, Vec::new())];
+                    parts.extend(this.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
+                        let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
+                        let before = std::mem::replace(&mut before, term.clone());
+                        let inner = if predicate.is_positional() {
+                            Vec::new()
+                        } else {
+                            this.condition(predicate, &before)?.parts
+                        };
+                        Ok(Part::new(predicate.span.clone(), term, Role::Condition { before }, inner))
+                    })?);
+                    from = this.lowering.step(from.clone(), step, &step.predicates)?;
+                    Ok(Part::new(step.span.clone(), from.clone(), Role::Sequence, parts))
+                })?);
+            }
+            _ => {}
+        }
+        Ok(Part::new(span, term, Role::Sequence, parts))
+    }
+
+    fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<Part, Fault> {
+        let term = before.clone().with(self.lowering.condition(xpath, &Term::of_kinds(before.kinds))?);
+        let operands = xpath.operands();
+        let needed: Vec<&XPath> = match &xpath.form {
+            _ if xpath.result() == Type::Nodes => vec![xpath],
+            Form::Chain(_, rest) if matches!(rest[..], [(algebra::Operator::Compare(_), _)]) => {
+                // An empty node-set compares with nothing, unless the other side makes a boolean of it.
+                operands
+                    .iter()
+                    .copied()
+                    .filter(|_| operands.iter().all(|operand| operand.result() != Type::Boolean))
+                    .collect()
+            }
+            Form::Call(Function::Contains | Function::StartsWith, args) if matches!(&args[1].form, Form::Literal(text) if !text.is_empty()) =>
+            {
+                vec![&args[0]]
+            }
+            _ => Vec::new(),
+        };
+        let parts = match &xpath.form {
+            Form::And(items) => self.each(items, |this, item| this.condition(item, before))?,
+            Form::Or(items) => {
+                let branches = self.each(items, |this, item| this.condition(item, before))?;
+                vec![Part::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
+            }
+            _ => {
+                let paths = needed.into_iter().filter(|operand| operand.result() == Type::Nodes && is_plain(operand));
+                self.each(paths, |this, path| this.value(path, before))?
+            }
+        };
+        Ok(Part::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
+    }
+}
+
+fn is_plain(xpath: &XPath) -> bool {
+    match &xpath.form {
+        _ if xpath.is_context_free() => true,
+        Form::Union(_) | Form::Path(..) => deep(|| xpath.operands().into_iter().all(is_plain)),
+        _ => false,
+    }
+}
