@@ -9,5 +9,8 @@ mod xml;
 mod schema;
 mod algebra;
 mod syntax;
+mod plan;
+mod store;
+mod exec;
 
 pub use error::{Error, Place, Result};

@@ -1,0 +1,305 @@
+//! Runs plans on a segment. Knows nothing of rules or schemas.
+//!
+//! A plan is either listed (`all`) or tried on given candidates (`keep`). Each operator takes time linear in its
+//! inputs. The plan fixes the order of conditions; whether to probe or to scan is settled here, from real sizes.
+
+mod axes;
+mod functions;
+mod interpret;
+mod joins;
+mod links;
+mod order;
+mod positions;
+mod selection;
+mod sets;
+mod values;
+
+use std::cell::{Cell, OnceCell};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use interpret::{Context, Interpreter, Operand, Value};
+
+use crate::algebra::{Axis, Expr, Op};
+use crate::cancel::Cancel;
+use crate::error::Result;
+use crate::plan::Plan;
+use crate::stack::deep;
+use crate::store::{NodeId, Nodes, View};
+use selection::Selection;
+
+/// What one operator did.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Measure {
+    pub rows: u64,
+    /// The candidates that it looked at; those that a search skipped do not count.
+    pub touched: u64,
+    /// With its operands'.
+    pub time: Duration,
+    /// How it ran, where it had a choice.
+    pub method: Option<&'static str>,
+}
+
+#[derive(Default)]
+struct Memo {
+    members: OnceCell<Nodes>,
+    selection: OnceCell<Selection>,
+    bounds: OnceCell<Vec<Option<NodeId>>>,
+    measure: Cell<Measure>,
+}
+
+/// One evaluation of one plan on one segment.
+pub struct Run<'a> {
+    view: &'a View<'a>,
+    cancel: &'a Cancel,
+    memos: Vec<Memo>,
+    /// The segment's share of the nodes that the estimates speak of.
+    share: f64,
+    timed: bool,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(plan: &Plan, view: &'a View<'a>, share: f64, cancel: &'a Cancel) -> Run<'a> {
+        Run { view, cancel, memos: (0..=plan.id).map(|_| Memo::default()).collect(), share, timed: false }
+    }
+
+    pub fn timed(self) -> Run<'a> {
+        Run { timed: true, ..self }
+    }
+
+    /// By the ids of the plan's nodes.
+    pub fn measures(&self) -> Vec<Measure> {
+        self.memos.iter().map(|memo| memo.measure.get()).collect()
+    }
+
+    pub fn nodes(&self, plan: &Plan) -> Result<Nodes> {
+        let nodes = self.all(plan);
+        self.check().map(|()| nodes)
+    }
+
+    /// The sets that the plan's expression refers to.
+    pub fn operands(&self, plan: &Plan) -> Vec<Operand> {
+        plan.args.iter().map(|arg| Operand::new(self.all(arg), arg.term.kinds)).collect()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.view.check().and_then(|()| self.cancel.check())
+    }
+
+    fn record(&self, plan: &Plan, change: impl FnOnce(&mut Measure)) {
+        let mut measure = self.memos[plan.id].measure.get();
+        change(&mut measure);
+        self.memos[plan.id].measure.set(measure);
+    }
+
+    fn touch(&self, plan: &Plan, nodes: usize) {
+        self.record(plan, |measure| measure.touched += nodes as u64);
+    }
+
+    fn measured(&self, plan: &Plan, work: impl FnOnce() -> Nodes) -> Nodes {
+        let (started, before) = (self.timed.then(Instant::now), self.memos[plan.id].measure.get());
+        let nodes = if self.cancel.is_cancelled() { Nodes::default() } else { deep(work) };
+        self.record(plan, |measure| {
+            measure.rows = before.rows + nodes.len() as u64;
+            measure.time = before.time + started.map_or(Duration::ZERO, |started| started.elapsed());
+        });
+        nodes
+    }
+
+    /// The nodes that pass the plan's test.
+    fn selection(&self, plan: &Plan) -> &Selection {
+        self.memos[plan.id].selection.get_or_init(|| Selection::new(self.view, |label| plan.test.accepts(label)))
+    }
+
+    fn all(&self, plan: &Plan) -> Nodes {
+        let cell = &self.memos[plan.id].members;
+        cell.get().cloned().unwrap_or_else(|| {
+            let members = self.measured(plan, || self.list(plan));
+            cell.get_or_init(|| members).clone()
+        })
+    }
+
+    fn list(&self, plan: &Plan) -> Nodes {
+        match &plan.op {
+            Op::Empty => Nodes::default(),
+            Op::Test(_) => self.selection(plan).list(self.view),
+            Op::Read(index, None) => self.view.structure_index(index.id),
+            Op::Read(index, Some(test)) => values::look_up(self.view, index.id, test).into(),
+            Op::Or if plan.term.is_base() => sets::union(plan.args.iter().map(|arg| self.all(arg)).collect()),
+            Op::Rank(group, predicate) => {
+                let operands = self.operands(plan);
+                self.touch(plan, operands[0].nodes.len());
+                positions::rank(self.view, *group, predicate, &operands, self.cancel).into()
+            }
+            Op::Select(expr) => self.select(plan, expr).into(),
+            Op::And => match &plan.args[..] {
+                [base, rest @ ..] if base.term.is_base() && base.term.as_test().is_none() => {
+                    self.narrow(plan, rest, self.all(base), base.test == plan.test)
+                }
+                parts => self.list_by_test(plan, parts),
+            },
+            Op::Has(axis) => self.reach(plan, *axis, self.selection(plan)),
+            _ => self.try_on(plan, &self.selection(plan).list(self.view), true),
+        }
+    }
+
+    /// Starts from the node test. If the first condition leads there from its operand, no list of the test is needed.
+    fn list_by_test(&self, plan: &Plan, parts: &[Arc<Plan>]) -> Nodes {
+        let selection = self.selection(plan);
+        let first = parts.iter().position(|part| !is_own_test(plan, part)).unwrap_or(parts.len());
+        match parts.get(first).map(|part| (part, &part.op)) {
+            Some((part, Op::Has(axis)))
+                if !part.shared && !self.probes(part, *axis, selection.count, selection.is_listed()) =>
+            {
+                let reached = self.measured(part, || self.reach(part, *axis, selection));
+                self.narrow(plan, &parts[first + 1..], reached, true)
+            }
+            _ => self.narrow(plan, parts, selection.list(self.view), true),
+        }
+    }
+
+    /// Tries the parts of an `And` in turn. `tested` says that the candidates pass its test.
+    fn narrow(&self, plan: &Plan, parts: &[Arc<Plan>], mut candidates: Nodes, tested: bool) -> Nodes {
+        if !tested {
+            candidates = self.selection(plan).filter(self.view, &candidates).into();
+        }
+        for part in parts.iter().filter(|part| !is_own_test(plan, part)) {
+            candidates = self.keep(part, &candidates, part.test == plan.test);
+        }
+        candidates
+    }
+
+    /// The candidates that are members. `tested` says that they pass the plan's test.
+    fn keep(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
+        if candidates.is_empty() {
+            return candidates.clone();
+        }
+        if plan.shared || matches!(plan.op, Op::Empty | Op::Read(..) | Op::Rank(..) | Op::Select(_)) {
+            return sets::intersect(candidates, &self.all(plan)).into();
+        }
+        self.measured(plan, || self.try_on(plan, candidates, tested))
+    }
+
+    fn try_on(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
+        let view = self.view;
+        if !matches!(plan.op, Op::And | Op::Or | Op::Not | Op::Has(_)) {
+            self.touch(plan, candidates.len());
+        }
+        Arc::new(match &plan.op {
+            Op::Test(_) if tested => return candidates.clone(),
+            Op::Test(_) => self.selection(plan).filter(view, candidates),
+            Op::And => return self.narrow(plan, &plan.args, candidates.clone(), tested),
+            Op::Not => sets::subtract(
+                candidates,
+                &self.keep(&plan.args[0], candidates, tested && plan.args[0].test == plan.test),
+            ),
+            Op::Or => {
+                let (mut undecided, mut kept) = (candidates.clone(), Vec::new());
+                for (at, branch) in plan.args.iter().enumerate() {
+                    let members = self.keep(branch, &undecided, tested && branch.test == plan.test);
+                    if at + 1 < plan.args.len() && 4 * members.len() > undecided.len() {
+                        undecided = sets::subtract(&undecided, &members).into();
+                    }
+                    kept.push(members);
+                }
+                return sets::union(kept);
+            }
+            Op::Has(axis) => self.relate(plan, *axis, candidates),
+            Op::Value(test) => values::filter(view, candidates, plan.test.kinds, test, self.cancel),
+            Op::Join(comparison) => values::join(view, candidates, *comparison, &self.all(&plan.args[0])),
+            Op::Count { min, max } => positions::counted(view, candidates, &self.all(&plan.args[0]), *min..=*max),
+            Op::Filter(expr) => {
+                let operands = self.operands(plan);
+                let cancel = self.cancel;
+                sets::in_parallel(candidates, 1024, &|nodes| {
+                    let mut interpreter = Interpreter::new(view, &operands, cancel);
+                    nodes.iter().copied().filter(|&node| interpreter.holds(expr, Context::of(node))).collect()
+                })
+            }
+            Op::Empty | Op::Read(..) | Op::Rank(..) | Op::Select(_) | Op::Scalar(_) | Op::Path => Vec::new(),
+        })
+    }
+
+    fn select(&self, plan: &Plan, expr: &Expr) -> Vec<NodeId> {
+        let operands = self.operands(plan);
+        self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
+        let mut interpreter = Interpreter::new(self.view, &operands, self.cancel);
+        let mut selected = Vec::new();
+        for &document in &self.view.header().documents {
+            selected.extend(interpreter.nodes(expr, Context::of(document)).iter());
+        }
+        selected
+    }
+
+    /// Whether looking around so many candidates costs less than evaluating the operand of a `Has` whole.
+    fn probes(&self, plan: &Plan, axis: Axis, candidates: usize, are_listed: bool) -> bool {
+        let operand = &plan.args[0];
+        are_listed
+            && axis.can_probe()
+            && plan.between == 0
+            && !operand.shared
+            && self.memos[operand.id].members.get().is_none()
+            && candidates as f64 * plan.estimate.probe_ns
+                < self.share * operand.estimate.list_ns + 2.0 * self.share * operand.estimate.rows
+    }
+
+    /// The candidates that have a member of the operand on the axis.
+    fn relate(&self, plan: &Plan, axis: Axis, candidates: &Nodes) -> Vec<NodeId> {
+        let (view, operand) = (self.view, &*plan.args[0]);
+        if axis == Axis::Parent && plan.between == 0 && operand.term.as_test().is_some() {
+            self.touch(plan, candidates.len());
+            return self.selection(operand).filter_by_parent(view, candidates);
+        }
+        let members = match axis {
+            Axis::Following | Axis::Preceding => return self.ordered(plan, axis, candidates),
+            _ if self.probes(plan, axis, candidates.len(), true) => {
+                self.record(plan, |measure| measure.method = Some("probe"));
+                let (around, touched) = joins::reach(view, axis.inverse(), 0, candidates, self.selection(operand));
+                self.touch(plan, touched);
+                self.keep(operand, &around.into(), true)
+            }
+            _ => self.scan(plan),
+        };
+        let (kept, touched) = match axis {
+            Axis::FollowingSibling | Axis::PrecedingSibling => {
+                let candidates = selection::content(view, candidates, plan.test.kinds);
+                joins::siblings(
+                    view,
+                    axis,
+                    plan.between,
+                    &candidates,
+                    &selection::content(view, &members, operand.term.kinds),
+                )
+            }
+            Axis::Target | Axis::Referrer => (links::linked(view, axis, candidates, &members), candidates.len()),
+            _ => joins::join(view, axis, plan.between, candidates, &members),
+        };
+        self.touch(plan, touched);
+        kept
+    }
+
+    fn scan(&self, plan: &Plan) -> Nodes {
+        self.record(plan, |measure| measure.method = Some("scan"));
+        self.all(&plan.args[0])
+    }
+
+    /// The selected nodes that have a member of the operand on the axis, found from the operand's side.
+    fn reach(&self, plan: &Plan, axis: Axis, selection: &Selection) -> Nodes {
+        if !axis.can_probe() {
+            return self.relate(plan, axis, &selection.list(self.view)).into();
+        }
+        let operand = &plan.args[0];
+        let is_direct =
+            axis == Axis::Parent && plan.between == 0 && operand.term.as_test().is_some() && selection.is_listed();
+        if is_direct && selection.count < 8 * self.selection(operand).count {
+            return self.relate(plan, axis, &selection.list(self.view)).into();
+        }
+        let (reached, touched) = joins::reach(self.view, axis, plan.between, &self.scan(plan), selection);
+        self.touch(plan, touched);
+        reached.into()
+    }
+}
+
+fn is_own_test(plan: &Plan, part: &Plan) -> bool {
+    part.term.as_test() == Some(&plan.test)
+}

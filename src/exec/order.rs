@@ -1,0 +1,107 @@
+//! The following and preceding axes. Of each document, one member of the operand decides for all candidates: the
+//! last to start, or the first to end. So a large operand is not listed: it is tried on windows from that side.
+
+use std::ops::Range;
+
+use super::{Run, selection, sets};
+use crate::algebra::{Axis, Op};
+use crate::node::Kinds;
+use crate::plan::Plan;
+use crate::store::NodeId;
+
+const FIRST_WINDOW: NodeId = 256;
+/// About what searching one document by windows costs.
+const WINDOWS_NS: f64 = 20_000.0;
+
+impl Run<'_> {
+    pub(super) fn ordered(&self, plan: &Plan, axis: Axis, candidates: &[NodeId]) -> Vec<NodeId> {
+        let (view, mut kept) = (self.view, Vec::new());
+        for (document, bound) in self.bounds(plan, axis).iter().enumerate() {
+            let (Some(bound), range) = (*bound, view.document_range(document)) else { continue };
+            if axis == Axis::Preceding {
+                kept.extend_from_slice(sets::slice(candidates, bound + 1..range.end));
+                continue;
+            }
+            // All that starts before the bound also ends before it, but for the bound's ancestors.
+            let mut before = sets::slice(candidates, range.start..bound);
+            if !before.is_empty() {
+                for above in view.ancestors(bound).collect::<Vec<_>>().into_iter().rev() {
+                    let at = before.partition_point(|&node| node < above);
+                    kept.extend_from_slice(&before[..at]);
+                    before = before[at..].strip_prefix(&[above]).unwrap_or(&before[at..]);
+                }
+                kept.extend_from_slice(before);
+            }
+        }
+        self.touch(plan, kept.len());
+        if plan.test.kinds.within(Kinds::CONTENT) {
+            kept
+        } else {
+            selection::content(view, &kept, Kinds::ANY).into_owned()
+        }
+    }
+
+    /// For each document, the start of the operand's last member, or the end of the first one to end.
+    fn bounds(&self, plan: &Plan, axis: Axis) -> &[Option<NodeId>] {
+        let cell = &self.memos[plan.id].bounds;
+        if let Some(bounds) = cell.get() {
+            return bounds;
+        }
+        let (operand, documents) = (&*plan.args[0], self.view.header().documents.len());
+        let by_windows = self.share * operand.estimate.list_ns > WINDOWS_NS * documents as f64
+            && operand.estimate.rows * self.share > 100.0 * documents as f64;
+        self.record(plan, |measure| measure.method = Some(if by_windows { "windows" } else { "scan" }));
+        let members_in = |range: Range<NodeId>| {
+            let members = if by_windows {
+                self.keep(operand, &self.selection(operand).within(self.view, range.clone()).into(), true)
+            } else {
+                self.all(operand)
+            };
+            let content = selection::content(self.view, sets::slice(&members, range), operand.term.kinds);
+            if axis == Axis::Following { content.last().copied() } else { self.first_to_end(&content) }
+        };
+        let bound = |document| {
+            let mut range = self.possible_range(operand, document, by_windows);
+            let mut window = if by_windows { FIRST_WINDOW } else { NodeId::MAX };
+            let mut best = None;
+            while !range.is_empty() {
+                let length = window.min(range.len() as NodeId);
+                if axis == Axis::Following {
+                    range.end -= length;
+                    if let Some(last) = members_in(range.end..range.end + length) {
+                        return Some(last);
+                    }
+                } else {
+                    range.start += length;
+                    // A member that ends sooner still can only lie inside this one.
+                    best = members_in(range.start - length..range.start).map(|first| self.view.end(first)).or(best);
+                    range.end = best.map_or(range.end, |end: NodeId| range.end.min(end + 1));
+                }
+                window = window.saturating_mul(4);
+            }
+            best
+        };
+        let bounds = crate::stack::deep(|| (0..documents).map(bound).collect());
+        cell.get_or_init(|| bounds)
+    }
+
+    fn first_to_end(&self, members: &[NodeId]) -> Option<NodeId> {
+        let is_innermost = |at: &usize| members.get(at + 1).is_none_or(|&next| next > self.view.end(members[*at]));
+        (0..members.len()).find(is_innermost).map(|at| members[at])
+    }
+
+    /// The part of a document that the plan's own order conditions leave.
+    fn possible_range(&self, plan: &Plan, document: usize, narrowed: bool) -> Range<NodeId> {
+        let mut range = self.view.document_range(document);
+        for part in plan.args.iter().filter(|_| narrowed && plan.op == Op::And) {
+            if let Op::Has(axis @ (Axis::Following | Axis::Preceding)) = part.op {
+                range = match self.bounds(part, axis)[document] {
+                    Some(bound) if axis == Axis::Following => range.start..range.end.min(bound),
+                    Some(bound) => range.start.max(bound + 1)..range.end,
+                    None => 0..0,
+                };
+            }
+        }
+        range
+    }
+}

@@ -1,0 +1,52 @@
+//! A term made ready to run: its conditions in order, with what each is expected to give and to cost.
+
+use std::sync::Arc;
+
+use crate::algebra::{Axis, Op, Term, Test};
+
+pub struct Plan {
+    /// Numbers the nodes of one plan from 0; the root has the greatest.
+    pub id: usize,
+    pub term: Term,
+    /// The term's operator, unless wildcard steps were folded into it.
+    pub op: Op,
+    /// Those of an `And` are in the order in which they are tried.
+    pub args: Vec<Arc<Plan>>,
+    /// For `Has`: how many wildcard steps lie between a node and the operand's member.
+    pub between: u32,
+    /// A test that all members pass. A mere condition has that of the set that it is tried on.
+    pub test: Test,
+    /// The term stands in several places, so it is evaluated whole, once.
+    pub shared: bool,
+    pub estimate: Estimate,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Estimate {
+    /// The share that it keeps of the nodes that it is tried on.
+    pub selectivity: f64,
+    /// The members, among the nodes that pass the test.
+    pub rows: f64,
+    /// To list all members.
+    pub list_ns: f64,
+    /// To decide for one given node, by looking around it.
+    pub probe_ns: f64,
+}
+
+impl Axis {
+    /// Whether few nodes can find their neighbours on it for less than the operand's whole evaluation.
+    pub fn can_probe(self) -> bool {
+        use Axis::*;
+        matches!(self, Child | Parent | Descendant | Ancestor | DescendantOrSelf | AncestorOrSelf)
+    }
+}
+
+impl Drop for Plan {
+    fn drop(&mut self) {
+        while let Some(arg) = self.args.pop() {
+            if let Some(mut plan) = Arc::into_inner(arg) {
+                self.args.append(&mut plan.args);
+            }
+        }
+    }
+}

@@ -1,0 +1,275 @@
+//! Turns events into the chunks and lists of a segment, handing each over as soon as it is full.
+
+use super::chunk::{CHUNK_NODES, Chunk, WIDE};
+use super::codec::{Key, Part, encode_set};
+use super::{Header, LabelStatistics, NodeId};
+use crate::node::{Kind, Label, LabelId, Labels};
+use crate::xml::Tag;
+
+/// A chunk is closed early at this size, so that large texts do not pile up in memory.
+const MAX_CHUNK_BYTES: usize = 4 << 20;
+const MAX_PENDING_POSTINGS: usize = 1 << 18;
+/// An SQLite blob and a node's number must hold these, with room to spare.
+const MAX_STRING_BYTES: usize = 900 << 20;
+const MAX_NODES: u32 = u32::MAX - (1 << 26);
+/// With more different parents than this, a label's are looked up in a map.
+const FEW_PARENTS: usize = 8;
+
+/// A finished part of a segment.
+pub enum Piece {
+    Chunk(u32, Chunk),
+    Postings(u32, Vec<NodeId>),
+}
+
+impl Piece {
+    pub fn encode(&self, segment: u32) -> Vec<(Key, Vec<u8>)> {
+        match self {
+            Piece::Postings(number, nodes) => vec![(Key::new(segment, Part::Postings, *number), encode_set(nodes))],
+            Piece::Chunk(number, chunk) => {
+                let columns =
+                    [(Part::Labels, &chunk.labels), (Part::Parents, &chunk.parents), (Part::Sizes, &chunk.sizes)];
+                let columns = columns.into_iter().map(|(part, column)| (part, column.encode()));
+                let heaps = [(Part::Values, chunk.values.encode()), (Part::Text, chunk.text.encode())];
+                columns.chain(heaps).map(|(part, block)| (Key::new(segment, part, *number), block)).collect()
+            }
+        }
+    }
+}
+
+struct Open {
+    node: NodeId,
+    label: LabelId,
+    text_before: u64,
+}
+
+#[derive(Default)]
+struct Tally {
+    statistics: LabelStatistics,
+    pending: Vec<NodeId>,
+    /// For each entry of `statistics.parents`, the latest such parent.
+    latest_parents: Vec<NodeId>,
+}
+
+#[derive(Default)]
+pub struct Builder {
+    /// Pieces that the caller has yet to take.
+    pub ready: Vec<Piece>,
+    header: Header,
+    chunk: Chunk,
+    /// The number of the chunk's first node, and how many it has.
+    base: NodeId,
+    used: usize,
+    open: Vec<Open>,
+    in_text: bool,
+    text_bytes: u64,
+    labels: Labels,
+    /// From the events' label ids to our own; 0 for one not met yet.
+    own_labels: Vec<LabelId>,
+    tallies: Vec<Tally>,
+    parent_entries: rustc_hash::FxHashMap<(LabelId, LabelId), usize>,
+    pending: usize,
+    postings: u32,
+    overflow: Option<&'static str>,
+}
+
+impl Builder {
+    pub fn nodes(&self) -> u32 {
+        self.base + self.used as u32
+    }
+
+    /// The fixed limit that a document has passed, if any. What came after it was dropped.
+    pub fn take_overflow(&mut self) -> Option<&'static str> {
+        self.overflow.take()
+    }
+
+    pub fn begin_document(&mut self) {
+        self.tallies.resize_with(self.labels.len(), Tally::default);
+        self.open_node(Labels::DOCUMENT);
+        self.header.documents.push(self.nodes() - 1);
+    }
+
+    /// Also closes whatever a document that failed has left open.
+    pub fn end_document(&mut self) {
+        while !self.open.is_empty() {
+            self.end();
+        }
+    }
+
+    #[inline]
+    pub fn start(&mut self, tag: &Tag) {
+        self.element(tag.labels, tag.element);
+        for (label, value) in tag.attributes() {
+            self.leaf(tag.labels, label, value);
+        }
+    }
+
+    /// A start tag without its attributes.
+    #[inline]
+    pub fn element(&mut self, labels: &[Label], label: LabelId) {
+        let own = self.own_label(labels, label);
+        self.open_node(own);
+    }
+
+    /// A node with a string of its own, other than text.
+    #[inline]
+    pub fn leaf(&mut self, labels: &[Label], label: LabelId, value: &str) {
+        let own = self.own_label(labels, label);
+        self.push(own);
+        self.list(own);
+        self.tallies[own as usize].statistics.bytes += value.len() as u64;
+        if self.fits(self.chunk.values.bytes.len() + value.len()) {
+            self.chunk.values.bytes.push_str(value);
+        }
+        if labels[label as usize].kind == Kind::Declaration {
+            self.declare(labels[label as usize].declared_prefix(), value);
+        }
+    }
+
+    #[inline]
+    pub fn text(&mut self, text: &str) {
+        if !self.in_text {
+            self.push(Labels::TEXT);
+            self.tallies[Labels::TEXT as usize].statistics.nodes += 1;
+            self.in_text = true;
+        }
+        if self.fits(self.chunk.text.bytes.len() + text.len()) {
+            self.chunk.text.bytes.push_str(text);
+        }
+        self.text_bytes += text.len() as u64;
+    }
+
+    /// Ends a text node, where the node after it is left out.
+    pub fn break_text(&mut self) {
+        self.in_text = false;
+    }
+
+    #[inline]
+    pub fn end(&mut self) {
+        let Some(Open { node, label, text_before }) = self.open.pop() else { return };
+        let last = self.nodes() - 1;
+        match node.checked_sub(self.base) {
+            Some(at) => self.chunk.sizes.narrow[at as usize % CHUNK_NODES] = (last - node) as u16,
+            None => self.header.spans.push((node, last)),
+        }
+        self.tallies[label as usize].statistics.bytes += self.text_bytes - text_before;
+        self.in_text = false;
+    }
+
+    /// The header, and the last pieces.
+    pub fn finish(mut self) -> (Header, Vec<Piece>) {
+        self.header.nodes = self.nodes();
+        self.close_chunk();
+        self.flush_postings();
+        self.tallies.resize_with(self.labels.len(), Tally::default);
+        self.tallies[Labels::TEXT as usize].statistics.bytes = self.text_bytes;
+        self.header.spans.sort_unstable();
+        self.header.labels = self.labels.to_vec();
+        self.header.statistics = self.tallies.into_iter().map(|tally| tally.statistics).collect();
+        (self.header, self.ready)
+    }
+
+    #[inline(always)]
+    fn fits(&mut self, bytes: usize) -> bool {
+        if bytes > MAX_STRING_BYTES {
+            self.overflow = Some("a text passes the fixed limit of 900 MB");
+        }
+        bytes <= MAX_STRING_BYTES
+    }
+
+    fn declare(&mut self, prefix: &str, uri: &str) {
+        if !prefix.is_empty() && self.header.prefixes.iter().all(|(known, _)| known != prefix) {
+            self.header.prefixes.push((prefix.to_owned(), uri.to_owned()));
+        }
+    }
+
+    #[inline(always)]
+    fn own_label(&mut self, labels: &[Label], label: LabelId) -> LabelId {
+        match self.own_labels.get(label as usize) {
+            Some(&own) if own != 0 => own,
+            _ => self.new_label(labels, label),
+        }
+    }
+
+    #[cold]
+    fn new_label(&mut self, labels: &[Label], id: LabelId) -> LabelId {
+        let label = &labels[id as usize];
+        if label.kind != Kind::Declaration {
+            self.declare(label.prefix(), &label.uri);
+        }
+        let own = self.labels.intern(label.clone());
+        self.tallies.resize_with(self.labels.len(), Tally::default);
+        self.own_labels.resize(self.own_labels.len().max(id as usize + 1), 0);
+        self.own_labels[id as usize] = own;
+        own
+    }
+
+    #[inline(always)]
+    fn open_node(&mut self, label: LabelId) {
+        self.push(label);
+        self.list(label);
+        self.chunk.sizes.narrow[(self.used - 1) % CHUNK_NODES] = WIDE;
+        self.open.push(Open { node: self.nodes() - 1, label, text_before: self.text_bytes });
+    }
+
+    #[inline(always)]
+    fn push(&mut self, label: LabelId) {
+        if self.used == CHUNK_NODES || self.chunk.text.bytes.len() + self.chunk.values.bytes.len() > MAX_CHUNK_BYTES {
+            self.close_chunk();
+        }
+        let (at, node, chunk) = (self.used % CHUNK_NODES, self.nodes(), &mut self.chunk);
+        chunk.labels.set(at, label);
+        chunk.parents.set(at, self.open.last().map_or(0, |parent| node - parent.node));
+        chunk.text.starts[at] = chunk.text.bytes.len() as u32;
+        chunk.values.starts[at] = chunk.values.bytes.len() as u32;
+        self.used += 1;
+        self.in_text = false;
+    }
+
+    /// Adds the latest node to its label's list and statistics.
+    #[inline(always)]
+    fn list(&mut self, label: LabelId) {
+        let (node, tally) = (self.nodes() - 1, &mut self.tallies[label as usize]);
+        tally.pending.push(node);
+        self.pending += 1;
+        let Some(parent) = self.open.last() else { return };
+        let parents = &mut tally.statistics.parents;
+        let known = parents.iter().take(FEW_PARENTS).position(|entry| entry.0 == parent.label);
+        let at = known.unwrap_or_else(|| {
+            *self.parent_entries.entry((label, parent.label)).or_insert_with(|| {
+                parents.push((parent.label, 0, 0));
+                tally.latest_parents.push(NodeId::MAX);
+                parents.len() - 1
+            })
+        });
+        parents[at].1 += 1;
+        parents[at].2 += u64::from(std::mem::replace(&mut tally.latest_parents[at], parent.node) != parent.node);
+    }
+
+    /// The rest of the chunk stays padding: nodes with no parent and no size, which no test accepts.
+    #[inline(never)]
+    fn close_chunk(&mut self) {
+        let mut chunk = std::mem::take(&mut self.chunk);
+        for (full, fresh) in [(&mut chunk.text, &mut self.chunk.text), (&mut chunk.values, &mut self.chunk.values)] {
+            full.starts[self.used..].fill(full.bytes.len() as u32);
+            fresh.bytes.reserve(full.bytes.len().min(MAX_CHUNK_BYTES / 16) * 9 / 8);
+        }
+        self.ready.push(Piece::Chunk(self.base / CHUNK_NODES as u32, chunk));
+        if self.base > MAX_NODES {
+            self.overflow = Some("the document passes the fixed limit of 4 billion nodes");
+        }
+        (self.base, self.used) = (self.base + CHUNK_NODES as u32, 0);
+        if self.pending > MAX_PENDING_POSTINGS {
+            self.flush_postings();
+        }
+    }
+
+    fn flush_postings(&mut self) {
+        for tally in self.tallies.iter_mut().filter(|tally| !tally.pending.is_empty()) {
+            tally.statistics.nodes += tally.pending.len() as u64;
+            tally.statistics.postings.push(self.postings);
+            self.ready.push(Piece::Postings(self.postings, std::mem::take(&mut tally.pending)));
+            self.postings += 1;
+        }
+        self.pending = 0;
+    }
+}

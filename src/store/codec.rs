@@ -1,0 +1,112 @@
+//! The keys of blocks, and the encodings that blocks share.
+
+use roaring::RoaringBitmap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::NodeId;
+
+/// A block's row number: 26 bits of segment, 14 of part, and 23 that count within the part.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Key(pub i64);
+
+/// What a block holds. Segment 0 has only the catalog, as its `Header`, and the grammars, as its `Documents`.
+#[derive(Debug, Clone, Copy)]
+pub enum Part {
+    Header,
+    Documents,
+    Postings,
+    Labels,
+    Parents,
+    Sizes,
+    Values,
+    Text,
+    Index(u32),
+}
+
+const NUMBER_BITS: u32 = 23;
+const PART_BITS: u32 = 14;
+const FIRST_INDEX_PART: u32 = 16;
+
+impl Key {
+    pub const MAX_SEGMENT: u32 = (1 << 26) - 2;
+    pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
+    pub const CATALOG: Key = Key(0);
+
+    pub(super) fn new(segment: u32, part: Part, number: u32) -> Key {
+        let part = match part {
+            Part::Header => 0,
+            Part::Documents => 1,
+            Part::Postings => 2,
+            Part::Labels => 3,
+            Part::Parents => 4,
+            Part::Sizes => 5,
+            Part::Values => 6,
+            Part::Text => 7,
+            Part::Index(id) => FIRST_INDEX_PART + id,
+        };
+        Key((i64::from(segment) << PART_BITS | i64::from(part)) << NUMBER_BITS | i64::from(number))
+    }
+
+    pub fn header(segment: u32) -> Key {
+        Key::new(segment, Part::Header, 0)
+    }
+
+    pub fn documents(segment: u32) -> Key {
+        Key::new(segment, Part::Documents, 0)
+    }
+
+    pub fn grammar(id: u32) -> Key {
+        Key::new(0, Part::Documents, id)
+    }
+
+    pub fn index(segment: u32, id: u32, number: u32) -> Key {
+        Key::new(segment, Part::Index(id), number)
+    }
+
+    /// The checksum covers the key, so a block that is found under another key counts as damaged.
+    pub(super) fn checksum(self, data: &[u8]) -> [u8; 4] {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(&self.0.to_le_bytes());
+        hasher.update(data);
+        hasher.finalize().to_le_bytes()
+    }
+}
+
+impl std::fmt::Display for Key {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (part, number) = (self.0 >> NUMBER_BITS & ((1 << PART_BITS) - 1), self.0 & ((1 << NUMBER_BITS) - 1));
+        write!(f, "block {number} of part {part} of segment {}", self.0 >> (NUMBER_BITS + PART_BITS))
+    }
+}
+
+pub fn compress(bytes: &[u8]) -> Vec<u8> {
+    lz4_flex::compress_prepend_size(bytes)
+}
+
+pub fn decompress(block: &[u8]) -> Option<Vec<u8>> {
+    lz4_flex::decompress_size_prepended(block).ok()
+}
+
+pub fn encode_record(record: &impl Serialize) -> Vec<u8> {
+    compress(&postcard::to_stdvec(record).expect("records hold only what postcard can write"))
+}
+
+pub fn decode_record<T: DeserializeOwned>(block: &[u8]) -> Option<T> {
+    postcard::from_bytes(&decompress(block)?).ok()
+}
+
+pub fn encode_set(nodes: &[NodeId]) -> Vec<u8> {
+    let bitmap = RoaringBitmap::from_sorted_iter(nodes.iter().copied()).expect("sets are in document order");
+    let mut block = Vec::with_capacity(bitmap.serialized_size() + 4);
+    bitmap.serialize_into(&mut block).expect("a vector takes any write");
+    block
+}
+
+/// Appends the set to `nodes`.
+pub fn decode_set(block: &[u8], nodes: &mut Vec<NodeId>) -> Option<()> {
+    let (bitmap, start) = (RoaringBitmap::deserialize_from(block).ok()?, nodes.len());
+    nodes.resize(start + bitmap.len() as usize, 0);
+    let filled = bitmap.iter().next_many(&mut nodes[start..]).len();
+    (start + filled == nodes.len()).then_some(())
+}

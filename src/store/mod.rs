@@ -1,0 +1,30 @@
+//! Documents as columns of nodes, in memory or in an SQLite file. Only this module speaks SQL.
+//! Knows nothing of rules or plans. The bytes are described in `docs/store-format.md`.
+//!
+//! Invariant: nodes are numbered in document order within a segment, so a subtree is one unbroken range.
+
+mod builder;
+mod catalog;
+mod chunk;
+mod codec;
+mod database;
+mod index;
+mod replay;
+mod segment;
+mod text;
+
+use std::sync::Arc;
+
+pub use builder::{Builder, Piece};
+pub use catalog::{Catalog, Document, Header, IndexEntry, IndexKind, IndexSize, LabelStatistics, SegmentEntry};
+pub use codec::{Key, encode_record};
+pub use database::{Database, FORMAT_VERSION, Transaction, is_database};
+pub use index::{Encoded, encode_structure_index, encode_value_index, same_index_block};
+pub use segment::{Memory, Segment, View};
+pub use text::Texts;
+
+/// A node's number in its segment.
+pub type NodeId = u32;
+
+/// A set of nodes, in document order.
+pub type Nodes = Arc<Vec<NodeId>>;
