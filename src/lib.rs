@@ -12,5 +12,6 @@ mod syntax;
 mod plan;
 mod store;
 mod exec;
+mod facts;
 
 pub use error::{Error, Place, Result};

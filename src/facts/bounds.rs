@@ -1,0 +1,252 @@
+//! For each term, the types that it may hold and those that it holds entirely.
+//! Exclusivity and obligation are both "these types are held entirely", and both are fixed points on the type graph.
+
+use rustc_hash::FxHashMap;
+
+use super::{DOCUMENT, Facts, Types, values};
+use crate::algebra::{Axis, Group, Op, Place, Term};
+use crate::node::Kinds;
+use crate::schema::{Particle, UNBOUNDED};
+use crate::stack::deep;
+
+/// In every valid document, the term has only nodes of the types `may`, and all nodes of the types `entire`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Bounds {
+    pub may: Types,
+    pub entire: Types,
+}
+
+impl Bounds {
+    pub fn not(&self) -> Bounds {
+        Bounds { may: complement(&self.entire), entire: complement(&self.may) }
+    }
+}
+
+fn complement(types: &Types) -> Types {
+    let mut others = types.clone();
+    others.toggle_range(..);
+    others
+}
+
+impl Facts {
+    pub fn bounds_of(&self, term: &Term) -> Bounds {
+        fn visit<'t>(facts: &Facts, term: &'t Term, known: &mut FxHashMap<&'t Term, Bounds>) {
+            if !known.contains_key(term) {
+                term.args.iter().for_each(|arg| deep(|| visit(facts, arg, known)));
+                let bounds = facts.bounds(&term.op, &term.args.iter().map(|arg| &known[arg]).collect::<Vec<_>>());
+                known.insert(term, bounds);
+            }
+        }
+        let mut known = FxHashMap::default();
+        visit(self, term, &mut known);
+        known[term].clone()
+    }
+
+    pub fn bounds(&self, op: &Op, args: &[&Bounds]) -> Bounds {
+        let some_of = |may: Types| Bounds { may, entire: self.none() };
+        let combined = |combine: fn(&mut Types, &Types)| {
+            let mut bounds = args[0].clone();
+            for arg in &args[1..] {
+                combine(&mut bounds.may, &arg.may);
+                combine(&mut bounds.entire, &arg.entire);
+            }
+            bounds
+        };
+        match op {
+            Op::Empty => some_of(self.none()),
+            Op::Test(test) => {
+                let mut bounds = some_of(self.none());
+                for (id, own) in self.types.iter().enumerate() {
+                    match own.passes(test) {
+                        Some(false) => continue,
+                        Some(true) => bounds.entire.insert(id),
+                        None => {}
+                    }
+                    bounds.may.insert(id);
+                }
+                bounds
+            }
+            Op::Value(test) => {
+                let mut bounds = some_of(complement(&self.none()));
+                for &id in &self.restricted {
+                    bounds.may.set(id, values::can_pass(&self.types[id].values, test, true));
+                    bounds.entire.set(id, !values::can_pass(&self.types[id].values, test, false));
+                }
+                bounds
+            }
+            Op::Not => args[0].not(),
+            Op::And => combined(Types::intersect_with),
+            Op::Or => combined(Types::union_with),
+            Op::Has(axis) => {
+                Bounds { may: self.may_have(*axis, &args[0].may), entire: self.must_have(*axis, &args[0].entire) }
+            }
+            Op::Count { min, max } => {
+                let ranges: Vec<_> = (0..self.types.len())
+                    .map(|id| (self.fewest(id, &args[0].entire), self.most(id, &args[0].may)))
+                    .collect();
+                Bounds {
+                    may: self.those(|id, _| ranges[id].0 <= *max && ranges[id].1 >= *min),
+                    entire: self.those(|id, _| ranges[id].0 >= *min && ranges[id].1 <= *max),
+                }
+            }
+            Op::Rank(Group::Siblings, predicate) if let Some(Place::Nth(position @ 2..)) = predicate.as_place() => {
+                let mut parents = self.none();
+                parents.extend(
+                    self.parents(&args[0].may).ones().filter(|&parent| self.most(parent, &args[0].may) >= position),
+                );
+                some_of(&self.children(&parents) & &args[0].may)
+            }
+            Op::Rank(..) => some_of(args[0].may.clone()),
+            Op::Select(expr) if let Some(step) = expr.as_step() => {
+                let reached = step.axis.map_or(args[0].may.clone(), |axis| self.may_have(axis.inverse(), &args[0].may));
+                some_of(&reached & &args[step.set].may)
+            }
+            Op::Join(_) if args[0].may.is_clear() => some_of(self.none()),
+            Op::Join(_) | Op::Filter(_) | Op::Select(_) | Op::Scalar(_) => some_of(complement(&self.none())),
+            Op::Read(..) => self.bounds_of(&Term::leaf(op.clone()).without_index()),
+            Op::Path => args[0].clone(),
+        }
+    }
+
+    /// The types whose nodes can have a node of one of `ends` on the axis.
+    pub fn may_have(&self, axis: Axis, ends: &Types) -> Types {
+        let or_self = |axis| &self.may_have(axis, ends) | ends;
+        match axis {
+            _ if ends.is_clear() => self.none(),
+            Axis::Child => self.parents(ends),
+            Axis::Parent => self.children(ends),
+            Axis::Descendant => self.above(ends),
+            Axis::Ancestor => self.below(ends),
+            Axis::DescendantOrSelf => or_self(Axis::Descendant),
+            Axis::AncestorOrSelf => or_self(Axis::Ancestor),
+            Axis::FollowingSibling => self.those(|id, _| !self.later_siblings()[id].is_disjoint(ends)),
+            Axis::PrecedingSibling => self.step(self.later_siblings(), ends),
+            Axis::Following | Axis::Preceding => {
+                let (content, beside) = (
+                    self.of_kinds(Kinds::CONTENT),
+                    if axis == Axis::Following { Axis::FollowingSibling } else { Axis::PrecedingSibling },
+                );
+                let branches = self.may_have(beside, &self.may_have(Axis::DescendantOrSelf, &(ends & &content)));
+                &self.may_have(Axis::AncestorOrSelf, &branches) & &content
+            }
+            // Which attributes are links depends on each document's own DTD, and on `xml:id`.
+            Axis::Target | Axis::Referrer => self.those(|_, own| !own.attributes.is_empty()),
+            Axis::SameDocument => complement(&self.none()),
+        }
+    }
+
+    /// The types whose nodes always have a node of one of `ends` on the axis.
+    pub fn must_have(&self, axis: Axis, ends: &Types) -> Types {
+        match axis {
+            _ if ends.is_clear() => self.none(),
+            Axis::Child => {
+                let mut parents = self.none();
+                parents.extend(
+                    self.parents(ends).ones().filter(|&parent| !self.can_do_with(parent, |child| !ends[child])),
+                );
+                parents
+            }
+            Axis::Parent => {
+                let mut children = self.none();
+                children.extend(self.children(ends).ones().filter(|&child| self.parents[child].is_subset(ends)));
+                children
+            }
+            Axis::Descendant => self.unavoidably_above(ends),
+            Axis::Ancestor => {
+                let mut outside =
+                    if ends[DOCUMENT] { self.none() } else { self.below_until(&self.just(DOCUMENT), ends) };
+                outside.insert(DOCUMENT);
+                complement(&outside)
+            }
+            Axis::DescendantOrSelf => &self.must_have(Axis::Descendant, ends) | ends,
+            Axis::AncestorOrSelf => &self.must_have(Axis::Ancestor, ends) | ends,
+            Axis::SameDocument if self.must_have(Axis::DescendantOrSelf, ends)[DOCUMENT] => complement(&self.none()),
+            _ => self.none(),
+        }
+    }
+
+    /// Whether a node of this type is valid with only `allowed` children.
+    fn can_do_with(&self, id: usize, allowed: impl Fn(usize) -> bool) -> bool {
+        let own = &self.types[id];
+        own.attributes.iter().all(|attribute| !attribute.required || allowed(attribute.own))
+            && own.content.can_do_with(&|child| allowed(child as usize))
+    }
+
+    /// The types that can avoid `ends` are a least fixed point; these are the others.
+    fn unavoidably_above(&self, ends: &Types) -> Types {
+        let mut bound = self.above(ends);
+        let mut pending: Vec<usize> = bound.ones().collect();
+        loop {
+            let before = pending.len();
+            pending.retain(|&id| {
+                let avoids = self.can_do_with(id, |child| !ends[child] && !bound[child]);
+                bound.set(id, !avoids);
+                !avoids
+            });
+            if pending.len() == before {
+                return bound;
+            }
+            pending.reverse();
+        }
+    }
+
+    fn fewest(&self, parent: usize, counted: &Types) -> u32 {
+        let own = &self.types[parent];
+        let attributes = own.attributes.iter().filter(|attribute| attribute.required && counted[attribute.own]).count();
+        own.content.least(&|child| counted[child as usize].into()).saturating_add(attributes as u32)
+    }
+
+    /// At most how many children of these types a node of the type `parent` has.
+    pub fn most(&self, parent: usize, counted: &Types) -> u32 {
+        let own = &self.types[parent];
+        let attributes = own.attributes.iter().filter(|attribute| counted[attribute.own]);
+        let attributes =
+            attributes.map(|attribute| if self.types[attribute.own].name.local.is_some() { 1 } else { UNBOUNDED });
+        let fillers = own.fillers().iter().filter(|&&filler| counted[filler]).map(|_| UNBOUNDED);
+        attributes.chain(fillers).fold(own.content.most(&|child| counted[child as usize]), u32::saturating_add)
+    }
+
+    /// For each type, those that can come after it under some parent.
+    fn later_siblings(&self) -> &[Types] {
+        self.later_siblings.get_or_init(|| {
+            let mut later = vec![self.none(); self.types.len()];
+            for own in &self.types {
+                let mut all = self.order(&own.content, &mut later);
+                all.ones().for_each(|child| later[child].extend(own.fillers().iter().copied()));
+                all.extend(own.fillers().iter().copied());
+                own.fillers().iter().for_each(|&filler| later[filler].union_with(&all));
+            }
+            later
+        })
+    }
+
+    /// Adds the order that a model allows, and returns its types.
+    fn order(&self, model: &Particle, later: &mut [Types]) -> Types {
+        let mut all = self.none();
+        let allow = |later: &mut [Types], first: &Types, second: &Types| {
+            first.ones().for_each(|own| later[own].union_with(second))
+        };
+        match model {
+            Particle::Child(child) => all.insert(*child as usize),
+            Particle::Repeat { item, max, .. } => {
+                all = self.order(item, later);
+                if *max > 1 {
+                    allow(later, &all, &all);
+                }
+            }
+            Particle::Sequence(items) | Particle::Choice(items) | Particle::Interleave(items) => {
+                for item in items {
+                    let own = self.order(item, later);
+                    if !matches!(model, Particle::Choice(_)) {
+                        allow(later, &all, &own);
+                    }
+                    if matches!(model, Particle::Interleave(_)) {
+                        allow(later, &own, &all);
+                    }
+                    all.union_with(&own);
+                }
+            }
+        }
+        all
+    }
+}

@@ -1,0 +1,126 @@
+//! Facts by name, for people: exclusivity, obligation, entrance locations, and where a name occurs.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use super::{DOCUMENT, Facts, Types};
+use crate::algebra::Axis;
+use crate::node::Kind;
+use crate::schema::{Deviations, Grammar};
+
+/// The exclusivities and obligations that a grammar has, and loses by being widened.
+pub fn lost(declared: &Grammar, deviations: &Deviations) -> Vec<String> {
+    if declared.types.is_empty() || deviations.types.is_empty() {
+        return Vec::new();
+    }
+    let [before, after] = [deviations.rooted(declared), deviations.widen(declared)].map(|grammar| {
+        let facts = Facts::new(vec![grammar]);
+        let names = facts.names();
+        let kinds = [(Axis::Ancestor, "lies inside"), (Axis::Descendant, "contains"), (Axis::Child, "has a child")];
+        let told = |(axis, verb)| {
+            facts
+                .always(&names, axis)
+                .into_iter()
+                .map(|[a, b]| format!("every {} {verb} {}", names[a].0, names[b].0))
+                .collect::<Vec<_>>()
+        };
+        kinds.into_iter().flat_map(told).collect::<BTreeSet<_>>()
+    });
+    before.difference(&after).cloned().collect()
+}
+
+impl Facts {
+    /// Each element name that can occur, with its types.
+    pub fn names(&self) -> Vec<(String, Types)> {
+        let mut names: BTreeMap<String, Types> = BTreeMap::new();
+        for (id, own) in
+            self.types.iter().enumerate().filter(|(_, own)| own.kind == Kind::Element && own.name.local.is_some())
+        {
+            names.entry(own.display()).or_insert_with(|| self.none()).insert(id);
+        }
+        names.into_iter().collect()
+    }
+
+    /// The distinct names of some types, as steps would write them.
+    pub fn names_of(&self, types: &Types) -> Vec<String> {
+        types.ones().map(|id| self.types[id].display()).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The pairs of positions in `names` where each node of the first has a node of the second on the axis.
+    pub fn always(&self, names: &[(String, Types)], axis: Axis) -> Vec<[usize; 2]> {
+        let mut pairs = Vec::new();
+        for (second, (_, ends)) in names.iter().enumerate() {
+            let having = self.must_have(axis, ends);
+            pairs.extend(
+                (0..names.len()).filter(|&first| names[first].1.is_subset(&having)).map(|first| [first, second]),
+            );
+        }
+        pairs.sort_unstable();
+        pairs
+    }
+
+    /// Each `[via, inner, outer]`: inner can lie in outer, and then a via always lies strictly between.
+    pub fn entrances(&self, names: &[(String, Types)]) -> Vec<[usize; 3]> {
+        let mut triples = Vec::new();
+        for (outer, (_, outers)) in names.iter().enumerate() {
+            let (inside, children) = (self.below(outers), self.children(outers));
+            // A via that matters is the only way to one of its own children, so that is no child of the outer.
+            let is_candidate = |vias: &Types| !vias.is_disjoint(&inside) && !self.children(vias).is_subset(&children);
+            for (via, (_, vias)) in names.iter().enumerate().filter(|(_, (_, vias))| is_candidate(vias)) {
+                if let Some(around) = self.reached_around(&children, vias) {
+                    let is_behind =
+                        |inner: &usize| !names[*inner].1.is_disjoint(&inside) && names[*inner].1.is_disjoint(&around);
+                    triples.extend((0..names.len()).filter(is_behind).map(|inner| [via, inner, outer]));
+                }
+            }
+        }
+        triples.sort_unstable();
+        triples
+    }
+
+    /// What `starts` and the types below them reach without entering `vias`; `None` once that is seen to be all.
+    fn reached_around(&self, starts: &Types, vias: &Types) -> Option<Types> {
+        let mut open = starts.clone();
+        open.difference_with(vias);
+        let is_elsewhere = |child: usize| starts[child] || !self.parents[child].is_disjoint(&open);
+        if self.children(vias).ones().all(|child| self.types[child].kind != Kind::Element || is_elsewhere(child)) {
+            return None;
+        }
+        Some(&self.below_until(&open, vias) | starts)
+    }
+
+    /// Each parent and child among the element names, and whether the child is required.
+    pub fn edges(&self, names: &[(String, Types)]) -> Vec<([usize; 2], bool)> {
+        let required = self.always(names, Axis::Child);
+        let mut edges = Vec::new();
+        for (parent, (_, parents)) in names.iter().enumerate() {
+            let children = self.children(parents);
+            let pairs =
+                (0..names.len()).filter(|&child| !names[child].1.is_disjoint(&children)).map(|child| [parent, child]);
+            edges.extend(pairs.map(|pair| (pair, required.binary_search(&pair).is_ok())));
+        }
+        edges
+    }
+
+    /// A shortest path from one of `starts` down to one of `ends`, as `person/profile/age`.
+    pub fn path(&self, starts: &Types, ends: &Types) -> Option<String> {
+        let mut came_from = vec![None; self.types.len()];
+        let mut queue: VecDeque<usize> = starts.ones().collect();
+        while let Some(parent) = queue.pop_front() {
+            if let Some(end) = self.children[parent].intersection(ends).next() {
+                let upwards = std::iter::successors(Some(parent), |&id| came_from[id]);
+                let steps = [end]
+                    .into_iter()
+                    .chain(upwards)
+                    .map(|id| if id == DOCUMENT { String::new() } else { self.types[id].display() });
+                return Some(steps.collect::<Vec<_>>().into_iter().rev().collect::<Vec<_>>().join("/"));
+            }
+            for child in self.children[parent].difference(starts) {
+                if came_from[child].is_none() {
+                    came_from[child] = Some(parent);
+                    queue.push_back(child);
+                }
+            }
+        }
+        None
+    }
+}

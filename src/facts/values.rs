@@ -1,0 +1,121 @@
+//! Whether one string can pass and fail given tests, and which string does.
+
+use crate::algebra::{ValueTest, format_number, parse_number};
+use crate::chars::{collapse, is_blank};
+use crate::schema::Values;
+
+/// A test, and whether the string must pass it.
+pub type Demand<'t> = (&'t ValueTest, bool);
+
+pub fn can_pass(values: &Values, test: &ValueTest, passes: bool) -> bool {
+    is_possible(values, &[(test, passes)])
+}
+
+fn meets(demands: &[Demand], text: &str) -> bool {
+    demands.iter().all(|(test, passes)| test.accepts(text) == *passes)
+}
+
+fn number_meets(demands: &[Demand], number: f64) -> bool {
+    demands.iter().all(|demand| match demand {
+        (ValueTest::Compare(comparison, bound), passes) => comparison.holds(number, bound.0) == *passes,
+        _ => true,
+    })
+}
+
+fn admits(values: &Values, text: &str) -> bool {
+    match values {
+        Values::Any => true,
+        Values::Blank => !text.is_empty() && is_blank(text),
+        Values::OneOf(allowed) => allowed.iter().any(|own| own == text),
+        Values::Padded(allowed) => allowed.contains(&collapse(text)),
+        Values::Numbers(min, max) => {
+            Some(parse_number(text)).is_some_and(|number| number.is_nan() || (*min..=*max).contains(&number))
+        }
+    }
+}
+
+/// A number from every interval that the bounds mark off, the plainest first.
+fn telling_numbers(values: &Values, demands: &[Demand]) -> Vec<f64> {
+    let (min, max) =
+        if let Values::Numbers(min, max) = *values { (min, max) } else { (f64::NEG_INFINITY, f64::INFINITY) };
+    let bounds = demands
+        .iter()
+        .filter_map(|(test, _)| if let ValueTest::Compare(_, bound) = test { Some(bound.0) } else { None });
+    let bounds: Vec<f64> = bounds.chain([min, max]).collect();
+    let beside: [fn(f64) -> f64; 7] =
+        [|n| n, |n| n + 1.0, |n| n - 1.0, |n| n + 0.5, |n| n - 0.5, f64::next_up, f64::next_down];
+    beside
+        .iter()
+        .flat_map(|beside| bounds.iter().copied().map(beside))
+        .filter(|number| (min..=max).contains(number))
+        .collect()
+}
+
+/// False only if no admitted string meets the demands.
+pub fn is_possible(values: &Values, demands: &[Demand]) -> bool {
+    if let Values::OneOf(allowed) = values {
+        return allowed.iter().any(|text| meets(demands, text));
+    }
+    if let Some((ValueTest::Equals(text), _)) =
+        demands.iter().find(|demand| matches!(demand, (ValueTest::Equals(_), true)))
+    {
+        return admits(values, text) && meets(demands, text);
+    }
+    let numbers_agree = match values {
+        Values::Padded(allowed) => allowed.iter().any(|text| number_meets(demands, parse_number(text))),
+        _ if number_meets(demands, f64::NAN) => true,
+        Values::Blank => false,
+        _ => telling_numbers(values, demands).into_iter().any(|number| number_meets(demands, number)),
+    };
+    let conflict = |passed: &ValueTest, (other, passes): &Demand| match (passed, other, passes) {
+        (ValueTest::Contains(long) | ValueTest::StartsWith(long), ValueTest::Contains(short), false) => {
+            long.contains(&**short)
+        }
+        (ValueTest::StartsWith(long), ValueTest::StartsWith(short), false) => long.starts_with(&**short),
+        (ValueTest::StartsWith(a), ValueTest::StartsWith(b), true) => !a.starts_with(&**b) && !b.starts_with(&**a),
+        (ValueTest::Contains(part) | ValueTest::StartsWith(part), ..) if *values == Values::Blank => !is_blank(part),
+        _ => false,
+    };
+    numbers_agree && !demands.iter().any(|&(test, passes)| passes && demands.iter().any(|other| conflict(test, other)))
+}
+
+/// A string that meets the demands, if a few tries find one; `usual` is tried first.
+pub fn example(values: &Values, demands: &[Demand], usual: &str) -> Option<String> {
+    let mut candidates = vec![usual.to_owned()];
+    if let Values::OneOf(allowed) | Values::Padded(allowed) = values {
+        candidates.extend(allowed.iter().cloned());
+    }
+    let mut pieces: Vec<_> = demands.iter().filter(|(_, passes)| *passes).map(|(test, _)| *test).collect();
+    pieces.sort_by_key(|test| !matches!(test, ValueTest::StartsWith(_)));
+    let piece = |test: &ValueTest| match test {
+        ValueTest::Equals(text) | ValueTest::StartsWith(text) | ValueTest::Contains(text) => text.to_string(),
+        ValueTest::Matches(pattern) => {
+            regex_syntax::parse(pattern.0.as_str()).map(|parsed| matching(&parsed)).unwrap_or_default()
+        }
+        ValueTest::Compare(..) => String::new(),
+    };
+    candidates.push(pieces.iter().copied().map(piece).collect());
+    candidates.extend(pieces.into_iter().map(piece));
+    candidates
+        .extend(telling_numbers(values, demands).into_iter().filter(|number| number.is_finite()).map(format_number));
+    let variants = |text: &String| [format!("{text}x"), format!("0{text}"), format!("{text} "), format!("y{text}")];
+    let variants: Vec<_> = candidates.iter().flat_map(variants).collect();
+    candidates.into_iter().chain(variants).find(|text| admits(values, text) && meets(demands, text))
+}
+
+/// A short string that a regular expression probably matches.
+fn matching(pattern: &regex_syntax::hir::Hir) -> String {
+    use regex_syntax::hir::{Class, HirKind};
+    match pattern.kind() {
+        HirKind::Literal(literal) => String::from_utf8_lossy(&literal.0).into_owned(),
+        HirKind::Class(Class::Unicode(class)) => {
+            let holds = |c: &char| class.iter().any(|range| (range.start()..=range.end()).contains(c));
+            "x1 ".chars().find(holds).or(class.iter().last().map(|range| range.start())).into_iter().collect()
+        }
+        HirKind::Repetition(repetition) => matching(&repetition.sub).repeat(repetition.min.min(100) as usize),
+        HirKind::Capture(capture) => matching(&capture.sub),
+        HirKind::Concat(parts) => parts.iter().map(matching).collect(),
+        HirKind::Alternation(options) => matching(&options[0]),
+        _ => String::new(),
+    }
+}
