@@ -13,5 +13,6 @@ mod plan;
 mod store;
 mod exec;
 mod facts;
+mod optimize;
 
 pub use error::{Error, Place, Result};

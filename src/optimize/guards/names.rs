@@ -1,0 +1,91 @@
+//! Generators that turn types back into node tests.
+
+use crate::algebra::{Axis, Op, Term};
+use crate::facts::{DOCUMENT, Types};
+use crate::node::{Kind, Kinds};
+use crate::optimize::rewriter::Rewriter;
+
+/// Each candidate costs two proofs.
+const MAX_CANDIDATES: usize = 3;
+
+impl Rewriter<'_> {
+    /// A test with one name that all nodes of these types pass, if the query could have written one.
+    fn test_for(&mut self, types: &Types) -> Option<Term> {
+        let (scope, own) = (self.setting.scope, &self.setting.facts.types[types.minimum()?]);
+        if types.ones().any(|other| self.setting.facts.types[other].name.local != own.name.local) {
+            return None;
+        }
+        let candidates: Vec<Term> = match (own.kind, &own.name.local) {
+            (Kind::Document, _) => vec![Term::of_kinds(Kinds::DOCUMENT)],
+            (Kind::Element | Kind::Attribute, Some(local)) => {
+                let bound = scope.options.namespaces.iter().map(|(prefix, uri)| (prefix, Some(uri)));
+                let all = bound.chain(scope.declared.into_iter().flatten().map(|(prefix, uri)| (prefix, uri.as_ref())));
+                let prefixed = all
+                    .filter(|(_, uri)| uri.is_some() && *uri == own.name.uri.as_ref())
+                    .map(|(prefix, _)| format!("{prefix}:{local}"));
+                let names = prefixed.chain([own.name.to_string()]);
+                names.filter_map(|name| scope.test(&name, Kinds::of(own.kind), &(0..0)).ok()).collect()
+            }
+            _ => Vec::new(),
+        };
+        candidates.into_iter().find(|test| types.is_subset(&self.graph.bounds(test).entire))
+    }
+
+    pub(super) fn only_name(&mut self, term: &Term) -> Option<Term> {
+        let may = self.may(term);
+        self.test_for(&may)
+    }
+
+    /// For an intersection with a wildcard: a name, or `*` in place of `node()`.
+    pub(super) fn narrower_test(&mut self, term: &Term) -> Option<Term> {
+        let mut bases = term.conjuncts().iter().filter(|part| part.is_base());
+        let is_wildcard = |part: &Term| part.as_test().is_some_and(|test| !test.is_named());
+        if term.op != Op::And
+            || !bases.clone().any(is_wildcard)
+            || !bases.all(is_wildcard)
+            || term.kinds == Kinds::DOCUMENT
+        {
+            return None;
+        }
+        let elements = Term::of_kinds(Kinds::ELEMENT);
+        self.only_name(term)
+            .or_else(|| (term.kinds != Kinds::ELEMENT && self.by_type(term, &elements)).then_some(elements))
+    }
+
+    /// The one name of the term's parents; with `outer`, of those inside it, none of which may be an `outer`.
+    /// It must not also occur below the term, or spelling out would never end.
+    pub(super) fn only_parent(&mut self, term: &Term, outer: Option<&Term>) -> Option<Term> {
+        let (facts, own) = (self.setting.facts, self.may(term));
+        let mut parents = facts.parents(&own);
+        if let Some(outer) = outer.map(|outer| self.may(outer)) {
+            parents.is_disjoint(&outer).then_some(())?;
+            parents.intersect_with(&facts.below(&outer));
+        }
+        let test = self.test_for(&parents)?;
+        self.may(&test).is_disjoint(&(&facts.below(&own) | &own)).then_some(test)
+    }
+
+    /// The deepest element below the root that holds every member, and that only one path leads to.
+    pub(super) fn fixed_container(&mut self, term: &Term) -> Option<Term> {
+        let (facts, own) = (self.setting.facts, self.may(term));
+        let (mut path, above) = (vec![facts.just(DOCUMENT)], facts.above(&own));
+        loop {
+            let parent = &path[path.len() - 1];
+            let is_next = |child: &Types| {
+                facts.parents(child) == *parent && own.is_subset(&facts.must_have(Axis::Ancestor, child))
+            };
+            let Some(child) = facts.children(parent).intersection(&above).map(|id| facts.just(id)).find(is_next) else {
+                break;
+            };
+            path.push(child);
+        }
+        self.test_for(path.last().filter(|_| path.len() > 2)?)
+    }
+
+    pub(super) fn children_towards(&mut self, term: &Term, inner: &Term) -> Vec<Term> {
+        let (facts, inner) = (self.setting.facts, self.may(inner));
+        let children = &facts.children(&self.may(term)) & &facts.above(&inner);
+        let candidates = children.ones().filter(|_| children.count_ones(..) <= MAX_CANDIDATES);
+        candidates.filter_map(|child| self.test_for(&facts.just(child))).collect()
+    }
+}

@@ -1,0 +1,151 @@
+//! From a term to the cheapest equivalent that the rules in `rules/` can reach. Only this module knows egg.
+//! It gets statistics as plain values, and knows nothing of storage.
+//!
+//! The stages, all in one e-graph:
+//! 1. `simplify` and `join` rules, bottom-up. They never make a plan worse, so what they rewrite is retired.
+//! 2. For a tree walker, the `walk` rules, likewise; for an engine, the `explore` rules, which add alternatives.
+//! 3. If there are alternatives, the cost model extracts the cheapest.
+
+mod graph;
+mod guards;
+mod pattern;
+mod planner;
+mod rewriter;
+mod rules;
+mod statistics;
+
+use std::sync::Arc;
+
+pub use planner::Planner;
+pub use rules::Rule;
+pub use statistics::Statistics;
+
+use crate::algebra::{Index, Op, Term};
+use crate::facts::{Facts, Types};
+use crate::stack::deep;
+use crate::syntax::Scope;
+use rewriter::Rewriter;
+use rules::Tag;
+
+/// Extraction passes over the whole e-graph once for each level of a term, so larger terms are left as they are.
+const MAX_TERM_SIZE: u32 = 3000;
+
+/// Who will run the result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    /// Our executor.
+    Engine,
+    /// Another engine that joins sets, and has structure indices: the result is printed as PAT.
+    Joiner,
+    /// An engine that walks the tree: the result is printed as XPath.
+    Walker,
+}
+
+/// All that the optimizer may rely on.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub facts: &'a Facts,
+    pub statistics: &'a Statistics,
+    pub indices: &'a [Arc<Index>],
+    pub scope: Scope<'a>,
+    pub target: Target,
+    /// The decision procedure's steps for the whole query: for showing that it is empty, and for all other proofs.
+    pub proof_steps: ProofSteps,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct ProofSteps {
+    pub emptiness: u64,
+    pub conditions: u64,
+}
+
+impl ProofSteps {
+    /// For a result that people read, or that runs elsewhere.
+    pub const AMPLE: ProofSteps = ProofSteps { emptiness: 60_000, conditions: 20_000 };
+
+    /// A small share of what running the term will cost.
+    pub fn worth_it(term: &Term, statistics: &Statistics) -> ProofSteps {
+        /// A step takes about as long as joining this many nodes, and a proof that fails takes tens of steps.
+        const NODES_PER_STEP: f64 = 200.0;
+        let named = term.subterms().filter_map(Term::as_test).filter(|test| test.is_named());
+        let affordable = (named.map(|test| statistics.of(test).nodes).sum::<f64>() / NODES_PER_STEP) as u64;
+        let share = |part: u64, least: u64, most: u64| {
+            Some(affordable / part).filter(|&steps| steps >= least).map_or(0, |steps| steps.min(most))
+        };
+        ProofSteps {
+            emptiness: share(5, 100, Self::AMPLE.emptiness),
+            conditions: share(20, 1000, Self::AMPLE.conditions),
+        }
+    }
+}
+
+/// One use of a rule.
+pub struct Firing {
+    pub rule: &'static Rule,
+    pub before: Term,
+    pub after: Term,
+    /// What each of the rule's variables stood for, and its types.
+    pub bindings: Vec<(Term, Types)>,
+}
+
+pub struct Outcome {
+    pub term: Term,
+    /// Those that led to the term, in order.
+    pub firings: Vec<Firing>,
+    /// No budget ended the search.
+    pub complete: bool,
+}
+
+pub fn optimize(term: &Term, setting: Setting) -> Outcome {
+    search(term, setting).0
+}
+
+/// The e-graph after optimizing, in Graphviz's language.
+pub fn dot(term: &Term, setting: Setting, label: &dyn Fn(&Op) -> String) -> String {
+    let (outcome, mut rewriter) = search(term, setting);
+    rewriter.graph.dot(&outcome.term, label)
+}
+
+fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
+    let mut rewriter = Rewriter::new(setting);
+    // A namespace node has no type, so no fact speaks of it.
+    if term.size > MAX_TERM_SIZE || term.uses_namespace_axis() {
+        return (Outcome { term: term.clone(), firings: Vec::new(), complete: term.size <= MAX_TERM_SIZE }, rewriter);
+    }
+    let mark = |set: &Term| Term::raw(Op::Path, vec![set.clone()]);
+    let marked = if matches!(term.op, Op::Scalar(_)) {
+        Term::raw(term.op.clone(), term.args.iter().map(mark).collect())
+    } else {
+        mark(term)
+    };
+    let mut best = rewriter.normalize(
+        &marked,
+        if setting.target == Target::Walker { &[Tag::Simplify] } else { &[Tag::Simplify, Tag::Join] },
+    );
+    if setting.target == Target::Walker {
+        best = rewriter.normalize(&best, &[Tag::Walk]);
+    } else if !setting.indices.is_empty() && rewriter.explore(&best) {
+        best = rewriter.graph.extract(&best, Planner::new(setting.statistics, true));
+    }
+    let term = unmarked(&best);
+    let mut firings = std::mem::take(&mut rewriter.firings);
+    let reads = |term: &Term| term.subterms().filter(|own| matches!(own.op, Op::Read(..))).cloned().collect::<Vec<_>>();
+    // Of the alternatives, only the first to offer each index that was chosen is part of the story.
+    let mut untold = if setting.indices.is_empty() { Vec::new() } else { reads(&term) };
+    firings.retain_mut(|firing| {
+        (firing.before, firing.after) = (unmarked(&firing.before), unmarked(&firing.after));
+        match firing.rule.tag {
+            Tag::Explore => untold.extract_if(.., |read| reads(&firing.after).contains(read)).count() > 0,
+            _ => !firing.rule.only_moves_mark,
+        }
+    });
+    (Outcome { term, firings, complete: rewriter.is_within_budget() }, rewriter)
+}
+
+fn unmarked(term: &Term) -> Term {
+    match term.op {
+        Op::Path => unmarked(&term.args[0]),
+        _ if !term.is_marked => term.clone(),
+        _ => Term::new(term.op.clone(), term.args.iter().map(|arg| deep(|| unmarked(arg))).collect()),
+    }
+}

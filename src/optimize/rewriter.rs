@@ -1,0 +1,154 @@
+//! Applies the rules. Every budget counts work and never time, so the same query always gets the same plan.
+
+use rustc_hash::FxHashMap;
+
+use super::graph::Graph;
+use super::pattern::Bindings;
+use super::rules::{Clause, Rule, Tag, all_rules};
+use super::{Firing, ProofSteps, Setting, guards::Guard};
+use crate::algebra::{Op, Term};
+use crate::facts::Prover;
+use crate::stack::deep;
+
+const MAX_E_NODES: usize = 20_000;
+/// Matches tried, each counted by the width of its term.
+const MAX_WORK: usize = 400_000;
+/// How many indices are tried together in one intersection.
+const MAX_EXPLORED_DEPTH: usize = 3;
+/// Matching an index is worth a proof even where nothing else is.
+const INDEX_PROOF_STEPS: u64 = 20_000;
+
+pub struct Rewriter<'a> {
+    pub(super) setting: Setting<'a>,
+    pub(super) graph: Graph<'a>,
+    pub(super) prover: Option<Prover<'a>>,
+    pub(super) steps: ProofSteps,
+    pub(super) index_steps: u64,
+    /// A proof that was given steps ran out of them.
+    pub(super) gave_up: bool,
+    pub firings: Vec<Firing>,
+    normal_forms: FxHashMap<Term, Term>,
+    work: usize,
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(setting: Setting<'a>) -> Rewriter<'a> {
+        Rewriter {
+            setting,
+            graph: Graph::new(setting.facts),
+            prover: None,
+            steps: setting.proof_steps,
+            index_steps: INDEX_PROOF_STEPS,
+            gave_up: false,
+            firings: Vec::new(),
+            normal_forms: FxHashMap::default(),
+            work: 0,
+        }
+    }
+
+    fn may_go_on(&self) -> bool {
+        self.work < MAX_WORK && self.graph.size() < MAX_E_NODES
+    }
+
+    pub fn is_within_budget(&self) -> bool {
+        self.may_go_on() && !self.gave_up
+    }
+
+    /// Rewrites with the rules that have these tags until none fits.
+    pub fn normalize(&mut self, term: &Term, tags: &[Tag]) -> Term {
+        self.normal_forms.clear();
+        self.normal_form(term, tags)
+    }
+
+    fn normal_form(&mut self, term: &Term, tags: &[Tag]) -> Term {
+        if let Some(known) = self.normal_forms.get(term) {
+            return known.clone();
+        }
+        // Whether the whole query is empty is asked before its parts use up any budget.
+        let early =
+            if term.op == Op::Path && tags.contains(&Tag::Simplify) { self.first_rewrite(term, tags) } else { None };
+        let normal = early.unwrap_or_else(|| {
+            let args: Vec<_> = term.args.iter().map(|arg| deep(|| self.normal_form(arg, tags))).collect();
+            let rebuilt = if args == term.args { term.clone() } else { Term::new(term.op.clone(), args) };
+            let is_asked = term.op == Op::Path && tags.contains(&Tag::Simplify);
+            match if is_asked { None } else { self.first_rewrite(&rebuilt, tags) } {
+                Some(better) => deep(|| self.normal_form(&better, tags)),
+                None => rebuilt,
+            }
+        });
+        self.normal_forms.insert(term.clone(), normal.clone());
+        self.normal_forms.insert(normal.clone(), normal.clone());
+        normal
+    }
+
+    fn first_rewrite(&mut self, term: &Term, tags: &[Tag]) -> Option<Term> {
+        let mut better = None;
+        let can_prove = self.steps.conditions > 0;
+        all_rules().iter().filter(|rule| tags.contains(&rule.tag) && (can_prove || !rule.needs_proof)).any(|rule| {
+            self.apply(rule, term, &mut |result| {
+                better = Some(result);
+                true
+            })
+        });
+        better
+    }
+
+    /// Adds the alternatives for every part of the term. False if there are none.
+    pub fn explore(&mut self, term: &Term) -> bool {
+        let before = self.firings.len();
+        for part in term.subterms().filter(|part| part.op == Op::And || part.op == Op::Or) {
+            let mut level = vec![part.clone()];
+            for _ in 0..MAX_EXPLORED_DEPTH {
+                let mut next = Vec::new();
+                for (own, rule) in level.iter().flat_map(|own| all_rules().iter().map(move |rule| (own, rule))) {
+                    if rule.tag == Tag::Explore {
+                        self.apply(rule, own, &mut |alternative| {
+                            next.push(alternative);
+                            false
+                        });
+                    }
+                }
+                next.truncate(MAX_EXPLORED_DEPTH);
+                level = next;
+            }
+        }
+        self.firings.len() > before
+    }
+
+    /// Calls `take` with each result of the rule, until it returns true.
+    fn apply(&mut self, rule: &'static Rule, term: &Term, take: &mut dyn FnMut(Term) -> bool) -> bool {
+        rule.left.might_match(term)
+            && rule.left.search(term, true, &Bindings::default(), &mut |bindings| {
+                self.work += 1 + term.args.len();
+                !self.may_go_on()
+                    || self.satisfy(&rule.clauses, bindings, &mut |this, bindings| {
+                        let after = rule.right.build(bindings);
+                        if after == *term {
+                            return false;
+                        }
+                        let bindings =
+                            bindings.terms().map(|bound| (bound.clone(), this.graph.bounds(bound).may)).collect();
+                        this.graph.unite(term, &after, rule.tag != Tag::Explore);
+                        this.firings.push(Firing { rule, before: term.clone(), after: after.clone(), bindings });
+                        take(after)
+                    })
+            })
+    }
+
+    fn satisfy(
+        &mut self,
+        clauses: &[Clause],
+        bindings: &Bindings,
+        then: &mut dyn FnMut(&mut Self, &Bindings) -> bool,
+    ) -> bool {
+        let Some((clause, rest)) = clauses.split_first() else { return then(self, bindings) };
+        let args: smallvec::SmallVec<[Term; 3]> = clause.args.iter().map(|arg| arg.build(bindings)).collect();
+        match (clause.guard, clause.binds) {
+            (Guard::Generator(generate), Some(variable)) => {
+                generate(self, &args).into_iter().any(|term| self.satisfy(rest, &bindings.with(variable, term), then))
+            }
+            (Guard::Claim(holds), _) => holds(self, &args) && self.satisfy(rest, bindings, then),
+            (Guard::Generator(_), None) => false,
+        }
+    }
+}
