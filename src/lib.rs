@@ -1,18 +1,69 @@
 //! A schema-aware query optimizer and engine for XML and SGML collections.
+//!
+//! A [`Query`] is PAT or XPath 1.0. A [`Schema`] says what can match, an [`Optimizer`] rewrites a query for any
+//! engine, and a [`Store`] keeps documents and runs queries; [`query_files`] runs them with no store.
+//!
+//! ```
+//! use patq::{LoadOptions, Query, RunOptions, Store};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("books.db");
+//! let store = Store::create(path)?;
+//! store.load(["corpora/books"], &LoadOptions::default(), |_| {})?;
+//!
+//! let prepared = store.prepare(&Query::parse("//chapter//emph")?)?;
+//! for found in prepared.run(&RunOptions::default())? {
+//!     let found = found?;
+//!     println!("{} {}", found.doc, found.text);
+//! }
+//! assert!(store.schema()?.check(&Query::parse("//emph/chapter")?)?.never_matches);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Every type here can be shared between threads or sent to one. The library never prints.
 
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+// Each module may use only those above it; `docs/architecture.md` has the map.
 mod cancel;
 mod chars;
 mod error;
 mod node;
+mod pipeline;
 mod stack;
-mod xml;
-mod schema;
+
 mod algebra;
-mod syntax;
 mod plan;
-mod store;
-mod exec;
+mod syntax;
+
+mod xml;
+
+mod schema;
+
 mod facts;
+mod store;
+
+mod exec;
 mod optimize;
 
+mod reason;
+
+mod engine;
+
+mod workload;
+
+pub use cancel::Cancel;
+pub use engine::{
+    DocumentInfo, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match, Prepared,
+    Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, query_files, validate,
+};
 pub use error::{Error, Place, Result};
+pub use reason::{
+    Check, Comparison, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
+    Schema, SchemaFacts,
+};
+pub use store::IndexKind;
+pub use syntax::{Language, QueryOptions};
+pub use workload::{Advice, AdvisedIndex, BatchEntry, Log, LogEntry, Report};
+pub use xml::ReadOptions;

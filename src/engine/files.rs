@@ -1,0 +1,260 @@
+//! Queries on plain files: each document is read, cut down to what the query needs, and run on, on all cores.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustc_hash::FxHashSet;
+
+use super::inputs::{self, Input, document_name};
+use super::needs::Needs;
+use super::prefixes::find_prefixes;
+use super::program::{Program, lower_fields};
+use super::projection::{Filter, Projection};
+use super::results::Message;
+use super::warnings::unknown_names;
+use super::{Results, RunOptions, snapshot};
+use crate::algebra::Term;
+use crate::error::{Place, Result};
+use crate::node::{Kind, Label, LabelId};
+use crate::optimize::{Planner, ProofSteps, Statistics};
+use crate::pipeline::{self, Outlet};
+use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_prefixes};
+use crate::schema::{Finder, Grammar, Language};
+use crate::store::{Document, Segment};
+use crate::xml::dtd::Doctype;
+use crate::xml::{Note, ReadOptions, Reader, Sink, Tag, Visit};
+
+const BATCH_BYTES: u64 = 1 << 20;
+const BACKLOG_DOCUMENTS: usize = 64;
+/// With `--assume-valid`, a worker remembers its plans for so many schemas and roots.
+const MAX_VARIANTS: usize = 16;
+
+/// Runs a query on documents that are in no store.
+pub fn query_files(
+    query: &Query,
+    inputs: impl IntoIterator<Item = impl Into<Input>>,
+    read: &ReadOptions,
+    options: &RunOptions,
+) -> Result<Results> {
+    let (finder, mut inputs) = (Arc::new(Finder::new(read)?), inputs::expand(inputs, read)?);
+    let unresolved = query.lower(None)?;
+    let mut terms = lower_fields(query, &options.fields, &unresolved, None)?;
+    terms.push(unresolved);
+    let prefixes = find_prefixes(&terms, &mut inputs, &finder, options)?;
+    let term = query.lower(Some(&prefixes))?;
+    let fields = lower_fields(query, &options.fields, &term, Some(&prefixes))?;
+    let job = Arc::new(Job {
+        query: query.clone(),
+        term,
+        fields,
+        prefixes: prefixes.into(),
+        finder,
+        options: options.clone(),
+        seen: Mutex::default(),
+    });
+    let shared = job.clone();
+    let messages = pipeline::ordered(inputs::batches(inputs, BATCH_BYTES).into_iter(), BACKLOG_DOCUMENTS, move || {
+        let (job, mut variants) = (shared.clone(), Vec::new());
+        let mut reader = Reader::new(job.finder.resolver.clone(), false);
+        move |batch: Vec<Result<Input>>, outlet: &Outlet<_>| {
+            for input in batch {
+                job.file(input, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
+            }
+            job.seen().labels.extend(
+                reader.labels().iter().filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute)).cloned(),
+            );
+            Ok(())
+        }
+    });
+    let closing = std::iter::once_with(move || job.closing_messages()).flatten().map(Ok);
+    Ok(Results::new(Box::new(messages.chain(closing)), None, options))
+}
+
+struct Job {
+    query: Query,
+    term: Term,
+    fields: Vec<Term>,
+    prefixes: Arc<Prefixes>,
+    finder: Arc<Finder>,
+    options: RunOptions,
+    seen: Mutex<Seen>,
+}
+
+/// What the documents showed, for saying at the end why a name or a query found nothing.
+#[derive(Default)]
+struct Seen {
+    labels: FxHashSet<Label>,
+    /// The first two different grammars, each with its root's name.
+    grammars: Vec<(Arc<Grammar>, Box<str>)>,
+}
+
+/// The query as it runs on documents of one grammar and root; without `--assume-valid`, on all.
+struct Variant {
+    key: Option<(Arc<Grammar>, Box<str>)>,
+    term: Term,
+    filter: Filter,
+}
+
+fn is_same(a: &(Arc<Grammar>, Box<str>), b: &(Arc<Grammar>, Box<str>)) -> bool {
+    Arc::ptr_eq(&a.0, &b.0) && a.1 == b.1
+}
+
+impl Job {
+    fn seen(&self) -> std::sync::MutexGuard<'_, Seen> {
+        self.seen.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn file(
+        &self,
+        input: Result<Input>,
+        reader: &mut Reader,
+        variants: &mut Vec<Variant>,
+        outlet: &Outlet<Result<Message>>,
+    ) -> Result<()> {
+        let source = input?.open()?;
+        let (file, folder) = (source.name.clone(), source.folder.clone());
+        let mut documents = reader.open(source)?;
+        for number in (1..).take_while(|_| !self.options.cancel.is_cancelled()) {
+            if !documents.has_next() {
+                break;
+            }
+            let mut intake = Intake {
+                job: self,
+                folder: &folder,
+                doctype: None,
+                variants,
+                variant: None,
+                projection: Projection::new(),
+                warnings: Vec::new(),
+            };
+            let (outcome, name) = (documents.read(&mut intake), document_name(&file, number));
+            let Intake { variant, projection: Projection { mut builder, .. }, warnings, .. } = intake;
+            let (Some(variant), Ok(())) = (variant, &outcome) else {
+                outcome.or_else(|error| outlet.send(Err(error)))?;
+                continue;
+            };
+            warnings.into_iter().try_for_each(|warning| outlet.send(Ok(Message::Warning(name.clone(), warning))))?;
+            builder.end_document();
+            let ((header, pieces), mut statistics) = (builder.finish(), Statistics::default());
+            snapshot::count(&header, &mut statistics);
+            let plan = |term| Planner::new(&statistics, self.query.options().optimize).finish(term);
+            let program = Arc::new(Program {
+                plan: plan(&variants[variant].term),
+                fields: self.fields.iter().map(plan).collect(),
+            });
+            let segment = Segment::built(header, pieces, vec![Document { name, grammar: 0, fault: None }]);
+            let batch = program.run(Arc::new(segment), None, 1.0, &self.options.cancel)?;
+            if !batch.nodes.is_empty() {
+                outlet.send(Ok(Message::Batch(batch)))?;
+            }
+        }
+        self.options.cancel.check()
+    }
+
+    fn schema(&self, (grammar, root): &(Arc<Grammar>, Box<str>)) -> Option<Schema> {
+        let schema = Schema::of_grammar(grammar, Some(root)).ok().filter(|_| grammar.language != Language::None)?;
+        let mut prefixes = Prefixes::clone(&self.prefixes);
+        add_prefixes(&mut prefixes, schema_prefixes(grammar));
+        Some(schema.with_prefixes(prefixes))
+    }
+
+    fn variant(&self, key: Option<(Arc<Grammar>, Box<str>)>) -> Variant {
+        let schema = key.as_ref().and_then(|key| self.schema(key));
+        let optimized = schema
+            .as_ref()
+            .and_then(|schema| Optimizer::new(schema).for_engine(&self.query, Some(ProofSteps::AMPLE)).ok());
+        let term = optimized.map_or_else(|| self.term.clone(), |optimized| optimized.outcome.term);
+        let route = schema
+            .filter(|_| self.fields.is_empty() && !term.uses_namespace_axis())
+            .and_then(|schema| schema.facts.route(&term));
+        Variant { key, filter: Filter::new(Needs::of(&term, &self.fields, &self.options), route), term }
+    }
+
+    /// A warning for each name that no document or schema has, and the documents' schema.
+    fn closing_messages(self: Arc<Self>) -> Vec<Message> {
+        let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
+        let terms = self.fields.iter().chain([&self.term]);
+        let mut messages = unknown_names(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar));
+        let (only, job) = (grammars.pop().filter(|_| grammars.is_empty()), self.clone());
+        messages.push(Message::Schema(Box::new(move || job.schema(&only?))));
+        messages
+    }
+}
+
+/// Takes one document. Its root settles which variant of the query applies.
+struct Intake<'a> {
+    job: &'a Job,
+    folder: &'a Path,
+    doctype: Option<Doctype>,
+    variants: &'a mut Vec<Variant>,
+    variant: Option<usize>,
+    projection: Projection,
+    warnings: Vec<String>,
+}
+
+impl Intake<'_> {
+    #[cold]
+    fn meet_root(&mut self, tag: &Tag) -> usize {
+        let job = self.job;
+        let own = (
+            job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.warnings),
+            tag.label(tag.element).name.clone(),
+        );
+        let mut seen = job.seen();
+        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &own)) {
+            seen.grammars.push(own.clone());
+        }
+        drop(seen);
+        let key = (job.options.assume_valid && job.query.options().optimize).then_some(own);
+        let known = self
+            .variants
+            .iter()
+            .position(|variant| variant.key.as_ref().zip(key.as_ref()).is_none_or(|(a, b)| is_same(a, b)));
+        let variant = known.unwrap_or_else(|| {
+            self.variants.truncate(MAX_VARIANTS - 1);
+            self.variants.push(job.variant(key));
+            self.variants.len() - 1
+        });
+        self.projection.begin(&mut self.variants[variant].filter, tag.labels);
+        *self.variant.insert(variant)
+    }
+}
+
+impl Sink for Intake<'_> {
+    fn doctype(&mut self, doctype: &Doctype) {
+        self.doctype = Some(doctype.clone());
+    }
+
+    #[inline]
+    fn start(&mut self, tag: &Tag) -> Visit {
+        let variant = self.variant.unwrap_or_else(|| self.meet_root(tag));
+        self.projection.start(&mut self.variants[variant].filter, tag)
+    }
+
+    #[inline]
+    fn end(&mut self) {
+        self.projection.end();
+    }
+
+    #[inline]
+    fn text(&mut self, text: &str) {
+        self.projection.text(text);
+    }
+
+    fn aside(&mut self, labels: &[Label], label: LabelId, text: &str) {
+        self.projection.aside(self.variant.map(|at| &mut self.variants[at].filter), labels, label, text);
+    }
+
+    fn note(&mut self, note: Note) {
+        if let (Note::Warning(warning), ..4) = (note, self.warnings.len()) {
+            self.warnings.push(warning);
+        }
+    }
+
+    fn attend(&mut self, place: Place) -> Result<()> {
+        self.projection
+            .builder
+            .take_overflow()
+            .map_or_else(|| self.job.options.cancel.check(), |limit| Err(place.error(limit)))
+    }
+}

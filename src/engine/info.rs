@@ -1,0 +1,150 @@
+//! What a store holds, and whether it is whole.
+
+use super::{IndexSpec, Store, indices};
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::schema::Language;
+use crate::store::{Document, FORMAT_VERSION, Key, Segment, View, same_index_block};
+
+/// What a store holds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct StoreInfo {
+    /// The version of its file format.
+    pub format_version: u32,
+    /// The size of its file.
+    pub bytes: u64,
+    /// Of all kinds.
+    pub nodes: u64,
+    /// The runs of documents that are queried in parallel.
+    pub segments: usize,
+    /// In load order.
+    pub documents: Vec<DocumentInfo>,
+    /// The documents' schemas.
+    pub schemas: Vec<SchemaInfo>,
+    /// In the order in which they were added.
+    pub indices: Vec<IndexInfo>,
+}
+
+/// A document of a store.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct DocumentInfo {
+    /// Its path, as it was given.
+    pub name: String,
+    /// A position in [`StoreInfo::schemas`].
+    pub schema: usize,
+    /// The first way in which it breaks its schema.
+    pub fault: Option<String>,
+}
+
+/// A schema of a store.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SchemaInfo {
+    /// Its file's name; `None` for the grammar that is inferred for documents with no schema.
+    pub name: Option<String>,
+    /// Each declaration that documents broke, and how.
+    pub broken: Vec<String>,
+    /// The facts that the declarations give and those documents take away, and with them the rewrites.
+    pub lost_facts: Vec<String>,
+}
+
+/// An index of a store.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct IndexInfo {
+    /// Its kind and definition.
+    pub spec: IndexSpec,
+    /// How many nodes it holds.
+    pub nodes: u64,
+    /// The space that it takes.
+    pub bytes: u64,
+}
+
+impl Store {
+    /// Its documents, schemas, indices and sizes.
+    pub fn info(&self) -> Result<StoreInfo> {
+        let (snapshot, transaction) = self.read()?;
+        let mut documents = Vec::new();
+        for segment in &snapshot.segments {
+            documents.extend(transaction.record::<Vec<Document>>(Key::documents(segment.id))?.into_iter().map(
+                |Document { name, grammar, fault }| DocumentInfo {
+                    name,
+                    schema: snapshot.grammars.iter().position(|(id, ..)| *id == grammar).unwrap_or(0),
+                    fault,
+                },
+            ));
+        }
+        let schema = |(_, grammar, deviations): &(u32, crate::schema::Grammar, crate::schema::Deviations)| SchemaInfo {
+            name: (grammar.language != Language::None).then(|| grammar.title.clone()),
+            broken: deviations.describe(grammar),
+            lost_facts: crate::facts::lost(grammar, deviations),
+        };
+        Ok(StoreInfo {
+            format_version: FORMAT_VERSION,
+            bytes: self.database.file_bytes(),
+            nodes: snapshot.segments.iter().flat_map(|segment| &segment.header.statistics).map(|own| own.nodes).sum(),
+            segments: snapshot.segments.len(),
+            documents,
+            schemas: snapshot.grammars.iter().map(schema).collect(),
+            indices: self.indices()?,
+        })
+    }
+
+    /// Its indices, in the order in which they were added.
+    pub fn indices(&self) -> Result<Vec<IndexInfo>> {
+        let catalog = &self.read()?.0.catalog;
+        let describe = |(at, entry): (usize, &crate::store::IndexEntry)| {
+            let sizes = catalog.segments.iter().filter_map(|segment| segment.index_sizes.get(at));
+            let (nodes, bytes) = sizes.fold((0, 0), |sum, size| (sum.0 + size.nodes, sum.1 + size.bytes));
+            IndexInfo { spec: IndexSpec { kind: entry.kind, definition: entry.definition.clone() }, nodes, bytes }
+        };
+        Ok(catalog.indices.iter().enumerate().map(describe).collect())
+    }
+
+    /// Reads every block, checks every checksum, and computes every index again. Returns the damage that it found.
+    pub fn verify(&self) -> Result<Vec<String>> {
+        let mut faults = Vec::new();
+        match self.find_damage(&mut faults) {
+            Err(Error::Damaged { message, .. }) if !faults.contains(&message) => faults.push(message),
+            Err(Error::Damaged { .. }) => {}
+            other => other?,
+        }
+        Ok(faults)
+    }
+
+    fn find_damage(&self, faults: &mut Vec<String>) -> Result<()> {
+        faults.extend(self.database.read()?.faults()?);
+        let (snapshot, transaction) = self.read()?;
+        let indices = snapshot.catalog.indices.iter().map(indices::compile).collect::<Result<Vec<_>>>()?;
+        let mut documents = 0;
+        for known in &snapshot.segments {
+            let segment = Segment::stored(known.id, known.header.clone(), Default::default());
+            let view = View::new(&segment, Some(&transaction));
+            view.read_everything()?;
+            for document in view.documents()? {
+                documents += 1;
+                if transaction.segment_of(&document.name)? != Some(segment.id) {
+                    faults.push(format!("the document {} cannot be found by its name", document.name));
+                }
+            }
+            for index in &indices {
+                for (number, block) in (0..).zip(indices::encode(index, &view, &Cancel::default())?.0) {
+                    if !transaction.decoded(Key::index(segment.id, index.id, number), |stored| {
+                        same_index_block(index.by_value, stored, &block)
+                    })? {
+                        faults.push(format!(
+                            "the index {} differs from the documents; drop it and add it again",
+                            index.definition
+                        ));
+                    }
+                }
+            }
+        }
+        if transaction.count_documents()? != documents {
+            faults.push("the table of names lists a document that is not there".into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! Loading. Files are parsed and validated on all cores, while the caller's thread compresses and writes.
+//! Each segment is committed on its own, so an interrupted load keeps what it had finished.
+
+use std::io::Read;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::Store;
+use super::assembler::{Assembled, Assembler};
+use super::inputs::{self, Input, document_name};
+use super::warnings::Warnings;
+use super::writer::Writer;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::pipeline::{self, Outlet};
+use crate::schema::Finder;
+use crate::store::Piece;
+use crate::xml::{ReadOptions, Reader};
+
+/// How much text goes into one segment; a document is never split.
+const SEGMENT_BYTES: u64 = 12 << 20;
+const SEGMENT_NODES: u32 = 1 << 21;
+/// Enough for one segment to be parsed while the one before it is written.
+const BACKLOG_PIECES: usize = 320;
+
+/// How documents are loaded.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// How they are found and read.
+    pub read: ReadOptions,
+    /// Skip invalid documents. Otherwise they load, and the store's facts are widened to fit them.
+    pub strict: bool,
+    /// Stops the load. What it had committed stays.
+    pub cancel: Cancel,
+}
+
+/// What happens during a load.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum LoadEvent {
+    /// A file or a document was left out.
+    Skipped(Error),
+    /// Something is amiss, and the document loads all the same. Each warning comes once.
+    Warning(String),
+    /// How many bytes of the files have been read, and how many they have; streams count as none.
+    Progress(u64, u64),
+}
+
+/// What a load did.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct LoadSummary {
+    /// The documents that are now in the store.
+    pub loaded: usize,
+    /// How many of them replaced one of the same name.
+    pub replaced: usize,
+    /// How many of them break their schema.
+    pub invalid: usize,
+    /// The first such breach.
+    pub first_fault: Option<String>,
+    /// The files and documents that were left out.
+    pub skipped: usize,
+}
+
+enum Message {
+    Piece(Piece),
+    Segment(Box<Assembled>),
+    Skipped(Error),
+    Warning(String, String),
+}
+
+impl Store {
+    /// Loads and validates documents. One replaces the document of the same name. A bad file is reported to
+    /// `events` and skipped; an error means that the store could not be written.
+    pub fn load(
+        &self,
+        inputs: impl IntoIterator<Item = impl Into<Input>>,
+        options: &LoadOptions,
+        mut events: impl FnMut(LoadEvent),
+    ) -> Result<LoadSummary> {
+        let (finder, inputs) = (Arc::new(Finder::new(&options.read)?), inputs::expand(inputs, &options.read)?);
+        let (total_bytes, read_bytes) =
+            (inputs.iter().flatten().map(|input| input.bytes).sum(), Arc::new(AtomicU64::new(0)));
+        let (counter, strict) = (read_bytes.clone(), options.strict);
+        let messages =
+            pipeline::ordered(inputs::batches(inputs, SEGMENT_BYTES).into_iter(), BACKLOG_PIECES, move || {
+                let mut parser = Parser {
+                    reader: Reader::new(finder.resolver.clone(), false),
+                    finder: finder.clone(),
+                    counter: counter.clone(),
+                    strict,
+                };
+                move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
+            });
+        let (mut summary, mut warnings, mut open) = (LoadSummary::default(), Warnings::default(), None);
+        for message in messages {
+            let begin = || -> Result<(Writer, u32)> {
+                let mut writer = self.write(&options.cancel)?;
+                writer.new_segment().map(|id| (writer, id))
+            };
+            match message {
+                Message::Piece(piece) => {
+                    let (writer, id) = open.take().map_or_else(begin, Ok)?;
+                    writer.put(id, &piece)?;
+                    open = Some((writer, id));
+                    events(LoadEvent::Progress(read_bytes.load(Ordering::Relaxed), total_bytes));
+                }
+                Message::Segment(assembled) => {
+                    let (mut writer, id) = open.take().map_or_else(begin, Ok)?;
+                    for document in assembled.documents.iter().flatten() {
+                        summary.loaded += 1;
+                        summary.invalid += usize::from(document.fault.is_some());
+                        summary.first_fault = summary.first_fault.or_else(|| document.fault.clone());
+                    }
+                    summary.replaced += writer.add(id, *assembled)?;
+                    writer.commit()?;
+                }
+                Message::Skipped(error) => {
+                    summary.skipped += 1;
+                    events(LoadEvent::Skipped(error));
+                }
+                Message::Warning(document, warning) => {
+                    warnings.first(&document, warning).into_iter().for_each(|own| events(LoadEvent::Warning(own)))
+                }
+            }
+        }
+        drop(open);
+        if summary.loaded > 0 {
+            let mut writer = self.write(&options.cancel)?;
+            if writer.compact()? {
+                writer.commit()?;
+            }
+        }
+        Ok(summary)
+    }
+}
+
+struct Parser {
+    reader: Reader,
+    finder: Arc<Finder>,
+    counter: Arc<AtomicU64>,
+    strict: bool,
+}
+
+impl Parser {
+    fn batch(&mut self, inputs: Vec<Result<Input>>, outlet: &Outlet<Message>) -> Result<()> {
+        let take = |piece| outlet.send(Message::Piece(piece));
+        let fresh = || Assembler::new(Some(self.finder.clone()), &take);
+        let finish = |assembler: Assembler| {
+            if assembler.nodes() == 0 { Ok(()) } else { outlet.send(Message::Segment(Box::new(assembler.finish()?))) }
+        };
+        let mut assembler = fresh();
+        for input in inputs {
+            let opened = input.and_then(Input::open).and_then(|mut source| {
+                source.bytes = Box::new(Counted(source.bytes, self.counter.clone()));
+                Ok((source.name.clone(), source.folder.clone(), self.reader.open(source)?))
+            });
+            let (file, folder, mut documents) = match opened {
+                Ok(opened) => opened,
+                Err(error) => {
+                    outlet.send(Message::Skipped(error))?;
+                    continue;
+                }
+            };
+            for number in 1.. {
+                if !documents.has_next() {
+                    break;
+                }
+                if assembler.nodes() > SEGMENT_NODES {
+                    finish(std::mem::replace(&mut assembler, fresh()))?;
+                }
+                assembler.begin_document(&folder, None);
+                let (outcome, mut verdict, name) =
+                    (documents.read(&mut assembler), assembler.end_document(), document_name(&file, number));
+                match (outcome, verdict.faults.pop()) {
+                    (Err(Error::Cancelled), _) => return Err(Error::Cancelled),
+                    (Err(error), _) => outlet.send(Message::Skipped(error))?,
+                    (Ok(()), Some(fault)) if self.strict => outlet.send(Message::Skipped(fault))?,
+                    (Ok(()), fault) => {
+                        std::mem::take(&mut verdict.warnings)
+                            .into_iter()
+                            .try_for_each(|warning| outlet.send(Message::Warning(name.clone(), warning)))?;
+                        assembler.keep(name, &verdict, fault.map(|fault| fault.to_string()));
+                    }
+                }
+            }
+        }
+        finish(assembler)
+    }
+}
+
+struct Counted(Box<dyn Read + Send>, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.0.read(buffer).inspect(|&bytes| _ = self.1.fetch_add(bytes as u64, Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,34 @@
+//! The public face of the engine: stores, plain files, and the results of both. There is one executor; a query on
+//! plain files builds a segment in memory from just the nodes that it can touch.
+
+mod assembler;
+mod checker;
+mod files;
+mod indices;
+mod info;
+mod inputs;
+mod load;
+mod needs;
+mod prefixes;
+mod prepared;
+mod program;
+mod projection;
+mod render;
+mod results;
+mod snapshot;
+mod store;
+mod validate;
+mod warnings;
+mod writer;
+
+pub use files::query_files;
+pub use indices::{IndexChange, IndexSpec};
+pub(crate) use indices::{compile as compile_index, encode as encode_index};
+pub use info::{DocumentInfo, IndexInfo, SchemaInfo, StoreInfo};
+pub use inputs::Input;
+pub use load::{LoadEvent, LoadOptions, LoadSummary};
+pub use prepared::Prepared;
+pub use results::{Match, Results, RunOptions, Scalar};
+pub(crate) use snapshot::Snapshot;
+pub use store::Store;
+pub use validate::{Validity, validate};

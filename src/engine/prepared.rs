@@ -1,0 +1,149 @@
+//! Queries on a store.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::needs::Needs;
+use super::program::{Batch, Program, lower_fields};
+use super::results::Message;
+use super::warnings::unknown_names;
+use super::{Results, RunOptions, Snapshot, Store};
+use crate::algebra::Op;
+use crate::cancel::Cancel;
+use crate::error::Result;
+use crate::exec::{Measure, Run};
+use crate::optimize::ProofSteps;
+use crate::plan::Plan;
+use crate::reason::{Explanation, Query};
+use crate::store::{Segment, Transaction, View};
+
+/// Waking the other threads takes about this long.
+const PARALLEL_NS: f64 = 60_000.0;
+
+/// A query with its plan for a store. If the store changes, it is planned again when it next runs.
+pub struct Prepared {
+    store: Store,
+    query: Query,
+    planned: Mutex<(Arc<Snapshot>, Arc<Plan>)>,
+}
+
+fn plan(snapshot: &Snapshot, query: &Query) -> Result<Arc<Plan>> {
+    Ok(snapshot.observed().for_engine(query, None)?.plan())
+}
+
+impl Store {
+    /// Optimizes and plans a query, to run it any number of times.
+    pub fn prepare(&self, query: &Query) -> Result<Prepared> {
+        let (snapshot, _) = self.read()?;
+        let plan = plan(&snapshot, query)?;
+        Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new((snapshot, plan)) })
+    }
+
+    /// The optimizer's e-graph for a query on this store, as [`Optimizer::e_graph_dot`](crate::Optimizer::e_graph_dot).
+    pub fn e_graph_dot(&self, query: &Query) -> Result<String> {
+        self.read()?.0.observed().e_graph_dot(query)
+    }
+
+    /// The rules that apply here and the plan. To `analyze` also runs it, and adds what each operator did.
+    pub fn explain(&self, query: &Query, analyze: bool) -> Result<Explanation> {
+        let (snapshot, transaction) = self.read()?;
+        let optimized = snapshot.observed().for_engine(query, Some(ProofSteps::AMPLE))?;
+        let (plan, cancel) = (optimized.plan(), Cancel::default());
+        let mut measures = vec![Measure::default(); plan.id + 1];
+        // The first round reads the blocks, so that the times are those of the operators alone.
+        for (round, segment) in
+            (0..2).flat_map(|round| snapshot.segments.iter().map(move |segment| (round, segment))).filter(|_| analyze)
+        {
+            let segment = segment.for_one_query();
+            let view = View::new(&segment, Some(&transaction));
+            let run = Run::new(&plan, &view, snapshot.share(&segment), &cancel).timed();
+            if matches!(plan.op, Op::Scalar(_)) {
+                drop(run.operands(&plan))
+            } else {
+                drop(run.nodes(&plan)?)
+            }
+            run.check()?;
+            for (sum, own) in measures.iter_mut().zip(run.measures()).filter(|_| round == 1) {
+                *sum = Measure {
+                    rows: sum.rows + own.rows,
+                    touched: sum.touched + own.touched,
+                    time: sum.time + own.time,
+                    method: sum.method.or(own.method),
+                };
+            }
+        }
+        let mut explanation = optimized.explain_plan(&plan, analyze.then_some(&measures));
+        explanation.notes.push(Needs::of(&optimized.original, &[], &RunOptions::default()).to_string());
+        Ok(explanation)
+    }
+}
+
+impl Prepared {
+    fn begin(&self) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
+        let (snapshot, transaction) = self.store.read()?;
+        let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
+        if !Arc::ptr_eq(&planned.0, &snapshot) {
+            *planned = (snapshot.clone(), plan(&snapshot, &self.query)?);
+        }
+        Ok((snapshot, transaction, planned.1.clone()))
+    }
+
+    /// How many results there are: nodes, or one value for each document.
+    pub fn count(&self, cancel: &Cancel) -> Result<u64> {
+        let (snapshot, transaction, plan) = self.begin()?;
+        let program = Arc::new(Program { plan, fields: Vec::new() });
+        let counts = on_segments(&snapshot, &snapshot.segments, &program, &transaction, cancel, |batch| {
+            batch.nodes.len() as u64
+        });
+        counts.into_iter().sum()
+    }
+
+    /// The results, in load order and then document order. Work is done only as they are asked for.
+    pub fn run(&self, options: &RunOptions) -> Result<Results> {
+        let (snapshot, transaction, plan) = self.begin()?;
+        let fields = lower_fields(&self.query, &options.fields, &plan.term, Some(&snapshot.prefixes))?;
+        let (written, grammars) =
+            (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));
+        let warnings = unknown_names(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars);
+        let fields =
+            fields.iter().map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
+        let (program, transaction, cancel) =
+            (Arc::new(Program { plan, fields }), Arc::new(transaction), options.cancel.clone());
+        let (source, mut done) = (transaction.clone(), 0);
+        // Waves of segments double, so that a limit stops the work early and a long run uses every core.
+        let waves = std::iter::from_fn(move || {
+            let rest = snapshot.segments.get(done..).filter(|rest| !rest.is_empty())?;
+            let wave = &rest[..rest.len().min(done + 1).min(16)];
+            done += wave.len();
+            Some(on_segments(&snapshot, wave, &program, &source, &cancel, Message::Batch))
+        });
+        Ok(Results::new(Box::new(warnings.into_iter().map(Ok).chain(waves.flatten())), Some(transaction), options))
+    }
+}
+
+fn on_segments<T: Send>(
+    snapshot: &Snapshot,
+    segments: &[Arc<Segment>],
+    program: &Arc<Program>,
+    transaction: &Transaction,
+    cancel: &Cancel,
+    keep: impl Fn(Batch) -> T + Sync,
+) -> Vec<Result<T>> {
+    let run = |segment: &Arc<Segment>| {
+        program.run(segment.for_one_query(), Some(transaction), snapshot.share(segment), cancel).map(&keep)
+    };
+    let is_slight =
+        program.plan.estimate.list_ns < PARALLEL_NS && program.fields.is_empty() && program.plan.estimate.list_ns > 0.0;
+    match segments {
+        _ if program.plan.op == Op::Empty => Vec::new(),
+        [_, _, ..] if !is_slight => segments.par_iter().map(run).collect(),
+        _ => segments.iter().map(run).collect(),
+    }
+}
+
+impl std::fmt::Debug for Prepared {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Prepared").field(&self.query.text()).finish()
+    }
+}

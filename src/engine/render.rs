@@ -1,0 +1,210 @@
+//! Nodes as paths, text, XML and fields.
+
+use std::fmt::Write;
+
+use rustc_hash::FxHashMap;
+
+use super::program::Batch;
+use super::{Match, RunOptions};
+use crate::algebra::Op;
+use crate::error::Result;
+use crate::exec::{Context, Interpreter, Value};
+use crate::node::{Kind, Kinds, Label, LabelId};
+use crate::store::{NodeId, Texts, Transaction, View};
+use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
+
+/// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
+const MAX_MATCHES: usize = 4096;
+const MAX_BYTES: usize = 1 << 20;
+
+/// Works through one batch, in document order.
+#[derive(Default)]
+pub struct Renderer {
+    pub done: usize,
+    /// The steps of the latest path. Each sibling is counted once, however many results there are.
+    levels: Vec<Level>,
+    path: String,
+}
+
+struct Level {
+    node: NodeId,
+    /// Where its step starts in `path`.
+    start: usize,
+    /// How many of its siblings so far, itself included, have each name.
+    counts: FxHashMap<(Kind, Box<str>), u32>,
+}
+
+impl Renderer {
+    /// The next few results: one at first, and then more and more, so that a small limit does little work.
+    pub fn render(&mut self, batch: &Batch, source: Option<&Transaction>, options: &RunOptions) -> Result<Vec<Match>> {
+        let view = View::new(&batch.segment, source);
+        let (documents, mut texts) = (view.documents()?, Texts::new(&view, Kinds::ANY));
+        let mut fields: Vec<_> =
+            batch.operands.iter().map(|operands| Interpreter::new(&view, operands, &options.cancel)).collect();
+        let (mut matches, mut bytes) = (Vec::new(), 0);
+        for &node in batch.nodes[self.done..].iter().take((self.done + 1).min(MAX_MATCHES)) {
+            let document = view.document_of(node);
+            let mut found = Match {
+                doc: documents[document].name.clone(),
+                value: batch.scalars.get(document).cloned(),
+                ..Match::default()
+            };
+            if let Some(value) = &found.value {
+                (found.text, found.xml) = (value.to_string(), value.to_string());
+            } else {
+                found.text.extend(options.text.then(|| texts.value(node)));
+                found.xml = if options.xml { xml(&view, &mut texts, node)? } else { String::new() };
+            }
+            found.path.extend(options.path.then(|| self.path(&view, node)));
+            for (interpreter, field) in fields.iter_mut().zip(&batch.program.fields) {
+                let Op::Filter(expr) = &field.op else { continue };
+                found.fields.push(match interpreter.evaluate(expr, Context::of(node)) {
+                    Value::Nodes(nodes) => nodes.iter().map(|own| texts.value(own).to_owned()).collect(),
+                    other => vec![interpreter.as_text(other).into_owned()],
+                });
+            }
+            bytes += found.text.len() + found.xml.len() + found.path.len();
+            matches.push(found);
+            if bytes > MAX_BYTES {
+                break;
+            }
+        }
+        self.done += matches.len();
+        view.check().and_then(|()| options.cancel.check()).map(|()| matches)
+    }
+
+    fn path(&mut self, view: &View, node: NodeId) -> &str {
+        let mut chain: Vec<_> = [node].into_iter().chain(view.ancestors(node)).collect();
+        chain.reverse();
+        let same = self.levels.iter().zip(&chain[1..]).take_while(|(level, node)| level.node == **node).count();
+        for (depth, &node) in chain[1..].iter().enumerate().skip(same) {
+            let parent = chain[depth];
+            self.levels.truncate(depth + 1);
+            let earlier = if self.levels.len() > depth { self.levels.pop() } else { None };
+            self.path.truncate(earlier.as_ref().map_or(self.path.len(), |level| level.start));
+            let (mut sibling, mut counts) = match earlier.filter(|level| level.node > parent && level.node < node) {
+                Some(level) => (view.end(level.node) + 1, level.counts),
+                None => (parent + 1, FxHashMap::default()),
+            };
+            let (label, start) = (view.label(node), self.path.len());
+            let key =
+                |label: &Label| (label.kind, if label.kind == Kind::Element { label.name.clone() } else { "".into() });
+            let mut by_label: FxHashMap<LabelId, u32> = FxHashMap::default();
+            while sibling <= node {
+                *by_label.entry(view.label_id(sibling)).or_default() += 1;
+                sibling = view.end(sibling) + 1;
+            }
+            by_label
+                .into_iter()
+                .for_each(|(own, count)| *counts.entry(key(&view.header().labels[own as usize])).or_default() += count);
+            let position = counts.get(&key(label)).copied().unwrap_or(0);
+            let _ = match label.kind {
+                Kind::Attribute => write!(self.path, "/@{}", label.name),
+                Kind::Namespace if label.name.is_empty() => write!(self.path, "/namespace::*[not(name())]"),
+                Kind::Namespace => write!(self.path, "/namespace::{}", label.name),
+                Kind::Text => write!(self.path, "/text()[{position}]"),
+                Kind::Comment => write!(self.path, "/comment()[{position}]"),
+                Kind::Instruction => write!(self.path, "/processing-instruction()[{position}]"),
+                _ => write!(self.path, "/{}[{position}]", label.name),
+            };
+            self.levels.push(Level { node, start, counts });
+        }
+        match chain.len() - 1 {
+            0 => "/",
+            depth => &self.path[..self.levels.get(depth).map_or(self.path.len(), |level| level.start)],
+        }
+    }
+}
+
+fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
+    let label = view.label(node);
+    Ok(match label.kind {
+        Kind::Attribute => format!("{}=\"{}\"", label.name, escape_attribute(texts.value(node))),
+        Kind::Namespace => format!("{}=\"{}\"", declaration_name(&label.name), escape_attribute(texts.value(node))),
+        _ => {
+            let mut serializer = Serializer::default();
+            view.replay(node, &view.header().labels, |label| label, &mut serializer)?;
+            serializer.xml.insert_str(serializer.first_name_end, &serializer.inherited);
+            serializer.xml
+        }
+    })
+}
+
+fn declaration_name(prefix: &str) -> String {
+    if prefix.is_empty() { "xmlns".into() } else { format!("xmlns:{prefix}") }
+}
+
+#[derive(Default)]
+struct Serializer {
+    xml: String,
+    /// The open elements: where each one's name is in `xml`, and how many prefixes were bound outside it.
+    open: Vec<(std::ops::Range<usize>, usize)>,
+    /// The latest start tag still lacks its `>`.
+    in_tag: bool,
+    bound: Vec<Box<str>>,
+    /// The declarations from outside that names inside need, and their prefixes. They go on the first tag.
+    inherited: String,
+    inherited_prefixes: Vec<Box<str>>,
+    first_name_end: usize,
+}
+
+impl Serializer {
+    fn content(&mut self, pieces: &[&str]) {
+        self.xml.extend(std::mem::take(&mut self.in_tag).then_some(">").into_iter().chain(pieces.iter().copied()));
+    }
+
+    fn need(&mut self, label: &Label) {
+        let prefix = label.prefix();
+        let is_known = |prefixes: &[Box<str>]| prefixes.iter().any(|known| **known == *prefix);
+        if !label.uri.is_empty()
+            && label.kind != Kind::Declaration
+            && prefix != "xml"
+            && !is_known(&self.bound)
+            && !is_known(&self.inherited_prefixes)
+        {
+            let _ = write!(self.inherited, " {}=\"{}\"", declaration_name(prefix), escape_attribute(&label.uri));
+            self.inherited_prefixes.push(prefix.into());
+        }
+    }
+}
+
+impl Sink for Serializer {
+    fn start(&mut self, tag: &Tag) -> Visit {
+        let element = tag.label(tag.element);
+        self.content(&["<", &element.name]);
+        if self.first_name_end == 0 {
+            self.first_name_end = self.xml.len();
+        }
+        self.open.push((self.xml.len() - element.name.len()..self.xml.len(), self.bound.len()));
+        for (label, value) in tag.attributes().map(|(label, value)| (tag.label(label), value)) {
+            self.xml.extend([" ", &label.name, "=\"", &escape_attribute(value), "\""]);
+            self.bound.extend((label.kind == Kind::Declaration).then(|| label.declared_prefix().into()));
+        }
+        self.need(element);
+        tag.attributes().for_each(|(label, _)| self.need(tag.label(label)));
+        self.in_tag = true;
+        Visit::Enter
+    }
+
+    fn end(&mut self) {
+        let Some((name, outside)) = self.open.pop() else { return };
+        self.bound.truncate(outside);
+        if std::mem::take(&mut self.in_tag) {
+            return self.xml.push_str("/>");
+        }
+        self.xml.push_str("</");
+        self.xml.extend_from_within(name);
+        self.xml.push('>');
+    }
+
+    fn text(&mut self, text: &str) {
+        self.content(&[&escape_text(text)]);
+    }
+
+    fn aside(&mut self, labels: &[Label], label: LabelId, text: &str) {
+        match &labels[label as usize] {
+            Label { kind: Kind::Comment, .. } => self.content(&["<!--", text, "-->"]),
+            Label { name, .. } => self.content(&["<?", name, if text.is_empty() { "" } else { " " }, text, "?>"]),
+        }
+    }
+}

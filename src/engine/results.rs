@@ -1,0 +1,187 @@
+//! The results of a query, from a store or from files.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::Arc;
+
+use super::program::Batch;
+use super::render::Renderer;
+use super::warnings::Warnings;
+use crate::algebra::format_number;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::reason::Schema;
+use crate::store::Transaction;
+
+/// What to tell of each result. Each part costs time, and on plain files also memory.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// Fill in [`Match::path`]. Off by default.
+    pub path: bool,
+    /// Fill in [`Match::text`]. On by default.
+    pub text: bool,
+    /// Fill in [`Match::xml`]. Off by default.
+    pub xml: bool,
+    /// Names and XPath expressions, each evaluated with the result as its context, for [`Match::fields`].
+    pub fields: Vec<(String, String)>,
+    /// For plain files: trust their schema, to rewrite the query and to skip subtrees unread.
+    pub assume_valid: bool,
+    /// Stops the query.
+    pub cancel: Cancel,
+}
+
+impl Default for RunOptions {
+    fn default() -> RunOptions {
+        RunOptions {
+            path: false,
+            text: true,
+            xml: false,
+            fields: Vec::new(),
+            assume_valid: false,
+            cancel: Cancel::default(),
+        }
+    }
+}
+
+/// A node that a query selects, or the value that it has for a document. Parts that were not asked for are empty.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Match {
+    /// The document's name.
+    pub doc: String,
+    /// Where the node is, as `/PLAY[1]/ACT[2]`.
+    pub path: String,
+    /// The node's string value, or the value as XPath's `string()` gives it.
+    pub text: String,
+    /// The node as well-formed XML, with the namespace declarations that it needs.
+    pub xml: String,
+    /// For each of [`RunOptions::fields`], the string values that it gives.
+    pub fields: Vec<Vec<String>>,
+    /// The value, if the query gives no node-set.
+    pub value: Option<Scalar>,
+}
+
+/// An XPath value that is no node-set. It displays as XPath's `string()` gives it.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Scalar {
+    /// True or false.
+    Boolean(bool),
+    /// It may be infinite, or NaN.
+    Number(f64),
+    /// A string.
+    Text(String),
+}
+
+impl fmt::Display for Scalar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Scalar::Boolean(truth) => truth.fmt(f),
+            Scalar::Number(number) => format_number(*number).fmt(f),
+            Scalar::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+pub(super) enum Message {
+    Batch(Batch),
+    /// With the name of the document that it is about, if any.
+    Warning(String, String),
+    Schema(Box<dyn FnOnce() -> Option<Schema> + Send>),
+}
+
+/// A lazy iterator over results. On plain files, a bad file gives an error, and the other files' results follow;
+/// any other error is the last item.
+pub struct Results {
+    messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
+    source: Option<Arc<Transaction>>,
+    options: RunOptions,
+    /// The batch being read, and how far.
+    current: Option<(Batch, Renderer)>,
+    rendered: VecDeque<Match>,
+    told: Warnings,
+    warnings: Vec<String>,
+    schema: Option<Box<dyn FnOnce() -> Option<Schema> + Send>>,
+}
+
+impl Results {
+    pub(super) fn new(
+        messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
+        source: Option<Arc<Transaction>>,
+        options: &RunOptions,
+    ) -> Results {
+        let (rendered, told, warnings) = Default::default();
+        Results { messages, source, options: options.clone(), current: None, rendered, told, warnings, schema: None }
+    }
+
+    /// Passes over some of the results without making them, and returns how many. `None` at the end.
+    pub fn next_count(&mut self) -> Option<Result<u64>> {
+        let rendered = std::mem::take(&mut self.rendered).len();
+        match self.current.take() {
+            Some((batch, renderer)) => Some(Ok((rendered + batch.nodes.len() - renderer.done) as u64)),
+            None => self.next_batch().map(|batch| batch.map(|batch| batch.nodes.len() as u64)),
+        }
+    }
+
+    /// The warnings since the last call: a DTD that was not found, say, or a name that no document has.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// For plain files that were read to the end: their schema, if all have the same one. It can say why nothing
+    /// matched.
+    pub fn into_schema(self) -> Option<Schema> {
+        self.schema?()
+    }
+
+    fn next_batch(&mut self) -> Option<Result<Batch>> {
+        loop {
+            match self.messages.next()?.and_then(|message| self.options.cancel.check().map(|()| message)) {
+                Ok(Message::Batch(batch)) => return Some(Ok(batch)),
+                Ok(Message::Warning(document, warning)) => self.warnings.extend(self.told.first(&document, warning)),
+                Ok(Message::Schema(schema)) => self.schema = Some(schema),
+                Err(error) => return Some(Err(self.fail(error))),
+            }
+        }
+    }
+
+    fn fail(&mut self, error: Error) -> Error {
+        if !matches!(error, Error::File { .. }) {
+            (self.messages, self.current) = (Box::new(std::iter::empty()), None);
+        }
+        error
+    }
+}
+
+impl Iterator for Results {
+    type Item = Result<Match>;
+
+    fn next(&mut self) -> Option<Result<Match>> {
+        loop {
+            if let Some(found) = self.rendered.pop_front() {
+                return Some(Ok(found));
+            }
+            match &mut self.current {
+                Some((batch, renderer)) if renderer.done < batch.nodes.len() => {
+                    match renderer.render(batch, self.source.as_deref(), &self.options) {
+                        Ok(some) => self.rendered = some.into(),
+                        Err(error) => return Some(Err(self.fail(error))),
+                    }
+                }
+                _ => {
+                    self.current = None;
+                    match self.next_batch()? {
+                        Ok(batch) => self.current = Some((batch, Renderer::default())),
+                        Err(error) => return Some(Err(error)),
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Results {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Results").finish_non_exhaustive()
+    }
+}

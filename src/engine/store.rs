@@ -1,0 +1,100 @@
+//! A store: opening it, seeing its current state, and removing documents.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::snapshot::Snapshot;
+use super::writer::Writer;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::reason::{Optimizer, Schema};
+use crate::store::{Catalog, Database, Key, Memory, Transaction};
+
+/// Documents, their schemas and their indices, in one SQLite file. Clones share what has been read.
+///
+/// Each query sees one consistent state, whatever other threads and processes write meanwhile.
+#[derive(Clone)]
+pub struct Store {
+    pub(super) database: Arc<Database>,
+    latest: Arc<Mutex<Option<Arc<Snapshot>>>>,
+    memory: Arc<Memory>,
+    waiting: Option<Arc<dyn Fn() + Send + Sync>>,
+}
+
+impl Store {
+    /// Opens a store that exists. A file that is no store, or one of a newer format, is refused and left as it is.
+    pub fn open(path: impl AsRef<Path>) -> Result<Store> {
+        Database::open(path.as_ref(), false).map(Store::of)
+    }
+
+    /// Opens a store, and makes an empty one first if there is none.
+    pub fn create(path: impl AsRef<Path>) -> Result<Store> {
+        Database::open(path.as_ref(), true).map(Store::of)
+    }
+
+    /// Whether a file is meant as a store, rather than as a document. It may still fail to open.
+    pub fn is_store(path: impl AsRef<Path>) -> bool {
+        crate::store::is_database(path.as_ref())
+    }
+
+    fn of(database: Arc<Database>) -> Store {
+        Store { database, latest: Arc::default(), memory: Arc::default(), waiting: None }
+    }
+
+    /// Has `tell` called whenever a change must wait for another writer to finish.
+    pub fn on_wait(self, tell: impl Fn() + Send + Sync + 'static) -> Store {
+        Store { waiting: Some(Arc::new(tell)), ..self }
+    }
+
+    /// The documents' schemas, widened where documents break them, and inferred where they have none.
+    pub fn schema(&self) -> Result<Schema> {
+        self.optimizer().map(|optimizer| optimizer.schema)
+    }
+
+    /// An optimizer with [`Store::schema`] and the store's statistics and indices, as they are now.
+    pub fn optimizer(&self) -> Result<Optimizer> {
+        self.read().map(|(snapshot, _)| snapshot.widened().clone())
+    }
+
+    /// Removes documents by name, and gives their space back. If one is not there, none is removed.
+    pub fn remove<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Result<usize> {
+        let (mut writer, names): (_, Vec<_>) = (self.write(&Cancel::default())?, names.into_iter().collect());
+        for name in &names {
+            if !writer.has_document(name)? {
+                return Err(Error::Request(format!(
+                    "{} has no document {name}; `patq info --documents` lists their names",
+                    self.database.name
+                )));
+            }
+        }
+        let removed = writer.remove(names.into_iter())?;
+        writer.compact()?;
+        writer.commit().map(|()| removed)
+    }
+
+    pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
+        Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))
+    }
+
+    /// The current state, and a transaction that goes on seeing it.
+    pub(crate) fn read(&self) -> Result<(Arc<Snapshot>, Transaction)> {
+        let transaction = self.database.read()?;
+        let catalog: Catalog = transaction.record(Key::CATALOG)?;
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let snapshot = match &*latest {
+            Some(known)
+                if (known.catalog.identity, known.catalog.generation) == (catalog.identity, catalog.generation) =>
+            {
+                known.clone()
+            }
+            earlier => Arc::new(Snapshot::read(catalog, &transaction, earlier.as_deref(), &self.memory)?),
+        };
+        Ok((latest.insert(snapshot).clone(), transaction))
+    }
+}
+
+impl std::fmt::Debug for Store {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Store").field(&self.database.name).finish()
+    }
+}

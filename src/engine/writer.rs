@@ -1,0 +1,251 @@
+//! One change to a store. It is one transaction, so a kill or a full disk leaves the store as it was before.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::assembler::{Assembled, Assembler};
+use super::indices;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::node::Labels;
+use crate::schema::Grammar;
+use crate::store::{
+    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Segment, SegmentEntry, Transaction, View,
+};
+
+/// Neighbours are merged while they stay this small, and the earlier is not this many times the later.
+/// So a node is rewritten a logarithmic number of times, and few segments remain.
+const MAX_MERGED_NODES: u32 = 1 << 19;
+const MERGE_RATIO: u32 = 4;
+const TINY_NODES: u32 = 4096;
+
+pub struct Writer {
+    transaction: Transaction,
+    pub catalog: Catalog,
+    grammars: FxHashMap<u32, Arc<Grammar>>,
+    cancel: Cancel,
+}
+
+impl Writer {
+    /// Calls `waiting` once if another writer has the store.
+    pub fn begin(database: &Arc<Database>, cancel: &Cancel, waiting: &mut dyn FnMut()) -> Result<Writer> {
+        let mut waiting = Some(waiting);
+        let transaction = database.write(&mut || {
+            waiting.take().into_iter().for_each(|tell| tell());
+            cancel.check()
+        })?;
+        Ok(Writer {
+            catalog: transaction.record(Key::CATALOG)?,
+            transaction,
+            grammars: FxHashMap::default(),
+            cancel: cancel.clone(),
+        })
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        let used: FxHashSet<u32> =
+            self.catalog.segments.iter().flat_map(|entry| entry.grammars.iter().copied()).collect();
+        for (id, _) in self.catalog.grammars.extract_if(.., |(id, _)| !used.contains(id)) {
+            self.transaction.delete(Key::grammar(id), Key::grammar(id + 1))?;
+        }
+        self.catalog.generation += 1;
+        self.transaction.put_record(Key::CATALOG, &self.catalog)?;
+        self.transaction.commit()
+    }
+
+    fn exhausted(&self, what: &str) -> Error {
+        Error::Store {
+            store: self.transaction.database.name.clone(),
+            message: format!("it has reached the fixed limit on {what}"),
+        }
+    }
+
+    pub fn new_segment(&mut self) -> Result<u32> {
+        self.catalog.last_segment += 1;
+        Some(self.catalog.last_segment).filter(|&id| id <= Key::MAX_SEGMENT).ok_or_else(|| self.exhausted("changes"))
+    }
+
+    pub fn put(&self, segment: u32, piece: &Piece) -> Result<()> {
+        self.cancel.check()?;
+        piece.encode(segment).into_iter().try_for_each(|(key, block)| self.transaction.put(key, block))
+    }
+
+    /// Adds a segment whose pieces are written. Returns how many earlier documents its own replace.
+    pub fn add(&mut self, id: u32, assembled: Assembled) -> Result<usize> {
+        let mut later = FxHashSet::default();
+        let mut live: Vec<bool> = assembled
+            .documents
+            .iter()
+            .rev()
+            .map(|own| own.as_ref().is_some_and(|own| later.insert(&own.name)))
+            .collect();
+        live.reverse();
+        let replaced = self.remove(later.into_iter().map(String::as_str))?;
+        let entry = self.record(id, assembled)?;
+        let at = self.catalog.segments.len();
+        self.catalog.segments.push(entry);
+        if live.iter().all(|&live| live) && !live.is_empty() {
+            self.publish(at)?;
+        } else {
+            self.rewrite(at..at + 1, &|position, _| live[position])?;
+        }
+        Ok(replaced)
+    }
+
+    /// Returns how many of the documents there were.
+    pub fn remove<'n>(&mut self, names: impl Iterator<Item = &'n str>) -> Result<usize> {
+        let mut by_segment: FxHashMap<u32, FxHashSet<&str>> = FxHashMap::default();
+        for name in names {
+            if let Some(segment) = self.transaction.segment_of(name)? {
+                by_segment.entry(segment).or_default().insert(name);
+                self.transaction.place_document(name, None)?;
+            }
+        }
+        for at in (0..self.catalog.segments.len()).rev() {
+            if let Some(names) = by_segment.get(&self.catalog.segments[at].id) {
+                self.rewrite(at..at + 1, &|_, document| !names.contains(&*document.name))?;
+            }
+        }
+        Ok(by_segment.values().map(FxHashSet::len).sum())
+    }
+
+    pub fn has_document(&self, name: &str) -> Result<bool> {
+        self.transaction.segment_of(name).map(|segment| segment.is_some())
+    }
+
+    /// Merges small neighbours. False if there were none.
+    pub fn compact(&mut self) -> Result<bool> {
+        let (mut end, before) = (self.catalog.segments.len(), self.catalog.last_segment);
+        while end > 0 {
+            let (mut start, mut nodes) = (end - 1, self.catalog.segments[end - 1].nodes);
+            while let Some(earlier) = start.checked_sub(1).map(|at| self.catalog.segments[at].nodes)
+                && earlier.saturating_add(nodes) <= MAX_MERGED_NODES
+                && earlier <= MERGE_RATIO * nodes + TINY_NODES
+            {
+                (start, nodes) = (start - 1, nodes + earlier);
+            }
+            if end - start > 1 {
+                self.rewrite(start..end, &|_, _| true)?;
+            }
+            end = start;
+        }
+        Ok(self.catalog.last_segment != before)
+    }
+
+    /// Replaces neighbouring segments with one that has the documents to `keep`. They are validated again on the
+    /// way, so statistics, facts and indices are as if the others had never been there.
+    fn rewrite(&mut self, range: std::ops::Range<usize>, keep: &dyn Fn(usize, &Document) -> bool) -> Result<()> {
+        let (old, id): (Vec<_>, _) = (self.catalog.segments.drain(range.clone()).collect(), self.new_segment()?);
+        for &grammar in old.iter().flat_map(|entry| &entry.grammars) {
+            self.grammar(grammar)?;
+        }
+        let (take, mut labels) = (|piece: Piece| self.put(id, &piece), Labels::default());
+        let mut assembler = Assembler::new(None, &take);
+        for entry in &old {
+            let segment = self.open(entry.id)?;
+            let view = View::new(&segment, Some(&self.transaction));
+            let ids: Vec<_> = segment.header.labels.iter().map(|label| labels.intern(label.clone())).collect();
+            for (position, document) in
+                view.documents()?.iter().enumerate().filter(|(position, own)| keep(*position, own))
+            {
+                assembler.begin_document(Path::new(""), self.grammars.get(&document.grammar).cloned());
+                view.replay(segment.header.documents[position], &labels, |label| ids[label as usize], &mut assembler)?;
+                let verdict = assembler.end_document();
+                assembler.keep(document.name.clone(), &verdict, document.fault.clone());
+            }
+            self.transaction.delete(Key::header(entry.id), Key::header(entry.id + 1))?;
+        }
+        if assembler.nodes() > 0 {
+            let entry = assembler.finish().and_then(|assembled| self.record(id, assembled))?;
+            self.catalog.segments.insert(range.start, entry);
+            self.publish(range.start)?;
+        }
+        Ok(())
+    }
+
+    fn open(&self, id: u32) -> Result<Segment> {
+        Ok(Segment::stored(id, Arc::new(self.transaction.record::<Header>(Key::header(id))?), Arc::default()))
+    }
+
+    fn grammar(&mut self, id: u32) -> Result<()> {
+        if !self.grammars.contains_key(&id) {
+            self.grammars.insert(id, Arc::new(self.transaction.record(Key::grammar(id))?));
+        }
+        Ok(())
+    }
+
+    /// The number of an equal grammar in the store, which is added if there is none.
+    fn grammar_id(&mut self, grammar: &Arc<Grammar>) -> Result<u32> {
+        let block = crate::store::encode_record(&**grammar);
+        let checksum = crc32fast::hash(&block);
+        for &(id, _) in self.catalog.grammars.iter().filter(|(_, known)| *known == checksum) {
+            if self.transaction.decoded(Key::grammar(id), |known| Some(known == block))? {
+                return Ok(id);
+            }
+        }
+        let id = self.catalog.grammars.iter().map(|(id, _)| id + 1).max().unwrap_or(0);
+        self.transaction.put(Key::grammar(id), block)?;
+        self.catalog.grammars.push((id, checksum));
+        Ok(id)
+    }
+
+    /// Writes a segment's header and its list of documents.
+    fn record(&mut self, id: u32, Assembled { mut header, grammars, documents }: Assembled) -> Result<SegmentEntry> {
+        let ids = grammars.iter().map(|(grammar, _)| self.grammar_id(grammar)).collect::<Result<Vec<_>>>()?;
+        header.deviations = ids.iter().copied().zip(grammars.into_iter().map(|(_, deviations)| deviations)).collect();
+        let void = || Document { name: String::new(), grammar: 0, fault: None };
+        let documents: Vec<_> = documents
+            .into_iter()
+            .map(|own| own.map_or_else(void, |own| Document { grammar: ids[own.grammar as usize], ..own }))
+            .collect();
+        self.transaction.put_record(Key::header(id), &header)?;
+        self.transaction.put_record(Key::documents(id), &documents)?;
+        Ok(SegmentEntry { id, nodes: header.nodes, grammars: ids, index_sizes: Vec::new() })
+    }
+
+    /// Makes the documents of the catalog's segment at `at` findable by name, and builds its indices.
+    fn publish(&mut self, at: usize) -> Result<()> {
+        let id = self.catalog.segments[at].id;
+        for document in self.transaction.record::<Vec<Document>>(Key::documents(id))? {
+            self.transaction.place_document(&document.name, Some(id))?;
+        }
+        self.build_indices(at, 0)
+    }
+
+    /// Builds the catalog's indices from the `first` on, for one segment.
+    fn build_indices(&mut self, at: usize, first: usize) -> Result<()> {
+        if first < self.catalog.indices.len() {
+            let segment = self.open(self.catalog.segments[at].id)?;
+            for entry in &self.catalog.indices[first..] {
+                let (blocks, size) = indices::encode(
+                    &indices::compile(entry)?,
+                    &View::new(&segment, Some(&self.transaction)),
+                    &self.cancel,
+                )?;
+                (0..).zip(blocks).try_for_each(|(number, block)| {
+                    self.transaction.put(Key::index(segment.id, entry.id, number), block)
+                })?;
+                self.catalog.segments[at].index_sizes.push(size);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn add_index(&mut self, entry: IndexEntry) -> Result<()> {
+        let id = (0..=Key::MAX_INDEX)
+            .find(|&id| self.catalog.indices.iter().all(|own| own.id != id))
+            .ok_or_else(|| self.exhausted("indices"))?;
+        self.catalog.indices.push(IndexEntry { id, ..entry });
+        (0..self.catalog.segments.len()).try_for_each(|at| self.build_indices(at, self.catalog.indices.len() - 1))
+    }
+
+    pub fn drop_index(&mut self, at: usize) -> Result<()> {
+        let id = self.catalog.indices.remove(at).id;
+        self.catalog.segments.iter_mut().try_for_each(|segment| {
+            segment.index_sizes.remove(at);
+            self.transaction.delete(Key::index(segment.id, id, 0), Key::index(segment.id, id + 1, 0))
+        })
+    }
+}

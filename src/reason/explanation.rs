@@ -1,0 +1,173 @@
+//! The story of an optimization: each rule, the fact that allowed it, and the plan.
+
+use std::fmt;
+
+use serde_json::json;
+
+use super::{Optimized, PlanNode};
+use crate::algebra::{Op, Term};
+use crate::error::{listed, shortened};
+use crate::exec::Measure;
+use crate::facts::{Prover, Verdict};
+use crate::optimize::Firing;
+use crate::plan::Plan;
+use crate::syntax::Language;
+
+const MAX_FRAGMENT_CHARS: usize = 160;
+const MAX_STEPS_TOLD: usize = 200;
+
+/// Why a query runs as it does. It displays as a story.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The query as it was given.
+    pub query: String,
+    /// The query after rewriting.
+    pub optimized: String,
+    /// The rewrites, in order.
+    pub rules: Vec<RuleUse>,
+    /// The definitions of the indices that the plan reads.
+    pub indices: Vec<String>,
+    /// The operators to run.
+    pub plan: PlanNode,
+    /// False if a budget ended the search; the plan is then the best found so far.
+    pub complete: bool,
+    /// Further remarks, such as what a query on plain files keeps of them.
+    pub notes: Vec<String>,
+}
+
+/// One rewrite.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct RuleUse {
+    /// The rule's name.
+    pub rule: &'static str,
+    /// The fact that allowed it, in plain words.
+    pub reason: String,
+    /// The part of the query that it changed.
+    pub before: String,
+    /// What that became.
+    pub after: String,
+    /// The fact holds for a store's documents, but no declaration promises it.
+    pub from_data: bool,
+}
+
+impl Optimized {
+    /// The rules with their reasons, and a plan that the caller can walk.
+    pub fn explanation(&self) -> Explanation {
+        self.explain_plan(&self.plan(), None)
+    }
+
+    pub(crate) fn plan(&self) -> std::sync::Arc<Plan> {
+        self.optimizer.plan(&self.outcome.term, self.query.options().optimize)
+    }
+
+    pub(crate) fn explain_plan(&self, plan: &Plan, measures: Option<&[Measure]>) -> Explanation {
+        let declared =
+            self.optimizer.declared.as_ref().filter(|_| !self.outcome.firings.is_empty()).map(|declared| declared.0());
+        let mut prover = declared.as_ref().map(Prover::new);
+        let mut tell = |firing: &Firing| {
+            let differences = [(&firing.before, &firing.after), (&firing.after, &firing.before)]
+                .map(|(a, b)| a.clone().with(b.clone().not()));
+            let can_differ = |prover: &mut Prover| {
+                differences.iter().any(|term| matches!(prover.decide(term, &mut 100_000), Verdict::Found(_)))
+            };
+            let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
+            let (before, after) = (self.fragment(&firing.before), self.fragment(&firing.after));
+            RuleUse {
+                rule: &firing.rule.name,
+                reason: self.reason(firing),
+                before,
+                after,
+                from_data: !is_lookup && prover.as_mut().is_some_and(can_differ),
+            }
+        };
+        let mut indices: Vec<String> = Vec::new();
+        for part in self.outcome.term.subterms() {
+            if let Op::Read(index, _) = &part.op
+                && !indices.contains(&index.definition)
+            {
+                indices.push(index.definition.clone());
+            }
+        }
+        Explanation {
+            query: self.query.text().to_owned(),
+            optimized: self.printed().unwrap_or_else(|_| self.query.text().to_owned()),
+            rules: self.outcome.firings.iter().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
+            indices,
+            plan: PlanNode::of(plan, self, measures),
+            complete: self.outcome.complete,
+            notes: Vec::new(),
+        }
+    }
+
+    /// A set or a condition, in the query's language if that can say it.
+    pub(crate) fn fragment(&self, term: &Term) -> String {
+        let is_set = term.is_empty() || term.conjuncts().iter().any(Term::is_base);
+        let as_pat = || {
+            self.print(&term.clone().only(crate::node::Kinds::ELEMENT), Language::Pat)
+                .ok()
+                .filter(|_| term.is_empty() || term.kinds.meets(crate::node::Kinds::ELEMENT))
+        };
+        let text = match (&term.op, (self.language == Language::Pat).then(as_pat).flatten()) {
+            (Op::Read(index, None), _) => format!("INDEX({})", index.definition),
+            (_, Some(text)) => text,
+            _ if is_set => self.print(term, Language::XPath).unwrap_or_else(|_| "…".into()),
+            _ => self
+                .with_printer(|printer| printer.predicate(term, term.kinds.without(crate::node::Kinds::ATTACHED)))
+                .map_or("…".into(), |text| format!("[{text}]")),
+        };
+        shortened(&text, MAX_FRAGMENT_CHARS)
+    }
+
+    fn reason(&self, firing: &Firing) -> String {
+        let (facts, mut pieces) = (&self.optimizer.schema.facts, firing.rule.reason.split('{'));
+        let mut reason = pieces.next().unwrap_or_default().to_owned();
+        for (variable, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
+            let number = firing.rule.variables.iter().position(|own| own == variable.trim_start_matches('='));
+            if let Some((term, types)) = number.and_then(|number| firing.bindings.get(number)) {
+                let written = term.conjuncts().iter().filter_map(Term::as_test).find(|test| test.is_named());
+                reason += &match (facts.names_of(types), written) {
+                    _ if variable.starts_with('=') => self.fragment(term),
+                    (_, Some(test)) => {
+                        format!("{}{}", if test.kinds == crate::node::Kinds::ATTRIBUTE { "@" } else { "" }, test.name())
+                    }
+                    (names, None) if names.is_empty() || names.len() > 6 => "node".into(),
+                    (names, None) => listed(names, "or"),
+                };
+            }
+            reason += rest;
+        }
+        reason
+    }
+}
+
+impl Explanation {
+    /// An object with a key for each field.
+    pub fn to_json(&self) -> String {
+        let rule = |own: &RuleUse| json!({"rule": own.rule, "reason": own.reason, "before": own.before, "after": own.after, "from_data": own.from_data});
+        let rules: Vec<_> = self.rules.iter().map(rule).collect();
+        let Explanation { query, optimized, indices, complete, notes, .. } = self;
+        json!({"query": query, "optimized": optimized, "rules": rules, "indices": indices, "plan": self.plan.to_json(), "complete": complete, "notes": notes}).to_string()
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "Query      {}\n", self.query)?;
+        for (number, step) in (1..).zip(&self.rules) {
+            let source = if step.from_data { " (in the loaded documents; no declaration says so)" } else { "" };
+            writeln!(f, "{number}. {}: {}{source}", step.rule, step.reason)?;
+            if step.before != step.after {
+                writeln!(f, "       {}\n    => {}", step.before, step.after)?;
+            }
+        }
+        match (self.rules.is_empty(), self.complete) {
+            (_, false) => writeln!(f, "A budget ended the search; this is the best plan so far.")?,
+            (true, true) => writeln!(f, "No rule was used.")?,
+            (false, true) => {}
+        }
+        write!(f, "\nOptimized  {}\n\n{}", self.optimized, self.plan)?;
+        self.notes.iter().try_for_each(|note| write!(f, "\n{note}\n"))
+    }
+}

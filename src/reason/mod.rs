@@ -1,0 +1,23 @@
+//! The public face of reasoning: queries, schemas, optimizers and what they say. Needs no store.
+
+mod check;
+mod compare;
+mod complete;
+mod diagnose;
+mod explanation;
+mod optimizer;
+mod plan_node;
+mod query;
+mod schema;
+mod schema_facts;
+
+pub use check::{Check, Finding};
+pub use compare::Comparison;
+pub use diagnose::nearest;
+pub use explanation::{Explanation, RuleUse};
+pub(crate) use optimizer::Declared;
+pub use optimizer::{Optimized, Optimizer};
+pub use plan_node::{Measured, Operator, PlanNode};
+pub use query::Query;
+pub use schema::{Prefixes, Schema, add_prefixes, schema_prefixes};
+pub use schema_facts::SchemaFacts;

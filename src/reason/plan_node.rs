@@ -1,0 +1,294 @@
+//! A plan as callers see it.
+
+use std::fmt;
+use std::time::Duration;
+
+use rustc_hash::FxHashSet;
+use serde_json::json;
+
+use super::Optimized;
+use crate::algebra::{Axis, Group, Op, Term, ValueTest, format_number};
+use crate::error::shortened;
+use crate::exec::Measure;
+use crate::node::Kinds;
+use crate::plan::Plan;
+
+/// Below this depth, a subplan is given as XPath, so that callers may recurse freely.
+const MAX_DEPTH: usize = 60;
+
+/// One operator of a plan. It stands for a set of nodes, and displays as a table of itself and its inputs.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PlanNode {
+    /// What it does.
+    pub operator: Operator,
+    /// Its operands; those of an intersection in the best order to try them.
+    pub inputs: Vec<PlanNode>,
+    /// How many nodes it is expected to hold. For a condition: of the nodes of the kind that it is tried on.
+    pub estimated_rows: f64,
+    /// What happened, if the plan was run.
+    pub measured: Option<Measured>,
+}
+
+/// What an operator did. One that is only probed sees just the nodes that reach it.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Measured {
+    /// The nodes that it gave.
+    pub rows: u64,
+    /// The nodes that it and its inputs looked at. Those that a search skipped do not count.
+    pub nodes_touched: u64,
+    /// With its inputs', and summed over the segments.
+    pub time: Duration,
+    /// `probe`, `scan` or `windows`, where the engine had a choice.
+    pub method: Option<&'static str>,
+}
+
+/// What a [`PlanNode`] does.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Operator {
+    /// No node.
+    Empty,
+    /// The nodes that pass an XPath node test: `title`, `@id`, `*`, `text()`, or `/` for documents.
+    /// Several kinds of node are joined with `|`.
+    Nodes(String),
+    /// The nodes whose string value passes a test: `=`, `starts-with`, `contains` or `matches` with a string, or
+    /// `number=`, `number<`, `number<=`, `number>` or `number>=` with a number.
+    Value(&'static str, String),
+    /// The nodes that are not in the input.
+    Not,
+    /// The nodes in all inputs.
+    Intersect,
+    /// The nodes in any input.
+    Union,
+    /// The nodes that have a member of the input on an axis.
+    #[non_exhaustive]
+    Related {
+        /// One of XPath's, but with attributes counted as children; or `target`, `referrer` or `same-document`.
+        axis: &'static str,
+        /// How many elements lie between the two on that axis: just so many for `parent` and `child`, else at least.
+        between: u32,
+    },
+    /// What an index holds.
+    #[non_exhaustive]
+    Index {
+        /// The index, as it was defined.
+        definition: String,
+        /// For a content or attribute index: the test that is looked up, as in [`Operator::Value`].
+        value: Option<(&'static str, String)>,
+    },
+    /// The nodes for which this XPath predicate holds. The inputs are the sets that it uses.
+    Predicate(String),
+    /// The value of this XPath expression for each document. The inputs are the sets that it uses.
+    Expression(String),
+}
+
+fn value_parts(test: &ValueTest) -> (&'static str, String) {
+    match test {
+        ValueTest::Equals(text) => ("=", text.to_string()),
+        ValueTest::StartsWith(text) => ("starts-with", text.to_string()),
+        ValueTest::Contains(text) => ("contains", text.to_string()),
+        ValueTest::Matches(pattern) => ("matches", pattern.0.as_str().to_owned()),
+        ValueTest::Compare(comparison, number) => (
+            ["number=", "number!=", "number<", "number<=", "number>", "number>="][*comparison as usize],
+            format_number(number.0),
+        ),
+    }
+}
+
+/// The operators that can be told without their operands.
+fn simple_operator(op: &Op, between: u32) -> Option<Operator> {
+    Some(match op {
+        Op::Empty => Operator::Empty,
+        Op::Test(test) => {
+            let instruction = format!(
+                "processing-instruction({})",
+                test.local.as_deref().map_or(String::new(), |target| format!("'{target}'"))
+            );
+            let kinds = [
+                (Kinds::DOCUMENT, "/".to_owned()),
+                (Kinds::ELEMENT, test.name()),
+                (Kinds::ATTRIBUTE, format!("@{}", test.name())),
+                (Kinds::TEXT, "text()".into()),
+                (Kinds::COMMENT, "comment()".into()),
+                (Kinds::INSTRUCTION, instruction),
+                (Kinds::NAMESPACE, format!("namespace::{}", test.name())),
+            ];
+            let names: Vec<_> =
+                kinds.into_iter().filter(|(kind, _)| kind.within(test.kinds)).map(|(_, name)| name).collect();
+            Operator::Nodes(if test.kinds == Kinds::CONTENT { "node()".into() } else { names.join(" | ") })
+        }
+        Op::Value(test) => Some(value_parts(test)).map(|(test, operand)| Operator::Value(test, operand))?,
+        Op::Not => Operator::Not,
+        Op::And => Operator::Intersect,
+        Op::Or => Operator::Union,
+        Op::Has(axis) => Operator::Related { axis: axis.name(), between },
+        Op::Read(index, test) => {
+            Operator::Index { definition: index.definition.clone(), value: test.as_ref().map(value_parts) }
+        }
+        _ => return None,
+    })
+}
+
+pub(super) fn op_label(op: &Op) -> String {
+    match (simple_operator(op, 0), op) {
+        (Some(operator), _) => operator.to_string(),
+        (_, Op::Count { min, max: u32::MAX }) => format!("{min} or more children"),
+        (_, Op::Count { min, max }) => format!("{min} to {max} children"),
+        (_, Op::Join(comparison)) => format!("value {} that of", comparison.symbol()),
+        (_, Op::Rank(Group::Siblings, _)) => "position among siblings".into(),
+        (_, Op::Rank(..)) => "position in document".into(),
+        (_, Op::Path) => "result path".into(),
+        _ => "expression".into(),
+    }
+}
+
+impl PlanNode {
+    pub(super) fn of(plan: &Plan, optimized: &Optimized, measures: Option<&[Measure]>) -> PlanNode {
+        Builder { optimized, measures, counted: FxHashSet::default() }.node(plan, 0)
+    }
+
+    pub(super) fn to_json(&self) -> serde_json::Value {
+        let mut json = json!({"operator": self.operator.to_string(), "estimated_rows": self.estimated_rows.round()});
+        if let Some(Measured { rows, nodes_touched, time, method }) = &self.measured {
+            (json["rows"], json["nodes_touched"]) = (json!(rows), json!(nodes_touched));
+            (json["micros"], json["method"]) = (json!(time.as_nanos() as f64 / 1000.0), json!(method));
+        }
+        json["inputs"] = self.inputs.iter().map(PlanNode::to_json).collect();
+        json
+    }
+
+    fn lines<'a>(&'a self, depth: usize, lines: &mut Vec<(String, &'a PlanNode)>) {
+        let method = self
+            .measured
+            .as_ref()
+            .and_then(|measured| measured.method)
+            .map_or(String::new(), |method| format!(", by {method}"));
+        lines.push((
+            format!("{}{}{}{method}", "  ".repeat(depth), shortened(&self.operator.to_string(), 90), self.shortcut()),
+            self,
+        ));
+        self.inputs.iter().for_each(|input| input.lines(depth + 1, lines));
+    }
+
+    /// Which members of its input a relation needs, where that is not plain.
+    fn shortcut(&self) -> &'static str {
+        let is = |axes: &[Axis]| matches!(self.operator, Operator::Related { axis, .. } if axes.iter().any(|own| own.name() == axis));
+        let shortcuts: [(&[Axis], _); 6] = [
+            (&[Axis::Ancestor, Axis::AncestorOrSelf], " (topmost only)"),
+            (&[Axis::Descendant, Axis::DescendantOrSelf], " (lowest only)"),
+            (&[Axis::Following], " (last only)"),
+            (&[Axis::Preceding], " (first only)"),
+            (&[Axis::FollowingSibling], " (last of each parent only)"),
+            (&[Axis::PrecedingSibling], " (first of each parent only)"),
+        ];
+        shortcuts.into_iter().find(|(axes, _)| is(axes)).map_or("", |(_, note)| note)
+    }
+}
+
+struct Builder<'a> {
+    optimized: &'a Optimized,
+    measures: Option<&'a [Measure]>,
+    counted: FxHashSet<usize>,
+}
+
+impl Builder<'_> {
+    fn node(&mut self, plan: &Plan, depth: usize) -> PlanNode {
+        let is_new = self.counted.insert(plan.id);
+        let is_folded = depth > MAX_DEPTH || (plan.shared && !is_new);
+        let operator = simple_operator(&plan.op, plan.between).filter(|_| !is_folded || plan.args.is_empty());
+        let inputs: Vec<_> = plan.args.iter().filter(|_| !is_folded).map(|arg| self.node(arg, depth + 1)).collect();
+        let measured = self.measures.map(|measures| {
+            let own = measures[plan.id];
+            let below: u64 =
+                inputs.iter().flat_map(|input| &input.measured).map(|measured| measured.nodes_touched).sum();
+            let folded: u64 = if is_folded && is_new { self.uncounted(plan, measures) } else { 0 };
+            Measured {
+                rows: own.rows,
+                nodes_touched: below + folded + if is_new { own.touched } else { 0 },
+                time: own.time,
+                method: own.method,
+            }
+        });
+        PlanNode {
+            operator: operator.unwrap_or_else(|| self.as_xpath(&plan.term)),
+            inputs,
+            estimated_rows: plan.estimate.rows,
+            measured,
+        }
+    }
+
+    fn uncounted(&mut self, plan: &Plan, measures: &[Measure]) -> u64 {
+        let (mut pending, mut touched) = (vec![plan], 0);
+        while let Some(plan) = pending.pop() {
+            let new: Vec<&Plan> =
+                plan.args.iter().map(|arg| &**arg).filter(|arg| self.counted.insert(arg.id)).collect();
+            touched += new.iter().map(|arg| measures[arg.id].touched).sum::<u64>();
+            pending.extend(new);
+        }
+        touched
+    }
+
+    fn as_xpath(&self, term: &Term) -> Operator {
+        self.optimized.with_printer(|printer| match term.op {
+            Op::Scalar(_) | Op::Select(_) | Op::Rank(..) => {
+                Operator::Expression(printer.query(term).unwrap_or_else(|_| op_label(&term.op)))
+            }
+            _ => Operator::Predicate(printer.predicate(term, Kinds::ANY).unwrap_or_else(|_| op_label(&term.op))),
+        })
+    }
+}
+
+impl fmt::Display for Operator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let value = |(test, operand): (&str, &str)| match test.strip_prefix("number") {
+            Some(comparison) => format!("number {comparison} {operand}"),
+            None => format!("value {test} {operand:?}"),
+        };
+        match self {
+            Operator::Empty => f.write_str("nothing"),
+            Operator::Nodes(test) => f.write_str(if test == "/" { "document nodes" } else { test }),
+            Operator::Value(test, operand) => f.write_str(&value((test, operand))),
+            Operator::Not => f.write_str("not"),
+            Operator::Intersect => f.write_str("all of"),
+            Operator::Union => f.write_str("any of"),
+            Operator::Related { axis, between: 0 } => write!(f, "has {axis}"),
+            Operator::Related { axis: "parent", between } => write!(f, "has ancestor at distance {}", between + 1),
+            Operator::Related { axis: "child", between } => write!(f, "has descendant at distance {}", between + 1),
+            Operator::Related { axis, between } => write!(f, "has {axis} at distance {} or more", between + 1),
+            Operator::Index { definition, value: None } => write!(f, "index {definition}"),
+            Operator::Index { definition, value: Some((test, operand)) } => {
+                write!(f, "index {definition}: {}", value((test, operand)))
+            }
+            Operator::Predicate(text) => write!(f, "where {text}"),
+            Operator::Expression(text) => write!(f, "evaluate {text}"),
+        }
+    }
+}
+
+impl fmt::Display for PlanNode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut lines = Vec::new();
+        self.lines(1, &mut lines);
+        let width = lines.iter().map(|(text, _)| text.chars().count()).max().unwrap_or(0).max(4);
+        writeln!(
+            f,
+            "{:width$}  {:>9}{}",
+            "Plan",
+            "estimate",
+            if self.measured.is_some() { "       rows    touched         ms" } else { "" }
+        )?;
+        for (text, node) in lines {
+            write!(f, "{text:width$}  {:>9.0}", node.estimated_rows)?;
+            match &node.measured {
+                // A node test that its neighbour applied on the way has no figures of its own.
+                Some(own) if !own.time.is_zero() => {
+                    writeln!(f, "  {:>9}  {:>9}  {:>9.3}", own.rows, own.nodes_touched, own.time.as_secs_f64() * 1e3)?
+                }
+                _ => writeln!(f)?,
+            }
+        }
+        Ok(())
+    }
+}
