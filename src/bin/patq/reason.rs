@@ -1,0 +1,153 @@
+//! The commands that reason about queries, and need no documents.
+
+use std::io::Write;
+
+use patq::{Comparison, Log, Optimizer, Query, Schema};
+
+use crate::args::{CheckArgs, ExplainArgs, OptimizeArgs, Shared, TextJsonOrDot, TextOrJson, input};
+use crate::console::{self, Outcome, Status, counted, usage};
+
+/// From `--store` or `--schema`, with the supposed indices; with neither, one that knows no schema.
+pub fn optimizer(shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
+    let optimizer = match (&shared.store, &shared.schema) {
+        (Some(store), _) => crate::store::open(store)?.optimizer()?,
+        (_, Some(path)) => Optimizer::new(&Schema::open(path, shared.root.as_deref(), &shared.read_options())?),
+        _ => Optimizer::new(&Schema::any()),
+    };
+    optimizer.schema().notes().iter().for_each(console::note);
+    with_indices(optimizer, shared, indices)
+}
+
+fn with_indices(optimizer: Optimizer, shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
+    let mut options = shared.query_options();
+    options.language = None;
+    Ok(indices
+        .iter()
+        .try_fold(optimizer, |optimizer, term| optimizer.with_index(&Query::parse_with(term, &options)?))?)
+}
+
+pub fn optimize(args: &OptimizeArgs, shared: &Shared) -> Outcome {
+    let query = shared.parse(&args.query)?;
+    print_optimized(&optimizer(shared, &args.index)?, &query, args.to.map_or(query.language(), Into::into))
+}
+
+pub fn print_optimized(optimizer: &Optimizer, query: &Query, to: patq::Language) -> Outcome {
+    let optimized = optimizer.optimize(query, to)?;
+    console::print_line(optimized.text())?;
+    optimized.notes().iter().for_each(console::note);
+    if optimized.never_matches()
+        && let Some(dead) = optimizer.schema().check(query)?.findings.first()
+    {
+        console::note(&dead.message);
+    }
+    Ok(Status::Done)
+}
+
+pub fn explain(args: &ExplainArgs, shared: &Shared) -> Outcome {
+    let query = shared.parse(&args.query)?;
+    let store = args.store.as_ref().or(shared.store.as_ref()).map(crate::store::open).transpose()?;
+    let supposing = || match &store {
+        Some(store) => with_indices(store.optimizer()?, shared, &args.index),
+        None => optimizer(shared, &args.index),
+    };
+    let explanation = match (store.as_ref().filter(|_| args.index.is_empty()), args.to, args.format) {
+        (Some(store), _, TextJsonOrDot::Dot) => return console::print(store.e_graph_dot(&query)?),
+        (None, _, TextJsonOrDot::Dot) => return console::print(supposing()?.e_graph_dot(&query)?),
+        (_, Some(to), _) => supposing()?.optimize(&query, to.into())?.explanation(),
+        (Some(store), None, _) => store.explain(&query, args.analyze)?,
+        (None, None, _) if args.analyze => return usage("--analyze runs the query, so it needs a store"),
+        (None, None, _) => supposing()?.explain(&query)?,
+    };
+    if args.format == TextJsonOrDot::Json {
+        console::print_line(explanation.to_json())
+    } else {
+        console::print(explanation)
+    }
+}
+
+pub fn facts(names: &[String], format: TextJsonOrDot, shared: &Shared) -> Outcome {
+    if shared.schema.is_none() && shared.store.is_none() {
+        return usage("facts come from a schema; give --schema or --store");
+    }
+    let facts = optimizer(shared, &[])?.schema().facts(&names.iter().map(String::as_str).collect::<Vec<_>>())?;
+    match format {
+        TextJsonOrDot::Text => console::print(facts),
+        TextJsonOrDot::Json => console::print_line(facts.to_json()),
+        TextJsonOrDot::Dot => console::print(facts.to_dot()),
+    }
+}
+
+pub fn check(args: &CheckArgs, shared: &Shared) -> Outcome {
+    let query = args.query.as_deref().map(|text| shared.parse(text)).transpose()?;
+    let optimizer = optimizer(shared, &[])?;
+    if shared.schema.is_none() && shared.store.is_none() {
+        console::note("with no --schema or --store, only contradictions within the query can be found");
+    }
+    match (query, &args.file) {
+        (Some(query), _) if args.example => example(optimizer.schema(), &query),
+        (Some(query), _) => check_query(optimizer.schema(), &query),
+        (None, file) => check_log(optimizer.schema(), file.as_deref().unwrap_or("-".as_ref()), shared),
+    }
+}
+
+pub fn check_query(schema: &Schema, query: &Query) -> Outcome {
+    let check = schema.check(query)?;
+    console::print(format_args!("{check}{}", if check.has_dead_part() { "" } else { "No part is ruled out.\n" }))?;
+    Ok(Status::findings_if(check.has_dead_part()))
+}
+
+/// Only the document goes to standard output, so that it can be saved.
+fn example(schema: &Schema, query: &Query) -> Outcome {
+    let check = schema.check(query)?;
+    if !check.findings.is_empty() {
+        console::tell(check.to_string().trim_end());
+    }
+    match if check.never_matches { None } else { schema.example(query)? } {
+        Some(document) => drop(console::print_line(document)?),
+        None if check.never_matches => {}
+        None => {
+            console::note("no example was found: a condition is opaque to reasoning, or the search ran out of steps")
+        }
+    }
+    Ok(Status::findings_if(check.has_dead_part()))
+}
+
+fn check_log(schema: &Schema, path: &std::path::Path, shared: &Shared) -> Outcome {
+    let mut log = Log::open(input(path), &shared.query_options(), shared.encoding.as_deref())?;
+    let (mut out, mut queries, mut dead, mut broken) = (std::io::stdout().lock(), 0u64, 0u64, 0u64);
+    while let Some(entry) = log.next().transpose()? {
+        queries += 1;
+        match log.parse(&entry).and_then(|query| schema.check(&query)) {
+            Ok(check) => {
+                dead += u64::from(check.has_dead_part());
+                // Each finding starts a line, and what belongs to it is indented.
+                for line in check.to_string().lines() {
+                    let place = if line.starts_with(' ') {
+                        String::new()
+                    } else {
+                        format!("{}:{}:1: ", path.display(), entry.line)
+                    };
+                    writeln!(out, "{place}{line}")?;
+                }
+            }
+            Err(error) => {
+                broken += 1;
+                console::tell(format_args!("{}:{}:1: {error}", path.display(), entry.line));
+            }
+        }
+    }
+    writeln!(out, "{}: {dead} with a part that never matches, {broken} not well-formed", counted(queries, "query"))?;
+    Ok(Status::findings_if(dead + broken > 0))
+}
+
+pub fn compare(first: &str, second: &str, format: TextOrJson, shared: &Shared) -> Outcome {
+    let (first, second) = (shared.parse(first)?, shared.parse(second)?);
+    let comparison = optimizer(shared, &[])?.schema().compare(&first, &second)?;
+    console::print_line(match &comparison {
+        _ if format == TextOrJson::Json => comparison.to_json(),
+        Comparison::Equivalent => "equivalent: they give the same answer on every valid document".into(),
+        Comparison::Different(witness) => format!("different: they disagree on this valid document\n{witness}"),
+        _ => "unknown: a condition is opaque to reasoning, or the search ran out of steps".into(),
+    })?;
+    Ok(Status::findings_if(comparison != Comparison::Equivalent))
+}

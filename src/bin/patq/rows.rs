@@ -1,0 +1,115 @@
+//! Results in the five formats.
+
+use std::io::{self, Write};
+
+use patq::{Match, RunOptions, Scalar};
+use serde_json::{Value, json};
+
+use crate::args::RowFormat;
+
+pub struct Rows<W: Write> {
+    out: W,
+    format: RowFormat,
+    fields: Vec<String>,
+    raw: bool,
+    has_header: bool,
+}
+
+impl<W: Write> Rows<W> {
+    /// Also says what the query must tell of each result.
+    pub fn new(out: W, format: RowFormat, fields: &[(String, String)], raw: bool) -> (Rows<W>, RunOptions) {
+        let mut options = RunOptions::default();
+        options.xml = format == RowFormat::Xml;
+        options.path = matches!(format, RowFormat::Path | RowFormat::Jsonl | RowFormat::Csv);
+        options.text =
+            matches!(format, RowFormat::Text | RowFormat::Jsonl) || (format == RowFormat::Csv && fields.is_empty());
+        options.fields = fields.to_vec();
+        (
+            Rows { out, format, fields: fields.iter().map(|(name, _)| name.clone()).collect(), raw, has_header: false },
+            options,
+        )
+    }
+
+    pub fn write(&mut self, found: &Match) -> io::Result<()> {
+        match self.format {
+            RowFormat::Xml => writeln!(self.out, "{}", found.xml),
+            RowFormat::Text => writeln!(self.out, "{}", found.text),
+            RowFormat::Path => {
+                writeln!(self.out, "{}\t{}", found.doc, if found.value.is_some() { &found.text } else { &found.path })
+            }
+            RowFormat::Jsonl => {
+                let mut row = match &found.value {
+                    Some(value) => json!({"doc": found.doc, "value": to_json(value)}),
+                    None => json!({"doc": found.doc, "path": found.path, "text": found.text}),
+                };
+                if !self.fields.is_empty() {
+                    row["fields"] = self.fields.iter().cloned().zip(found.fields.iter().cloned()).collect();
+                }
+                writeln!(self.out, "{row}")
+            }
+            RowFormat::Csv => {
+                self.header(found.value.is_some())?;
+                let own = self.own_columns(found.value.is_some()).into_iter().map(|column| match column {
+                    "doc" => found.doc.clone(),
+                    "path" => found.path.clone(),
+                    _ => found.text.clone(),
+                });
+                self.record(own.chain(found.fields.iter().map(|values| values.join("; "))).collect())
+            }
+        }
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        if self.format == RowFormat::Csv {
+            self.header(false)?;
+        }
+        self.out.flush()
+    }
+
+    /// A field takes the place of a column with its name.
+    fn own_columns(&self, is_scalar: bool) -> Vec<&'static str> {
+        let columns: &[_] = if is_scalar {
+            &["doc", "value"]
+        } else {
+            &["doc", "path", "text"][..if self.fields.is_empty() { 3 } else { 2 }]
+        };
+        columns.iter().copied().filter(|column| self.fields.iter().all(|field| field != column)).collect()
+    }
+
+    fn header(&mut self, is_scalar: bool) -> io::Result<()> {
+        if std::mem::replace(&mut self.has_header, true) {
+            return Ok(());
+        }
+        self.record(self.own_columns(is_scalar).into_iter().map(String::from).chain(self.fields.clone()).collect())
+    }
+
+    fn record(&mut self, cells: Vec<String>) -> io::Result<()> {
+        let line: Vec<_> = cells
+            .into_iter()
+            .map(|cell| if !self.raw && is_formula(&cell) { format!("'{cell}") } else { cell })
+            .map(quoted)
+            .collect();
+        writeln!(self.out, "{}", line.join(","))
+    }
+}
+
+/// As RFC 4180 asks.
+fn quoted(cell: String) -> String {
+    if cell.contains([',', '"', '\n', '\r']) { format!("\"{}\"", cell.replace('"', "\"\"")) } else { cell }
+}
+
+/// A spreadsheet reads `-3` as a number, and runs anything else that starts like this.
+fn is_formula(cell: &str) -> bool {
+    let is_harmless = cell == "-" || cell.trim().parse::<f64>().is_ok_and(f64::is_finite);
+    (cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@'])) && !is_harmless
+}
+
+/// JSON has no NaN or infinity, so those are the strings that XPath gives.
+fn to_json(value: &Scalar) -> Value {
+    match value {
+        Scalar::Boolean(truth) => json!(truth),
+        Scalar::Number(number) if number.fract() == 0.0 && number.abs() < 9e15 => json!(*number as i64),
+        Scalar::Number(number) if number.is_finite() => json!(number),
+        _ => json!(value.to_string()),
+    }
+}

@@ -1,0 +1,178 @@
+//! The commands that change or inspect a store.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use patq::{Cancel, IndexChange, IndexInfo, IndexSpec, LoadEvent, LoadOptions, Store, StoreInfo};
+use serde_json::json;
+
+use crate::args::{IndexCommand, LoadArgs, Shared, TextOrJson, input};
+use crate::console::{self, Outcome, Progress, Status, bytes, counted, usage};
+
+/// How much of a long list `info` shows.
+const SHOWN: usize = 10;
+
+fn patient(store: Store) -> Store {
+    store.on_wait(|| console::note("another writer has the store; waiting for it"))
+}
+
+pub fn open(path: impl AsRef<Path>) -> patq::Result<Store> {
+    Store::open(path).map(patient)
+}
+
+pub fn load(args: &LoadArgs, shared: &Shared) -> Outcome {
+    // With the store left out, the first document would be taken for it.
+    if args.store.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml")) && !args.store.exists() {
+        return usage(format!(
+            "{} is named like a document; the store comes first, as in `patq load books.db books/`",
+            args.store.display()
+        ));
+    }
+    load_into(&patient(Store::create(&args.store)?), &args.paths, args.strict, shared, Cancel::default())
+}
+
+pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared, cancel: Cancel) -> Outcome {
+    let mut options = LoadOptions::default();
+    (options.read, options.strict, options.cancel) = (shared.read_options(), strict, cancel);
+    let progress = Progress::new("{bar:30} {decimal_bytes} of {decimal_total_bytes}, {eta} left");
+    let summary = store.load(paths.iter().map(input), &options, |event| match event {
+        LoadEvent::Progress(done, total) => progress.set(done, total),
+        LoadEvent::Skipped(error) => progress.suspend(|| console::report(&error.into())),
+        LoadEvent::Warning(warning) => progress.suspend(|| console::warn(warning)),
+        _ => {}
+    })?;
+    drop(progress);
+    if let Some(first) = &summary.first_fault {
+        let which =
+            if summary.invalid == 1 { "1 document is".into() } else { format!("{} documents are", summary.invalid) };
+        console::warn(format_args!(
+            "{which} invalid, and loaded all the same; `patq info` shows what that costs. The first:\n  {first}"
+        ));
+    }
+    let remark = |count: usize, what: &str| if count > 0 { format!(", {count} {what}") } else { String::new() };
+    console::print_line(format_args!(
+        "Loaded {}{}{}.",
+        counted(summary.loaded, "document"),
+        remark(summary.replaced, "replacing an earlier one"),
+        remark(summary.skipped, "skipped")
+    ))?;
+    Ok(Status::findings_if(summary.skipped > 0))
+}
+
+pub fn remove(store: &Path, names: &[String]) -> Outcome {
+    let removed = open(store)?.remove(names.iter().map(String::as_str))?;
+    console::print_line(format_args!("Removed {}.", counted(removed, "document")))
+}
+
+pub fn verify(path: &Path) -> Outcome {
+    let faults = open(path)?.verify()?;
+    faults
+        .iter()
+        .take(100)
+        .try_for_each(|fault| console::print_line(format_args!("{}: {fault}", path.display())).map(drop))?;
+    console::print_line(if faults.is_empty() {
+        "The store is sound."
+    } else {
+        "The store is damaged; restore a copy, or load the documents into a new store."
+    })?;
+    Ok(Status::findings_if(!faults.is_empty()))
+}
+
+pub fn index(command: &IndexCommand, shared: &Shared) -> Outcome {
+    match command {
+        IndexCommand::Add(args) => add_index(&open(&args.store)?, &args.index.spec(), shared),
+        IndexCommand::Drop(args) => drop_index(&open(&args.store)?, &args.index.spec()),
+        IndexCommand::List { store } => list_indices(&open(store)?),
+    }
+}
+
+pub fn add_index(store: &Store, spec: &IndexSpec, shared: &Shared) -> Outcome {
+    match store.add_index(spec, &shared.query_options())? {
+        IndexChange::Exists => console::note(format_args!("the store has the index {spec} already")),
+        IndexChange::HoldsNothing => console::note(format_args!(
+            "the index {spec} could hold nothing under the store's schema, so it was not built"
+        )),
+        _ => return console::print_line(format_args!("Added the index {spec}.")),
+    }
+    Ok(Status::Done)
+}
+
+pub fn drop_index(store: &Store, spec: &IndexSpec) -> Outcome {
+    if !store.drop_index(spec)? {
+        return usage(format!("the store has no index {spec}; `patq index list` shows those that it has"));
+    }
+    console::print_line(format_args!("Dropped the index {spec}."))
+}
+
+pub fn list_indices(store: &Store) -> Outcome {
+    console::print(store.indices()?.iter().map(|index| index_line(index) + "\n").collect::<String>())
+}
+
+fn index_line(IndexInfo { spec, nodes, bytes: size, .. }: &IndexInfo) -> String {
+    format!("{:9}  {}  ({}, {})", spec.kind, spec.definition, counted(*nodes, "node"), bytes(*size))
+}
+
+pub fn info(path: &Path, all_documents: bool, format: TextOrJson) -> Outcome {
+    let info = open(path)?.info()?;
+    if format == TextOrJson::Json {
+        return console::print_line(info_json(&info));
+    }
+    let mut text = format!(
+        "{}: format {}, {}, {} in {}\n",
+        path.display(),
+        info.format_version,
+        bytes(info.bytes),
+        counted(info.nodes, "node"),
+        counted(info.segments, "segment")
+    );
+    let mut list = |title: String, lines: Vec<String>, shown: usize| {
+        let indent = &title[..title.len() - title.trim_start_matches(' ').len()];
+        let _ = writeln!(text, "{title}");
+        lines.iter().take(shown).for_each(|line| _ = writeln!(text, "{indent}  {line}"));
+        text.extend((lines.len() > shown).then(|| format!("{indent}  and {} more\n", lines.len() - shown)));
+    };
+    let shown = if all_documents { usize::MAX } else { SHOWN };
+    list(
+        format!("\n{}", counted(info.documents.len(), "document")),
+        info.documents.iter().map(|own| own.name.clone()).collect(),
+        shown,
+    );
+    for (at, schema) in info.schemas.iter().enumerate() {
+        let documents = || info.documents.iter().filter(|document| document.schema == at);
+        let (count, faults) = (
+            counted(documents().count(), "document"),
+            documents().filter_map(|own| own.fault.clone()).collect::<Vec<_>>(),
+        );
+        let title = match &schema.name {
+            Some(name) if faults.is_empty() => format!("\nSchema {name}: {count}, all valid"),
+            Some(name) => format!("\nSchema {name}: {count}, {} invalid", faults.len()),
+            None => format!("\nNo schema: {count}, whose grammar is inferred"),
+        };
+        list(title, faults, shown);
+        for (title, lines) in
+            [("  Declarations that documents break", &schema.broken), ("  Facts lost to rewriting", &schema.lost_facts)]
+        {
+            if !lines.is_empty() {
+                list(title.into(), lines.clone(), shown.max(2 * SHOWN));
+            }
+        }
+    }
+    list(
+        if info.indices.is_empty() { "\nNo indices" } else { "\nIndices" }.into(),
+        info.indices.iter().map(index_line).collect(),
+        usize::MAX,
+    );
+    console::print(text)
+}
+
+fn info_json(info: &StoreInfo) -> serde_json::Value {
+    let documents =
+        info.documents.iter().map(|own| json!({"name": own.name, "schema": own.schema, "fault": own.fault}));
+    let schemas =
+        info.schemas.iter().map(|own| json!({"name": own.name, "broken": own.broken, "lost_facts": own.lost_facts}));
+    let indices = info.indices.iter().map(|own| json!({"kind": own.spec.kind.to_string(), "definition": own.spec.definition, "nodes": own.nodes, "bytes": own.bytes}));
+    json!({
+        "format_version": info.format_version, "bytes": info.bytes, "nodes": info.nodes, "segments": info.segments,
+        "documents": Vec::from_iter(documents), "schemas": Vec::from_iter(schemas), "indices": Vec::from_iter(indices),
+    })
+}
