@@ -152,7 +152,7 @@ impl Comparison {
 #[inline]
 pub fn parse_number(text: &str) -> f64 {
     if (1..16).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return text.bytes().fold(0, |whole, digit| whole * 10 + u64::from(digit - b'0')) as f64;
+        return text.bytes().fold(0, |whole, digit| whole * 10 + i64::from(digit - b'0')) as f64;
     }
     let text = text.trim_matches(is_space);
     let is_plain = text.strip_prefix('-').unwrap_or(text).bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');

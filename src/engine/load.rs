@@ -22,6 +22,8 @@ const SEGMENT_BYTES: u64 = 12 << 20;
 const SEGMENT_NODES: u32 = 1 << 21;
 /// Enough for one segment to be parsed while the one before it is written.
 const BACKLOG_PIECES: usize = 320;
+/// Enough to keep one parser from waiting for the writer.
+const SINGLE_BACKLOG_PIECES: usize = 64;
 
 /// How documents are loaded.
 #[derive(Debug, Clone, Default)]
@@ -83,16 +85,17 @@ impl Store {
         let (total_bytes, read_bytes) =
             (inputs.iter().flatten().map(|input| input.bytes).sum(), Arc::new(AtomicU64::new(0)));
         let (counter, strict) = (read_bytes.clone(), options.strict);
-        let messages =
-            pipeline::ordered(inputs::batches(inputs, SEGMENT_BYTES).into_iter(), BACKLOG_PIECES, move || {
-                let mut parser = Parser {
-                    reader: Reader::new(finder.resolver.clone(), false),
-                    finder: finder.clone(),
-                    counter: counter.clone(),
-                    strict,
-                };
-                move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
-            });
+        let batches = inputs::batches(inputs, SEGMENT_BYTES);
+        let backlog = if batches.len() > 1 { BACKLOG_PIECES } else { SINGLE_BACKLOG_PIECES };
+        let messages = pipeline::ordered(batches.into_iter(), backlog, move || {
+            let mut parser = Parser {
+                reader: Reader::new(finder.resolver.clone(), false),
+                finder: finder.clone(),
+                counter: counter.clone(),
+                strict,
+            };
+            move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
+        });
         let (mut summary, mut warnings, mut open) = (LoadSummary::default(), Warnings::default(), None);
         for message in messages {
             let begin = || -> Result<(Writer, u32)> {

@@ -1,45 +1,47 @@
-//! The structural joins. Each returns its nodes, and how many candidates it looked at.
-//! `between` wildcard steps are a bound on depth or on position, and never a list of nodes.
+//! The joins that run up and down. Each returns its nodes, and how many candidates it looked at.
+//! They are merges over plain arrays; `between` wildcard steps are a bound on depth, and never a list of nodes.
 
 use std::borrow::Cow;
 
 use super::selection::Selection;
-use super::sets::{self, GRAIN, Members, SKEW, seek};
+use super::sets::{self, GRAIN};
 use crate::algebra::Axis;
-use crate::node::Kind;
-use crate::store::{NodeId, View};
+use crate::store::{NodeId, View, seek};
 
-type Joined = (Vec<NodeId>, usize);
+/// Climbing from one node costs as much as merging this many.
+const CLIMB: usize = 48;
+
+pub type Joined = (Vec<NodeId>, usize);
+
+fn counted(nodes: Vec<NodeId>) -> Joined {
+    let touched = nodes.len();
+    (nodes, touched)
+}
 
 /// The candidates that have a member on the axis, which runs up or down, or stays in the document.
 pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], members: &[NodeId]) -> Joined {
     let or_self = matches!(axis, Axis::AncestorOrSelf | Axis::DescendantOrSelf);
-    let counted = |nodes: Vec<NodeId>| {
-        let touched = nodes.len();
-        (nodes, touched)
-    };
     match axis {
         Axis::Ancestor | Axis::AncestorOrSelf if between == 0 => counted(inside(view, candidates, members, or_self)),
         Axis::Ancestor => {
             let (mut kept, mut touched) = (Vec::new(), 0);
             each_inside(view, candidates, members, false, |top, nodes| {
-                kept.extend(nodes.iter().filter(|&&node| lift(view, node, between).is_some_and(|above| above > top)));
+                let above = lift(view, nodes, between);
+                kept.extend(sets::filter_at(nodes, |at| above[at] > top));
                 touched += nodes.len();
             });
             (kept, touched)
         }
         Axis::Parent => {
             let candidates = narrowed(view, candidates, members);
-            let members = Members::new(members, candidates.len());
-            let kept = match between {
-                0 => sets::parallel_filter(&candidates, |node| {
-                    view.parent(node).is_some_and(|parent| members.has(parent))
-                }),
-                _ => sets::parallel_filter(&candidates, |node| {
-                    lift(view, node, between + 1).is_some_and(|above| members.has(above))
-                }),
+            let with_parent = |part: &[NodeId]| {
+                // The last step is apart, to tell a document node from what lies just so far below it.
+                let (below, mut cursor) = (lift(view, part, between), sets::Cursor::new(members));
+                let above: Cow<[NodeId]> =
+                    if between == 0 { view.ups(part) } else { below.iter().map(|&node| view.up(node)).collect() };
+                sets::filter_at(part, |at| cursor.find(above[at]).is_some() & (above[at] != below[at]))
             };
-            (kept, candidates.len())
+            (sets::in_parallel(&candidates, GRAIN / (1 + 4 * between as usize), &with_parent), candidates.len())
         }
         Axis::Child => {
             let members = narrowed(view, members, candidates);
@@ -48,17 +50,17 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
         Axis::Descendant | Axis::DescendantOrSelf => {
             let members: Cow<[NodeId]> =
                 if between == 0 { members.into() } else { lifted(view, members, between).into() };
-            if SKEW * members.len() < candidates.len() {
+            if CLIMB * members.len() < candidates.len() {
                 return counted(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
             let containing = |part: &[NodeId]| {
-                let mut at = 0;
-                sets::filter(part, |node| {
-                    at = seek(&members, at, node + NodeId::from(!or_self));
-                    members.get(at).is_some_and(|&next| next <= view.end(node))
+                let (ends, mut next) = (view.ends(part), 0);
+                sets::filter_at(part, |at| {
+                    next = seek(&members, next, part[at] + NodeId::from(!or_self));
+                    members.get(next).is_some_and(|&member| member <= ends[at])
                 })
             };
-            (sets::in_parallel(candidates, GRAIN / 2, &containing), candidates.len())
+            (sets::in_parallel(candidates, GRAIN, &containing), candidates.len())
         }
         _ => {
             let mut documents: Vec<_> =
@@ -77,21 +79,21 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
         _ if members.is_empty() || selection.count == 0 => (Vec::new(), 0),
         Axis::Child => selected(lifted(view, members, between + 1)),
         Axis::Descendant if between > 0 => selected(ancestors(view, &lifted(view, members, between), false)),
-        Axis::Descendant | Axis::DescendantOrSelf if selection.is_listed() && selection.count < 2 * members.len() => {
-            join(view, axis, 0, &selection.list(view), members)
+        Axis::Descendant | Axis::DescendantOrSelf
+            if !selection.is_listed() || CLIMB * members.len() < selection.count =>
+        {
+            selected(ancestors(view, members, or_self))
         }
-        Axis::Descendant | Axis::DescendantOrSelf => selected(ancestors(view, members, or_self)),
         _ if selection.is_listed() => join(view, axis, between, &selection.list(view), members),
         Axis::Parent if between == 0 => {
-            let mut children = sets::in_parallel(members, GRAIN / 8, &|part| {
+            let mut children = sets::in_parallel(members, GRAIN / CLIMB, &|part| {
                 part.iter()
                     .flat_map(|&parent| view.children(parent))
                     .filter(|&child| selection.accepts(view, child))
                     .collect()
             });
             sets::normalize(&mut children);
-            let touched = children.len();
-            (children, touched)
+            counted(children)
         }
         _ => {
             let (mut below, mut at) = (Vec::new(), 0);
@@ -99,8 +101,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
                 selection.scan(view, top + NodeId::from(!or_self)..view.end(top) + 1, &mut below);
                 at = seek(members, at, view.end(top) + 1);
             }
-            let touched = below.len();
-            if between == 0 { (below, touched) } else { join(view, axis, between, &below, members) }
+            if between == 0 { counted(below) } else { join(view, axis, between, &below, members) }
         }
     }
 }
@@ -114,30 +115,31 @@ fn each_inside(
     or_self: bool,
     mut visit: impl FnMut(NodeId, &[NodeId]),
 ) {
-    let (mut at, mut start) = (0, 0);
-    while let Some(&top) = members.get(at).filter(|_| start < nodes.len()) {
-        let after = view.end(top) + 1;
-        start = seek(nodes, start, top + NodeId::from(!or_self));
-        let end = seek(nodes, start, after);
-        visit(top, &nodes[start..end]);
-        (at, start) = (
-            if members.get(at + 1).is_some_and(|&next| next < after) { seek(members, at, after) } else { at + 1 },
-            end,
-        );
+    let (mut start, mut covered) = (0, 0);
+    for (&top, &end) in members.iter().zip(view.ends(members).iter()) {
+        if top >= covered {
+            covered = end + 1;
+            let first = seek(nodes, start, top + NodeId::from(!or_self));
+            start = seek(nodes, first, covered);
+            visit(top, &nodes[first..start]);
+        }
     }
 }
 
 /// The nodes that lie inside some member.
 fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> Vec<NodeId> {
-    if SKEW * nodes.len() < members.len() {
+    if CLIMB * nodes.len() < members.len() {
         return inside_by_sweep(view, nodes, &sets::intersect(&ancestors(view, nodes, or_self), members), or_self);
     }
     // Where nodes are few to a member, one comparison each beats two searches for each member.
-    if nodes.len() < 4 * members.len() {
-        return sets::in_parallel(nodes, GRAIN / 2, &|part| inside_by_sweep(view, part, members, or_self));
+    if nodes.len() < 3 * members.len() {
+        return sets::in_parallel(nodes, GRAIN, &|part| inside_by_sweep(view, part, members, or_self));
     }
-    let mut kept = Vec::with_capacity(nodes.len().min(1 << 16));
-    each_inside(view, nodes, members, or_self, |_, part| kept.extend_from_slice(part));
+    let mut kept = Vec::with_capacity(nodes.len().min(16 * members.len()));
+    each_inside(view, nodes, members, or_self, |_, part| match part {
+        [only] => kept.push(*only),
+        _ => kept.extend_from_slice(part),
+    });
     kept
 }
 
@@ -149,8 +151,8 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
     let mut furthest = enclosing.map_or(0, |top| view.end(top) + 1);
     let mut covered = Vec::with_capacity(members.len() + 1);
     covered.push(furthest);
-    covered.extend(members.iter().map(|&member| {
-        furthest = furthest.max(view.end(member) + 1);
+    covered.extend(view.ends(members).iter().map(|&end| {
+        furthest = furthest.max(end + 1);
         furthest
     }));
     let mut passed = 0;
@@ -161,31 +163,32 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
 }
 
 /// Of many nodes, those inside a few `tops`; else all.
-fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
-    if SKEW / 3 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
+pub fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
+    if 4 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
 }
 
-#[inline(always)]
-fn lift(view: &View, node: NodeId, levels: u32) -> Option<NodeId> {
-    (0..levels).try_fold(node, |node, _| view.parent(node))
+/// For each node of a set, what lies so many levels above it, or else its document node.
+fn lift<'a>(view: &View<'a>, nodes: &'a [NodeId], levels: u32) -> Cow<'a, [NodeId]> {
+    let mut above = if levels == 0 { nodes.into() } else { view.ups(nodes) };
+    // A level at a time, so that the reads do not wait for each other.
+    for _ in 1..levels {
+        above.to_mut().iter_mut().for_each(|node| *node = view.up(*node));
+    }
+    above
 }
 
 /// The ancestors that lie just so many levels above some node.
 pub fn lifted(view: &View, nodes: &[NodeId], levels: u32) -> Vec<NodeId> {
-    let mut above = sets::in_parallel(nodes, GRAIN, &|part| {
-        let (mut above, mut length, mut previous) = (vec![0; part.len()], 0, None);
-        for &node in part {
-            let lifted = if levels == 1 { view.parent(node) } else { lift(view, node, levels) };
-            above[length] = lifted.unwrap_or(0);
-            length += usize::from(lifted.is_some() & (lifted != previous));
-            previous = lifted;
-        }
-        above.truncate(length);
-        above
-    });
-    above.dedup();
-    sets::normalize(&mut above);
-    above
+    let mut nodes = Cow::from(nodes);
+    for _ in 0..levels {
+        let ups = view.ups(&nodes);
+        let mut above = sets::filter_at(&ups, |at| {
+            (ups[at] != nodes[at]) & (at == 0 || ups[at] != ups[at - 1] || ups[at] == nodes[at - 1])
+        });
+        sets::normalize(&mut above);
+        nodes = above.into();
+    }
+    nodes.into_owned()
 }
 
 /// Each climb stops where the one before it passed, so only the lowest nodes cost anything.
@@ -200,52 +203,4 @@ fn ancestors(view: &View, nodes: &[NodeId], or_self: bool) -> Vec<NodeId> {
         passed = node + NodeId::from(or_self);
     }
     above
-}
-
-/// The candidates with a member among their later, or earlier, siblings. Only each parent's last, or first, counts.
-pub fn siblings(view: &View, axis: Axis, between: u32, candidates: &[NodeId], members: &[NodeId]) -> Joined {
-    let later = axis == Axis::FollowingSibling;
-    let members = if SKEW * candidates.len() < members.len() {
-        narrowed(view, members, &lifted(view, candidates, 1))
-    } else {
-        members.into()
-    };
-    let mut bounds: Vec<(NodeId, NodeId)> = Vec::new();
-    for &member in members.iter() {
-        match (view.up(member), bounds.last_mut()) {
-            (parent, Some(bound)) if bound.0 == parent => bound.1 = if later { member } else { bound.1 },
-            (parent, _) => bounds.push((parent, member)),
-        }
-    }
-    if !bounds.is_sorted_by(|a, b| a.0 < b.0) {
-        bounds.sort_by_key(|&(parent, member)| (parent, if later { !member } else { member }));
-        bounds.dedup_by_key(|bound| bound.0);
-    }
-    if between > 0 {
-        let moved = |(parent, member): (NodeId, NodeId)| {
-            let elements = view
-                .children(parent)
-                .filter(|&child| view.kind(child) == Kind::Element && child != member && (child < member) == later);
-            let elements: Vec<_> = elements.collect();
-            let at = if later { elements.len().checked_sub(between as usize)? } else { between as usize - 1 };
-            Some((parent, *elements.get(at)?))
-        };
-        bounds = bounds.into_iter().filter_map(moved).collect();
-    }
-    let (parents, bounds): (Vec<NodeId>, Vec<NodeId>) = bounds.into_iter().unzip();
-    let candidates = narrowed(view, candidates, &parents);
-    let beside = |part: &[NodeId]| {
-        let (mut at, mut previous) = (0, 0);
-        sets::filter(part, |node| {
-            let parent = view.up(node);
-            at = if parent >= previous {
-                seek(&parents, at, parent)
-            } else {
-                parents.partition_point(|&own| own < parent)
-            };
-            previous = parent;
-            parents.get(at) == Some(&parent) && if later { node < bounds[at] } else { node > bounds[at] }
-        })
-    };
-    (sets::in_parallel(&candidates, GRAIN / 2, &beside), candidates.len())
 }

@@ -3,14 +3,19 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::selection::Selection;
-use super::sets::{self, Members};
+use super::sets::{self, Cursor};
 use crate::algebra::Axis;
 use crate::chars::words;
 use crate::node::{Kinds, Link};
 use crate::store::{NodeId, Texts, View};
 
 /// Calls `visit` with the document, the element and each word of the attributes of this kind.
-fn each_word(view: &View, link: Link, wanted: impl Fn(NodeId) -> bool, mut visit: impl FnMut(usize, NodeId, &str)) {
+fn each_word(
+    view: &View,
+    link: Link,
+    mut wanted: impl FnMut(NodeId) -> bool,
+    mut visit: impl FnMut(usize, NodeId, &str),
+) {
     let mut texts = Texts::new(view, Kinds::ATTRIBUTE);
     for &attribute in Selection::new(view, |label| label.link == link).list(view).iter() {
         let owner = view.up(attribute);
@@ -23,15 +28,19 @@ fn each_word(view: &View, link: Link, wanted: impl Fn(NodeId) -> bool, mut visit
 /// The candidates that refer to a member, or that a member refers to.
 pub fn linked(view: &View, axis: Axis, candidates: &[NodeId], members: &[NodeId]) -> Vec<NodeId> {
     let (own, theirs) = if axis == Axis::Target { (Link::Reference, Link::Id) } else { (Link::Id, Link::Reference) };
-    let questions = view.header().nodes as usize;
-    let (members, candidates) = (Members::new(members, questions), Members::new(candidates, questions));
+    let (mut members, mut candidates) = (Cursor::new(members), Cursor::new(candidates));
     let mut ids: Vec<FxHashSet<Box<str>>> = vec![FxHashSet::default(); view.header().documents.len()];
-    each_word(view, theirs, |owner| members.has(owner), |document, _, word| _ = ids[document].insert(word.into()));
+    each_word(
+        view,
+        theirs,
+        |owner| members.find(owner).is_some(),
+        |document, _, word| _ = ids[document].insert(word.into()),
+    );
     let mut kept = Vec::new();
     each_word(
         view,
         own,
-        |owner| candidates.has(owner),
+        |owner| candidates.find(owner).is_some(),
         |document, owner, word| kept.extend(ids[document].contains(word).then_some(owner)),
     );
     sets::normalize(&mut kept);

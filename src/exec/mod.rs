@@ -12,6 +12,7 @@ mod order;
 mod positions;
 mod selection;
 mod sets;
+mod siblings;
 mod values;
 
 use std::cell::{Cell, OnceCell};
@@ -246,10 +247,6 @@ impl<'a> Run<'a> {
     /// The candidates that have a member of the operand on the axis.
     fn relate(&self, plan: &Plan, axis: Axis, candidates: &Nodes) -> Vec<NodeId> {
         let (view, operand) = (self.view, &*plan.args[0]);
-        if axis == Axis::Parent && plan.between == 0 && operand.term.as_test().is_some() {
-            self.touch(plan, candidates.len());
-            return self.selection(operand).filter_by_parent(view, candidates);
-        }
         let members = match axis {
             Axis::Following | Axis::Preceding => return self.ordered(plan, axis, candidates),
             _ if self.probes(plan, axis, candidates.len(), true) => {
@@ -263,7 +260,7 @@ impl<'a> Run<'a> {
         let (kept, touched) = match axis {
             Axis::FollowingSibling | Axis::PrecedingSibling => {
                 let candidates = selection::content(view, candidates, plan.test.kinds);
-                joins::siblings(
+                siblings::join(
                     view,
                     axis,
                     plan.between,
@@ -286,12 +283,6 @@ impl<'a> Run<'a> {
     /// The selected nodes that have a member of the operand on the axis, found from the operand's side.
     fn reach(&self, plan: &Plan, axis: Axis, selection: &Selection) -> Nodes {
         if !axis.can_probe() {
-            return self.relate(plan, axis, &selection.list(self.view)).into();
-        }
-        let operand = &plan.args[0];
-        let is_direct =
-            axis == Axis::Parent && plan.between == 0 && operand.term.as_test().is_some() && selection.is_listed();
-        if is_direct && selection.count < 8 * self.selection(operand).count {
             return self.relate(plan, axis, &selection.list(self.view)).into();
         }
         let (reached, touched) = joins::reach(self.view, axis, plan.between, &self.scan(plan), selection);

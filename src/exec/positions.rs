@@ -6,7 +6,7 @@ use super::interpret::{Context, Interpreter, Operand};
 use super::sets;
 use crate::algebra::{Expr, Group, Place};
 use crate::cancel::Cancel;
-use crate::store::{NodeId, View};
+use crate::store::{NodeId, View, seek};
 
 /// A set's members by their parents.
 pub struct Families {
@@ -20,8 +20,13 @@ pub struct Families {
 impl Families {
     pub fn new(view: &View, members: &[NodeId]) -> Families {
         // A document node is its own `up`, and nobody's child.
-        let mut pairs: Vec<_> =
-            members.iter().map(|&node| (view.up(node), node)).filter(|(parent, node)| parent != node).collect();
+        let mut pairs: Vec<_> = view
+            .ups(members)
+            .iter()
+            .copied()
+            .zip(members.iter().copied())
+            .filter(|(parent, node)| parent != node)
+            .collect();
         if !pairs.is_sorted_by_key(|pair| pair.0) {
             pairs.sort_by_key(|pair| pair.0);
         }
@@ -76,23 +81,17 @@ pub fn rank(view: &View, group: Group, predicate: &Expr, operands: &[Operand], c
 
 /// The first or the last of each family, in one pass, if no family lies within another.
 fn family_ends(view: &View, members: &[NodeId], last: bool) -> Option<Vec<NodeId>> {
-    let (mut ends, mut length, mut previous, mut in_order) = (vec![0; members.len() + 1], 0, -1, true);
-    for &node in members {
-        let parent = i64::from(view.up(node));
-        let is_new = usize::from(parent != previous);
-        // The first of a family is written once; the last is written over each of its siblings.
-        ends[if last { length + is_new - 1 } else { length }] = node;
-        (length, in_order, previous) = (length + is_new, in_order & (parent >= previous), parent);
-    }
-    ends.truncate(length);
-    in_order.then_some(ends)
+    let ups = view.ups(members);
+    ups.is_sorted().then(|| {
+        sets::filter_at(members, |at| ups.get(if last { at + 1 } else { at.wrapping_sub(1) }) != Some(&ups[at]))
+    })
 }
 
 /// The candidates with so many children among the members.
 pub fn counted(view: &View, candidates: &[NodeId], members: &[NodeId], range: RangeInclusive<u32>) -> Vec<NodeId> {
     let (families, mut at) = (Families::new(view, members), 0);
     sets::filter(candidates, |node| {
-        at = sets::seek(&families.parents, at, node);
+        at = seek(&families.parents, at, node);
         range.contains(&if families.parents.get(at) == Some(&node) { families.family(at).len() as u32 } else { 0 })
     })
 }

@@ -72,15 +72,12 @@ impl Selection {
     }
 
     pub fn filter(&self, view: &View, nodes: &[NodeId]) -> Vec<NodeId> {
-        sets::parallel_filter(nodes, |node| self.accepts(view, node))
-    }
-
-    /// The nodes whose parent is selected.
-    pub fn filter_by_parent(&self, view: &View, nodes: &[NodeId]) -> Vec<NodeId> {
-        sets::parallel_filter(nodes, |node| {
-            let parent = view.up(node);
-            (parent != node) & self.accepts(view, parent)
-        })
+        /// Looking up one node's label costs as much as merging this many.
+        const LOOKUP: usize = 32;
+        match self.listed.as_deref() {
+            Some(&[label]) if LOOKUP * nodes.len() > self.count => sets::intersect(nodes, &view.postings(label)),
+            _ => sets::in_parallel(nodes, sets::GRAIN / 2, &|part| sets::filter(part, |node| self.accepts(view, node))),
+        }
     }
 }
 

@@ -2,29 +2,10 @@
 
 use std::ops::Range;
 
-use crate::store::{NodeId, Nodes};
+use crate::store::{NodeId, Nodes, seek};
 
-/// With lists this unequal, searching the long one beats passing over it.
-pub const SKEW: usize = 12;
 /// Below this many cheap steps, waking another thread costs more than it saves.
-pub const GRAIN: usize = 24_000;
-
-/// The first position, from `from` on, whose node is at least `target`.
-#[inline(always)]
-pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
-    const WINDOW: usize = 8;
-    if let Some(window) = list[from..].first_chunk::<WINDOW>()
-        && window[WINDOW - 1] >= target
-    {
-        return from + window.iter().filter(|&&node| node < target).count();
-    }
-    let (mut low, mut step) = (from, WINDOW);
-    while list.get(low + step).is_some_and(|&node| node < target) {
-        low += step;
-        step *= 2;
-    }
-    low + list[low..list.len().min(low + step)].partition_point(|&node| node < target)
-}
+pub const GRAIN: usize = 20_000;
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -50,52 +31,49 @@ pub fn in_parallel(nodes: &[NodeId], grain: usize, work: &(impl Fn(&[NodeId]) ->
     all
 }
 
-/// Without a branch on the outcome, which could not be predicted.
+/// The entries at the positions that `keeps`, without a branch on the outcome, which could not be predicted.
 #[inline(always)]
-pub fn filter(nodes: &[NodeId], mut keeps: impl FnMut(NodeId) -> bool) -> Vec<NodeId> {
-    const BLOCK: usize = 512;
+pub fn filter_at(nodes: &[NodeId], mut keeps: impl FnMut(usize) -> bool) -> Vec<NodeId> {
+    const BLOCK: usize = 256;
     let (mut kept, mut block) = (Vec::with_capacity(nodes.len()), [0; BLOCK]);
-    for part in nodes.chunks(BLOCK) {
+    for start in (0..nodes.len()).step_by(BLOCK) {
         let mut length = 0;
-        for &node in part {
-            block[length % BLOCK] = node;
-            length += usize::from(keeps(node));
+        for at in start..nodes.len().min(start + BLOCK) {
+            block[length % BLOCK] = nodes[at];
+            length += usize::from(keeps(at));
         }
         kept.extend_from_slice(&block[..length]);
     }
     kept
 }
 
-pub fn parallel_filter(nodes: &[NodeId], keeps: impl Fn(NodeId) -> bool + Sync) -> Vec<NodeId> {
-    in_parallel(nodes, GRAIN, &|part| filter(part, &keeps))
+#[inline(always)]
+pub fn filter(nodes: &[NodeId], mut keeps: impl FnMut(NodeId) -> bool) -> Vec<NodeId> {
+    filter_at(nodes, |at| keeps(nodes[at]))
 }
 
-/// A set that answers "is this node in it?" in any order.
-pub enum Members<'a> {
-    Sparse(&'a [NodeId]),
-    Dense { first: NodeId, words: Vec<u64> },
+/// Finds nodes in a list, fastest if they are asked for nearly in order.
+pub struct Cursor<'a> {
+    list: &'a [NodeId],
+    at: usize,
+    previous: NodeId,
 }
 
-impl<'a> Members<'a> {
-    /// Bits pay if the `questions` outweigh clearing and setting them.
-    pub fn new(nodes: &'a [NodeId], questions: usize) -> Members<'a> {
-        match *nodes {
-            [first, .., last] if 100 * questions > (last - first) as usize / 64 + 8 * nodes.len() => {
-                Members::Dense { first, words: bits(nodes, first, last) }
-            }
-            _ => Members::Sparse(nodes),
-        }
+impl<'a> Cursor<'a> {
+    pub fn new(list: &'a [NodeId]) -> Cursor<'a> {
+        Cursor { list, at: 0, previous: 0 }
     }
 
     #[inline(always)]
-    pub fn has(&self, node: NodeId) -> bool {
-        match self {
-            Members::Sparse(nodes) => nodes.binary_search(&node).is_ok(),
-            Members::Dense { first, words } => {
-                let bit = node.wrapping_sub(*first) as usize;
-                words[(bit / 64).min(words.len() - 1)] >> (bit % 64) & 1 == 1
+    pub fn find(&mut self, node: NodeId) -> Option<usize> {
+        if node < self.previous {
+            let mut step = 4;
+            while self.at > 0 && self.list[self.at - 1] >= node {
+                (self.at, step) = (self.at.saturating_sub(step), 2 * step);
             }
         }
+        (self.at, self.previous) = (seek(self.list, self.at, node), node);
+        (self.list.get(self.at) == Some(&node)).then_some(self.at)
     }
 }
 
@@ -132,16 +110,18 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
 
 pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
     let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
-    let mut at = 0;
-    filter(short, |node| {
-        at = seek(long, at, node);
-        long.get(at) == Some(&node)
-    })
+    let mut cursor = Cursor::new(long);
+    filter(short, |node| cursor.find(node).is_some())
 }
 
+/// `removed` is a subset of `nodes`, so one step along it is always enough.
 pub fn subtract(nodes: &[NodeId], removed: &[NodeId]) -> Vec<NodeId> {
-    let removed = Members::new(removed, nodes.len());
-    filter(nodes, |node| !removed.has(node))
+    let mut at = 0;
+    filter(nodes, |node| {
+        let is_removed = removed.get(at) == Some(&node);
+        at += usize::from(is_removed);
+        !is_removed
+    })
 }
 
 pub fn union(mut lists: Vec<Nodes>) -> Nodes {

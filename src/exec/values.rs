@@ -7,11 +7,14 @@ use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
-use crate::store::{NodeId, Texts, View};
+use crate::store::{NodeId, Strings, Texts, View, seek};
 
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
+    if let Some(kept) = view.strings(candidates).and_then(|strings| filter_copied(strings, candidates, test)) {
+        return kept;
+    }
     let is_search = matches!(test, ValueTest::Contains(_) | ValueTest::Matches(_));
-    sets::in_parallel(candidates, if is_search { 1024 } else { sets::GRAIN / 3 }, &|nodes| {
+    sets::in_parallel(candidates, if is_search { 512 } else { 2048 }, &|nodes| {
         let mut texts = Texts::new(view, kinds);
         match test {
             ValueTest::Equals(text) => sets::filter(nodes, |node| *texts.value_up_to(node, text.len()) == **text),
@@ -34,6 +37,44 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
     })
 }
 
+/// `None` if some candidate has another label.
+fn filter_copied(strings: &Strings, candidates: &[NodeId], test: &ValueTest) -> Option<Vec<NodeId>> {
+    let Strings { nodes, starts, bytes } = strings;
+    let positions = positions(nodes, candidates)?;
+    let range = |at: usize| starts[positions[at] as usize] as usize..starts[positions[at] as usize + 1] as usize;
+    Some(match test {
+        ValueTest::Equals(text) => sets::filter_at(candidates, |at| {
+            range(at).len() == text.len() && bytes.as_bytes()[range(at)] == *text.as_bytes()
+        }),
+        // One pass finds the needle in all values; `next` is where it next starts.
+        ValueTest::Contains(text) => {
+            let (needle, mut next) = (Finder::new(&**text), None);
+            sets::filter_at(candidates, |at| {
+                let own = range(at);
+                if next.is_none_or(|next| next < own.start) {
+                    next = Some(
+                        needle.find(&bytes.as_bytes()[own.start..]).map_or(bytes.len() + 1, |found| own.start + found),
+                    );
+                }
+                next.is_some_and(|next| next + text.len() <= own.end)
+            })
+        }
+        _ => sets::in_parallel(candidates, 4096, &|part| {
+            let first = candidates.partition_point(|&node| node < part[0]);
+            sets::filter_at(part, |at| test.accepts(strings.get(positions[first + at])))
+        }),
+    })
+}
+
+/// Where each candidate is in `list`.
+fn positions(list: &[NodeId], candidates: &[NodeId]) -> Option<Vec<u32>> {
+    if list == candidates {
+        return Some((0..list.len() as u32).collect());
+    }
+    let mut cursor = sets::Cursor::new(list);
+    candidates.iter().map(|&node| cursor.find(node).map(|at| at as u32)).collect()
+}
+
 pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {
     let mut nodes = match test {
         ValueTest::Equals(text) => view.value_index(index, text, true, |value| test.accepts(value)),
@@ -50,11 +91,15 @@ pub fn join(view: &View, candidates: &[NodeId], comparison: Comparison, members:
     while let Some(&first) = rest.first() {
         let range = view.document_range(view.document_of(first));
         let own;
-        (own, rest) = rest.split_at(sets::seek(rest, 1, range.end));
+        (own, rest) = rest.split_at(seek(rest, 1, range.end));
         let summary = Summary::new(&mut texts, own.iter().copied());
-        kept.extend(sets::filter(sets::slice(candidates, range), |node| {
-            summary.matches_text(texts.value(node), comparison)
-        }));
+        let own = sets::slice(candidates, range);
+        kept.extend(match view.strings(own).and_then(|strings| Some((strings, positions(&strings.nodes, own)?))) {
+            Some((strings, positions)) => {
+                sets::filter_at(own, |at| summary.matches_text(strings.get(positions[at]), comparison))
+            }
+            None => sets::filter(own, |node| summary.matches_text(texts.value(node), comparison)),
+        });
     }
     kept
 }

@@ -3,6 +3,7 @@
 //!
 //! Invariant: nodes are numbered in document order within a segment, so a subtree is one unbroken range.
 
+mod aligned;
 mod builder;
 mod catalog;
 mod chunk;
@@ -15,6 +16,7 @@ mod text;
 
 use std::sync::Arc;
 
+pub use aligned::Strings;
 pub use builder::{Builder, Piece};
 pub use catalog::{Catalog, Document, Header, IndexEntry, IndexKind, IndexSize, LabelStatistics, SegmentEntry};
 pub use codec::{Key, encode_record};
@@ -28,3 +30,20 @@ pub type NodeId = u32;
 
 /// A set of nodes, in document order.
 pub type Nodes = Arc<Vec<NodeId>>;
+
+/// The first position, from `from` on, whose node is at least `target`.
+#[inline(always)]
+pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
+    const WINDOW: usize = 8;
+    if let Some(window) = list[from..].first_chunk::<WINDOW>()
+        && window[WINDOW - 1] >= target
+    {
+        return from + window.iter().filter(|&&node| node < target).count();
+    }
+    let (mut low, mut step) = (from, WINDOW);
+    while list.get(low + step).is_some_and(|&node| node < target) {
+        low += step;
+        step *= 2;
+    }
+    low + list[low..list.len().min(low + step)].partition_point(|&node| node < target)
+}

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
+use super::aligned::Aligned;
 use super::chunk::{CHUNK_NODES, Column, Heap, WIDE};
 use super::codec::{Key, Part, decode_record, decode_set};
 use super::index::LoadedIndex;
@@ -37,6 +38,7 @@ pub struct Segment {
     pub(super) text: Cells<Box<Heap>>,
     pub(super) values: Cells<Box<Heap>>,
     postings: Cells<Nodes>,
+    pub(super) aligned: Cells<Box<Aligned>>,
     documents: OnceLock<Vec<Document>>,
     pub(super) indices: Mutex<FxHashMap<u32, Arc<LoadedIndex>>>,
     pub(super) memory: Arc<Memory>,
@@ -58,6 +60,7 @@ impl Segment {
             text: cells(chunks),
             values: cells(chunks),
             postings: cells(header.labels.len()),
+            aligned: cells(header.labels.len()),
             header,
             documents: OnceLock::new(),
             indices: Mutex::default(),
