@@ -60,7 +60,7 @@ pub use engine::{
 };
 pub use error::{Error, Place, Result};
 pub use reason::{
-    Check, Comparison, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
+    Check, Equivalence, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
     Schema, SchemaFacts,
 };
 pub use store::IndexKind;

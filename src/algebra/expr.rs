@@ -1,6 +1,7 @@
 //! The part of XPath that is evaluated for each context node. Its node sets are the operands of the operator that
 //! holds it, named by their positions, so the optimizer sees them and never looks in here.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::{Axis, Comparison, Number};
@@ -31,6 +32,7 @@ pub enum Expr {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Reuse {
     PerDocument,
+    PerParent,
     PerNode,
 }
 
@@ -44,7 +46,7 @@ pub struct Step {
 
 /// A predicate that picks one node by its position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Place {
+pub enum Pick {
     /// Counted from 1.
     Nth(u32),
     Last,
@@ -59,11 +61,27 @@ impl Expr {
         }
     }
 
-    pub fn as_place(&self) -> Option<Place> {
+    /// The first and the last position that it selects, if it is a number or compares `position()` with one.
+    pub fn as_positions(&self) -> Option<RangeInclusive<u32>> {
         match self {
-            Expr::Number(Number(n)) if *n >= 1.0 && f64::from(*n as u32) == *n => Some(Place::Nth(*n as u32)),
-            Expr::Call(Function::Last, _) => Some(Place::Last),
+            Expr::Number(number) => Comparison::Equal.whole_numbers(number.0),
+            Expr::Chain(first, rest) => match (&**first, &rest[..]) {
+                (Expr::Call(Function::Position, _), [(Operator::Compare(comparison), Expr::Number(number))]) => {
+                    comparison.whole_numbers(number.0)
+                }
+                _ => None,
+            },
             _ => None,
+        }
+        .map(|range| *range.start().max(&1)..=*range.end())
+    }
+
+    pub fn as_pick(&self) -> Option<Pick> {
+        match self {
+            Expr::Call(Function::Last, _) => Some(Pick::Last),
+            _ => {
+                self.as_positions().filter(|range| range.start() == range.end()).map(|range| Pick::Nth(*range.start()))
+            }
         }
     }
 }
@@ -81,6 +99,18 @@ pub enum Arithmetic {
     Multiply,
     Divide,
     Modulo,
+}
+
+impl Arithmetic {
+    pub fn apply(self, left: f64, right: f64) -> f64 {
+        match self {
+            Arithmetic::Add => left + right,
+            Arithmetic::Subtract => left - right,
+            Arithmetic::Multiply => left * right,
+            Arithmetic::Divide => left / right,
+            Arithmetic::Modulo => left % right,
+        }
+    }
 }
 
 /// XPath's four types of value.
@@ -105,7 +135,7 @@ macro_rules! functions {
                 match self { $(Function::$function => $name),* }
             }
 
-            pub fn arguments(self) -> std::ops::RangeInclusive<usize> {
+            pub fn arguments(self) -> RangeInclusive<usize> {
                 match self { $(Function::$function => $arguments),* }
             }
 

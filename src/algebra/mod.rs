@@ -9,7 +9,7 @@ mod value;
 use std::sync::Arc;
 
 pub use axis::Axis;
-pub use expr::{Arithmetic, Expr, Function, Operator, Place, Reuse, Step, Type};
+pub use expr::{Arithmetic, Expr, Function, Operator, Pick, Reuse, Step, Type};
 pub use test::{Space, Test};
 pub use value::{Comparison, Number, ValueTest, format_number, parse_number};
 
@@ -219,6 +219,29 @@ impl Term {
             }
             _ => false,
         }
+    }
+
+    /// The narrowest one test that the term itself puts on all its members.
+    pub fn own_test(&self) -> Option<&Test> {
+        match &self.op {
+            Op::Test(test) => Some(test),
+            Op::Read(index, _) => index.term.own_test(),
+            Op::Rank(..) => deep(|| self.args[0].own_test()),
+            Op::Select(expr) => deep(|| self.args[expr.as_step()?.set].own_test()),
+            Op::And => {
+                self.args.iter().filter_map(Term::own_test).min_by_key(|test| (test.local.is_none(), !test.is_named()))
+            }
+            Op::Or if self.is_base() => {
+                let mut tests = self.args.iter().map(|branch| deep(|| branch.own_test()));
+                tests.next()?.filter(|&first| tests.all(|other| other == Some(first)))
+            }
+            _ => None,
+        }
+    }
+
+    /// That test as a term, or else a test of the members' kinds.
+    pub fn subject(&self) -> Term {
+        self.own_test().map_or_else(Term::any, |test| Term::leaf(Op::Test(test.clone()))).only(self.kinds)
     }
 
     /// What an index read stands for; any other term as it is.

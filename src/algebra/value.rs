@@ -127,6 +127,20 @@ impl Comparison {
         }
     }
 
+    /// The counts that compare so with `number`, where `u32::MAX` is no bound; `!=` gives no range.
+    pub fn whole_numbers(self, number: f64) -> Option<std::ops::RangeInclusive<u32>> {
+        let (min, max) = match self {
+            Comparison::NotEqual => return None,
+            _ if number.is_nan() => (1.0, 0.0),
+            Comparison::Equal => (number.ceil(), number.floor()),
+            Comparison::Less => (0.0, number.ceil() - 1.0),
+            Comparison::LessOrEqual => (0.0, number.floor()),
+            Comparison::Greater => (number.floor() + 1.0, f64::INFINITY),
+            Comparison::GreaterOrEqual => (number.ceil(), f64::INFINITY),
+        };
+        Some(if max < 0.0 { std::ops::RangeInclusive::new(1, 0) } else { min as u32..=max as u32 })
+    }
+
     /// The comparison that says the same with its operands swapped.
     pub fn mirrored(self) -> Comparison {
         match self {

@@ -11,11 +11,14 @@ use crate::store::{Builder, Document, Header, Piece};
 use crate::xml::dtd::Doctype;
 use crate::xml::{Note, Sink, Tag, Visit};
 
+/// No further document goes into a segment of this size.
+const MAX_NODES: u32 = 1 << 21;
+
 /// A segment whose pieces have all been handed over. Its grammars are still numbered by their place here.
 pub struct Assembled {
     pub header: Header,
     pub grammars: Vec<(Arc<Grammar>, Deviations)>,
-    /// `None` for a document that failed after some of its nodes were written.
+    /// `None` for a document that failed after some of its nodes were written. `grammar` is a place in `grammars`.
     pub documents: Vec<Option<Document>>,
 }
 
@@ -34,6 +37,10 @@ impl<'a> Assembler<'a> {
 
     pub fn nodes(&self) -> u32 {
         self.builder.nodes()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.nodes() > MAX_NODES || self.checker.is_full()
     }
 
     pub fn begin_document(&mut self, folder: &Path, known: Option<Arc<Grammar>>) {

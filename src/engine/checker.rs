@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Place, Result};
 use crate::node::{Label, LabelId};
-use crate::schema::{Deviations, Finder, Grammar, Language, Validator};
+use crate::schema::{Deviations, Dialect, Finder, Grammar, Validator};
 use crate::xml::dtd::Doctype;
 use crate::xml::{Note, Sink, Tag, Visit};
 
@@ -55,6 +55,11 @@ impl Checker {
         self.validators.get(verdict.grammar).map(Validator::grammar)
     }
 
+    /// Whether it holds so many grammars that the caller should start another.
+    pub fn is_full(&self) -> bool {
+        self.validators.len() >= 8
+    }
+
     pub fn finish(self) -> Vec<(Arc<Grammar>, Deviations)> {
         self.validators
             .into_iter()
@@ -70,7 +75,7 @@ impl Checker {
         });
         let validator = &mut self.validators[self.verdict.grammar];
         validator.findings =
-            if grammar.language == Language::None { Vec::new() } else { std::mem::take(&mut self.early) };
+            if grammar.dialect == Dialect::None { Vec::new() } else { std::mem::take(&mut self.early) };
         validator.begin_document(self.doctype.take());
         self.has_root = true;
     }

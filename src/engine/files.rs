@@ -19,7 +19,7 @@ use crate::node::{Kind, Label, LabelId};
 use crate::optimize::{Planner, ProofSteps, Statistics};
 use crate::pipeline::{self, Outlet};
 use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_prefixes};
-use crate::schema::{Finder, Grammar, Language};
+use crate::schema::{Dialect, Finder, Grammar};
 use crate::store::{Document, Segment};
 use crate::xml::dtd::Doctype;
 use crate::xml::{Note, ReadOptions, Reader, Sink, Tag, Visit};
@@ -152,7 +152,7 @@ impl Job {
     }
 
     fn schema(&self, (grammar, root): &(Arc<Grammar>, Box<str>)) -> Option<Schema> {
-        let schema = Schema::of_grammar(grammar, Some(root)).ok().filter(|_| grammar.language != Language::None)?;
+        let schema = Schema::of_grammar(grammar, Some(root)).ok().filter(|_| grammar.dialect != Dialect::None)?;
         let mut prefixes = Prefixes::clone(&self.prefixes);
         add_prefixes(&mut prefixes, schema_prefixes(grammar));
         Some(schema.with_prefixes(prefixes))
@@ -246,7 +246,7 @@ impl Sink for Intake<'_> {
     }
 
     fn note(&mut self, note: Note) {
-        if let (Note::Warning(warning), ..4) = (note, self.warnings.len()) {
+        if let (Note::Warning(warning) | Note::Invalid(warning), ..4) = (note, self.warnings.len()) {
             self.warnings.push(warning);
         }
     }

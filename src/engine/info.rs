@@ -3,7 +3,7 @@
 use super::{IndexSpec, Store, indices};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::schema::Language;
+use crate::schema::Dialect;
 use crate::store::{Document, FORMAT_VERSION, Key, Segment, View, same_index_block};
 
 /// What a store holds.
@@ -77,7 +77,7 @@ impl Store {
             ));
         }
         let schema = |(_, grammar, deviations): &(u32, crate::schema::Grammar, crate::schema::Deviations)| SchemaInfo {
-            name: (grammar.language != Language::None).then(|| grammar.title.clone()),
+            name: (grammar.dialect != Dialect::None).then(|| grammar.title.clone()),
             broken: deviations.describe(grammar),
             lost_facts: crate::facts::lost(grammar, deviations),
         };

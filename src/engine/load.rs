@@ -19,7 +19,6 @@ use crate::xml::{ReadOptions, Reader};
 
 /// How much text goes into one segment; a document is never split.
 const SEGMENT_BYTES: u64 = 12 << 20;
-const SEGMENT_NODES: u32 = 1 << 21;
 /// Enough for one segment to be parsed while the one before it is written.
 const BACKLOG_PIECES: usize = 320;
 /// Enough to keep one parser from waiting for the writer.
@@ -70,6 +69,8 @@ enum Message {
     Segment(Box<Assembled>),
     Skipped(Error),
     Warning(String, String),
+    /// A file was read whole, and has no document with this number.
+    FileEnd(String, usize),
 }
 
 impl Store {
@@ -97,6 +98,7 @@ impl Store {
             move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
         });
         let (mut summary, mut warnings, mut open) = (LoadSummary::default(), Warnings::default(), None);
+        let mut ends = Vec::new();
         for message in messages {
             let begin = || -> Result<(Writer, u32)> {
                 let mut writer = self.write(&options.cancel)?;
@@ -119,6 +121,7 @@ impl Store {
                     summary.replaced += writer.add(id, *assembled)?;
                     writer.commit()?;
                 }
+                Message::FileEnd(file, number) => ends.push((file, number)),
                 Message::Skipped(error) => {
                     summary.skipped += 1;
                     events(LoadEvent::Skipped(error));
@@ -131,7 +134,12 @@ impl Store {
         drop(open);
         if summary.loaded > 0 {
             let mut writer = self.write(&options.cancel)?;
-            if writer.compact()? {
+            // A concatenated file that has become shorter leaves none of its old documents behind.
+            let mut stale = Vec::new();
+            for (file, first) in ends.iter().filter(|_| summary.replaced > 0) {
+                stale.extend(writer.numbered_documents(file, *first)?);
+            }
+            if (writer.remove(stale.iter().map(String::as_str))? > 0) | writer.compact()? {
                 writer.commit()?;
             }
         }
@@ -166,17 +174,25 @@ impl Parser {
                     continue;
                 }
             };
+            let mut is_whole = true;
             for number in 1.. {
                 if !documents.has_next() {
+                    if is_whole {
+                        outlet.send(Message::FileEnd(file, number))?;
+                    }
                     break;
                 }
-                if assembler.nodes() > SEGMENT_NODES {
+                if assembler.is_full() {
                     finish(std::mem::replace(&mut assembler, fresh()))?;
                 }
                 assembler.begin_document(&folder, None);
                 let (outcome, mut verdict, name) =
                     (documents.read(&mut assembler), assembler.end_document(), document_name(&file, number));
-                match (outcome, verdict.faults.pop()) {
+                // What could not be checked is not valid either.
+                let unchecked =
+                    verdict.warnings.first().filter(|_| self.strict).map(|warning| Error::file(&name, warning));
+                is_whole &= outcome.is_ok();
+                match (outcome, verdict.faults.pop().or(unchecked)) {
                     (Err(Error::Cancelled), _) => return Err(Error::Cancelled),
                     (Err(error), _) => outlet.send(Message::Skipped(error))?,
                     (Ok(()), Some(fault)) if self.strict => outlet.send(Message::Skipped(fault))?,

@@ -9,7 +9,7 @@ use crate::node::{Kind, Kinds, Label, Link};
 use crate::stack::deep;
 
 /// Larger terms share subterms, which this analysis would visit again and again.
-const MAX_SIZE: u32 = 20_000;
+const MAX_SIZE: u32 = 3000;
 
 #[derive(Default)]
 pub struct Needs {
@@ -153,9 +153,15 @@ fn covering_tests(term: &Term) -> Option<Vec<Test>> {
         Op::And => {
             term.args.iter().filter_map(covering_tests).min_by_key(|tests| tests.iter().any(|test| !test.is_named()))
         }
-        Op::Or => term.args.iter().map(covering_tests).collect::<Option<Vec<_>>>().map(|all| all.concat()),
+        Op::Or => term.args.iter().map(covering_tests).collect::<Option<Vec<_>>>().map(|all| distinct(all.concat())),
         _ => None,
     })
+}
+
+fn distinct(mut tests: Vec<Test>) -> Vec<Test> {
+    let mut seen = rustc_hash::FxHashSet::default();
+    tests.retain(|test| seen.insert(test.clone()));
+    tests
 }
 
 impl fmt::Display for Needs {

@@ -11,7 +11,7 @@ use crate::facts::Facts;
 use crate::node::Kind;
 use crate::optimize::Statistics;
 use crate::reason::{Declared, Optimizer, Prefixes, Schema, add_prefixes, schema_prefixes};
-use crate::schema::{Deviations, Grammar, Language};
+use crate::schema::{Deviations, Dialect, Grammar};
 use crate::store::{Catalog, Header, Key, Memory, Segment, Transaction};
 
 pub struct Snapshot {
@@ -115,8 +115,8 @@ impl Snapshot {
         let grammars = self.grammars.iter().map(|(_, grammar, deviations)| adjust(deviations.widen(grammar))).collect();
         let all = self.grammars.clone();
         let as_declared = move || {
-            let declared = |(_, grammar, deviations): &(u32, Grammar, Deviations)| match grammar.language {
-                Language::None => Grammar::universal(),
+            let declared = |(_, grammar, deviations): &(u32, Grammar, Deviations)| match grammar.dialect {
+                Dialect::None => Grammar::universal(),
                 _ => deviations.rooted(grammar),
             };
             Facts::new(all.iter().map(declared).collect())

@@ -6,7 +6,7 @@ use super::checker::Checker;
 use super::inputs::{self, Input};
 use crate::error::{Error, Result};
 use crate::pipeline;
-use crate::schema::{Finder, Language};
+use crate::schema::{Dialect, Finder};
 use crate::xml::{ReadOptions, Reader};
 
 const MAX_FAULTS: usize = 50;
@@ -35,9 +35,12 @@ pub fn validate(
         let (finder, mut reader) = (finder.clone(), Reader::new(finder.resolver.clone(), true));
         move |batch: Vec<Result<Input>>, outlet: &pipeline::Outlet<_>| {
             let mut checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
-            batch
-                .into_iter()
-                .try_for_each(|input| outlet.send(input.and_then(|input| check(input, &mut reader, &mut checker))))
+            batch.into_iter().try_for_each(|input| {
+                if checker.is_full() {
+                    checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
+                }
+                outlet.send(input.and_then(|input| check(input, &mut reader, &mut checker)))
+            })
         }
     }))
 }
@@ -48,8 +51,7 @@ fn check(input: Input, reader: &mut Reader, checker: &mut Checker) -> Result<Val
     checker.begin_document(&source.folder, None);
     reader.open(source)?.read(checker)?;
     let mut verdict = checker.end_document();
-    if checker.grammar(&verdict).is_none_or(|grammar| grammar.language == Language::None) && verdict.warnings.is_empty()
-    {
+    if checker.grammar(&verdict).is_none_or(|grammar| grammar.dialect == Dialect::None) && verdict.warnings.is_empty() {
         verdict.warnings.push("the document has no schema; give one with --schema".into());
     }
     let fault_count = verdict.fault_count + verdict.warnings.len();

@@ -115,6 +115,13 @@ impl Writer {
         self.transaction.segment_of(name).map(|segment| segment.is_some())
     }
 
+    /// The names `FILE#N` from the number `first` on.
+    pub fn numbered_documents(&self, file: &str, first: usize) -> Result<Vec<String>> {
+        let mut names = self.transaction.documents_between(&format!("{file}#"), &format!("{file}$"))?;
+        names.retain(|name| name[file.len() + 1..].parse().is_ok_and(|number: usize| number >= first));
+        Ok(names)
+    }
+
     /// Merges small neighbours. False if there were none.
     pub fn compact(&mut self) -> Result<bool> {
         let (mut end, before) = (self.catalog.segments.len(), self.catalog.last_segment);

@@ -9,7 +9,7 @@ use super::axes::NodeSet;
 pub use super::axes::Operand;
 use super::sets;
 use super::values::Summary;
-use crate::algebra::{Arithmetic, Comparison, Expr, Function, Operator, Reuse, Step, format_number, parse_number};
+use crate::algebra::{Comparison, Expr, Function, Operator, Reuse, Step, format_number, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -44,7 +44,7 @@ pub struct Interpreter<'a> {
     cancel: &'a Cancel,
     /// The current document's nodes. What is remembered holds for it alone.
     document: std::ops::Range<NodeId>,
-    remembered: FxHashMap<(*const Expr, NodeId), Value<'a>>,
+    remembered: FxHashMap<(*const Expr, Option<NodeId>), Value<'a>>,
     summaries: FxHashMap<usize, Rc<Summary>>,
 }
 
@@ -109,7 +109,12 @@ impl<'a> Interpreter<'a> {
                 left.0
             }
             Expr::Once(reuse, inner) => {
-                let key = (std::ptr::from_ref(expr), if *reuse == Reuse::PerNode { context.node } else { 0 });
+                let node = match reuse {
+                    Reuse::PerDocument => None,
+                    Reuse::PerParent => self.view.parent(context.node),
+                    Reuse::PerNode => Some(context.node),
+                };
+                let key = (std::ptr::from_ref(expr), node);
                 self.remembered.get(&key).cloned().unwrap_or_else(|| {
                     let value = self.evaluate(inner, context);
                     self.remembered.insert(key, value.clone());
@@ -218,14 +223,8 @@ impl<'a> Interpreter<'a> {
         let Value::Number(bound) = depends_only_on_size(bound).then(|| self.evaluate(bound, context))? else {
             return None;
         };
-        let (low, high) = match comparison {
-            _ if bound.is_nan() => return None,
-            Comparison::Equal => (bound.ceil(), bound.floor()),
-            Comparison::Less => (1.0, bound.ceil() - 1.0),
-            Comparison::LessOrEqual => (1.0, bound.floor()),
-            _ => return None,
-        };
-        Some(((low as usize).max(1), (high as usize).min(context.size)))
+        let range = comparison.whole_numbers(bound)?;
+        Some(((*range.start() as usize).max(1), (*range.end() as usize).min(context.size)))
     }
 
     /// Each side comes with its expression, if it has one.
@@ -244,14 +243,7 @@ impl<'a> Interpreter<'a> {
             }
             Operator::Compare(comparison) => return Value::Boolean(self.compare(left.0, comparison, right)),
         };
-        let (left, right) = (self.as_number(&left.0), self.as_number(&right.0));
-        Value::Number(match arithmetic {
-            Arithmetic::Add => left + right,
-            Arithmetic::Subtract => left - right,
-            Arithmetic::Multiply => left * right,
-            Arithmetic::Divide => left / right,
-            Arithmetic::Modulo => left % right,
-        })
+        Value::Number(arithmetic.apply(self.as_number(&left.0), self.as_number(&right.0)))
     }
 
     /// If just one side is a node-set, it is the right one.

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::interpret::{Context, Interpreter, Operand};
 use super::sets;
-use crate::algebra::{Expr, Group, Place};
+use crate::algebra::{Expr, Group, Pick};
 use crate::cancel::Cancel;
 use crate::store::{NodeId, View, seek};
 
@@ -50,15 +50,15 @@ impl Families {
 /// The members of operand 0 for which the predicate holds.
 pub fn rank(view: &View, group: Group, predicate: &Expr, operands: &[Operand], cancel: &Cancel) -> Vec<NodeId> {
     let members = &operands[0].nodes[..];
-    if let (Group::Siblings, Some(place @ (Place::Nth(1) | Place::Last))) = (group, predicate.as_place())
-        && let Some(ends) = family_ends(view, members, place == Place::Last)
+    if let (Group::Siblings, Some(place @ (Pick::Nth(1) | Pick::Last))) = (group, predicate.as_pick())
+        && let Some(ends) = family_ends(view, members, place == Pick::Last)
     {
         return ends;
     }
     let (mut interpreter, mut kept) = (Interpreter::new(view, operands, cancel), Vec::new());
-    let mut pick = |group: &[NodeId]| match predicate.as_place() {
-        Some(Place::Nth(position)) => kept.extend(group.get(position as usize - 1)),
-        Some(Place::Last) => kept.extend(group.last()),
+    let mut pick = |group: &[NodeId]| match predicate.as_pick() {
+        Some(Pick::Nth(position)) => kept.extend(group.get(position as usize - 1)),
+        Some(Pick::Last) => kept.extend(group.last()),
         None => {
             let contexts = (1..).zip(group).map(|(position, &node)| Context { node, position, size: group.len() });
             kept.extend(

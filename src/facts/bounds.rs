@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{DOCUMENT, Facts, Types, values};
-use crate::algebra::{Axis, Group, Op, Place, Term};
+use crate::algebra::{Axis, Group, Op, Term};
 use crate::node::Kinds;
 use crate::schema::{Particle, UNBOUNDED};
 use crate::stack::deep;
@@ -89,7 +89,9 @@ impl Facts {
                     entire: self.those(|id, _| ranges[id].0 >= *min && ranges[id].1 <= *max),
                 }
             }
-            Op::Rank(Group::Siblings, predicate) if let Some(Place::Nth(position @ 2..)) = predicate.as_place() => {
+            Op::Rank(Group::Siblings, predicate)
+                if let Some(position @ 2..) = predicate.as_positions().map(|range| *range.start()) =>
+            {
                 let mut parents = self.none();
                 parents.extend(
                     self.parents(&args[0].may).ones().filter(|&parent| self.most(parent, &args[0].may) >= position),

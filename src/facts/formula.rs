@@ -6,12 +6,18 @@ use std::ops::{BitOr, Not};
 use rustc_hash::FxHashMap;
 
 use super::{Bounds, Facts, Types};
-use crate::algebra::{Axis, Group, Op, Place, Space, Term};
+use crate::algebra::{Axis, Group, Op, Pick, Space, Term};
 use crate::node::{Kind, Kinds};
 use crate::stack::deep;
 
 /// Counts up to this are spelled out.
 const MAX_COUNT: u32 = 24;
+
+/// The start of a range that is small enough, and the number after its end if it has one.
+fn spelled_out(range: std::ops::RangeInclusive<u32>) -> Option<(u32, Option<u32>)> {
+    let after = range.end().checked_add(1);
+    (*range.start() <= MAX_COUNT && after.is_none_or(|after| after <= MAX_COUNT + 1)).then_some((*range.start(), after))
+}
 
 /// A formula or its negation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -251,23 +257,29 @@ impl<'f> Formulas<'f> {
             Op::Read(..) => return self.of_term(&term.without_index()),
             Op::Has(Axis::Child) => return self.has_child(&term.args[0], args[0]),
             Op::Has(axis) => return self.has(*axis, args[0]),
-            Op::Count { min, max } if is_content && *min <= MAX_COUNT && (*max < MAX_COUNT || *max == u32::MAX) => {
-                let enough = self.at_least(args[0], *min);
-                let too_many = max.checked_add(1).map_or(!Literal::TRUE, |count| self.at_least(args[0], count));
+            Op::Count { min, max } if let Some((least, after)) = spelled_out(*min..=*max).filter(|_| is_content) => {
+                let (enough, too_many) = (
+                    self.at_least(args[0], least),
+                    after.map_or(!Literal::TRUE, |count| self.at_least(args[0], count)),
+                );
                 return self.and(vec![enough, !too_many]);
             }
             Op::Count { min, .. } => vec![self.at_least(args[0], (*min).min(1))],
-            Op::Rank(group, predicate) => match (group, predicate.as_place().filter(|_| is_content)) {
-                (Group::Siblings, Some(Place::Nth(position @ ..=MAX_COUNT))) => {
-                    let [enough, too_many] =
-                        [position, position + 1].map(|count| self.run_of(args[0], Axis::PrecedingSibling, count));
+            Op::Rank(group, predicate) => match (group, predicate.as_pick().filter(|_| is_content)) {
+                (Group::Siblings, _)
+                    if let Some((first, after)) =
+                        predicate.as_positions().filter(|_| is_content).and_then(spelled_out) =>
+                {
+                    let enough = self.run_of(args[0], Axis::PrecedingSibling, first);
+                    let too_many =
+                        after.map_or(!Literal::TRUE, |count| self.run_of(args[0], Axis::PrecedingSibling, count));
                     return self.and(vec![enough, !too_many]);
                 }
-                (Group::Siblings, Some(Place::Last)) => return self.without_any(args[0], &[Axis::FollowingSibling]),
-                (Group::Document, Some(Place::Nth(1))) => {
+                (Group::Siblings, Some(Pick::Last)) => return self.without_any(args[0], &[Axis::FollowingSibling]),
+                (Group::Document, Some(Pick::Nth(1))) => {
                     return self.without_any(args[0], &[Axis::Preceding, Axis::Ancestor]);
                 }
-                (Group::Document, Some(Place::Last)) => {
+                (Group::Document, Some(Pick::Last)) => {
                     return self.without_any(args[0], &[Axis::Following, Axis::Descendant]);
                 }
                 _ => vec![args[0]],

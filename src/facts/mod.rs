@@ -24,7 +24,7 @@ pub use route::Route;
 
 use crate::algebra::{Space, Test};
 use crate::node::{Kind, Kinds};
-use crate::schema::{Base, Filler, Grammar, Language, Name, Particle, Simple, Type, Values};
+use crate::schema::{Base, Dialect, Filler, Grammar, Name, Particle, Simple, Type, Values};
 
 pub type Types = FixedBitSet;
 
@@ -90,7 +90,7 @@ impl Facts {
         types[BLANK].values = Values::Blank;
         let (mut roots, mut attributes) = (Vec::new(), FxHashMap::<(Name, bool), Vec<usize>>::default());
         for (number, grammar) in grammars.iter().enumerate() {
-            let (usable, first, folded) = (Usable::new(grammar), types.len(), grammar.language == Language::Sgml);
+            let (usable, first, folded) = (Usable::new(grammar), types.len(), grammar.dialect == Dialect::Sgml);
             let names = namespaces::Resolved::new(grammar, &usable);
             let shifted = |id: u32| Some(id + first as u32);
             roots.extend(usable.roots.iter().map(|&root| (first + root) as u32));

@@ -27,7 +27,7 @@ impl Facts {
         let is_plain =
             |term: &Term| !matches!(term.op, Op::Filter(_) | Op::Select(_) | Op::Has(Axis::Target | Axis::Referrer));
         let has_plain_expressions =
-            |term: &Term| if let Op::Rank(_, predicate) = &term.op { predicate.as_place().is_some() } else { true };
+            |term: &Term| if let Op::Rank(_, predicate) = &term.op { predicate.as_pick().is_some() } else { true };
         if term.size > MAX_SIZE || !term.subterms().all(|own| is_plain(own) && has_plain_expressions(own)) {
             return None;
         }
@@ -59,14 +59,7 @@ impl Tracer<'_> {
     }
 
     fn tested(&self, term: &Term) -> Types {
-        match term.op {
-            Op::Test(_) => self.facts.bounds(&term.op, &[]).may,
-            Op::Rank(..) => deep(|| self.tested(&term.args[0])),
-            Op::And => {
-                term.args.iter().fold(self.facts.of_kinds(term.kinds), |all, part| &all & &deep(|| self.tested(part)))
-            }
-            _ => self.facts.of_kinds(term.kinds),
-        }
+        self.facts.bounds_of(&term.subject()).may
     }
 
     /// Marks the ways to all members of a set and to what decides them, and returns their types.

@@ -9,7 +9,7 @@ use super::prover::{Position, Prover, Solution, passed_tests, value_demands};
 use super::{BLANK, Facts, values};
 use crate::algebra::{Space, Term};
 use crate::node::{Kind, XML_NAMESPACE, XSI_NAMESPACE};
-use crate::schema::{Base, Filler, Language, Name, Simple};
+use crate::schema::{Base, Dialect, Filler, Name, Simple};
 use crate::stack::deep;
 use crate::xml::{escape_attribute, escape_text};
 
@@ -135,7 +135,7 @@ impl<'p> Writer<'p, '_> {
             .into_iter()
             .partition(|child| facts.types[child.0].kind == Kind::Attribute);
         let mut attributes = Vec::new();
-        if own.source.is_some_and(|(grammar, _)| facts.grammars[grammar].language == Language::Dtd) {
+        if own.source.is_some_and(|(grammar, _)| facts.grammars[grammar].dialect == Dialect::Dtd) {
             for declaration in source.attributes.iter().filter(|attribute| attribute.required) {
                 if let Some(prefix) = declaration.name.declared_prefix() {
                     self.bind(
@@ -157,8 +157,14 @@ impl<'p> Writer<'p, '_> {
                 attributes.push((name, value));
             }
         }
-        let selectors =
-            [("type", source.selector.xsi_type.clone()), ("nil", source.selector.nil.then(|| "true".to_owned()))];
+        let xsi_type = source.selector.xsi_type.as_ref().map(|(uri, local)| match &**uri {
+            "" => local.clone(),
+            _ => {
+                self.bind("type", uri, &mut attributes);
+                format!("type:{local}")
+            }
+        });
+        let selectors = [("type", xsi_type), ("nil", source.selector.nil.then(|| "true".to_owned()))];
         for (local, value) in selectors.into_iter().filter_map(|(local, value)| Some((local, value?))) {
             self.bind("xsi", XSI_NAMESPACE, &mut attributes);
             attributes.push((format!("xsi:{local}"), value));

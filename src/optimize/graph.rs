@@ -11,7 +11,7 @@ use crate::algebra::{Op, Term};
 use crate::facts::{Bounds, Facts};
 use crate::stack::deep;
 
-/// `op` is a position in `Schema::ops`, so that users' strings live no longer than their query.
+/// `op` is a position in `TypeBounds::ops`, so that users' strings live no longer than their query.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Node {
     op: usize,
@@ -39,12 +39,12 @@ impl Language for Node {
 }
 
 /// Gives each class its bounds. All its terms are equal, so what is known of one holds for all.
-struct Schema<'f> {
+struct TypeBounds<'f> {
     facts: &'f Facts,
     ops: Vec<Op>,
 }
 
-impl Analysis<Node> for Schema<'_> {
+impl Analysis<Node> for TypeBounds<'_> {
     type Data = Bounds;
 
     fn make(egraph: &mut EGraph<Node, Self>, node: &Node, _id: Id) -> Bounds {
@@ -65,7 +65,7 @@ impl Analysis<Node> for Schema<'_> {
 }
 
 pub struct Graph<'f> {
-    egraph: EGraph<Node, Schema<'f>>,
+    egraph: EGraph<Node, TypeBounds<'f>>,
     op_numbers: FxHashMap<Op, usize>,
     classes: FxHashMap<Term, Id>,
     /// Terms that have given way to a better one.
@@ -75,7 +75,7 @@ pub struct Graph<'f> {
 impl<'f> Graph<'f> {
     pub fn new(facts: &'f Facts) -> Graph<'f> {
         let (op_numbers, classes, retired) = Default::default();
-        Graph { egraph: EGraph::new(Schema { facts, ops: Vec::new() }), op_numbers, classes, retired }
+        Graph { egraph: EGraph::new(TypeBounds { facts, ops: Vec::new() }), op_numbers, classes, retired }
     }
 
     pub fn size(&self) -> usize {

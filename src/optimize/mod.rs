@@ -1,10 +1,11 @@
 //! From a term to the cheapest equivalent that the rules in `rules/` can reach. Only this module knows egg.
 //! It gets statistics as plain values, and knows nothing of storage.
 //!
-//! The stages, all in one e-graph:
-//! 1. `simplify` and `join` rules, bottom-up. They never make a plan worse, so what they rewrite is retired.
-//! 2. For a tree walker, the `walk` rules, likewise; for an engine, the `explore` rules, which add alternatives.
-//! 3. If there are alternatives, the cost model extracts the cheapest.
+//! Every term goes into one e-graph, whose classes carry what the facts say of them. The stages:
+//! 1. `simplify` and `join` rules. They never make a plan worse, so each term is rewritten bottom-up to one normal
+//!    form, and the e-node that a rule replaces is retired; trying every order of them would gain nothing.
+//! 2. For a tree walker, the `walk` rules, likewise. For an engine, the `explore` rules, which add alternatives.
+//! 3. If there are alternatives, egg's extractor picks the cheapest by the cost model.
 
 mod graph;
 mod guards;
@@ -18,6 +19,8 @@ use std::sync::Arc;
 
 pub use planner::Planner;
 pub use rules::Rule;
+#[cfg(test)]
+pub use rules::all_rules;
 pub use statistics::Statistics;
 
 use crate::algebra::{Index, Op, Term};
@@ -96,6 +99,13 @@ pub struct Outcome {
     pub complete: bool,
 }
 
+impl Outcome {
+    /// The firings that changed the query.
+    pub fn story(&self) -> impl Iterator<Item = &Firing> {
+        self.firings.iter().filter(|firing| !firing.rule.only_moves_mark)
+    }
+}
+
 pub fn optimize(term: &Term, setting: Setting) -> Outcome {
     search(term, setting).0
 }
@@ -107,7 +117,7 @@ pub fn dot(term: &Term, setting: Setting, label: &dyn Fn(&Op) -> String) -> Stri
 }
 
 fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
-    let mut rewriter = Rewriter::new(setting);
+    let mut rewriter = Rewriter::new(term, setting);
     // A namespace node has no type, so no fact speaks of it.
     if term.size > MAX_TERM_SIZE || term.uses_namespace_axis() {
         return (Outcome { term: term.clone(), firings: Vec::new(), complete: term.size <= MAX_TERM_SIZE }, rewriter);
@@ -136,7 +146,7 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
         (firing.before, firing.after) = (unmarked(&firing.before), unmarked(&firing.after));
         match firing.rule.tag {
             Tag::Explore => untold.extract_if(.., |read| reads(&firing.after).contains(read)).count() > 0,
-            _ => !firing.rule.only_moves_mark,
+            _ => true,
         }
     });
     (Outcome { term, firings, complete: rewriter.is_within_budget() }, rewriter)

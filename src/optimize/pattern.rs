@@ -80,7 +80,9 @@ impl Pattern {
             Pattern::Node(op @ (Op::And | Op::Or), parts) if term.op == *op || (*op == Op::And && !is_top) => {
                 let mut operands: SmallVec<[&Term; 8]> =
                     if term.op == *op { term.args.iter().collect() } else { [term].into_iter().collect() };
-                operands.sort_by_key(|operand| std::cmp::Reverse(operand.size));
+                // Rules drop what they match first: predicates before the path, and large before small.
+                let is_path = |operand: &Term| matches!(operand.op, Op::Has(Axis::Parent | Axis::Ancestor));
+                operands.sort_by_key(|operand| (is_path(operand), std::cmp::Reverse(operand.size)));
                 let all = if term.op == *op { &term.args[..] } else { std::slice::from_ref(term) };
                 Operands { op, rest: &parts[0], all, by_size: &operands }.search(
                     &parts[1..],

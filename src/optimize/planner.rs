@@ -63,7 +63,9 @@ impl<'a> Planner<'a> {
     /// The plan of a term that is tried on nodes that pass `subject`.
     fn among(&mut self, term: &Term, subject: &Test) -> Arc<Plan> {
         let shared = self.shared.contains(term);
-        let test = own_test(term)
+        let test = term
+            .own_test()
+            .cloned()
             .unwrap_or_else(|| if shared || term.is_base() { Test::of_kinds(term.kinds) } else { subject.clone() });
         let key = (term.clone(), test);
         if let Some(plan) = self.plans.get(&key) {
@@ -229,7 +231,7 @@ impl<'a> Planner<'a> {
             Op::Join(_) => condition(0.1, 4.0 * VALUE_NS, operands_ns),
             Op::Filter(_) => condition(0.3, EXPRESSION_NS, operands_ns),
             Op::Rank(_, predicate) => {
-                let each_ns = if predicate.as_place().is_some() { 2.0 * JOIN_NS } else { EXPRESSION_NS };
+                let each_ns = if predicate.as_pick().is_some() { 2.0 * JOIN_NS } else { EXPRESSION_NS };
                 set(0.4 * args[0].estimate.rows, operands_ns + each_ns * args[0].estimate.rows)
             }
             Op::Select(_) | Op::Scalar(_) | Op::Path | Op::And => {
@@ -291,22 +293,6 @@ impl<'a> Planner<'a> {
             }
         };
         (selectivity.clamp(0.0, 1.0), neighbours)
-    }
-}
-
-/// The narrowest test that the term itself puts on its members.
-fn own_test(term: &Term) -> Option<Test> {
-    match &term.op {
-        Op::Test(test) => Some(test.clone()),
-        Op::Read(index, _) => own_test(&index.term),
-        Op::Rank(..) => deep(|| own_test(&term.args[0])),
-        Op::Select(expr) => deep(|| own_test(&term.args[expr.as_step()?.set])),
-        Op::And => term.args.iter().filter_map(own_test).min_by_key(|test| (test.local.is_none(), !test.is_named())),
-        Op::Or if term.is_base() => {
-            let mut tests = term.args.iter().map(|branch| deep(|| own_test(branch)));
-            tests.next()?.filter(|first| tests.all(|other| other.as_ref() == Some(first)))
-        }
-        _ => None,
     }
 }
 

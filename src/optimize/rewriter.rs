@@ -20,6 +20,8 @@ const INDEX_PROOF_STEPS: u64 = 20_000;
 
 pub struct Rewriter<'a> {
     pub(super) setting: Setting<'a>,
+    /// The query before any rewriting.
+    pub(super) written: Term,
     pub(super) graph: Graph<'a>,
     pub(super) prover: Option<Prover<'a>>,
     pub(super) steps: ProofSteps,
@@ -32,9 +34,10 @@ pub struct Rewriter<'a> {
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(setting: Setting<'a>) -> Rewriter<'a> {
+    pub fn new(written: &Term, setting: Setting<'a>) -> Rewriter<'a> {
         Rewriter {
             setting,
+            written: written.clone(),
             graph: Graph::new(setting.facts),
             prover: None,
             steps: setting.proof_steps,

@@ -43,7 +43,7 @@ pub struct Rule {
     pub(super) right: Pattern,
     pub(super) clauses: Vec<Clause>,
     /// It only passes the `PATH` mark on, which is no news to a reader.
-    pub(super) only_moves_mark: bool,
+    pub only_moves_mark: bool,
     /// It has a guard that always needs the decision procedure.
     pub(super) needs_proof: bool,
 }

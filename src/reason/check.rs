@@ -15,6 +15,8 @@ const VERDICT_STEPS: u64 = 300_000;
 const NOTE_STEPS: u64 = 10_000;
 const QUERY_STEPS: u64 = 2_000_000;
 
+const ALWAYS_HOLDS: &str = "always holds here";
+
 /// What [`Schema::check`] found. It displays as a report that points into the query.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -45,6 +47,13 @@ impl Schema {
     pub fn check(&self, query: &Query) -> Result<Check> {
         let mut check = Check { never_matches: false, findings: Vec::new(), query: query.text().to_owned() };
         if self.lower(query)?.uses_namespace_axis() {
+            let message = "a query that uses the namespace axis is not checked".into();
+            check.findings.push(Finding {
+                is_dead: false,
+                message,
+                span: 0..query.text().len(),
+                declarations: Vec::new(),
+            });
             return Ok(check);
         }
         let outline = query
@@ -85,7 +94,7 @@ impl Checker<'_> {
     }
 
     fn is_dead(&mut self, part: &Part) -> bool {
-        !matches!(part.role, Role::Value) && self.is_empty(&part.term, VERDICT_STEPS)
+        !matches!(part.role, Role::Value | Role::Aside) && self.is_empty(&part.term, VERDICT_STEPS)
     }
 
     fn text(&self, part: &Part) -> String {
@@ -99,14 +108,15 @@ impl Checker<'_> {
         let before_notes = self.findings.len();
         part.parts.iter().for_each(|inner| deep(|| self.visit(inner)));
         let message = match &part.role {
+            Role::Aside => return self.findings[before_notes..].iter_mut().for_each(|finding| finding.is_dead = false),
             Role::Condition { before } if self.is_empty(&before.clone().with(part.term.clone().not()), NOTE_STEPS) => {
                 // What is said of the whole condition need not be said of its pieces.
                 let mut inner = self.findings.split_off(before_notes);
-                inner.retain(|finding| finding.is_dead || self.query.language() == Language::Pat);
+                inner.retain(|finding| !finding.message.ends_with(ALWAYS_HOLDS));
                 self.findings.extend(inner);
                 match self.query.language() {
                     Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
-                    Language::XPath => format!("`{}` always holds here", self.text(part)),
+                    Language::XPath => format!("`{}` {ALWAYS_HOLDS}", self.text(part)),
                 }
             }
             Role::Step { from, axis: Some(Axis::Descendant), wanted } if self.query.language() == Language::XPath => {

@@ -11,7 +11,7 @@ use crate::exec::{Context, Interpreter, Run};
 use crate::facts::{Prover, Verdict};
 use crate::node::{Kinds, Label, LabelId};
 use crate::optimize::ProofSteps;
-use crate::schema::{Grammar, Language, Validator};
+use crate::schema::{Dialect, Grammar, Validator};
 use crate::store::{Builder, Segment, View};
 use crate::xml::{Reader, Resolver, Sink, Source, Tag, Visit};
 
@@ -21,7 +21,7 @@ const GUESS_STEPS: u64 = 50_000;
 /// How two queries relate on the valid documents.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Comparison {
+pub enum Equivalence {
     /// They give the same answer on every one.
     Equivalent,
     /// They differ on this one, given as XML without a DOCTYPE.
@@ -30,13 +30,13 @@ pub enum Comparison {
     Unknown,
 }
 
-impl Comparison {
+impl Equivalence {
     /// An object with the key `verdict`, and `witness` if there is one.
     pub fn to_json(&self) -> String {
         match self {
-            Comparison::Equivalent => serde_json::json!({"verdict": "equivalent"}),
-            Comparison::Different(witness) => serde_json::json!({"verdict": "different", "witness": witness}),
-            Comparison::Unknown => serde_json::json!({"verdict": "unknown"}),
+            Equivalence::Equivalent => serde_json::json!({"verdict": "equivalent"}),
+            Equivalence::Different(witness) => serde_json::json!({"verdict": "different", "witness": witness}),
+            Equivalence::Unknown => serde_json::json!({"verdict": "unknown"}),
         }
         .to_string()
     }
@@ -54,10 +54,10 @@ impl Schema {
     }
 
     /// Proves two queries equivalent, or finds a valid document that tells them apart.
-    pub fn compare(&self, first: &Query, second: &Query) -> Result<Comparison> {
+    pub fn compare(&self, first: &Query, second: &Query) -> Result<Equivalence> {
         let written = [self.lower(first)?, self.lower(second)?];
         if written.iter().any(Term::uses_namespace_axis) {
-            return Ok(if written[0] == written[1] { Comparison::Equivalent } else { Comparison::Unknown });
+            return Ok(if written[0] == written[1] { Equivalence::Equivalent } else { Equivalence::Unknown });
         }
         // Opaque parts are equal only if they are spelled alike, which simplifying makes likelier.
         let simplified = |query| {
@@ -76,14 +76,14 @@ impl Schema {
         let open: Vec<Term> =
             differences.filter(|goal| search.prover.decide(goal, &mut PROOF_STEPS.clone()) != Verdict::Empty).collect();
         if pairs.is_some() && open.is_empty() {
-            return Ok(Comparison::Equivalent);
+            return Ok(Equivalence::Equivalent);
         }
         let goals = open.iter().cloned().chain(open.iter().chain(&written).flat_map(guesses)).chain([Term::any()]);
         let differs = |sample: &Sample| sample.answer(&written[0]) != sample.answer(&written[1]);
         Ok(goals
             .into_iter()
             .find_map(|goal| search.find(&goal, GUESS_STEPS, &differs))
-            .map_or(Comparison::Unknown, Comparison::Different))
+            .map_or(Equivalence::Unknown, Equivalence::Different))
     }
 }
 
@@ -185,7 +185,7 @@ impl Sample {
         let (mut header, pieces) = builder.finish();
         // With no DTD to read, the reader could not know these.
         for label in &mut header.labels {
-            label.folded = grammar.language == Language::Sgml;
+            label.folded = grammar.dialect == Dialect::Sgml;
         }
         is_valid.then(|| Sample(Segment::built(header, pieces, Vec::new())))
     }

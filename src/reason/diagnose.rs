@@ -2,7 +2,7 @@
 
 use crate::algebra::{Axis, Op, Term, Test, format_number};
 use crate::error::{listed, shortened};
-use crate::facts::{DOCUMENT, Facts, Types};
+use crate::facts::{DOCUMENT, Facts, Prover, Types, Verdict};
 use crate::node::{Kind, Kinds};
 use crate::schema::{Origin, Values};
 
@@ -102,7 +102,19 @@ pub fn dead_step(facts: &Facts, from: &Term, axis: Option<Axis>, wanted: &Term) 
         Some(_) => (format!("{subject} cannot be linked with {object}"), origins.clone()),
         None => (format!("{subject} is never {object}"), facts.none()),
     };
-    let is_sought = wanted.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE) && targets.count_ones(..) <= 6;
+    let is_vertical = matches!(
+        axis,
+        Some(
+            Axis::Child
+                | Axis::Parent
+                | Axis::Descendant
+                | Axis::Ancestor
+                | Axis::DescendantOrSelf
+                | Axis::AncestorOrSelf
+        )
+    );
+    let is_sought =
+        is_vertical && wanted.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE) && facts.names_of(&targets).len() == 1;
     match (facts.path(&origins, &targets).filter(|_| axis == Some(Axis::Child) && is_sought), near) {
         (Some(path), _) => message += &format!("; it is at {path}"),
         (None, Some(near)) => message += &format!("; is it {near}?"),
@@ -118,8 +130,21 @@ pub fn dead_step(facts: &Facts, from: &Term, axis: Option<Axis>, wanted: &Term) 
 
 pub fn dead_condition(facts: &Facts, before: &Term, after: &Term, text: &str) -> (String, Types) {
     let subjects = facts.bounds_of(before).may;
-    let subject = if subjects.count_ones(..) > 12 { "node".into() } else { names(facts, &subjects) };
+    let named = before.own_test().filter(|test| test.is_named()).map(written);
+    let subject =
+        named.unwrap_or_else(|| if subjects.count_ones(..) > 12 { "node".into() } else { names(facts, &subjects) });
     let mut message = format!("no {subject} here can meet `{text}`");
+    if Prover::new(&Facts::universal()).decide(after, &mut 20_000) == Verdict::Empty {
+        return (message + "; the query contradicts itself", facts.none());
+    }
+    let is_position =
+        after.conjuncts().iter().any(|part| matches!(part.op, Op::Rank(..)) && !before.conjuncts().contains(part));
+    if is_position {
+        let parents = parents(facts, before);
+        let most = parents.ones().map(|parent| facts.most(parent, &subjects)).max().filter(|&most| most < u32::MAX);
+        message.extend(most.map(|most| format!("; {} has at most {most}", names(facts, &parents))));
+        return (message, parents);
+    }
     // The condition's own parts are those that the set before it lacks.
     let added = after.conjuncts().iter().filter(|part| !before.conjuncts().contains(part));
     let compared = added.flat_map(Term::subterms).filter_map(|part| match part.op {
@@ -138,14 +163,13 @@ pub fn dead_condition(facts: &Facts, before: &Term, after: &Term, text: &str) ->
         Some(format!("; {} is always {allowed}", facts.types[id].display()))
     });
     message += &restriction.unwrap_or_else(|| match before.conjuncts().len() {
-        _ if after.conjuncts().iter().any(|part| matches!(part.op, Op::Rank(..) | Op::Count { .. })) => {
+        _ if after.conjuncts().iter().any(|part| matches!(part.op, Op::Count { .. })) => {
             "; the content model does not allow that many, or that few".into()
         }
         1 => "; the declarations rule it out".into(),
         _ => "; it conflicts with the declarations or with the conditions before it".into(),
     });
-    let is_position = after.conjuncts().iter().any(|part| matches!(part.op, Op::Rank(..)));
-    (message, if is_position { parents(facts, before) } else { subjects })
+    (message, subjects)
 }
 
 fn parents(facts: &Facts, set: &Term) -> Types {
@@ -156,7 +180,7 @@ fn parents(facts: &Facts, set: &Term) -> Types {
 /// The declarations of a few element types, as they stand in the schema.
 pub fn declarations(facts: &Facts, types: &Types) -> Vec<String> {
     let quote = |id: usize| {
-        let own = facts.source(id)?;
+        let own = facts.source(id).filter(|own| own.name.local.is_some())?;
         let attributes = facts.names_of(&(&facts.children(&facts.just(id)) & &facts.of_kinds(Kinds::ATTRIBUTE)));
         let attributes =
             if attributes.is_empty() { String::new() } else { format!(", with {}", listed(attributes, "and")) };

@@ -93,7 +93,7 @@ impl Optimized {
         Explanation {
             query: self.query.text().to_owned(),
             optimized: self.printed().unwrap_or_else(|_| self.query.text().to_owned()),
-            rules: self.outcome.firings.iter().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
+            rules: self.outcome.story().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
             indices,
             plan: PlanNode::of(plan, self, measures),
             complete: self.outcome.complete,

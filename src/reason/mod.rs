@@ -12,7 +12,7 @@ mod schema;
 mod schema_facts;
 
 pub use check::{Check, Finding};
-pub use compare::Comparison;
+pub use compare::Equivalence;
 pub use diagnose::nearest;
 pub use explanation::{Explanation, RuleUse};
 pub(crate) use optimizer::Declared;

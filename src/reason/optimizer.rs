@@ -172,7 +172,7 @@ impl Optimized {
 
     /// The names of the rules that were used, in order.
     pub fn rules(&self) -> impl Iterator<Item = &'static str> {
-        self.outcome.firings.iter().map(|firing| firing.rule.name.as_str())
+        self.outcome.story().map(|firing| firing.rule.name.as_str())
     }
 
     /// What another engine needs in order to run the text.
@@ -213,7 +213,10 @@ impl Optimized {
         let is_same_language = self.language == self.query.language();
         let is_portable =
             self.language == Language::XPath && written.starts_with('/') && !written.contains(['$', '\n', '|']);
-        if is_same_language && is_portable && self.outcome.firings.is_empty() && !self.never_matches() {
+        if is_same_language && is_portable && self.rules().next().is_none() && !self.never_matches() {
+            return Ok(written.to_owned());
+        }
+        if is_same_language && !self.outcome.complete && self.rules().next().is_none() {
             return Ok(written.to_owned());
         }
         self.print(&self.outcome.term, self.language)

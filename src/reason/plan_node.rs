@@ -15,6 +15,7 @@ use crate::plan::Plan;
 
 /// Below this depth, a subplan is given as XPath, so that callers may recurse freely.
 const MAX_DEPTH: usize = 60;
+const MAX_PRINTED_SIZE: u32 = 2000;
 
 /// One operator of a plan. It stands for a set of nodes, and displays as a table of itself and its inputs.
 #[derive(Debug, Clone)]
@@ -232,6 +233,7 @@ impl Builder<'_> {
 
     fn as_xpath(&self, term: &Term) -> Operator {
         self.optimized.with_printer(|printer| match term.op {
+            _ if term.size > MAX_PRINTED_SIZE => Operator::Expression(format!("({} further operators)", term.size)),
             Op::Scalar(_) | Op::Select(_) | Op::Rank(..) => {
                 Operator::Expression(printer.query(term).unwrap_or_else(|_| op_label(&term.op)))
             }

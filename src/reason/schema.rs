@@ -53,7 +53,7 @@ impl Schema {
         let finder = Finder::new(&ReadOptions { schema: Some(path.as_ref().to_owned()), ..options.clone() })?;
         let (grammar, named) = finder
             .given
-            .filter(|(grammar, _)| !grammar.types.is_empty())
+            .filter(|(grammar, _)| !grammar.roots.is_empty())
             .ok_or_else(|| Error::file(&path, "the schema declares no element"))?;
         let root = root.map(str::to_owned).or(named).or_else(|| grammar.evident_root());
         let mut schema = Schema::of_grammar(&grammar, root.as_deref())?;
@@ -91,11 +91,24 @@ impl Schema {
         }
         let mut prefixes = Prefixes::new();
         add_prefixes(&mut prefixes, schema_prefixes(&grammar));
+        if grammar.is_partial {
+            grammar.notes.push("without that schema, anything may stand anywhere".into());
+            grammar = Grammar { notes: grammar.notes, ..Grammar::universal() };
+        }
         Ok(Schema::of_grammars(vec![grammar], Arc::new(prefixes)))
     }
 
     pub(crate) fn of_grammars(grammars: Vec<Grammar>, prefixes: Arc<Prefixes>) -> Schema {
         let mut notes: Vec<_> = grammars.iter().flat_map(|grammar| grammar.notes.iter().cloned()).collect();
+        // The type graph takes memory by the square of its size.
+        const MAX_TYPES: usize = 12_000;
+        let size = |own: &crate::schema::Type| {
+            1 + own.attributes.iter().filter(|attribute| attribute.name.home.is_some()).count()
+        };
+        if grammars.iter().flat_map(|grammar| &grammar.types).map(size).sum::<usize>() > MAX_TYPES {
+            notes.push(format!("there are more than {MAX_TYPES} types, so no facts are drawn from them"));
+            return Schema { facts: Facts::universal(), prefixes: Some(prefixes), notes };
+        }
         let has_roots = grammars.iter().any(|grammar| !grammar.roots.is_empty());
         let facts = Arc::new(Facts::new(grammars));
         if has_roots && facts.types.iter().all(|own| own.kind != Kind::Element) {

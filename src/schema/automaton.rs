@@ -88,7 +88,7 @@ impl Automaton {
             return moves.clone();
         }
         let mut by_child: BTreeMap<TypeId, (Vec<State>, bool)> = BTreeMap::new();
-        for step in self.steps(state) {
+        for step in self.steps(state, None) {
             let (nexts, optional) = by_child.entry(step.child).or_insert((Vec::new(), true));
             nexts.push(step.next);
             *optional &= step.optional;
@@ -113,11 +113,48 @@ impl Automaton {
         }
     }
 
-    /// The partial derivatives: a type may have several.
-    fn steps(&mut self, mut state: State) -> Vec<Move> {
+    /// The types that may come next, in their order. Unlike `moves`, this makes no new state.
+    pub fn firsts(&self, state: State) -> Vec<TypeId> {
+        let (mut pending, mut firsts) = (vec![state], Vec::new());
+        while let Some(state) = pending.pop() {
+            match &self.states[state as usize].shape {
+                Shape::Child(child) => firsts.push(*child),
+                Shape::Then(first, rest) => {
+                    pending.extend(self.accepts(*first).then_some(rest).into_iter().chain([first]))
+                }
+                Shape::Choice(items) | Shape::Interleave(items) => pending.extend(items),
+                Shape::Repeat(item, ..) => pending.push(*item),
+            }
+        }
+        firsts.sort_unstable();
+        firsts.dedup();
+        firsts
+    }
+
+    /// The state after one of the `firsts`.
+    pub fn next(&mut self, state: State, child: TypeId) -> State {
+        let nexts = self.steps(state, Some(child)).into_iter().map(|step| step.next).collect();
+        self.choice(nexts)
+    }
+
+    /// A state of another automaton, as one of this.
+    pub fn import(&mut self, other: &Automaton, state: State) -> State {
+        let mut own = |state: &State| crate::stack::deep(|| self.import(other, *state));
+        let shape = match &other.states[state as usize].shape {
+            Shape::Child(child) => Shape::Child(*child),
+            Shape::Then(first, rest) => Shape::Then(own(first), own(rest)),
+            Shape::Choice(items) => Shape::Choice(items.iter().map(own).collect()),
+            Shape::Interleave(items) => Shape::Interleave(items.iter().map(own).collect()),
+            Shape::Repeat(item, min, max) => Shape::Repeat(own(item), *min, *max),
+        };
+        self.intern(shape)
+    }
+
+    /// The partial derivatives, by every type or by `only` one. A type may have several.
+    fn steps(&mut self, mut state: State, only: Option<TypeId>) -> Vec<Move> {
         let mut steps = Vec::new();
         while let Shape::Then(first, rest) = self.states[state as usize].shape {
-            for step in self.steps(first) {
+            for step in self.steps(first, only) {
                 steps.push(Move { next: self.then(step.next, rest), ..step });
             }
             if !self.accepts(first) {
@@ -126,12 +163,14 @@ impl Automaton {
             state = rest;
         }
         match self.states[state as usize].shape.clone() {
-            Shape::Then(..) => {}
-            Shape::Child(child) => steps.push(Move { child, next: DONE, optional: false }),
-            Shape::Choice(items) => steps.extend(items.into_iter().flat_map(|item| self.steps(item))),
+            Shape::Child(child) if only.is_none_or(|only| only == child) => {
+                steps.push(Move { child, next: DONE, optional: false })
+            }
+            Shape::Child(_) | Shape::Then(..) => {}
+            Shape::Choice(items) => steps.extend(items.into_iter().flat_map(|item| self.steps(item, only))),
             Shape::Interleave(items) => {
                 for at in 0..items.len() {
-                    for step in self.steps(items[at]) {
+                    for step in self.steps(items[at], only) {
                         let mut rest = items.clone();
                         rest[at] = step.next;
                         steps.push(Move { next: self.interleave(rest), ..step });
@@ -139,8 +178,8 @@ impl Automaton {
                 }
             }
             Shape::Repeat(item, min, max) => {
-                let again = self.repeat(item, min.saturating_sub(1), if max == UNBOUNDED { max } else { max - 1 });
-                for step in self.steps(item) {
+                for step in self.steps(item, only) {
+                    let again = self.repeat(item, min.saturating_sub(1), if max == UNBOUNDED { max } else { max - 1 });
                     let optional = step.optional || (min == 0 && step.next == DONE);
                     steps.push(Move { child: step.child, next: self.then(step.next, again), optional });
                 }

@@ -10,9 +10,9 @@ use crate::chars::{continues_name, words};
 use crate::error::{Error, Result};
 use crate::node::XSI_NAMESPACE;
 use crate::xml::dtd::{Doctype, Dtd, ExternalId};
-use crate::xml::{Input, ReadOptions, Reader, Resolver, Source, Tag};
+use crate::xml::{ReadOptions, Reader, Resolver, Source, Tag, TextStream};
 
-const MAX_CACHED: usize = 64;
+const MAX_CACHED: usize = 16;
 
 /// Shared by the readers of one job; lowers each schema once.
 pub struct Finder {
@@ -53,6 +53,9 @@ impl Finder {
                 if let Some(missing) = dtd.missing.first().filter(|_| dtd.elements.is_empty()) {
                     return Err(Error::file(path, missing));
                 }
+                if dtd.elements.is_empty() && dtd.entities.is_empty() && !dtd.has_attributes() {
+                    return Err(Error::file(path, "the schema declares nothing"));
+                }
                 let grammar = Arc::new(from_dtd::lower(&dtd));
                 dtds.push((dtd.clone(), grammar.clone()));
                 given = Some((grammar, root));
@@ -78,7 +81,7 @@ impl Finder {
     ) -> Arc<Grammar> {
         warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
         match (&self.given, doctype.filter(|doctype| !doctype.dtd.elements.is_empty())) {
-            (Some((xsd, _)), _) if xsd.language == super::Language::Xsd => xsd.clone(),
+            (Some((xsd, _)), _) if xsd.dialect == super::Dialect::Xsd => xsd.clone(),
             (_, Some(doctype)) => self.of_dtd(&doctype.dtd),
             (_, None) => self.of_hints(root, folder, warnings).unwrap_or_else(|| self.none.clone()),
         }
@@ -89,10 +92,15 @@ impl Finder {
         if let Some((_, grammar)) = dtds.iter().find(|(known, _)| Arc::ptr_eq(known, dtd)) {
             return grammar.clone();
         }
+        // Internal subsets that differ only in their entities give the same grammar, which is then held once.
+        let grammar = from_dtd::lower(dtd);
+        let grammar = dtds
+            .iter()
+            .rfind(|(_, known)| **known == grammar)
+            .map_or_else(|| Arc::new(grammar), |(_, known)| known.clone());
         if dtds.len() == MAX_CACHED {
-            dtds.clear();
+            dtds.remove(0);
         }
-        let grammar = Arc::new(from_dtd::lower(dtd));
         dtds.push((dtd.clone(), grammar.clone()));
         grammar
     }
@@ -127,7 +135,7 @@ impl Finder {
 
 /// Judges by the first markup that is no comment or processing instruction.
 fn classify(path: &Path) -> Result<SchemaFile> {
-    let mut input = Input::new(Source::open(path)?.bytes, None).map_err(|fault| Error::file(path, fault))?;
+    let mut input = TextStream::new(Source::open(path)?.bytes, None).map_err(|fault| Error::file(path, fault))?;
     let mut head = String::new();
     // A fault in the encoding is reported, with its place, by whoever reads the file.
     let _ = input.fill(&mut head);

@@ -5,11 +5,14 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::simple::Base;
-use super::{Attribute, Filler, Grammar, Language, Name, Particle, Simple, Type, TypeId, UNBOUNDED};
+use super::{Attribute, Dialect, Filler, Grammar, Name, Particle, Simple, Type, TypeId, UNBOUNDED};
 use crate::xml::dtd::{self, AttributeDefault, AttributeType, Content, Dtd, Model};
 
 /// Contexts can multiply without bound. Past this many types, the exceptions are approximated.
 const MAX_TYPES: usize = 4000;
+
+/// Stands for an element that a missing file may declare, until its type has a number.
+const UNKNOWN: TypeId = TypeId::MAX;
 
 /// The exceptions that an element's ancestors put in force.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -29,7 +32,7 @@ struct Lowering<'d> {
 
 pub fn lower(dtd: &Dtd) -> Grammar {
     let mut notes = dtd.missing.clone();
-    let types = types(dtd, None).unwrap_or_else(|| {
+    let mut types = types(dtd, None).unwrap_or_else(|| {
         notes.push(
             "the DTD's exceptions give too many contexts; exclusions are ignored, and inclusions hold everywhere"
                 .into(),
@@ -37,6 +40,15 @@ pub fn lower(dtd: &Dtd) -> Grammar {
         let included = dtd.elements.iter().flat_map(|element| &element.inclusions).map(String::as_str).collect();
         types(dtd, Some(Context { included, excluded: BTreeSet::new() })).unwrap_or_default()
     });
+    if !dtd.missing.is_empty() {
+        // What is missing may declare more attributes, and the elements that the rest only names.
+        let open = types.len() as TypeId;
+        for own in &mut types {
+            own.attributes.push(Attribute::any(Name::default()));
+            own.content = own.content.restrict(&|child| Some(child.min(open))).unwrap_or(Particle::NEVER);
+        }
+        types.push(Type::open(open));
+    }
     let mut prefixes = Vec::new();
     for attribute in dtd.elements.iter().flat_map(|element| dtd.attributes_of(&element.name)) {
         if let Some((prefix, uri)) = attribute.name.strip_prefix("xmlns:").zip(attribute.default.value())
@@ -49,8 +61,16 @@ pub fn lower(dtd: &Dtd) -> Grammar {
         .file()
         .and_then(|path| path.file_name())
         .map_or("an internal subset".into(), |name| name.display().to_string());
-    let language = if dtd.sgml { Language::Sgml } else { Language::Dtd };
-    Grammar { title, language, types, roots: (0..dtd.elements.len() as TypeId).collect(), prefixes, notes }
+    let dialect = if dtd.sgml { Dialect::Sgml } else { Dialect::Dtd };
+    Grammar {
+        title,
+        dialect,
+        types,
+        roots: (0..dtd.elements.len() as TypeId).collect(),
+        prefixes,
+        notes,
+        is_partial: false,
+    }
 }
 
 /// The first types are the elements in no context, in the order of their declarations.
@@ -71,8 +91,11 @@ fn types<'d>(dtd: &'d Dtd, approximate: Option<Context<'d>>) -> Option<Vec<Type>
 }
 
 impl<'d> Lowering<'d> {
-    /// An undeclared or excluded element can never be valid.
+    /// An undeclared or excluded element can never be valid, unless its declaration may be in a missing file.
     fn child(&mut self, name: &str, context: usize) -> Particle {
+        if self.dtd.element(name).is_none() && !self.dtd.missing.is_empty() {
+            return Particle::Child(UNKNOWN);
+        }
         let Some(element) = self.dtd.element(name).filter(|_| !self.contexts[context].excluded.contains(name)) else {
             return Particle::NEVER;
         };
@@ -101,7 +124,9 @@ impl<'d> Lowering<'d> {
         let (mut content, filler) = match &element.content {
             Content::Empty => (Particle::default(), Filler::Nothing),
             Content::Characters => (Particle::default(), Filler::Text),
-            Content::Any => (self.any_number_of(dtd.elements.iter().map(|any| &*any.name), context), Filler::Text),
+            Content::Any => {
+                (self.any_number_of(dtd.elements.iter().map(|any| &*any.name).chain([""]), context), Filler::Text)
+            }
             Content::Mixed(model) => (self.model(model, context), Filler::Text),
             Content::Children(model) => (self.model(model, context), Filler::Blank),
         };
@@ -118,6 +143,7 @@ impl<'d> Lowering<'d> {
             name,
             content,
             filler,
+            is_any: matches!(element.content, Content::Any),
             attributes: attributes.iter().map(attribute).collect(),
             declaration,
             ..Type::default()

@@ -1,5 +1,7 @@
 //! The grammar: one form for every schema language, validated against and widened to fit real documents.
 //! Knows nothing of queries.
+//!
+//! Stores hold [`Grammar`] and [`Deviations`] field by field: changing them, or a type in them, changes the format.
 
 pub mod automaton;
 mod deviations;
@@ -25,7 +27,7 @@ use crate::node::{Label, split_name};
 pub type TypeId = u32;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-pub enum Language {
+pub enum Dialect {
     Dtd,
     Sgml,
     Xsd,
@@ -34,11 +36,11 @@ pub enum Language {
 }
 
 /// A regular tree grammar. A type is not a name: XSD and SGML's exceptions give one name several types.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Grammar {
     /// Where it came from, for people.
     pub title: String,
-    pub language: Language,
+    pub dialect: Dialect,
     pub types: Vec<Type>,
     /// The types that a document's root may have.
     pub roots: Vec<TypeId>,
@@ -46,12 +48,16 @@ pub struct Grammar {
     pub prefixes: Vec<(String, String)>,
     /// What the schema says and the grammar cannot.
     pub notes: Vec<String>,
+    /// A file that is missing may allow anything anywhere, so no fact holds unless documents were checked.
+    pub is_partial: bool,
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Type {
     pub name: Name,
     pub content: Particle,
+    /// The content is a DTD's `ANY`.
+    pub is_any: bool,
     pub filler: Filler,
     /// What its string value may be.
     pub value: Simple,
@@ -85,8 +91,8 @@ pub enum Origin {
 /// How XSD chooses among the types that share a name at one place.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
 pub struct Selector {
-    /// The local name in `xsi:type`.
-    pub xsi_type: Option<String>,
+    /// The namespace and local name in `xsi:type`.
+    pub xsi_type: Option<(String, String)>,
     pub nil: bool,
     pub wildcard: Processing,
 }
@@ -100,7 +106,7 @@ pub enum Processing {
     Strict,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Attribute {
     /// Without a local part, it stands for any number of attributes.
     pub name: Name,
@@ -159,6 +165,20 @@ impl std::fmt::Display for Name {
     }
 }
 
+impl Attribute {
+    pub fn any(name: Name) -> Attribute {
+        Attribute { name, required: false, value: Simple::Any }
+    }
+}
+
+impl Type {
+    /// Any name, any attributes, and any number of children of the type `child`.
+    pub fn open(child: TypeId) -> Type {
+        let content = Particle::Child(child).repeat(0, UNBOUNDED);
+        Type { content, filler: Filler::Text, attributes: vec![Attribute::any(Name::default())], ..Type::default() }
+    }
+}
+
 impl Grammar {
     pub fn get(&self, id: TypeId) -> &Type {
         &self.types[id as usize]
@@ -166,9 +186,9 @@ impl Grammar {
 
     /// The roots with this name.
     pub fn roots_named(&self, name: &str) -> Vec<TypeId> {
-        let named = |own: &Name| match self.language {
-            Language::Sgml => own.to_string().eq_ignore_ascii_case(name),
-            Language::Xsd => own.local.as_deref() == Some(split_name(name).1),
+        let named = |own: &Name| match self.dialect {
+            Dialect::Sgml => own.to_string().eq_ignore_ascii_case(name),
+            Dialect::Xsd => own.local.as_deref() == Some(split_name(name).1),
             _ => own.to_string() == name,
         };
         self.roots.iter().copied().filter(|&root| named(&self.get(root).name)).collect()
@@ -194,21 +214,13 @@ impl Grammar {
 
     /// Allows every document.
     pub fn universal() -> Grammar {
-        let attributes = vec![Attribute { name: Name::default(), required: false, value: Simple::Any }];
-        let content = Particle::Child(0).repeat(0, UNBOUNDED);
-        Grammar {
-            types: vec![Type { content, filler: Filler::Text, attributes, ..Type::default() }],
-            roots: vec![0],
-            ..Grammar::default()
-        }
+        Grammar { types: vec![Type::open(0)], roots: vec![0], ..Grammar::default() }
     }
 
     /// The name of the one root that no content model names, if there is just one. `ANY` names nothing.
     pub fn evident_root(&self) -> Option<String> {
         let mut named = rustc_hash::FxHashSet::default();
-        for parent in
-            self.types.iter().filter(|parent| !parent.declaration.trim_end_matches([' ', '>']).ends_with(" ANY"))
-        {
+        for parent in self.types.iter().filter(|parent| !parent.is_any) {
             parent.content.each_child(&mut |child| _ = named.insert(&self.get(child).name));
         }
         let mut free = self.roots.iter().map(|&root| &self.get(root).name).filter(|name| !named.contains(name));

@@ -159,8 +159,13 @@ impl Atom {
     }
 
     fn check(&self, value: &str, patterns: &mut Patterns) -> Result<(), String> {
-        let value: Cow<str> =
-            if self.collapsed && value.contains(is_space) { collapse(value).into() } else { value.into() };
+        let value: Cow<str> = if self.collapsed && value.contains(is_space) {
+            collapse(value).into()
+        } else if self.base == Base::Other {
+            value.replace(is_space, " ").into()
+        } else {
+            value.into()
+        };
         let require = |holds: bool, wish: &dyn Fn() -> String| if holds { Ok(()) } else { Err(wish()) };
         let number = self.is_numeric().then(|| self.number(&value));
         match self.base {

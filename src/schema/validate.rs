@@ -9,7 +9,7 @@ use super::automaton::{Automaton, State};
 use super::deviations::{Occurrences, Seen};
 use super::identity::Identities;
 use super::simple::{Base, Patterns};
-use super::{Deviations, Filler, Grammar, Language, Name, Processing, Simple, TypeId};
+use super::{Deviations, Dialect, Filler, Grammar, Name, Processing, Simple, TypeId};
 use crate::chars::{is_blank, is_space, words};
 use crate::error::{listed, shortened};
 use crate::node::{Kind, Label, LabelId, XSI_NAMESPACE, split_name};
@@ -18,6 +18,10 @@ use crate::xml::{Note, Tag};
 
 /// The state of an element whose children do not fit, or that has no declaration.
 const ASTRAY: State = State::MAX;
+
+const MAX_STATES: usize = 100_000;
+/// How far back a child's earlier count is looked for; one further back is counted twice, and merged at the end.
+const RECENT_CHILDREN: usize = 64;
 
 struct Open {
     own: TypeId,
@@ -53,6 +57,8 @@ pub struct Validator {
     open: Vec<Open>,
     /// For each open element, how many children of each type it has had.
     children: Vec<(TypeId, u32)>,
+    /// For `xsi:type`: the prefixes in scope, each with its depth and its namespace.
+    prefixes: Vec<(usize, String, String)>,
     value: String,
     patterns: Patterns,
     identities: Identities,
@@ -75,6 +81,7 @@ impl Validator {
             odd_attributes: FxHashMap::default(),
             open: Vec::new(),
             children: Vec::new(),
+            prefixes: Vec::new(),
             value: String::new(),
             patterns: Patterns::default(),
             identities: Identities::default(),
@@ -99,13 +106,13 @@ impl Validator {
         self.open.clear();
         self.children.clear();
         self.identities.finish();
-        self.doctype = doctype.filter(|_| self.grammar.language != Language::Xsd);
+        self.doctype = doctype.filter(|_| self.grammar.dialect != Dialect::Xsd);
     }
 
     /// With no schema, nothing is a fault.
     #[cold]
     fn find(&mut self, message: impl FnOnce(&mut Self) -> String) {
-        if self.grammar.language != Language::None {
+        if self.grammar.dialect != Dialect::None {
             let message = message(self);
             self.findings.push(message);
         }
@@ -122,6 +129,13 @@ impl Validator {
 
     #[inline]
     pub fn start(&mut self, tag: &Tag) {
+        if self.grammar.dialect == Dialect::Xsd {
+            while self.prefixes.pop_if(|(depth, ..)| *depth >= self.open.len()).is_some() {}
+            let declarations = tag.attributes().filter(|&(id, _)| tag.label(id).kind == Kind::Declaration);
+            self.prefixes.extend(
+                declarations.map(|(id, uri)| (self.open.len(), tag.label(id).declared_prefix().into(), uri.into())),
+            );
+        }
         let own = if self.open.is_empty() { self.root(tag) } else { self.child(tag) };
         let mut open = Open {
             own,
@@ -160,31 +174,44 @@ impl Validator {
     fn child(&mut self, tag: &Tag) -> TypeId {
         let parent = self.open.len() - 1;
         let key = (self.open[parent].state, tag.element);
-        let has_selector = self.grammar.language == Language::Xsd
+        let has_selector = self.grammar.dialect == Dialect::Xsd
             && tag.slots.iter().any(|&(id, _)| *tag.label(id).uri == *XSI_NAMESPACE);
         let step = match self.steps.get(&key) {
             Some(&step) if !has_selector => step,
             _ => self.new_step(tag, has_selector),
         };
         self.open[parent].state = step.next;
-        match self.children[self.open[parent].first_child..].iter_mut().rfind(|(child, _)| *child == step.counted) {
+        let recent = self.open[parent].first_child.max(self.children.len().saturating_sub(RECENT_CHILDREN));
+        match self.children[recent..].iter_mut().rfind(|(child, _)| *child == step.counted) {
             Some((_, count)) => *count += 1,
             None => self.children.push((step.counted, 1)),
         }
         step.own
     }
 
+    /// Large `all` groups and counters have more states than memory holds, so only those in use are kept.
+    #[cold]
+    fn forget_states(&mut self) {
+        let old = std::mem::take(&mut self.automaton);
+        for open in self.open.iter_mut().filter(|open| open.state != ASTRAY) {
+            open.state = self.automaton.import(&old, open.state);
+        }
+        self.starts.fill(None);
+        self.steps.clear();
+    }
+
     fn new_step(&mut self, tag: &Tag, has_selector: bool) -> Step {
+        if self.automaton.size() > MAX_STATES {
+            self.forget_states();
+        }
         let (label, Open { own: parent, state, .. }) = (tag.label(tag.element), &self.open[self.open.len() - 1]);
         let (parent, state) = (*parent, *state);
         if state != ASTRAY {
-            let moves = self.automaton.moves(state);
-            let chosen = self.choose(moves.iter().map(|step| step.child), tag);
-            if let Some(chosen) = moves.iter().find(|step| Some(step.child) == chosen) {
-                let processing = self.grammar.get(chosen.child).selector.wildcard;
+            if let Some(counted) = self.choose(self.automaton.firsts(state).into_iter(), tag) {
+                let processing = self.grammar.get(counted).selector.wildcard;
                 let global =
                     self.choose(self.grammar.roots.iter().copied().filter(|_| processing != Processing::Skip), tag);
-                let step = Step { counted: chosen.child, own: global.unwrap_or(chosen.child), next: chosen.next };
+                let step = Step { counted, own: global.unwrap_or(counted), next: self.automaton.next(state, counted) };
                 if processing == Processing::Strict && global.is_none() {
                     self.find(|_| format!("<{}> stands where only declared elements may", label.name));
                 } else if !has_selector {
@@ -220,13 +247,20 @@ impl Validator {
     fn choose(&self, candidates: impl Iterator<Item = TypeId>, tag: &Tag) -> Option<TypeId> {
         let name = Name::of(tag.label(tag.element));
         let xsi = |local| tag.attribute(XSI_NAMESPACE, local).map(|value| value.trim_matches(is_space));
-        let (xsi_type, nil) = (xsi("type").map(|name| split_name(name).1), matches!(xsi("nil"), Some("true" | "1")));
+        let (xsi_type, nil) = (
+            xsi("type").map(split_name).map(|(prefix, local)| (self.namespace_of(prefix), local)),
+            matches!(xsi("nil"), Some("true" | "1")),
+        );
         let distance = |id: &TypeId| {
             let own = self.grammar.get(*id);
-            let selected = own.selector.xsi_type.as_deref();
+            let selected = own.selector.xsi_type.as_ref().map(|(uri, local)| (&**uri, &**local));
             (own.name.local.is_none(), selected != xsi_type, selected.is_some(), own.selector.nil != nil)
         };
         candidates.filter(|&id| self.grammar.get(id).name.admits(&name)).min_by_key(distance)
+    }
+
+    fn namespace_of(&self, prefix: &str) -> &str {
+        self.prefixes.iter().rfind(|(_, own, _)| own == prefix).map_or("", |(.., uri)| uri)
     }
 
     fn undeclared(&mut self, label: &Label) -> TypeId {
@@ -241,7 +275,7 @@ impl Validator {
     /// The parent's name, and what may come next in it.
     fn expected(&mut self, parent: TypeId, state: State) -> String {
         let mut names: Vec<_> =
-            self.automaton.moves(state).iter().map(|step| format!("<{}>", self.name(step.child))).collect();
+            self.automaton.firsts(state).into_iter().map(|child| format!("<{}>", self.name(child))).collect();
         names.dedup();
         names.extend(self.automaton.accepts(state).then(|| format!("</{}>", self.name(parent))));
         let wish = if names.is_empty() { "an element that is not declared".into() } else { listed(names, "or") };
@@ -251,7 +285,7 @@ impl Validator {
     fn check_attributes(&mut self, own: TypeId, mut required: usize, tag: &Tag) {
         for (id, value) in tag.attributes() {
             let label = tag.label(id);
-            if label.kind == Kind::Declaration && self.grammar.language == Language::Xsd {
+            if label.kind == Kind::Declaration && self.grammar.dialect == Dialect::Xsd {
                 continue;
             }
             let declared = self.grammar.types.get(own as usize).map(|declared| &declared.attributes);
@@ -344,7 +378,7 @@ impl Validator {
     }
 
     pub fn note(&mut self, note: Note) {
-        let open = self.open.last().filter(|open| open.state != ASTRAY && self.grammar.language == Language::Dtd);
+        let open = self.open.last().filter(|open| open.state != ASTRAY && self.grammar.dialect == Dialect::Dtd);
         match (note, open.map(|open| (open.own, open.filler))) {
             (Note::Invalid(message), _) => self.find(|_| message),
             (Note::Escape, Some((own, allowed @ (Filler::Nothing | Filler::Blank))))
@@ -362,8 +396,10 @@ impl Validator {
             }
             let seen = self.deviations.types.entry(own).or_default();
             seen.elements += 1;
-            for &(child, count) in &self.children[first_child..] {
-                seen.add_child(child, Occurrences { parents: 1, min: count, max: count });
+            self.children[first_child..].sort_unstable();
+            for counts in self.children[first_child..].chunk_by(|a, b| a.0 == b.0) {
+                let count = counts.iter().map(|own| own.1).sum();
+                seen.add_child(counts[0].0, Occurrences { parents: 1, min: count, max: count });
             }
         } else if has_simple_value && let Err(wish) = self.grammar.get(own).value.check(&self.value, &mut self.patterns)
         {

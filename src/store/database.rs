@@ -50,6 +50,9 @@ impl Database {
         let name = path.display().to_string();
         let refuse = |message: String| Error::Store { store: name.clone(), message };
         let mut open = lock(&OPEN);
+        if path.symlink_metadata().is_ok() && !path.is_file() {
+            return Err(refuse("this is no regular file, so it cannot be a store".into()));
+        }
         let size = std::fs::metadata(path).map(|metadata| metadata.len());
         if may_create && !matches!(size, Ok(1..)) {
             create(path, size.is_ok()).map_err(|error| refuse(format!("cannot be created: {error}")))?;
@@ -254,6 +257,11 @@ impl Transaction {
 
     pub fn segment_of(&self, document: &str) -> Result<Option<u32>> {
         self.row("SELECT segment FROM documents WHERE name = ?", [document])
+    }
+
+    pub fn documents_between(&self, first: &str, end: &str) -> Result<Vec<String>> {
+        const SQL: &str = "SELECT name FROM documents WHERE name >= ? AND name < ?";
+        self.with(|connection| connection.prepare_cached(SQL)?.query_map([first, end], |row| row.get(0))?.collect())
     }
 
     pub fn place_document(&self, document: &str, segment: Option<u32>) -> Result<()> {

@@ -27,6 +27,8 @@ pub enum Role {
     Branches,
     /// A number, string or boolean; each part is a node-set that it uses.
     Value,
+    /// A node-set inside a condition that can hold without it, as in `not(…)`.
+    Aside,
     /// Goes from a set, along an axis, to the members of `wanted`.
     Step { from: Term, axis: Option<Axis>, wanted: Term },
     /// Keeps some members of `before`, and none unless each of its parts matches.
@@ -196,9 +198,17 @@ impl Outliner<'_> {
                 let branches = self.each(items, |this, item| this.condition(item, before))?;
                 vec![Part::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
             }
+            _ if needed.is_empty() => vec![Part { role: Role::Aside, ..self.value(xpath, before)? }],
             _ => {
                 let paths = needed.into_iter().filter(|operand| operand.result() == Type::Nodes && is_plain(operand));
-                self.each(paths, |this, path| this.value(path, before))?
+                let mut parts = self.each(paths, |this, path| this.value(path, before))?;
+                let others = operands
+                    .into_iter()
+                    .filter(|operand| xpath.result() != Type::Nodes && operand.result() != Type::Nodes);
+                parts.extend(
+                    self.each(others, |this, other| Ok(Part { role: Role::Aside, ..this.value(other, before)? }))?,
+                );
+                parts
             }
         };
         Ok(Part::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))

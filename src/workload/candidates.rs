@@ -9,11 +9,7 @@ use crate::syntax::pat;
 const MAX_INDEXED_SIZE: u32 = 24;
 
 fn name_of(set: &Term) -> Option<String> {
-    let base = set.conjuncts().iter().find(|part| part.is_base())?;
-    match &base.op {
-        Op::Rank(..) => name_of(&base.args[0]),
-        _ => base.as_test().filter(|test| test.local.is_some()).map(|test| test.name()),
-    }
+    set.own_test().filter(|test| test.local.is_some()).map(|test| test.name())
 }
 
 fn tests_value(part: &Term) -> bool {

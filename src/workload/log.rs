@@ -9,7 +9,7 @@ use crate::xml;
 /// A stream of a log's queries. Blank lines, and lines that start with `#`, are passed over.
 /// It may be gzipped, in UTF-16, or have a byte-order mark or CRLF. An error is its last item.
 pub struct Log {
-    input: Option<xml::Input>,
+    input: Option<xml::TextStream>,
     text: String,
     at: usize,
     place: Place,
@@ -32,8 +32,9 @@ impl Log {
     /// `options` say how its queries are read, and `encoding` what the log is in, if not UTF-8 or UTF-16.
     pub fn open(input: impl Into<Input>, options: &QueryOptions, encoding: Option<&str>) -> Result<Log> {
         let source = input.into().open()?;
-        let input =
-            xml::Input::new(source.bytes, encoding).map_err(|fault| Error::file(&source.name, fault))?.with_any_chars();
+        let input = xml::TextStream::new(source.bytes, encoding)
+            .map_err(|fault| Error::file(&source.name, fault))?
+            .with_any_chars();
         Ok(Log {
             input: Some(input),
             text: String::new(),

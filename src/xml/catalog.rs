@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use super::Input;
+use super::TextStream;
 use super::dtd::ExternalId;
 use super::markup::{self, skip_space};
 use super::tree::Element;
@@ -95,7 +95,7 @@ fn percent_decoded(text: &str) -> String {
 }
 
 fn read(path: &Path) -> Result<Vec<Entry>> {
-    let (text, folder) = (Input::read_file(path, None)?, path.parent().unwrap_or(Path::new("")));
+    let (text, folder) = (TextStream::read_file(path, None)?, path.parent().unwrap_or(Path::new("")));
     let mut entries = Vec::new();
     if skip_space(&text).starts_with('<') {
         xml_entries(&Element::read(path)?, folder, &mut entries);

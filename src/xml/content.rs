@@ -322,7 +322,8 @@ impl<'a, S: Sink> Parser<'a, S> {
             (EntityBody::File(id), Some(text)) => (text.clone(), Some(id)),
             (EntityBody::File(id), None) => {
                 let Setting { resolver, folder, doctype, .. } = self.setting;
-                let path = resolver.find(id, folder).ok_or_else(|| format!("the entity file {id} cannot be found"))?;
+                let path =
+                    resolver.find_entity(id, folder).ok_or_else(|| format!("the entity file {id} cannot be found"))?;
                 resolver.permit(&path, folder, doctype.map(|doctype| &*doctype.dtd))?;
                 let text: Arc<str> = resolver.read(&path).map_err(|error| error.to_string())?.into();
                 self.expansion.read_bytes += text.len() as u64;

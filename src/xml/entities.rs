@@ -7,7 +7,11 @@ use super::markup::{self, Reference, Stop, fault};
 
 /// Expansion recurses, so this bounds the stack.
 const MAX_NESTING: usize = 128;
-const ALLOWED_GROWTH: u64 = 100;
+pub const ALLOWED_GROWTH: u64 = 100;
+
+pub fn growth_limit(bytes: u64) -> String {
+    format!("entities and attribute defaults expand past the limit of {bytes} bytes; --max-entity-bytes raises it")
+}
 
 /// Watches one document's expansions for loops and for growth.
 pub struct Expansion {
@@ -27,7 +31,7 @@ impl Expansion {
         self.expanded_bytes += bytes as u64;
         let limit = self.max_bytes.max(ALLOWED_GROWTH * self.read_bytes);
         if self.expanded_bytes > limit {
-            return Err(format!("entities expand past the limit of {limit} bytes; --max-entity-bytes raises it"));
+            return Err(growth_limit(limit));
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::gzip::Gzip;
 use crate::chars::{is_char, is_space};
 use crate::error::{Error, Place, Result};
 
@@ -24,8 +25,14 @@ impl Source {
     pub fn open(path: &Path) -> Result<Source> {
         let file = File::open(path).map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Ok(Source { name: path.display().to_string(), folder, bytes: Box::new(file) })
+        Ok(Source { name: name_of(path), folder, bytes: Box::new(file) })
     }
+}
+
+/// A path as a document's name. Bytes that are not UTF-8 are spelled out, so that two files never share a name.
+fn name_of(path: &Path) -> String {
+    let spelled = |chunk: std::str::Utf8Chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii());
+    path.as_os_str().as_encoded_bytes().utf8_chunks().map(spelled).collect()
 }
 
 enum Decoding {
@@ -36,7 +43,7 @@ enum Decoding {
 }
 
 /// A decoded stream, with `\n` for every line end.
-pub struct Input {
+pub struct TextStream {
     bytes: Box<dyn Read + Send>,
     decoding: Decoding,
     /// A byte-order mark or the caller chose the encoding, so declarations do not count.
@@ -46,16 +53,20 @@ pub struct Input {
     after_return: bool,
     /// Reported once the text before it has been consumed.
     fault: Option<String>,
+    /// The fault is one bad character or byte, and reading could go on after it.
+    can_resume: bool,
+    /// What was decoded after a character that XML forbids.
+    held: String,
     only_xml_chars: bool,
 }
 
-impl Input {
+impl TextStream {
     /// Finds the encoding: a byte-order mark, else `encoding`, else the XML declaration, else UTF-8.
-    pub fn new(mut bytes: Box<dyn Read + Send>, encoding: Option<&str>) -> Result<Input, String> {
+    pub fn new(mut bytes: Box<dyn Read + Send>, encoding: Option<&str>) -> Result<TextStream, String> {
         let mut raw = Vec::new();
         read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
         if raw.starts_with(&[0x1f, 0x8b]) {
-            bytes = Box::new(flate2::read::MultiGzDecoder::new(Cursor::new(std::mem::take(&mut raw)).chain(bytes)));
+            bytes = Box::new(Gzip::new(Box::new(Cursor::new(std::mem::take(&mut raw)).chain(bytes))));
             read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
         }
         let marked = match raw[..] {
@@ -78,7 +89,7 @@ impl Input {
             (None, None) => Decoding::declared(declared_encoding(&String::from_utf8_lossy(&raw)))?,
         };
         let imposed = marked.is_some() || encoding.is_some();
-        Ok(Input {
+        Ok(TextStream {
             bytes,
             decoding,
             imposed,
@@ -86,18 +97,21 @@ impl Input {
             exhausted: false,
             after_return: false,
             fault: None,
+            can_resume: false,
+            held: String::new(),
             only_xml_chars: true,
         })
     }
 
     /// For text that is not XML, and may hold control characters.
-    pub fn with_any_chars(self) -> Input {
-        Input { only_xml_chars: false, ..self }
+    pub fn with_any_chars(self) -> TextStream {
+        TextStream { only_xml_chars: false, ..self }
     }
 
     /// The whole text of a file.
     pub fn read_file(path: &Path, encoding: Option<&str>) -> Result<String> {
-        let mut input = Input::new(Source::open(path)?.bytes, encoding).map_err(|fault| Error::file(path, fault))?;
+        let mut input =
+            TextStream::new(Source::open(path)?.bytes, encoding).map_err(|fault| Error::file(path, fault))?;
         let mut text = String::new();
         input
             .fill_all(&mut text)
@@ -125,23 +139,35 @@ impl Input {
             if let Some(fault) = &self.fault {
                 return Err(fault.clone());
             }
-            if self.exhausted {
+            if !self.held.is_empty() {
+                text.push_str(&std::mem::take(&mut self.held));
+            } else if self.exhausted && self.raw.is_empty() {
                 return Ok(false);
-            }
-            let wanted = BLOCK_BYTES.max(start);
-            match read_some(&mut self.bytes, &mut self.raw, wanted) {
-                Ok(got) => self.exhausted = got < wanted,
-                Err(fault) => self.fault = Some(fault),
-            }
-            if !self.decode(text) && self.fault.is_none() {
-                self.fault = Some(format!(
-                    "these bytes are not {}; give the file's real encoding with --encoding (windows-1252, say)",
-                    self.decoding.name()
-                ));
+            } else {
+                self.read_and_decode(text, BLOCK_BYTES.max(start));
             }
             self.clean(text, start);
         }
         Ok(true)
+    }
+
+    /// Passes over the bad character or byte that `fill` reported. False if reading cannot go on.
+    pub fn resume(&mut self) -> bool {
+        self.fault.take_if(|_| self.can_resume).is_some()
+    }
+
+    fn read_and_decode(&mut self, text: &mut String, wanted: usize) {
+        if !self.exhausted && self.raw.len() <= HEAD_BYTES {
+            match read_some(&mut self.bytes, &mut self.raw, wanted) {
+                Ok(got) => self.exhausted = got < wanted,
+                Err(fault) => (self.fault, self.can_resume) = (Some(fault), false),
+            }
+        }
+        if !self.decode(text) && self.fault.is_none() {
+            let name = self.decoding.name();
+            let remedy = "give the file's real encoding with --encoding (windows-1252, say)";
+            (self.fault, self.can_resume) = (Some(format!("these bytes are not {name}; {remedy}")), true);
+        }
     }
 
     /// Moves what can be decoded from `raw` to `text`. False if a malformed sequence stopped it.
@@ -154,7 +180,8 @@ impl Input {
                 }
                 Err(error) => {
                     text.push_str(simdutf8::basic::from_utf8(&self.raw[..error.valid_up_to()]).unwrap_or_default());
-                    (error.valid_up_to(), error.error_len().is_none() && !self.exhausted)
+                    let is_cut = error.error_len().is_none() && !self.exhausted;
+                    (error.valid_up_to() + usize::from(!is_cut), is_cut)
                 }
             },
             Decoding::Latin1 => {
@@ -193,6 +220,7 @@ impl Input {
                 text.push(odd);
             } else {
                 self.fault = Some(format!("XML does not allow the character U+{:04X}; remove it", odd as u32));
+                (self.held, self.can_resume, self.after_return) = (rest.to_owned(), true, false);
                 return;
             }
         }

@@ -6,6 +6,7 @@ mod content;
 pub mod dtd;
 mod entities;
 mod escape;
+mod gzip;
 mod input;
 mod markup;
 mod names;
@@ -13,11 +14,12 @@ mod reader;
 mod resolve;
 mod sgml;
 pub mod tree;
+mod window;
 
 use std::path::PathBuf;
 
 pub use escape::{escape_attribute, escape_text};
-pub use input::{Input, Source};
+pub use input::{Source, TextStream};
 pub use reader::Reader;
 pub use resolve::Resolver;
 

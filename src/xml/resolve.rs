@@ -7,11 +7,11 @@ use rustc_hash::FxHashMap;
 
 use super::catalog::{Catalog, local_path};
 use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Part};
-use super::{Input, ReadOptions};
+use super::{ReadOptions, TextStream};
 use crate::error::Result;
 
 /// Collections whose documents each have a DTD of their own must not fill the memory.
-const MAX_CACHED_DTDS: usize = 64;
+const MAX_CACHED_DTDS: usize = 16;
 
 /// Shared by the readers of one job.
 pub struct Resolver {
@@ -73,10 +73,23 @@ impl Resolver {
             .or_else(|| file(id.folder.join(name()?)).or_else(|| file(folder.join(name()?))))
     }
 
+    /// Like [`Resolver::find`]; but text that is named by a relative path comes from there or from a catalog.
+    pub fn find_entity(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
+        let relative = id
+            .system
+            .as_ref()
+            .filter(|system| !system.contains(':') && !system.starts_with('/') && system.contains(['/', '\\']));
+        let is_guess = |path: &PathBuf| {
+            [&*id.folder, folder].contains(&path.parent().unwrap_or(folder))
+                && relative.is_some_and(|system| local_path(system, &id.folder).is_none_or(|own| !own.is_file()))
+        };
+        self.find(id, folder).filter(|path| !is_guess(path))
+    }
+
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.
     pub fn read(&self, path: &Path) -> Result<String> {
-        Input::read_file(path, None).or_else(|error| match &self.options.encoding {
-            Some(encoding) => Input::read_file(path, Some(encoding)),
+        TextStream::read_file(path, None).or_else(|error| match &self.options.encoding {
+            Some(encoding) => TextStream::read_file(path, Some(encoding)),
             None => Err(error),
         })
     }

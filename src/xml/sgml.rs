@@ -2,16 +2,20 @@
 //!
 //! `osx` would fetch web addresses and read any file that a document names. So it never sees the document's own
 //! DOCTYPE: it gets the DTD as our parser read it, flattened, with only those files that the document may include.
+//! It always gets `sgml.dcl` as the SGML declaration, which allows what HTML's, DocBook's and the default one do.
 
+use std::collections::VecDeque;
 use std::fmt::Write;
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use super::Resolver;
 use super::dtd::{Doctype, DoctypeHead, Dtd, EntityBody, past_sgml_declaration};
+use super::entities::{ALLOWED_GROWTH, growth_limit};
 use super::markup::{self, Stop, skip_space};
 use crate::chars::is_name;
-use crate::error::{Error, Place, Result};
+use crate::error::{Place, Result};
 
 /// Private-use characters that bracket an SDATA entity's name on its way through `osx`.
 const SDATA_MARKS: [char; 2] = ['\u{F8F0}', '\u{F8F1}'];
@@ -22,23 +26,46 @@ pub struct Conversion {
     pub complaints: Vec<String>,
 }
 
-/// Judges by the file's ending, else by an SGML schema or a DOCTYPE that XML would not allow.
-pub fn is_sgml(name: &str, head: &str, resolver: &Resolver) -> bool {
+/// Judges by the file's ending, else by a schema, a DOCTYPE or a DTD that only SGML allows.
+pub fn is_sgml(name: &str, head: &str, folder: &Path, resolver: &Resolver) -> bool {
+    let place = Place::start_of(name);
     let name = name.to_ascii_lowercase();
     let name = name.strip_suffix(".gz").unwrap_or(&name);
     if markup::starts_with_declaration(skip_space(head)) || name.ends_with("xml") {
         return false;
     }
-    let place = Place::start_of("");
-    let only_sgml_allows = |text: &str| {
-        let is_xml =
-            text.starts_with("<!DOCTYPE") && !matches!(DoctypeHead::parse(text, &place, false), Err(Stop::Fault(_)));
-        starts_with_keyword(text, "<!DOCTYPE") && !is_xml && DoctypeHead::parse(text, &place, true).is_ok()
+    let text = past_asides(head);
+    let reads_as = |sgml| match DoctypeHead::parse(text, &place, sgml) {
+        Ok((head, _)) => resolver.doctype(&head, folder, false).is_ok(),
+        Err(stop) => !sgml && matches!(stop, Stop::Incomplete(_)),
     };
     name.ends_with(".sgm")
         || name.ends_with(".sgml")
         || resolver.imposed_doctype().is_some_and(|doctype| doctype.dtd.sgml)
-        || only_sgml_allows(past_asides(head))
+        || (starts_with_keyword(text, "<!DOCTYPE")
+            && !(text.starts_with("<!DOCTYPE") && reads_as(false))
+            && reads_as(true))
+}
+
+/// Cuts a file before each further line that starts with a DOCTYPE and follows an end tag.
+pub fn documents(name: &str, text: &str) -> VecDeque<(Place, String)> {
+    let (mut documents, mut place, mut start) = (VecDeque::new(), Place::start_of(name), 0);
+    let first = text.len() - past_asides(text).len();
+    let lines = text.match_indices('\n').map(|(at, _)| at + 1).filter(|&at| at > first);
+    let follows_end_tag = |at: usize| {
+        text[..at]
+            .trim_end()
+            .strip_suffix('>')
+            .and_then(|text| text.rsplit_once('<'))
+            .is_some_and(|(_, tag)| tag.starts_with('/'))
+    };
+    for end in
+        lines.filter(|&at| starts_with_keyword(&text[at..], "<!DOCTYPE") && follows_end_tag(at)).chain([text.len()])
+    {
+        documents.push_back((place.clone(), text[start..end].to_owned()));
+        (place, start) = (place.after(&text[start..end]), end);
+    }
+    documents
 }
 
 fn starts_with_keyword(text: &str, keyword: &str) -> bool {
@@ -61,8 +88,8 @@ fn past_asides(mut text: &str) -> &str {
     }
 }
 
-pub fn convert(name: &str, text: &str, folder: &Path, resolver: &Resolver) -> Result<Conversion> {
-    let place_of = |rest: &str| Place::start_of(name).after(&text[..text.len() - rest.len()]);
+pub fn convert(start: &Place, text: &str, folder: &Path, resolver: &Resolver) -> Result<Conversion> {
+    let place_of = |rest: &str| start.after(&text[..text.len() - rest.len()]);
     let mut body = past_asides(text);
     let place = place_of(body);
     let doctype = if starts_with_keyword(body, "<!DOCTYPE") {
@@ -86,22 +113,27 @@ pub fn convert(name: &str, text: &str, folder: &Path, resolver: &Resolver) -> Re
         entity_declarations(&doctype.dtd, folder, resolver).map_err(|message| place.clone().error(message))?;
     let prolog =
         format!("<!DOCTYPE {} [\n{entities}{}]>", doctype.root.as_deref().unwrap_or(first_tag), doctype.dtd.flattened);
-    let instance = "\n".repeat(place_of(body).line as usize - 1) + body;
-    let (xml, messages) = run_osx(&prolog, &instance).map_err(|error| match error.kind() {
-        std::io::ErrorKind::NotFound => {
-            Error::file(name, "reading SGML needs OpenSP's `osx`; install it (on Debian: apt install opensp)")
-        }
-        _ => Error::file(name, format!("`osx` could not be run: {error}")),
+    let max_bytes = resolver.options.max_entity_bytes.max(ALLOWED_GROWTH * (text.len() + entities.len()) as u64);
+    let (xml, messages) = run_osx(&prolog, body, max_bytes).map_err(|error| {
+        place.clone().error(match error.kind() {
+            ErrorKind::NotFound => {
+                "reading SGML needs OpenSP's `osx`; install it (on Debian: apt install opensp)".into()
+            }
+            ErrorKind::FileTooLarge => growth_limit(max_bytes),
+            _ => format!("`osx` failed: {error}"),
+        })
     })?;
-    let errors = messages.lines().filter_map(|line| osx_error(line, name));
-    let mut complaints = Vec::new();
-    for (place, message) in errors {
+    let (mut complaints, body_start) = (Vec::new(), place_of(body));
+    for (place, message) in messages.lines().filter_map(|line| osx_error(line, &place, &body_start)) {
         // Text would be lost, which is worse than being invalid.
-        if message.starts_with("general entity") || message.starts_with("cannot ") || xml.is_empty() {
+        let loses_text = ["general entity", "cannot ", "non SGML character", "length of"]
+            .iter()
+            .any(|start| message.starts_with(start));
+        if loses_text || message.contains("is not a function name") || xml.is_empty() {
             let cause = doctype.dtd.missing.first().map_or(String::new(), |missing| format!(", and {missing}"));
             return Err(place.error(format!("{message}{cause}")));
         }
-        complaints.push(format!("line {}: {message}", place.line));
+        complaints.push(format!("on line {}: {message}", place.line));
     }
     Ok(Conversion { xml: with_characters(&xml).into_bytes(), doctype, complaints })
 }
@@ -118,7 +150,7 @@ fn entity_declarations(dtd: &Dtd, folder: &Path, resolver: &Resolver) -> Result<
             EntityBody::Data { notation } if is_name(notation) => format!("SYSTEM \"\" NDATA {notation}"),
             EntityBody::Data { .. } => continue,
             EntityBody::File(id) => {
-                let Some(path) = resolver.find(id, folder) else { continue };
+                let Some(path) = resolver.find_entity(id, folder) else { continue };
                 resolver.permit(&path, folder, Some(dtd))?;
                 let text = resolver.read(&path).map_err(|error| error.to_string())?;
                 quoted(&text.replace('&', "&#38;"))
@@ -130,13 +162,16 @@ fn entity_declarations(dtd: &Dtd, folder: &Path, resolver: &Resolver) -> Result<
 }
 
 /// The XML, and the messages.
-fn run_osx(prolog: &str, instance: &str) -> std::io::Result<(String, String)> {
+fn run_osx(prolog: &str, instance: &str, max_bytes: u64) -> std::io::Result<(String, String)> {
     let scratch = tempfile::tempdir()?;
-    for (file, text) in [("catalog", ""), ("prolog", prolog), ("instance", instance)] {
+    for (file, text) in
+        [("catalog", ""), ("declaration", include_str!("sgml.dcl")), ("prolog", prolog), ("instance", instance)]
+    {
         std::fs::write(scratch.path().join(file), text)?;
     }
-    let output = Command::new("osx")
-        .args(["-butf-8", "-E0", "-xno-nl-in-tag", "-xempty", "-xcomment", "prolog", "instance"])
+    let messages = scratch.path().join("messages");
+    let mut osx = Command::new("osx")
+        .args(["-butf-8", "-E0", "-xno-nl-in-tag", "-xempty", "-xcomment", "declaration", "prolog", "instance"])
         .envs([
             ("SP_CHARSET_FIXED", "YES"),
             ("SP_ENCODING", "UTF-8"),
@@ -145,16 +180,35 @@ fn run_osx(prolog: &str, instance: &str) -> std::io::Result<(String, String)> {
         ])
         .current_dir(&scratch)
         .stdin(Stdio::null())
-        .output()?;
-    Ok((String::from_utf8_lossy(&output.stdout).into_owned(), String::from_utf8_lossy(&output.stderr).into_owned()))
+        .stdout(Stdio::piped())
+        .stderr(std::fs::File::create(&messages)?)
+        .spawn()?;
+    let mut xml = Vec::new();
+    // Closing the pipe ends a run that has written too much.
+    let read = osx.stdout.take().map(|output| output.take(max_bytes).read_to_end(&mut xml)).transpose();
+    let status = osx.wait()?;
+    match read? {
+        Some(bytes) if bytes as u64 == max_bytes => Err(ErrorKind::FileTooLarge.into()),
+        _ if status.code().is_none() => Err(std::io::Error::other(status.to_string())),
+        _ => Ok((
+            String::from_utf8_lossy(&xml).into_owned(),
+            String::from_utf8_lossy(&std::fs::read(messages)?).into_owned(),
+        )),
+    }
 }
 
-/// Reads `osx:instance:LINE:COLUMN:E: message`.
-fn osx_error<'m>(line: &'m str, name: &str) -> Option<(Place, &'m str)> {
-    let mut fields = line.split_once(":instance:")?.1.splitn(4, ':');
-    let (line, column): (u64, u64) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
-    matches!(fields.next()?, "E" | "X").then_some(())?;
-    Some((Place { file: name.to_owned(), line, column: column + 1 }, fields.next()?.trim()))
+/// Reads `osx:FILE:LINE:COLUMN:E: message`. An error in the DTD gets the DOCTYPE's place.
+fn osx_error<'m>(line: &'m str, doctype: &Place, body: &Place) -> Option<(Place, &'m str)> {
+    let [_, file, line, column, "E" | "X" | "Q", message] = line.splitn(6, ':').collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let (line, column): (u64, u64) = (line.parse().ok()?, column.parse().ok()?);
+    let place = Place {
+        line: body.line + line.saturating_sub(1),
+        column: column + if line == 1 { body.column } else { 1 },
+        ..body.clone()
+    };
+    Some((if file == "instance" { place } else { doctype.clone() }, message.trim()))
 }
 
 /// Replaces the marked names of ISO entities with their characters; an unknown one stays as `[name]`.

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use patq::{Comparison, Log, Optimizer, Query, Schema};
+use patq::{Equivalence, Log, Optimizer, Query, Schema};
 
 use crate::args::{CheckArgs, ExplainArgs, OptimizeArgs, Shared, TextJsonOrDot, TextOrJson, input};
 use crate::console::{self, Outcome, Status, counted, usage};
@@ -145,9 +145,9 @@ pub fn compare(first: &str, second: &str, format: TextOrJson, shared: &Shared) -
     let comparison = optimizer(shared, &[])?.schema().compare(&first, &second)?;
     console::print_line(match &comparison {
         _ if format == TextOrJson::Json => comparison.to_json(),
-        Comparison::Equivalent => "equivalent: they give the same answer on every valid document".into(),
-        Comparison::Different(witness) => format!("different: they disagree on this valid document\n{witness}"),
+        Equivalence::Equivalent => "equivalent: they give the same answer on every valid document".into(),
+        Equivalence::Different(witness) => format!("different: they disagree on this valid document\n{witness}"),
         _ => "unknown: a condition is opaque to reasoning, or the search ran out of steps".into(),
     })?;
-    Ok(Status::findings_if(comparison != Comparison::Equivalent))
+    Ok(Status::findings_if(comparison != Equivalence::Equivalent))
 }

@@ -35,9 +35,13 @@ pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared
     let mut options = LoadOptions::default();
     (options.read, options.strict, options.cancel) = (shared.read_options(), strict, cancel);
     let progress = Progress::new("{bar:30} {decimal_bytes} of {decimal_total_bytes}, {eta} left");
+    let mut status = Status::Done;
     let summary = store.load(paths.iter().map(input), &options, |event| match event {
         LoadEvent::Progress(done, total) => progress.set(done, total),
-        LoadEvent::Skipped(error) => progress.suspend(|| console::report(&error.into())),
+        LoadEvent::Skipped(error) => {
+            status = status.max(if error.is_past_limit() { Status::Failed } else { Status::Findings });
+            progress.suspend(|| console::report(&error.into()));
+        }
         LoadEvent::Warning(warning) => progress.suspend(|| console::warn(warning)),
         _ => {}
     })?;
@@ -56,7 +60,7 @@ pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared
         remark(summary.replaced, "replacing an earlier one"),
         remark(summary.skipped, "skipped")
     ))?;
-    Ok(Status::findings_if(summary.skipped > 0))
+    Ok(status)
 }
 
 pub fn remove(store: &Path, names: &[String]) -> Outcome {

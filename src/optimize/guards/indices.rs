@@ -1,14 +1,24 @@
 //! Generators that offer indices.
 
-use crate::algebra::{Axis, Op, Term};
+use crate::algebra::{Axis, Index, Op, Term};
 use crate::node::Kinds;
 use crate::optimize::Target;
 use crate::optimize::rewriter::Rewriter;
 use crate::stack::deep;
+use crate::syntax::pat;
 
 impl Rewriter<'_> {
     fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
         self.evidently_within(term, wider) || self.within(term, wider, |this| &mut this.index_steps)
+    }
+
+    /// A printed plan names an index by its definition, which must mean the same with the query's prefixes.
+    fn can_name(&self, index: &Index) -> bool {
+        let reread = || {
+            pat::parse(&index.definition, usize::MAX)
+                .and_then(|definition| pat::lower(&definition, &self.setting.scope))
+        };
+        self.setting.target == Target::Engine || reread().is_ok_and(|term| term == index.term)
     }
 
     /// The structure indices that hold every member of a set that has some condition on its structure.
@@ -23,7 +33,10 @@ impl Rewriter<'_> {
         }
         let (may, indices) = (self.may(term), self.setting.indices);
         let covering = indices.iter().filter(|index| {
-            !index.by_value && may.is_subset(&self.may(&index.term)) && self.is_covered(term, &index.term)
+            !index.by_value
+                && may.is_subset(&self.may(&index.term))
+                && self.can_name(index)
+                && self.is_covered(term, &index.term)
         });
         covering.map(|index| Term::leaf(Op::Read(index.clone(), None))).collect()
     }

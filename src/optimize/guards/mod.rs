@@ -4,7 +4,7 @@ mod indices;
 mod names;
 
 use super::rewriter::Rewriter;
-use crate::algebra::{Axis, Group, Op, Place, Term};
+use crate::algebra::{Axis, Group, Op, Pick, Term};
 use crate::facts::{Prover, Types, Verdict};
 use crate::stack::deep;
 
@@ -180,7 +180,9 @@ fn starts_anywhere(term: &Term) -> bool {
 
 fn first_or_last_of(term: &Term) -> Option<Term> {
     match &term.op {
-        Op::Rank(Group::Siblings, predicate) if matches!(predicate.as_place()?, Place::Nth(1) | Place::Last) => {
+        Op::Rank(Group::Siblings, predicate)
+            if predicate.as_pick() == Some(Pick::Last) || *predicate.as_positions()?.start() == 1 =>
+        {
             Some(term.args[0].clone())
         }
         _ => None,

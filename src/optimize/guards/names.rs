@@ -1,8 +1,9 @@
 //! Generators that turn types back into node tests.
 
-use crate::algebra::{Axis, Op, Term};
+use crate::algebra::{Axis, Op, Space, Term};
 use crate::facts::{DOCUMENT, Types};
 use crate::node::{Kind, Kinds};
+use crate::optimize::Target;
 use crate::optimize::rewriter::Rewriter;
 
 /// Each candidate costs two proofs.
@@ -28,7 +29,24 @@ impl Rewriter<'_> {
             }
             _ => Vec::new(),
         };
-        candidates.into_iter().find(|test| types.is_subset(&self.graph.bounds(test).entire))
+        candidates
+            .into_iter()
+            .find(|test| types.is_subset(&self.graph.bounds(test).entire) && self.is_portable(test, types))
+    }
+
+    /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,
+    /// it is given only a spelling that the user has bound, or that the query already relies on.
+    fn is_portable(&mut self, test: &Term, types: &Types) -> bool {
+        let (facts, written) = (self.setting.facts, self.written.clone());
+        let is_plain = |id: usize| facts.types[id].name.uri.as_deref() == Some("");
+        let Some(own) = test.as_test().filter(|own| self.setting.target == Target::Walker && own.is_named()) else {
+            return true;
+        };
+        let mut alike =
+            written.subterms().filter(|other| other.as_test().is_some_and(|other| other.space == own.space));
+        matches!(own.space, Space::Prefixed { loose: false, .. })
+            || types.ones().all(is_plain)
+            || alike.any(|other| !self.may(other).ones().all(is_plain))
     }
 
     pub(super) fn only_name(&mut self, term: &Term) -> Option<Term> {

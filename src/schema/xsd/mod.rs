@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use super::{
-    Attribute, Filler, Grammar, Language, Name, Particle, Processing, Selector, Simple, Type, TypeId, UNBOUNDED,
+    Attribute, Dialect, Filler, Grammar, Name, Particle, Processing, Selector, Simple, Type, TypeId, UNBOUNDED,
 };
 use crate::chars::words;
 use crate::error::Result;
@@ -19,6 +19,7 @@ use components::{Component, Components, Definition, Unmodelled};
 
 /// An automaton has a state for each count that it meets, so larger bounds are loosened.
 const MAX_OCCURS: u32 = 100_000;
+const MAX_NESTED_OCCURS: u32 = 16;
 /// Bounds derivations and groups that refer to each other, in depth and in work.
 const MAX_NESTING: usize = 100;
 const MAX_PARTICLES: usize = 200_000;
@@ -26,7 +27,11 @@ const MAX_PARTICLES: usize = 200_000;
 /// The grammar of the schema in `paths[0]`, with the others as its imports.
 pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
     let (files, notes) = components::read(paths, resolver)?;
-    let components = Components::new(&files);
+    // What is abstract here is there to be filled in by another schema, perhaps the missing one.
+    let has_abstract = |file: &components::File| {
+        file.root.children.iter().any(|own| matches!(own.attribute("abstract"), Some("true" | "1")))
+    };
+    let (components, is_partial) = (Components::new(&files), !notes.is_empty() && files.iter().any(has_abstract));
     let mut lowering = Lowering {
         components: &components,
         types: Vec::new(),
@@ -50,7 +55,7 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
     notes.sort();
     notes.dedup();
     let title = paths[0].file_name().unwrap_or_default().display().to_string();
-    Ok(Grammar { title, language: Language::Xsd, types, roots, prefixes: components.prefixes(), notes })
+    Ok(Grammar { title, dialect: Dialect::Xsd, types, roots, prefixes: components.prefixes(), notes, is_partial })
 }
 
 struct Lowering<'s> {
@@ -73,12 +78,17 @@ impl<'s> Lowering<'s> {
         let declared = self.components.type_of(element);
         let derived = declared.iter().flat_map(|declared| self.components.derived_from(declared));
         let mut definitions = vec![(None, declared.clone())];
-        definitions.extend(derived.map(|derived| (derived.attribute("name"), Ok(Definition::Own(derived)))));
+        definitions.extend(derived.map(|derived| {
+            (
+                derived.attribute("name").map(|name| (derived.file.target.clone(), name.to_owned())),
+                Ok(Definition::Own(derived)),
+            )
+        }));
         definitions.retain(|(_, definition)| !matches!(definition, Ok(Definition::Own(own)) if own.flag("abstract")));
         let mut ids = Vec::new();
         for (xsi_type, definition) in definitions.into_iter().filter(|_| !element.flag("abstract")) {
             for nil in [false, true].into_iter().filter(|&nil| !nil || element.flag("nillable")) {
-                let selector = Selector { xsi_type: xsi_type.map(Into::into), nil, ..Selector::default() };
+                let selector = Selector { xsi_type: xsi_type.clone(), nil, ..Selector::default() };
                 let (name, place) = (element.declared_name(), &element.node.place);
                 let file = std::path::Path::new(&place.file).file_name().unwrap_or_default().display();
                 let declaration = format!("{file}:{}: {name}", place.line);
@@ -99,14 +109,16 @@ impl<'s> Lowering<'s> {
                     .push(format!("{cause}; so nothing is assumed of the content of {}", element.declared_name()));
                 self.open_body(Processing::Lax)
             });
-        if let Some(fixed) = element.attribute("fixed").filter(|_| body.value != Simple::Any) {
+        if let Some(fixed) =
+            element.attribute("fixed").filter(|_| body.filler == Filler::Text && body.content == Particle::default())
+        {
             body.value = simple_types::fixed(body.value, fixed);
         }
         // An empty element takes its default.
         if element.attribute("fixed").or(element.attribute("default")).is_some() && body.value != Simple::Any {
             body.value = Simple::Union(vec![body.value, Simple::one_of(vec![String::new()])]);
         }
-        body.attributes.push(any_attribute(Name { uri: Some(XSI_NAMESPACE.into()), ..Name::default() }));
+        body.attributes.push(Attribute::any(Name { uri: Some(XSI_NAMESPACE.into()), ..Name::default() }));
         // The validator takes the first attribute that fits.
         body.attributes.sort_by_key(|attribute| attribute.name.local.is_none());
         let own = &mut self.types[id as usize];
@@ -117,8 +129,7 @@ impl<'s> Lowering<'s> {
     }
 
     fn open_body(&mut self, processing: Processing) -> Type {
-        let content = Particle::Child(self.wildcard(Name::default(), processing)).repeat(0, UNBOUNDED);
-        Type { content, filler: Filler::Text, attributes: vec![any_attribute(Name::default())], ..Type::default() }
+        Type::open(self.wildcard(Name::default(), processing))
     }
 
     fn wildcard(&mut self, name: Name, processing: Processing) -> TypeId {
@@ -232,7 +243,9 @@ impl<'s> Lowering<'s> {
         };
         let bound = |name| particle.attribute(name).map_or(1, |text| text.parse().unwrap_or(UNBOUNDED));
         let (min, max) = (bound("minOccurs").min(MAX_OCCURS), bound("maxOccurs"));
-        Ok(once.repeat(min.min(max), if max > MAX_OCCURS { UNBOUNDED } else { max }))
+        // Counters within counters multiply the states, so only a small outer one is kept.
+        let most = if once.most(&|_| true) > MAX_NESTED_OCCURS { MAX_NESTED_OCCURS.max(min) } else { MAX_OCCURS };
+        Ok(once.repeat(min.min(max), if max > most { UNBOUNDED } else { max }))
     }
 
     fn spend(&mut self, nesting: usize) -> Result<(), Unmodelled> {
@@ -256,7 +269,7 @@ impl<'s> Lowering<'s> {
                 "attributeGroup" => {
                     self.attributes(self.components.referred("attributeGroup", part, "ref")?, list, nesting + 1)?
                 }
-                "anyAttribute" => list.extend(wildcard_names(part).into_iter().map(any_attribute)),
+                "anyAttribute" => list.extend(wildcard_names(part).into_iter().map(Attribute::any)),
                 "attribute" => {
                     let (name, declaration) = match part.qualified("ref") {
                         Some((uri, local)) => {
@@ -283,10 +296,6 @@ impl<'s> Lowering<'s> {
         }
         Ok(())
     }
-}
-
-fn any_attribute(name: Name) -> Attribute {
-    Attribute { name, required: false, value: Simple::Any }
 }
 
 fn wildcard_names(wildcard: Component) -> Vec<Name> {

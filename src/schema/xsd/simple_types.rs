@@ -140,8 +140,8 @@ fn pattern(xsd: &str) -> String {
             '\\' => match chars.next().unwrap_or('\\') {
                 'i' => translated.push_str(r"[\p{L}_:]"),
                 'I' => translated.push_str(r"[^\p{L}_:]"),
-                'c' => translated.push_str(r"[\p{L}\p{M}\p{N}._:\-]"),
-                'C' => translated.push_str(r"[^\p{L}\p{M}\p{N}._:\-]"),
+                'c' => translated.push_str(r"[\p{L}\p{M}\p{N}._:·\-]"),
+                'C' => translated.push_str(r"[^\p{L}\p{M}\p{N}._:·\-]"),
                 'w' => translated.push_str(r"[^\p{P}\p{Z}\p{C}]"),
                 'W' => translated.push_str(r"[\p{P}\p{Z}\p{C}]"),
                 's' => translated.push_str(r"[ \t\n\r]"),

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Form, Operator, Pat, RELATIONS};
-use crate::algebra::{Axis, Group, Op, Place, Term, Test, ValueTest};
+use crate::algebra::{Axis, Group, Op, Pick, Space, Term, Test, ValueTest};
 use crate::chars::is_name;
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -211,9 +211,13 @@ impl Printer {
         universe: &Text,
     ) -> Result<Option<Text>, &'static str> {
         let owner = |condition: &Term| Term::has(Axis::Child, name.clone().with(condition.clone()));
+        let is_loose = name.as_test().is_some_and(|test| matches!(test.space, Space::Prefixed { loose: true, .. }));
         let pattern = match &condition.op {
             Op::Value(test) => regex(test)?,
             _ if condition.is_any() => String::new(),
+            Op::Not | Op::And if is_loose => {
+                return Err("a prefix that --ns does not bind can match two attributes of one element");
+            }
             Op::Not | Op::And | Op::Or => {
                 let owners = Term::new(condition.op.clone(), condition.args.iter().map(owner).collect());
                 let whole = if condition.op == Op::Not { owner(&Term::any()).with(owners) } else { owners };
@@ -256,9 +260,9 @@ fn restated(op: &Op, operand: &Term) -> Result<Term, &'static str> {
             let root = Term::of_kinds(Kinds::ELEMENT).with(Term::has(Axis::Parent, Term::of_kinds(Kinds::DOCUMENT)));
             Term::has(Axis::AncestorOrSelf, root.with(has(Axis::DescendantOrSelf)))
         }
-        Op::Rank(Group::Siblings, predicate) => match predicate.as_place() {
-            Some(Place::Nth(1)) => operand.clone().with(has(Axis::PrecedingSibling).not()),
-            Some(Place::Last) => operand.clone().with(has(Axis::FollowingSibling).not()),
+        Op::Rank(Group::Siblings, predicate) => match predicate.as_pick() {
+            Some(Pick::Nth(1)) => operand.clone().with(has(Axis::PrecedingSibling).not()),
+            Some(Pick::Last) => operand.clone().with(has(Axis::FollowingSibling).not()),
             _ => return Err(NO_EXPRESSIONS),
         },
         _ => return Err(NO_EXPRESSIONS),

@@ -21,6 +21,8 @@ enum Shape<'x> {
     Holds(&'x XPath, Term),
     /// Some node of the first compares so with some node of the second, which is context-free.
     Join(&'x XPath, Comparison, &'x XPath),
+    /// Likewise, where the second is a number or a string.
+    Compared(&'x XPath, Comparison, &'x XPath),
     Count(&'x Step, Comparison, f64),
     /// The first node of this step passes.
     First(&'x Step, ValueTest),
@@ -53,6 +55,9 @@ impl Lowering<'_> {
                 Some(Shape::Join(nodes, comparison, others)) => {
                     let others = self.nodes(others, &Term::of_kinds(Kinds::DOCUMENT))?;
                     self.reaching(nodes, Term::new(Op::Join(comparison), vec![others]), subject.kinds)?
+                }
+                Some(Shape::Compared(nodes, comparison, value)) => {
+                    self.reaching(nodes, self.compared_with(comparison, value)?, subject.kinds)?
                 }
                 Some(Shape::Count(step, comparison, number)) => counted(self.members(step)?, comparison, number),
                 Some(Shape::First(step, test)) => {
@@ -90,20 +95,13 @@ impl Lowering<'_> {
             Form::Call(Function::True, _) => Shape::Constant(true),
             Form::Call(Function::False, _) => Shape::Constant(false),
             Form::Call(function @ (Function::Contains | Function::StartsWith), args) => {
-                let Constant::Text(text) = self.constant(&args[1]).filter(|own| !matches!(own, Constant::Text("")))?
-                else {
-                    return None;
-                };
+                let Constant::Text(text) = self.constant(&args[1])? else { return None };
                 let test = if *function == Function::Contains {
                     ValueTest::Contains(text.into())
                 } else {
                     ValueTest::StartsWith(text.into())
                 };
-                match args[0].relative_steps()?[..] {
-                    [] => Shape::Context(test),
-                    [step] if step.direction.axis == Some(Axis::Child) => Shape::First(step, test),
-                    _ => return None,
-                }
+                first_passes(&args[0], test)?
             }
             Form::Chain(left, rest) if let [(Operator::Compare(comparison), right)] = &rest[..] => self
                 .comparison(left, *comparison, right)
@@ -131,14 +129,18 @@ impl Lowering<'_> {
                     _ => return None,
                 }
             }
-            (_, Some(constant)) if left.is_set_wise() => Shape::Holds(left, compared(comparison, constant)),
-            _ if left.is_set_wise()
-                && !left.is_context_free()
-                && right.result() == Type::Nodes
-                && right.is_context_free() =>
+            (Form::Call(Function::String, args), Some(Constant::Text(text)))
+                if comparison == Comparison::Equal && !text.is_empty() =>
             {
-                Shape::Join(left, comparison, right)
+                first_passes(args.first()?, ValueTest::Equals(text.into()))?
             }
+            (Form::Number(left), Some(Constant::Number(right))) => Shape::Constant(comparison.holds(*left, right)),
+            (_, Some(constant)) if left.is_set_wise() => Shape::Holds(left, compared(comparison, constant)),
+            _ if left.is_set_wise() && !left.is_context_free() && right.is_context_free() => match right.result() {
+                Type::Nodes => Shape::Join(left, comparison, right),
+                Type::Number | Type::Text => Shape::Compared(left, comparison, right),
+                Type::Boolean => return None,
+            },
             _ => return None,
         })
     }
@@ -182,6 +184,17 @@ impl Lowering<'_> {
     }
 }
 
+/// The condition that the string value of a node-set, which is that of its first node, passes a test.
+fn first_passes(nodes: &XPath, test: ValueTest) -> Option<Shape<'_>> {
+    match nodes.relative_steps()?[..] {
+        // The empty string stands in for a node that is not there, so it may pass only a test that all strings pass.
+        _ if test.accepts("") => Some(Shape::Constant(true)),
+        [] => Some(Shape::Context(test)),
+        [step] if step.direction.axis == Some(Axis::Child) => Some(Shape::First(step, test)),
+        _ => None,
+    }
+}
+
 /// The nodes, of the kinds `subject`, from which one of XPath's axes leads to a member of `set`.
 fn origins(axis: Option<Axis>, set: Term, subject: Kinds) -> Term {
     match axis {
@@ -214,18 +227,10 @@ fn compared(comparison: Comparison, constant: Constant) -> Term {
 
 /// The nodes whose number of children in `set` compares so with `number`.
 fn counted(set: Term, comparison: Comparison, number: f64) -> Term {
-    let (min, max) = match comparison {
-        Comparison::NotEqual => return counted(set, Comparison::Equal, number).not(),
-        Comparison::Equal => (number.ceil(), number.floor()),
-        Comparison::Less => (0.0, number.ceil() - 1.0),
-        Comparison::LessOrEqual => (0.0, number.floor()),
-        Comparison::Greater => (number.floor() + 1.0, f64::INFINITY),
-        Comparison::GreaterOrEqual => (number.ceil(), f64::INFINITY),
-    };
-    if max < min.max(0.0) {
-        Term::empty()
-    } else {
-        Term::new(Op::Count { min: min as u32, max: max as u32 }, vec![set])
+    match comparison.whole_numbers(number) {
+        None => counted(set, Comparison::Equal, number).not(),
+        Some(range) if range.is_empty() => Term::empty(),
+        Some(range) => Term::new(Op::Count { min: *range.start(), max: *range.end() }, vec![set]),
     }
 }
 

@@ -52,23 +52,25 @@ pub fn require_nodes(xpath: &XPath) -> Lowered<()> {
     }
 }
 
-/// A node test that all members of `term` pass.
-fn subject_of(term: &Term) -> Term {
-    let test = term.conjuncts().iter().find(|part| part.as_test().is_some());
-    test.cloned().unwrap_or_else(Term::any).only(term.kinds)
-}
-
 /// An expression to evaluate with each member of `records` as its context, held by an `Op::Filter`.
 pub fn lower_field(xpath: &XPath, scope: &Scope, records: &Term) -> Lowered {
-    Lowering { scope }.opaque(Op::Filter, xpath, &subject_of(records))
+    Lowering { scope }.opaque(Op::Filter, xpath, &records.subject())
 }
 
 impl Lowering<'_> {
     /// An operator that holds `xpath` as an expression.
     pub(super) fn opaque(&self, op: fn(Arc<Expr>) -> Op, xpath: &XPath, subject: &Term) -> Lowered {
         let mut operands = Operands::new(Vec::new(), subject);
-        let expr = self.expression(xpath, &mut operands)?;
+        let lower = if xpath.result() == Type::Nodes { Self::expression } else { Self::operand };
+        let expr = lower(self, xpath, &mut operands)?;
         Ok(Term::new(op(Arc::new(expr)), operands.terms))
+    }
+
+    /// The nodes whose own value compares so with a context-free number or string.
+    pub(super) fn compared_with(&self, comparison: Comparison, value: &XPath) -> Lowered {
+        let mut operands = Operands::new(Vec::new(), &Term::any());
+        let rest = vec![(Operator::Compare(comparison), self.operand(value, &mut operands)?)];
+        Ok(Term::new(Op::Filter(Arc::new(Expr::Chain(Box::new(Expr::Context), rest))), operands.terms))
     }
 
     /// The nodes that `xpath` selects from any member of `context`. Positions in a filter expression are counted
@@ -112,12 +114,15 @@ impl Lowering<'_> {
 
     /// The members of `set` that pass the predicates, with positions counted in `group`.
     pub(super) fn filtered(&self, set: Term, predicates: &[XPath], group: Group) -> Lowered {
-        let (subject, mut parts) = (subject_of(&set), vec![set]);
+        let (subject, mut parts) = (set.subject(), vec![set]);
         for predicate in predicates {
             if predicate.is_positional() {
                 let mut operands = Operands::new(vec![Term::and(parts)], &subject);
                 let expr = self.position(predicate, &mut operands)?;
-                parts = vec![Term::new(Op::Rank(group, Arc::new(expr)), operands.terms)];
+                parts = vec![match expr.as_positions() {
+                    Some(range) if range.is_empty() => Term::empty(),
+                    _ => Term::new(Op::Rank(group, Arc::new(expr)), operands.terms),
+                }];
             } else {
                 parts.push(self.condition(predicate, &subject)?);
             }
@@ -136,7 +141,7 @@ impl Lowering<'_> {
             if from_every_document && step.direction.axis == Some(Axis::Descendant) {
                 return self.filtered(self.test(step)?, predicates, Group::Document);
             }
-            let mut operands = Operands::new(vec![from.clone()], &subject_of(&from));
+            let mut operands = Operands::new(vec![from.clone()], &from.subject());
             let path = Expr::Path(Box::new(Expr::Set(0)), vec![self.expression_step(step, predicates, &mut operands)?]);
             return Ok(Term::new(Op::Select(Arc::new(path)), operands.terms));
         }
@@ -209,6 +214,9 @@ impl Lowering<'_> {
         Ok(match expr {
             Expr::Number(_) | Expr::Text(_) | Expr::Context => expr,
             _ if xpath.is_context_free() => Expr::Once(Reuse::PerDocument, Box::new(expr)),
+            _ if xpath.result() != Type::Nodes && xpath.uses_only_parent() => {
+                Expr::Once(Reuse::PerParent, Box::new(expr))
+            }
             // Without this, each level of nested positional predicates would multiply the time.
             Expr::Path(..) | Expr::Filter(..) if operands.is_repeated && !xpath.uses_position() => {
                 Expr::Once(Reuse::PerNode, Box::new(expr))

@@ -120,6 +120,14 @@ impl Step {
 }
 
 impl Form {
+    fn uses_context_node(&self) -> bool {
+        match self {
+            Form::Path(Start::Context, _) | Form::Call(Function::Lang, _) => true,
+            Form::Call(function, args) => args.is_empty() && *function.arguments().end() == 1,
+            _ => false,
+        }
+    }
+
     fn call(name: &str, start: usize, args: Vec<XPath>) -> Result<Form, Fault> {
         let fault = |message: String| Err(Fault::new(start..start + name.len(), message));
         let Some(&function) = Function::ALL.iter().find(|function| function.name() == name) else {
@@ -152,8 +160,21 @@ impl XPath {
         }
     }
 
+    /// Arithmetic on plain numbers is done at once.
     fn chain(first: XPath, rest: Vec<(Operator, XPath)>) -> XPath {
+        let number = |own: &XPath| if let Form::Number(number) = own.form { Some(number) } else { None };
+        let compute = |left: f64, (operator, right): &(Operator, XPath)| match operator {
+            Operator::Compute(arithmetic) => {
+                Some(arithmetic.apply(left, number(right)?)).filter(|result| !result.is_nan())
+            }
+            Operator::Compare(_) => None,
+        };
         match rest.last() {
+            Some((_, last))
+                if let Some(result) = number(&first).and_then(|first| rest.iter().try_fold(first, compute)) =>
+            {
+                XPath { span: first.span.start..last.span.end, form: Form::Number(result) }
+            }
             Some((_, last)) => {
                 XPath { span: first.span.start..last.span.end, form: Form::Chain(Box::new(first), rest) }
             }
@@ -213,11 +234,19 @@ impl XPath {
     }
 
     pub fn uses_context_node(&self) -> bool {
-        self.any_operand(|form| match form {
-            Form::Path(Start::Context, _) | Form::Call(Function::Lang, _) => true,
-            Form::Call(function, args) => args.is_empty() && *function.arguments().end() == 1,
-            _ => false,
-        })
+        self.any_operand(Form::uses_context_node)
+    }
+
+    /// Whether it has one value for all children of a node, as each of its relative paths starts upwards.
+    pub fn uses_only_parent(&self) -> bool {
+        let uses_node = |form: &Form| match form {
+            Form::Path(Start::Context, steps) => !matches!(
+                steps.iter().find(|step| !step.stays()).and_then(|step| step.direction.axis),
+                Some(Axis::Parent | Axis::Ancestor)
+            ),
+            _ => form.uses_context_node(),
+        };
+        !self.uses_position() && !self.any_operand(uses_node)
     }
 
     /// Whether it has one value for the whole document.

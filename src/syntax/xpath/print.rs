@@ -3,12 +3,13 @@
 use std::cell::Cell;
 
 use super::print_expr::{Level, Text, literal, number};
-use crate::algebra::{Axis, Comparison, Expr, Group, Op, Place, Term, Test, ValueTest};
+use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Term, Test, ValueTest};
 use crate::node::Kinds;
 use crate::stack::deep;
 
-/// Some operators repeat their operand when printed, which must not run away.
+/// Some operators repeat their operand when printed, which must not run away: in terms, or in one predicate's bytes.
 const MAX_PRINTED: usize = 400_000;
+const TOO_LONG: &str = "the text would be too long";
 
 pub type Printed<T = Text> = Result<T, &'static str>;
 
@@ -37,7 +38,7 @@ impl<'a> Printer<'a> {
     }
 
     fn spend(&self) -> Printed<()> {
-        self.left.set(self.left.get().checked_sub(1).ok_or("the text would be too long")?);
+        self.left.set(self.left.get().checked_sub(1).ok_or(TOO_LONG)?);
         Ok(())
     }
 
@@ -149,6 +150,11 @@ impl<'a> Printer<'a> {
     /// An expression whose boolean value says whether the context node, of the kinds `subject`, is in `term`.
     pub(super) fn condition(&self, term: &Term, subject: Kinds) -> Printed {
         self.spend()?;
+        self.any_condition(term, subject)
+            .and_then(|text| if text.text.len() > MAX_PRINTED { Err(TOO_LONG) } else { Ok(text) })
+    }
+
+    fn any_condition(&self, term: &Term, subject: Kinds) -> Printed {
         deep(|| {
             let term = &without_indices(term);
             Ok(match &term.op {
@@ -282,7 +288,7 @@ fn without_indices(term: &Term) -> Term {
 /// The set of which `term` is the first among its siblings; an attribute with a plain name is its own first.
 fn first_of(term: &Term) -> Option<&Term> {
     match &term.op {
-        Op::Rank(Group::Siblings, predicate) if Expr::as_place(predicate) == Some(Place::Nth(1)) => Some(&term.args[0]),
+        Op::Rank(Group::Siblings, predicate) if Expr::as_pick(predicate) == Some(Pick::Nth(1)) => Some(&term.args[0]),
         Op::Test(test) if test.kinds == Kinds::ATTRIBUTE && !test.name().contains(['*', ':']) => Some(term),
         _ => None,
     }

@@ -74,6 +74,8 @@ fn default(cursor: &mut Cursor, kind: &AttributeType) -> Result<AttributeDefault
     }
     let mut value = String::new();
     match cursor.literal().or_else(|| cursor.sgml().then(|| cursor.word()).flatten()) {
+        // OpenSP expands the references and supplies the value.
+        Some(raw) if cursor.sgml() && raw.contains(['&', '\n', '\t']) => return Ok(AttributeDefault::Required),
         Some(raw) if cursor.sgml() && *kind == AttributeType::Cdata => value.push_str(raw),
         Some(raw) if cursor.sgml() => value = raw.to_ascii_uppercase(),
         Some(raw) => {

@@ -75,6 +75,10 @@ impl Dtd {
         self.attributes.get(element).map_or(&[], Vec::as_slice)
     }
 
+    pub fn has_attributes(&self) -> bool {
+        !self.attributes.is_empty()
+    }
+
     pub fn file(&self) -> Option<&Path> {
         self.parts.iter().find_map(|part| if let Part::File(path) = part { Some(path.as_path()) } else { None })
     }
