@@ -8,7 +8,7 @@
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("books.db");
-//! let store = Store::create(path)?;
+//! let store = Store::open_or_create(path)?;
 //! store.load(["corpora/books"], &LoadOptions::default(), |_| {})?;
 //!
 //! let prepared = store.prepare(&Query::parse("//chapter//emph")?)?;
@@ -53,10 +53,13 @@ mod engine;
 
 mod workload;
 
+#[cfg(test)]
+mod rule_tests;
+
 pub use cancel::Cancel;
 pub use engine::{
     DocumentInfo, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match, Prepared,
-    Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, query_files, validate,
+    Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, declared_prefixes, query_files, validate,
 };
 pub use error::{Error, Place, Result};
 pub use reason::{

@@ -63,10 +63,9 @@ impl<M> Iterator for Ordered<M> {
             self.current = self.jobs.recv().ok();
             if self.current.is_none() {
                 // A worker that panicked must not pass for one that finished.
-                self.threads
-                    .drain(..)
-                    .filter_map(|thread| thread.join().err())
-                    .for_each(|panic| std::panic::resume_unwind(panic));
+                if let Some(panic) = self.threads.drain(..).find_map(|thread| thread.join().err()) {
+                    std::panic::resume_unwind(panic);
+                }
                 return None;
             }
         }

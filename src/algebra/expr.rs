@@ -31,9 +31,9 @@ pub enum Expr {
 /// For how long a remembered value holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Reuse {
-    PerDocument,
-    PerParent,
-    PerNode,
+    Document,
+    Parent,
+    Node,
 }
 
 /// The members of an operand on an axis, as XPath defines that axis; `None` is the self axis.

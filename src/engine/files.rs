@@ -40,7 +40,7 @@ pub fn query_files(
     let unresolved = query.lower(None)?;
     let mut terms = lower_fields(query, &options.fields, &unresolved, None)?;
     terms.push(unresolved);
-    let prefixes = find_prefixes(&terms, &mut inputs, &finder, options)?;
+    let prefixes = find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
     let term = query.lower(Some(&prefixes))?;
     let fields = lower_fields(query, &options.fields, &term, Some(&prefixes))?;
     let job = Arc::new(Job {

@@ -140,7 +140,7 @@ pub fn encode(index: &Index, view: &View, cancel: &Cancel) -> Result<Encoded> {
 
 impl Store {
     /// Builds an index. `options` say what its names mean.
-    pub fn add_index(&self, index: &IndexSpec, options: &QueryOptions) -> Result<IndexChange> {
+    pub fn add_index(&self, index: &IndexSpec, options: &QueryOptions, cancel: &Cancel) -> Result<IndexChange> {
         let (snapshot, _) = self.read()?;
         let entry = index.entry(options, Some(&snapshot.prefixes))?;
         // A grammar that comes from the data says nothing of the documents to come.
@@ -152,7 +152,7 @@ impl Store {
         {
             return Ok(IndexChange::HoldsNothing);
         }
-        let mut writer = self.write(&Cancel::default())?;
+        let mut writer = self.write(cancel)?;
         if writer.catalog.indices.iter().any(|own| *own == IndexEntry { id: own.id, ..entry.clone() }) {
             return Ok(IndexChange::Exists);
         }
@@ -161,8 +161,8 @@ impl Store {
     }
 
     /// Drops an index, and gives its space back. False if the store has none like it.
-    pub fn drop_index(&self, index: &IndexSpec) -> Result<bool> {
-        let (entry, mut writer) = (index.entry(&QueryOptions::default(), None)?, self.write(&Cancel::default())?);
+    pub fn drop_index(&self, index: &IndexSpec, cancel: &Cancel) -> Result<bool> {
+        let (entry, mut writer) = (index.entry(&QueryOptions::default(), None)?, self.write(cancel)?);
         let Some(at) = writer
             .catalog
             .indices

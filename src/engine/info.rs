@@ -104,9 +104,9 @@ impl Store {
     }
 
     /// Reads every block, checks every checksum, and computes every index again. Returns the damage that it found.
-    pub fn verify(&self) -> Result<Vec<String>> {
+    pub fn verify(&self, cancel: &Cancel) -> Result<Vec<String>> {
         let mut faults = Vec::new();
-        match self.find_damage(&mut faults) {
+        match self.find_damage(&mut faults, cancel) {
             Err(Error::Damaged { message, .. }) if !faults.contains(&message) => faults.push(message),
             Err(Error::Damaged { .. }) => {}
             other => other?,
@@ -114,7 +114,7 @@ impl Store {
         Ok(faults)
     }
 
-    fn find_damage(&self, faults: &mut Vec<String>) -> Result<()> {
+    fn find_damage(&self, faults: &mut Vec<String>, cancel: &Cancel) -> Result<()> {
         faults.extend(self.database.read()?.faults()?);
         let (snapshot, transaction) = self.read()?;
         let indices = snapshot.catalog.indices.iter().map(indices::compile).collect::<Result<Vec<_>>>()?;
@@ -122,6 +122,7 @@ impl Store {
         for known in &snapshot.segments {
             let segment = Segment::stored(known.id, known.header.clone(), Default::default());
             let view = View::new(&segment, Some(&transaction));
+            cancel.check()?;
             view.read_everything()?;
             for document in view.documents()? {
                 documents += 1;
@@ -130,7 +131,7 @@ impl Store {
                 }
             }
             for index in &indices {
-                for (number, block) in (0..).zip(indices::encode(index, &view, &Cancel::default())?.0) {
+                for (number, block) in (0..).zip(indices::encode(index, &view, cancel)?.0) {
                     if !transaction.decoded(Key::index(segment.id, index.id, number), |stored| {
                         same_index_block(index.by_value, stored, &block)
                     })? {

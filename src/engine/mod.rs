@@ -27,6 +27,7 @@ pub(crate) use indices::{compile as compile_index, encode as encode_index};
 pub use info::{DocumentInfo, IndexInfo, SchemaInfo, StoreInfo};
 pub use inputs::Input;
 pub use load::{LoadEvent, LoadOptions, LoadSummary};
+pub use prefixes::declared_prefixes;
 pub use prepared::Prepared;
 pub use results::{Match, Results, RunOptions, Scalar};
 pub(crate) use snapshot::Snapshot;

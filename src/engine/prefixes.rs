@@ -5,21 +5,37 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Input, RunOptions};
+use super::inputs::{self, Input};
 use crate::algebra::{Space, Term};
+use crate::cancel::Cancel;
 use crate::error::{Error, Place, Result};
 use crate::node::Kind;
-use crate::reason::{Prefixes, schema_prefixes};
+use crate::reason::{Prefixes, Query, schema_prefixes};
 use crate::schema::Finder;
 use crate::xml::dtd::Doctype;
-use crate::xml::{Reader, Sink, Tag, Visit};
+use crate::xml::{ReadOptions, Reader, Sink, Tag, Visit};
+
+/// What the prefixes that these queries leave unbound mean in these documents; a DTD may use one with no namespace.
+/// It is an error if nothing declares one.
+pub fn declared_prefixes(
+    queries: &[Query],
+    inputs: impl IntoIterator<Item = impl Into<Input>>,
+    read: &ReadOptions,
+    cancel: &Cancel,
+) -> Result<Vec<(String, Option<String>)>> {
+    let terms = queries.iter().map(|query| query.lower(None)).collect::<Result<Vec<_>>>()?;
+    let found = find_prefixes(&terms, &mut inputs::expand(inputs, read)?, &Finder::new(read)?, &Vec::new(), cancel)?;
+    queries.iter().try_for_each(|query| query.lower(Some(&found)).map(drop))?;
+    Ok(found)
+}
 
 /// Reads documents until each prefix that the user did not bind has been declared, usually in the first tag.
 pub fn find_prefixes(
     terms: &[Term],
     inputs: &mut [Result<Input>],
     finder: &Finder,
-    options: &RunOptions,
+    known: &Prefixes,
+    cancel: &Cancel,
 ) -> Result<Prefixes> {
     let tests = terms.iter().flat_map(Term::subterms).filter_map(Term::as_test);
     let wanted = tests.filter_map(|test| {
@@ -27,11 +43,11 @@ pub fn find_prefixes(
     });
     let mut scout = Scout {
         finder,
-        options,
+        cancel,
         folder: PathBuf::new(),
         doctype: None,
         has_root: false,
-        wanted: wanted.collect(),
+        wanted: wanted.filter(|prefix| known.iter().all(|(known, _)| **known != **prefix)).collect(),
         found: Prefixes::new(),
     };
     let mut reader = Reader::new(finder.resolver.clone(), false);
@@ -46,7 +62,7 @@ pub fn find_prefixes(
         while !scout.wanted.is_empty() && documents.has_next() {
             (scout.doctype, scout.has_root) = (None, false);
             let _ = documents.read(&mut scout);
-            options.cancel.check()?;
+            cancel.check()?;
         }
     }
     Ok(scout.found)
@@ -54,7 +70,7 @@ pub fn find_prefixes(
 
 struct Scout<'a> {
     finder: &'a Finder,
-    options: &'a RunOptions,
+    cancel: &'a Cancel,
     folder: PathBuf,
     doctype: Option<Doctype>,
     has_root: bool,
@@ -100,6 +116,6 @@ impl Sink for Scout<'_> {
     }
 
     fn attend(&mut self, _place: Place) -> Result<()> {
-        if self.wanted.is_empty() { Err(Error::Cancelled) } else { self.options.cancel.check() }
+        if self.wanted.is_empty() { Err(Error::Cancelled) } else { self.cancel.check() }
     }
 }

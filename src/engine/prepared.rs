@@ -18,8 +18,8 @@ use crate::plan::Plan;
 use crate::reason::{Explanation, Query};
 use crate::store::{Segment, Transaction, View};
 
-/// Waking the other threads takes about this long.
-const PARALLEL_NS: f64 = 60_000.0;
+/// Waking the other threads can take this long.
+const PARALLEL_NS: f64 = 500_000.0;
 
 /// A query with its plan for a store. If the store changes, it is planned again when it next runs.
 pub struct Prepared {
@@ -45,26 +45,35 @@ impl Store {
         self.read()?.0.observed().e_graph_dot(query)
     }
 
-    /// The rules that apply here and the plan. To `analyze` also runs it, and adds what each operator did.
-    pub fn explain(&self, query: &Query, analyze: bool) -> Result<Explanation> {
+    /// The rules that apply here, and the plan.
+    pub fn explain(&self, query: &Query) -> Result<Explanation> {
+        self.explain_after(query, 0, &Cancel::default())
+    }
+
+    /// As [`Store::explain`], but runs the plan and adds what each operator did.
+    pub fn analyze(&self, query: &Query, cancel: &Cancel) -> Result<Explanation> {
+        // The first run reads the blocks, so that the times are those of the operators alone.
+        self.explain_after(query, 2, cancel)
+    }
+
+    fn explain_after(&self, query: &Query, runs: usize, cancel: &Cancel) -> Result<Explanation> {
         let (snapshot, transaction) = self.read()?;
         let optimized = snapshot.observed().for_engine(query, Some(ProofSteps::AMPLE))?;
-        let (plan, cancel) = (optimized.plan(), Cancel::default());
+        let plan = optimized.plan();
         let mut measures = vec![Measure::default(); plan.id + 1];
-        // The first round reads the blocks, so that the times are those of the operators alone.
         for (round, segment) in
-            (0..2).flat_map(|round| snapshot.segments.iter().map(move |segment| (round, segment))).filter(|_| analyze)
+            (1..=runs).flat_map(|round| snapshot.segments.iter().map(move |segment| (round, segment)))
         {
             let segment = segment.for_one_query();
             let view = View::new(&segment, Some(&transaction));
-            let run = Run::new(&plan, &view, snapshot.share(&segment), &cancel).timed();
+            let run = Run::new(&plan, &view, snapshot.share(&segment), cancel).timed();
             if matches!(plan.op, Op::Scalar(_)) {
                 drop(run.operands(&plan))
             } else {
                 drop(run.nodes(&plan)?)
             }
             run.check()?;
-            for (sum, own) in measures.iter_mut().zip(run.measures()).filter(|_| round == 1) {
+            for (sum, own) in measures.iter_mut().zip(run.measures()).filter(|_| round == runs) {
                 *sum = Measure {
                     rows: sum.rows + own.rows,
                     touched: sum.touched + own.touched,
@@ -73,7 +82,7 @@ impl Store {
                 };
             }
         }
-        let mut explanation = optimized.explain_plan(&plan, analyze.then_some(&measures));
+        let mut explanation = optimized.explain_plan(&plan, (runs > 0).then_some(&measures));
         explanation.notes.push(Needs::of(&optimized.original, &[], &RunOptions::default()).to_string());
         Ok(explanation)
     }

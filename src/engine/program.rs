@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Scalar;
 use crate::algebra::{Op, Term};
 use crate::cancel::Cancel;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::exec::{Context, Interpreter, Operand, Run, Value};
 use crate::node::{Kind, Label, LabelId, Labels, XML_NAMESPACE};
 use crate::plan::Plan;
@@ -39,6 +39,11 @@ pub fn lower_fields(
     records: &Term,
     declared: Option<&Prefixes>,
 ) -> Result<Vec<Term>> {
+    if let Some((_, (name, _))) =
+        fields.iter().enumerate().find(|(at, own)| fields[..*at].iter().any(|other| other.0 == own.0))
+    {
+        return Err(Error::Request(format!("two fields are named {name}; give each a name of its own")));
+    }
     let options = QueryOptions { language: Some(Language::XPath), ..query.options().clone() };
     let lower = |text: &str| match Tree::parse(text, &options)? {
         Tree::XPath(field) => xpath::lower_field(&field, &query.scope(declared), records),

@@ -99,6 +99,8 @@ pub struct Results {
     /// The batch being read, and how far.
     current: Option<(Batch, Renderer)>,
     rendered: VecDeque<Match>,
+    /// Once there is a result: for each field, whether it has had a value.
+    filled: Vec<bool>,
     told: Warnings,
     warnings: Vec<String>,
     schema: Option<Box<dyn FnOnce() -> Option<Schema> + Send>>,
@@ -110,8 +112,18 @@ impl Results {
         source: Option<Arc<Transaction>>,
         options: &RunOptions,
     ) -> Results {
-        let (rendered, told, warnings) = Default::default();
-        Results { messages, source, options: options.clone(), current: None, rendered, told, warnings, schema: None }
+        let (rendered, filled, told, warnings) = Default::default();
+        Results {
+            messages,
+            source,
+            options: options.clone(),
+            current: None,
+            rendered,
+            filled,
+            told,
+            warnings,
+            schema: None,
+        }
     }
 
     /// Passes over some of the results without making them, and returns how many. `None` at the end.
@@ -145,6 +157,13 @@ impl Results {
         }
     }
 
+    fn warn_of_empty_fields(&mut self) {
+        let empty = self.filled.drain(..).zip(&self.options.fields).filter(|(filled, _)| !filled);
+        self.warnings.extend(empty.map(|(_, (name, text))| {
+            format!("the field {name} is empty for every result: `{text}` selects nothing, starting from each")
+        }));
+    }
+
     fn fail(&mut self, error: Error) -> Error {
         if !matches!(error, Error::File { .. }) {
             (self.messages, self.current) = (Box::new(std::iter::empty()), None);
@@ -159,6 +178,8 @@ impl Iterator for Results {
     fn next(&mut self) -> Option<Result<Match>> {
         loop {
             if let Some(found) = self.rendered.pop_front() {
+                self.filled.resize(found.fields.len(), false);
+                self.filled.iter_mut().zip(&found.fields).for_each(|(filled, values)| *filled |= !values.is_empty());
                 return Some(Ok(found));
             }
             match &mut self.current {
@@ -170,9 +191,13 @@ impl Iterator for Results {
                 }
                 _ => {
                     self.current = None;
-                    match self.next_batch()? {
-                        Ok(batch) => self.current = Some((batch, Renderer::default())),
-                        Err(error) => return Some(Err(error)),
+                    match self.next_batch() {
+                        Some(Ok(batch)) => self.current = Some((batch, Renderer::default())),
+                        Some(Err(error)) => return Some(Err(error)),
+                        None => {
+                            self.warn_of_empty_fields();
+                            return None;
+                        }
                     }
                 }
             }

@@ -28,7 +28,7 @@ impl Store {
     }
 
     /// Opens a store, and makes an empty one first if there is none.
-    pub fn create(path: impl AsRef<Path>) -> Result<Store> {
+    pub fn open_or_create(path: impl AsRef<Path>) -> Result<Store> {
         Database::open(path.as_ref(), true).map(Store::of)
     }
 
@@ -57,8 +57,8 @@ impl Store {
     }
 
     /// Removes documents by name, and gives their space back. If one is not there, none is removed.
-    pub fn remove<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Result<usize> {
-        let (mut writer, names): (_, Vec<_>) = (self.write(&Cancel::default())?, names.into_iter().collect());
+    pub fn remove<'n>(&self, names: impl IntoIterator<Item = &'n str>, cancel: &Cancel) -> Result<usize> {
+        let (mut writer, names): (_, Vec<_>) = (self.write(cancel)?, names.into_iter().collect());
         for name in &names {
             if !writer.has_document(name)? {
                 return Err(Error::Request(format!(

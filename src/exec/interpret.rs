@@ -110,9 +110,9 @@ impl<'a> Interpreter<'a> {
             }
             Expr::Once(reuse, inner) => {
                 let node = match reuse {
-                    Reuse::PerDocument => None,
-                    Reuse::PerParent => self.view.parent(context.node),
-                    Reuse::PerNode => Some(context.node),
+                    Reuse::Document => None,
+                    Reuse::Parent => self.view.parent(context.node),
+                    Reuse::Node => Some(context.node),
                 };
                 let key = (std::ptr::from_ref(expr), node);
                 self.remembered.get(&key).cloned().unwrap_or_else(|| {
@@ -302,7 +302,7 @@ impl Value<'_> {
 
 fn depends_only_on_size(expr: &Expr) -> bool {
     match expr {
-        Expr::Number(_) | Expr::Call(Function::Last, _) | Expr::Once(Reuse::PerDocument, _) => true,
+        Expr::Number(_) | Expr::Call(Function::Last, _) | Expr::Once(Reuse::Document, _) => true,
         Expr::Chain(first, rest) => {
             deep(|| depends_only_on_size(first) && rest.iter().all(|(_, right)| depends_only_on_size(right)))
         }

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use super::selection::Selection;
 use super::sets::{self, GRAIN};
 use crate::algebra::Axis;
+use crate::node::Kinds;
 use crate::store::{NodeId, View, seek};
 
 /// Climbing from one node costs as much as merging this many.
@@ -35,13 +36,14 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
         Axis::Parent => {
             let candidates = narrowed(view, candidates, members);
             let with_parent = |part: &[NodeId]| {
-                // The last step is apart, to tell a document node from what lies just so far below it.
-                let (below, mut cursor) = (lift(view, part, between), sets::Cursor::new(members));
-                let above: Cow<[NodeId]> =
-                    if between == 0 { view.ups(part) } else { below.iter().map(|&node| view.up(node)).collect() };
-                sets::filter_at(part, |at| cursor.find(above[at]).is_some() & (above[at] != below[at]))
+                if between == 0 && sets::intersect(&view.header().documents, part).is_empty() {
+                    return sets::filter_by_key(part, &view.ups(part), members);
+                }
+                // A document node is its own `up`, so the last step is apart.
+                let parent_of = |&node: &NodeId| view.parent(node).unwrap_or(NodeId::MAX);
+                sets::filter_by_key(part, &lift(view, part, between).iter().map(parent_of).collect::<Vec<_>>(), members)
             };
-            (sets::in_parallel(&candidates, GRAIN / (1 + 4 * between as usize), &with_parent), candidates.len())
+            (sets::in_parallel(&candidates, 4 * GRAIN / (1 + 16 * between as usize), &with_parent), candidates.len())
         }
         Axis::Child => {
             let members = narrowed(view, members, candidates);
@@ -83,6 +85,12 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
             if !selection.is_listed() || CLIMB * members.len() < selection.count =>
         {
             selected(ancestors(view, members, or_self))
+        }
+        // An element's attributes come right after it, where a list of them would hold its descendants' too.
+        Axis::Parent if between == 0 && selection.is_attributes && CLIMB * members.len() < selection.count => {
+            let attributes =
+                |&owner: &NodeId| view.children(owner).take_while(|&child| !Kinds::CONTENT.has(view.kind(child)));
+            selected(members.iter().flat_map(attributes).collect())
         }
         _ if selection.is_listed() => join(view, axis, between, &selection.list(view), members),
         Axis::Parent if between == 0 => {
@@ -164,7 +172,7 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
 
 /// Of many nodes, those inside a few `tops`; else all.
 pub fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
-    if 4 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
+    if 16 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
 }
 
 /// For each node of a set, what lies so many levels above it, or else its document node.

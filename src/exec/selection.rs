@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::sets;
-use crate::node::{Kinds, Label, LabelId, Labels};
+use crate::node::{Kind, Kinds, Label, LabelId, Labels};
 use crate::store::{NodeId, Nodes, View};
 
 /// The lists of more labels than this are not merged; the column of labels is scanned instead.
@@ -16,6 +16,7 @@ pub struct Selection {
     /// The labels whose lists hold all the nodes, if there are few.
     listed: Option<smallvec::SmallVec<[LabelId; MAX_MERGED]>>,
     pub count: usize,
+    pub is_attributes: bool,
 }
 
 impl Selection {
@@ -25,8 +26,9 @@ impl Selection {
         let labels: smallvec::SmallVec<_> =
             (0..accepted.len() as LabelId).filter(|&id| accepted[id as usize]).collect();
         let count = labels.iter().map(|&id| header.statistics[id as usize].nodes as usize).sum();
+        let is_attributes = labels.iter().all(|&id| header.labels[id as usize].kind == Kind::Attribute);
         let listed = (labels.len() <= MAX_MERGED && !accepted[Labels::TEXT as usize]).then_some(labels);
-        Selection { accepted, listed, count }
+        Selection { accepted, listed, count, is_attributes }
     }
 
     /// Whether listing its nodes is cheap.

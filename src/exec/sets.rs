@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use crate::store::{NodeId, Nodes, seek};
 
-/// Below this many cheap steps, waking another thread costs more than it saves.
+/// The least work that a thread is given, in cheap steps.
 pub const GRAIN: usize = 20_000;
+/// A sleeping core can take half a millisecond to wake, so less work than this is not shared.
+const MIN_GRAINS: usize = 8;
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -14,10 +16,10 @@ pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
 
 /// Runs `work` on parts of at least `grain` nodes, on all cores, and strings the results together.
 pub fn in_parallel(nodes: &[NodeId], grain: usize, work: &(impl Fn(&[NodeId]) -> Vec<NodeId> + Sync)) -> Vec<NodeId> {
-    if nodes.len() < 2 * grain {
+    if nodes.len() < MIN_GRAINS * grain.max(1) {
         return work(nodes);
     }
-    let parts = rayon::current_num_threads().min(nodes.len() / grain);
+    let parts = rayon::current_num_threads().min(nodes.len() / grain.max(1));
     let mut results = vec![Vec::new(); parts];
     // The caller takes a part itself, rather than sleep until the pool has woken.
     rayon::in_place_scope(|scope| {
@@ -36,10 +38,10 @@ pub fn in_parallel(nodes: &[NodeId], grain: usize, work: &(impl Fn(&[NodeId]) ->
 pub fn filter_at(nodes: &[NodeId], mut keeps: impl FnMut(usize) -> bool) -> Vec<NodeId> {
     const BLOCK: usize = 256;
     let (mut kept, mut block) = (Vec::with_capacity(nodes.len()), [0; BLOCK]);
-    for start in (0..nodes.len()).step_by(BLOCK) {
+    for (start, part) in (0..).step_by(BLOCK).zip(nodes.chunks(BLOCK)) {
         let mut length = 0;
-        for at in start..nodes.len().min(start + BLOCK) {
-            block[length % BLOCK] = nodes[at];
+        for (at, &node) in (start..).zip(part) {
+            block[length % BLOCK] = node;
             length += usize::from(keeps(at));
         }
         kept.extend_from_slice(&block[..length]);
@@ -87,6 +89,21 @@ fn bits(nodes: &[NodeId], first: NodeId, last: NodeId) -> Vec<u64> {
     words
 }
 
+/// The entries of `nodes` whose key, at the same position, is a member. `keys` are nearly in order.
+pub fn filter_by_key(nodes: &[NodeId], keys: &[NodeId], members: &[NodeId]) -> Vec<NodeId> {
+    let (Some(&first), Some(&last)) = (members.first(), members.last()) else { return Vec::new() };
+    // Each search waits for the one before it, so a bitmap wins unless making it takes longer than all of them.
+    if members.len() + (last - first) as usize / 256 > 5 * nodes.len() {
+        let mut cursor = Cursor::new(members);
+        return filter_at(nodes, |at| cursor.find(keys[at]).is_some());
+    }
+    let (words, keys) = (bits(members, first, last), &keys[..nodes.len()]);
+    filter_at(nodes, |at| {
+        let bit = keys[at].wrapping_sub(first) as usize;
+        words[(bit / 64).min(words.len() - 1)] >> (bit % 64) & 1 == 1
+    })
+}
+
 /// Sorts, and drops repeats.
 pub fn normalize(nodes: &mut Vec<NodeId>) {
     if nodes.iter().zip(nodes.iter().skip(1)).fold(true, |sorted, (a, b)| sorted & (a < b)) {
@@ -110,8 +127,7 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
 
 pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
     let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
-    let mut cursor = Cursor::new(long);
-    filter(short, |node| cursor.find(node).is_some())
+    filter_by_key(short, short, long)
 }
 
 /// `removed` is a subset of `nodes`, so one step along it is always enough.

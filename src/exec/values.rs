@@ -7,7 +7,7 @@ use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
-use crate::store::{NodeId, Strings, Texts, View, seek};
+use crate::store::{NodeId, Strings, Texts, View, each_run, seek};
 
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
     if let Some(kept) = view.strings(candidates).and_then(|strings| filter_copied(strings, candidates, test)) {
@@ -68,11 +68,9 @@ fn filter_copied(strings: &Strings, candidates: &[NodeId], test: &ValueTest) -> 
 
 /// Where each candidate is in `list`.
 fn positions(list: &[NodeId], candidates: &[NodeId]) -> Option<Vec<u32>> {
-    if list == candidates {
-        return Some((0..list.len() as u32).collect());
-    }
-    let mut cursor = sets::Cursor::new(list);
-    candidates.iter().map(|&node| cursor.find(node).map(|at| at as u32)).collect()
+    let mut positions = Vec::with_capacity(candidates.len());
+    each_run(list, candidates, |run| positions.extend(run.unwrap_or_default().map(|at| at as u32)));
+    (positions.len() == candidates.len()).then_some(positions)
 }
 
 pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {

@@ -5,6 +5,7 @@
 
 mod bounds;
 mod formula;
+mod models;
 mod namespaces;
 mod prover;
 mod relations;
@@ -66,7 +67,7 @@ pub struct Facts {
     /// The types whose values are restricted.
     restricted: Vec<usize>,
     later_siblings: OnceLock<Vec<Types>>,
-    models: Mutex<Arc<prover::Models>>,
+    models: Mutex<Arc<models::Models>>,
 }
 
 impl Facts {

@@ -6,20 +6,18 @@
 //! Tasks are finitely many, and a document is a finite proof, so what is solvable is a least fixed point.
 
 use std::rc::Rc;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::formula::{Answers, Formulas, Literal, Shape};
-use super::{DOCUMENT, Facts, Types, values};
+use super::models::{Models, Ways};
+use super::{DOCUMENT, Facts, values};
 use crate::algebra::{Axis, Op, Term, Test};
 use crate::node::Kind;
-use crate::schema::automaton::{Automaton, Move, State};
+use crate::schema::automaton::State;
 use crate::stack::deep;
-
-/// The automata are shared between queries, and start afresh at this size.
-const MAX_SHARED_STATES: usize = 100_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -29,17 +27,6 @@ pub enum Verdict {
     Found(usize),
     /// The budget ended first.
     Unknown,
-}
-
-/// The content models' automata, as far as proofs have needed them.
-#[derive(Default)]
-pub(super) struct Models(Mutex<(Automaton, FxHashMap<usize, State>, FxHashMap<State, Arc<Ways>>)>);
-
-/// How a list of children may go on.
-pub(super) struct Ways {
-    pub moves: Arc<[Move]>,
-    pub accepts: bool,
-    alphabet: Types,
 }
 
 /// How far a list of children has got.
@@ -119,12 +106,7 @@ pub struct Prover<'f> {
 
 impl<'f> Prover<'f> {
     pub fn new(facts: &'f Facts) -> Prover<'f> {
-        let mut shared = facts.models.lock().unwrap_or_else(PoisonError::into_inner);
-        if shared.0.lock().unwrap_or_else(PoisonError::into_inner).0.size() > MAX_SHARED_STATES {
-            *shared = Arc::default();
-        }
-        let (models, (solutions, tasks, distances)) = (shared.clone(), Default::default());
-        drop(shared);
+        let (models, (solutions, tasks, distances)) = (Models::of(facts), Default::default());
         Prover {
             formulas: Formulas::new(facts),
             solutions,
@@ -186,24 +168,12 @@ impl<'f> Prover<'f> {
     }
 
     pub(super) fn content_of(&self, owner: usize) -> Position {
-        let (own, mut models) =
-            (&self.formulas.facts.types[owner], self.models.0.lock().unwrap_or_else(PoisonError::into_inner));
-        let (automaton, starts, _) = &mut *models;
-        Position::Content {
-            state: *starts.entry(owner).or_insert_with(|| automaton.start(&own.content)),
-            fillers: own.fillers(),
-        }
+        let facts = self.formulas.facts;
+        Position::Content { state: self.models.start(facts, owner), fillers: facts.types[owner].fillers() }
     }
 
     pub(super) fn ways(&self, state: State) -> Arc<Ways> {
-        let mut models = self.models.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let (automaton, _, ways) = &mut *models;
-        let compute = || {
-            let mut alphabet = self.formulas.facts.none();
-            automaton.alphabet(state, |child| alphabet.insert(child as usize));
-            Arc::new(Ways { moves: automaton.moves(state), accepts: automaton.accepts(state), alphabet })
-        };
-        ways.entry(state).or_insert_with(compute).clone()
+        self.models.ways(self.formulas.facts, state)
     }
 
     fn asks(&self, task: &Task) -> Answers {

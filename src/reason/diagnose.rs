@@ -119,13 +119,20 @@ pub fn dead_step(facts: &Facts, from: &Term, axis: Option<Axis>, wanted: &Term) 
         (Some(path), _) => message += &format!("; it is at {path}"),
         (None, Some(near)) => message += &format!("; is it {near}?"),
         (None, None) => message.extend(
-            facts
-                .path(&facts.just(DOCUMENT), &targets)
-                .filter(|_| is_sought)
-                .map(|path| format!("; {object} occurs at {path}")),
+            is_sought.then(|| whereabouts(facts, &targets)).flatten().map(|place| format!("; {object} occurs {place}")),
         ),
     }
     (message, responsible)
+}
+
+/// The shortest path to the types; or their parents, where that path says only that they may be the root.
+fn whereabouts(facts: &Facts, types: &Types) -> Option<String> {
+    let path = facts.path(&facts.just(DOCUMENT), types)?;
+    let parents = facts.names_of(&(&facts.may_have(Axis::Child, types) & &facts.of_kinds(Kinds::ELEMENT)));
+    Some(match parents.first() {
+        Some(parent) if !path[1..].contains('/') => format!("in {parent}"),
+        _ => format!("at {path}"),
+    })
 }
 
 pub fn dead_condition(facts: &Facts, before: &Term, after: &Term, text: &str) -> (String, Types) {

@@ -55,7 +55,7 @@ pub enum Operator {
     /// Several kinds of node are joined with `|`.
     Nodes(String),
     /// The nodes whose string value passes a test: `=`, `starts-with`, `contains` or `matches` with a string, or
-    /// `number=`, `number<`, `number<=`, `number>` or `number>=` with a number.
+    /// `number=`, `number!=`, `number<`, `number<=`, `number>` or `number>=` with a number.
     Value(&'static str, String),
     /// The nodes that are not in the input.
     Not,

@@ -6,15 +6,15 @@
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{NodeId, Nodes, Texts, View, seek};
+use super::{NodeId, Nodes, Texts, View, each_run, seek};
 use crate::node::Kinds;
 
 /// Fewer nodes are read from the columns.
 const MIN_NODES: usize = 48;
-/// A copy is made once one in so many of the label's nodes has been read the slow way.
-const PAYBACK: usize = 32;
+/// A copy is made the second time that one in so many of the label's nodes is asked for at once.
+const PAYBACK: usize = 16;
 const MAX_MEAN_VALUE_BYTES: u64 = 100;
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub(super) struct Aligned {
 #[derive(Default)]
 struct Copied<T> {
     entries: OnceLock<T>,
-    demand: AtomicUsize,
+    was_wanted: AtomicBool,
 }
 
 /// The string values of one label's nodes.
@@ -62,11 +62,13 @@ impl<'a> View<'a> {
         }
         let copied = pick(self.segment.aligned[label as usize].get_or_init(Box::default));
         if copied.entries.get().is_none() {
-            let earlier = copied.demand.fetch_add(nodes.len(), Ordering::Relaxed);
-            (PAYBACK * earlier >= statistics.nodes as usize && !self.segment.memory.is_full()).then_some(())?;
+            let is_large = PAYBACK * nodes.len() >= statistics.nodes as usize;
+            (is_large && copied.was_wanted.swap(true, Ordering::Relaxed) && !self.segment.memory.is_full())
+                .then_some(())?;
             let (entries, bytes) = copy(&self.postings(label)).filter(|_| self.check().is_ok())?;
-            self.segment.hold(bytes);
-            let _ = copied.entries.set(entries);
+            if copied.entries.set(entries).is_ok() {
+                self.segment.hold(bytes);
+            }
         }
         Some((self.postings(label), copied.entries.get()?))
     }
@@ -83,15 +85,17 @@ impl<'a> View<'a> {
         else {
             return read_all(nodes).into();
         };
-        let mut at = seek(&list, 0, nodes[0]);
+        let at = seek(&list, 0, nodes[0]);
         if list.get(at..at + nodes.len()).is_some_and(|run| std::ptr::eq(run, nodes) || run == nodes) {
             return entries[at..at + nodes.len()].into();
         }
-        let entry = |&node: &NodeId| {
-            at = seek(&list, at, node);
-            if list.get(at) == Some(&node) { entries[at] } else { read(node) }
-        };
-        nodes.iter().map(entry).collect()
+        let mut gathered = Vec::with_capacity(nodes.len());
+        each_run(&list, nodes, |run| match run {
+            Ok(run) if run.len() == 1 => gathered.push(entries[run.start]),
+            Ok(run) => gathered.extend_from_slice(&entries[run]),
+            Err(stranger) => gathered.push(read(stranger)),
+        });
+        gathered.into()
     }
 
     /// [`View::up`] of each node of a set.

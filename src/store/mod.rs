@@ -14,6 +14,7 @@ mod replay;
 mod segment;
 mod text;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use aligned::Strings;
@@ -46,4 +47,20 @@ pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
         step *= 2;
     }
     low + list[low..list.len().min(low + step)].partition_point(|&node| node < target)
+}
+
+/// Splits `nodes` into runs that are consecutive in `list`, and gives `visit` each run's positions there, or else a
+/// node that is not in the list.
+#[inline(always)]
+pub fn each_run(list: &[NodeId], mut nodes: &[NodeId], mut visit: impl FnMut(Result<Range<usize>, NodeId>)) {
+    const BLOCK: usize = 16;
+    let mut at = 0;
+    while let Some(&first) = nodes.first() {
+        at = seek(list, at, first);
+        let blocks = list[at..].as_chunks::<BLOCK>().0.iter().zip(nodes.as_chunks::<BLOCK>().0);
+        let whole = BLOCK * blocks.take_while(|(a, b)| a[BLOCK - 1] == b[BLOCK - 1] && a == b).count();
+        let length = whole + list[at + whole..].iter().zip(&nodes[whole..]).take_while(|(a, b)| a == b).count();
+        visit(if length == 0 { Err(first) } else { Ok(at..at + length) });
+        (at, nodes) = (at + length, &nodes[length.max(1)..]);
+    }
 }

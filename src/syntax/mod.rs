@@ -36,6 +36,9 @@ pub struct QueryOptions {
     pub language: Option<Language>,
     /// Prefixes and their namespaces. They outrank those that documents and schemas declare.
     pub namespaces: Vec<(String, String)>,
+    /// Prefixes to take as if the first document had declared them. With those from
+    /// [`declared_prefixes`](crate::declared_prefixes), a query means the same on each part of a collection.
+    pub declared_prefixes: Vec<(String, Option<String>)>,
     /// Plain XPath 1.0 names: an unprefixed name does not also match in the namespace of the document's root.
     pub strict_namespaces: bool,
     /// The names of XPath variables, without `$`, and their string values.
@@ -51,6 +54,7 @@ impl Default for QueryOptions {
         QueryOptions {
             language: None,
             namespaces: Vec::new(),
+            declared_prefixes: Vec::new(),
             strict_namespaces: false,
             variables: Vec::new(),
             max_nesting: 500,

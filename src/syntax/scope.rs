@@ -34,10 +34,13 @@ impl Scope<'_> {
 
     pub fn space(&self, prefix: &str) -> Option<Space> {
         let bound = self.options.namespaces.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| &**uri);
-        let (uri, loose) = match (bound.or((prefix == "xml").then_some(XML_NAMESPACE)), self.declared) {
-            (Some(uri), _) => (Some(uri), false),
-            (None, Some(declared)) => (declared.iter().find(|(declared, _)| declared == prefix)?.1.as_deref(), true),
-            (None, None) => (None, true),
+        let mut declared = self.options.declared_prefixes.iter().chain(self.declared.unwrap_or_default());
+        let (uri, loose) = match bound.or((prefix == "xml").then_some(XML_NAMESPACE)) {
+            Some(uri) => (Some(uri), false),
+            None => match declared.find(|(declared, _)| declared == prefix) {
+                Some((_, uri)) => (uri.as_deref(), true),
+                None => self.declared.is_none().then_some((None, true))?,
+            },
         };
         Some(Space::Prefixed { prefix: prefix.into(), uri: uri.map(Into::into), loose })
     }

@@ -103,7 +103,7 @@ fn gains(optimizer: &Optimizer, candidate: &Candidate, workloads: &[Workload]) -
 
 impl Log {
     /// The structure, content and attribute indices that would save most, within `budget_bytes` in all.
-    pub fn advise(mut self, store: &Store, budget_bytes: Option<u64>) -> Result<Advice> {
+    pub fn advise(mut self, store: &Store, budget_bytes: Option<u64>, cancel: &Cancel) -> Result<Advice> {
         let (snapshot, transaction) = store.read()?;
         let (mut optimizer, options) = (snapshot.observed().clone(), self.options.clone());
         let bare = Optimizer { indices: Arc::default(), ..optimizer.clone() };
@@ -118,6 +118,7 @@ impl Log {
         let (mut workloads, mut wishes, mut used, mut bare_ns) =
             (Vec::new(), FxHashMap::<IndexSpec, f64>::default(), FxHashSet::default(), 0.0);
         for (text, (line, times)) in self.frequent()? {
+            cancel.check()?;
             let simplified =
                 match Query::parse_with(&text, &advice.options).and_then(|query| bare.for_engine(&query, None)) {
                     Ok(simplified) => simplified,
@@ -162,11 +163,8 @@ impl Log {
             let sample: Vec<_> = snapshot.segments.iter().step_by(snapshot.segments.len().div_ceil(8).max(1)).collect();
             let scale = 1.0 / sample.iter().map(|segment| snapshot.share(segment)).sum::<f64>().clamp(1e-9, 1.0);
             for segment in sample {
-                let (_, size) = encode_index(
-                    &candidate.index,
-                    &View::new(&segment.for_one_query(), Some(&transaction)),
-                    &Cancel::default(),
-                )?;
+                let (_, size) =
+                    encode_index(&candidate.index, &View::new(&segment.for_one_query(), Some(&transaction)), cancel)?;
                 candidate.size =
                     (candidate.size.0 + scale * size.nodes as f64, candidate.size.1.max(size.distinct_values as f64));
                 candidate.bytes += (scale * size.bytes as f64) as u64;
@@ -179,6 +177,7 @@ impl Log {
         // With no budget, size does not count; that also keeps a narrow index from crowding out one that serves all.
         let worth = |own: &Candidate| own.saving_ns / if budget_bytes.is_some() { own.bytes as f64 } else { 1.0 };
         loop {
+            cancel.check()?;
             open.retain(|own| own.bytes <= room && own.saving_ns > MIN_SAVING * bare_ns);
             let Some(best) = (0..open.len()).rev().max_by(|&a, &b| worth(&open[a]).total_cmp(&worth(&open[b]))) else {
                 break;
@@ -223,16 +222,16 @@ impl Log {
 
 impl Advice {
     /// Builds the indices. Returns the measured time to run the log before, and after.
-    pub fn apply(&self, store: &Store) -> Result<(Duration, Duration)> {
+    pub fn apply(&self, store: &Store, cancel: &Cancel) -> Result<(Duration, Duration)> {
         let measure = || -> Result<Duration> {
             let each = |(text, times): &(String, u64)| {
-                Ok(batch::time(text, &self.options, store, TIMING_REPEATS)?.2.mul_f64(*times as f64))
+                Ok(batch::time(text, &self.options, store, TIMING_REPEATS, cancel)?.2.mul_f64(*times as f64))
             };
             self.queries.iter().map(each).sum()
         };
         let before = measure()?;
         for index in &self.indices {
-            store.add_index(&index.spec, &self.options)?;
+            store.add_index(&index.spec, &self.options, cancel)?;
         }
         Ok((before, measure()?))
     }

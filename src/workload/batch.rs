@@ -50,13 +50,14 @@ pub(super) fn time(
     options: &QueryOptions,
     store: &Store,
     repeats: usize,
+    cancel: &Cancel,
 ) -> Result<(u64, Duration, Duration)> {
     let (mut count, mut planning, mut running) = (0, Vec::new(), Vec::new());
     for _ in 0..repeats.max(1) {
         let started = Instant::now();
         let prepared = store.prepare(&Query::parse_with(text, options)?)?;
         let planned = Instant::now();
-        count = prepared.count(&Cancel::default())?;
+        count = prepared.count(cancel)?;
         running.push(planned.elapsed());
         planning.push(planned - started);
     }
@@ -89,7 +90,8 @@ impl Log {
         let (optimizer, options, store) = (store.optimizer()?, self.options.clone(), store.clone());
         Ok(self.map(move |entry| {
             let mut done = optimize(entry?, &options, &optimizer, 1);
-            match done.optimized.as_ref().map(|_| time(&done.entry.text, &options, &store, repeats)) {
+            match done.optimized.as_ref().map(|_| time(&done.entry.text, &options, &store, repeats, &Cancel::default()))
+            {
                 Ok(Ok((count, planning, running))) => {
                     (done.optimize_time, done.run) = (planning, Some((count, running)))
                 }

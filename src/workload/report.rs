@@ -36,7 +36,8 @@ pub struct Report {
 
 struct Described {
     text: String,
-    line: u64,
+    /// Its line, and its id if it has one.
+    place: String,
     times: u64,
     fate: Fate,
     /// The first query that it is equivalent to, which may be itself.
@@ -49,6 +50,12 @@ enum Fate {
     Runs { optimized: String, rules: Vec<&'static str>, before_ns: f64, after_ns: f64 },
 }
 
+/// Rules may drop steps that others spell out again, and printing changes spaces and quotes.
+fn is_rewritten(optimized: &Optimized) -> bool {
+    let bare = |text: &str| text.replace([' ', '"', '\''], "");
+    optimized.rules().next().is_some() && bare(optimized.text()) != bare(optimized.query.text())
+}
+
 impl Report {
     /// Takes in one entry.
     pub fn add(&mut self, BatchEntry { entry, optimized, .. }: &BatchEntry) {
@@ -56,9 +63,13 @@ impl Report {
         match optimized {
             Err(_) => self.errors += 1,
             Ok(optimized) if optimized.never_matches() => self.never += 1,
-            Ok(optimized) => self.rewritten += u64::from(optimized.rules().next().is_some()),
+            Ok(optimized) => self.rewritten += u64::from(is_rewritten(optimized)),
         }
-        optimized.iter().flat_map(Optimized::rules).for_each(|rule| *self.rules.entry(rule).or_default() += 1);
+        optimized
+            .iter()
+            .filter(|own| is_rewritten(own))
+            .flat_map(Optimized::rules)
+            .for_each(|rule| *self.rules.entry(rule).or_default() += 1);
         if let Some(&known) = self.numbers.get(&entry.text) {
             self.queries[known].times += 1;
         } else if self.queries.len() < MAX_DESCRIBED {
@@ -74,8 +85,10 @@ impl Report {
                 ),
                 Ok(optimized) => self.describe(optimized, &mut group),
             };
+            let id = entry.id.iter().map(|id| format!("<br><small>{}</small>", escape_attribute(&shortened(id, 30))));
+            let place = entry.line.to_string() + &id.collect::<String>();
             self.numbers.insert(entry.text.clone(), self.queries.len());
-            self.queries.push(Described { text: entry.text.clone(), line: entry.line, times: 1, fate, group });
+            self.queries.push(Described { text: entry.text.clone(), place, times: 1, fate, group });
         }
     }
 
@@ -107,7 +120,7 @@ impl Report {
         }
         let [before_ns, after_ns] =
             [original, &for_engine(optimizer)].map(|term| optimizer.plan(term, true).estimate.list_ns);
-        let mut rules: Vec<_> = optimized.rules().collect();
+        let mut rules: Vec<_> = optimized.rules().filter(|_| is_rewritten(optimized)).collect();
         rules.dedup();
         Fate::Runs { optimized: optimized.text().to_owned(), rules, before_ns, after_ns }
     }
@@ -116,7 +129,7 @@ impl Report {
     pub fn to_html(&self, title: &str) -> String {
         let code = |text: &str| format!("<code>{}</code>", escape_attribute(&shortened(text, 600)));
         let row =
-            |own: &Described, cells: String| format!("<tr><td class=n>{}<td class=n>{}{cells}", own.line, own.times);
+            |own: &Described, cells: String| format!("<tr><td class=n>{}<td class=n>{}{cells}", own.place, own.times);
         let told = |own: &Described, text: &str| {
             row(own, format!("<td>{}<pre>{}</pre>", code(&own.text), escape_attribute(text.trim_end())))
         };
@@ -130,8 +143,8 @@ impl Report {
                 Fate::Runs { optimized, rules, before_ns, after_ns } if !rules.is_empty() => {
                     let saving_ns = (before_ns - after_ns).max(0.0);
                     let saving = format!(
-                        "{:.3} ms<br><small>{:.0}% each</small>",
-                        own.times as f64 * saving_ns / 1e6,
+                        "{:.1} µs<br><small>{:.0}% each</small>",
+                        own.times as f64 * saving_ns / 1e3,
                         100.0 * saving_ns / before_ns.max(1.0)
                     );
                     let cells = format!(
@@ -174,7 +187,7 @@ impl Report {
         );
         let _ = writeln!(
             page,
-            "<p>{lines} lines: <b>{never_count}</b> can never match, <b>{rewritten_count}</b> were rewritten, and <b>{error_count}</b> are no queries."
+            "<p>Lines: <b>{lines}</b>. Never matching: <b>{never_count}</b>. Rewritten: <b>{rewritten_count}</b>. No query: <b>{error_count}</b>."
         );
         if self.queries.len() == MAX_DESCRIBED {
             let _ = writeln!(page, "The tables describe the first {MAX_DESCRIBED} distinct ones.");

@@ -7,6 +7,9 @@ use super::markup::{self, Reference, Stop, fault};
 
 /// Expansion recurses, so this bounds the stack.
 const MAX_NESTING: usize = 128;
+
+/// Looks up an entity by name.
+pub type Find<'a> = dyn FnMut(&str) -> Result<Option<Arc<Entity>>, String> + 'a;
 pub const ALLOWED_GROWTH: u64 = 100;
 
 pub fn growth_limit(bytes: u64) -> String {
@@ -53,12 +56,7 @@ impl Expansion {
 
     /// Appends an attribute's value with its references expanded and its white space made spaces.
     /// `find` gives `None` for an undeclared entity that may be passed over.
-    pub fn attribute_value(
-        &mut self,
-        mut raw: &str,
-        value: &mut String,
-        find: &mut dyn FnMut(&str) -> Result<Option<Arc<Entity>>, String>,
-    ) -> Result<(), Stop> {
+    pub fn attribute_value(&mut self, mut raw: &str, value: &mut String, find: &mut Find) -> Result<(), Stop> {
         while let Some(at) = raw.bytes().position(needs_expanding) {
             value.push_str(&raw[..at]);
             raw = &raw[at..];

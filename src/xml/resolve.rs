@@ -13,6 +13,9 @@ use crate::error::Result;
 /// Collections whose documents each have a DTD of their own must not fill the memory.
 const MAX_CACHED_DTDS: usize = 16;
 
+/// A DTD's parts, the folder that they start from, and whether it is SGML's.
+type DtdKey = (Vec<Part>, PathBuf, bool);
+
 /// Shared by the readers of one job.
 pub struct Resolver {
     pub options: ReadOptions,
@@ -22,7 +25,7 @@ pub struct Resolver {
     imposed: Option<Arc<Dtd>>,
     /// Reads no file but the document itself.
     isolated: bool,
-    dtds: Mutex<FxHashMap<(Vec<Part>, PathBuf, bool), Arc<Dtd>>>,
+    dtds: Mutex<FxHashMap<DtdKey, Arc<Dtd>>>,
 }
 
 impl Resolver {

@@ -43,10 +43,12 @@ Examples:
     #[command(after_help = "Example:\n  patq remove books.db books/tea.xml")]
     Remove {
         store: PathBuf,
+        /// As `patq info --documents` lists them
         #[arg(required = true)]
         names: Vec<String>,
     },
     /// Show a store's documents, schemas, validity, indices and sizes
+    #[command(after_help = "Example:\n  patq info books.db --documents")]
     Info {
         store: PathBuf,
         /// List every document, and not just the first few
@@ -56,6 +58,7 @@ Examples:
         format: TextOrJson,
     },
     /// Check every checksum and index of a store
+    #[command(after_help = "Example:\n  patq verify books.db")]
     Verify { store: PathBuf },
     /// Add, drop or list a store's indices
     #[command(
@@ -95,7 +98,9 @@ Examples:
         format: TextOrJson,
     },
     /// Check documents strictly: as XML 1.0 with namespaces, then against their schema
+    #[command(after_help = "Example:\n  patq validate books/ --schema book.dtd")]
     Validate {
+        /// Files, folders and - for standard input
         #[arg(required = true)]
         paths: Vec<PathBuf>,
     },
@@ -106,7 +111,11 @@ Examples:
     #[command(after_help = "Example:\n  patq advise queries.log books.db --budget 50MB --apply")]
     Advise(AdviseArgs),
     /// Type queries at a prompt, on a store, on files, or on just a schema
-    Repl { sources: Vec<PathBuf> },
+    #[command(after_help = "Examples:\n  patq repl books.db\n  patq repl book.dtd")]
+    Repl {
+        /// One store, one DTD or XSD, or files and folders
+        sources: Vec<PathBuf>,
+    },
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  patq completions bash > ~/.local/share/bash-completion/completions/patq")]
     Completions { shell: clap_complete::Shell },
@@ -232,6 +241,7 @@ pub struct WhichIndex {
 
 #[derive(Args)]
 pub struct OptimizeArgs {
+    /// PAT or XPath 1.0
     pub query: String,
     /// The language to print [default: the query's]
     #[arg(long, value_enum)]
@@ -243,7 +253,9 @@ pub struct OptimizeArgs {
 
 #[derive(Args)]
 pub struct ExplainArgs {
+    /// PAT or XPath 1.0
     pub query: String,
+    /// The store to plan for
     pub store: Option<PathBuf>,
     /// Run it, and add real rows, nodes touched and times
     #[arg(long)]
@@ -261,6 +273,7 @@ pub struct ExplainArgs {
 
 #[derive(Args)]
 pub struct CheckArgs {
+    /// PAT or XPath 1.0
     #[arg(required_unless_present = "file", conflicts_with = "file")]
     pub query: Option<String>,
     /// Check every query of a log
@@ -293,6 +306,7 @@ pub struct BatchArgs {
 
 #[derive(Args)]
 pub struct AdviseArgs {
+    /// One query a line, optionally after an id and a tab; - is standard input
     pub log: PathBuf,
     pub store: PathBuf,
     /// The most space that the indices may take, such as 50MB

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 use std::io::{BufWriter, IsTerminal, Write};
 use std::time::Duration;
 
-use patq::{Advice, BatchEntry, Log, Report};
+use patq::{Advice, BatchEntry, Cancel, Log, Report};
 use serde_json::json;
 
 use crate::args::{AdviseArgs, BatchArgs, Shared, TextOrJson, TextOrJsonl, input};
@@ -82,15 +82,19 @@ fn as_text(done: &BatchEntry) -> String {
 
 pub fn advise(args: &AdviseArgs, shared: &Shared) -> Outcome {
     let store = crate::store::open(&args.store)?;
-    let advice = Log::open(input(&args.log), &shared.query_options(), shared.encoding.as_deref())?
-        .advise(&store, args.budget)?;
+    let advice = Log::open(input(&args.log), &shared.query_options(), shared.encoding.as_deref())?.advise(
+        &store,
+        args.budget,
+        &Cancel::default(),
+    )?;
     advice
         .errors
         .iter()
         .for_each(|(line, error)| console::warn(format_args!("{}:{line}:1: {error}", args.log.display())));
-    let measured = (args.apply && !advice.indices.is_empty()).then(|| advice.apply(&store)).transpose()?;
+    let measured =
+        (args.apply && !advice.indices.is_empty()).then(|| advice.apply(&store, &Cancel::default())).transpose()?;
     if args.format == TextOrJson::Text {
-        return console::print(advice_text(&advice, measured));
+        return console::print(advice_text(&advice, args.budget.is_some(), measured));
     }
     let index = |own: &patq::AdvisedIndex| {
         let (kind, saving) = (own.spec.kind.to_string(), micros(own.estimated_saving));
@@ -104,10 +108,10 @@ pub fn advise(args: &AdviseArgs, shared: &Shared) -> Outcome {
     }))
 }
 
-fn advice_text(advice: &Advice, measured: Option<(Duration, Duration)>) -> String {
+fn advice_text(advice: &Advice, has_budget: bool, measured: Option<(Duration, Duration)>) -> String {
     const SHOWN: usize = 4;
     let mut text = if advice.indices.is_empty() {
-        "No further index would save the log much.\n".to_owned()
+        format!("No further index{} would save the log much.\n", if has_budget { " within the budget" } else { "" })
     } else {
         String::new()
     };
@@ -130,9 +134,9 @@ fn advice_text(advice: &Advice, measured: Option<(Duration, Duration)>) -> Strin
         let _ = match measured {
             Some((before, after)) => writeln!(
                 text,
-                "Measured:  {} saved, of {}. The indices are built.",
-                millis(before.saturating_sub(after)),
-                millis(before)
+                "Measured:  {} before, and {} now that the indices are built.",
+                millis(before),
+                millis(after)
             ),
             None => writeln!(text, "--apply builds them, and measures the saving."),
         };

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use patq::{Equivalence, Log, Optimizer, Query, Schema};
+use patq::{Cancel, Equivalence, Log, Optimizer, Query, Schema};
 
 use crate::args::{CheckArgs, ExplainArgs, OptimizeArgs, Shared, TextJsonOrDot, TextOrJson, input};
 use crate::console::{self, Outcome, Status, counted, usage};
@@ -54,7 +54,8 @@ pub fn explain(args: &ExplainArgs, shared: &Shared) -> Outcome {
         (Some(store), _, TextJsonOrDot::Dot) => return console::print(store.e_graph_dot(&query)?),
         (None, _, TextJsonOrDot::Dot) => return console::print(supposing()?.e_graph_dot(&query)?),
         (_, Some(to), _) => supposing()?.optimize(&query, to.into())?.explanation(),
-        (Some(store), None, _) => store.explain(&query, args.analyze)?,
+        (Some(store), None, _) if args.analyze => store.analyze(&query, &Cancel::default())?,
+        (Some(store), None, _) => store.explain(&query)?,
         (None, None, _) if args.analyze => return usage("--analyze runs the query, so it needs a store"),
         (None, None, _) => supposing()?.explain(&query)?,
     };

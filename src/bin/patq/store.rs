@@ -28,7 +28,7 @@ pub fn load(args: &LoadArgs, shared: &Shared) -> Outcome {
             args.store.display()
         ));
     }
-    load_into(&patient(Store::create(&args.store)?), &args.paths, args.strict, shared, Cancel::default())
+    load_into(&patient(Store::open_or_create(&args.store)?), &args.paths, args.strict, shared, Cancel::default())
 }
 
 pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared, cancel: Cancel) -> Outcome {
@@ -64,12 +64,12 @@ pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared
 }
 
 pub fn remove(store: &Path, names: &[String]) -> Outcome {
-    let removed = open(store)?.remove(names.iter().map(String::as_str))?;
+    let removed = open(store)?.remove(names.iter().map(String::as_str), &Cancel::default())?;
     console::print_line(format_args!("Removed {}.", counted(removed, "document")))
 }
 
 pub fn verify(path: &Path) -> Outcome {
-    let faults = open(path)?.verify()?;
+    let faults = open(path)?.verify(&Cancel::default())?;
     faults
         .iter()
         .take(100)
@@ -84,14 +84,14 @@ pub fn verify(path: &Path) -> Outcome {
 
 pub fn index(command: &IndexCommand, shared: &Shared) -> Outcome {
     match command {
-        IndexCommand::Add(args) => add_index(&open(&args.store)?, &args.index.spec(), shared),
-        IndexCommand::Drop(args) => drop_index(&open(&args.store)?, &args.index.spec()),
+        IndexCommand::Add(args) => add_index(&open(&args.store)?, &args.index.spec(), shared, &Cancel::default()),
+        IndexCommand::Drop(args) => drop_index(&open(&args.store)?, &args.index.spec(), &Cancel::default()),
         IndexCommand::List { store } => list_indices(&open(store)?),
     }
 }
 
-pub fn add_index(store: &Store, spec: &IndexSpec, shared: &Shared) -> Outcome {
-    match store.add_index(spec, &shared.query_options())? {
+pub fn add_index(store: &Store, spec: &IndexSpec, shared: &Shared, cancel: &Cancel) -> Outcome {
+    match store.add_index(spec, &shared.query_options(), cancel)? {
         IndexChange::Exists => console::note(format_args!("the store has the index {spec} already")),
         IndexChange::HoldsNothing => console::note(format_args!(
             "the index {spec} could hold nothing under the store's schema, so it was not built"
@@ -101,8 +101,8 @@ pub fn add_index(store: &Store, spec: &IndexSpec, shared: &Shared) -> Outcome {
     Ok(Status::Done)
 }
 
-pub fn drop_index(store: &Store, spec: &IndexSpec) -> Outcome {
-    if !store.drop_index(spec)? {
+pub fn drop_index(store: &Store, spec: &IndexSpec, cancel: &Cancel) -> Outcome {
+    if !store.drop_index(spec, cancel)? {
         return usage(format!("the store has no index {spec}; `patq index list` shows those that it has"));
     }
     console::print_line(format_args!("Dropped the index {spec}."))

@@ -213,13 +213,11 @@ impl Lowering<'_> {
         let expr = self.expression(xpath, operands)?;
         Ok(match expr {
             Expr::Number(_) | Expr::Text(_) | Expr::Context => expr,
-            _ if xpath.is_context_free() => Expr::Once(Reuse::PerDocument, Box::new(expr)),
-            _ if xpath.result() != Type::Nodes && xpath.uses_only_parent() => {
-                Expr::Once(Reuse::PerParent, Box::new(expr))
-            }
+            _ if xpath.is_context_free() => Expr::Once(Reuse::Document, Box::new(expr)),
+            _ if xpath.result() != Type::Nodes && xpath.uses_only_parent() => Expr::Once(Reuse::Parent, Box::new(expr)),
             // Without this, each level of nested positional predicates would multiply the time.
             Expr::Path(..) | Expr::Filter(..) if operands.is_repeated && !xpath.uses_position() => {
-                Expr::Once(Reuse::PerNode, Box::new(expr))
+                Expr::Once(Reuse::Node, Box::new(expr))
             }
             _ => expr,
         })

@@ -64,6 +64,7 @@ impl Completer for Helper {
                     .map(|(name, ..)| format!("{name} "))
                     .collect(),
             ),
+            ".format" | ".rewrite" | ".help" | ".quit" => (0, Vec::new()),
             ".facts" => {
                 let word = text.rsplit(' ').next().unwrap_or(text);
                 (text.len() - word.len(), self.schema.complete(word, &self.options).1)

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::ValueEnum;
-use patq::{Cancel, IndexSpec, Optimizer, Query, Store};
+use patq::{Cancel, IndexSpec, Optimizer, Query, Schema, Store};
 
 use crate::args::{RowFormat, Shared};
 use crate::console::{self, Outcome, counted, millis, usage};
@@ -55,6 +55,10 @@ impl<'a> Session<'a> {
         match (&session.store, sources) {
             (Some(_), _) => {}
             (None, []) => session.bare = Some(reason::optimizer(shared, &[])?),
+            (None, [schema]) if schema.extension().is_some_and(|ending| ending == "dtd" || ending == "xsd") => {
+                session.bare =
+                    Some(Optimizer::new(&Schema::open(schema, shared.root.as_deref(), &shared.read_options())?));
+            }
             (None, _) => session.load(sources)?,
         }
         Ok(session)
@@ -122,7 +126,8 @@ impl<'a> Session<'a> {
             ),
             (".count", _) => console::print_line(self.store()?.prepare(&query()?)?.count(&self.fresh_cancel())?),
             (".explain", None) => console::print(self.optimizer()?.explain(&query()?)?),
-            (".explain" | ".analyze", _) => console::print(self.store()?.explain(&query()?, command == ".analyze")?),
+            (".explain", _) => console::print(self.store()?.explain(&query()?)?),
+            (".analyze", _) => console::print(self.store()?.analyze(&query()?, &self.fresh_cancel())?),
             (".optimize", _) => reason::print_optimized(&self.optimizer()?, &query()?, query()?.language()),
             (".check", _) => reason::check_query(self.optimizer()?.schema(), &query()?),
             (".facts", _) => {
@@ -130,9 +135,11 @@ impl<'a> Session<'a> {
             }
             (".index", _) => match rest.split_once(' ').unwrap_or((rest, "")) {
                 ("" | "list", "") => store::list_indices(self.store()?),
-                ("drop", index) => store::drop_index(self.store()?, &index_spec(index)),
-                ("add", index) => store::add_index(self.store()?, &index_spec(index), self.shared),
-                _ => store::add_index(self.store()?, &index_spec(rest), self.shared),
+                ("drop", index) => store::drop_index(self.store()?, &index_spec(index), &self.fresh_cancel()),
+                ("add", index) => {
+                    store::add_index(self.store()?, &index_spec(index), self.shared, &self.fresh_cancel())
+                }
+                _ => store::add_index(self.store()?, &index_spec(rest), self.shared, &self.fresh_cancel()),
             },
             _ => usage(format!("there is no command {command}; .help lists them")),
         }
@@ -140,7 +147,8 @@ impl<'a> Session<'a> {
 
     fn load(&mut self, paths: &[PathBuf]) -> Outcome<()> {
         if self.store.is_none() {
-            self.store = Some(Store::create(self.scratch.insert(tempfile::tempdir()?).path().join("session.db"))?);
+            self.store =
+                Some(Store::open_or_create(self.scratch.insert(tempfile::tempdir()?).path().join("session.db"))?);
         }
         store::load_into(self.store()?, paths, false, self.shared, self.fresh_cancel()).map(drop)
     }
@@ -152,7 +160,7 @@ impl<'a> Session<'a> {
             return Ok(());
         };
         if self.shows_rewrites {
-            console::print_line(format_args!("=> {}", store.explain(query, false)?.optimized))?;
+            console::print_line(format_args!("=> {}", store.explain(query)?.optimized))?;
         }
         let mut screen = Screen::new();
         let (mut rows, mut options) = Rows::new(&mut screen, self.format, &[], false);
