@@ -1,0 +1,15 @@
+//! The integration tests, in one program so that they link once.
+
+mod api;
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "cli")]
+mod docs;
+mod inputs;
+mod properties;
+mod random;
+mod reasoning;
+mod schemas;
+mod store;
+mod support;
+mod xpath;

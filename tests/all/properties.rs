@@ -1,0 +1,244 @@
+//! Seeded property tests: whatever the schema, documents, indices and query, every way to an answer gives the naive
+//! evaluator's, and every verdict is true.
+
+use fastrand::Rng;
+use patq::{
+    Equivalence, IndexSpec, Input, Language, LoadOptions, Optimizer, Query, QueryOptions, ReadOptions, Results, Schema,
+    Store,
+};
+
+use crate::random::grammar::{Grammar, NAMES};
+use crate::random::pat::Pat;
+use crate::random::tree::Tree;
+use crate::random::{pick, rounds, xpath};
+use crate::support::{Scratch, everything, faults, on_files, query, stream, unoptimized, with_schema};
+
+/// Each result's document, path, text and XML.
+type Answer = Vec<[String; 4]>;
+
+struct World {
+    scratch: Scratch,
+    grammar: Grammar,
+    trees: Vec<Tree>,
+    read: ReadOptions,
+}
+
+impl World {
+    fn new(rng: &mut Rng, documents: usize, invalid: usize) -> World {
+        let is_xsd = rng.f32() < 0.35;
+        let (scratch, grammar) = (Scratch::new(), Grammar::new(rng, is_xsd));
+        let trees = (0..documents).map(|at| grammar.document(rng, at + invalid >= documents)).collect();
+        World { read: with_schema(scratch.write(grammar.file_name(), grammar.text())), scratch, grammar, trees }
+    }
+
+    fn inputs(&self, range: std::ops::Range<usize>) -> Vec<Input> {
+        range.map(|at| stream(&at.to_string(), self.trees[at].xml(0))).collect()
+    }
+
+    fn load(&self, store: &Store, range: std::ops::Range<usize>) -> usize {
+        let mut options = LoadOptions::default();
+        options.read = self.read.clone();
+        store.load(self.inputs(range), &options, |_| {}).unwrap().invalid
+    }
+
+    fn schema(&self) -> Schema {
+        Schema::open(self.read.schema.as_ref().unwrap(), Some("a"), &ReadOptions::default()).unwrap()
+    }
+
+    /// A query and its answer. Most random queries match nothing, so a few are drawn.
+    fn question(&self, rng: &mut Rng, draws: usize) -> (String, Answer) {
+        let names = [&NAMES[..], if self.grammar.is_xsd { &["p", "q", "w"] } else { &[] }].concat();
+        let (text, nodes): (String, Vec<Vec<usize>>) = if rng.f32() < 0.3 {
+            let pat = Pat::new(rng, &names, 4, true);
+            (pat.to_string(), self.trees.iter().map(|tree| pat.nodes(tree)).collect())
+        } else {
+            let xpath = xpath::Generator { rng, names: &names }.nodes(2, true);
+            (xpath.to_string(), self.trees.iter().map(|tree| xpath.nodes(tree)).collect())
+        };
+        let rows = self.trees.iter().zip(nodes).enumerate().flat_map(|(at, (tree, nodes))| {
+            nodes.into_iter().map(move |node| [at.to_string(), tree.path(node), tree.text(node), tree.xml(node)])
+        });
+        let answer: Answer = rows.collect();
+        if answer.is_empty() && draws > 1 { self.question(rng, draws - 1) } else { (text, answer) }
+    }
+
+    fn context(&self, text: &str) -> String {
+        format!("{text}\n{}", self.grammar.text())
+    }
+}
+
+fn answer(results: patq::Result<Results>) -> Answer {
+    results.unwrap().map(Result::unwrap).map(|found| [found.doc, found.path, found.text, found.xml]).collect()
+}
+
+fn on_store(store: &Store, query: &Query) -> Answer {
+    answer(store.prepare(query).unwrap().run(&everything()))
+}
+
+#[test]
+fn every_plan_gives_the_naive_answer() {
+    rounds(40, |rng| {
+        let invalid = pick(rng, &[0, 0, 2]);
+        let mut world = World::new(rng, 8, invalid);
+        if rng.f32() < 0.15 {
+            world.read = ReadOptions::default();
+        }
+        let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
+        assert_eq!(world.load(&store, 0..4), 0, "{}", world.context("a valid document is said to be invalid"));
+        for _ in 0..3 {
+            let (term, name) = (Pat::new(rng, &NAMES, 1, false).to_string(), pick(rng, &NAMES));
+            for index in [
+                IndexSpec::structure(&term),
+                IndexSpec::content(name),
+                IndexSpec::attribute(name, pick(rng, &["k", "n"])),
+            ] {
+                store.add_index(&index, &QueryOptions::default(), &Default::default()).unwrap();
+            }
+        }
+        world.load(&store, 4..8);
+        assert_eq!(store.verify(&Default::default()).unwrap(), [""; 0]);
+        for _ in 0..40 {
+            let (text, expected) = world.question(rng, 3);
+            assert_eq!(on_store(&store, &query(&text)), expected, "optimized: {}", world.context(&text));
+            assert_eq!(on_store(&store, &unoptimized(&text)), expected, "as written: {}", world.context(&text));
+            let thorough = store.analyze(&query(&text), &Default::default()).unwrap();
+            assert_eq!(
+                thorough.plan.measured.unwrap().rows,
+                expected.len() as u64,
+                "analyzed: {}",
+                world.context(&text)
+            );
+
+            // What is asked for decides what is kept of plain files.
+            let (mut options, column) = (everything(), rng.usize(..4));
+            (options.path, options.text, options.xml, options.assume_valid) =
+                (column == 1, column == 2, column == 3, invalid == 0 && rng.bool());
+            let found = answer(patq::query_files(&query(&text), world.inputs(0..8), &world.read, &options));
+            let only = |answer: &Answer| answer.iter().map(|row| row[column].clone()).collect::<Vec<_>>();
+            assert_eq!(only(&found), only(&expected), "on files, {options:?}: {}", world.context(&text));
+        }
+    });
+}
+
+/// Large sets take other paths through the kernels: other thresholds, copied entries, and several chunks.
+#[test]
+fn large_documents_give_the_same_answers_as_their_parts() {
+    rounds(4, |rng| {
+        let world = World::new(rng, 400, 0);
+        let body: String = world.trees.iter().map(|tree| tree.xml(0)).collect();
+        let store = world.scratch.store([stream("all", format!("<all>{body}{body}</all>"))]);
+        for _ in 0..40 {
+            let term = std::iter::repeat_with(|| Pat::new(rng, &NAMES, 3, true));
+            let stays_in_part =
+                |text: &str| !["FOLLOWS", "PRECEDES", "*", "ROOT"].iter().any(|word| text.contains(word));
+            let term = term.into_iter().find(|term| stays_in_part(&term.to_string())).unwrap();
+            let expected = 2 * world.trees.iter().map(|tree| term.nodes(tree).len() as u64).sum::<u64>();
+            for query in [query(&term.to_string()), unoptimized(&term.to_string()), query(&term.to_string())] {
+                assert_eq!(store.prepare(&query).unwrap().count(&Default::default()).unwrap(), expected, "{term}");
+            }
+            let steps = xpath::Generator { rng, names: &NAMES }.nodes(0, true).to_string()
+                + pick(rng, &["", "/*/*", "/../..", "[*/*]", "/following::*/preceding::b[1]"]);
+            let [optimized, written] = [query(&steps), unoptimized(&steps)]
+                .map(|own| store.prepare(&own).unwrap().count(&Default::default()).unwrap());
+            assert_eq!(optimized, written, "{steps}");
+        }
+    });
+}
+
+#[test]
+fn what_is_printed_parses_back_to_the_same_answer() {
+    rounds(30, |rng| {
+        let world = World::new(rng, 12, 0);
+        let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
+        world.load(&store, 0..12);
+        let index = query(&Pat::new(rng, &NAMES, 1, false).to_string());
+        let optimizers = [Optimizer::new(&world.schema()).with_index(&index).unwrap(), Optimizer::new(&Schema::any())];
+        for _ in 0..40 {
+            let (text, expected) = world.question(rng, 2);
+            for (optimizer, language) in
+                optimizers.iter().flat_map(|own| [(own, Language::XPath), (own, Language::Pat)])
+            {
+                match optimizer.optimize(&query(&text), language) {
+                    Ok(printed) => assert_eq!(
+                        on_store(&store, &unoptimized(printed.text())),
+                        expected,
+                        "{}\nfor {}",
+                        printed.text(),
+                        world.context(&text)
+                    ),
+                    Err(error) => {
+                        assert!(language != query(&text).language() && language == Language::Pat, "{error}: {text}")
+                    }
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn examples_are_valid_and_match_and_verdicts_are_true() {
+    let (examples, possible) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
+    rounds(25, |rng| {
+        let world = World::new(rng, 40, 0);
+        let schema = world.schema();
+        let results = |text: &str, xml: &str| {
+            assert_eq!(faults(stream("example", xml), &world.read), [""; 0], "{xml}\n{}", world.context(text));
+            answer(patq::query_files(&query(text), [stream("example", xml)], &world.read, &everything()))
+        };
+        let mut earlier: Option<(String, Answer)> = None;
+        for _ in 0..16 {
+            let (text, expected) = world.question(rng, 1);
+            assert!(
+                !schema.check(&query(&text)).unwrap().never_matches || expected.is_empty(),
+                "{}",
+                world.context(&text)
+            );
+            possible.set(possible.get() + usize::from(!expected.is_empty()));
+            if let Some(xml) = schema.example(&query(&text)).unwrap() {
+                assert!(!results(&text, &xml).is_empty(), "{xml}\n{}", world.context(&text));
+                examples.set(examples.get() + usize::from(!expected.is_empty()));
+            }
+            if let Some((other, its_answer)) = earlier.replace((text.clone(), expected.clone())) {
+                match schema.compare(&query(&text), &query(&other)).unwrap() {
+                    Equivalence::Equivalent => assert_eq!(expected, its_answer, "{other}\n{}", world.context(&text)),
+                    Equivalence::Different(xml) => assert_ne!(results(&text, &xml), results(&other, &xml)),
+                    _ => {}
+                }
+            }
+        }
+    });
+    assert!(
+        10 * examples.get() >= 8 * possible.get(),
+        "examples for {} of {} queries that can match",
+        examples.get(),
+        possible.get()
+    );
+}
+
+/// Damaged text is read or refused with a place. Were anything to panic, so would the test.
+#[test]
+fn mangled_input_gets_an_answer_or_an_error() {
+    const PIECES: [&str; 16] =
+        ["<", ">", "&", "]]>", "\"", "%", "(", "[", "é", "\r", "<!--", "&#0;", "::", "\u{FEFF}", "?>", "/"];
+    let dtd = std::fs::read_to_string("corpora/books/book.dtd").unwrap();
+    let document = std::fs::read_to_string("corpora/books/tea.xml")
+        .unwrap()
+        .replace("SYSTEM \"book.dtd\"", &format!("[{}]", dtd.replace("%block;", "para")));
+    let queries = [
+        "//a[b = 'c' and not(@d > 1.5)]/following::e[last()] | id($x)",
+        "CONTENT_SELECT(a INCL-IN `b`, \"c+\") DIFF ROOT",
+    ];
+    rounds(1500, |rng| {
+        let mut mangle = |text: &str| {
+            let start = text.floor_char_boundary(rng.usize(..text.len()));
+            let end = text.floor_char_boundary(start + pick(rng, &[0, 1, 3, 20, 5000]));
+            format!("{}{}{}", &text[..start], pick(rng, &PIECES), &text[end..])
+        };
+        if let Err(message) = on_files("count(//*)", stream("m.xml", mangle(&document)), &ReadOptions::default()) {
+            assert!(message.starts_with("m.xml:"), "{message}");
+        }
+        for error in queries.iter().filter_map(|text| Query::parse(&mangle(text)).err()) {
+            assert!(error.to_string().contains('^'), "{error}");
+        }
+    });
+}
