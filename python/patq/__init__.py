@@ -1,0 +1,220 @@
+"""Schema-aware PAT and XPath queries on XML and SGML collections."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from . import _native
+from ._native import Error, FileError, QueryError, StoreError
+from ._options import QUERY, READ, FileOptions, Language, Paths, QueryOptions, ReadOptions, StrPath, path_list, settings
+from ._results import ALL_PARTS, Match, Part, Results, part_list
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = [
+    "Check",
+    "Equivalence",
+    "Error",
+    "Explanation",
+    "FileError",
+    "Finding",
+    "LoadSummary",
+    "Match",
+    "QueryError",
+    "Results",
+    "Schema",
+    "Store",
+    "StoreError",
+    "query",
+    "spark",
+]
+
+
+class Finding(NamedTuple):
+    """A remark on one part of a query: that it can never match, or only a note."""
+
+    is_dead: bool
+    message: str
+    part: str
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `Schema.check` found. It prints as `patq check` does."""
+
+    never_matches: bool
+    findings: list[Finding]
+    _report: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._report
+
+
+@dataclass(frozen=True)
+class Equivalence:
+    """How two queries relate; if they are different, `witness` is a valid document that tells them apart."""
+
+    verdict: Literal["equivalent", "different", "unknown"]
+    witness: str | None = None
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The rules that a query uses, and its plan. It prints as `patq explain` does."""
+
+    optimized: str
+    rules: list[dict[str, Any]]
+    indices: list[str]
+    plan: dict[str, Any]
+    _story: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._story
+
+
+@dataclass(frozen=True)
+class LoadSummary:
+    """What a load did. `skipped` has the message for each file or document that was left out."""
+
+    loaded: int
+    replaced: int
+    invalid: int
+    skipped: list[str]
+
+
+class Schema:
+    """An XML or SGML DTD, an XSD, or the DTD that a document's DOCTYPE gives."""
+
+    def __init__(self, path: StrPath, root: str | None = None, *, catalogs: Sequence[StrPath] = ()) -> None:
+        self._native = _native.Schema(path, root, settings({"catalogs": catalogs}, READ))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the schema says that reasoning cannot use, and what was assumed."""
+        return self._native.notes()
+
+    def optimize(
+        self, text: str, to: Language | None = None, *, indices: Iterable[str] = (), **options: Unpack[QueryOptions]
+    ) -> str:
+        """The best equivalent, in the query's language or another, given structure indices on these PAT terms."""
+        return self._native.optimize(text, to, list(indices), settings(options, QUERY))
+
+    def check(self, text: str, **options: Unpack[QueryOptions]) -> Check:
+        """Which parts of a query can never match, and why."""
+        never_matches, report, findings = self._native.check(text, settings(options, QUERY))
+        return Check(never_matches, [Finding(*finding) for finding in findings], report)
+
+    def compare(self, first: str, second: str, **options: Unpack[QueryOptions]) -> Equivalence:
+        """Proves two queries equivalent, or finds a valid document that tells them apart."""
+        return Equivalence(**json.loads(self._native.compare(first, second, settings(options, QUERY))))
+
+    def facts(self, *names: str) -> dict[str, list[list[str]]]:
+        """The `exclusive`, `obligatory` and `entrance` facts: all, or those about some elements."""
+        facts: dict[str, list[list[str]]] = json.loads(self._native.facts(list(names)))
+        return facts
+
+
+class Store:
+    """Documents, their schemas and their indices in one file, which is created if it is not there."""
+
+    def __init__(self, path: StrPath) -> None:
+        self._native = _native.Store(path, True)
+
+    def load(self, paths: Paths, *, strict: bool = False, **options: Unpack[ReadOptions]) -> LoadSummary:
+        """Loads files and folders. A bad file is skipped with a warning; so is an invalid one, if `strict`."""
+        (loaded, replaced, invalid), skipped, remarks = self._native.load(
+            path_list(paths), strict, settings(options, READ)
+        )
+        if skipped:
+            remarks.append(f"{len(skipped)} skipped; the first: {skipped[0]}")
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=2)
+        return LoadSummary(loaded, replaced, invalid, skipped)
+
+    def remove(self, names: Paths) -> int:
+        """Removes documents by name."""
+        return self._native.remove(path_list(names))
+
+    def add_index(
+        self,
+        term: str | None = None,
+        *,
+        content: str | None = None,
+        attribute: tuple[str, str] | None = None,
+        **options: Unpack[QueryOptions],
+    ) -> bool:
+        """Builds a structure, content or attribute index. False if it exists, or could hold nothing."""
+        return self._native.add_index(*_index(term, content, attribute), settings(options, QUERY))
+
+    def drop_index(
+        self, term: str | None = None, *, content: str | None = None, attribute: tuple[str, str] | None = None
+    ) -> bool:
+        """Drops an index. False if there is none like it."""
+        return self._native.drop_index(*_index(term, content, attribute))
+
+    def indices(self) -> list[tuple[str, str]]:
+        """Each index's kind and definition."""
+        return self._native.indices()
+
+    def schema(self) -> Schema:
+        """The documents' schemas, widened where documents break them and inferred where they have none."""
+        schema = Schema.__new__(Schema)
+        schema._native = self._native.schema()
+        return schema
+
+    def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> Explanation:
+        """How a query would run. To `analyze` also runs it."""
+        story, data = self._native.explain(text, analyze, settings(options, QUERY))
+        parts = json.loads(data)
+        return Explanation(parts["optimized"], parts["rules"], parts["indices"], parts["plan"], story)
+
+    def count(self, text: str, **options: Unpack[QueryOptions]) -> int:
+        """How many results a query has."""
+        return self._native.count(text, settings(options, QUERY))
+
+    def query(
+        self,
+        text: str,
+        fields: Mapping[str, str] | None = None,
+        *,
+        parts: Sequence[Part] = ALL_PARTS,
+        **options: Unpack[QueryOptions],
+    ) -> Results:
+        """Runs a query. `fields` are XPath expressions by name, with each result as their context."""
+        fields = fields or {}
+        return Results(
+            self._native.query(text, part_list(parts), list(fields.items()), settings(options, QUERY)), parts, fields
+        )
+
+
+def query(
+    text: str,
+    paths: Paths,
+    fields: Mapping[str, str] | None = None,
+    *,
+    parts: Sequence[Part] = ALL_PARTS,
+    assume_valid: bool = False,
+    on_error: Callable[[FileError], object] | None = None,
+    **options: Unpack[FileOptions],
+) -> Results:
+    """Runs a query on plain files and folders. A bad file raises `FileError`, unless `on_error` takes it."""
+    fields, both = fields or {}, settings(options, QUERY, READ)
+    native = _native.query(text, path_list(paths), part_list(parts), list(fields.items()), assume_valid, both, both)
+    return Results(native, parts, fields, on_error)
+
+
+def _index(term: str | None, content: str | None, attribute: tuple[str, str] | None) -> tuple[str, list[str]]:
+    kinds = {"structure": term and [term], "content": content and [content], "attribute": attribute and list(attribute)}
+    given = [(kind, list(names)) for kind, names in kinds.items() if names]
+    if len(given) != 1:
+        raise TypeError("give just one of a term, content=NAME and attribute=(NAME, ATTR)")
+    return given[0]
+
+
+# It needs PySpark only when it is called, and the names above.
+from . import spark  # noqa: E402

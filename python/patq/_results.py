@@ -1,0 +1,75 @@
+"""What a query gives."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from . import _native
+
+if TYPE_CHECKING:
+    import pandas
+
+Part = Literal["path", "text", "xml"]
+ALL_PARTS: tuple[Part, ...] = ("path", "text", "xml")
+
+
+class Match(NamedTuple):
+    """A node that a query selects, or the value that it has for a document. Parts not asked for are empty."""
+
+    doc: str
+    path: str
+    text: str
+    xml: str
+    fields: dict[str, list[str]]
+    value: bool | float | str | None
+    """The number, string or boolean, if the query gives no nodes."""
+
+
+def part_list(parts: Sequence[Part]) -> list[str]:
+    if isinstance(parts, str) or not set(parts) <= set(ALL_PARTS):
+        raise ValueError(f"parts is a list of some of {ALL_PARTS}")
+    return list(parts)
+
+
+class Results(Iterator[Match]):
+    """A lazy iterator over matches, in load order and then document order."""
+
+    def __init__(
+        self,
+        native: _native.Results,
+        parts: Sequence[Part],
+        fields: Mapping[str, str],
+        on_error: Callable[[_native.FileError], object] | None = None,
+    ) -> None:
+        self._native, self._parts, self._fields, self._on_error = native, list(parts), list(fields), on_error
+        self._fetched: Iterator[Match] = iter(())
+
+    def __next__(self) -> Match:
+        while (match := next(self._fetched, None)) is None:
+            try:
+                rows, remarks = self._native.fetch()
+            except _native.FileError as error:
+                if self._on_error is None:
+                    raise
+                self._on_error(error)
+                continue
+            for remark in remarks:
+                warnings.warn(remark, stacklevel=2)
+            if not rows:
+                raise StopIteration
+            self._fetched = (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
+        return match
+
+    def to_pandas(self, separator: str | None = "; ") -> pandas.DataFrame:
+        """The rest, with a column for each part and field. With no separator, a field's values stay a list."""
+        import pandas
+
+        matches = list(self)
+        parts = ["value"] if matches and matches[0].value is not None else self._parts
+        columns = {part: [getattr(match, part) for match in matches] for part in ["doc", *parts]}
+        for name in self._fields:
+            values = [match.fields[name] for match in matches]
+            columns[name] = list(values) if separator is None else [separator.join(own) for own in values]
+        return pandas.DataFrame(columns)

@@ -1,0 +1,368 @@
+//! The native half of the Python package. It passes plain values and JSON; `patq/__init__.py` gives them their shape.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::path::PathBuf;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use patq::{
+    Cancel, IndexChange, IndexSpec, Language, LoadEvent, LoadOptions, Query, QueryOptions, ReadOptions, RunOptions,
+    Scalar,
+};
+use pyo3::exceptions::{PyException, PyValueError};
+use pyo3::prelude::*;
+use pyo3::{IntoPyObjectExt, create_exception};
+
+/// How long work goes on before Python may see to its signals.
+const SLICE: Duration = Duration::from_millis(30);
+const MAX_BATCH: usize = 4096;
+
+create_exception!(patq, Error, PyException, "Something could not be done. The message is the command line's.");
+create_exception!(patq, QueryError, Error, "A query is not well-formed.");
+create_exception!(patq, FileError, Error, "A document or a schema cannot be read.");
+create_exception!(patq, StoreError, Error, "A store cannot be opened or written, or is damaged.");
+
+fn raise(error: patq::Error) -> PyErr {
+    match error {
+        patq::Error::Query { .. } => QueryError::new_err(error.to_string()),
+        patq::Error::File { .. } => FileError::new_err(error.to_string()),
+        patq::Error::Store { .. } | patq::Error::Damaged { .. } => StoreError::new_err(error.to_string()),
+        _ => Error::new_err(error.to_string()),
+    }
+}
+
+/// Runs `work` on another thread without the GIL. Ctrl-C cancels it, and is raised once it has stopped.
+fn interruptible<T: Send>(py: Python, cancel: &Cancel, work: impl FnOnce() -> patq::Result<T> + Send) -> PyResult<T> {
+    py.detach(|| {
+        std::thread::scope(|scope| {
+            let (sender, receiver) = channel();
+            scope.spawn(move || sender.send(work()));
+            loop {
+                match receiver.recv_timeout(SLICE) {
+                    Ok(outcome) => return outcome.map_err(raise),
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::attach(|py| py.check_signals()).inspect_err(|_| cancel.cancel())?
+                    }
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return Err(Error::new_err("patq has a bug: its worker panicked"));
+                    }
+                }
+            }
+        })
+    })
+}
+
+/// For work that its own budgets keep short.
+fn bounded<T: Send>(py: Python, work: impl FnOnce() -> patq::Result<T> + Send) -> PyResult<T> {
+    py.detach(work).map_err(raise)
+}
+
+fn language(name: Option<&str>) -> PyResult<Option<Language>> {
+    match name {
+        None => Ok(None),
+        Some("pat") => Ok(Some(Language::Pat)),
+        Some("xpath") => Ok(Some(Language::XPath)),
+        Some(other) => Err(PyValueError::new_err(format!("the language is 'pat' or 'xpath', not '{other}'"))),
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct QuerySettings {
+    lang: Option<String>,
+    ns: HashMap<String, String>,
+    declared: Vec<(String, Option<String>)>,
+    strict_ns: bool,
+    variables: HashMap<String, String>,
+    optimize: bool,
+}
+
+impl QuerySettings {
+    fn options(&self) -> PyResult<QueryOptions> {
+        let mut options = QueryOptions::default();
+        (options.language, options.strict_namespaces, options.optimize) =
+            (language(self.lang.as_deref())?, self.strict_ns, self.optimize);
+        (options.namespaces, options.variables) =
+            (self.ns.clone().into_iter().collect(), self.variables.clone().into_iter().collect());
+        options.declared_prefixes = self.declared.clone();
+        Ok(options)
+    }
+
+    fn parse(&self, text: &str) -> PyResult<Query> {
+        Query::parse_with(text, &self.options()?).map_err(raise)
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct ReadSettings {
+    schema: Option<PathBuf>,
+    catalogs: Vec<PathBuf>,
+    encoding: Option<String>,
+    allow_entities: Vec<PathBuf>,
+    globs: Vec<String>,
+}
+
+impl ReadSettings {
+    fn options(self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.schema, options.catalogs, options.encoding) = (self.schema, self.catalogs, self.encoding);
+        (options.entity_folders, options.globs) = (self.allow_entities, self.globs);
+        options
+    }
+}
+
+fn run_options(parts: &[String], fields: Vec<(String, String)>) -> RunOptions {
+    let mut options = RunOptions::default();
+    [options.path, options.text, options.xml] = ["path", "text", "xml"].map(|part| parts.iter().any(|own| own == part));
+    options.fields = fields;
+    options
+}
+
+#[pyclass(frozen)]
+struct Schema(patq::Optimizer);
+
+#[pymethods]
+impl Schema {
+    #[new]
+    fn new(py: Python, path: PathBuf, root: Option<&str>, read: ReadSettings) -> PyResult<Schema> {
+        bounded(py, || patq::Schema::open(path, root, &read.options()))
+            .map(|schema| Schema(patq::Optimizer::new(&schema)))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.0.schema().notes().to_vec()
+    }
+
+    fn optimize(
+        &self,
+        py: Python,
+        text: &str,
+        to: Option<&str>,
+        indices: Vec<String>,
+        settings: QuerySettings,
+    ) -> PyResult<String> {
+        let (query, to) = (settings.parse(text)?, language(to)?);
+        let indices = indices.iter().map(|term| settings.parse(term)).collect::<PyResult<Vec<_>>>()?;
+        bounded(py, || {
+            let optimizer = indices.iter().try_fold(self.0.clone(), patq::Optimizer::with_index)?;
+            Ok(optimizer.optimize(&query, to.unwrap_or(query.language()))?.text().to_owned())
+        })
+    }
+
+    /// Whether it never matches, the report, and each finding's verdict, message and text.
+    #[allow(clippy::type_complexity)]
+    fn check(
+        &self,
+        py: Python,
+        text: &str,
+        settings: QuerySettings,
+    ) -> PyResult<(bool, String, Vec<(bool, String, String)>)> {
+        let query = settings.parse(text)?;
+        let check = bounded(py, || self.0.schema().check(&query))?;
+        let findings =
+            check.findings.iter().map(|own| (own.is_dead, own.message.clone(), text[own.span.clone()].to_owned()));
+        Ok((check.never_matches, check.to_string(), findings.collect()))
+    }
+
+    fn compare(&self, py: Python, first: &str, second: &str, settings: QuerySettings) -> PyResult<String> {
+        let (first, second) = (settings.parse(first)?, settings.parse(second)?);
+        bounded(py, || Ok(self.0.schema().compare(&first, &second)?.to_json()))
+    }
+
+    fn facts(&self, py: Python, names: Vec<String>) -> PyResult<String> {
+        bounded(py, || Ok(self.0.schema().facts(&names.iter().map(String::as_str).collect::<Vec<_>>())?.to_json()))
+    }
+}
+
+#[pyclass(frozen)]
+struct Store(patq::Store);
+
+fn index_spec(kind: &str, names: &[String]) -> PyResult<IndexSpec> {
+    match (kind, names) {
+        ("structure", [term]) => Ok(IndexSpec::structure(term)),
+        ("content", [element]) => Ok(IndexSpec::content(element)),
+        ("attribute", [element, attribute]) => Ok(IndexSpec::attribute(element, attribute)),
+        _ => Err(PyValueError::new_err("give a term, content=NAME, or attribute=(NAME, ATTR)")),
+    }
+}
+
+#[pymethods]
+impl Store {
+    #[new]
+    fn new(py: Python, path: PathBuf, create: bool) -> PyResult<Store> {
+        bounded(py, || if create { patq::Store::open_or_create(path) } else { patq::Store::open(path) }).map(Store)
+    }
+
+    /// How many documents were loaded, replaced another and were invalid; the skipped ones' messages; the warnings.
+    #[allow(clippy::type_complexity)]
+    fn load(
+        &self,
+        py: Python,
+        paths: Vec<PathBuf>,
+        strict: bool,
+        read: ReadSettings,
+    ) -> PyResult<([usize; 3], Vec<String>, Vec<String>)> {
+        let (mut options, mut skipped, mut warnings) = (LoadOptions::default(), Vec::new(), Vec::new());
+        (options.read, options.strict) = (read.options(), strict);
+        let summary = interruptible(py, &options.cancel, || {
+            self.0.load(paths, &options, |event| match event {
+                LoadEvent::Skipped(error) => skipped.push(error.to_string()),
+                LoadEvent::Warning(warning) => warnings.push(warning),
+                _ => {}
+            })
+        })?;
+        Ok(([summary.loaded, summary.replaced, summary.invalid], skipped, warnings))
+    }
+
+    fn remove(&self, py: Python, names: Vec<String>) -> PyResult<usize> {
+        let cancel = Cancel::default();
+        interruptible(py, &cancel, || self.0.remove(names.iter().map(String::as_str), &cancel))
+    }
+
+    fn add_index(&self, py: Python, kind: &str, names: Vec<String>, settings: QuerySettings) -> PyResult<bool> {
+        let (spec, options, cancel) = (index_spec(kind, &names)?, settings.options()?, Cancel::default());
+        interruptible(py, &cancel, || Ok(self.0.add_index(&spec, &options, &cancel)? == IndexChange::Added))
+    }
+
+    fn drop_index(&self, py: Python, kind: &str, names: Vec<String>) -> PyResult<bool> {
+        let (spec, cancel) = (index_spec(kind, &names)?, Cancel::default());
+        interruptible(py, &cancel, || self.0.drop_index(&spec, &cancel))
+    }
+
+    fn indices(&self, py: Python) -> PyResult<Vec<(String, String)>> {
+        Ok(bounded(py, || self.0.indices())?
+            .into_iter()
+            .map(|own| (own.spec.kind.to_string(), own.spec.definition))
+            .collect())
+    }
+
+    fn schema(&self, py: Python) -> PyResult<Schema> {
+        bounded(py, || self.0.optimizer()).map(Schema)
+    }
+
+    /// As text, and as JSON.
+    fn explain(&self, py: Python, text: &str, analyze: bool, settings: QuerySettings) -> PyResult<(String, String)> {
+        let (query, cancel) = (settings.parse(text)?, Cancel::default());
+        interruptible(py, &cancel, || {
+            let explanation = if analyze { self.0.analyze(&query, &cancel) } else { self.0.explain(&query) }?;
+            Ok((explanation.to_string(), explanation.to_json()))
+        })
+    }
+
+    fn count(&self, py: Python, text: &str, settings: QuerySettings) -> PyResult<u64> {
+        let (query, cancel) = (settings.parse(text)?, Cancel::default());
+        interruptible(py, &cancel, || self.0.prepare(&query)?.count(&cancel))
+    }
+
+    fn query(
+        &self,
+        py: Python,
+        text: &str,
+        parts: Vec<String>,
+        fields: Vec<(String, String)>,
+        settings: QuerySettings,
+    ) -> PyResult<Results> {
+        let (query, options) = (settings.parse(text)?, run_options(&parts, fields));
+        bounded(py, || self.0.prepare(&query)?.run(&options)).map(|results| Results::new(results, &options))
+    }
+}
+
+#[pyclass(frozen)]
+struct Results {
+    /// The results, how many to fetch next, and an error that waits until those before it are taken.
+    state: Mutex<(patq::Results, usize, VecDeque<patq::Error>)>,
+    cancel: Cancel,
+}
+
+type Row = (String, String, String, String, Vec<Vec<String>>, Py<PyAny>);
+
+impl Results {
+    fn new(results: patq::Results, options: &RunOptions) -> Results {
+        Results { state: Mutex::new((results, 1, VecDeque::new())), cancel: options.cancel.clone() }
+    }
+}
+
+#[pymethods]
+impl Results {
+    /// The next few rows, none at the end, and the warnings so far. After a `FileError`, it can be called again.
+    fn fetch(&self, py: Python) -> PyResult<(Vec<Row>, Vec<String>)> {
+        let (found, warnings) = interruptible(py, &self.cancel, || {
+            let (results, wanted, waiting) = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
+            let (mut found, started) = (Vec::new(), Instant::now());
+            while waiting.is_empty() && (found.is_empty() || (found.len() < *wanted && started.elapsed() < SLICE)) {
+                let Some(next) = results.next() else { break };
+                next.map_or_else(|error| waiting.push_back(error), |one| found.push(one));
+            }
+            *wanted = (2 * *wanted).min(MAX_BATCH);
+            waiting.pop_front_if(|_| found.is_empty()).map_or_else(|| Ok((found, results.take_warnings())), Err)
+        })?;
+        let row = |one: patq::Match| {
+            let value = match one.value {
+                Some(Scalar::Boolean(truth)) => truth.into_py_any(py)?,
+                Some(Scalar::Number(number)) => number.into_py_any(py)?,
+                Some(Scalar::Text(text)) => text.into_py_any(py)?,
+                None => py.None(),
+            };
+            Ok((one.doc, one.path, one.text, one.xml, one.fields, value))
+        };
+        Ok((found.into_iter().map(row).collect::<PyResult<_>>()?, warnings))
+    }
+}
+
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+fn query(
+    py: Python,
+    text: &str,
+    paths: Vec<PathBuf>,
+    parts: Vec<String>,
+    fields: Vec<(String, String)>,
+    assume_valid: bool,
+    settings: QuerySettings,
+    read: ReadSettings,
+) -> PyResult<Results> {
+    let (query, mut options) = (settings.parse(text)?, run_options(&parts, fields));
+    options.assume_valid = assume_valid;
+    interruptible(py, &options.cancel, || patq::query_files(&query, paths, &read.options(), &options))
+        .map(|results| Results::new(results, &options))
+}
+
+/// Checks a query and its fields. For plain files, also returns what the prefixes that they leave unbound mean there.
+#[pyfunction]
+fn prefixes(
+    py: Python,
+    texts: Vec<String>,
+    paths: Vec<PathBuf>,
+    settings: QuerySettings,
+    read: ReadSettings,
+) -> PyResult<Vec<(String, Option<String>)>> {
+    let (queries, cancel) =
+        (texts.iter().map(|text| settings.parse(text)).collect::<PyResult<Vec<_>>>()?, Cancel::default());
+    interruptible(py, &cancel, || {
+        if paths.is_empty() {
+            Ok(Vec::new())
+        } else {
+            patq::declared_prefixes(&queries, paths, &read.options(), &cancel)
+        }
+    })
+}
+
+/// The files that the paths stand for, and whether each is a store.
+#[pyfunction]
+fn files(py: Python, paths: Vec<PathBuf>, read: ReadSettings) -> PyResult<Vec<(PathBuf, bool)>> {
+    let stores: HashSet<_> = paths.iter().filter(|path| patq::Store::is_store(path)).collect();
+    bounded(py, || {
+        Ok(patq::Input::files(&paths, &read.options())?
+            .into_iter()
+            .map(|path| (path.clone(), stores.contains(&path)))
+            .collect())
+    })
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{Error, FileError, QueryError, Results, Schema, Store, StoreError, files, prefixes, query};
+}
