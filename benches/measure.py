@@ -1,0 +1,47 @@
+"""What the benchmark scripts share: running programs against the clock."""
+
+import json
+import statistics
+import subprocess
+import time
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+PATQ = HERE.parent / "target/release/patq"
+REPEATS = "5"
+
+
+def output(*command: str | Path) -> str:
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def process(*command: str | Path, runs: int = 1) -> tuple[float, float]:
+    """The median milliseconds of a whole process, and its peak megabytes."""
+    times = []
+    for _ in range(runs):
+        started = time.perf_counter()
+        done = subprocess.run(
+            ["/usr/bin/time", "-f", "%M", *command], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        times.append(1000 * (time.perf_counter() - started))
+        if command[0] == PATQ:
+            done.check_returncode()
+    return statistics.median(times), int(done.stderr.split()[-1]) / 1024
+
+
+def queries(log: Path) -> dict[str, str]:
+    return dict(line.split("\t", 1) for line in log.read_text().splitlines())
+
+
+def ours(log: Path, store: Path) -> dict[str, tuple[int, float]]:
+    """Each query's count, and its milliseconds with optimizing."""
+    lines = output(PATQ, "batch", log, "--store", store, "--run", "--repeat", REPEATS, "--format", "jsonl")
+    records: list[dict[str, Any]] = [json.loads(line) for line in lines.splitlines()]
+    return {own["id"]: (own["count"], (own["optimize_micros"] + own["run_micros"]) / 1000) for own in records}
+
+
+def peer(name: str, log: Path, files: list[Path]) -> dict[str, tuple[str, float]]:
+    """Each query's count and milliseconds, and those of `load`. Queries that timed out are left out."""
+    rows = (line.split("\t") for line in output(HERE / "peers" / name, log, REPEATS, *files).splitlines())
+    return {key: (count, float(ms)) for key, count, ms in rows if ms not in ("timeout", "error")}

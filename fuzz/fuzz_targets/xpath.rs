@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|text: &str| patq_fuzz::query(text, patq::Language::XPath));
