@@ -165,8 +165,20 @@ impl Comparison {
 /// XPath's `number()`: no plus sign and no exponent.
 #[inline]
 pub fn parse_number(text: &str) -> f64 {
-    if (1..16).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return text.bytes().fold(0, |whole, digit| whole * 10 + i64::from(digit - b'0')) as f64;
+    // Up to 15 digits and a power of ten are both exact, so their quotient is rounded as a full parse would be.
+    if text.len() <= 15 && text.starts_with(|first: char| first.is_ascii_digit()) {
+        let (mut digits, mut scale, mut factor) = (0u64, 1u64, 1);
+        let is_plain = text.bytes().all(|byte| match byte {
+            b'0'..=b'9' => {
+                (digits, scale) = (10 * digits + u64::from(byte - b'0'), factor * scale);
+                true
+            }
+            b'.' => std::mem::replace(&mut factor, 10) == 1,
+            _ => false,
+        });
+        if is_plain {
+            return digits as f64 / scale as f64;
+        }
     }
     let text = text.trim_matches(is_space);
     let is_plain = text.strip_prefix('-').unwrap_or(text).bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');

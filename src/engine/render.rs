@@ -1,7 +1,9 @@
 //! Nodes as paths, text, XML and fields.
 
 use std::fmt::Write;
+use std::time::{Duration, Instant};
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::program::Batch;
@@ -16,11 +18,17 @@ use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 /// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
 const MAX_MATCHES: usize = 4096;
 const MAX_BYTES: usize = 1 << 20;
+const GROWTH: usize = 32;
+/// Results that would take longer than this are made on all cores.
+const PARALLEL_TIME: Duration = Duration::from_micros(500);
 
 /// Works through one batch, in document order.
 #[derive(Default)]
 pub struct Renderer {
     pub done: usize,
+    /// How many results to make next, and how long each of the latest took.
+    wave: usize,
+    pace: Duration,
     /// The steps of the latest path. Each sibling is counted once, however many results there are.
     levels: Vec<Level>,
     path: String,
@@ -37,38 +45,28 @@ struct Level {
 impl Renderer {
     /// The next few results: one at first, and then more and more, so that a small limit does little work.
     pub fn render(&mut self, batch: &Batch, source: Option<&Transaction>, options: &RunOptions) -> Result<Vec<Match>> {
-        let view = View::new(&batch.segment, source);
-        let (documents, mut texts) = (view.documents()?, Texts::new(&view, Kinds::ANY));
-        let mut fields: Vec<_> =
-            batch.operands.iter().map(|operands| Interpreter::new(&view, operands, &options.cancel)).collect();
-        let (mut matches, mut bytes) = (Vec::new(), 0);
-        for &node in batch.nodes[self.done..].iter().take((self.done + 1).min(MAX_MATCHES)) {
-            let document = view.document_of(node);
-            let mut found = Match {
-                doc: documents[document].name.clone(),
-                value: batch.scalars.get(document).cloned(),
-                ..Match::default()
-            };
-            if let Some(value) = &found.value {
-                (found.text, found.xml) = (value.to_string(), value.to_string());
-            } else {
-                found.text.extend(options.text.then(|| texts.value(node)));
-                found.xml = if options.xml { xml(&view, &mut texts, node)? } else { String::new() };
-            }
-            found.path.extend(options.path.then(|| self.path(&view, node)));
-            for (interpreter, field) in fields.iter_mut().zip(&batch.program.fields) {
-                let Op::Filter(expr) = &field.op else { continue };
-                found.fields.push(match interpreter.evaluate(expr, Context::of(node)) {
-                    Value::Nodes(nodes) => nodes.iter().map(|own| texts.value(own).to_owned()).collect(),
-                    other => vec![interpreter.as_text(other).into_owned()],
-                });
-            }
-            bytes += found.text.len() + found.xml.len() + found.path.len();
-            matches.push(found);
-            if bytes > MAX_BYTES {
+        let (view, started) = (View::new(&batch.segment, source), Instant::now());
+        let nodes = &batch.nodes[self.done..batch.nodes.len().min(self.done + self.wave.max(1))];
+        let parts: Vec<_> = if self.pace * nodes.len() as u32 > PARALLEL_TIME {
+            let size = nodes.len().div_ceil(4 * rayon::current_num_threads());
+            nodes.par_chunks(size).map(|part| (contents(&view, batch, part, options), part.len())).collect()
+        } else {
+            vec![(contents(&view, batch, nodes, options), nodes.len())]
+        };
+        let mut matches = Vec::with_capacity(nodes.len());
+        for (part, wanted) in parts {
+            let (part, before) = (part?, matches.len());
+            matches.extend(part);
+            if matches.len() < before + wanted {
                 break;
             }
         }
+        self.pace = started.elapsed() / matches.len() as u32;
+        for (found, &node) in matches.iter_mut().zip(nodes).filter(|_| options.path) {
+            found.path = self.path(&view, node).to_owned();
+        }
+        let bytes: usize = matches.iter().map(size).sum();
+        self.wave = (GROWTH * matches.len()).min(MAX_MATCHES).min(MAX_BYTES * matches.len() / bytes.max(1));
         self.done += matches.len();
         view.check().and_then(|()| options.cancel.check()).map(|()| matches)
     }
@@ -114,6 +112,48 @@ impl Renderer {
             depth => &self.path[..self.levels.get(depth).map_or(self.path.len(), |level| level.start)],
         }
     }
+}
+
+fn size(found: &Match) -> usize {
+    found.text.len()
+        + found.xml.len()
+        + found.path.len()
+        + found.fields.iter().flatten().map(String::len).sum::<usize>()
+}
+
+/// The results for some nodes, but for their paths. It stops early once they are large.
+fn contents(view: &View, batch: &Batch, nodes: &[NodeId], options: &RunOptions) -> Result<Vec<Match>> {
+    let (documents, mut texts) = (view.documents()?, Texts::new(view, Kinds::ANY));
+    let mut fields: Vec<_> =
+        batch.operands.iter().map(|operands| Interpreter::new(view, operands, &options.cancel)).collect();
+    let (mut matches, mut bytes) = (Vec::new(), 0);
+    for &node in nodes {
+        let document = view.document_of(node);
+        let mut found = Match {
+            doc: documents[document].name.clone(),
+            value: batch.scalars.get(document).cloned(),
+            ..Match::default()
+        };
+        if let Some(value) = &found.value {
+            (found.text, found.xml) = (value.to_string(), value.to_string());
+        } else {
+            found.text.extend(options.text.then(|| texts.value(node)));
+            found.xml = if options.xml { xml(view, &mut texts, node)? } else { String::new() };
+        }
+        for (interpreter, field) in fields.iter_mut().zip(&batch.program.fields) {
+            let Op::Filter(expr) = &field.op else { continue };
+            found.fields.push(match interpreter.evaluate(expr, Context::of(node)) {
+                Value::Nodes(nodes) => nodes.iter().map(|own| texts.value(own).to_owned()).collect(),
+                other => vec![interpreter.as_text(other).into_owned()],
+            });
+        }
+        bytes += size(&found);
+        matches.push(found);
+        if bytes > MAX_BYTES {
+            break;
+        }
+    }
+    Ok(matches)
 }
 
 fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {

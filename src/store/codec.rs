@@ -81,11 +81,11 @@ impl std::fmt::Display for Key {
 }
 
 pub fn compress(bytes: &[u8]) -> Vec<u8> {
-    lz4_flex::compress_prepend_size(bytes)
+    lz4::block::compress(bytes, None, true).expect("no block is as large as 2 GB")
 }
 
 pub fn decompress(block: &[u8]) -> Option<Vec<u8>> {
-    lz4_flex::decompress_size_prepended(block).ok()
+    lz4::block::decompress(block, None).ok()
 }
 
 pub fn encode_record(record: &impl Serialize) -> Vec<u8> {

@@ -172,3 +172,17 @@ fn a_field_that_is_always_empty_gives_a_warning() {
         ["the field name is empty for every result: `last` selects nothing, starting from each"]
     );
 }
+
+#[test]
+fn numbers_are_read_exactly_and_many_results_keep_their_order() {
+    let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(1));
+    let mut digits = || random.u64(..).to_string()[..random.usize(1..10)].to_owned();
+    let mut numbers: Vec<_> = (0..20_000).map(|_| format!("{}.{}", digits(), digits())).collect();
+    numbers.extend(["7.", "007", "1.2.3", "1x"].map(String::from));
+    let store = scratch.store([stream("d", format!("<r><n>{}</n></r>", numbers.join("</n><n>")))]);
+    let mut options = RunOptions::default();
+    options.fields = vec![("number".into(), "number()".into())];
+    let read =
+        store.prepare(&query("//n")).unwrap().run(&options).unwrap().map(|found| found.unwrap().fields[0].concat());
+    assert!(read.eq(numbers.iter().map(|text| text.parse().unwrap_or(f64::NAN).to_string())));
+}
