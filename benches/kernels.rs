@@ -20,7 +20,7 @@ const REWRITES: [(&str, &str); 7] = [
     ("redundant condition", "//person[address/city][address/country][address/zipcode]"),
     ("never matches", "//description[text and parlist]"),
     ("structure index", "bold INCL-IN (listitem INCL-IN item)"),
-    ("content index", "//item[location = 'Germany']"),
+    ("content index", "//person[emailaddress = 'mailto:nobody']"),
 ];
 
 fn parse(text: &str, optimize: bool) -> Query {
@@ -44,7 +44,7 @@ fn engine(criterion: &mut Criterion) {
     }
     group.finish();
 
-    for index in [IndexSpec::structure("bold INCL-IN (listitem INCL-IN item)"), IndexSpec::content("location")] {
+    for index in [IndexSpec::structure("bold INCL-IN (listitem INCL-IN item)"), IndexSpec::content("emailaddress")] {
         store.add_index(&index, &QueryOptions::default(), &cancel).unwrap();
     }
     for (name, text) in REWRITES {

@@ -18,13 +18,15 @@ def logs(dtd: Path, scratch: Path) -> None:
         lines = (f"{shape}[. != '{number}']\n" for number, shape in zip(range(count), itertools.cycle(shapes)))
         with (scratch / "log").open("w") as log:
             log.writelines(lines)
-        ms, memory = process(PATQ, "batch", scratch / "log", "--schema", dtd, "--format", "jsonl")
+        ms, memory = process(PATQ, "batch", scratch / "log", "--schema", dtd, "--root", "site", "--format", "jsonl")
         print(f"batch of {count:,}: {1000 * count / ms:,.0f} queries a second, {memory:.0f} MB")
 
 
 def walkers(document: Path, dtd: Path, scratch: Path) -> None:
     written = queries(HERE / "peers/rewrites.tsv")
-    printed = {key: output(PATQ, "optimize", text, "--schema", dtd).strip() for key, text in written.items()}
+    printed = {
+        key: output(PATQ, "optimize", text, "--schema", dtd, "--root", "site").strip() for key, text in written.items()
+    }
     (scratch / "printed").write_text("".join(f"{key}\t{text}\n" for key, text in printed.items()))
     before, after = (peer("pugixml", log, [document]) for log in (HERE / "peers/rewrites.tsv", scratch / "printed"))
     tree = etree.parse(document)
@@ -41,9 +43,12 @@ def walkers(document: Path, dtd: Path, scratch: Path) -> None:
 
 def cold_count(document: Path, store: Path, scratch: Path) -> None:
     output("sgrep", "-I", "-g", "xml", "-c", scratch / "index", document)
-    regions = '(stag("keyword")..etag("keyword")) in (stag("listitem")..etag("listitem"))'
+    term = "keyword INCL-IN listitem"
+    regions = '(stag("keyword") .. etag("keyword")) in (stag("listitem") .. etag("listitem"))'
+    if output("sgrep", "-n", "-c", "-x", scratch / "index", regions) != output(PATQ, "query", term, store, "--count"):
+        raise SystemExit("sgrep counts differently")
     theirs = process("sgrep", "-n", "-c", "-x", scratch / "index", regions, runs=9)[0]
-    own = process(PATQ, "query", "keyword INCL-IN listitem", store, "--count", runs=9)[0]
+    own = process(PATQ, "query", term, store, "--count", runs=9)[0]
     print(f"containment count from a new process: patq {own:.1f} ms, indexed sgrep {theirs:.1f} ms")
 
 

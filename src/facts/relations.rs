@@ -60,32 +60,41 @@ impl Facts {
 
     /// Each `[via, inner, outer]`: inner can lie in outer, and then a via always lies strictly between.
     pub fn entrances(&self, names: &[(String, Types)]) -> Vec<[usize; 3]> {
-        let mut triples = Vec::new();
+        let (mut name_of, mut triples) = (vec![None; self.types.len()], Vec::new());
+        for (at, (_, types)) in names.iter().enumerate() {
+            types.ones().for_each(|own| name_of[own] = Some(at));
+        }
         for (outer, (_, outers)) in names.iter().enumerate() {
-            let (inside, children) = (self.below(outers), self.children(outers));
-            // A via that matters is the only way to one of its own children, so that is no child of the outer.
-            let is_candidate = |vias: &Types| !vias.is_disjoint(&inside) && !self.children(vias).is_subset(&children);
-            for (via, (_, vias)) in names.iter().enumerate().filter(|(_, (_, vias))| is_candidate(vias)) {
-                if let Some(around) = self.reached_around(&children, vias) {
-                    let is_behind =
-                        |inner: &usize| !names[*inner].1.is_disjoint(&inside) && names[*inner].1.is_disjoint(&around);
-                    triples.extend((0..names.len()).filter(is_behind).map(|inner| [via, inner, outer]));
-                }
+            let passed = self.passed_names(outers, &name_of);
+            for (inner, (_, inners)) in names.iter().enumerate() {
+                let mut ways = inners.ones().filter_map(|own| passed[own].as_ref());
+                let first = ways.next().into_iter().flatten();
+                triples.extend(
+                    first.filter(|via| ways.clone().all(|way| way.contains(via))).map(|&via| [via, inner, outer]),
+                );
             }
         }
         triples.sort_unstable();
         triples
     }
 
-    /// What `starts` and the types below them reach without entering `vias`; `None` once that is seen to be all.
-    fn reached_around(&self, starts: &Types, vias: &Types) -> Option<Types> {
-        let mut open = starts.clone();
-        open.difference_with(vias);
-        let is_elsewhere = |child: usize| starts[child] || !self.parents[child].is_disjoint(&open);
-        if self.children(vias).ones().all(|child| self.types[child].kind != Kind::Element || is_elsewhere(child)) {
-            return None;
+    /// For each type below `tops`, the names that every way down to it passes: its dominators, as a fixed point.
+    fn passed_names(&self, tops: &Types, name_of: &[Option<usize>]) -> Vec<Option<Vec<usize>>> {
+        let (mut passed, mut settled) = (vec![None; self.types.len()], self.children(tops));
+        settled.ones().for_each(|child| passed[child] = Some(Vec::new()));
+        let mut pending: VecDeque<usize> = settled.ones().collect();
+        while let Some(parent) = pending.pop_front() {
+            let mut way = passed[parent].clone().unwrap_or_default();
+            way.extend(name_of[parent].filter(|name| !way.contains(name)));
+            for child in self.children[parent].difference(&settled).collect::<Vec<_>>() {
+                let before = passed[child].as_ref().map(Vec::len);
+                let own = passed[child].get_or_insert_with(|| way.clone());
+                own.retain(|name| way.contains(name));
+                settled.set(child, own.is_empty());
+                pending.extend((before != Some(own.len())).then_some(child));
+            }
         }
-        Some(&self.below_until(&open, vias) | starts)
+        passed
     }
 
     /// Each parent and child among the element names, and whether the child is required.
