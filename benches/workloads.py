@@ -18,7 +18,7 @@ def logs(dtd: Path, scratch: Path) -> None:
         lines = (f"{shape}[. != '{number}']\n" for number, shape in zip(range(count), itertools.cycle(shapes)))
         with (scratch / "log").open("w") as log:
             log.writelines(lines)
-        ms, memory = process(PATQ, "batch", scratch / "log", "--schema", dtd, "--root", "site", "--format", "jsonl")
+        ms, memory = process(PATQ, "batch", scratch / "log", "--schema", dtd, "--format", "jsonl")
         print(f"batch of {count:,}: {1000 * count / ms:,.0f} queries a second, {memory:.0f} MB")
 
 
