@@ -16,10 +16,6 @@ use clap::{CommandFactory, Parser};
 use args::{Cli, Command};
 use console::{Failure, Outcome, Status};
 
-/// It asks for huge pages. With the system's allocator, page faults are half of a short query's time.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let status = match run(Cli::parse()) {
         Ok(status) => status,
