@@ -28,6 +28,7 @@
 // Each module may use only those above it; `docs/architecture.md` has the map.
 mod cancel;
 mod chars;
+mod cores;
 mod error;
 mod node;
 mod pipeline;

@@ -127,6 +127,36 @@ pub fn split_name(name: &str) -> (&str, &str) {
     name.split_once(':').filter(|(prefix, local)| !prefix.is_empty() && !local.is_empty()).unwrap_or(("", name))
 }
 
+/// Finds the few entries of a table that may have a local name, in whichever letter case: it has a byte of hash for
+/// each. An entry without a name may have any.
+#[derive(Debug, Clone, Default)]
+pub struct ByName(Vec<u8>);
+
+impl ByName {
+    const ANY: u8 = 0;
+
+    fn key(local: Option<&str>) -> u8 {
+        let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x9E37_79B1);
+        local.map_or(Self::ANY, |local| ((local.bytes().fold(0, mix) >> 24) as u8).max(1))
+    }
+
+    pub fn push(&mut self, local: Option<&str>) {
+        self.0.push(Self::key(local));
+    }
+
+    /// Their positions, in order; without a name, all positions.
+    pub fn candidates(&self, local: Option<&str>) -> impl Iterator<Item = usize> + use<'_> {
+        let (named, all) = if local.is_some() { (&self.0[..], 0) } else { (&[][..], self.0.len()) };
+        memchr::memchr2_iter(Self::key(local), Self::ANY, named).chain(0..all)
+    }
+}
+
+impl<'n> FromIterator<Option<&'n str>> for ByName {
+    fn from_iter<I: IntoIterator<Item = Option<&'n str>>>(locals: I) -> ByName {
+        ByName(locals.into_iter().map(Self::key).collect())
+    }
+}
+
 /// A label's number in one [`Labels`] table.
 pub type LabelId = u32;
 

@@ -14,18 +14,43 @@ pub struct Plan {
     pub args: Vec<Arc<Plan>>,
     /// For `Has`: how many wildcard steps lie between a node and the operand's member.
     pub between: u32,
-    /// A test that all members pass. A mere condition has that of the set that it is tried on.
-    pub test: Test,
+    /// What it is evaluated among. A mere condition has that of the set that it is tried on.
+    pub subject: Subject,
     /// The term stands in several places, so it is evaluated whole, once.
     pub shared: bool,
     pub estimate: Estimate,
+}
+
+/// The nodes that pass a test, and whose parents pass another. A plan lists just those members of its term that are
+/// among them; the others, if there are any, cannot matter where the plan stands.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Subject {
+    pub test: Test,
+    pub parent: Option<Test>,
+}
+
+impl From<Test> for Subject {
+    fn from(test: Test) -> Subject {
+        Subject { test, parent: None }
+    }
+}
+
+impl Subject {
+    /// Whether the term says no more than this does.
+    pub fn implies(&self, term: &Term) -> bool {
+        match &term.op {
+            Op::Test(test) => *test == self.test,
+            Op::Has(Axis::Parent) => self.parent.is_some() && term.args[0].as_test() == self.parent.as_ref(),
+            _ => false,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Estimate {
     /// The share that it keeps of the nodes that it is tried on.
     pub selectivity: f64,
-    /// The members, among the nodes that pass the test.
+    /// The members, among the nodes of the subject.
     pub rows: f64,
     /// To list all members.
     pub list_ns: f64,

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::optimize::{ProofSteps, all_rules};
+use crate::optimize::{Effort, all_rules};
 use crate::{IndexSpec, Language, LoadOptions, Optimizer, Query, QueryOptions, ReadOptions, RunOptions, Schema, Store};
 
 fn books(folder: &tempfile::TempDir, copies: usize) -> Store {
@@ -33,7 +33,7 @@ fn run(
 ) -> (String, Vec<&'static str>) {
     let query = Query::parse(text).unwrap();
     let optimized = if directive[0] == "plan" {
-        store.optimizer().unwrap().for_engine(&query, Some(ProofSteps::AMPLE)).unwrap()
+        store.optimizer().unwrap().for_engine(&query, Effort::Ample).unwrap()
     } else {
         let optimizer = indices
             .iter()
@@ -97,4 +97,14 @@ fn every_rule_fires_and_has_a_near_miss() {
         faults.extend((!manual.contains(&format!("`{name}`"))).then(|| format!("docs/rules.md lacks {name}")));
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn only_a_costly_query_pays_for_a_proof() {
+    let schema = Schema::open("corpora/books/book.dtd", None, &ReadOptions::default()).unwrap();
+    let query = Query::parse("//chapter[@id = 'a'][@id = 'b']").unwrap();
+    for (count, is_proved) in [(10, false), (10_000_000, true)] {
+        let optimizer = Optimizer::new(&schema).with_counts([("chapter", count), ("@id", count)]);
+        assert_eq!(optimizer.for_engine(&query, Effort::AsPays).unwrap().never_matches(), is_proved);
+    }
 }

@@ -115,7 +115,7 @@ impl Term {
         };
         let size = args.iter().fold(1u32, |size, arg| size.saturating_add(arg.size));
         let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (&op, &args));
-        let is_marked = op == Op::Path || args.iter().any(|arg| arg.is_marked);
+        let is_marked = matches!(op, Op::Path) || args.iter().any(|arg| arg.is_marked);
         Term(Arc::new(Node { op, args, kinds, size, is_marked, hash }))
     }
 
@@ -195,11 +195,11 @@ impl Term {
 
     /// The operands of an `And`; of any other term, the term itself.
     pub fn conjuncts(&self) -> &[Term] {
-        if self.op == Op::And { &self.args } else { std::slice::from_ref(self) }
+        if matches!(self.op, Op::And) { &self.args } else { std::slice::from_ref(self) }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.op == Op::Empty
+        matches!(self.op, Op::Empty)
     }
 
     pub fn is_any(&self) -> bool {
@@ -239,7 +239,18 @@ impl Term {
         }
     }
 
-    /// That test as a term, or else a test of the members' kinds.
+    /// A test that the term itself puts on the parents of all its members.
+    pub fn parent_test(&self) -> Option<&Test> {
+        match &self.op {
+            Op::Has(Axis::Parent) => self.args[0].own_test().filter(|test| test.is_narrow()),
+            Op::Read(index, _) => index.term.parent_test(),
+            Op::Rank(..) => deep(|| self.args[0].parent_test()),
+            Op::And => self.args.iter().find_map(Term::parent_test),
+            _ => None,
+        }
+    }
+
+    /// Its own test as a term, or else a test of the members' kinds.
     pub fn subject(&self) -> Term {
         self.own_test().map_or_else(Term::any, |test| Term::leaf(Op::Test(test.clone()))).only(self.kinds)
     }

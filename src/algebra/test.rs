@@ -35,16 +35,18 @@ impl Test {
         self.local.is_some() || self.space != Space::Any
     }
 
+    /// Whether just one label passes it, or a few.
+    pub fn is_narrow(&self) -> bool {
+        self.local.is_some() || self.kinds == Kinds::DOCUMENT
+    }
+
     pub fn accepts_local(&self, local: &str, folded: bool) -> bool {
         self.local.as_deref().is_none_or(|own| own == local || (folded && own.eq_ignore_ascii_case(local)))
     }
 
     pub fn accepts(&self, label: &Label) -> bool {
-        // Most labels are ruled out by their last byte, before their name is split.
-        let last = |name: &str| name.as_bytes().last().map(u8::to_ascii_lowercase);
         self.kinds.has(label.kind)
-            && self.local.as_ref().is_none_or(|local| last(local) == last(&label.name))
-            && self.accepts_local(label.local(), label.folded)
+            && (self.local.is_none() || self.accepts_local(label.local(), label.folded))
             && match &self.space {
                 Space::Any => true,
                 Space::None => label.uri.is_empty(),

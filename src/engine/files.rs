@@ -16,7 +16,7 @@ use super::{Results, RunOptions, snapshot};
 use crate::algebra::Term;
 use crate::error::{Place, Result};
 use crate::node::{Kind, Label, LabelId};
-use crate::optimize::{Planner, ProofSteps, Statistics};
+use crate::optimize::{Effort, Planner, Statistics};
 use crate::pipeline::{self, Outlet};
 use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Dialect, Finder, Grammar};
@@ -160,9 +160,8 @@ impl Job {
 
     fn variant(&self, key: Option<(Arc<Grammar>, Box<str>)>) -> Variant {
         let schema = key.as_ref().and_then(|key| self.schema(key));
-        let optimized = schema
-            .as_ref()
-            .and_then(|schema| Optimizer::new(schema).for_engine(&self.query, Some(ProofSteps::AMPLE)).ok());
+        let optimized =
+            schema.as_ref().and_then(|schema| Optimizer::new(schema).for_engine(&self.query, Effort::Ample).ok());
         let term = optimized.map_or_else(|| self.term.clone(), |optimized| optimized.outcome.term);
         let route = schema
             .filter(|_| self.fields.is_empty() && !term.uses_namespace_axis())

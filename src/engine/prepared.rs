@@ -2,8 +2,6 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use rayon::prelude::*;
-
 use super::needs::Needs;
 use super::program::{Batch, Program, lower_fields};
 use super::results::Message;
@@ -11,15 +9,13 @@ use super::warnings::unknown_names;
 use super::{Results, RunOptions, Snapshot, Store};
 use crate::algebra::Op;
 use crate::cancel::Cancel;
+use crate::cores;
 use crate::error::Result;
 use crate::exec::{Measure, Run};
-use crate::optimize::ProofSteps;
+use crate::optimize::Effort;
 use crate::plan::Plan;
 use crate::reason::{Explanation, Query};
 use crate::store::{Segment, Transaction, View};
-
-/// Waking the other threads can take this long.
-const PARALLEL_NS: f64 = 500_000.0;
 
 /// A query with its plan for a store. If the store changes, it is planned again when it next runs.
 pub struct Prepared {
@@ -29,7 +25,7 @@ pub struct Prepared {
 }
 
 fn plan(snapshot: &Snapshot, query: &Query) -> Result<Arc<Plan>> {
-    Ok(snapshot.observed().for_engine(query, None)?.plan())
+    Ok(snapshot.observed().for_engine(query, Effort::AsPays)?.plan())
 }
 
 impl Store {
@@ -52,13 +48,13 @@ impl Store {
 
     /// As [`Store::explain`], but runs the plan and adds what each operator did.
     pub fn analyze(&self, query: &Query, cancel: &Cancel) -> Result<Explanation> {
-        // The first run reads the blocks, so that the times are those of the operators alone.
-        self.explain_after(query, 2, cancel)
+        // The first runs read the blocks and make the aligned copies, so that the times are the operators' alone.
+        self.explain_after(query, 3, cancel)
     }
 
     fn explain_after(&self, query: &Query, runs: usize, cancel: &Cancel) -> Result<Explanation> {
         let (snapshot, transaction) = self.read()?;
-        let optimized = snapshot.observed().for_engine(query, Some(ProofSteps::AMPLE))?;
+        let optimized = snapshot.observed().for_engine(query, Effort::Ample)?;
         let plan = optimized.plan();
         let mut measures = vec![Measure::default(); plan.id + 1];
         for (round, segment) in
@@ -91,6 +87,7 @@ impl Store {
 impl Prepared {
     fn begin(&self) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
         let (snapshot, transaction) = self.store.read()?;
+        self.store.memory.begin_query();
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
         if !Arc::ptr_eq(&planned.0, &snapshot) {
             *planned = (snapshot.clone(), plan(&snapshot, &self.query)?);
@@ -125,13 +122,17 @@ impl Prepared {
             let rest = snapshot.segments.get(done..).filter(|rest| !rest.is_empty())?;
             let wave = &rest[..rest.len().min(done + 1).min(16)];
             done += wave.len();
-            Some(on_segments(&snapshot, wave, &program, &source, &cancel, Message::Batch))
+            Some(on_segments(&snapshot, wave, &program, &source, &cancel, |batch| batch))
         });
-        Ok(Results::new(Box::new(warnings.into_iter().map(Ok).chain(waves.flatten())), Some(transaction), options))
+        Ok(Results::new(
+            Box::new(warnings.into_iter().map(Ok).chain(waves.flatten().map(|batch| batch.map(Message::Batch)))),
+            Some(transaction),
+            options,
+        ))
     }
 }
 
-fn on_segments<T: Send>(
+fn on_segments<T: Send + Sync>(
     snapshot: &Snapshot,
     segments: &[Arc<Segment>],
     program: &Arc<Program>,
@@ -142,12 +143,12 @@ fn on_segments<T: Send>(
     let run = |segment: &Arc<Segment>| {
         program.run(segment.for_one_query(), Some(transaction), snapshot.share(segment), cancel).map(&keep)
     };
-    let is_slight =
-        program.plan.estimate.list_ns < PARALLEL_NS && program.fields.is_empty() && program.plan.estimate.list_ns > 0.0;
-    match segments {
-        _ if program.plan.op == Op::Empty => Vec::new(),
-        [_, _, ..] if !is_slight => segments.par_iter().map(run).collect(),
-        _ => segments.iter().map(run).collect(),
+    // A plan that was not arranged has no estimate.
+    let ns = Some(program.plan.estimate.list_ns).filter(|&ns| ns > 0.0 && program.fields.is_empty());
+    match program.plan.op {
+        Op::Empty => Vec::new(),
+        _ if ns.is_some_and(|ns| cores::jobs_for(ns) == 1) => segments.iter().map(run).collect(),
+        _ => cores::map(segments, run),
     }
 }
 

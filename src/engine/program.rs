@@ -7,10 +7,10 @@ use crate::algebra::{Op, Term};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::exec::{Context, Interpreter, Operand, Run, Value};
-use crate::node::{Kind, Label, LabelId, Labels, XML_NAMESPACE};
+use crate::node::{Kind, Kinds, Label, LabelId, Labels, XML_NAMESPACE};
 use crate::plan::Plan;
 use crate::reason::{Prefixes, Query};
-use crate::store::{Builder, Nodes, Segment, Transaction, View};
+use crate::store::{Builder, Nodes, Segment, Texts, Transaction, View};
 use crate::syntax::{Language, QueryOptions, Tree, xpath};
 use crate::xml::{Sink, Tag, Visit};
 
@@ -103,10 +103,10 @@ fn with_namespace_nodes(view: &View) -> Result<Segment> {
         marks: Vec::new(),
     };
     let ids: Vec<_> = header.labels.iter().map(|label| copier.labels.intern(label.clone())).collect();
-    let labels = copier.labels.to_vec();
+    let (labels, mut texts) = (copier.labels.to_vec(), Texts::new(view, Kinds::ANY));
     for &document in &header.documents {
         copier.builder.begin_document();
-        view.replay(document, &labels, |label| ids[label as usize], &mut copier)?;
+        texts.replay(document, &labels, |label| ids[label as usize], &mut copier)?;
         copier.builder.end_document();
     }
     let (header, pieces) = copier.builder.finish();

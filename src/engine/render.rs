@@ -3,12 +3,12 @@
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::program::Batch;
 use super::{Match, RunOptions};
 use crate::algebra::Op;
+use crate::cores;
 use crate::error::Result;
 use crate::exec::{Context, Interpreter, Value};
 use crate::node::{Kind, Kinds, Label, LabelId};
@@ -19,8 +19,6 @@ use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 const MAX_MATCHES: usize = 4096;
 const MAX_BYTES: usize = 1 << 20;
 const GROWTH: usize = 32;
-/// Results that would take longer than this are made on all cores.
-const PARALLEL_TIME: Duration = Duration::from_micros(500);
 
 /// Works through one batch, in document order.
 #[derive(Default)]
@@ -47,12 +45,9 @@ impl Renderer {
     pub fn render(&mut self, batch: &Batch, source: Option<&Transaction>, options: &RunOptions) -> Result<Vec<Match>> {
         let (view, started) = (View::new(&batch.segment, source), Instant::now());
         let nodes = &batch.nodes[self.done..batch.nodes.len().min(self.done + self.wave.max(1))];
-        let parts: Vec<_> = if self.pace * nodes.len() as u32 > PARALLEL_TIME {
-            let size = nodes.len().div_ceil(4 * rayon::current_num_threads());
-            nodes.par_chunks(size).map(|part| (contents(&view, batch, part, options), part.len())).collect()
-        } else {
-            vec![(contents(&view, batch, nodes, options), nodes.len())]
-        };
+        let jobs = cores::jobs_for(self.pace.as_nanos() as f64 * nodes.len() as f64);
+        let parts: Vec<_> = nodes.chunks(nodes.len().div_ceil(jobs)).collect();
+        let parts = cores::map(&parts, |part| (contents(&view, batch, part, options), part.len()));
         let mut matches = Vec::with_capacity(nodes.len());
         for (part, wanted) in parts {
             let (part, before) = (part?, matches.len());
@@ -163,7 +158,7 @@ fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
         Kind::Namespace => format!("{}=\"{}\"", declaration_name(&label.name), escape_attribute(texts.value(node))),
         _ => {
             let mut serializer = Serializer::default();
-            view.replay(node, &view.header().labels, |label| label, &mut serializer)?;
+            texts.replay(node, &view.header().labels, |label| label, &mut serializer)?;
             serializer.xml.insert_str(serializer.first_name_end, &serializer.inherited);
             serializer.xml
         }

@@ -17,7 +17,7 @@ use crate::store::{Catalog, Database, Key, Memory, Transaction};
 pub struct Store {
     pub(super) database: Arc<Database>,
     latest: Arc<Mutex<Option<Arc<Snapshot>>>>,
-    memory: Arc<Memory>,
+    pub(super) memory: Arc<Memory>,
     waiting: Option<Arc<dyn Fn() + Send + Sync>>,
 }
 

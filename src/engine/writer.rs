@@ -9,10 +9,10 @@ use super::assembler::{Assembled, Assembler};
 use super::indices;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::node::Labels;
+use crate::node::{Kinds, Labels};
 use crate::schema::Grammar;
 use crate::store::{
-    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Segment, SegmentEntry, Transaction, View,
+    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Segment, SegmentEntry, Texts, Transaction, View,
 };
 
 /// Neighbours are merged while they stay this small, and the earlier is not this many times the later.
@@ -153,12 +153,18 @@ impl Writer {
         for entry in &old {
             let segment = self.open(entry.id)?;
             let view = View::new(&segment, Some(&self.transaction));
+            let mut texts = Texts::new(&view, Kinds::ANY);
             let ids: Vec<_> = segment.header.labels.iter().map(|label| labels.intern(label.clone())).collect();
             for (position, document) in
                 view.documents()?.iter().enumerate().filter(|(position, own)| keep(*position, own))
             {
                 assembler.begin_document(Path::new(""), self.grammars.get(&document.grammar).cloned());
-                view.replay(segment.header.documents[position], &labels, |label| ids[label as usize], &mut assembler)?;
+                texts.replay(
+                    segment.header.documents[position],
+                    &labels,
+                    |label| ids[label as usize],
+                    &mut assembler,
+                )?;
                 let verdict = assembler.end_document();
                 assembler.keep(document.name.clone(), &verdict, document.fault.clone());
             }

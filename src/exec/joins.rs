@@ -4,17 +4,17 @@
 use std::borrow::Cow;
 
 use super::selection::Selection;
-use super::sets::{self, GRAIN};
+use super::sets::{self, JOIN_NS, LOOKUP_NS};
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::store::{NodeId, View, seek};
+use crate::store::{NodeId, View, ranks, seek};
 
 /// Climbing from one node costs as much as merging this many.
 const CLIMB: usize = 48;
 
 pub type Joined = (Vec<NodeId>, usize);
 
-fn counted(nodes: Vec<NodeId>) -> Joined {
+pub fn counted(nodes: Vec<NodeId>) -> Joined {
     let touched = nodes.len();
     (nodes, touched)
 }
@@ -43,7 +43,10 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
                 let parent_of = |&node: &NodeId| view.parent(node).unwrap_or(NodeId::MAX);
                 sets::filter_by_key(part, &lift(view, part, between).iter().map(parent_of).collect::<Vec<_>>(), members)
             };
-            (sets::in_parallel(&candidates, 4 * GRAIN / (1 + 16 * between as usize), &with_parent), candidates.len())
+            (
+                sets::in_parallel(&candidates, JOIN_NS / 4.0 + LOOKUP_NS * f64::from(between), &with_parent),
+                candidates.len(),
+            )
         }
         Axis::Child => {
             let members = narrowed(view, members, candidates);
@@ -56,13 +59,10 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
                 return counted(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
             let containing = |part: &[NodeId]| {
-                let (ends, mut next) = (view.ends(part), 0);
-                sets::filter_at(part, |at| {
-                    next = seek(&members, next, part[at] + NodeId::from(!or_self));
-                    members.get(next).is_some_and(|&member| member <= ends[at])
-                })
+                let (ends, next) = (view.ends(part), ranks(&members, part, !or_self));
+                sets::filter_at(part, |at| members.get(next[at] as usize).is_some_and(|&member| member <= ends[at]))
             };
-            (sets::in_parallel(candidates, GRAIN, &containing), candidates.len())
+            (sets::in_parallel(candidates, JOIN_NS, &containing), candidates.len())
         }
         _ => {
             let mut documents: Vec<_> =
@@ -94,7 +94,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
         }
         _ if selection.is_listed() => join(view, axis, between, &selection.list(view), members),
         Axis::Parent if between == 0 => {
-            let mut children = sets::in_parallel(members, GRAIN / CLIMB, &|part| {
+            let mut children = sets::in_parallel(members, JOIN_NS * CLIMB as f64, &|part| {
                 part.iter()
                     .flat_map(|&parent| view.children(parent))
                     .filter(|&child| selection.accepts(view, child))
@@ -123,14 +123,19 @@ fn each_inside(
     or_self: bool,
     mut visit: impl FnMut(NodeId, &[NodeId]),
 ) {
-    let (mut start, mut covered) = (0, 0);
-    for (&top, &end) in members.iter().zip(view.ends(members).iter()) {
-        if top >= covered {
-            covered = end + 1;
-            let first = seek(nodes, start, top + NodeId::from(!or_self));
-            start = seek(nodes, first, covered);
-            visit(top, &nodes[first..start]);
-        }
+    let ends = view.ends(members);
+    let topmost = |entries| {
+        let mut covered = 0;
+        sets::filter_at(entries, |at| {
+            let is_top = members[at] >= covered;
+            covered = covered.max(ends[at] + 1);
+            is_top
+        })
+    };
+    let (tops, ends) = (topmost(members), topmost(&ends));
+    let (firsts, afters) = (ranks(nodes, &tops, !or_self), ranks(nodes, &ends, true));
+    for ((&top, first), after) in tops.iter().zip(firsts).zip(afters) {
+        visit(top, &nodes[first as usize..after as usize]);
     }
 }
 
@@ -141,7 +146,7 @@ fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> V
     }
     // Where nodes are few to a member, one comparison each beats two searches for each member.
     if nodes.len() < 3 * members.len() {
-        return sets::in_parallel(nodes, GRAIN, &|part| inside_by_sweep(view, part, members, or_self));
+        return sets::in_parallel(nodes, 2.0 * JOIN_NS, &|part| inside_by_sweep(view, part, members, or_self));
     }
     let mut kept = Vec::with_capacity(nodes.len().min(16 * members.len()));
     each_inside(view, nodes, members, or_self, |_, part| match part {
@@ -163,11 +168,8 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
         furthest = furthest.max(end + 1);
         furthest
     }));
-    let mut passed = 0;
-    sets::filter(nodes, |node| {
-        passed = seek(members, passed, node + NodeId::from(or_self));
-        node < covered[passed]
-    })
+    let passed = ranks(members, nodes, or_self);
+    sets::filter_at(nodes, |at| nodes[at] < covered[passed[at] as usize])
 }
 
 /// Of many nodes, those inside a few `tops`; else all.

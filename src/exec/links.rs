@@ -2,12 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::selection::Selection;
 use super::sets::{self, Cursor};
 use crate::algebra::Axis;
 use crate::chars::words;
 use crate::node::{Kinds, Link};
-use crate::store::{NodeId, Texts, View};
+use crate::store::{ListId, NodeId, Texts, View};
 
 /// Calls `visit` with the document, the element and each word of the attributes of this kind.
 fn each_word(
@@ -17,7 +16,10 @@ fn each_word(
     mut visit: impl FnMut(usize, NodeId, &str),
 ) {
     let mut texts = Texts::new(view, Kinds::ATTRIBUTE);
-    for &attribute in Selection::new(view, |label| label.link == link).list(view).iter() {
+    let labels = (0..).zip(&view.header().labels).filter(|(_, own)| own.link == link);
+    for &attribute in
+        sets::union(labels.map(|(label, _)| view.list(ListId { label, parent: None }).clone()).collect()).iter()
+    {
         let owner = view.up(attribute);
         if wanted(owner) {
             words(texts.value(attribute)).for_each(|word| visit(view.document_of(owner), owner, word));

@@ -107,9 +107,14 @@ impl<'a> Run<'a> {
         nodes
     }
 
-    /// The nodes that pass the plan's test.
+    /// The nodes of the plan's subject.
     fn selection(&self, plan: &Plan) -> &Selection {
-        self.memos[plan.id].selection.get_or_init(|| Selection::new(self.view, |label| plan.test.accepts(label)))
+        self.memos[plan.id].selection.get_or_init(|| Selection::new(self.view, &plan.subject))
+    }
+
+    /// Whether the nodes of one plan's subject are all in the other's.
+    fn is_within(&self, narrow: &Plan, wide: &Plan) -> bool {
+        narrow.subject == wide.subject || self.selection(narrow).is_within(self.selection(wide))
     }
 
     fn all(&self, plan: &Plan) -> Nodes {
@@ -135,7 +140,7 @@ impl<'a> Run<'a> {
             Op::Select(expr) => self.select(plan, expr).into(),
             Op::And => match &plan.args[..] {
                 [base, rest @ ..] if base.term.is_base() && base.term.as_test().is_none() => {
-                    self.narrow(plan, rest, self.all(base), base.test == plan.test)
+                    self.narrow(plan, rest, self.all(base), self.is_within(base, plan))
                 }
                 parts => self.list_by_test(plan, parts),
             },
@@ -147,7 +152,7 @@ impl<'a> Run<'a> {
     /// Starts from the node test. If the first condition leads there from its operand, no list of the test is needed.
     fn list_by_test(&self, plan: &Plan, parts: &[Arc<Plan>]) -> Nodes {
         let selection = self.selection(plan);
-        let first = parts.iter().position(|part| !is_own_test(plan, part)).unwrap_or(parts.len());
+        let first = parts.iter().position(|part| !plan.subject.implies(&part.term)).unwrap_or(parts.len());
         match parts.get(first).map(|part| (part, &part.op)) {
             Some((part, Op::Has(axis)))
                 if !part.shared && !self.probes(part, *axis, selection.count, selection.is_listed()) =>
@@ -159,18 +164,18 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Tries the parts of an `And` in turn. `tested` says that the candidates pass its test.
+    /// Tries the parts of an `And` in turn. `tested` says that the candidates are of its subject.
     fn narrow(&self, plan: &Plan, parts: &[Arc<Plan>], mut candidates: Nodes, tested: bool) -> Nodes {
         if !tested {
             candidates = self.selection(plan).filter(self.view, &candidates).into();
         }
-        for part in parts.iter().filter(|part| !is_own_test(plan, part)) {
-            candidates = self.keep(part, &candidates, part.test == plan.test);
+        for part in parts.iter().filter(|part| !plan.subject.implies(&part.term)) {
+            candidates = self.keep(part, &candidates, self.is_within(plan, part));
         }
         candidates
     }
 
-    /// The candidates that are members. `tested` says that they pass the plan's test.
+    /// The candidates that are members. `tested` says that they are of the plan's subject.
     fn keep(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
         if candidates.is_empty() {
             return candidates.clone();
@@ -192,12 +197,12 @@ impl<'a> Run<'a> {
             Op::And => return self.narrow(plan, &plan.args, candidates.clone(), tested),
             Op::Not => sets::subtract(
                 candidates,
-                &self.keep(&plan.args[0], candidates, tested && plan.args[0].test == plan.test),
+                &self.keep(&plan.args[0], candidates, tested && self.is_within(plan, &plan.args[0])),
             ),
             Op::Or => {
                 let (mut undecided, mut kept) = (candidates.clone(), Vec::new());
                 for (at, branch) in plan.args.iter().enumerate() {
-                    let members = self.keep(branch, &undecided, tested && branch.test == plan.test);
+                    let members = self.keep(branch, &undecided, tested && self.is_within(plan, branch));
                     if at + 1 < plan.args.len() && 4 * members.len() > undecided.len() {
                         undecided = sets::subtract(&undecided, &members).into();
                     }
@@ -205,14 +210,21 @@ impl<'a> Run<'a> {
                 }
                 return sets::union(kept);
             }
+            Op::Has(Axis::Child)
+                if tested
+                    && candidates.len() == self.selection(plan).count
+                    && !self.probes(plan, Axis::Child, candidates.len(), true) =>
+            {
+                return self.reach(plan, Axis::Child, self.selection(plan));
+            }
             Op::Has(axis) => self.relate(plan, *axis, candidates),
-            Op::Value(test) => values::filter(view, candidates, plan.test.kinds, test, self.cancel),
+            Op::Value(test) => values::filter(view, candidates, plan.subject.test.kinds, test, self.cancel),
             Op::Join(comparison) => values::join(view, candidates, *comparison, &self.all(&plan.args[0])),
             Op::Count { min, max } => positions::counted(view, candidates, &self.all(&plan.args[0]), *min..=*max),
             Op::Filter(expr) => {
                 let operands = self.operands(plan);
                 let cancel = self.cancel;
-                sets::in_parallel(candidates, 1024, &|nodes| {
+                sets::in_parallel(candidates, plan.estimate.probe_ns.min(1000.0), &|nodes| {
                     let mut interpreter = Interpreter::new(view, &operands, cancel);
                     nodes.iter().copied().filter(|&node| interpreter.holds(expr, Context::of(node))).collect()
                 })
@@ -259,7 +271,7 @@ impl<'a> Run<'a> {
         };
         let (kept, touched) = match axis {
             Axis::FollowingSibling | Axis::PrecedingSibling => {
-                let candidates = selection::content(view, candidates, plan.test.kinds);
+                let candidates = selection::content(view, candidates, plan.subject.test.kinds);
                 siblings::join(
                     view,
                     axis,
@@ -285,12 +297,14 @@ impl<'a> Run<'a> {
         if !axis.can_probe() {
             return self.relate(plan, axis, &selection.list(self.view)).into();
         }
-        let (reached, touched) = joins::reach(self.view, axis, plan.between, &self.scan(plan), selection);
+        let members = self.scan(plan);
+        let (reached, touched) = match axis {
+            Axis::Child if plan.between == 0 && selection.has_parents_of(self.view, self.selection(&plan.args[0])) => {
+                joins::counted(joins::lifted(self.view, &members, 1))
+            }
+            _ => joins::reach(self.view, axis, plan.between, &members, selection),
+        };
         self.touch(plan, touched);
         reached.into()
     }
-}
-
-fn is_own_test(plan: &Plan, part: &Plan) -> bool {
-    part.term.as_test() == Some(&plan.test)
 }

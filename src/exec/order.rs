@@ -15,15 +15,15 @@ const WINDOWS_NS: f64 = 20_000.0;
 
 impl Run<'_> {
     pub(super) fn ordered(&self, plan: &Plan, axis: Axis, candidates: &[NodeId]) -> Vec<NodeId> {
-        let (view, mut kept) = (self.view, Vec::new());
-        for (document, bound) in self.bounds(plan, axis).iter().enumerate() {
-            let (Some(bound), range) = (*bound, view.document_range(document)) else { continue };
+        let (view, mut kept) = (self.view, Vec::with_capacity(candidates.len()));
+        for (own, bound) in sets::by_document(candidates, &view.header().documents).zip(self.bounds(plan, axis)) {
+            let Some(bound) = *bound else { continue };
             if axis == Axis::Preceding {
-                kept.extend_from_slice(sets::slice(candidates, bound + 1..range.end));
+                kept.extend_from_slice(sets::slice(own, bound + 1..NodeId::MAX));
                 continue;
             }
             // All that starts before the bound also ends before it, but for the bound's ancestors.
-            let mut before = sets::slice(candidates, range.start..bound);
+            let mut before = sets::slice(own, 0..bound);
             if !before.is_empty() {
                 for above in view.ancestors(bound).collect::<Vec<_>>().into_iter().rev() {
                     let at = before.partition_point(|&node| node < above);
@@ -34,7 +34,7 @@ impl Run<'_> {
             }
         }
         self.touch(plan, kept.len());
-        if plan.test.kinds.within(Kinds::CONTENT) {
+        if plan.subject.test.kinds.within(Kinds::CONTENT) {
             kept
         } else {
             selection::content(view, &kept, Kinds::ANY).into_owned()
@@ -51,38 +51,53 @@ impl Run<'_> {
         let by_windows = self.share * operand.estimate.list_ns > WINDOWS_NS * documents as f64
             && operand.estimate.rows * self.share > 100.0 * documents as f64;
         self.record(plan, |measure| measure.method = Some(if by_windows { "windows" } else { "scan" }));
-        let members_in = |range: Range<NodeId>| {
-            let members = if by_windows {
-                self.keep(operand, &self.selection(operand).within(self.view, range.clone()).into(), true)
-            } else {
-                self.all(operand)
-            };
-            let content = selection::content(self.view, sets::slice(&members, range), operand.term.kinds);
-            if axis == Axis::Following { content.last().copied() } else { self.first_to_end(&content) }
+        let bounds = if by_windows {
+            crate::stack::deep(|| {
+                (0..documents).map(|document| self.bound_by_windows(operand, axis, document)).collect()
+            })
+        } else {
+            let members = self.all(operand);
+            sets::by_document(&members, &self.view.header().documents)
+                .map(|own| self.bound(operand, axis, own))
+                .collect()
         };
-        let bound = |document| {
-            let mut range = self.possible_range(operand, document, by_windows);
-            let mut window = if by_windows { FIRST_WINDOW } else { NodeId::MAX };
-            let mut best = None;
-            while !range.is_empty() {
-                let length = window.min(range.len() as NodeId);
-                if axis == Axis::Following {
-                    range.end -= length;
-                    if let Some(last) = members_in(range.end..range.end + length) {
-                        return Some(last);
-                    }
-                } else {
-                    range.start += length;
-                    // A member that ends sooner still can only lie inside this one.
-                    best = members_in(range.start - length..range.start).map(|first| self.view.end(first)).or(best);
-                    range.end = best.map_or(range.end, |end: NodeId| range.end.min(end + 1));
-                }
-                window = window.saturating_mul(4);
-            }
-            best
-        };
-        let bounds = crate::stack::deep(|| (0..documents).map(bound).collect());
         cell.get_or_init(|| bounds)
+    }
+
+    fn bound(&self, operand: &Plan, axis: Axis, members: &[NodeId]) -> Option<NodeId> {
+        let content = selection::content(self.view, members, operand.term.kinds);
+        if axis == Axis::Following {
+            content.last().copied()
+        } else {
+            self.first_to_end(&content).map(|first| self.view.end(first))
+        }
+    }
+
+    fn bound_by_windows(&self, operand: &Plan, axis: Axis, document: usize) -> Option<NodeId> {
+        let bound_in = |window: Range<NodeId>| {
+            self.bound(
+                operand,
+                axis,
+                &self.keep(operand, &self.selection(operand).within(self.view, window).into(), true),
+            )
+        };
+        let (mut range, mut window, mut best) = (self.possible_range(operand, document), FIRST_WINDOW, None);
+        while !range.is_empty() {
+            let length = window.min(range.len() as NodeId);
+            if axis == Axis::Following {
+                range.end -= length;
+                if let Some(last) = bound_in(range.end..range.end + length) {
+                    return Some(last);
+                }
+            } else {
+                range.start += length;
+                // A member that ends sooner still can only lie inside this one.
+                best = bound_in(range.start - length..range.start).or(best);
+                range.end = best.map_or(range.end, |end: NodeId| range.end.min(end + 1));
+            }
+            window = window.saturating_mul(4);
+        }
+        best
     }
 
     fn first_to_end(&self, members: &[NodeId]) -> Option<NodeId> {
@@ -91,9 +106,9 @@ impl Run<'_> {
     }
 
     /// The part of a document that the plan's own order conditions leave.
-    fn possible_range(&self, plan: &Plan, document: usize, narrowed: bool) -> Range<NodeId> {
+    fn possible_range(&self, plan: &Plan, document: usize) -> Range<NodeId> {
         let mut range = self.view.document_range(document);
-        for part in plan.args.iter().filter(|_| narrowed && plan.op == Op::And) {
+        for part in plan.args.iter().filter(|_| plan.op == Op::And) {
             if let Op::Has(axis @ (Axis::Following | Axis::Preceding)) = part.op {
                 range = match self.bounds(part, axis)[document] {
                     Some(bound) if axis == Axis::Following => range.start..range.end.min(bound),

@@ -67,9 +67,7 @@ pub fn rank(view: &View, group: Group, predicate: &Expr, operands: &[Operand], c
         }
     };
     match group {
-        Group::Document => {
-            (0..view.header().documents.len()).for_each(|at| pick(sets::slice(members, view.document_range(at))))
-        }
+        Group::Document => sets::by_document(members, &view.header().documents).for_each(pick),
         Group::Siblings => {
             let families = Families::new(view, members);
             (0..families.parents.len()).for_each(|at| pick(families.family(at)));
@@ -82,7 +80,7 @@ pub fn rank(view: &View, group: Group, predicate: &Expr, operands: &[Operand], c
 /// The first or the last of each family, in one pass, if no family lies within another.
 fn family_ends(view: &View, members: &[NodeId], last: bool) -> Option<Vec<NodeId>> {
     let ups = view.ups(members);
-    ups.is_sorted().then(|| {
+    sets::is_ordered(&ups).then(|| {
         sets::filter_at(members, |at| ups.get(if last { at + 1 } else { at.wrapping_sub(1) }) != Some(&ups[at]))
     })
 }

@@ -1,65 +1,116 @@
-//! A node test resolved against one segment's labels.
+//! A subject resolved against one segment's labels.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::sets;
-use crate::node::{Kind, Kinds, Label, LabelId, Labels};
-use crate::store::{NodeId, Nodes, View};
+use smallvec::SmallVec;
 
-/// The lists of more labels than this are not merged; the column of labels is scanned instead.
+use super::sets;
+use crate::algebra::Test;
+use crate::node::{Kinds, LabelId, Labels};
+use crate::plan::Subject;
+use crate::store::{ListId, NodeId, Nodes, View};
+
+/// More lists than this are not merged; the column of labels is scanned instead.
 const MAX_MERGED: usize = 6;
 
 pub struct Selection {
     /// By label id.
     accepted: Vec<bool>,
-    /// The labels whose lists hold all the nodes, if there are few.
-    listed: Option<smallvec::SmallVec<[LabelId; MAX_MERGED]>>,
+    /// Likewise for the parents, unless their test rules out nothing here.
+    parents: Option<Vec<bool>>,
+    /// The lists that hold just its nodes.
+    lists: SmallVec<[ListId; 2]>,
     pub count: usize,
     pub is_attributes: bool,
 }
 
+fn passing(view: &View, test: &Test) -> impl Iterator<Item = usize> {
+    view.segment.by_name().candidates(test.local.as_deref()).filter(|&at| test.accepts(&view.header().labels[at]))
+}
+
 impl Selection {
-    pub fn new(view: &View, accepts: impl Fn(&Label) -> bool) -> Selection {
+    pub fn new(view: &View, subject: &Subject) -> Selection {
         let header = view.header();
-        let accepted: Vec<bool> = header.labels.iter().map(accepts).collect();
-        let labels: smallvec::SmallVec<_> =
-            (0..accepted.len() as LabelId).filter(|&id| accepted[id as usize]).collect();
-        let count = labels.iter().map(|&id| header.statistics[id as usize].nodes as usize).sum();
-        let is_attributes = labels.iter().all(|&id| header.labels[id as usize].kind == Kind::Attribute);
-        let listed = (labels.len() <= MAX_MERGED && !accepted[Labels::TEXT as usize]).then_some(labels);
-        Selection { accepted, listed, count, is_attributes }
+        let none = || vec![false; header.labels.len()];
+        let parents = subject.parent.as_ref().map(|test| {
+            let mut parents = none();
+            passing(view, test).for_each(|label| parents[label] = true);
+            parents
+        });
+        let (mut accepted, mut lists) = (none(), SmallVec::<[_; 2]>::new());
+        for label in passing(view, &subject.test) {
+            let entries = &header.statistics[label].parents;
+            let fits = |&at: &usize| parents.as_ref().is_none_or(|parents| parents[entries[at].0 as usize]);
+            let (list, before) = (|parent| ListId { label: label as LabelId, parent }, lists.len());
+            if parents.is_none() || (0..entries.len()).all(|at| fits(&at)) {
+                lists.push(list(None));
+            } else {
+                lists.extend((0..entries.len()).filter(fits).map(Some).map(list));
+            }
+            accepted[label] = lists.len() > before;
+        }
+        Selection {
+            accepted,
+            parents: parents.filter(|_| lists.iter().any(|list| list.parent.is_some())),
+            count: lists.iter().map(|&list| view.list_length(list)).sum(),
+            is_attributes: subject.test.kinds == Kinds::ATTRIBUTE,
+            lists,
+        }
     }
 
     /// Whether listing its nodes is cheap.
     pub fn is_listed(&self) -> bool {
-        self.listed.is_some()
+        self.lists.len() <= MAX_MERGED && !self.accepted[Labels::TEXT as usize]
+    }
+
+    fn only_list<'a>(&self, view: &View<'a>) -> Option<&'a Nodes> {
+        (self.lists.len() == 1 && self.is_listed()).then(|| view.list(self.lists[0]))
+    }
+
+    pub fn is_within(&self, wider: &Selection) -> bool {
+        match wider.parents {
+            None => self.lists.iter().all(|list| wider.accepted[list.label as usize]),
+            Some(_) => self.lists == wider.lists,
+        }
+    }
+
+    /// Whether it holds the parent of each of `children`.
+    pub fn has_parents_of(&self, view: &View, children: &Selection) -> bool {
+        let has_all = |list: &ListId| {
+            let entries = &view.header().statistics[list.label as usize].parents;
+            let own = list.parent.map_or(&entries[..], |at| &entries[at..=at]);
+            own.iter().all(|entry| self.accepted[entry.0 as usize])
+        };
+        self.parents.is_none() && children.is_listed() && children.lists.iter().all(has_all)
     }
 
     #[inline(always)]
     pub fn accepts(&self, view: &View, node: NodeId) -> bool {
         self.accepted[view.label_id(node) as usize]
+            && self.parents.as_ref().is_none_or(|parents| parents[view.label_id(view.up(node)) as usize])
     }
 
     pub fn list(&self, view: &View) -> Nodes {
-        match &self.listed {
-            Some(labels) => sets::union(labels.iter().map(|&label| view.postings(label)).collect()),
-            None => self.within(view, 0..view.header().nodes).into(),
+        if self.is_listed() {
+            sets::union(self.lists.iter().map(|&list| view.list(list).clone()).collect())
+        } else {
+            self.within(view, 0..view.header().nodes).into()
         }
     }
 
     pub fn within(&self, view: &View, range: Range<NodeId>) -> Vec<NodeId> {
         let mut nodes = Vec::with_capacity(self.count.min(range.len()));
-        match self.listed.as_deref() {
-            Some(&[label]) => nodes.extend_from_slice(sets::slice(&view.postings(label), range)),
-            _ => self.scan(view, range, &mut nodes),
+        match self.only_list(view) {
+            Some(list) => nodes.extend_from_slice(sets::slice(list, range)),
+            None => self.scan(view, range, &mut nodes),
         }
         nodes
     }
 
     /// Appends the selected nodes in `range`, from the column of labels.
     pub fn scan(&self, view: &View, range: Range<NodeId>, nodes: &mut Vec<NodeId>) {
-        if self.accepted.len() >= u16::MAX.into() {
+        if self.accepted.len() >= u16::MAX.into() || self.parents.is_some() {
             return nodes.extend(range.filter(|&node| self.accepts(view, node)));
         }
         view.label_runs(range, |first, labels| {
@@ -76,9 +127,11 @@ impl Selection {
     pub fn filter(&self, view: &View, nodes: &[NodeId]) -> Vec<NodeId> {
         /// Looking up one node's label costs as much as merging this many.
         const LOOKUP: usize = 32;
-        match self.listed.as_deref() {
-            Some(&[label]) if LOOKUP * nodes.len() > self.count => sets::intersect(nodes, &view.postings(label)),
-            _ => sets::in_parallel(nodes, sets::GRAIN / 2, &|part| sets::filter(part, |node| self.accepts(view, node))),
+        match (LOOKUP * nodes.len() > self.count).then(|| self.only_list(view)).flatten() {
+            Some(list) => sets::intersect(nodes, list),
+            None => {
+                sets::in_parallel(nodes, sets::LOOKUP_NS, &|part| sets::filter(part, |node| self.accepts(view, node)))
+            }
         }
     }
 }

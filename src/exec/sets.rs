@@ -2,35 +2,25 @@
 
 use std::ops::Range;
 
-use crate::store::{NodeId, Nodes, seek};
+use crate::cores;
+use crate::store::{NodeId, Nodes, ranks, seek};
 
-/// The least work that a thread is given, in cheap steps.
-pub const GRAIN: usize = 20_000;
-/// A sleeping core can take half a millisecond to wake, so less work than this is not shared.
-const MIN_GRAINS: usize = 8;
+/// What one node costs in a join, and in a lookup in a column.
+pub const JOIN_NS: f64 = 2.0;
+pub const LOOKUP_NS: f64 = 3.0;
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
     &list[start..seek(list, start, range.end)]
 }
 
-/// Runs `work` on parts of at least `grain` nodes, on all cores, and strings the results together.
-pub fn in_parallel(nodes: &[NodeId], grain: usize, work: &(impl Fn(&[NodeId]) -> Vec<NodeId> + Sync)) -> Vec<NodeId> {
-    if nodes.len() < MIN_GRAINS * grain.max(1) {
-        return work(nodes);
+/// Runs `work` on the nodes, in parts on all cores if they take long enough at `each_ns`, and strings the results
+/// together.
+pub fn in_parallel(nodes: &[NodeId], each_ns: f64, work: &(dyn Fn(&[NodeId]) -> Vec<NodeId> + Sync)) -> Vec<NodeId> {
+    match cores::jobs_for(each_ns * nodes.len() as f64) {
+        1 => work(nodes),
+        jobs => cores::map(&nodes.chunks(nodes.len().div_ceil(jobs)).collect::<Vec<_>>(), |part| work(part)).concat(),
     }
-    let parts = rayon::current_num_threads().min(nodes.len() / grain.max(1));
-    let mut results = vec![Vec::new(); parts];
-    // The caller takes a part itself, rather than sleep until the pool has woken.
-    rayon::in_place_scope(|scope| {
-        let mut jobs = nodes.chunks(nodes.len().div_ceil(parts)).zip(&mut results);
-        let own = jobs.next();
-        jobs.for_each(|(part, result)| scope.spawn(move |_| *result = work(part)));
-        own.into_iter().for_each(|(part, result)| *result = work(part));
-    });
-    let mut all = std::mem::take(&mut results[0]);
-    results[1..].iter().for_each(|more| all.extend_from_slice(more));
-    all
 }
 
 /// The entries at the positions that `keeps`, without a branch on the outcome, which could not be predicted.
@@ -89,15 +79,25 @@ fn bits(nodes: &[NodeId], first: NodeId, last: NodeId) -> Vec<u64> {
     words
 }
 
-/// The entries of `nodes` whose key, at the same position, is a member. `keys` are nearly in order.
+/// Whether no entry is less than the one before it. Unlike `is_sorted`, this compiles to vector instructions.
+pub fn is_ordered(nodes: &[NodeId]) -> bool {
+    nodes.iter().zip(nodes.iter().skip(1)).fold(true, |ordered, (a, b)| ordered & (a <= b))
+}
+
+/// The entries of `nodes` whose key, at the same position, is among the sorted `members`. Keys are nearly in order.
 pub fn filter_by_key(nodes: &[NodeId], keys: &[NodeId], members: &[NodeId]) -> Vec<NodeId> {
     let (Some(&first), Some(&last)) = (members.first(), members.last()) else { return Vec::new() };
-    // Each search waits for the one before it, so a bitmap wins unless making it takes longer than all of them.
-    if members.len() + (last - first) as usize / 256 > 5 * nodes.len() {
+    // Searches win where making a bitmap would take longer than all of them.
+    let (keys, bitmap_cost) = (&keys[..nodes.len()], members.len() + (last - first) as usize / 256);
+    if bitmap_cost > 2 * nodes.len() && is_ordered(keys) {
+        let ranks = ranks(members, keys, false);
+        return filter_at(nodes, |at| members[(ranks[at] as usize).min(members.len() - 1)] == keys[at]);
+    }
+    if bitmap_cost > 5 * nodes.len() {
         let mut cursor = Cursor::new(members);
         return filter_at(nodes, |at| cursor.find(keys[at]).is_some());
     }
-    let (words, keys) = (bits(members, first, last), &keys[..nodes.len()]);
+    let words = bits(members, first, last);
     filter_at(nodes, |at| {
         let bit = keys[at].wrapping_sub(first) as usize;
         words[(bit / 64).min(words.len() - 1)] >> (bit % 64) & 1 == 1
@@ -130,14 +130,18 @@ pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
     filter_by_key(short, short, long)
 }
 
-/// `removed` is a subset of `nodes`, so one step along it is always enough.
+/// `removed` is a subset of `nodes`.
 pub fn subtract(nodes: &[NodeId], removed: &[NodeId]) -> Vec<NodeId> {
-    let mut at = 0;
-    filter(nodes, |node| {
-        let is_removed = removed.get(at) == Some(&node);
-        at += usize::from(is_removed);
-        !is_removed
-    })
+    let mut stays = vec![true; nodes.len() + 1];
+    ranks(nodes, removed, false).into_iter().for_each(|at| stays[at as usize] = false);
+    filter_at(nodes, |at| stays[at])
+}
+
+/// A set's nodes in each document, given the document nodes.
+pub fn by_document<'n>(nodes: &'n [NodeId], documents: &[NodeId]) -> impl Iterator<Item = &'n [NodeId]> + use<'n> {
+    let starts = ranks(nodes, documents, false);
+    (0..starts.len())
+        .map(move |at| &nodes[starts[at] as usize..starts.get(at + 1).map_or(nodes.len(), |&end| end as usize)])
 }
 
 pub fn union(mut lists: Vec<Nodes>) -> Nodes {

@@ -1,10 +1,10 @@
 //! The sibling axes. Of each parent, only the last member, or the first, counts; wildcard steps move that bound.
 
 use super::joins::{Joined, lifted, narrowed};
-use super::sets::{self, GRAIN};
+use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kind;
-use crate::store::{NodeId, View};
+use crate::store::{NodeId, View, ranks};
 
 /// With this many members to a candidate, the candidates' parents are found first.
 const SKEW: usize = 12;
@@ -30,13 +30,23 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             .unzip();
     }
     let candidates = narrowed(view, candidates, &parents);
-    let beside = |part: &[NodeId]| {
-        let (ups, mut cursor) = (view.ups(part), sets::Cursor::new(&parents));
-        sets::filter_at(part, |at| {
-            cursor.find(ups[at]).is_some_and(|own| if later { part[at] < bounds[own] } else { part[at] > bounds[own] })
-        })
-    };
-    (sets::in_parallel(&candidates, GRAIN, &beside), candidates.len())
+    let ups = view.ups(&candidates);
+    if !(sets::is_ordered(&ups) && sets::is_ordered(&bounds)) {
+        let mut cursor = sets::Cursor::new(&parents);
+        let is_beside = |node, bound| if later { node < bound } else { node > bound };
+        let kept = sets::filter_at(&candidates, |at| {
+            cursor.find(ups[at]).is_some_and(|own| is_beside(candidates[at], bounds[own]))
+        });
+        return (kept, candidates.len());
+    }
+    // Each family is one run of the candidates, and its bound cuts that in two.
+    let (mut kept, cuts) = (Vec::with_capacity(candidates.len()), ranks(&candidates, &bounds, !later));
+    for ((start, end), cut) in ranks(&ups, &parents, false).into_iter().zip(ranks(&ups, &parents, true)).zip(cuts) {
+        let (before, after) =
+            candidates[start as usize..end as usize].split_at((cut.clamp(start, end) - start) as usize);
+        kept.extend_from_slice(if later { before } else { after });
+    }
+    (kept, candidates.len())
 }
 
 /// The element so many places before `bound`, or after it.

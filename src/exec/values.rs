@@ -7,14 +7,26 @@ use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
-use crate::store::{NodeId, Strings, Texts, View, each_run, seek};
+use crate::store::{Dictionary, NodeId, Texts, View, seek};
 
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
-    if let Some(kept) = view.strings(candidates).and_then(|strings| filter_copied(strings, candidates, test)) {
-        return kept;
+    if let Some((codes, dictionary)) = view.coded(candidates) {
+        let value = |code| dictionary.get(code);
+        return match test {
+            ValueTest::Equals(text) => filter_coded(candidates, &codes, dictionary, |code| *value(code) == **text),
+            ValueTest::Compare(comparison, bound) => {
+                let numbers = dictionary.numbers();
+                filter_coded(candidates, &codes, dictionary, |code| comparison.holds(numbers[code], bound.0))
+            }
+            ValueTest::Contains(text) if dictionary.len() < 8 * candidates.len() => {
+                let accepted = search(dictionary, text);
+                sets::filter_at(candidates, |at| accepted[codes[at] as usize])
+            }
+            _ => filter_coded(candidates, &codes, dictionary, |code| test.accepts(value(code))),
+        };
     }
     let is_search = matches!(test, ValueTest::Contains(_) | ValueTest::Matches(_));
-    sets::in_parallel(candidates, if is_search { 512 } else { 2048 }, &|nodes| {
+    sets::in_parallel(candidates, if is_search { 100.0 } else { 20.0 }, &|nodes| {
         let mut texts = Texts::new(view, kinds);
         match test {
             ValueTest::Equals(text) => sets::filter(nodes, |node| *texts.value_up_to(node, text.len()) == **text),
@@ -37,40 +49,32 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
     })
 }
 
-/// `None` if some candidate has another label.
-fn filter_copied(strings: &Strings, candidates: &[NodeId], test: &ValueTest) -> Option<Vec<NodeId>> {
-    let Strings { nodes, starts, bytes } = strings;
-    let positions = positions(nodes, candidates)?;
-    let range = |at: usize| starts[positions[at] as usize] as usize..starts[positions[at] as usize + 1] as usize;
-    Some(match test {
-        ValueTest::Equals(text) => sets::filter_at(candidates, |at| {
-            range(at).len() == text.len() && bytes.as_bytes()[range(at)] == *text.as_bytes()
-        }),
-        // One pass finds the needle in all values; `next` is where it next starts.
-        ValueTest::Contains(text) => {
-            let (needle, mut next) = (Finder::new(&**text), None);
-            sets::filter_at(candidates, |at| {
-                let own = range(at);
-                if next.is_none_or(|next| next < own.start) {
-                    next = Some(
-                        needle.find(&bytes.as_bytes()[own.start..]).map_or(bytes.len() + 1, |found| own.start + found),
-                    );
-                }
-                next.is_some_and(|next| next + text.len() <= own.end)
-            })
-        }
-        _ => sets::in_parallel(candidates, 4096, &|part| {
-            let first = candidates.partition_point(|&node| node < part[0]);
-            sets::filter_at(part, |at| test.accepts(strings.get(positions[first + at])))
-        }),
-    })
+/// The candidates whose codes are accepted. Where values repeat, each is decided once.
+fn filter_coded(
+    candidates: &[NodeId],
+    codes: &[u32],
+    dictionary: &Dictionary,
+    accepts: impl Fn(usize) -> bool,
+) -> Vec<NodeId> {
+    if candidates.len() < 2 * dictionary.len() {
+        return sets::filter_at(candidates, |at| accepts(codes[at] as usize));
+    }
+    let accepted: Vec<bool> = (0..dictionary.len()).map(accepts).collect();
+    sets::filter_at(candidates, |at| accepted[codes[at] as usize])
 }
 
-/// Where each candidate is in `list`.
-fn positions(list: &[NodeId], candidates: &[NodeId]) -> Option<Vec<u32>> {
-    let mut positions = Vec::with_capacity(candidates.len());
-    each_run(list, candidates, |run| positions.extend(run.unwrap_or_default().map(|at| at as u32)));
-    (positions.len() == candidates.len()).then_some(positions)
+/// For each value, whether it holds the text, by one search through all.
+fn search(dictionary: &Dictionary, text: &str) -> Vec<bool> {
+    let (Dictionary { starts, bytes, .. }, needle) = (dictionary, Finder::new(text));
+    let (mut accepted, mut code) = (vec![text.is_empty(); dictionary.len()], 0);
+    while !text.is_empty()
+        && let Some(found) = needle.find(&bytes.as_bytes()[starts[code] as usize..])
+    {
+        let start = starts[code] + found as u32;
+        code = seek(starts, code, start + 1);
+        accepted[code - 1] = start as usize + text.len() <= starts[code] as usize;
+    }
+    accepted
 }
 
 pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {
@@ -92,9 +96,9 @@ pub fn join(view: &View, candidates: &[NodeId], comparison: Comparison, members:
         (own, rest) = rest.split_at(seek(rest, 1, range.end));
         let summary = Summary::new(&mut texts, own.iter().copied());
         let own = sets::slice(candidates, range);
-        kept.extend(match view.strings(own).and_then(|strings| Some((strings, positions(&strings.nodes, own)?))) {
-            Some((strings, positions)) => {
-                sets::filter_at(own, |at| summary.matches_text(strings.get(positions[at]), comparison))
+        kept.extend(match view.coded(own) {
+            Some((codes, values)) => {
+                filter_coded(own, &codes, values, |code| summary.matches_text(values.get(code), comparison))
             }
             None => sets::filter(own, |node| summary.matches_text(texts.value(node), comparison)),
         });

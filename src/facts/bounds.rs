@@ -56,8 +56,8 @@ impl Facts {
             Op::Empty => some_of(self.none()),
             Op::Test(test) => {
                 let mut bounds = some_of(self.none());
-                for (id, own) in self.types.iter().enumerate() {
-                    match own.passes(test) {
+                for id in self.by_name.candidates(test.local.as_deref()) {
+                    match self.types[id].passes(test) {
                         Some(false) => continue,
                         Some(true) => bounds.entire.insert(id),
                         None => {}

@@ -24,7 +24,7 @@ pub use relations::lost;
 pub use route::Route;
 
 use crate::algebra::{Space, Test};
-use crate::node::{Kind, Kinds};
+use crate::node::{ByName, Kind, Kinds};
 use crate::schema::{Base, Dialect, Filler, Grammar, Name, Particle, Simple, Type, Values};
 
 pub type Types = FixedBitSet;
@@ -62,10 +62,14 @@ struct Owned {
 pub struct Facts {
     pub grammars: Vec<Grammar>,
     pub types: Vec<NodeType>,
+    by_name: ByName,
     children: Vec<Types>,
     parents: Vec<Types>,
     /// The types whose values are restricted.
     restricted: Vec<usize>,
+    /// For each type that has been asked about: those that can lie inside it, and those that it can lie in.
+    below: Box<[OnceLock<Types>]>,
+    above: Box<[OnceLock<Types>]>,
     later_siblings: OnceLock<Vec<Types>>,
     models: Mutex<Arc<models::Models>>,
 }
@@ -141,6 +145,9 @@ impl Facts {
         let restricted = (0..types.len()).filter(|&id| types[id].values != Values::Any).collect();
         Facts {
             grammars,
+            by_name: types.iter().map(|own| own.name.local.as_deref()).collect(),
+            below: vec![OnceLock::new(); types.len()].into(),
+            above: vec![OnceLock::new(); types.len()].into(),
             types,
             children,
             parents,
@@ -186,16 +193,25 @@ impl Facts {
 
     /// The types that can lie properly inside one of these.
     pub fn below(&self, types: &Types) -> Types {
-        self.closure(&self.children, types, None)
+        self.reach(&self.children, &self.below, types)
     }
 
     pub fn above(&self, types: &Types) -> Types {
-        self.closure(&self.parents, types, None)
+        self.reach(&self.parents, &self.above, types)
     }
 
     /// The types that can lie inside one of these with nothing of the `barrier` strictly between.
     pub fn below_until(&self, types: &Types, barrier: &Types) -> Types {
         self.closure(&self.children, types, Some(barrier))
+    }
+
+    fn reach(&self, edges: &[Types], known: &[OnceLock<Types>], starts: &Types) -> Types {
+        match starts.minimum() {
+            Some(only) if starts.maximum() == Some(only) => {
+                known[only].get_or_init(|| self.closure(edges, starts, None)).clone()
+            }
+            _ => self.closure(edges, starts, None),
+        }
     }
 
     fn step(&self, edges: &[Types], types: &Types) -> Types {

@@ -8,8 +8,11 @@ use smallvec::SmallVec;
 
 use super::Planner;
 use crate::algebra::{Op, Term};
-use crate::facts::{Bounds, Facts};
+use crate::facts::{Bounds, Facts, Types};
 use crate::stack::deep;
+
+/// Tables start with room for so many terms.
+pub const USUAL_TERMS: usize = 48;
 
 /// `op` is a position in `TypeBounds::ops`, so that users' strings live no longer than their query.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -70,12 +73,19 @@ pub struct Graph<'f> {
     classes: FxHashMap<Term, Id>,
     /// Terms that have given way to a better one.
     retired: Vec<Term>,
+    /// Terms that have an alternative, or are one.
+    rivals: Vec<Term>,
 }
 
 impl<'f> Graph<'f> {
     pub fn new(facts: &'f Facts) -> Graph<'f> {
-        let (op_numbers, classes, retired) = Default::default();
-        Graph { egraph: EGraph::new(TypeBounds { facts, ops: Vec::new() }), op_numbers, classes, retired }
+        Graph {
+            egraph: EGraph::new(TypeBounds { facts, ops: Vec::new() }),
+            op_numbers: FxHashMap::with_capacity_and_hasher(USUAL_TERMS / 2, Default::default()),
+            classes: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
+            retired: Vec::new(),
+            rivals: Vec::new(),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -101,19 +111,33 @@ impl<'f> Graph<'f> {
         id
     }
 
-    /// A guard's intersection is of no interest as a term, so it is not added.
-    pub fn bounds(&mut self, term: &Term) -> Bounds {
-        let classes: SmallVec<[_; 8]> = term.conjuncts().iter().map(|part| self.class(part)).collect();
-        self.egraph
-            .analysis
-            .facts
-            .bounds(&Op::And, &classes.iter().map(|&id| &self.egraph[id].data).collect::<SmallVec<[_; 8]>>())
+    /// One of a term's bounds. A guard's intersection is of no interest as a term, so it is not added.
+    fn bound(&mut self, term: &Term, which: fn(&Bounds) -> &Types) -> Types {
+        let first = self.class(&term.conjuncts()[0]);
+        let mut types = which(&self.egraph[first].data).clone();
+        for part in &term.conjuncts()[1..] {
+            let class = self.class(part);
+            types.intersect_with(which(&self.egraph[class].data));
+        }
+        types
+    }
+
+    pub fn may(&mut self, term: &Term) -> Types {
+        self.bound(term, |bounds| &bounds.may)
+    }
+
+    pub fn entire(&mut self, term: &Term) -> Types {
+        self.bound(term, |bounds| &bounds.entire)
     }
 
     pub fn unite(&mut self, before: &Term, after: &Term, retires: bool) {
         let (a, b) = (self.class(before), self.class(after));
         self.egraph.union(a, b);
-        self.retired.extend(retires.then(|| before.clone()));
+        if retires {
+            self.retired.push(before.clone());
+        } else {
+            self.rivals.extend([before.clone(), after.clone()]);
+        }
     }
 
     fn rebuild(&mut self) {
@@ -124,8 +148,9 @@ impl<'f> Graph<'f> {
     pub fn extract(&mut self, root: &Term, planner: Planner) -> Term {
         let root = self.class(root);
         self.rebuild();
-        let retired = std::mem::take(&mut self.retired).iter().map(|term| self.node(term)).collect();
-        let costs = Costs { ops: &self.egraph.analysis.ops, retired, planner };
+        let [retired, rivals] =
+            [self.retired.clone(), self.rivals.clone()].map(|terms| terms.iter().map(|term| self.node(term)).collect());
+        let costs = Costs { ops: &self.egraph.analysis.ops, retired, rivals, planner };
         Extractor::new(&self.egraph, costs).find_best_cost(root).term
     }
 
@@ -169,6 +194,7 @@ impl<'f> Graph<'f> {
 struct Costs<'a> {
     ops: &'a [Op],
     retired: FxHashSet<Node>,
+    rivals: FxHashSet<Node>,
     planner: Planner<'a>,
 }
 
@@ -176,6 +202,7 @@ struct Costs<'a> {
 #[derive(Debug, Clone)]
 struct Cost {
     retired_nodes: usize,
+    /// Only rivals need a plan. Any other term costs what its operands do, so that it follows their changes.
     list_ns: f64,
     term: Term,
 }
@@ -201,10 +228,15 @@ impl CostFunction<Node> for Costs<'_> {
         let retired_nodes = args
             .iter()
             .fold(usize::from(self.retired.contains(node)), |sum, arg| sum.saturating_add(arg.retired_nodes));
+        let operands_ns = args.iter().map(|arg| arg.list_ns).sum();
         let mut args: Vec<Term> = args.into_iter().map(|arg| arg.term).collect();
         let term =
             if self.ops[node.op] == Op::Path { args.remove(0) } else { Term::new(self.ops[node.op].clone(), args) };
-        let list_ns = if retired_nodes > 0 { 0.0 } else { self.planner.plan(&term).estimate.list_ns };
+        let list_ns = if retired_nodes == 0 && self.rivals.contains(node) {
+            self.planner.plan(&term).estimate.list_ns
+        } else {
+            operands_ns
+        };
         Cost { retired_nodes, list_ns, term }
     }
 }

@@ -25,9 +25,10 @@ pub use statistics::Statistics;
 
 use crate::algebra::{Index, Op, Term};
 use crate::facts::{Facts, Types};
+use crate::plan::Plan;
 use crate::stack::deep;
 use crate::syntax::Scope;
-use rewriter::Rewriter;
+use rewriter::{ProofSteps, Rewriter};
 use rules::Tag;
 
 /// Extraction passes over the whole e-graph once for each level of a term, so larger terms are left as they are.
@@ -52,34 +53,16 @@ pub struct Setting<'a> {
     pub indices: &'a [Arc<Index>],
     pub scope: Scope<'a>,
     pub target: Target,
-    /// The decision procedure's steps for the whole query: for showing that it is empty, and for all other proofs.
-    pub proof_steps: ProofSteps,
+    pub effort: Effort,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub struct ProofSteps {
-    pub emptiness: u64,
-    pub conditions: u64,
-}
-
-impl ProofSteps {
+/// How many steps the decision procedure gets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
     /// For a result that people read, or that runs elsewhere.
-    pub const AMPLE: ProofSteps = ProofSteps { emptiness: 60_000, conditions: 20_000 };
-
-    /// A small share of what running the term will cost.
-    pub fn worth_it(term: &Term, statistics: &Statistics) -> ProofSteps {
-        /// A step takes about as long as joining this many nodes, and a proof that fails takes tens of steps.
-        const NODES_PER_STEP: f64 = 200.0;
-        let named = term.subterms().filter_map(Term::as_test).filter(|test| test.is_named());
-        let affordable = (named.map(|test| statistics.of(test).nodes).sum::<f64>() / NODES_PER_STEP) as u64;
-        let share = |part: u64, least: u64, most: u64| {
-            Some(affordable / part).filter(|&steps| steps >= least).map_or(0, |steps| steps.min(most))
-        };
-        ProofSteps {
-            emptiness: share(5, 100, Self::AMPLE.emptiness),
-            conditions: share(20, 1000, Self::AMPLE.conditions),
-        }
-    }
+    Ample,
+    /// A small share of what the best plan without proofs would cost.
+    AsPays,
 }
 
 /// One use of a rule.
@@ -97,6 +80,8 @@ pub struct Outcome {
     pub firings: Vec<Firing>,
     /// No budget ended the search.
     pub complete: bool,
+    /// The term's plan, if the search has made it.
+    pub plan: Option<Arc<Plan>>,
 }
 
 impl Outcome {
@@ -120,7 +105,10 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
     let mut rewriter = Rewriter::new(term, setting);
     // A namespace node has no type, so no fact speaks of it.
     if term.size > MAX_TERM_SIZE || term.uses_namespace_axis() {
-        return (Outcome { term: term.clone(), firings: Vec::new(), complete: term.size <= MAX_TERM_SIZE }, rewriter);
+        return (
+            Outcome { term: term.clone(), firings: Vec::new(), complete: term.size <= MAX_TERM_SIZE, plan: None },
+            rewriter,
+        );
     }
     let mark = |set: &Term| Term::raw(Op::Path, vec![set.clone()]);
     let marked = if matches!(term.op, Op::Scalar(_)) {
@@ -128,16 +116,16 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
     } else {
         mark(term)
     };
-    let mut best = rewriter.normalize(
-        &marked,
-        if setting.target == Target::Walker { &[Tag::Simplify] } else { &[Tag::Simplify, Tag::Join] },
-    );
-    if setting.target == Target::Walker {
-        best = rewriter.normalize(&best, &[Tag::Walk]);
-    } else if !setting.indices.is_empty() && rewriter.explore(&best) {
-        best = rewriter.graph.extract(&best, Planner::new(setting.statistics, true));
+    let tags: &[Tag] = if setting.target == Target::Walker { &[Tag::Simplify] } else { &[Tag::Simplify, Tag::Join] };
+    let simple = rewriter.normalize(&marked, tags);
+    let (mut term, mut plan) = (best_form(&mut rewriter, &simple), None);
+    if setting.effort == Effort::AsPays {
+        let unproved = Planner::new(setting.statistics, true).finish(&term);
+        match rewriter.prove(&simple, tags, ProofSteps::worth(unproved.estimate.list_ns)) {
+            Some(simpler) => term = best_form(&mut rewriter, &simpler),
+            None => plan = Some(unproved),
+        }
     }
-    let term = unmarked(&best);
     let mut firings = std::mem::take(&mut rewriter.firings);
     let reads = |term: &Term| term.subterms().filter(|own| matches!(own.op, Op::Read(..))).cloned().collect::<Vec<_>>();
     // Of the alternatives, only the first to offer each index that was chosen is part of the story.
@@ -149,7 +137,19 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
             _ => true,
         }
     });
-    (Outcome { term, firings, complete: rewriter.is_within_budget() }, rewriter)
+    (Outcome { term, firings, complete: rewriter.is_within_budget(), plan }, rewriter)
+}
+
+/// Stages 2 and 3.
+fn best_form(rewriter: &mut Rewriter, simple: &Term) -> Term {
+    let setting = rewriter.setting;
+    if setting.target == Target::Walker {
+        unmarked(&rewriter.normalize(simple, &[Tag::Walk]))
+    } else if !setting.indices.is_empty() && rewriter.explore(simple) {
+        rewriter.graph.extract(simple, Planner::new(setting.statistics, true))
+    } else {
+        unmarked(simple)
+    }
 }
 
 fn unmarked(term: &Term) -> Term {

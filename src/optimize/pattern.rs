@@ -14,9 +14,11 @@ pub enum Pattern {
     Node(Op, Vec<Pattern>),
 }
 
+pub const MAX_VARIABLES: usize = 5;
+
 #[derive(Clone, Default)]
 pub struct Bindings {
-    terms: SmallVec<[Option<Term>; 6]>,
+    terms: [Option<Term>; MAX_VARIABLES],
     axis: Option<Axis>,
 }
 
@@ -26,7 +28,6 @@ type Found<'a> = &'a mut dyn FnMut(&Bindings) -> bool;
 impl Bindings {
     pub fn with(&self, variable: usize, term: Term) -> Bindings {
         let mut more = self.clone();
-        more.terms.resize(more.terms.len().max(variable + 1), None);
         more.terms[variable] = Some(term);
         more
     }
@@ -36,7 +37,47 @@ impl Bindings {
     }
 }
 
+/// A bit for the kind of a term's operator, and one for that of each operand: a sieve for rules that costs one test.
+#[derive(Debug, Clone, Copy)]
+pub struct Outline(u64);
+
+impl Outline {
+    const RELATION: u64 = 1;
+
+    fn bits(op: &Op) -> u64 {
+        match op {
+            Op::And => 2,
+            Op::Or => 4,
+            Op::Not => 8,
+            Op::Path => 16,
+            Op::Has(axis) => Self::RELATION | 32 << *axis as u32,
+            _ => 0,
+        }
+    }
+
+    pub fn of(term: &Term) -> Outline {
+        Outline(term.args.iter().fold(Self::bits(&term.op) << 32, |bits, arg| bits | Self::bits(&arg.op)))
+    }
+
+    pub fn has(self, wanted: Outline) -> bool {
+        self.0 & wanted.0 == wanted.0
+    }
+}
+
 impl Pattern {
+    /// What the outline of a term must have for this to match it at the top.
+    pub fn outline(&self) -> Outline {
+        let operand = |pattern: &Pattern| match pattern {
+            Pattern::Variable(_) | Pattern::Node(Op::And, _) => 0,
+            Pattern::AnyRelation(_) => Outline::RELATION,
+            Pattern::Node(op, _) => Outline::bits(op),
+        };
+        Outline(match self {
+            Pattern::Node(op, args) => args.iter().fold(Outline::bits(op) << 32, |bits, arg| bits | operand(arg)),
+            _ => operand(self) << 32,
+        })
+    }
+
     pub fn build(&self, bindings: &Bindings) -> Term {
         match self {
             Pattern::Variable(variable) => bindings.terms[*variable].clone().expect("checked when the rule was loaded"),
@@ -56,10 +97,11 @@ impl Pattern {
                 parts.iter().all(|part| term.conjuncts().iter().any(|own| part.might_match(own)))
             }
             Pattern::Node(Op::Or, parts) => {
-                term.op == Op::Or && parts.iter().all(|part| term.args.iter().any(|own| part.might_match(own)))
+                matches!(term.op, Op::Or) && parts.iter().all(|part| term.args.iter().any(|own| part.might_match(own)))
             }
             Pattern::Node(op, args) => {
-                *op == term.op && args.iter().zip(&term.args).all(|(arg, own)| arg.might_match(own))
+                Outline::bits(op) == Outline::bits(&term.op)
+                    && args.iter().zip(&term.args).all(|(arg, own)| arg.might_match(own))
             }
         }
     }
@@ -67,8 +109,8 @@ impl Pattern {
     /// Calls `found` for each match until it returns true. Inside a pattern, a lone term counts as an `And`.
     pub fn search(&self, term: &Term, is_top: bool, bindings: &Bindings, found: Found) -> bool {
         match self {
-            Pattern::Variable(variable) => match bindings.terms.get(*variable) {
-                Some(Some(bound)) => is_same_set(bound, term) && found(bindings),
+            Pattern::Variable(variable) => match &bindings.terms[*variable] {
+                Some(bound) => is_same_set(bound, term) && found(bindings),
                 _ => found(&bindings.with(*variable, term.clone())),
             },
             Pattern::AnyRelation(operand) => match term.op {
@@ -121,8 +163,12 @@ impl<'a> Operands<'a> {
     ) -> bool {
         let is_taken = |taken: &[&Term], operand: &Term| taken.iter().any(|own| std::ptr::eq(*own, operand));
         let Some((single, others)) = singles.split_first() else {
-            let left = self.all.iter().filter(|operand| !is_taken(taken, operand)).cloned();
-            let rest = if *self.op == Op::And { Term::and(left) } else { Term::or(left) };
+            let mut left = self.all.iter().filter(|operand| !is_taken(taken, operand)).cloned();
+            let rest = match self.op {
+                _ if self.all.len() == taken.len() + 1 => left.next().expect("one operand is left"),
+                Op::And => Term::and(left),
+                _ => Term::or(left),
+            };
             return self.rest.search(&rest, false, bindings, found);
         };
         self.by_size.iter().any(|&operand| {

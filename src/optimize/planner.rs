@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::statistics::{Population, Statistics};
 use crate::algebra::{Axis, Op, Term, Test, ValueTest};
 use crate::node::Kinds;
-use crate::plan::{Estimate, Plan};
+use crate::plan::{Estimate, Plan, Subject};
 use crate::stack::deep;
 
 const OPERATOR_NS: f64 = 200.0;
@@ -30,15 +30,14 @@ pub struct Planner<'a> {
     statistics: &'a Statistics,
     /// If false, conditions stay in their written order, and every operand is evaluated whole.
     arranges: bool,
-    plans: FxHashMap<(Term, Test), Arc<Plan>>,
-    populations: FxHashMap<Test, Population>,
+    plans: FxHashMap<(Term, Subject), Arc<Plan>>,
     shared: FxHashSet<Term>,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(statistics: &'a Statistics, arranges: bool) -> Planner<'a> {
-        let (plans, populations, shared) = Default::default();
-        Planner { statistics, arranges, plans, populations, shared }
+        let (plans, shared) = Default::default();
+        Planner { statistics, arranges, plans, shared }
     }
 
     /// The plan to run.
@@ -53,35 +52,48 @@ impl<'a> Planner<'a> {
 
     /// The plan of a set.
     pub fn plan(&mut self, term: &Term) -> Arc<Plan> {
-        self.among(term, &Test::of_kinds(term.kinds))
+        self.among(term, &Test::of_kinds(term.kinds).into())
     }
 
-    fn population(&mut self, test: &Test) -> Population {
-        self.populations.entry(test.clone()).or_insert_with(|| self.statistics.of(test)).clone()
+    /// What a term is evaluated among, if only the nodes of `context` matter.
+    fn subject(&self, term: &Term, context: &Subject, shared: bool) -> Subject {
+        let test = match term.own_test() {
+            Some(own) => own.clone(),
+            None if shared || term.is_base() => Test::of_kinds(term.kinds),
+            None => return context.clone(),
+        };
+        // These list their members by means of their own, whatever the context.
+        let is_whole = shared || (term.is_base() && term.as_test().is_none());
+        let parent = term.parent_test().or(context.parent.as_ref().filter(|_| !is_whole));
+        Subject { parent: parent.filter(|_| self.arranges && test.local.is_some()).cloned(), test }
     }
 
-    /// The plan of a term that is tried on nodes that pass `subject`.
-    fn among(&mut self, term: &Term, subject: &Test) -> Arc<Plan> {
+    /// The plan of a term, for the nodes of `context`.
+    fn among(&mut self, term: &Term, context: &Subject) -> Arc<Plan> {
         let shared = self.shared.contains(term);
-        let test = term
-            .own_test()
-            .cloned()
-            .unwrap_or_else(|| if shared || term.is_base() { Test::of_kinds(term.kinds) } else { subject.clone() });
-        let key = (term.clone(), test);
+        let key = (term.clone(), self.subject(term, context, shared));
         if let Some(plan) = self.plans.get(&key) {
             return plan.clone();
         }
-        let test = &key.1;
+        let subject = &key.1;
         let (op, between, operands) =
             if self.arranges { without_wildcards(term) } else { (term.op.clone(), 0, &term.args[..]) };
-        let inherits = matches!(op, Op::And | Op::Not) || (op == Op::Or && !term.is_base());
-        let mut args: Vec<_> =
-            operands.iter().map(|arg| deep(|| if inherits { self.among(arg, test) } else { self.plan(arg) })).collect();
-        let population = self.population(test);
+        let mut operand = |arg: &Term| match op {
+            Op::And | Op::Not => self.among(arg, subject),
+            Op::Or if !term.is_base() => self.among(arg, subject),
+            Op::Has(Axis::Child) | Op::Count { .. }
+                if between == 0 && subject.test.is_narrow() && arg.own_test().is_some() =>
+            {
+                self.among(arg, &Subject { test: Test::of_kinds(arg.kinds), parent: Some(subject.test.clone()) })
+            }
+            _ => self.plan(arg),
+        };
+        let mut args: Vec<_> = operands.iter().map(|arg| deep(|| operand(arg))).collect();
+        let population = self.statistics.of(subject);
         let mut estimate = if op == Op::And {
-            self.intersection(&mut args, test, &population)
+            self.intersection(&mut args, subject, &population)
         } else {
-            self.estimate(&op, between, &args, test, &population)
+            self.estimate(&op, between, &args, subject, &population)
         };
         if !self.arranges {
             (estimate.probe_ns, estimate.list_ns) = (f64::MAX, 0.0);
@@ -92,7 +104,7 @@ impl<'a> Planner<'a> {
             op,
             args,
             between,
-            test: test.clone(),
+            subject: subject.clone(),
             shared,
             estimate,
         });
@@ -123,24 +135,19 @@ impl<'a> Planner<'a> {
     }
 
     fn listing(&self, test: &Test, population: &Population) -> f64 {
-        OPERATOR_NS
-            + if test.local.is_some() || test.kinds == Kinds::DOCUMENT {
-                population.nodes * LIST_NS
-            } else {
-                self.statistics.total() * LABEL_NS
-            }
+        OPERATOR_NS + if test.is_narrow() { population.nodes * LIST_NS } else { self.statistics.total() * LABEL_NS }
     }
 
     /// Puts first the part to start from, and then always the part that discards most for its cost.
-    fn intersection(&mut self, parts: &mut [Arc<Plan>], test: &Test, population: &Population) -> Estimate {
-        let is_own_test = |part: &Plan| part.term.as_test() == Some(test);
+    fn intersection(&self, parts: &mut [Arc<Plan>], subject: &Subject, population: &Population) -> Estimate {
+        let (test, is_implied) = (&subject.test, |part: &Plan| subject.implies(&part.term));
         let start = parts
             .iter()
             .enumerate()
-            .filter(|(_, part)| part.term.is_base() && (part.term.as_test().is_none() || is_own_test(part)));
+            .filter(|(_, part)| part.term.is_base() && (part.term.as_test().is_none() || is_implied(part)));
         let start = start.min_by(|(_, a), (_, b)| {
-            (is_own_test(a), a.estimate.rows)
-                .partial_cmp(&(is_own_test(b), b.estimate.rows))
+            (is_implied(a), a.estimate.rows)
+                .partial_cmp(&(is_implied(b), b.estimate.rows))
                 .unwrap_or(std::cmp::Ordering::Equal)
         });
         let start = start.map(|(at, _)| at).inspect(|&at| parts[..=at].rotate_right(1)).is_some();
@@ -150,30 +157,30 @@ impl<'a> Planner<'a> {
             (population.nodes, self.listing(test, population))
         };
         let (mut probe_ns, mut reaching) = (LABEL_NS, rows / population.nodes.max(1.0));
-        probe_ns += if start && !is_own_test(&parts[0]) { parts[0].estimate.probe_ns } else { 0.0 };
+        probe_ns += if start && !is_implied(&parts[0]) { parts[0].estimate.probe_ns } else { 0.0 };
         for at in usize::from(start)..parts.len() {
             if self.arranges && parts.len() < 64 {
                 let rank = |part: &Plan| {
-                    if is_own_test(part) { 0.0 } else { Self::trying(part, rows) / (1.01 - part.estimate.selectivity) }
+                    if is_implied(part) { 0.0 } else { Self::trying(part, rows) / (1.01 - part.estimate.selectivity) }
                 };
                 let best = (at..parts.len()).min_by(|&a, &b| rank(&parts[a]).total_cmp(&rank(&parts[b]))).unwrap_or(at);
                 parts[at..=best].rotate_right(1);
             }
             let part = &parts[at];
-            if is_own_test(part) {
+            if is_implied(part) {
                 continue;
             }
             list_ns += Self::trying(part, rows);
             // A first condition that leads to its nodes spares the list of a wildcard.
             if at == usize::from(start)
                 && test.local.is_none()
-                && (!start || is_own_test(&parts[0]))
+                && (!start || is_implied(&parts[0]))
                 && matches!(part.op, Op::Has(axis) if axis.can_probe())
             {
                 list_ns = part.args[0].estimate.list_ns
                     + 2.0 * JOIN_NS * (part.args[0].estimate.rows + rows * part.estimate.selectivity);
             }
-            let selectivity = if part.test == *test {
+            let selectivity = if part.subject == *subject {
                 part.estimate.selectivity
             } else {
                 (part.estimate.rows / population.nodes.max(1.0)).min(1.0)
@@ -185,15 +192,15 @@ impl<'a> Planner<'a> {
     }
 
     fn estimate(
-        &mut self,
+        &self,
         op: &Op,
         between: u32,
         args: &[Arc<Plan>],
-        test: &Test,
+        subject: &Subject,
         population: &Population,
     ) -> Estimate {
         let (nodes, operands_ns) = (population.nodes, args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>());
-        let listing_ns = self.listing(test, population);
+        let listing_ns = self.listing(&subject.test, population);
         let condition = |selectivity: f64, probe_ns: f64, fixed_ns: f64| Estimate {
             selectivity,
             rows: nodes * selectivity,
@@ -211,11 +218,15 @@ impl<'a> Planner<'a> {
             Op::Empty => set(0.0, 0.0),
             Op::Test(_) => Estimate { selectivity: 1.0, rows: nodes, list_ns: listing_ns, probe_ns: LABEL_NS },
             Op::Value(test) => condition(value_selectivity(test), value_ns(test, population.bytes), 0.0),
-            Op::Not if args[0].test == *test => {
+            Op::Not if args[0].subject == *subject => {
                 condition(1.0 - args[0].estimate.selectivity, probes_ns + LABEL_NS, 0.0)
             }
             Op::Not => condition(1.0 - (args[0].estimate.rows / nodes.max(1.0)).min(0.9), probes_ns + LABEL_NS, 0.0),
-            Op::Or if args.iter().all(|arg| arg.test == *test && !arg.term.conjuncts().iter().any(Term::is_base)) => {
+            Op::Or
+                if args
+                    .iter()
+                    .all(|arg| arg.subject == *subject && !arg.term.conjuncts().iter().any(Term::is_base)) =>
+            {
                 condition(1.0 - args.iter().map(|arg| 1.0 - arg.estimate.selectivity).product::<f64>(), probes_ns, 0.0)
             }
             Op::Or => {
@@ -260,8 +271,12 @@ impl<'a> Planner<'a> {
     }
 
     /// The share of `subject` that has a member of the operand on the axis, and how many nodes a probe meets.
-    fn relation(&mut self, axis: Axis, between: u32, subject: &Population, operand: &Plan) -> (f64, f64) {
-        let (others, statistics) = (self.population(&operand.test), self.statistics);
+    fn relation(&self, axis: Axis, between: u32, subject: &Population, operand: &Plan) -> (f64, f64) {
+        let statistics = self.statistics;
+        let others = match axis {
+            Axis::Child if between == 0 => statistics.of(&operand.subject),
+            _ => statistics.of(&operand.subject.test.clone().into()),
+        };
         let (subjects, members) = (subject.nodes.max(1.0), (operand.estimate.rows / others.nodes.max(1.0)).min(1.0));
         let some_of = |each: f64| 1.0 - (1.0 - members).powf(each);
         let (selectivity, neighbours) = match axis {
@@ -278,19 +293,21 @@ impl<'a> Planner<'a> {
                 )
             }
             Axis::Child if between == 0 => {
+                let subjects = subject.anywhere.max(1.0);
                 let (children, parents) = statistics.children(&others, subject).unwrap_or((subjects, subjects / 2.0));
                 (parents / subjects * some_of(children / parents.max(1.0)), (children / subjects).max(1.0))
             }
             Axis::Child | Axis::Descendant | Axis::DescendantOrSelf => {
-                let each = statistics.descendants(&others, subject).map_or(1.0, |inside| inside / subjects);
+                let each =
+                    statistics.descendants(&others, subject).map_or(1.0, |inside| inside / subject.anywhere.max(1.0));
                 ((1.0 - (-each * members).exp()).max(each.min(1.0) * members), each.max(1.0))
             }
             Axis::FollowingSibling | Axis::PrecedingSibling | Axis::Target | Axis::Referrer => {
                 (0.7 * members.sqrt(), subjects)
             }
-            Axis::Following | Axis::Preceding | Axis::SameDocument => {
-                (operand.estimate.rows / (operand.estimate.rows + 1.0), subjects)
-            }
+            // One bound for each document answers all probes.
+            Axis::Following | Axis::Preceding => (operand.estimate.rows / (operand.estimate.rows + 1.0), 0.0),
+            Axis::SameDocument => (operand.estimate.rows / (operand.estimate.rows + 1.0), subjects),
         };
         (selectivity.clamp(0.0, 1.0), neighbours)
     }

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::graph::Graph;
-use super::pattern::Bindings;
+use super::graph::{Graph, USUAL_TERMS};
+use super::pattern::{Bindings, Outline};
 use super::rules::{Clause, Rule, Tag, all_rules};
-use super::{Firing, ProofSteps, Setting, guards::Guard};
+use super::{Effort, Firing, Setting, guards::Guard};
 use crate::algebra::{Op, Term};
 use crate::facts::Prover;
 use crate::stack::deep;
@@ -17,6 +17,29 @@ const MAX_WORK: usize = 400_000;
 const MAX_EXPLORED_DEPTH: usize = 3;
 /// Matching an index is worth a proof even where nothing else is.
 const INDEX_PROOF_STEPS: u64 = 20_000;
+
+/// The decision procedure's steps for the whole query: for showing that it is empty, and for all other proofs.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ProofSteps {
+    pub emptiness: u64,
+    pub conditions: u64,
+}
+
+impl ProofSteps {
+    const AMPLE: ProofSteps = ProofSteps { emptiness: 60_000, conditions: 20_000 };
+
+    /// A small share of what a plan costs, or none where that would be too few to finish a proof.
+    pub fn worth(plan_ns: f64) -> ProofSteps {
+        const STEP_NS: f64 = 400.0;
+        let share = |part: f64, least: u64, most: u64| {
+            Some((plan_ns / STEP_NS / part) as u64).filter(|&steps| steps >= least).map_or(0, |steps| steps.min(most))
+        };
+        ProofSteps {
+            emptiness: share(10.0, 120, Self::AMPLE.emptiness),
+            conditions: share(10.0, 500, Self::AMPLE.conditions),
+        }
+    }
+}
 
 pub struct Rewriter<'a> {
     pub(super) setting: Setting<'a>,
@@ -40,11 +63,11 @@ impl<'a> Rewriter<'a> {
             written: written.clone(),
             graph: Graph::new(setting.facts),
             prover: None,
-            steps: setting.proof_steps,
+            steps: if setting.effort == Effort::Ample { ProofSteps::AMPLE } else { ProofSteps::default() },
             index_steps: INDEX_PROOF_STEPS,
             gave_up: false,
             firings: Vec::new(),
-            normal_forms: FxHashMap::default(),
+            normal_forms: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
             work: 0,
         }
     }
@@ -61,6 +84,16 @@ impl<'a> Rewriter<'a> {
     pub fn normalize(&mut self, term: &Term, tags: &[Tag]) -> Term {
         self.normal_forms.clear();
         self.normal_form(term, tags)
+    }
+
+    /// What a normal form becomes once proofs have these steps, if it changes.
+    pub fn prove(&mut self, normal: &Term, tags: &[Tag], steps: ProofSteps) -> Option<Term> {
+        self.steps = steps;
+        if steps.conditions > 0 {
+            Some(self.normalize(normal, tags)).filter(|simpler| simpler != normal)
+        } else {
+            (steps.emptiness > 0).then(|| self.first_rewrite(normal, tags))?
+        }
     }
 
     fn normal_form(&mut self, term: &Term, tags: &[Tag]) -> Term {
@@ -86,8 +119,10 @@ impl<'a> Rewriter<'a> {
 
     fn first_rewrite(&mut self, term: &Term, tags: &[Tag]) -> Option<Term> {
         let mut better = None;
-        let can_prove = self.steps.conditions > 0;
-        all_rules().iter().filter(|rule| tags.contains(&rule.tag) && (can_prove || !rule.needs_proof)).any(|rule| {
+        let (can_prove, outline) = (self.steps.conditions > 0, Outline::of(term));
+        let fits =
+            |rule: &&Rule| outline.has(rule.outline) && tags.contains(&rule.tag) && (can_prove || !rule.needs_proof);
+        all_rules().iter().filter(fits).any(|rule| {
             self.apply(rule, term, &mut |result| {
                 better = Some(result);
                 true
@@ -129,8 +164,7 @@ impl<'a> Rewriter<'a> {
                         if after == *term {
                             return false;
                         }
-                        let bindings =
-                            bindings.terms().map(|bound| (bound.clone(), this.graph.bounds(bound).may)).collect();
+                        let bindings = bindings.terms().map(|bound| (bound.clone(), this.graph.may(bound))).collect();
                         this.graph.unite(term, &after, rule.tag != Tag::Explore);
                         this.firings.push(Firing { rule, before: term.clone(), after: after.clone(), bindings });
                         take(after)

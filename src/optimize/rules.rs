@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::guards::{self, Guard};
-use super::pattern::Pattern;
+use super::pattern::{MAX_VARIABLES, Outline, Pattern};
 use crate::algebra::Op;
 use crate::error::{Error, Place, Result};
 use crate::syntax::Fault;
@@ -40,6 +40,7 @@ pub struct Rule {
     pub variables: Vec<String>,
     pub(super) tag: Tag,
     pub(super) left: Pattern,
+    pub(super) outline: Outline,
     pub(super) right: Pattern,
     pub(super) clauses: Vec<Clause>,
     /// It only passes the `PATH` mark on, which is no news to a reader.
@@ -87,6 +88,9 @@ fn compile(text: RuleText) -> Result<Rule, Fault> {
         names.variables.extend(binds.clone());
         clauses.push(Clause { guard, args, binds: binds.as_ref().map(|_| names.variables.len() - 1) });
     }
+    if names.variables.len() > MAX_VARIABLES {
+        return Err(Fault::new(text.tag.1, format!("a rule may have {MAX_VARIABLES} variables at most")));
+    }
     let needs_proof = text.clauses.iter().any(|clause| clause.call.name == "within");
     let (right, only_moves_mark) = (names.pattern(&text.right)?, tag == Tag::Walk && clauses.is_empty());
     Ok(Rule {
@@ -94,6 +98,7 @@ fn compile(text: RuleText) -> Result<Rule, Fault> {
         reason: text.reason,
         variables: names.variables,
         tag,
+        outline: left.outline(),
         left,
         right,
         clauses,

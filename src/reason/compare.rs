@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::exec::{Context, Interpreter, Run};
 use crate::facts::{Prover, Verdict};
 use crate::node::{Kinds, Label, LabelId};
-use crate::optimize::ProofSteps;
+use crate::optimize::Effort;
 use crate::schema::{Dialect, Grammar, Validator};
 use crate::store::{Builder, Segment, View};
 use crate::xml::{Reader, Resolver, Sink, Source, Tag, Visit};
@@ -60,9 +60,8 @@ impl Schema {
             return Ok(if written[0] == written[1] { Equivalence::Equivalent } else { Equivalence::Unknown });
         }
         // Opaque parts are equal only if they are spelled alike, which simplifying makes likelier.
-        let simplified = |query| {
-            Optimizer::new(self).for_engine(query, Some(ProofSteps::AMPLE)).map(|optimized| optimized.outcome.term)
-        };
+        let simplified =
+            |query| Optimizer::new(self).for_engine(query, Effort::Ample).map(|optimized| optimized.outcome.term);
         let (a, b) = (simplified(first)?, simplified(second)?);
         let pairs: Option<Vec<(&Term, &Term)>> = match (&a.op, &b.op) {
             (Op::Scalar(_), _) | (_, Op::Scalar(_)) => (a.op == b.op).then(|| a.args.iter().zip(&b.args).collect()),

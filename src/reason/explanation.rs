@@ -59,7 +59,10 @@ impl Optimized {
     }
 
     pub(crate) fn plan(&self) -> std::sync::Arc<Plan> {
-        self.optimizer.plan(&self.outcome.term, self.query.options().optimize)
+        self.outcome
+            .plan
+            .clone()
+            .unwrap_or_else(|| self.optimizer.plan(&self.outcome.term, self.query.options().optimize))
     }
 
     pub(crate) fn explain_plan(&self, plan: &Plan, measures: Option<&[Measure]>) -> Explanation {

@@ -7,7 +7,7 @@ use crate::algebra::{Index, Op, Term, ValueTest};
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::node::{Kind, Label};
-use crate::optimize::{self, Outcome, Planner, ProofSteps, Setting, Statistics, Target};
+use crate::optimize::{self, Effort, Outcome, Planner, Setting, Statistics, Target};
 use crate::plan::Plan;
 use crate::syntax::{Language, Tree, pat, xpath};
 
@@ -71,12 +71,8 @@ impl Optimizer {
     /// The best equivalent in a language: PAT for an engine that joins sets, XPath for one that walks the tree.
     /// It fails if the language cannot say the query.
     pub fn optimize(&self, query: &Query, to: Language) -> Result<Optimized> {
-        let optimized = self.run(
-            query,
-            to,
-            if to == Language::Pat { Target::Joiner } else { Target::Walker },
-            Some(ProofSteps::AMPLE),
-        )?;
+        let optimized =
+            self.run(query, to, if to == Language::Pat { Target::Joiner } else { Target::Walker }, Effort::Ample)?;
         let name = if to == Language::Pat { "PAT" } else { "XPath 1.0" };
         optimized
             .printed()
@@ -86,27 +82,25 @@ impl Optimizer {
 
     /// How patq's own engine would run the query.
     pub fn explain(&self, query: &Query) -> Result<super::Explanation> {
-        Ok(self.for_engine(query, Some(ProofSteps::AMPLE))?.explanation())
+        Ok(self.for_engine(query, Effort::Ample)?.explanation())
     }
 
     /// The e-graph for Graphviz: each dotted box is a class of equal terms, and the chosen nodes are bold.
     pub fn e_graph_dot(&self, query: &Query) -> Result<String> {
-        let setting = self.setting(query, Target::Engine, ProofSteps::AMPLE);
+        let setting = self.setting(query, Target::Engine, Effort::Ample);
         Ok(optimize::dot(&self.schema.lower(query)?, setting, &super::plan_node::op_label))
     }
 
-    /// Without `steps`, proofs get what the query's cost makes worth while.
-    pub(crate) fn for_engine(&self, query: &Query, steps: Option<ProofSteps>) -> Result<Optimized> {
-        self.run(query, query.language(), Target::Engine, steps)
+    pub(crate) fn for_engine(&self, query: &Query, effort: Effort) -> Result<Optimized> {
+        self.run(query, query.language(), Target::Engine, effort)
     }
 
-    fn run(&self, query: &Query, language: Language, target: Target, steps: Option<ProofSteps>) -> Result<Optimized> {
+    fn run(&self, query: &Query, language: Language, target: Target, effort: Effort) -> Result<Optimized> {
         let original = self.schema.lower(query)?;
         let outcome = if query.options().optimize {
-            let steps = steps.unwrap_or_else(|| ProofSteps::worth_it(&original, &self.statistics));
-            optimize::optimize(&original, self.setting(query, target, steps))
+            optimize::optimize(&original, self.setting(query, target, effort))
         } else {
-            Outcome { term: original.clone(), firings: Vec::new(), complete: true }
+            Outcome { term: original.clone(), firings: Vec::new(), complete: true, plan: None }
         };
         Ok(Optimized {
             optimizer: self.clone(),
@@ -118,7 +112,7 @@ impl Optimizer {
         })
     }
 
-    fn setting<'a>(&'a self, query: &'a Query, target: Target, proof_steps: ProofSteps) -> Setting<'a> {
+    fn setting<'a>(&'a self, query: &'a Query, target: Target, effort: Effort) -> Setting<'a> {
         let scope = query.scope(self.schema.prefixes.as_deref());
         Setting {
             facts: &self.schema.facts,
@@ -126,7 +120,7 @@ impl Optimizer {
             indices: &self.indices,
             scope,
             target,
-            proof_steps,
+            effort,
         }
     }
 

@@ -1,6 +1,7 @@
 //! A DTD as a grammar. SGML's inclusions and exclusions give an element one type for each context that it has.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -188,7 +189,9 @@ fn attribute(declared: &dtd::Attribute) -> Attribute {
         AttributeType::Notation(values) | AttributeType::Enumeration(values) => Simple::one_of(values.clone()),
     };
     match (&declared.default, &mut value) {
-        (AttributeDefault::Fixed(fixed), Simple::Atom(atom)) => atom.enumeration = Some(vec![fixed.clone()]),
+        (AttributeDefault::Fixed(fixed), Simple::Atom(atom)) => {
+            Arc::make_mut(atom).enumeration = Some(vec![fixed.clone()])
+        }
         (AttributeDefault::Fixed(fixed), _) => value = Simple::one_of(vec![fixed.clone()]),
         _ => {}
     }

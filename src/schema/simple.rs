@@ -1,6 +1,7 @@
 //! Simple types: which strings an attribute or an element may hold.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use regex::Regex;
 use rustc_hash::FxHashMap;
@@ -13,7 +14,7 @@ use crate::error::listed;
 pub enum Simple {
     #[default]
     Any,
-    Atom(Box<Atom>),
+    Atom(Arc<Atom>),
     /// Words of the item type, at least so many.
     List(Box<Simple>, usize),
     Union(Vec<Simple>),
@@ -68,11 +69,11 @@ pub type Patterns = FxHashMap<String, Option<Regex>>;
 
 impl Simple {
     pub fn of(base: Base) -> Simple {
-        Simple::Atom(Box::new(Atom { base, ..Atom::default() }))
+        Simple::Atom(Arc::new(Atom { base, ..Atom::default() }))
     }
 
     pub fn one_of(values: Vec<String>) -> Simple {
-        Simple::Atom(Box::new(Atom { enumeration: Some(values), ..Atom::default() }))
+        Simple::Atom(Arc::new(Atom { enumeration: Some(values), ..Atom::default() }))
     }
 
     /// The base of the value, or of its items.

@@ -1,101 +1,131 @@
 //! Parents, ends and short values for many nodes at once.
 //!
-//! The nodes of one label lie scattered over the columns, and each costs a cache miss there. So once a label has
-//! been asked for often enough to pay for it, its entries are copied out, aligned with its list of nodes. The copies
-//! live in memory only, and depend on no query.
+//! The nodes of one list lie scattered over the columns, and each costs a cache miss there. So once a list has
+//! been asked for often enough to pay for it, its entries are copied out, aligned with its nodes. The copies live in
+//! memory only, and depend on no query.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
-use super::{NodeId, Nodes, Texts, View, each_run, seek};
+use rustc_hash::FxHashMap;
+
+use super::{NodeId, Texts, View, ranks, seek};
+use crate::algebra::parse_number;
 use crate::node::Kinds;
 
 /// Fewer nodes are read from the columns.
-const MIN_NODES: usize = 48;
-/// A copy is made the second time that one in so many of the label's nodes is asked for at once.
+const MIN_NODES: usize = 32;
+/// A copy is made only when one in so many of the list's nodes is asked for at once.
 const PAYBACK: usize = 16;
+/// With fewer than one in so many, finding them in the list takes longer than reading the columns.
+const SPARSE: usize = 64;
 const MAX_MEAN_VALUE_BYTES: u64 = 100;
 
 #[derive(Default)]
 pub(super) struct Aligned {
     ups: Copied<Vec<NodeId>>,
     ends: Copied<Vec<NodeId>>,
-    strings: Copied<Strings>,
+    values: Copied<(Vec<u32>, Dictionary)>,
 }
 
-#[derive(Default)]
 struct Copied<T> {
     entries: OnceLock<T>,
     was_wanted: AtomicBool,
 }
 
-/// The string values of one label's nodes.
-#[derive(Default)]
-pub struct Strings {
-    pub nodes: Nodes,
-    /// Where each value starts, and where the last one ends.
-    pub starts: Vec<u32>,
-    pub bytes: String,
-}
-
-impl Strings {
-    #[inline(always)]
-    pub fn get(&self, at: u32) -> &str {
-        &self.bytes[self.starts[at as usize] as usize..self.starts[at as usize + 1] as usize]
+impl<T> Default for Copied<T> {
+    fn default() -> Self {
+        Copied { entries: OnceLock::new(), was_wanted: AtomicBool::new(false) }
     }
 }
 
+/// The distinct string values of one list's nodes. A value's code is its position here.
+pub struct Dictionary {
+    /// Where each value starts, and where the last one ends.
+    pub starts: Vec<u32>,
+    pub bytes: String,
+    numbers: OnceLock<Vec<f64>>,
+}
+
+impl Dictionary {
+    fn new() -> Dictionary {
+        Dictionary { starts: vec![0], bytes: String::new(), numbers: OnceLock::new() }
+    }
+
+    fn push(&mut self, value: &str) -> u32 {
+        self.bytes.push_str(value);
+        self.starts.push(self.bytes.len() as u32);
+        self.len() as u32 - 1
+    }
+
+    /// Each value, read as a number.
+    pub fn numbers(&self) -> &[f64] {
+        self.numbers.get_or_init(|| (0..self.len()).map(|code| parse_number(self.get(code))).collect())
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn get(&self, code: usize) -> &str {
+        &self.bytes[self.starts[code] as usize..self.starts[code + 1] as usize]
+    }
+}
+
+/// The entries of some nodes, from those of a whole list. `stranger` gives that of a node that is not in the list.
+#[inline(always)]
+fn pick<'e>(
+    list: &[NodeId],
+    entries: &'e [u32],
+    nodes: &[NodeId],
+    mut stranger: impl FnMut(NodeId) -> u32,
+) -> Cow<'e, [u32]> {
+    let at = seek(list, 0, nodes[0]);
+    if list.get(at..at + nodes.len()).is_some_and(|run| std::ptr::eq(run, nodes) || run == nodes) {
+        return entries[at..at + nodes.len()].into();
+    }
+    let mut picked = ranks(list, nodes, false);
+    for (own, &node) in picked.iter_mut().zip(nodes) {
+        *own = if list.get(*own as usize) == Some(&node) { entries[*own as usize] } else { stranger(node) };
+    }
+    picked.into()
+}
+
 impl<'a> View<'a> {
-    /// The copy for the label that the nodes seem to share, with that label's list.
+    /// The copy for the list that seems to hold the nodes, with that list.
     fn copied<T>(
         &self,
         nodes: &[NodeId],
-        pick: fn(&Aligned) -> &Copied<T>,
-        copy: impl FnOnce(&Nodes) -> Option<(T, usize)>,
-    ) -> Option<(Nodes, &'a T)> {
-        let label = self.label_id(*nodes.get(MIN_NODES)?);
-        let statistics = &self.header().statistics[label as usize];
-        let is_shared = || [0, nodes.len() / 2, nodes.len() - 1].iter().all(|&at| self.label_id(nodes[at]) == label);
-        if statistics.postings.is_empty() || statistics.nodes < nodes.len() as u64 || !is_shared() {
-            return None;
-        }
-        let copied = pick(self.segment.aligned[label as usize].get_or_init(Box::default));
+        which: fn(&Aligned) -> &Copied<T>,
+        copy: impl FnOnce(&[NodeId]) -> Option<(T, usize)>,
+    ) -> Option<(&'a [NodeId], &'a T)> {
+        let id = self.likely_list(Some(nodes).filter(|nodes| nodes.len() > MIN_NODES)?)?;
+        let copied = which(&self.cell(id).aligned);
         if copied.entries.get().is_none() {
-            let is_large = PAYBACK * nodes.len() >= statistics.nodes as usize;
-            (is_large && copied.was_wanted.swap(true, Ordering::Relaxed) && !self.segment.memory.is_full())
-                .then_some(())?;
-            let (entries, bytes) = copy(&self.postings(label)).filter(|_| self.check().is_ok())?;
+            let is_large = PAYBACK * nodes.len() >= self.list_length(id);
+            (is_large && self.segment.memory.should_keep(&copied.was_wanted)).then_some(())?;
+            let (entries, bytes) = copy(self.list(id)).filter(|_| self.check().is_ok())?;
             if copied.entries.set(entries).is_ok() {
                 self.segment.hold(bytes);
             }
         }
-        Some((self.postings(label), copied.entries.get()?))
+        Some((self.list(id), copied.entries.get()?))
     }
 
     #[inline(always)]
     fn gather(
         &self,
         nodes: &[NodeId],
-        pick: fn(&Aligned) -> &Copied<Vec<NodeId>>,
+        which: fn(&Aligned) -> &Copied<Vec<NodeId>>,
         read: impl Fn(NodeId) -> NodeId,
     ) -> Cow<'a, [NodeId]> {
         let read_all = |nodes: &[NodeId]| nodes.iter().map(|&node| read(node)).collect::<Vec<_>>();
-        let Some((list, entries)) = self.copied(nodes, pick, |list| Some((read_all(list), size_of_val(&list[..]))))
-        else {
-            return read_all(nodes).into();
-        };
-        let at = seek(&list, 0, nodes[0]);
-        if list.get(at..at + nodes.len()).is_some_and(|run| std::ptr::eq(run, nodes) || run == nodes) {
-            return entries[at..at + nodes.len()].into();
+        match self.copied(nodes, which, |list| Some((read_all(list), size_of_val(list)))) {
+            Some((list, entries)) if SPARSE * nodes.len() > list.len() => pick(list, entries, nodes, &read),
+            _ => read_all(nodes).into(),
         }
-        let mut gathered = Vec::with_capacity(nodes.len());
-        each_run(&list, nodes, |run| match run {
-            Ok(run) if run.len() == 1 => gathered.push(entries[run.start]),
-            Ok(run) => gathered.extend_from_slice(&entries[run]),
-            Err(stranger) => gathered.push(read(stranger)),
-        });
-        gathered.into()
     }
 
     /// [`View::up`] of each node of a set.
@@ -108,22 +138,26 @@ impl<'a> View<'a> {
         self.gather(nodes, |aligned| &aligned.ends, |node| self.end(node))
     }
 
-    /// The values of the label that the nodes seem to share, if they are short and have been copied out.
-    pub fn strings(&self, nodes: &[NodeId]) -> Option<&'a Strings> {
-        let copy = |list: &Nodes| {
-            let own = &self.header().statistics[self.label_id(list[0]) as usize];
-            (own.bytes <= MAX_MEAN_VALUE_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
-            let mut strings =
-                Strings { nodes: list.clone(), starts: vec![0], bytes: String::with_capacity(own.bytes as usize) };
-            let mut texts = Texts::new(self, Kinds::of(self.kind(list[0])));
-            for &node in list.iter() {
-                strings.bytes.push_str(texts.value(node));
-                strings.starts.push(strings.bytes.len() as u32);
-            }
-            let bytes = strings.bytes.len() + size_of_val(&strings.starts[..]);
-            Some((strings, bytes))
-        };
-        self.copied(nodes, |aligned| &aligned.strings, |list| list.first().and_then(|_| copy(list)))
-            .map(|(_, strings)| strings)
+    /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.
+    pub fn coded(&self, nodes: &[NodeId]) -> Option<(Cow<'a, [u32]>, &'a Dictionary)> {
+        let (list, (codes, dictionary)) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
+        let mut is_whole = true;
+        let codes = pick(list, codes, nodes, |_| {
+            is_whole = false;
+            0
+        });
+        is_whole.then_some((codes, dictionary))
+    }
+
+    fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {
+        let own = &self.header().statistics[self.label_id(*list.first()?) as usize];
+        (own.bytes <= MAX_MEAN_VALUE_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
+        let (mut texts, mut all) = (Texts::new(self, Kinds::of(self.kind(list[0]))), Dictionary::new());
+        list.iter().for_each(|&node| _ = all.push(texts.value(node)));
+        let (mut known, mut distinct) = (FxHashMap::default(), Dictionary::new());
+        let code = |at| *known.entry(all.get(at)).or_insert_with_key(|value| distinct.push(value));
+        let codes: Vec<u32> = (0..list.len()).map(code).collect();
+        let bytes = size_of_val(&codes[..]) + size_of::<(u32, f64)>() * distinct.len() + distinct.bytes.len();
+        Some(((codes, distinct), bytes))
     }
 }

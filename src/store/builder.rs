@@ -1,7 +1,8 @@
 //! Turns events into the chunks and lists of a segment, handing each over as soon as it is full.
 
 use super::chunk::{CHUNK_NODES, Chunk, WIDE};
-use super::codec::{Key, Part, encode_set};
+use super::codec::{Key, Part};
+use super::lists::Postings;
 use super::{Header, LabelStatistics, NodeId};
 use crate::node::{Kind, Label, LabelId, Labels};
 use crate::xml::Tag;
@@ -18,13 +19,13 @@ const FEW_PARENTS: usize = 8;
 /// A finished part of a segment.
 pub enum Piece {
     Chunk(u32, Chunk),
-    Postings(u32, Vec<NodeId>),
+    Postings(u32, Postings),
 }
 
 impl Piece {
     pub fn encode(&self, segment: u32) -> Vec<(Key, Vec<u8>)> {
         match self {
-            Piece::Postings(number, nodes) => vec![(Key::new(segment, Part::Postings, *number), encode_set(nodes))],
+            Piece::Postings(number, postings) => vec![(Key::new(segment, Part::Postings, *number), postings.encode())],
             Piece::Chunk(number, chunk) => {
                 let columns =
                     [(Part::Labels, &chunk.labels), (Part::Parents, &chunk.parents), (Part::Sizes, &chunk.sizes)];
@@ -45,7 +46,7 @@ struct Open {
 #[derive(Default)]
 struct Tally {
     statistics: LabelStatistics,
-    pending: Vec<NodeId>,
+    pending: Postings,
     /// For each entry of `statistics.parents`, the latest such parent.
     latest_parents: Vec<NodeId>,
 }
@@ -229,7 +230,7 @@ impl Builder {
     #[inline(always)]
     fn list(&mut self, label: LabelId) {
         let (node, tally) = (self.nodes() - 1, &mut self.tallies[label as usize]);
-        tally.pending.push(node);
+        tally.pending.nodes.push(node);
         self.pending += 1;
         let Some(parent) = self.open.last() else { return };
         let parents = &mut tally.statistics.parents;
@@ -241,6 +242,7 @@ impl Builder {
                 parents.len() - 1
             })
         });
+        tally.pending.parents.push(at as u8);
         parents[at].1 += 1;
         parents[at].2 += u64::from(std::mem::replace(&mut tally.latest_parents[at], parent.node) != parent.node);
     }
@@ -264,8 +266,11 @@ impl Builder {
     }
 
     fn flush_postings(&mut self) {
-        for tally in self.tallies.iter_mut().filter(|tally| !tally.pending.is_empty()) {
-            tally.statistics.nodes += tally.pending.len() as u64;
+        for tally in self.tallies.iter_mut().filter(|tally| !tally.pending.nodes.is_empty()) {
+            tally.statistics.nodes += tally.pending.nodes.len() as u64;
+            if tally.statistics.parents.len() > usize::from(u8::MAX) {
+                tally.pending.parents.clear();
+            }
             tally.statistics.postings.push(self.postings);
             self.ready.push(Piece::Postings(self.postings, std::mem::take(&mut tally.pending)));
             self.postings += 1;

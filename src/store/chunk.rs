@@ -99,9 +99,12 @@ impl Heap {
         let (lengths, bytes) = (Column::decode(lengths)?, decompress(bytes)?);
         let mut heap = Box::new(Heap::EMPTY);
         heap.bytes = simdutf8::basic::from_utf8(&bytes).ok()?.to_owned();
+        let starts = &mut heap.starts[1..];
+        starts.iter_mut().zip(&lengths.narrow).for_each(|(start, &length)| *start = length.into());
+        lengths.wide.iter().for_each(|&(at, length)| starts[usize::from(at) % CHUNK_NODES] = length);
         let mut end = 0u32;
-        for (at, start) in heap.starts[1..].iter_mut().enumerate() {
-            end = end.wrapping_add(lengths.get(at));
+        for start in starts {
+            end = end.wrapping_add(*start);
             *start = end;
         }
         Some(heap)

@@ -103,10 +103,10 @@ pub fn encode_set(nodes: &[NodeId]) -> Vec<u8> {
     block
 }
 
-/// Appends the set to `nodes`.
-pub fn decode_set(block: &[u8], nodes: &mut Vec<NodeId>) -> Option<()> {
-    let (bitmap, start) = (RoaringBitmap::deserialize_from(block).ok()?, nodes.len());
+/// Appends the set to `nodes`, and returns the rest of the block.
+pub fn decode_set<'b>(mut block: &'b [u8], nodes: &mut Vec<NodeId>) -> Option<&'b [u8]> {
+    let (bitmap, start) = (RoaringBitmap::deserialize_from(&mut block).ok()?, nodes.len());
     nodes.resize(start + bitmap.len() as usize, 0);
     let filled = bitmap.iter().next_many(&mut nodes[start..]).len();
-    (start + filled == nodes.len()).then_some(())
+    (start + filled == nodes.len()).then_some(block)
 }

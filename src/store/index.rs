@@ -94,7 +94,7 @@ pub fn encode_value_index(view: &View, nodes: &[NodeId], kinds: Kinds) -> Encode
 pub fn same_index_block(by_value: bool, a: &[u8], b: &[u8]) -> Option<bool> {
     let nodes = |block| {
         let mut nodes = Vec::new();
-        decode_set(block, &mut nodes).map(|()| nodes)
+        decode_set(block, &mut nodes).map(|_| nodes)
     };
     Some(if by_value { decompress(a)? == decompress(b)? } else { nodes(a)? == nodes(b)? })
 }
@@ -113,7 +113,7 @@ impl View<'_> {
     pub fn structure_index(&self, id: u32) -> Nodes {
         let decode = |block: &[u8]| {
             let mut nodes = Vec::new();
-            decode_set(block, &mut nodes).map(|()| LoadedIndex { nodes: nodes.into(), ..LoadedIndex::default() })
+            decode_set(block, &mut nodes).map(|_| LoadedIndex { nodes: nodes.into(), ..LoadedIndex::default() })
         };
         self.index(id, decode).nodes.clone()
     }

@@ -6,26 +6,14 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use super::aligned::Aligned;
 use super::chunk::{CHUNK_NODES, Column, Heap, WIDE};
-use super::codec::{Key, Part, decode_record, decode_set};
+use super::codec::{Key, Part, decode_record};
 use super::index::LoadedIndex;
-use super::{Document, Header, NodeId, Nodes, Piece, Transaction};
+use super::lists::{List, Postings};
+use super::text::HeapCell;
+use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction};
 use crate::error::{Error, Result};
-use crate::node::{Kind, Label, LabelId};
-
-/// How much of one store's decoded blocks is kept between queries.
-const MAX_KEPT_BYTES: usize = 768 << 20;
-
-/// Counts the decoded bytes that the segments of one store hold.
-#[derive(Default)]
-pub struct Memory(AtomicUsize);
-
-impl Memory {
-    pub fn is_full(&self) -> bool {
-        self.0.load(Ordering::Relaxed) > MAX_KEPT_BYTES
-    }
-}
+use crate::node::{ByName, Kind, Label, LabelId};
 
 type Cells<T> = Box<[OnceLock<T>]>;
 
@@ -35,10 +23,11 @@ pub struct Segment {
     labels: Cells<Box<Column>>,
     parents: Cells<Box<Column>>,
     sizes: Cells<Box<Column>>,
-    pub(super) text: Cells<Box<Heap>>,
-    pub(super) values: Cells<Box<Heap>>,
-    postings: Cells<Nodes>,
-    pub(super) aligned: Cells<Box<Aligned>>,
+    pub(super) text: Box<[HeapCell]>,
+    pub(super) values: Box<[HeapCell]>,
+    /// For each label: its own list, and then one for each label of a parent.
+    pub(super) lists: Cells<Cells<Box<List>>>,
+    by_name: OnceLock<ByName>,
     documents: OnceLock<Vec<Document>>,
     pub(super) indices: Mutex<FxHashMap<u32, Arc<LoadedIndex>>>,
     pub(super) memory: Arc<Memory>,
@@ -48,8 +37,8 @@ pub struct Segment {
 impl Segment {
     /// A segment whose blocks are in a store.
     pub fn stored(id: u32, header: Arc<Header>, memory: Arc<Memory>) -> Segment {
-        fn cells<T>(count: usize) -> Cells<T> {
-            (0..count).map(|_| OnceLock::new()).collect()
+        fn cells<T: Default>(count: usize) -> Box<[T]> {
+            (0..count).map(|_| T::default()).collect()
         }
         let chunks = (header.nodes as usize).div_ceil(CHUNK_NODES);
         Segment {
@@ -59,8 +48,8 @@ impl Segment {
             sizes: cells(chunks),
             text: cells(chunks),
             values: cells(chunks),
-            postings: cells(header.labels.len()),
-            aligned: cells(header.labels.len()),
+            lists: cells(header.labels.len()),
+            by_name: OnceLock::new(),
             header,
             documents: OnceLock::new(),
             indices: Mutex::default(),
@@ -75,7 +64,7 @@ impl Segment {
         let mut lists = Vec::new();
         for piece in pieces {
             match piece {
-                Piece::Postings(_, nodes) => lists.push(nodes),
+                Piece::Postings(_, postings) => lists.push(postings.nodes),
                 Piece::Chunk(number, chunk) => {
                     let at = number as usize;
                     (segment.labels[at], segment.parents[at], segment.sizes[at]) =
@@ -84,12 +73,22 @@ impl Segment {
                 }
             }
         }
-        for (cell, statistics) in segment.postings.iter_mut().zip(&segment.header.statistics) {
+        let view = View::new(&segment, None);
+        for (label, statistics) in (0..).zip(&segment.header.statistics) {
             let parts = statistics.postings.iter().map(|&number| std::mem::take(&mut lists[number as usize]));
-            *cell = Arc::new(parts.collect::<Vec<_>>().concat()).into();
+            let _ = view.cell(ListId { label, parent: None }).nodes.set(Arc::new(parts.collect::<Vec<_>>().concat()));
         }
         segment.documents = documents.into();
         segment
+    }
+
+    pub(super) fn is_stored(&self) -> bool {
+        self.id != 0
+    }
+
+    /// Finds labels by their local names.
+    pub fn by_name(&self) -> &ByName {
+        self.by_name.get_or_init(|| self.header.labels.iter().map(|label| Some(label.local())).collect())
     }
 
     /// This segment while it holds blocks or there is room for more; else a copy that frees its blocks after use.
@@ -102,13 +101,13 @@ impl Segment {
 
     pub(super) fn hold(&self, bytes: usize) {
         self.held_bytes.fetch_add(bytes, Ordering::Relaxed);
-        self.memory.0.fetch_add(bytes, Ordering::Relaxed);
+        self.memory.hold(bytes);
     }
 }
 
 impl Drop for Segment {
     fn drop(&mut self) {
-        self.memory.0.fetch_sub(*self.held_bytes.get_mut(), Ordering::Relaxed);
+        self.memory.release(*self.held_bytes.get_mut());
     }
 }
 
@@ -222,25 +221,6 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The nodes with this label; none for text nodes, which are found in the column of labels.
-    pub fn postings(&self, label: LabelId) -> Nodes {
-        let (cell, statistics) = (&self.segment.postings[label as usize], &self.header().statistics[label as usize]);
-        if let Some(nodes) = cell.get() {
-            return nodes.clone();
-        }
-        let mut nodes = Vec::with_capacity(statistics.nodes as usize);
-        for &number in &statistics.postings {
-            if self
-                .read(Key::new(self.segment.id, Part::Postings, number), |block| decode_set(block, &mut nodes))
-                .is_none()
-            {
-                return Nodes::default();
-            }
-        }
-        self.segment.hold(size_of_val(&nodes[..]));
-        cell.get_or_init(|| Arc::new(nodes)).clone()
-    }
-
     /// Decodes every chunk and list, and keeps none.
     pub fn read_everything(&self) -> Result<()> {
         let key = |part, number: usize| Key::new(self.segment.id, part, number as u32);
@@ -251,7 +231,7 @@ impl<'a> View<'a> {
             [Part::Values, Part::Text].into_iter().for_each(|part| _ = self.read(key(part, chunk), Heap::decode));
         }
         for &number in self.header().statistics.iter().flat_map(|own| &own.postings) {
-            self.read(key(Part::Postings, number as usize), |block| decode_set(block, &mut Vec::new()));
+            self.read(key(Part::Postings, number as usize), Postings::decode);
         }
         self.check()
     }

@@ -1,5 +1,8 @@
 //! String values.
 
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+
 use memchr::memmem::Finder;
 
 use super::chunk::{CHUNK_NODES, Heap};
@@ -9,7 +12,7 @@ use crate::node::{Kind, Kinds};
 
 /// Reads string values, fastest in document order.
 pub struct Texts<'a> {
-    view: &'a View<'a>,
+    pub(super) view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
     place: Option<Part>,
     text: Slot<'a>,
@@ -19,11 +22,23 @@ pub struct Texts<'a> {
     search: (usize, usize, usize),
 }
 
+#[derive(Default)]
+pub(super) struct HeapCell {
+    kept: OnceLock<Box<Heap>>,
+    was_wanted: AtomicBool,
+}
+
+impl From<Box<Heap>> for HeapCell {
+    fn from(heap: Box<Heap>) -> HeapCell {
+        HeapCell { kept: heap.into(), was_wanted: true.into() }
+    }
+}
+
 /// The heap of one chunk.
 struct Slot<'a> {
     chunk: usize,
     kept: &'a Heap,
-    /// The heap, if the store's memory is too full to keep it.
+    /// The heap, if the segment does not keep it.
     passing: Option<Box<Heap>>,
 }
 
@@ -45,14 +60,14 @@ impl<'a> Slot<'a> {
         let Some(cell) = (if matches!(part, Part::Text) { &segment.text } else { &segment.values }).get(chunk) else {
             return;
         };
-        if let Some(heap) = cell.get() {
+        if let Some(heap) = cell.kept.get() {
             self.kept = heap;
         } else if let Some(heap) = view.read(Key::new(segment.id, part, chunk as u32), Heap::decode) {
-            if segment.memory.is_full() {
+            if !segment.memory.should_keep(&cell.was_wanted) {
                 self.passing = Some(heap);
             } else {
                 segment.hold(size_of::<Heap>() + heap.bytes.len());
-                self.kept = cell.get_or_init(|| heap);
+                self.kept = cell.kept.get_or_init(|| heap);
             }
         }
     }

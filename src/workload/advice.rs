@@ -12,6 +12,7 @@ use crate::algebra::{Index, Op};
 use crate::cancel::Cancel;
 use crate::engine::{IndexSpec, Store, compile_index, encode_index};
 use crate::error::{Error, Result};
+use crate::optimize::Effort;
 use crate::reason::{Optimizer, Query};
 use crate::store::View;
 use crate::syntax::QueryOptions;
@@ -81,7 +82,7 @@ fn with_index(optimizer: &Optimizer, candidate: &Candidate) -> Optimizer {
 
 /// A query's estimated cost, and the indices that it reads.
 fn estimate(optimizer: &Optimizer, query: &Query) -> Result<(f64, Vec<u32>)> {
-    let optimized = optimizer.for_engine(query, None)?;
+    let optimized = optimizer.for_engine(query, Effort::AsPays)?;
     let reads = optimized
         .outcome
         .term
@@ -119,14 +120,15 @@ impl Log {
             (Vec::new(), FxHashMap::<IndexSpec, f64>::default(), FxHashSet::default(), 0.0);
         for (text, (line, times)) in self.frequent()? {
             cancel.check()?;
-            let simplified =
-                match Query::parse_with(&text, &advice.options).and_then(|query| bare.for_engine(&query, None)) {
-                    Ok(simplified) => simplified,
-                    Err(error) => {
-                        advice.errors.push((line, error));
-                        continue;
-                    }
-                };
+            let simplified = match Query::parse_with(&text, &advice.options)
+                .and_then(|query| bare.for_engine(&query, Effort::AsPays))
+            {
+                Ok(simplified) => simplified,
+                Err(error) => {
+                    advice.errors.push((line, error));
+                    continue;
+                }
+            };
             let (term, weight) = (&simplified.outcome.term, times as f64 * simplified.plan().estimate.list_ns);
             candidates::of(term).into_iter().for_each(|spec| *wishes.entry(spec).or_default() += weight);
             let tests = term.subterms().filter(|part| part.as_test().is_some());

@@ -10,7 +10,7 @@ use super::BatchEntry;
 use crate::algebra::{Op, Term};
 use crate::error::shortened;
 use crate::facts::{Prover, Types, Verdict};
-use crate::optimize::ProofSteps;
+use crate::optimize::Effort;
 use crate::reason::{Optimized, Optimizer};
 use crate::xml::escape_attribute;
 
@@ -96,7 +96,7 @@ impl Report {
         let Optimized { optimizer, query, original, .. } = optimized;
         let facts = &optimizer.schema.facts;
         let for_engine = |optimizer: &Optimizer| {
-            optimizer.for_engine(query, Some(ProofSteps::AMPLE)).map_or(original.clone(), |own| own.outcome.term)
+            optimizer.for_engine(query, Effort::Ample).map_or(original.clone(), |own| own.outcome.term)
         };
         let term = for_engine(&Optimizer { indices: Default::default(), ..optimizer.clone() });
         let hash = |part: &Term| std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &part.op);

@@ -120,6 +120,21 @@ fn every_plan_gives_the_naive_answer() {
     });
 }
 
+/// Long lists are copied out, searched in lanes and shared among threads, which short ones never are.
+#[test]
+fn many_documents_give_the_naive_answer() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+    rounds(3, |rng| {
+        let world = World::new(rng, 150, 0);
+        let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
+        world.load(&store, 0..150);
+        for _ in 0..40 {
+            let (text, expected) = world.question(rng, 3);
+            assert_eq!(pool.install(|| on_store(&store, &query(&text))), expected, "{}", world.context(&text));
+        }
+    });
+}
+
 /// Large sets take other paths through the kernels: other thresholds, copied entries, and several chunks.
 #[test]
 fn large_documents_give_the_same_answers_as_their_parts() {

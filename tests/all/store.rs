@@ -151,3 +151,18 @@ fn a_document_with_a_name_for_every_value_is_no_trouble() {
     let (scratch, body) = (Scratch::new(), String::from_iter((0..70_000).map(|at| format!("<k{at}>{at}</k{at}>"))));
     assert_eq!(texts(&scratch.store([stream("d", format!("<r>{body}</r>"))]), "//k5 | /r/*[last()]"), ["5", "69999"]);
 }
+
+/// A list of nodes says which parent each has, until their parents have too many names for that.
+#[test]
+fn a_name_is_found_under_each_of_its_parents() {
+    for names in [3, 255, 256, 700] {
+        let body = String::from_iter((0..2100).map(|at| format!("<p{0}><x>{at}</x></p{0}>", at % names)));
+        let scratch = Scratch::new();
+        let store = scratch.store([stream("d", format!("<r>{body}</r>"))]);
+        for parent in [0, 2, names - 1] {
+            let expected = Vec::from_iter((parent..2100).step_by(names).map(|at| at.to_string()));
+            assert_eq!(texts(&store, &format!("//p{parent}/x")), expected);
+            assert_eq!(texts(&store, &format!("//p{parent}[x >= 0]")), expected);
+        }
+    }
+}

@@ -16,7 +16,14 @@ use clap::{CommandFactory, Parser};
 use args::{Cli, Command};
 use console::{Failure, Outcome, Status};
 
+/// glibc gives freed memory back to the system at once, until it has seen a large block freed. Each query would then
+/// pay for fresh pages, which takes longer than a join.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
+}
+
 fn main() -> ExitCode {
+    keep_freed_memory();
     let status = match run(Cli::parse()) {
         Ok(status) => status,
         Err(Failure::Output(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => Status::Done,
@@ -29,6 +36,10 @@ fn main() -> ExitCode {
 }
 
 fn run(Cli { command, shared }: Cli) -> Outcome {
+    // As a thread of the pool, this one can share short work too. One query would not earn back the pool's start.
+    if matches!(command, Command::Batch(_) | Command::Repl { .. }) {
+        let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
+    }
     match command {
         Command::Query(args) => query::run(&args, &shared),
         Command::Load(args) => store::load(&args, &shared),

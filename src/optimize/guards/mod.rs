@@ -66,11 +66,11 @@ type Budget = for<'r> fn(&'r mut Rewriter<'_>) -> &'r mut u64;
 
 impl Rewriter<'_> {
     fn may(&mut self, term: &Term) -> Types {
-        self.graph.bounds(term).may
+        self.graph.may(term)
     }
 
     fn by_type(&mut self, term: &Term, wider: &Term) -> bool {
-        self.may(term).is_subset(&self.graph.bounds(wider).entire)
+        self.may(term).is_subset(&self.graph.entire(wider))
     }
 
     fn always_has(&mut self, term: &Term, axis: Axis, ends: &Term) -> bool {
@@ -78,7 +78,7 @@ impl Rewriter<'_> {
     }
 
     fn is_entrance(&mut self, via: &Term, inner: &Term, outer: &Term) -> bool {
-        let (outer, via) = (self.may(outer), self.graph.bounds(via).entire);
+        let (outer, via) = (self.may(outer), self.graph.entire(via));
         self.may(inner).is_disjoint(&self.setting.facts.below_until(&outer, &via))
     }
 

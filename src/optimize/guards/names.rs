@@ -29,9 +29,7 @@ impl Rewriter<'_> {
             }
             _ => Vec::new(),
         };
-        candidates
-            .into_iter()
-            .find(|test| types.is_subset(&self.graph.bounds(test).entire) && self.is_portable(test, types))
+        candidates.into_iter().find(|test| types.is_subset(&self.graph.entire(test)) && self.is_portable(test, types))
     }
 
     /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,

@@ -1,5 +1,7 @@
 //! XSD's built-in simple types and facets.
 
+use std::sync::Arc;
+
 use super::MAX_NESTING;
 use super::components::{Component, Components, Definition};
 use crate::chars::{collapse, words};
@@ -55,7 +57,7 @@ fn builtin(name: &str) -> Simple {
     let integer = |min: f64, max: f64| Atom { min: Some((min, true)), max: Some((max, true)), ..of(Base::Integer) };
     let signed = |bits| integer(-f64::powi(2.0, bits - 1), f64::powi(2.0, bits - 1) - 1.0);
     let unsigned = |bits| integer(0.0, f64::powi(2.0, bits) - 1.0);
-    Simple::Atom(Box::new(match name {
+    Simple::Atom(Arc::new(match name {
         "anyType" | "anySimpleType" | "string" => return Simple::Any,
         "NMTOKENS" | "IDREFS" | "ENTITIES" => return Simple::List(Box::new(builtin(&name[..name.len() - 1])), 1),
         "token" | "language" | "anyURI" => of(Base::String),
@@ -93,7 +95,7 @@ fn builtin(name: &str) -> Simple {
 pub fn restrict(base: Simple, restriction: Component) -> Simple {
     let mut atom = match base {
         Simple::Any => Atom::default(),
-        Simple::Atom(atom) => *atom,
+        Simple::Atom(atom) => Arc::unwrap_or_clone(atom),
         Simple::List(..) | Simple::Union(_) => return base,
     };
     let (mut values, mut patterns) = (Vec::new(), Vec::new());
@@ -118,14 +120,15 @@ pub fn restrict(base: Simple, restriction: Component) -> Simple {
             Some(values.into_iter().map(|value| if atom.collapsed { collapse(value) } else { value.into() }).collect());
     }
     atom.patterns.extend((!patterns.is_empty()).then(|| patterns.join("|")));
-    if atom == Atom::default() { Simple::Any } else { Simple::Atom(Box::new(atom)) }
+    if atom == Atom::default() { Simple::Any } else { Simple::Atom(Arc::new(atom)) }
 }
 
 pub fn fixed(simple: Simple, value: &str) -> Simple {
     match simple {
         Simple::Any => Simple::one_of(vec![value.into()]),
         Simple::Atom(mut atom) => {
-            atom.enumeration = Some(vec![if atom.collapsed { collapse(value) } else { value.into() }]);
+            Arc::make_mut(&mut atom).enumeration =
+                Some(vec![if atom.collapsed { collapse(value) } else { value.into() }]);
             Simple::Atom(atom)
         }
         other => other,
