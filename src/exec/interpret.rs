@@ -9,7 +9,7 @@ use super::axes::NodeSet;
 pub use super::axes::Operand;
 use super::sets;
 use super::values::Summary;
-use crate::algebra::{Comparison, Expr, Function, Operator, Reuse, Step, format_number, parse_number};
+use crate::algebra::{Axis, Comparison, Expr, Function, Operator, Reuse, Step, format_number, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -177,6 +177,11 @@ impl<'a> Interpreter<'a> {
         let reverse = step.axis.is_some_and(|axis| axis.is_reverse());
         if let (1, Some(only)) = (from.len(), from.get(0)) {
             return self.filter(operand.along(view, step.axis, only), &step.predicates, reverse);
+        }
+        // Of any two nodes, all that follows one also follows the other; and likewise for what precedes them.
+        if matches!(step.axis, Some(Axis::Following | Axis::Preceding)) && step.predicates.is_empty() {
+            let reached = from.iter().map(|node| operand.along(view, step.axis, node));
+            return reached.max_by_key(NodeSet::len).unwrap_or((&[][..]).into());
         }
         // Axes overlap, so repeats are dropped on the way.
         let (mut all, mut distinct) = (Vec::new(), 1024);

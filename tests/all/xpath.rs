@@ -97,6 +97,16 @@ fn predicates_do_not_repeat_their_work() {
     }
 }
 
+/// This would take hours if each of a step's context nodes added its own axis.
+#[test]
+fn an_order_step_in_a_predicate_needs_one_context_node() {
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("d", format!("<r><x/>{}<x/></r>", "<a><b/></a>".repeat(200_000)))]);
+    for path in ["following::a/following::b", "preceding::b/preceding::a"] {
+        assert_eq!(texts(&store, &format!("count(//x[count({path}) = 199999])")), ["1"]);
+    }
+}
+
 /// Each would overflow the stack, or never end, if it were handled naively.
 #[test]
 fn long_and_deep_queries_are_answered() {
