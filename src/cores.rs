@@ -3,7 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// A thread of the pool takes back what no other has started, so asking for help costs it little.
+/// A thread of the pool takes back what no other has started, so asking for help costs it little. `batch` and
+/// the REPL make their main thread one.
 const WORTH_INSIDE_POOL_NS: f64 = 80_000.0;
 /// Any other thread must wait for its helpers, and a sleeping core can take this long to wake.
 const WORTH_OUTSIDE_POOL_NS: f64 = 500_000.0;

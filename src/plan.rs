@@ -4,6 +4,11 @@ use std::sync::Arc;
 
 use crate::algebra::{Axis, Op, Term, Test};
 
+/// What one node costs, as `benches/kernels.rs` measures it: in a join, to look up in a column, and in an expression.
+pub const JOIN_NS: f64 = 2.0;
+pub const LOOKUP_NS: f64 = 3.0;
+pub const EXPRESSION_NS: f64 = 100.0;
+
 pub struct Plan {
     /// Numbers the nodes of one plan from 0; the root has the greatest.
     pub id: usize,
@@ -52,7 +57,7 @@ pub struct Estimate {
     pub selectivity: f64,
     /// The members, among the nodes of the subject.
     pub rows: f64,
-    /// To list all members.
+    /// To list those.
     pub list_ns: f64,
     /// To decide for one given node, by looking around it.
     pub probe_ns: f64,

@@ -251,7 +251,7 @@ impl Term {
     }
 
     /// Its own test as a term, or else a test of the members' kinds.
-    pub fn subject(&self) -> Term {
+    pub fn bare(&self) -> Term {
         self.own_test().map_or_else(Term::any, |test| Term::leaf(Op::Test(test.clone()))).only(self.kinds)
     }
 

@@ -4,17 +4,21 @@
 use std::borrow::Cow;
 
 use super::selection::Selection;
-use super::sets::{self, JOIN_NS, LOOKUP_NS};
+use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kinds;
+use crate::plan::{JOIN_NS, LOOKUP_NS};
 use crate::store::{NodeId, View, ranks, seek};
 
 /// Climbing from one node costs as much as merging this many.
 const CLIMB: usize = 48;
 
+/// Walking one element's attributes, in chunks that are seldom at hand, costs as much as merging this many.
+const WALK: usize = 256;
+
 pub type Joined = (Vec<NodeId>, usize);
 
-pub fn counted(nodes: Vec<NodeId>) -> Joined {
+pub fn all_touched(nodes: Vec<NodeId>) -> Joined {
     let touched = nodes.len();
     (nodes, touched)
 }
@@ -23,7 +27,9 @@ pub fn counted(nodes: Vec<NodeId>) -> Joined {
 pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], members: &[NodeId]) -> Joined {
     let or_self = matches!(axis, Axis::AncestorOrSelf | Axis::DescendantOrSelf);
     match axis {
-        Axis::Ancestor | Axis::AncestorOrSelf if between == 0 => counted(inside(view, candidates, members, or_self)),
+        Axis::Ancestor | Axis::AncestorOrSelf if between == 0 => {
+            all_touched(inside(view, candidates, members, or_self))
+        }
         Axis::Ancestor => {
             let (mut kept, mut touched) = (Vec::new(), 0);
             each_inside(view, candidates, members, false, |top, nodes| {
@@ -56,7 +62,7 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             let members: Cow<[NodeId]> =
                 if between == 0 { members.into() } else { lifted(view, members, between).into() };
             if CLIMB * members.len() < candidates.len() {
-                return counted(sets::intersect(candidates, &ancestors(view, &members, or_self)));
+                return all_touched(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
             let containing = |part: &[NodeId]| {
                 let (ends, next) = (view.ends(part), ranks(&members, part, !or_self));
@@ -68,7 +74,7 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             let mut documents: Vec<_> =
                 members.iter().map(|&node| view.header().documents[view.document_of(node)]).collect();
             documents.dedup();
-            counted(inside(view, candidates, &documents, true))
+            all_touched(inside(view, candidates, &documents, true))
         }
     }
 }
@@ -87,7 +93,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
             selected(ancestors(view, members, or_self))
         }
         // An element's attributes come right after it, where a list of them would hold its descendants' too.
-        Axis::Parent if between == 0 && selection.is_attributes && CLIMB * members.len() < selection.count => {
+        Axis::Parent if between == 0 && selection.is_attributes && WALK * members.len() < selection.count => {
             let attributes =
                 |&owner: &NodeId| view.children(owner).take_while(|&child| !Kinds::CONTENT.has(view.kind(child)));
             selected(members.iter().flat_map(attributes).collect())
@@ -101,7 +107,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
                     .collect()
             });
             sets::normalize(&mut children);
-            counted(children)
+            all_touched(children)
         }
         _ => {
             let (mut below, mut at) = (Vec::new(), 0);
@@ -109,7 +115,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
                 selection.scan(view, top + NodeId::from(!or_self)..view.end(top) + 1, &mut below);
                 at = seek(members, at, view.end(top) + 1);
             }
-            if between == 0 { counted(below) } else { join(view, axis, between, &below, members) }
+            if between == 0 { all_touched(below) } else { join(view, axis, between, &below, members) }
         }
     }
 }

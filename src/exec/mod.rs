@@ -24,7 +24,7 @@ pub use interpret::{Context, Interpreter, Operand, Value};
 use crate::algebra::{Axis, Expr, Op};
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::plan::Plan;
+use crate::plan::{EXPRESSION_NS, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
 use selection::Selection;
@@ -224,7 +224,7 @@ impl<'a> Run<'a> {
             Op::Filter(expr) => {
                 let operands = self.operands(plan);
                 let cancel = self.cancel;
-                sets::in_parallel(candidates, plan.estimate.probe_ns.min(1000.0), &|nodes| {
+                sets::in_parallel(candidates, EXPRESSION_NS, &|nodes| {
                     let mut interpreter = Interpreter::new(view, &operands, cancel);
                     nodes.iter().copied().filter(|&node| interpreter.holds(expr, Context::of(node))).collect()
                 })
@@ -300,7 +300,7 @@ impl<'a> Run<'a> {
         let members = self.scan(plan);
         let (reached, touched) = match axis {
             Axis::Child if plan.between == 0 && selection.has_parents_of(self.view, self.selection(&plan.args[0])) => {
-                joins::counted(joins::lifted(self.view, &members, 1))
+                joins::all_touched(joins::lifted(self.view, &members, 1))
             }
             _ => joins::reach(self.view, axis, plan.between, &members, selection),
         };

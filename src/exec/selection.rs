@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::sets;
 use crate::algebra::Test;
 use crate::node::{Kinds, LabelId, Labels};
-use crate::plan::Subject;
+use crate::plan::{LOOKUP_NS, Subject};
 use crate::store::{ListId, NodeId, Nodes, View};
 
 /// More lists than this are not merged; the column of labels is scanned instead.
@@ -129,9 +129,7 @@ impl Selection {
         const LOOKUP: usize = 32;
         match (LOOKUP * nodes.len() > self.count).then(|| self.only_list(view)).flatten() {
             Some(list) => sets::intersect(nodes, list),
-            None => {
-                sets::in_parallel(nodes, sets::LOOKUP_NS, &|part| sets::filter(part, |node| self.accepts(view, node)))
-            }
+            None => sets::in_parallel(nodes, LOOKUP_NS, &|part| sets::filter(part, |node| self.accepts(view, node))),
         }
     }
 }

@@ -5,10 +5,6 @@ use std::ops::Range;
 use crate::cores;
 use crate::store::{NodeId, Nodes, ranks, seek};
 
-/// What one node costs in a join, and in a lookup in a column.
-pub const JOIN_NS: f64 = 2.0;
-pub const LOOKUP_NS: f64 = 3.0;
-
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
     &list[start..seek(list, start, range.end)]
@@ -132,6 +128,7 @@ pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
 
 /// `removed` is a subset of `nodes`.
 pub fn subtract(nodes: &[NodeId], removed: &[NodeId]) -> Vec<NodeId> {
+    debug_assert_eq!(intersect(nodes, removed), removed);
     let mut stays = vec![true; nodes.len() + 1];
     ranks(nodes, removed, false).into_iter().for_each(|at| stays[at as usize] = false);
     filter_at(nodes, |at| stays[at])

@@ -9,8 +9,14 @@ use crate::cancel::Cancel;
 use crate::node::Kinds;
 use crate::store::{Dictionary, NodeId, Texts, View, seek};
 
+/// What one value costs to read from its heap, and to search.
+const READ_NS: f64 = 20.0;
+const SEARCH_NS: f64 = 100.0;
+
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
-    if let Some((codes, dictionary)) = view.coded(candidates) {
+    // A regular expression is slow enough to be shared among the cores, unless the values repeat.
+    let pays = |values: &Dictionary| !matches!(test, ValueTest::Matches(_)) || values_repeat(candidates, values);
+    if let Some((codes, dictionary)) = view.coded(candidates).filter(|(_, values)| pays(values)) {
         let value = |code| dictionary.get(code);
         return match test {
             ValueTest::Equals(text) => filter_coded(candidates, &codes, dictionary, |code| *value(code) == **text),
@@ -19,14 +25,14 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
                 filter_coded(candidates, &codes, dictionary, |code| comparison.holds(numbers[code], bound.0))
             }
             ValueTest::Contains(text) if dictionary.len() < 8 * candidates.len() => {
-                let accepted = search(dictionary, text);
+                let accepted = dictionary.search(text);
                 sets::filter_at(candidates, |at| accepted[codes[at] as usize])
             }
             _ => filter_coded(candidates, &codes, dictionary, |code| test.accepts(value(code))),
         };
     }
     let is_search = matches!(test, ValueTest::Contains(_) | ValueTest::Matches(_));
-    sets::in_parallel(candidates, if is_search { 100.0 } else { 20.0 }, &|nodes| {
+    sets::in_parallel(candidates, if is_search { SEARCH_NS } else { READ_NS }, &|nodes| {
         let mut texts = Texts::new(view, kinds);
         match test {
             ValueTest::Equals(text) => sets::filter(nodes, |node| *texts.value_up_to(node, text.len()) == **text),
@@ -49,6 +55,10 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
     })
 }
 
+fn values_repeat(candidates: &[NodeId], dictionary: &Dictionary) -> bool {
+    candidates.len() >= 2 * dictionary.len()
+}
+
 /// The candidates whose codes are accepted. Where values repeat, each is decided once.
 fn filter_coded(
     candidates: &[NodeId],
@@ -56,25 +66,11 @@ fn filter_coded(
     dictionary: &Dictionary,
     accepts: impl Fn(usize) -> bool,
 ) -> Vec<NodeId> {
-    if candidates.len() < 2 * dictionary.len() {
+    if !values_repeat(candidates, dictionary) {
         return sets::filter_at(candidates, |at| accepts(codes[at] as usize));
     }
     let accepted: Vec<bool> = (0..dictionary.len()).map(accepts).collect();
     sets::filter_at(candidates, |at| accepted[codes[at] as usize])
-}
-
-/// For each value, whether it holds the text, by one search through all.
-fn search(dictionary: &Dictionary, text: &str) -> Vec<bool> {
-    let (Dictionary { starts, bytes, .. }, needle) = (dictionary, Finder::new(text));
-    let (mut accepted, mut code) = (vec![text.is_empty(); dictionary.len()], 0);
-    while !text.is_empty()
-        && let Some(found) = needle.find(&bytes.as_bytes()[starts[code] as usize..])
-    {
-        let start = starts[code] + found as u32;
-        code = seek(starts, code, start + 1);
-        accepted[code - 1] = start as usize + text.len() <= starts[code] as usize;
-    }
-    accepted
 }
 
 pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {

@@ -59,7 +59,7 @@ impl Tracer<'_> {
     }
 
     fn tested(&self, term: &Term) -> Types {
-        self.facts.bounds_of(&term.subject()).may
+        self.facts.bounds_of(&term.bare()).may
     }
 
     /// Marks the ways to all members of a set and to what decides them, and returns their types.

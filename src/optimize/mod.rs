@@ -6,6 +6,7 @@
 //!    form, and the e-node that a rule replaces is retired; trying every order of them would gain nothing.
 //! 2. For a tree walker, the `walk` rules, likewise. For an engine, the `explore` rules, which add alternatives.
 //! 3. If there are alternatives, egg's extractor picks the cheapest by the cost model.
+//! 4. With [`Effort::AsPays`], all that was done without proofs. If the plan is costly, they are tried now.
 
 mod graph;
 mod guards;

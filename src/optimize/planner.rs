@@ -8,19 +8,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::statistics::{Population, Statistics};
 use crate::algebra::{Axis, Op, Term, Test, ValueTest};
 use crate::node::Kinds;
-use crate::plan::{Estimate, Plan, Subject};
+use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, Plan, Subject};
 use crate::stack::deep;
 
 const OPERATOR_NS: f64 = 200.0;
 /// To take a node from a list that is ready, and to find it in the column of labels.
 const LIST_NS: f64 = 0.05;
 const LABEL_NS: f64 = 1.0;
-const JOIN_NS: f64 = 2.0;
 const VALUE_NS: f64 = 5.0;
 const SEARCH_BYTE_NS: f64 = 0.05;
 const REGEX_BYTE_NS: f64 = 1.0;
 const INDEX_VALUE_NS: f64 = 12.0;
-const EXPRESSION_NS: f64 = 100.0;
 /// A term of this size that stands in two places is evaluated once; smaller ones may be probed in each.
 const SHARED_SIZE: u32 = 16;
 /// Longer values than this are mostly not kept in an index.

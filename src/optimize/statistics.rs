@@ -107,7 +107,8 @@ impl Statistics {
     /// A population's entries in [`Counts::parents`].
     fn by_parent(&self, population: &Population) -> impl Iterator<Item = &(usize, f64, f64)> {
         let entries = population.labels.iter().flat_map(|&at| &self.labels[at].1.parents);
-        entries.filter(|entry| population.parents.as_ref().is_none_or(|parents| parents.contains(&entry.0)))
+        entries
+            .filter(|entry| population.parents.as_ref().is_none_or(|parents| parents.binary_search(&entry.0).is_ok()))
     }
 
     /// How many of `inner` are children of an `outer`, wherever that stands, and of how many.

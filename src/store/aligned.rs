@@ -8,10 +8,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
-use rustc_hash::FxHashMap;
-
-use super::{NodeId, Texts, View, ranks, seek};
-use crate::algebra::parse_number;
+use super::{Dictionary, NodeId, Texts, View, ranks, seek};
 use crate::node::Kinds;
 
 /// Fewer nodes are read from the columns.
@@ -37,40 +34,6 @@ struct Copied<T> {
 impl<T> Default for Copied<T> {
     fn default() -> Self {
         Copied { entries: OnceLock::new(), was_wanted: AtomicBool::new(false) }
-    }
-}
-
-/// The distinct string values of one list's nodes. A value's code is its position here.
-pub struct Dictionary {
-    /// Where each value starts, and where the last one ends.
-    pub starts: Vec<u32>,
-    pub bytes: String,
-    numbers: OnceLock<Vec<f64>>,
-}
-
-impl Dictionary {
-    fn new() -> Dictionary {
-        Dictionary { starts: vec![0], bytes: String::new(), numbers: OnceLock::new() }
-    }
-
-    fn push(&mut self, value: &str) -> u32 {
-        self.bytes.push_str(value);
-        self.starts.push(self.bytes.len() as u32);
-        self.len() as u32 - 1
-    }
-
-    /// Each value, read as a number.
-    pub fn numbers(&self) -> &[f64] {
-        self.numbers.get_or_init(|| (0..self.len()).map(|code| parse_number(self.get(code))).collect())
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    #[inline(always)]
-    pub fn get(&self, code: usize) -> &str {
-        &self.bytes[self.starts[code] as usize..self.starts[code + 1] as usize]
     }
 }
 
@@ -154,10 +117,8 @@ impl<'a> View<'a> {
         (own.bytes <= MAX_MEAN_VALUE_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
         let (mut texts, mut all) = (Texts::new(self, Kinds::of(self.kind(list[0]))), Dictionary::new());
         list.iter().for_each(|&node| _ = all.push(texts.value(node)));
-        let (mut known, mut distinct) = (FxHashMap::default(), Dictionary::new());
-        let code = |at| *known.entry(all.get(at)).or_insert_with_key(|value| distinct.push(value));
-        let codes: Vec<u32> = (0..list.len()).map(code).collect();
-        let bytes = size_of_val(&codes[..]) + size_of::<(u32, f64)>() * distinct.len() + distinct.bytes.len();
+        let (codes, distinct) = all.distinct();
+        let bytes = size_of_val(&codes[..]) + distinct.size();
         Some(((codes, distinct), bytes))
     }
 }

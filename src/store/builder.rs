@@ -2,7 +2,7 @@
 
 use super::chunk::{CHUNK_NODES, Chunk, WIDE};
 use super::codec::{Key, Part};
-use super::lists::Postings;
+use super::lists::{MAX_PARENTS, Postings};
 use super::{Header, LabelStatistics, NodeId};
 use crate::node::{Kind, Label, LabelId, Labels};
 use crate::xml::Tag;
@@ -268,7 +268,7 @@ impl Builder {
     fn flush_postings(&mut self) {
         for tally in self.tallies.iter_mut().filter(|tally| !tally.pending.nodes.is_empty()) {
             tally.statistics.nodes += tally.pending.nodes.len() as u64;
-            if tally.statistics.parents.len() > usize::from(u8::MAX) {
+            if tally.statistics.parents.len() > MAX_PARENTS {
                 tally.pending.parents.clear();
             }
             tally.statistics.postings.push(self.postings);

@@ -7,6 +7,9 @@ use super::codec::{Key, Part, compress, decode_set, decompress, encode_set};
 use super::{NodeId, Nodes, View};
 use crate::node::LabelId;
 
+/// With more labels of parents than this, a list does not say which each node has.
+pub(super) const MAX_PARENTS: usize = u8::MAX as usize;
+
 /// The nodes of a label. With `parent`, a position in the label's statistics, only those under such a parent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ListId {
@@ -24,7 +27,7 @@ pub(super) struct List {
 #[derive(Default)]
 pub struct Postings {
     pub(super) nodes: Vec<NodeId>,
-    /// For each node, its [`ListId::parent`]. Empty if one of them takes more than a byte.
+    /// For each node, its [`ListId::parent`]. Empty past [`MAX_PARENTS`].
     pub(super) parents: Vec<u8>,
 }
 
@@ -105,10 +108,14 @@ impl<'a> View<'a> {
         let label = shared(samples.map(|node| self.label_id(node)))?;
         let statistics = &self.header().statistics[label as usize];
         let fits = |length: u64| length >= nodes.len() as u64;
-        let parent = (statistics.parents.len() > 1)
+        // Splitting a list takes as long as reading all of it, so only one that is there already will do.
+        let is_there = |&at: &usize| self.cell(ListId { label, parent: Some(at) }).nodes.get().is_some();
+        let parent = (2..=MAX_PARENTS)
+            .contains(&statistics.parents.len())
             .then(|| shared(samples.map(|node| self.label_id(self.up(node)))))
             .flatten()
-            .and_then(|above| statistics.parents.iter().position(|entry| entry.0 == above && fits(entry.1)));
+            .and_then(|above| statistics.parents.iter().position(|entry| entry.0 == above && fits(entry.1)))
+            .filter(is_there);
         (!statistics.postings.is_empty() && fits(statistics.nodes)).then_some(ListId { label, parent })
     }
 }

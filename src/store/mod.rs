@@ -9,6 +9,7 @@ mod catalog;
 mod chunk;
 mod codec;
 mod database;
+mod dictionary;
 mod index;
 mod lists;
 mod memory;
@@ -19,11 +20,11 @@ mod text;
 
 use std::sync::Arc;
 
-pub use aligned::Dictionary;
 pub use builder::{Builder, Piece};
 pub use catalog::{Catalog, Document, Header, IndexEntry, IndexKind, IndexSize, LabelStatistics, SegmentEntry};
 pub use codec::{Key, encode_record};
 pub use database::{Database, FORMAT_VERSION, Transaction, is_database};
+pub use dictionary::Dictionary;
 pub use index::{Encoded, encode_structure_index, encode_value_index, same_index_block};
 pub use lists::ListId;
 pub use memory::Memory;

@@ -15,6 +15,7 @@ impl Texts<'_> {
         id_in: impl Fn(LabelId) -> LabelId,
         sink: &mut impl Sink,
     ) -> Result<()> {
+        debug_assert!(self.place.is_none());
         let view = self.view;
         let (mut open, mut slots, mut values) = (Vec::new(), Vec::new(), String::new());
         let (mut node, last) = (top, view.end(top));

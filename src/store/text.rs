@@ -14,7 +14,7 @@ use crate::node::{Kind, Kinds};
 pub struct Texts<'a> {
     pub(super) view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
-    place: Option<Part>,
+    pub(super) place: Option<Part>,
     text: Slot<'a>,
     values: Slot<'a>,
     joined: String,

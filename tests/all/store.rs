@@ -152,6 +152,17 @@ fn a_document_with_a_name_for_every_value_is_no_trouble() {
     assert_eq!(texts(&scratch.store([stream("d", format!("<r>{body}</r>"))]), "//k5 | /r/*[last()]"), ["5", "69999"]);
 }
 
+/// This would take minutes if the label's list were split anew for each parent.
+#[test]
+fn a_name_may_have_thousands_of_parents() {
+    let body = String::from_iter((0..12_000).map(|at| format!("<s><k{at}>{}</k{at}></s>", "<v/>".repeat(40))));
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("d", format!("<r><t><u><v/></u></t>{body}<s><v/></s></r>"))]);
+    for _ in 0..3 {
+        assert_eq!(texts(&store, "count(//s//*/v)"), ["480000"]);
+    }
+}
+
 /// A list of nodes says which parent each has, until their parents have too many names for that.
 #[test]
 fn a_name_is_found_under_each_of_its_parents() {

@@ -54,7 +54,7 @@ pub fn require_nodes(xpath: &XPath) -> Lowered<()> {
 
 /// An expression to evaluate with each member of `records` as its context, held by an `Op::Filter`.
 pub fn lower_field(xpath: &XPath, scope: &Scope, records: &Term) -> Lowered {
-    Lowering { scope }.opaque(Op::Filter, xpath, &records.subject())
+    Lowering { scope }.opaque(Op::Filter, xpath, &records.bare())
 }
 
 impl Lowering<'_> {
@@ -114,7 +114,7 @@ impl Lowering<'_> {
 
     /// The members of `set` that pass the predicates, with positions counted in `group`.
     pub(super) fn filtered(&self, set: Term, predicates: &[XPath], group: Group) -> Lowered {
-        let (subject, mut parts) = (set.subject(), vec![set]);
+        let (subject, mut parts) = (set.bare(), vec![set]);
         for predicate in predicates {
             if predicate.is_positional() {
                 let mut operands = Operands::new(vec![Term::and(parts)], &subject);
@@ -141,7 +141,7 @@ impl Lowering<'_> {
             if from_every_document && step.direction.axis == Some(Axis::Descendant) {
                 return self.filtered(self.test(step)?, predicates, Group::Document);
             }
-            let mut operands = Operands::new(vec![from.clone()], &from.subject());
+            let mut operands = Operands::new(vec![from.clone()], &from.bare());
             let path = Expr::Path(Box::new(Expr::Set(0)), vec![self.expression_step(step, predicates, &mut operands)?]);
             return Ok(Term::new(Op::Select(Arc::new(path)), operands.terms));
         }
