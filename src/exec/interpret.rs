@@ -98,7 +98,7 @@ impl<'a> Interpreter<'a> {
             }
             Expr::Path(start, steps) => {
                 let start = self.nodes(start, context);
-                Value::Nodes(steps.iter().fold(start, |from, step| self.step(&from, step)))
+                Value::Nodes(self.steps(start, steps))
             }
             Expr::Chain(first, rest) => {
                 let mut left = (self.evaluate(first, context), Some(&**first));
@@ -114,12 +114,7 @@ impl<'a> Interpreter<'a> {
                     Reuse::Parent => self.view.parent(context.node),
                     Reuse::Node => Some(context.node),
                 };
-                let key = (std::ptr::from_ref(expr), node);
-                self.remembered.get(&key).cloned().unwrap_or_else(|| {
-                    let value = self.evaluate(inner, context);
-                    self.remembered.insert(key, value.clone());
-                    value
-                })
+                self.remember(expr, node, |this| this.evaluate(inner, context))
             }
             _ => self.evaluate(expr, context),
         }
@@ -133,7 +128,25 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn holds(&mut self, expr: &'a Expr, context: Context) -> bool {
-        self.evaluate(expr, context).truth()
+        let climbs = |step: &Step| matches!(step.axis, Some(Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf));
+        let Expr::Path(start, steps) = expr else { return self.evaluate(expr, context).truth() };
+        let (upwards, onwards) = steps.split_at(steps.iter().rposition(climbs).map_or(steps.len(), |last| last + 1));
+        let start = self.nodes(start, context);
+        // Many context nodes climb to the same ancestors, so what lies onwards of each is found out once.
+        self.steps(start, upwards).iter().any(|above| {
+            let leads_on =
+                |this: &mut Self| Value::Boolean(this.steps([above].into_iter().collect(), onwards).len() > 0);
+            onwards.is_empty() || self.remember(expr, Some(above), leads_on).truth()
+        })
+    }
+
+    fn remember(&mut self, expr: &Expr, node: Option<NodeId>, find: impl FnOnce(&mut Self) -> Value<'a>) -> Value<'a> {
+        let key = (std::ptr::from_ref(expr), node);
+        self.remembered.get(&key).cloned().unwrap_or_else(|| {
+            let value = find(self);
+            self.remembered.insert(key, value.clone());
+            value
+        })
     }
 
     /// As a predicate: a number is compared with the position.
@@ -170,6 +183,10 @@ impl<'a> Interpreter<'a> {
             Value::Number(number) => format_number(number).into(),
             Value::Text(text) => text,
         }
+    }
+
+    fn steps(&mut self, start: NodeSet<'a>, steps: &'a [Step]) -> NodeSet<'a> {
+        deep(|| steps.iter().fold(start, |from, step| self.step(&from, step)))
     }
 
     fn step(&mut self, from: &NodeSet, step: &'a Step) -> NodeSet<'a> {

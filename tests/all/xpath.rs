@@ -92,6 +92,8 @@ fn predicates_do_not_repeat_their_work() {
         "starts-with(../a/b, '2')",
         "count(following::b) >= 0",
         "b = //b",
+        "ancestor::*//self::b[1]/following::b[1]",
+        "not(ancestor::*//self::b[2])",
     ] {
         assert_eq!(texts(&store, &format!("count(//a[{predicate}])")), ["100000"]);
     }
