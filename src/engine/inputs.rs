@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use globset::{Glob, GlobSet};
 
@@ -16,12 +17,14 @@ pub struct Input {
     stream: Option<Box<dyn Read + Send>>,
     /// The file's size, once known.
     pub(super) bytes: u64,
+    /// The working directory when the file was asked for. It is opened later, when that may be another.
+    base: Option<Arc<Path>>,
 }
 
 impl Input {
     /// A stream whose documents get this name. Their DTDs are looked for as if it were a file's.
     pub fn reader(name: &str, reader: impl Read + Send + 'static) -> Input {
-        Input { path: name.into(), stream: Some(Box::new(reader)), bytes: 0 }
+        Input { stream: Some(Box::new(reader)), ..Input::from(name) }
     }
 
     /// The files that these inputs stand for, in load order.
@@ -36,7 +39,10 @@ impl Input {
                 folder: self.path.parent().unwrap_or(Path::new("")).into(),
                 bytes,
             }),
-            None => Source::open(&self.path),
+            None => match self.base.filter(|base| std::env::current_dir().ok().as_deref() != Some(base)) {
+                Some(base) => Source::open_from(&base, &self.path),
+                None => Source::open(&self.path),
+            },
         }
     }
 
@@ -61,16 +67,16 @@ impl Input {
         std::io::copy(stream, &mut saved).map_err(failed)?;
         *stream = Box::new(saved.reopen().map_err(failed)?);
         Ok(Input {
-            path: self.path.clone(),
             stream: Some(Box::new(saved.reopen().map_err(failed)?)),
             bytes: self.bytes,
+            ..Input::from(&self.path)
         })
     }
 }
 
 impl<P: AsRef<Path>> From<P> for Input {
     fn from(path: P) -> Input {
-        Input { path: path.as_ref().to_owned(), stream: None, bytes: 0 }
+        Input { path: path.as_ref().to_owned(), stream: None, bytes: 0, base: None }
     }
 }
 
@@ -94,6 +100,8 @@ pub(super) fn expand(
             metadata => files.push(Ok(Input { bytes: metadata.map_or(0, |metadata| metadata.len()), ..input })),
         }
     }
+    let base: Option<Arc<Path>> = std::env::current_dir().ok().map(Arc::from);
+    files.iter_mut().flatten().filter(|file| file.path.is_relative()).for_each(|file| file.base = base.clone());
     Ok(files)
 }
 
@@ -116,8 +124,7 @@ fn list(folder: &Path, globs: &GlobSet, files: &mut Vec<Result<Input>>) {
             Ok(entry) if entry.file_type().is_file() && is_wanted(entry.path()) => {
                 files.push(Ok(Input {
                     bytes: entry.metadata().map_or(0, |metadata| metadata.len()),
-                    path: entry.into_path(),
-                    stream: None,
+                    ..Input::from(entry.path())
                 }));
             }
             Err(error)

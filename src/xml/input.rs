@@ -23,8 +23,14 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Source> {
-        let file = File::open(path).map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
-        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Source::open_from(Path::new(""), path)
+    }
+
+    /// A relative path starts from `base`, which is no part of the name.
+    pub fn open_from(base: &Path, path: &Path) -> Result<Source> {
+        let whole = base.join(path);
+        let file = File::open(&whole).map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
+        let folder = whole.parent().unwrap_or(Path::new("")).to_owned();
         Ok(Source { name: name_of(path), folder, bytes: Box::new(file) })
     }
 }
