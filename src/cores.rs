@@ -17,7 +17,9 @@ pub fn jobs_for(ns: f64) -> usize {
 
 /// The result of each job, in order. The caller works too, rather than sleep until the pool has woken.
 pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -> Vec<R> {
-    if jobs.len() < 2 {
+    // A forked child has the pool, but none of its threads.
+    static POOL_OWNER: OnceLock<u32> = OnceLock::new();
+    if jobs.len() < 2 || *POOL_OWNER.get_or_init(std::process::id) != std::process::id() {
         return jobs.iter().map(work).collect();
     }
     let (next, results) = (AtomicUsize::new(0), jobs.iter().map(|_| OnceLock::new()).collect::<Vec<_>>());
