@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.metadata
 import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -33,6 +34,7 @@ __all__ = [
     "query",
     "spark",
 ]
+__version__ = importlib.metadata.version("patq")
 
 
 class Finding(NamedTuple):
@@ -90,7 +92,7 @@ class LoadSummary:
 class Schema:
     """An XML or SGML DTD, an XSD, or the DTD that a document's DOCTYPE gives."""
 
-    def __init__(self, path: StrPath, root: str | None = None, *, catalogs: Sequence[StrPath] = ()) -> None:
+    def __init__(self, path: StrPath, root: str | None = None, *, catalogs: Paths = ()) -> None:
         self._native = _native.Schema(path, root, settings({"catalogs": catalogs}, READ))
 
     @property
@@ -102,7 +104,11 @@ class Schema:
         self, text: str, to: Language | None = None, *, indices: Iterable[str] = (), **options: Unpack[QueryOptions]
     ) -> str:
         """The best equivalent, in the query's language or another, given structure indices on these PAT terms."""
-        return self._native.optimize(text, to, list(indices), settings(options, QUERY))
+        terms = [indices] if isinstance(indices, str) else list(indices)
+        optimized, notes = self._native.optimize(text, to, terms, settings(options, QUERY))
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return optimized
 
     def check(self, text: str, **options: Unpack[QueryOptions]) -> Check:
         """Which parts of a query can never match, and why."""
@@ -120,10 +126,10 @@ class Schema:
 
 
 class Store:
-    """Documents, their schemas and their indices in one file, which is created if it is not there."""
+    """Documents, their schemas and their indices in one file, which `create` makes if it is not there."""
 
-    def __init__(self, path: StrPath) -> None:
-        self._native = _native.Store(path, True)
+    def __init__(self, path: StrPath, *, create: bool = True) -> None:
+        self._native = _native.Store(path, create)
 
     def load(self, paths: Paths, *, strict: bool = False, **options: Unpack[ReadOptions]) -> LoadSummary:
         """Loads files and folders. A bad file is skipped with a warning; so is an invalid one, if `strict`."""
@@ -186,10 +192,8 @@ class Store:
         **options: Unpack[QueryOptions],
     ) -> Results:
         """Runs a query. `fields` are XPath expressions by name, with each result as their context."""
-        fields = fields or {}
-        return Results(
-            self._native.query(text, part_list(parts), list(fields.items()), settings(options, QUERY)), parts, fields
-        )
+        fields, parts = fields or {}, part_list(parts)
+        return Results(self._native.query(text, parts, list(fields.items()), settings(options, QUERY)), parts, fields)
 
 
 def query(
@@ -203,12 +207,14 @@ def query(
     **options: Unpack[FileOptions],
 ) -> Results:
     """Runs a query on plain files and folders. A bad file raises `FileError`, unless `on_error` takes it."""
-    fields, both = fields or {}, settings(options, QUERY, READ)
-    native = _native.query(text, path_list(paths), part_list(parts), list(fields.items()), assume_valid, both, both)
+    fields, parts, both = fields or {}, part_list(parts), settings(options, QUERY, READ)
+    native = _native.query(text, path_list(paths), parts, list(fields.items()), assume_valid, both, both)
     return Results(native, parts, fields, on_error)
 
 
 def _index(term: str | None, content: str | None, attribute: tuple[str, str] | None) -> tuple[str, list[str]]:
+    if isinstance(attribute, str):
+        raise TypeError("attribute is a pair: (NAME, ATTR)")
     kinds = {"structure": term and [term], "content": content and [content], "attribute": attribute and list(attribute)}
     given = [(kind, list(names)) for kind, names in kinds.items() if names]
     if len(given) != 1:

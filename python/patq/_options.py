@@ -1,8 +1,8 @@
 """The keyword options that many calls share, named as on the command line."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, TypedDict
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypedDict
 
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Iterable[StrPath]
@@ -17,24 +17,42 @@ class QueryOptions(TypedDict, total=False):
     strict_ns: bool
     variables: Mapping[str, str]
     optimize: bool
+    max_nesting: int
 
 
 class ReadOptions(TypedDict, total=False):
     """How documents are found and read."""
 
     schema: StrPath | None
-    catalogs: Sequence[StrPath]
+    catalogs: Paths
     encoding: str | None
-    allow_entities: Sequence[StrPath]
-    globs: Sequence[str]
+    allow_entities: Paths
+    globs: str | Iterable[str]
+    max_depth: int
+    max_entity_bytes: int
 
 
 class FileOptions(QueryOptions, ReadOptions, total=False):
     """Both, for a query on plain files."""
 
 
-QUERY: Mapping[str, object] = {"lang": None, "ns": {}, "strict_ns": False, "variables": {}, "optimize": True}
-READ: Mapping[str, object] = {"schema": None, "catalogs": (), "encoding": None, "allow_entities": (), "globs": ()}
+QUERY: Mapping[str, object] = {
+    "lang": None,
+    "ns": {},
+    "strict_ns": False,
+    "variables": {},
+    "optimize": True,
+    "max_nesting": None,
+}
+READ: Mapping[str, object] = {
+    "schema": None,
+    "catalogs": (),
+    "encoding": None,
+    "allow_entities": (),
+    "globs": (),
+    "max_depth": None,
+    "max_entity_bytes": None,
+}
 
 
 def settings(given: Mapping[str, object], *defaults: Mapping[str, object]) -> dict[str, object]:
@@ -42,11 +60,25 @@ def settings(given: Mapping[str, object], *defaults: Mapping[str, object]) -> di
     known = {name: value for group in defaults for name, value in group.items()}
     for name in given.keys() - known.keys():
         raise TypeError(f"there is no option {name!r}; the options are {', '.join(known)}")
-    return {
-        name: dict(value) if isinstance(value, Mapping) else value
-        for name, value in {"declared": [], **known, **given}.items()
-    }
+    return {"declared": [], **{name: _setting(name, given.get(name), default) for name, default in known.items()}}
+
+
+def _setting(name: str, value: Any, default: object) -> object:
+    if value is None:
+        return default
+    if isinstance(default, tuple):
+        return path_list(value)
+    if isinstance(default, dict):
+        if not isinstance(value, Mapping) or not all(isinstance(own, str) for own in [*value, *value.values()]):
+            raise TypeError(f"{name} is a mapping from strings to strings")
+        return dict(value)
+    return value
 
 
 def path_list(paths: Paths) -> list[str]:
-    return [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
+    """One path, or several."""
+    if hasattr(paths, "read"):
+        raise TypeError("give the path of a file, and not an open one")
+    if isinstance(paths, str | bytes | os.PathLike):
+        return [os.fsdecode(paths)]
+    return [os.fsdecode(path) for path in paths]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from . import _native
@@ -27,10 +28,11 @@ class Match(NamedTuple):
     """The number, string or boolean, if the query gives no nodes."""
 
 
-def part_list(parts: Sequence[Part]) -> list[str]:
-    if isinstance(parts, str) or not set(parts) <= set(ALL_PARTS):
+def part_list(parts: Iterable[Part]) -> list[Part]:
+    listed = list(parts)
+    if isinstance(parts, str) or not set(listed) <= set(ALL_PARTS):
         raise ValueError(f"parts is a list of some of {ALL_PARTS}")
-    return list(parts)
+    return listed
 
 
 class Results(Iterator[Match]):
@@ -44,12 +46,13 @@ class Results(Iterator[Match]):
         on_error: Callable[[_native.FileError], object] | None = None,
     ) -> None:
         self._native, self._parts, self._fields, self._on_error = native, list(parts), list(fields), on_error
-        self._fetched: Iterator[Match] = iter(())
+        self._fetched: deque[Match] = deque()
+        self._is_broken = False
 
     def __next__(self) -> Match:
-        while (match := next(self._fetched, None)) is None:
+        while not self._fetched:
             try:
-                rows, remarks = self._native.fetch()
+                remarks = self._fetch()
             except _native.FileError as error:
                 if self._on_error is None:
                     raise
@@ -57,10 +60,21 @@ class Results(Iterator[Match]):
                 continue
             for remark in remarks:
                 warnings.warn(remark, stacklevel=2)
-            if not rows:
+            if not self._fetched:
                 raise StopIteration
-            self._fetched = (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
-        return match
+        return self._fetched.popleft()
+
+    def _fetch(self) -> list[str]:
+        """Takes the next few matches, and returns the warnings."""
+        if self._is_broken:
+            raise _native.Error("the query was stopped, so its results are incomplete; run it again")
+        try:
+            rows, remarks = self._native.fetch()
+            self._fetched += (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
+        except BaseException as error:
+            self._is_broken = not isinstance(error, _native.FileError)
+            raise
+        return remarks
 
     def to_pandas(self, separator: str | None = "; ") -> pandas.DataFrame:
         """The rest, with a column for each part and field. With no separator, a field's values stay a list."""
@@ -72,4 +86,4 @@ class Results(Iterator[Match]):
         for name in self._fields:
             values = [match.fields[name] for match in matches]
             columns[name] = list(values) if separator is None else [separator.join(own) for own in values]
-        return pandas.DataFrame(columns)
+        return pandas.DataFrame(columns, dtype=None if matches else object)

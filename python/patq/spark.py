@@ -68,14 +68,20 @@ def read(
     """
     from pyspark.sql.types import ArrayType, StringType, StructField, StructType
 
-    fields, both = dict(fields or {}), settings(options, QUERY, READ)
-    sources = [(os.fspath(path), is_store) for path, is_store in _native.files(path_list(paths), both)]
-    # Prefixes are settled here, so that they do not depend on which files a task gets.
+    fields, parts, paths, both = dict(fields or {}), part_list(parts), path_list(paths), settings(options, QUERY, READ)
+    if not isinstance(skip, BadFiles | None):
+        raise TypeError("skip is a patq.spark.BadFiles")
+    if partitions is not None and partitions < 1:
+        raise ValueError("partitions is 1 or more")
+    for path in (path for path in paths if "://" in path and not os.path.exists(path)):
+        raise ValueError(f"{path} is a URL; give a path that the driver and the executors can open")
+    sources = [(os.fspath(path), is_store) for path, is_store in _native.files(paths, both)]
+    # The prefixes of plain files are settled here, so that they do not depend on which a task gets.
     plain = [path for path, is_store in sources if not is_store]
-    both["declared"] = _native.prefixes([query, *fields.values()], plain, both, both)
+    both["declared"] = _native.prefixes(query, list(fields.values()), plain, both, both)
     shares = _balance(sources, partitions or 2 * spark.sparkContext.defaultParallelism)
-    own = [name for name in ["doc", *part_list(parts)] if name not in fields]
-    task = _Task(query, fields, list(parts), own, assume_valid, both, os.getcwd(), skip and skip._accumulator)
+    own = [name for name in ["doc", *parts] if name not in fields]
+    task = _Task(query, fields, parts, own, assume_valid, both, os.getcwd(), skip and skip._accumulator)
     columns = [StructField(name, StringType()) for name in own] + [
         StructField(name, ArrayType(StringType())) for name in fields
     ]
@@ -130,7 +136,7 @@ class _Task:
         os.chdir(self.folder if os.path.isdir(self.folder) else before)
         try:
             on_error: Callable[[_native.Error], None] | None = self._skip if self.bad_files else None
-            parts, fields, both = part_list(self.parts), list(self.fields.items()), self.settings
+            parts, fields, both = self.parts, list(self.fields.items()), self.settings
             if plain := [path for path, is_store in share if not is_store]:
                 native = _native.query(self.query, plain, parts, fields, self.assume_valid, both, both)
                 yield from Results(native, self.parts, self.fields, on_error)

@@ -1,6 +1,6 @@
 //! The native half of the Python package. It passes plain values and JSON; `patq/__init__.py` gives them their shape.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
@@ -76,6 +76,7 @@ struct QuerySettings {
     strict_ns: bool,
     variables: HashMap<String, String>,
     optimize: bool,
+    max_nesting: Option<usize>,
 }
 
 impl QuerySettings {
@@ -86,6 +87,7 @@ impl QuerySettings {
         (options.namespaces, options.variables) =
             (self.ns.clone().into_iter().collect(), self.variables.clone().into_iter().collect());
         options.declared_prefixes = self.declared.clone();
+        options.max_nesting = self.max_nesting.unwrap_or(options.max_nesting);
         Ok(options)
     }
 
@@ -102,6 +104,8 @@ struct ReadSettings {
     encoding: Option<String>,
     allow_entities: Vec<PathBuf>,
     globs: Vec<String>,
+    max_depth: Option<usize>,
+    max_entity_bytes: Option<u64>,
 }
 
 impl ReadSettings {
@@ -109,6 +113,8 @@ impl ReadSettings {
         let mut options = ReadOptions::default();
         (options.schema, options.catalogs, options.encoding) = (self.schema, self.catalogs, self.encoding);
         (options.entity_folders, options.globs) = (self.allow_entities, self.globs);
+        options.max_depth = self.max_depth.unwrap_or(options.max_depth);
+        options.max_entity_bytes = self.max_entity_bytes.unwrap_or(options.max_entity_bytes);
         options
     }
 }
@@ -120,7 +126,7 @@ fn run_options(parts: &[String], fields: Vec<(String, String)>) -> RunOptions {
     options
 }
 
-#[pyclass(frozen)]
+#[pyclass(frozen, module = "patq._native")]
 struct Schema(patq::Optimizer);
 
 #[pymethods]
@@ -135,6 +141,7 @@ impl Schema {
         self.0.schema().notes().to_vec()
     }
 
+    /// The text, and what another engine needs in order to run it.
     fn optimize(
         &self,
         py: Python,
@@ -142,12 +149,13 @@ impl Schema {
         to: Option<&str>,
         indices: Vec<String>,
         settings: QuerySettings,
-    ) -> PyResult<String> {
+    ) -> PyResult<(String, Vec<String>)> {
         let (query, to) = (settings.parse(text)?, language(to)?);
         let indices = indices.iter().map(|term| settings.parse(term)).collect::<PyResult<Vec<_>>>()?;
         bounded(py, || {
             let optimizer = indices.iter().try_fold(self.0.clone(), patq::Optimizer::with_index)?;
-            Ok(optimizer.optimize(&query, to.unwrap_or(query.language()))?.text().to_owned())
+            let optimized = optimizer.optimize(&query, to.unwrap_or(query.language()))?;
+            Ok((optimized.text().to_owned(), optimized.notes()))
         })
     }
 
@@ -176,7 +184,7 @@ impl Schema {
     }
 }
 
-#[pyclass(frozen)]
+#[pyclass(frozen, module = "patq._native")]
 struct Store(patq::Store);
 
 fn index_spec(kind: &str, names: &[String]) -> PyResult<IndexSpec> {
@@ -269,7 +277,7 @@ impl Store {
     }
 }
 
-#[pyclass(frozen)]
+#[pyclass(frozen, module = "patq._native")]
 struct Results {
     /// The results, how many to fetch next, and an error that waits until those before it are taken.
     state: Mutex<(patq::Results, usize, VecDeque<patq::Error>)>,
@@ -281,6 +289,13 @@ type Row = (String, String, String, String, Vec<Vec<String>>, Py<PyAny>);
 impl Results {
     fn new(results: patq::Results, options: &RunOptions) -> Results {
         Results { state: Mutex::new((results, 1, VecDeque::new())), cancel: options.cancel.clone() }
+    }
+}
+
+/// Work on the next results goes on in the background, until nobody can ask for them.
+impl Drop for Results {
+    fn drop(&mut self) {
+        self.cancel.cancel();
     }
 }
 
@@ -323,6 +338,11 @@ fn query(
     settings: QuerySettings,
     read: ReadSettings,
 ) -> PyResult<Results> {
+    if let [only] = &paths[..]
+        && patq::Store::is_store(only)
+    {
+        return Err(Error::new_err(format!("{} is a store; query it through patq.Store", only.display())));
+    }
     let (query, mut options) = (settings.parse(text)?, run_options(&parts, fields));
     options.assume_valid = assume_valid;
     interruptible(py, &options.cancel, || patq::query_files(&query, paths, &read.options(), &options))
@@ -333,13 +353,17 @@ fn query(
 #[pyfunction]
 fn prefixes(
     py: Python,
-    texts: Vec<String>,
+    text: &str,
+    fields: Vec<String>,
     paths: Vec<PathBuf>,
     settings: QuerySettings,
     read: ReadSettings,
 ) -> PyResult<Vec<(String, Option<String>)>> {
-    let (queries, cancel) =
-        (texts.iter().map(|text| settings.parse(text)).collect::<PyResult<Vec<_>>>()?, Cancel::default());
+    let (mut queries, mut options, cancel) = (vec![settings.parse(text)?], settings.options()?, Cancel::default());
+    options.language = Some(Language::XPath);
+    for field in &fields {
+        queries.push(Query::parse_with(field, &options).map_err(raise)?);
+    }
     interruptible(py, &cancel, || {
         if paths.is_empty() {
             Ok(Vec::new())
@@ -352,11 +376,13 @@ fn prefixes(
 /// The files that the paths stand for, and whether each is a store.
 #[pyfunction]
 fn files(py: Python, paths: Vec<PathBuf>, read: ReadSettings) -> PyResult<Vec<(PathBuf, bool)>> {
-    let stores: HashSet<_> = paths.iter().filter(|path| patq::Store::is_store(path)).collect();
+    // A file that is named as a document is not opened just to look.
+    let is_store =
+        |path: &PathBuf| path.extension().is_none_or(|ending| ending != "xml") && patq::Store::is_store(path);
     bounded(py, || {
         Ok(patq::Input::files(&paths, &read.options())?
             .into_iter()
-            .map(|path| (path.clone(), stores.contains(&path)))
+            .map(|path| (path.clone(), is_store(&path)))
             .collect())
     })
 }

@@ -1,3 +1,5 @@
+import io
+import multiprocessing
 import os
 import signal
 import threading
@@ -83,3 +85,75 @@ def test_other_threads_run_during_a_query_and_ctrl_c_stops_it(tmp_path):
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         next(results)
+
+
+def test_the_manual_runs(tmp_path, monkeypatch, capsys):
+    (tmp_path / "corpora").symlink_to(BOOKS.parent)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec((BOOKS.parents[1] / "docs/python.md").read_text().split("```python")[1].split("```")[0], names)
+    assert "use-value-index" in capsys.readouterr().out and len(names["frame"]) == names["store"].count("//chapter")
+
+
+def test_an_interrupted_query_does_not_pass_for_a_finished_one(tmp_path):
+    (tmp_path / "slow.xml").write_text(f"<r>{'<t>1</t>' * 200_000}</r>")
+    results = patq.query("//t[sum(following::t) < 0]", tmp_path)
+    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        next(results)
+    with pytest.raises(patq.Error, match="incomplete"):
+        list(results)
+
+
+def count_in_child(path):
+    return patq.Store(path).count("//t[string-length() = 1]")
+
+
+def test_a_forked_child_can_query(tmp_path):
+    (tmp_path / "many.xml").write_text(f"<r>{'<t>1</t>' * 50_000}</r>")
+    patq.Store(tmp_path / "many.db").load(tmp_path / "many.xml")
+    assert count_in_child(tmp_path / "many.db") == 50_000
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(count_in_child, [tmp_path / "many.db"]).get(120) == 50_000
+
+
+def test_abandoned_results_let_go_of_the_store(tmp_path):
+    store = patq.Store(tmp_path / "books.db")
+    store.load(BOOKS)
+    results = store.query("//para")
+    next(results)
+    del results, store
+    assert [path.name for path in tmp_path.iterdir()] == ["books.db"]
+
+
+def test_relative_paths_keep_their_meaning(tmp_path, monkeypatch):
+    for folder in "AB":
+        (tmp_path / folder).mkdir()
+        for number in range(400):
+            (tmp_path / folder / f"{number}.xml").write_text(f"<r>{folder}</r>")
+    monkeypatch.chdir(tmp_path / "A")
+    results = patq.query("/r", ".")
+    monkeypatch.chdir(tmp_path / "B")
+    assert [match.text for match in results] == ["A"] * 400
+
+
+def test_limits_can_be_raised(tmp_path):
+    (tmp_path / "deep.xml").write_text("<a>" * 10_100 + "</a>" * 10_100)
+    with pytest.raises(patq.FileError, match="limit"):
+        list(patq.query("count(//a)", tmp_path))
+    assert [match.value for match in patq.query("count(//a)", tmp_path, max_depth=20_000)] == [10_100]
+
+
+def test_slips_in_arguments_are_understood_or_refused(store, tmp_path):
+    titles = patq.query("/book/title", os.fsencode(BOOKS), parts=iter(["text"]), globs="t*.xml", ns=None)
+    assert [match.text for match in titles] == ["Tea at Home"]
+    assert store.schema().optimize("emph INCL-IN note", indices="emph INCL-IN note") == "INDEX(emph INCL-IN note)"
+    for error, message, call in [
+        (TypeError, "pair", lambda: store.add_index(attribute="id")),
+        (TypeError, "open one", lambda: store.load(io.StringIO("<r/>"))),
+        (TypeError, "variables is a mapping", lambda: store.count("//a[$n]", variables={"n": 1})),
+        (patq.StoreError, "cannot be opened", lambda: patq.Store(tmp_path / "typo.db", create=False)),
+        (patq.Error, "is a store", lambda: patq.query("//a", tmp_path / "books.db")),
+    ]:
+        with pytest.raises(error, match=message):
+            call()

@@ -62,6 +62,11 @@ def test_a_bad_file_fails_the_job_or_is_reported_once(spark, folder):
     assert (frame.count(), frame.count(), len(bad.messages)) == (10, 10, 1)
 
 
+def test_fields_are_xpath_in_either_language(spark, folder):
+    frame = patq.spark.read(spark, folder / "tea.xml", "chapter", {"id": "@id"}, lang="pat")
+    assert ["water"] in [row.id for row in frame.collect()]
+
+
 def test_a_prefix_means_the_same_in_every_task(spark, tmp_path):
     for name, text in {"1": "<m:a xmlns:m='urn:m'/>", "2": "<z:a xmlns:z='urn:m'/>", "3": "<a/>"}.items():
         (tmp_path / f"{name}.xml").write_text(text)
