@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from measure import HERE, PATQ, ours, output, peer, process, queries
+from measure import HERE, PATQ, ours, output, peer, process, queries, xmark
 
 PEERS = ("pugixml", "basex", "saxon")
 # BaseX indexes every value unasked; patq gets indices on those that the queries compare.
@@ -41,6 +41,8 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
         )
     print(f"best peer: {mean(ms for ms, _ in best.values()):.2f} ms")
     print(f"patq: {mean(ms for _, ms in own.values()):.3f} ms, {mean(gain for _, gain in gains):.1f} times faster")
+    alone = ours(log, store, RAYON_NUM_THREADS="1")
+    print(f"on one core: {mean(best[key][0] / ms for key, (_, ms) in alone.items()):.1f} times faster")
     print(f"load with indices: {load:.0f} ms, {memory:.0f} MB")
     print(f"store over XML: {store.stat().st_size / sum(file.stat().st_size for file in files):.2f}")
     query = next(text for key, text in queries(log).items() if key.endswith("text-eq"))
@@ -49,7 +51,7 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
     print("no store: {:.0f} ms, {:.0f} MB".format(*process(PATQ, "query", query, *files, runs=3)))
     errors = [estimate_error(text, store) for text in queries(log).values()]
     print("estimates off by: median {:.1f}, nine in ten {:.0f}".format(*statistics.quantiles(errors, n=10)[4::4]))
-    for key, gain in sorted(gains, key=lambda entry: entry[1])[:4]:
+    for key, gain in sorted(gains, key=lambda entry: entry[1])[:6]:
         print(f"least gain: {key} {own[key][1]:.3f} ms against {best[key][0]:.3f}, {gain:.1f} times")
     return gains
 
@@ -90,7 +92,7 @@ def chart(gains: dict[str, list[tuple[str, float]]]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--xmark", type=Path, help="a document from xmlgen, with its DTD beside it")
+    parser.add_argument("--xmark", type=xmark, help="a document from xmlgen, with its DTD beside it")
     parser.add_argument("--chart", type=Path, help="where to write the SVG")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -5,11 +5,11 @@ use patq::{Cancel, IndexSpec, LoadOptions, Query, QueryOptions, Store};
 
 /// Each with the names whose nodes are its input.
 const KERNELS: [(&str, &str, &str); 6] = [
-    ("inside", "keyword INCL-IN listitem", "keyword UNION listitem"),
-    ("containing", "listitem INCLUDES keyword", "keyword UNION listitem"),
-    ("parent", "keyword CHILD-OF text", "keyword UNION text"),
-    ("child", "text PARENT-OF keyword", "keyword UNION text"),
-    ("sibling", "bold FOLLOWS-SIBLING keyword", "bold UNION keyword"),
+    ("INCL-IN", "keyword INCL-IN listitem", "keyword UNION listitem"),
+    ("INCLUDES", "listitem INCLUDES keyword", "keyword UNION listitem"),
+    ("CHILD-OF", "keyword CHILD-OF text", "keyword UNION text"),
+    ("PARENT-OF", "text PARENT-OF keyword", "keyword UNION text"),
+    ("FOLLOWS-SIBLING", "bold FOLLOWS-SIBLING keyword", "bold UNION keyword"),
     ("number", "//increase[. > 50]", "increase"),
 ];
 
@@ -30,7 +30,7 @@ fn parse(text: &str, optimize: bool) -> Query {
 }
 
 fn engine(criterion: &mut Criterion) {
-    let Some(document) = std::env::var_os("XMARK") else { return };
+    let Some(document) = std::env::var_os("XMARK") else { return eprintln!("set XMARK to an XMark document") };
     let (folder, cancel) = (tempfile::tempdir().unwrap(), Cancel::default());
     let store = Store::open_or_create(folder.path().join("xmark.db")).unwrap();
     store.load([document], &LoadOptions::default(), |_| {}).unwrap();

@@ -14,7 +14,8 @@ const SMALL_TERMS: [&str; 5] = [
 ];
 
 fn open(variable: &str, root: &str) -> Option<Schema> {
-    Some(Schema::open(std::env::var_os(variable)?, Some(root), &ReadOptions::default()).unwrap())
+    let path = std::env::var(variable).inspect_err(|_| eprintln!("{variable} is not set; its benchmarks are left out"));
+    Some(Schema::open(path.ok()?, Some(root), &ReadOptions::default()).unwrap())
 }
 
 /// Ten branches of four operators and the unions between them, and one more operator.

@@ -8,7 +8,7 @@ import timeit
 from pathlib import Path
 
 from lxml import etree
-from measure import HERE, PATQ, output, peer, process, queries
+from measure import HERE, PATQ, output, peer, process, queries, xmark
 
 
 def logs(dtd: Path, scratch: Path) -> None:
@@ -54,7 +54,7 @@ def cold_count(document: Path, store: Path, scratch: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("document", type=Path)
+    parser.add_argument("document", type=xmark)
     parser.add_argument("dtd", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

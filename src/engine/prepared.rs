@@ -15,7 +15,7 @@ use crate::exec::{Measure, Run};
 use crate::optimize::Effort;
 use crate::plan::Plan;
 use crate::reason::{Explanation, Query};
-use crate::store::{Segment, Transaction, View};
+use crate::store::{NodeId, Segment, Transaction, View};
 
 /// A query with its plan for a store. If the store changes, it is planned again when it next runs.
 pub struct Prepared {
@@ -97,9 +97,15 @@ impl Prepared {
 
     /// How many results there are: nodes, or one value for each document.
     pub fn count(&self, cancel: &Cancel) -> Result<u64> {
+        self.count_with(cancel, |_| {})
+    }
+
+    /// Also shows `visit` the node numbers of each segment's results.
+    pub(crate) fn count_with(&self, cancel: &Cancel, visit: fn(&[NodeId])) -> Result<u64> {
         let (snapshot, transaction, plan) = self.begin()?;
         let program = Arc::new(Program { plan, fields: Vec::new() });
         let counts = on_segments(&snapshot, &snapshot.segments, &program, &transaction, cancel, |batch| {
+            visit(&batch.nodes);
             batch.nodes.len() as u64
         });
         counts.into_iter().sum()

@@ -1,5 +1,6 @@
 //! Optimizes a log on all cores, or runs it one query at a time.
 
+use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use super::{Log, LogEntry};
@@ -57,7 +58,8 @@ pub(super) fn time(
         let started = Instant::now();
         let prepared = store.prepare(&Query::parse_with(text, options)?)?;
         let planned = Instant::now();
-        count = prepared.count(cancel)?;
+        // A plan may end in a stored list, whose length alone would cost nothing.
+        count = prepared.count_with(cancel, |nodes| _ = black_box(nodes.iter().fold(0, |all, node| all ^ node)))?;
         running.push(planned.elapsed());
         planning.push(planned - started);
     }
