@@ -60,6 +60,7 @@ impl Store {
         for (round, segment) in
             (1..=runs).flat_map(|round| snapshot.segments.iter().map(move |segment| (round, segment)))
         {
+            self.memory.begin_query();
             let segment = segment.for_one_query();
             let view = View::new(&segment, Some(&transaction));
             let run = Run::new(&plan, &view, snapshot.share(&segment), cancel).timed();

@@ -18,7 +18,7 @@ use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 /// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
 const MAX_MATCHES: usize = 4096;
 const MAX_BYTES: usize = 1 << 20;
-const GROWTH: usize = 32;
+const GROWTH: usize = 8;
 
 /// Works through one batch, in document order.
 #[derive(Default)]
@@ -41,6 +41,11 @@ struct Level {
 }
 
 impl Renderer {
+    /// For the next batch, at the same speed.
+    pub fn onward(&self) -> Renderer {
+        Renderer { wave: self.wave, pace: self.pace, ..Renderer::default() }
+    }
+
     /// The next few results: one at first, and then more and more, so that a small limit does little work.
     pub fn render(&mut self, batch: &Batch, source: Option<&Transaction>, options: &RunOptions) -> Result<Vec<Match>> {
         let (view, started) = (View::new(&batch.segment, source), Instant::now());
@@ -56,7 +61,10 @@ impl Renderer {
                 break;
             }
         }
-        self.pace = started.elapsed() / matches.len() as u32;
+        // The very first result pays for decoding blocks that the next ones may share.
+        if self.wave > 0 {
+            self.pace = started.elapsed() / matches.len() as u32;
+        }
         for (found, &node) in matches.iter_mut().zip(nodes).filter(|_| options.path) {
             found.path = self.path(&view, node).to_owned();
         }

@@ -190,9 +190,9 @@ impl Iterator for Results {
                     }
                 }
                 _ => {
-                    self.current = None;
+                    let renderer = self.current.take().map_or_else(Renderer::default, |(_, own)| own.onward());
                     match self.next_batch() {
-                        Some(Ok(batch)) => self.current = Some((batch, Renderer::default())),
+                        Some(Ok(batch)) => self.current = Some((batch, renderer)),
                         Some(Err(error)) => return Some(Err(error)),
                         None => {
                             self.warn_of_empty_fields();

@@ -15,14 +15,18 @@ impl Memory {
         self.queries.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub(super) fn is_full(&self) -> bool {
+    fn is_full(&self) -> bool {
         self.bytes.load(Ordering::Relaxed) > MAX_KEPT_BYTES
     }
 
-    /// Whether to keep something that can also be made again. Fresh memory costs more than decoding does, and a
-    /// process's first query is often its last; so that one keeps only what it has wanted before.
+    /// Fresh memory costs more than decoding does, and a store's first query is often its last.
+    pub(super) fn is_keeping(&self) -> bool {
+        self.queries.load(Ordering::Relaxed) > 1 && !self.is_full()
+    }
+
+    /// Whether to keep something that can also be made again. The first query keeps only what it has wanted before.
     pub(super) fn should_keep(&self, was_wanted: &AtomicBool) -> bool {
-        (self.queries.load(Ordering::Relaxed) > 1 || was_wanted.swap(true, Ordering::Relaxed)) && !self.is_full()
+        self.is_keeping() || (was_wanted.swap(true, Ordering::Relaxed) && !self.is_full())
     }
 
     pub(super) fn hold(&self, bytes: usize) {

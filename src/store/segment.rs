@@ -91,9 +91,9 @@ impl Segment {
         self.by_name.get_or_init(|| self.header.labels.iter().map(|label| Some(label.local())).collect())
     }
 
-    /// This segment while it holds blocks or there is room for more; else a copy that frees its blocks after use.
+    /// This segment if it holds blocks or the store keeps more; else a copy that frees its blocks after use.
     pub fn for_one_query(self: &Arc<Segment>) -> Arc<Segment> {
-        if self.held_bytes.load(Ordering::Relaxed) > 0 || !self.memory.is_full() {
+        if self.held_bytes.load(Ordering::Relaxed) > 0 || self.memory.is_keeping() {
             return self.clone();
         }
         Arc::new(Segment::stored(self.id, self.header.clone(), self.memory.clone()))
