@@ -130,7 +130,10 @@ impl Log {
                 }
             };
             let (term, weight) = (&simplified.outcome.term, times as f64 * simplified.plan().estimate.list_ns);
-            candidates::of(term).into_iter().for_each(|spec| *wishes.entry(spec).or_default() += weight);
+            // A query that can never match needs mending, and no index.
+            if !bare.for_engine(&simplified.query, Effort::Ample)?.never_matches() {
+                candidates::of(term).into_iter().for_each(|spec| *wishes.entry(spec).or_default() += weight);
+            }
             let tests = term.subterms().filter(|part| part.as_test().is_some());
             let types = tests.fold(bare.schema.facts.none(), |all, test| &all | &bare.schema.facts.bounds_of(test).may);
             let (cost_ns, reads) = estimate(&optimizer, &simplified.query)?;

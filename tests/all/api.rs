@@ -67,6 +67,8 @@ fn advice_serves_all_spellings_with_one_index() {
     );
     assert_eq!(advice.unused, [patq::IndexSpec::content("term")]);
     assert!(log(&lines).advise(&store, Some(10), &Default::default()).unwrap().indices.is_empty());
+    let dead = "//chapter[note[@kind = 'tip'][@kind = 'warning']]\n".repeat(10);
+    assert!(log(&dead).advise(&store, None, &Default::default()).unwrap().indices.is_empty());
     advice.apply(&store, &Default::default()).unwrap();
     assert!(log(&lines).advise(&store, None, &Default::default()).unwrap().indices.is_empty());
 }
