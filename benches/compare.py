@@ -26,7 +26,7 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
     peers = {name: peer(name, log, files) for name in PEERS}
     load, memory = process(PATQ, "load", store, *files)
     load += sum(process(PATQ, "index", "add", store, *index.split())[0] for index in INDICES[corpus])
-    own = ours(log, store)
+    own, alone = steady(log, store)
     best = {key: min(figures[key][::-1] for figures in peers.values() if key in figures) for key in own}
     for key, (count, _) in own.items():
         if str(count) != best[key][1]:
@@ -41,7 +41,6 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
         )
     print(f"best peer: {mean(ms for ms, _ in best.values()):.2f} ms")
     print(f"patq: {mean(ms for _, ms in own.values()):.3f} ms, {mean(gain for _, gain in gains):.1f} times faster")
-    alone = ours(log, store, RAYON_NUM_THREADS="1")
     print(f"on one core: {mean(best[key][0] / ms for key, (_, ms) in alone.items()):.1f} times faster")
     print(f"load with indices: {load:.0f} ms, {memory:.0f} MB")
     print(f"store over XML: {store.stat().st_size / sum(file.stat().st_size for file in files):.2f}")
@@ -54,6 +53,14 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
     for key, gain in sorted(gains, key=lambda entry: entry[1])[:6]:
         print(f"least gain: {key} {own[key][1]:.3f} ms against {best[key][0]:.3f}, {gain:.1f} times")
     return gains
+
+
+def steady(log: Path, store: Path) -> list[dict[str, tuple[int, float]]]:
+    """Our figures on all cores, and on one. Each is the median of five processes, which take turns."""
+    rounds = [(ours(log, store), ours(log, store, RAYON_NUM_THREADS="1")) for _ in range(5)]
+    return [
+        {key: sorted(own[key] for own in way)[len(way) // 2] for key in way[0]} for way in zip(*rounds, strict=True)
+    ]
 
 
 def estimate_error(query: str, store: Path) -> float:
