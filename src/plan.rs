@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::algebra::{Axis, Op, Term, Test};
 
 /// What one node costs, as `benches/kernels.rs` measures it: in a join, to look up in a column, and in an expression.
-pub const JOIN_NS: f64 = 2.0;
+pub const JOIN_NS: f64 = 0.8;
 pub const LOOKUP_NS: f64 = 3.0;
 pub const EXPRESSION_NS: f64 = 100.0;
 

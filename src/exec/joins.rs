@@ -8,13 +8,13 @@ use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kinds;
 use crate::plan::{JOIN_NS, LOOKUP_NS};
-use crate::store::{NodeId, View, ranks, seek};
+use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
 
 /// Climbing from one node costs as much as merging this many.
-const CLIMB: usize = 48;
+const CLIMB: usize = 96;
 
 /// Walking one element's attributes, in chunks that are seldom at hand, costs as much as merging this many.
-const WALK: usize = 256;
+const WALK: usize = 512;
 
 pub type Joined = (Vec<NodeId>, usize);
 
@@ -46,13 +46,10 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
                     return sets::filter_by_key(part, &view.ups(part), members);
                 }
                 // A document node is its own `up`, so the last step is apart.
-                let parent_of = |&node: &NodeId| view.parent(node).unwrap_or(NodeId::MAX);
+                let parent_of = |&node: &NodeId| view.parent(node).unwrap_or(view.header().nodes);
                 sets::filter_by_key(part, &lift(view, part, between).iter().map(parent_of).collect::<Vec<_>>(), members)
             };
-            (
-                sets::in_parallel(&candidates, JOIN_NS / 4.0 + LOOKUP_NS * f64::from(between), &with_parent),
-                candidates.len(),
-            )
+            (sets::in_parallel(&candidates, JOIN_NS + LOOKUP_NS * f64::from(between), &with_parent), candidates.len())
         }
         Axis::Child => {
             let members = narrowed(view, members, candidates);
@@ -64,10 +61,12 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             if CLIMB * members.len() < candidates.len() {
                 return all_touched(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
-            let containing = |part: &[NodeId]| {
-                let (ends, next) = (view.ends(part), ranks(&members, part, !or_self));
-                sets::filter_at(part, |at| members.get(next[at] as usize).is_some_and(|&member| member <= ends[at]))
-            };
+            // A candidate holds a member if the last one to start before its end comes after it.
+            let after: Cow<[NodeId]> =
+                if or_self { members.iter().map(|member| member + 1).collect() } else { members[..].into() };
+            let table = Table { nodes: &members, values: &after, otherwise: 0 };
+            let containing =
+                |part: &[NodeId]| keep_where(part, part, Is::Less, &table.look_up(Is::AtMost, &view.ends(part)));
             (sets::in_parallel(candidates, JOIN_NS, &containing), candidates.len())
         }
         _ => {
@@ -130,15 +129,8 @@ fn each_inside(
     mut visit: impl FnMut(NodeId, &[NodeId]),
 ) {
     let ends = view.ends(members);
-    let topmost = |entries| {
-        let mut covered = 0;
-        sets::filter_at(entries, |at| {
-            let is_top = members[at] >= covered;
-            covered = covered.max(ends[at] + 1);
-            is_top
-        })
-    };
-    let (tops, ends) = (topmost(members), topmost(&ends));
+    let covered = [&[0], &running_limits(&ends, 0)[..]].concat();
+    let [tops, ends] = [members, &ends].map(|entries| keep_where(entries, &covered, Is::AtMost, members));
     let (firsts, afters) = (ranks(nodes, &tops, !or_self), ranks(nodes, &ends, true));
     for ((&top, first), after) in tops.iter().zip(firsts).zip(afters) {
         visit(top, &nodes[first as usize..after as usize]);
@@ -151,7 +143,7 @@ fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> V
         return inside_by_sweep(view, nodes, &sets::intersect(&ancestors(view, nodes, or_self), members), or_self);
     }
     // Where nodes are few to a member, one comparison each beats two searches for each member.
-    if nodes.len() < 3 * members.len() {
+    if nodes.len() < 12 * members.len() {
         return sets::in_parallel(nodes, 2.0 * JOIN_NS, &|part| inside_by_sweep(view, part, members, or_self));
     }
     let mut kept = Vec::with_capacity(nodes.len().min(16 * members.len()));
@@ -166,16 +158,10 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
     let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return Vec::new() };
     let enclosing = view.ancestors(first).filter(|above| members.binary_search(above).is_ok()).last();
     let members = sets::slice(members, first..last + 1);
-    // For each count of members passed, the node after the furthest end among them.
-    let mut furthest = enclosing.map_or(0, |top| view.end(top) + 1);
-    let mut covered = Vec::with_capacity(members.len() + 1);
-    covered.push(furthest);
-    covered.extend(view.ends(members).iter().map(|&end| {
-        furthest = furthest.max(end + 1);
-        furthest
-    }));
-    let passed = ranks(members, nodes, or_self);
-    sets::filter_at(nodes, |at| nodes[at] < covered[passed[at] as usize])
+    let otherwise = enclosing.map_or(0, |top| view.end(top) + 1);
+    // For each member, the first node that neither it nor an earlier one covers.
+    let table = Table { nodes: members, values: &running_limits(&view.ends(members), otherwise), otherwise };
+    keep_where(nodes, nodes, Is::Less, &table.look_up(if or_self { Is::AtMost } else { Is::Less }, nodes))
 }
 
 /// Of many nodes, those inside a few `tops`; else all.
@@ -197,10 +183,12 @@ fn lift<'a>(view: &View<'a>, nodes: &'a [NodeId], levels: u32) -> Cow<'a, [NodeI
 pub fn lifted(view: &View, nodes: &[NodeId], levels: u32) -> Vec<NodeId> {
     let mut nodes = Cow::from(nodes);
     for _ in 0..levels {
+        // A document node is its own `up`.
+        if !sets::intersect(&view.header().documents, &nodes).is_empty() {
+            nodes = sets::subtract(&nodes, &view.header().documents).into();
+        }
         let ups = view.ups(&nodes);
-        let mut above = sets::filter_at(&ups, |at| {
-            (ups[at] != nodes[at]) & (at == 0 || ups[at] != ups[at - 1] || ups[at] == nodes[at - 1])
-        });
+        let mut above = sets::one_of_each_run(&ups, &ups, true);
         sets::normalize(&mut above);
         nodes = above.into();
     }

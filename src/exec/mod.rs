@@ -24,7 +24,7 @@ pub use interpret::{Context, Interpreter, Operand, Value};
 use crate::algebra::{Axis, Expr, Op};
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::plan::{EXPRESSION_NS, Plan};
+use crate::plan::{EXPRESSION_NS, JOIN_NS, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
 use selection::Selection;
@@ -199,17 +199,7 @@ impl<'a> Run<'a> {
                 candidates,
                 &self.keep(&plan.args[0], candidates, tested && self.is_within(plan, &plan.args[0])),
             ),
-            Op::Or => {
-                let (mut undecided, mut kept) = (candidates.clone(), Vec::new());
-                for (at, branch) in plan.args.iter().enumerate() {
-                    let members = self.keep(branch, &undecided, tested && self.is_within(plan, branch));
-                    if at + 1 < plan.args.len() && 4 * members.len() > undecided.len() {
-                        undecided = sets::subtract(&undecided, &members).into();
-                    }
-                    kept.push(members);
-                }
-                return sets::union(kept);
-            }
+            Op::Or => return self.any_of(plan, candidates, tested),
             Op::Has(Axis::Child)
                 if tested
                     && candidates.len() == self.selection(plan).count
@@ -233,6 +223,23 @@ impl<'a> Run<'a> {
         })
     }
 
+    /// A branch that keeps many of the candidates spares the later branches those.
+    fn any_of(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
+        let (mut undecided, mut few) = (candidates.clone(), Vec::new());
+        for branch in &plan.args {
+            let members = self.keep(branch, &undecided, tested && self.is_within(plan, branch));
+            if 8 * members.len() > undecided.len() {
+                undecided = sets::subtract(&undecided, &members).into();
+            } else {
+                few.push(members);
+            }
+        }
+        match sets::union(few) {
+            few if undecided.len() == candidates.len() => few,
+            few => sets::subtract(candidates, &sets::subtract(&undecided, &few)).into(),
+        }
+    }
+
     fn select(&self, plan: &Plan, expr: &Expr) -> Vec<NodeId> {
         let operands = self.operands(plan);
         self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
@@ -253,7 +260,7 @@ impl<'a> Run<'a> {
             && !operand.shared
             && self.memos[operand.id].members.get().is_none()
             && candidates as f64 * plan.estimate.probe_ns
-                < self.share * operand.estimate.list_ns + 2.0 * self.share * operand.estimate.rows
+                < self.share * (operand.estimate.list_ns + JOIN_NS * operand.estimate.rows)
     }
 
     /// The candidates that have a member of the operand on the axis.

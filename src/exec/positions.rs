@@ -6,7 +6,7 @@ use super::interpret::{Context, Interpreter, Operand};
 use super::sets;
 use crate::algebra::{Expr, Group, Pick};
 use crate::cancel::Cancel;
-use crate::store::{NodeId, View, seek};
+use crate::store::{Is, NodeId, View, is_chain, seek};
 
 /// A set's members by their parents.
 pub struct Families {
@@ -80,9 +80,7 @@ pub fn rank(view: &View, group: Group, predicate: &Expr, operands: &[Operand], c
 /// The first or the last of each family, in one pass, if no family lies within another.
 fn family_ends(view: &View, members: &[NodeId], last: bool) -> Option<Vec<NodeId>> {
     let ups = view.ups(members);
-    sets::is_ordered(&ups).then(|| {
-        sets::filter_at(members, |at| ups.get(if last { at + 1 } else { at.wrapping_sub(1) }) != Some(&ups[at]))
-    })
+    is_chain(&ups, Is::AtMost).then(|| sets::one_of_each_run(members, &ups, last))
 }
 
 /// The candidates with so many children among the members.

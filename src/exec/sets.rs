@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cores;
-use crate::store::{NodeId, Nodes, ranks, seek};
+use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, seek, seek_back};
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -55,54 +55,38 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn find(&mut self, node: NodeId) -> Option<usize> {
         if node < self.previous {
-            let mut step = 4;
-            while self.at > 0 && self.list[self.at - 1] >= node {
-                (self.at, step) = (self.at.saturating_sub(step), 2 * step);
-            }
+            self.at = seek_back(self.list, self.at, node);
         }
         (self.at, self.previous) = (seek(self.list, self.at, node), node);
         (self.list.get(self.at) == Some(&node)).then_some(self.at)
     }
 }
 
-/// A bit for each node from `first` on, and a last word of zeros.
-fn bits(nodes: &[NodeId], first: NodeId, last: NodeId) -> Vec<u64> {
-    let mut words = vec![0u64; (last - first) as usize / 64 + 2];
-    for &node in nodes {
-        let bit = (node - first) as usize;
-        words[bit / 64] |= 1 << (bit % 64);
-    }
-    words
+/// Each key if it is among the members, and else some other number.
+fn find(members: &[NodeId], keys: &[NodeId]) -> Vec<NodeId> {
+    Table { nodes: members, values: members, otherwise: NodeId::MAX }.look_up(Is::Equal, keys)
 }
 
-/// Whether no entry is less than the one before it. Unlike `is_sorted`, this compiles to vector instructions.
-pub fn is_ordered(nodes: &[NodeId]) -> bool {
-    nodes.iter().zip(nodes.iter().skip(1)).fold(true, |ordered, (a, b)| ordered & (a <= b))
-}
-
-/// The entries of `nodes` whose key, at the same position, is among the sorted `members`. Keys are nearly in order.
+/// The entries of `nodes` whose key, at the same position, is among the members.
 pub fn filter_by_key(nodes: &[NodeId], keys: &[NodeId], members: &[NodeId]) -> Vec<NodeId> {
-    let (Some(&first), Some(&last)) = (members.first(), members.last()) else { return Vec::new() };
-    // Searches win where making a bitmap would take longer than all of them.
-    let (keys, bitmap_cost) = (&keys[..nodes.len()], members.len() + (last - first) as usize / 256);
-    if bitmap_cost > 2 * nodes.len() && is_ordered(keys) {
-        let ranks = ranks(members, keys, false);
-        return filter_at(nodes, |at| members[(ranks[at] as usize).min(members.len() - 1)] == keys[at]);
+    keep_where(nodes, &find(members, keys), Is::Equal, keys)
+}
+
+/// Of each run of equal keys, the first entry, or the last.
+pub fn one_of_each_run(entries: &[NodeId], keys: &[NodeId], last: bool) -> Vec<NodeId> {
+    let Some(pairs) = entries.len().checked_sub(1) else { return Vec::new() };
+    let mut kept = keep_unless(&entries[usize::from(!last)..][..pairs], &keys[..pairs], Is::Equal, &keys[1..]);
+    if last {
+        kept.push(entries[pairs])
+    } else {
+        kept.insert(0, entries[0])
     }
-    if bitmap_cost > 5 * nodes.len() {
-        let mut cursor = Cursor::new(members);
-        return filter_at(nodes, |at| cursor.find(keys[at]).is_some());
-    }
-    let words = bits(members, first, last);
-    filter_at(nodes, |at| {
-        let bit = keys[at].wrapping_sub(first) as usize;
-        words[(bit / 64).min(words.len() - 1)] >> (bit % 64) & 1 == 1
-    })
+    kept
 }
 
 /// Sorts, and drops repeats.
 pub fn normalize(nodes: &mut Vec<NodeId>) {
-    if nodes.iter().zip(nodes.iter().skip(1)).fold(true, |sorted, (a, b)| sorted & (a < b)) {
+    if is_chain(nodes, Is::Less) {
         return;
     }
     let (first, last) = nodes.iter().fold((NodeId::MAX, 0), |(first, last), &node| (first.min(node), last.max(node)));
@@ -111,8 +95,10 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
         nodes.dedup();
         return;
     }
-    let words = bits(nodes, first, last);
-    nodes.clear();
+    let mut words = vec![0u64; (last - first) as usize / 64 + 1];
+    for bit in nodes.drain(..).map(|node| (node - first) as usize) {
+        words[bit / 64] |= 1 << (bit % 64);
+    }
     for (at, mut word) in words.into_iter().enumerate() {
         while word != 0 {
             nodes.push(first + 64 * at as NodeId + word.trailing_zeros());
@@ -126,12 +112,8 @@ pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
     filter_by_key(short, short, long)
 }
 
-/// `removed` is a subset of `nodes`.
 pub fn subtract(nodes: &[NodeId], removed: &[NodeId]) -> Vec<NodeId> {
-    debug_assert_eq!(intersect(nodes, removed), removed);
-    let mut stays = vec![true; nodes.len() + 1];
-    ranks(nodes, removed, false).into_iter().for_each(|at| stays[at as usize] = false);
-    filter_at(nodes, |at| stays[at])
+    keep_unless(nodes, &find(removed, nodes), Is::Equal, nodes)
 }
 
 /// A set's nodes in each document, given the document nodes.

@@ -4,7 +4,7 @@ use super::joins::{Joined, lifted, narrowed};
 use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kind;
-use crate::store::{NodeId, View, ranks};
+use crate::store::{Is, NodeId, Table, View, is_chain, keep_where};
 
 /// With this many members to a candidate, the candidates' parents are found first.
 const SKEW: usize = 12;
@@ -18,9 +18,8 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
         members.into()
     };
     let ups = view.ups(&members);
-    let decides = |at: usize| ups.get(if later { at + 1 } else { at.wrapping_sub(1) }) != Some(&ups[at]);
-    let (mut parents, mut bounds) = (sets::filter_at(&ups, decides), sets::filter_at(&members, decides));
-    if between > 0 || !parents.is_sorted_by(|a, b| a < b) {
+    let [mut parents, mut bounds] = [&ups, &members].map(|entries| sets::one_of_each_run(entries, &ups, later));
+    if between > 0 || !is_chain(&parents, Is::Less) {
         let mut pairs: Vec<_> = parents.into_iter().zip(bounds).collect();
         pairs.sort_by_key(|&(parent, member)| (parent, if later { !member } else { member }));
         pairs.dedup_by_key(|pair| pair.0);
@@ -30,23 +29,10 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             .unzip();
     }
     let candidates = narrowed(view, candidates, &parents);
-    let ups = view.ups(&candidates);
-    if !(sets::is_ordered(&ups) && sets::is_ordered(&bounds)) {
-        let mut cursor = sets::Cursor::new(&parents);
-        let is_beside = |node, bound| if later { node < bound } else { node > bound };
-        let kept = sets::filter_at(&candidates, |at| {
-            cursor.find(ups[at]).is_some_and(|own| is_beside(candidates[at], bounds[own]))
-        });
-        return (kept, candidates.len());
-    }
-    // Each family is one run of the candidates, and its bound cuts that in two.
-    let (mut kept, cuts) = (Vec::with_capacity(candidates.len()), ranks(&candidates, &bounds, !later));
-    for ((start, end), cut) in ranks(&ups, &parents, false).into_iter().zip(ranks(&ups, &parents, true)).zip(cuts) {
-        let (before, after) =
-            candidates[start as usize..end as usize].split_at((cut.clamp(start, end) - start) as usize);
-        kept.extend_from_slice(if later { before } else { after });
-    }
-    (kept, candidates.len())
+    let table = Table { nodes: &parents, values: &bounds, otherwise: if later { 0 } else { NodeId::MAX } };
+    let bounds = table.look_up(Is::Equal, &view.ups(&candidates));
+    let (before, after) = if later { (&candidates[..], &bounds[..]) } else { (&bounds[..], &candidates[..]) };
+    (keep_where(&candidates, before, Is::Less, after), candidates.len())
 }
 
 /// The element so many places before `bound`, or after it.

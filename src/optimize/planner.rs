@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::statistics::{Population, Statistics};
 use crate::algebra::{Axis, Op, Term, Test, ValueTest};
 use crate::node::Kinds;
-use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, Plan, Subject};
+use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, LOOKUP_NS, Plan, Subject};
 use crate::stack::deep;
 
 const OPERATOR_NS: f64 = 200.0;
@@ -117,6 +117,7 @@ impl<'a> Planner<'a> {
                 Op::Has(axis) => {
                     let operand = &part.args[0].estimate;
                     let scan = operand.list_ns
+                        + Self::climbing(part, nodes)
                         + JOIN_NS
                             * (operand.rows.min(8.0 * nodes)
                                 + nodes.min(8.0 * operand.rows + nodes * part.estimate.selectivity));
@@ -130,6 +131,12 @@ impl<'a> Planner<'a> {
                 }
                 _ => nodes * part.estimate.probe_ns + part.args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>(),
             }
+    }
+
+    /// What the wildcard steps of a relation cost, with so many nodes on its near side.
+    fn climbing(part: &Plan, nodes: f64) -> f64 {
+        let is_upward = matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor));
+        LOOKUP_NS * f64::from(part.between) * if is_upward { nodes } else { part.args[0].estimate.rows }
     }
 
     fn listing(&self, test: &Test, population: &Population) -> f64 {
@@ -176,7 +183,8 @@ impl<'a> Planner<'a> {
                 && matches!(part.op, Op::Has(axis) if axis.can_probe())
             {
                 list_ns = part.args[0].estimate.list_ns
-                    + 2.0 * JOIN_NS * (part.args[0].estimate.rows + rows * part.estimate.selectivity);
+                    + LOOKUP_NS * (part.args[0].estimate.rows + rows * part.estimate.selectivity)
+                    + Self::climbing(part, rows);
             }
             let selectivity = if part.subject == *subject {
                 part.estimate.selectivity
@@ -233,10 +241,10 @@ impl<'a> Planner<'a> {
             }
             Op::Has(axis) => {
                 let (selectivity, neighbours) = self.relation(*axis, between, population, &args[0]);
-                let probe_ns = neighbours * (args[0].estimate.probe_ns + 2.0 * JOIN_NS) + JOIN_NS;
+                let probe_ns = neighbours * (args[0].estimate.probe_ns + LOOKUP_NS) + LOOKUP_NS;
                 Estimate { probe_ns, ..condition(selectivity, JOIN_NS, operands_ns) }
             }
-            Op::Count { .. } => condition(0.3, 2.0 * JOIN_NS, operands_ns),
+            Op::Count { .. } => condition(0.3, 2.0 * LOOKUP_NS, operands_ns),
             Op::Join(_) => condition(0.1, 4.0 * VALUE_NS, operands_ns),
             Op::Filter(_) => condition(0.3, EXPRESSION_NS, operands_ns),
             Op::Rank(_, predicate) => {

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
-use super::{Dictionary, NodeId, Texts, View, ranks, seek};
+use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
 use crate::node::Kinds;
 
 /// Fewer nodes are read from the columns.
@@ -37,23 +37,14 @@ impl<T> Default for Copied<T> {
     }
 }
 
-/// The entries of some nodes, from those of a whole list. `stranger` gives that of a node that is not in the list.
-#[inline(always)]
-fn pick<'e>(
-    list: &[NodeId],
-    entries: &'e [u32],
-    nodes: &[NodeId],
-    mut stranger: impl FnMut(NodeId) -> u32,
-) -> Cow<'e, [u32]> {
+/// The entries of some nodes, from those of a whole list, if that has them all.
+fn pick<'e>(list: &[NodeId], entries: &'e [u32], nodes: &[NodeId]) -> Option<Cow<'e, [u32]>> {
     let at = seek(list, 0, nodes[0]);
     if list.get(at..at + nodes.len()).is_some_and(|run| std::ptr::eq(run, nodes) || run == nodes) {
-        return entries[at..at + nodes.len()].into();
+        return Some(entries[at..at + nodes.len()].into());
     }
-    let mut picked = ranks(list, nodes, false);
-    for (own, &node) in picked.iter_mut().zip(nodes) {
-        *own = if list.get(*own as usize) == Some(&node) { entries[*own as usize] } else { stranger(node) };
-    }
-    picked.into()
+    let picked = Table { nodes: list, values: entries, otherwise: u32::MAX }.look_up(Is::Equal, nodes);
+    (!picked.contains(&u32::MAX)).then(|| picked.into())
 }
 
 impl<'a> View<'a> {
@@ -85,10 +76,10 @@ impl<'a> View<'a> {
         read: impl Fn(NodeId) -> NodeId,
     ) -> Cow<'a, [NodeId]> {
         let read_all = |nodes: &[NodeId]| nodes.iter().map(|&node| read(node)).collect::<Vec<_>>();
-        match self.copied(nodes, which, |list| Some((read_all(list), size_of_val(list)))) {
-            Some((list, entries)) if SPARSE * nodes.len() > list.len() => pick(list, entries, nodes, &read),
-            _ => read_all(nodes).into(),
-        }
+        self.copied(nodes, which, |list| Some((read_all(list), size_of_val(list))))
+            .filter(|(list, _)| SPARSE * nodes.len() > list.len())
+            .and_then(|(list, entries)| pick(list, entries, nodes))
+            .unwrap_or_else(|| read_all(nodes).into())
     }
 
     /// [`View::up`] of each node of a set.
@@ -104,12 +95,7 @@ impl<'a> View<'a> {
     /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.
     pub fn coded(&self, nodes: &[NodeId]) -> Option<(Cow<'a, [u32]>, &'a Dictionary)> {
         let (list, (codes, dictionary)) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
-        let mut is_whole = true;
-        let codes = pick(list, codes, nodes, |_| {
-            is_whole = false;
-            0
-        });
-        is_whole.then_some((codes, dictionary))
+        Some((pick(list, codes, nodes)?, dictionary))
     }
 
     fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {

@@ -16,6 +16,7 @@ mod memory;
 mod replay;
 mod search;
 mod segment;
+mod sweep;
 mod text;
 
 use std::sync::Arc;
@@ -28,8 +29,9 @@ pub use dictionary::Dictionary;
 pub use index::{Encoded, encode_structure_index, encode_value_index, same_index_block};
 pub use lists::ListId;
 pub use memory::Memory;
-pub use search::{ranks, seek};
+pub use search::{ranks, seek, seek_back};
 pub use segment::{Segment, View};
+pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};
 pub use text::Texts;
 
 /// A node's number in its segment.

@@ -24,15 +24,22 @@ pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
     low + list[low..list.len().min(low + step)].partition_point(|&node| node < target)
 }
 
+/// The first position, up to `from`, whose node is at least `target`.
+pub fn seek_back(list: &[NodeId], from: usize, target: NodeId) -> usize {
+    let (mut low, mut step) = (from, 4);
+    while low > 0 && list[low - 1] >= target {
+        (low, step) = (low.saturating_sub(step), 2 * step);
+    }
+    low + list[low..from].partition_point(|&node| node < target)
+}
+
 /// For each of the sorted `keys`, how many entries of `list` are less than it; or at most it, with `or_equal`.
 pub fn ranks(list: &[NodeId], keys: &[NodeId], or_equal: bool) -> Vec<u32> {
     let ((blocks, rest), shift) = (keys.as_chunks::<LANES>(), NodeId::from(or_equal));
     let (mut ranks, mut at) = (Vec::with_capacity(keys.len()), 0);
     for block in blocks {
         let (block, ahead) = (block.map(|key| key + shift), &list[at..]);
-        let found = within::<16>(ahead, block)
-            .or_else(|| within::<64>(ahead, block))
-            .unwrap_or_else(|| anywhere(&ahead[..seek(ahead, 0, block[LANES - 1])], block));
+        let found = search_all(&ahead[..seek(ahead, 0, block[LANES - 1])], block);
         ranks.extend(found.map(|own| (at + own) as u32));
         at += found[LANES - 1];
     }
@@ -43,23 +50,10 @@ pub fn ranks(list: &[NodeId], keys: &[NodeId], or_equal: bool) -> Vec<u32> {
     ranks
 }
 
-/// The keys' ranks, if all lie within the first `WINDOW` entries, a power of two.
-#[inline(always)]
-fn within<const WINDOW: usize>(list: &[NodeId], keys: [NodeId; LANES]) -> Option<[usize; LANES]> {
-    let window = list.first_chunk::<WINDOW>().filter(|window| window[WINDOW - 1] >= keys[LANES - 1])?;
-    let (mut ranks, mut half) = ([0; LANES], WINDOW / 2);
-    while half > 0 {
-        for (rank, key) in ranks.iter_mut().zip(keys) {
-            *rank = select_unpredictable(window[(*rank + half - 1) % WINDOW] < key, *rank + half, *rank);
-        }
-        half /= 2;
-    }
-    Some(ranks)
-}
-
+/// How many entries are less than each key.
 #[inline(never)]
-fn anywhere(list: &[NodeId], keys: [NodeId; LANES]) -> [usize; LANES] {
-    let (mut ranks, mut left) = ([0; LANES], list.len());
+pub(super) fn search_all<const N: usize>(list: &[NodeId], keys: [NodeId; N]) -> [usize; N] {
+    let (mut ranks, mut left) = ([0; N], list.len());
     while left > 0 {
         let half = left.div_ceil(2);
         for (rank, key) in ranks.iter_mut().zip(keys) {

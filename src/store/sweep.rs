@@ -1,0 +1,214 @@
+//! The inner loops of joins, on the widest vectors that the processor turns out to have.
+//!
+//! A block of keys is compared with every entry of a list that might concern it. That is far more comparisons than
+//! a merge makes, but they run side by side and no branch depends on them.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, mask32x16, u32x16};
+
+use super::NodeId;
+use super::search::{search_all, seek, seek_back};
+
+const LANES: usize = 16;
+/// Keys that are spread over more entries than this are searched for.
+const MAX_SWEPT: usize = 16 * LANES;
+
+type Block = [u32; LANES];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Is {
+    Less,
+    AtMost,
+    Equal,
+}
+
+impl Is {
+    #[inline(always)]
+    fn holds<S: Simd>(self, left: u32x16<S>, right: u32x16<S>) -> mask32x16<S> {
+        match self {
+            Is::Less => left.simd_lt(right),
+            Is::AtMost => left.simd_le(right),
+            Is::Equal => left.simd_eq(right),
+        }
+    }
+}
+
+/// A set of nodes with a value for each.
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    pub nodes: &'a [NodeId],
+    pub values: &'a [u32],
+    /// The value where no node fits.
+    pub otherwise: u32,
+}
+
+impl Table<'_> {
+    /// For each key, the value of the last node that `is` so related to it. Keys may come in any order, and are
+    /// fastest if nearly sorted.
+    pub fn look_up(self, is: Is, keys: &[NodeId]) -> Vec<u32> {
+        // A loop for each relation, so that none has to ask which it is.
+        dispatch!(Level::new(), simd => match is {
+            Is::Less => self.sweep(simd, Is::Less, keys),
+            Is::AtMost => self.sweep(simd, Is::AtMost, keys),
+            Is::Equal => self.sweep(simd, Is::Equal, keys),
+        })
+    }
+
+    #[inline(always)]
+    fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId]) -> Vec<u32> {
+        let (nodes, values) = (self.nodes, &self.values[..self.nodes.len()]);
+        let width = if S::u32s::LEN == LANES { 2 * LANES } else { LANES };
+        let most = if nodes.len() > MAX_SWEPT / LANES * keys.len() { width } else { MAX_SWEPT };
+        let (mut found, mut at) = (Vec::with_capacity(keys.len() + LANES), 0);
+        for part in keys.chunks(LANES) {
+            let block = load(simd, part);
+            if at > 0 && block.simd_le(nodes[at - 1]).any_true() {
+                at = seek_back(nodes, at, block.reduce_min());
+            }
+            // The nodes before `at` are less than every key.
+            let mut own = u32x16::splat(simd, if at == 0 || is == Is::Equal { self.otherwise } else { values[at - 1] });
+            let (greatest, start) = (block.reduce_max(), at);
+            loop {
+                let Some(window) = nodes.get(at..at + width) else {
+                    own = compare_all(simd, &nodes[at..], &values[at..], is, block, own);
+                    break;
+                };
+                own = if width == LANES {
+                    compare_all(simd, window, &values[at..at + width], is, block, own)
+                } else {
+                    bisect(simd, window, &values[at..at + width], is, block, own)
+                };
+                if window[width - 1] >= greatest {
+                    break;
+                }
+                at += width;
+                if at == start + most {
+                    let range = seek(nodes, start, block.reduce_min())..seek(nodes, at, greatest);
+                    (at, own) = (range.end, u32x16::from_slice(simd, &self.search(is, range, block.to_array())));
+                    break;
+                }
+            }
+            found.extend_from_slice(own.as_slice());
+        }
+        found.truncate(keys.len());
+        found
+    }
+
+    /// For keys that are greater than the nodes before `range`, and at most the node after it.
+    #[inline(never)]
+    fn search(self, is: Is, range: std::ops::Range<usize>, keys: Block) -> Block {
+        let ranks = search_all(&self.nodes[range.clone()], keys);
+        std::array::from_fn(|lane| {
+            let at = range.start + ranks[lane];
+            match is {
+                Is::Equal | Is::AtMost if self.nodes.get(at) == Some(&keys[lane]) => self.values[at],
+                Is::Less | Is::AtMost if at > 0 => self.values[at - 1],
+                _ => self.otherwise,
+            }
+        })
+    }
+}
+
+/// For each key, the value of the last node that fits it, or else what is `known`.
+#[inline(always)]
+fn compare_all<S: Simd>(
+    simd: S,
+    nodes: &[NodeId],
+    values: &[u32],
+    is: Is,
+    keys: u32x16<S>,
+    mut known: u32x16<S>,
+) -> u32x16<S> {
+    for (&node, &value) in nodes.iter().zip(values) {
+        known = is.holds(u32x16::splat(simd, node), keys).select(u32x16::splat(simd, value), known);
+    }
+    known
+}
+
+/// The same for two blocks of nodes, by a binary search in each lane. It pays where one register holds a block.
+#[inline(always)]
+fn bisect<S: Simd>(simd: S, nodes: &[NodeId], values: &[u32], is: Is, keys: u32x16<S>, known: u32x16<S>) -> u32x16<S> {
+    // A position is written as the numbers of its four bytes.
+    const FIRST: u32 = 0x0302_0100;
+    const STEP: u32 = 0x0404_0404;
+    let (low, high) = (load(simd, &nodes[..LANES]), load(simd, &nodes[LANES..]));
+    let (mut at, passes) = (u32x16::splat(simd, FIRST), if is == Is::Less { Is::Less } else { Is::AtMost });
+    for half in [16, 8, 4, 2, 1] {
+        let further = at + half * STEP;
+        at = passes.holds(low.concat_swizzle_dyn(high, further.to_bytes()), keys).select(further, at);
+    }
+    let value = load(simd, &values[..LANES]).concat_swizzle_dyn(load(simd, &values[LANES..]), at.to_bytes());
+    is.holds(low.concat_swizzle_dyn(high, at.to_bytes()), keys).select(value, known)
+}
+
+/// A short part is filled up with its last entry.
+#[inline(always)]
+fn load<S: Simd>(simd: S, part: &[u32]) -> u32x16<S> {
+    #[cold]
+    fn filled(part: &[u32]) -> Block {
+        std::array::from_fn(|lane| part[lane.min(part.len() - 1)])
+    }
+    match part.first_chunk::<LANES>() {
+        Some(block) => u32x16::from_slice(simd, block),
+        None => u32x16::from_slice(simd, &filled(part)),
+    }
+}
+
+/// The entries at the positions where `left` `is` so related to `right`.
+pub fn keep_where(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<u32> {
+    dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, true))
+}
+
+/// The entries at the other positions.
+pub fn keep_unless(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<u32> {
+    dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, false))
+}
+
+#[inline(always)]
+fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32], wanted: bool) -> Vec<u32> {
+    const BATCH: usize = 32 * LANES;
+    let (mut kept, mut batch) = (Vec::with_capacity(entries.len()), [0; BATCH + LANES]);
+    for ((entries, left), right) in entries.chunks(BATCH).zip(left.chunks(BATCH)).zip(right.chunks(BATCH)) {
+        let mut length = 0;
+        for ((part, left), right) in entries.chunks(LANES).zip(left.chunks(LANES)).zip(right.chunks(LANES)) {
+            let holds = is.holds(load(simd, left), load(simd, right));
+            let keeps = if wanted { holds } else { !holds };
+            load(simd, part).compress(keeps).store_slice(&mut batch[length..length + LANES]);
+            length += (keeps.to_bitmask() & ((1 << part.len()) - 1)).count_ones() as usize;
+        }
+        kept.extend_from_slice(&batch[..length]);
+    }
+    kept
+}
+
+/// For each entry, one more than the greatest so far, and at least `floor`.
+pub fn running_limits(entries: &[u32], floor: u32) -> Vec<u32> {
+    dispatch!(Level::new(), simd => {
+        let (mut limits, mut before) = (Vec::with_capacity(entries.len() + LANES), floor);
+        for part in entries.chunks(LANES) {
+            let mut own = load(simd, part) + 1;
+            own = own.max(own.shift_elements_right::<1>(0));
+            own = own.max(own.shift_elements_right::<2>(0));
+            own = own.max(own.shift_elements_right::<4>(0));
+            own = own.max(own.shift_elements_right::<8>(0));
+            limits.extend_from_slice(own.max(before).as_slice());
+            before = before.max(own[LANES - 1]);
+        }
+        limits.truncate(entries.len());
+        limits
+    })
+}
+
+/// Whether each entry `is` so related to the next.
+pub fn is_chain(entries: &[u32], is: Is) -> bool {
+    dispatch!(Level::new(), simd => {
+        let next = entries.get(1..).unwrap_or_default();
+        let pairs = entries[..next.len()].chunks(LANES).zip(next.chunks(LANES));
+        for (own, next) in pairs {
+            if is.holds(load(simd, own), load(simd, next)).any_false() {
+                return false;
+            }
+        }
+        true
+    })
+}
