@@ -48,16 +48,16 @@ impl Table<'_> {
     pub fn look_up(self, is: Is, keys: &[NodeId]) -> Vec<u32> {
         // A loop for each relation, so that none has to ask which it is.
         dispatch!(Level::new(), simd => match is {
-            Is::Less => self.sweep(simd, Is::Less, keys),
-            Is::AtMost => self.sweep(simd, Is::AtMost, keys),
-            Is::Equal => self.sweep(simd, Is::Equal, keys),
+            Is::Less => self.sweep(simd, Is::Less, keys, holds_a_block(simd)),
+            Is::AtMost => self.sweep(simd, Is::AtMost, keys, holds_a_block(simd)),
+            Is::Equal => self.sweep(simd, Is::Equal, keys, holds_a_block(simd)),
         })
     }
 
     #[inline(always)]
-    fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId]) -> Vec<u32> {
+    fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], bisects: bool) -> Vec<u32> {
         let (nodes, values) = (self.nodes, &self.values[..self.nodes.len()]);
-        let width = if S::u32s::LEN == LANES { 2 * LANES } else { LANES };
+        let width = if bisects { 2 * LANES } else { LANES };
         let most = if nodes.len() > MAX_SWEPT / LANES * keys.len() { width } else { MAX_SWEPT };
         let (mut found, mut at) = (Vec::with_capacity(keys.len() + LANES), 0);
         for part in keys.chunks(LANES) {
@@ -73,10 +73,10 @@ impl Table<'_> {
                     own = compare_all(simd, &nodes[at..], &values[at..], is, block, own);
                     break;
                 };
-                own = if width == LANES {
-                    compare_all(simd, window, &values[at..at + width], is, block, own)
-                } else {
+                own = if bisects {
                     bisect(simd, window, &values[at..at + width], is, block, own)
+                } else {
+                    compare_all(simd, window, &values[at..at + width], is, block, own)
                 };
                 if window[width - 1] >= greatest {
                     break;
@@ -107,6 +107,12 @@ impl Table<'_> {
             }
         })
     }
+}
+
+/// Whether one register is wide enough for a block.
+#[inline(always)]
+fn holds_a_block<S: Simd>(_: S) -> bool {
+    S::u32s::LEN == LANES
 }
 
 /// For each key, the value of the last node that fits it, or else what is `known`.
@@ -211,4 +217,94 @@ pub fn is_chain(entries: &[u32], is: Is) -> bool {
         }
         true
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+
+    const RELATIONS: [Is; 3] = [Is::Less, Is::AtMost, Is::Equal];
+    const LENGTHS: [usize; 10] = [0, 1, 15, 16, 17, 32, 33, 100, 530, 3000];
+
+    fn holds(is: Is, left: u32, right: u32) -> bool {
+        (left < right && is != Is::Equal) || (left == right && is != Is::Less)
+    }
+
+    fn numbers(random: &mut Rng, length: usize, range: std::ops::Range<u32>) -> Vec<u32> {
+        (0..length).map(|_| random.u32(range.clone())).collect()
+    }
+
+    #[test]
+    fn a_table_answers_as_a_plain_search_does_by_every_method() {
+        let mut random = Rng::with_seed(1);
+        for (entries, length) in LENGTHS.into_iter().flat_map(|entries| LENGTHS.map(|length| (entries, length))) {
+            // The second range crosses the sign bit.
+            for range in [0..4000, 0x7fff_f800..0x8000_0800] {
+                let mut nodes = numbers(&mut random, entries, range.clone());
+                nodes.sort();
+                nodes.dedup();
+                let values = numbers(&mut random, nodes.len(), 0..u32::MAX);
+                let table = Table { nodes: &nodes, values: &values, otherwise: 7 };
+                let shuffled = numbers(&mut random, length, range);
+                let mut sorted = shuffled.clone();
+                sorted.sort();
+                let nearly_sorted = sorted.iter().map(|key| key + random.u32(..40)).collect();
+                for keys in [shuffled, sorted, nearly_sorted] {
+                    RELATIONS.into_iter().for_each(|is| check_table(table, is, &keys));
+                }
+            }
+        }
+    }
+
+    fn check_table(table: Table, is: Is, keys: &[NodeId]) {
+        let plain = |&key: &NodeId| {
+            table.nodes.iter().rposition(|&node| holds(is, node, key)).map_or(table.otherwise, |at| table.values[at])
+        };
+        let expected: Vec<_> = keys.iter().map(plain).collect();
+        assert_eq!(table.look_up(is, keys), expected);
+        for level in [Level::new(), Level::baseline()] {
+            for bisects in [false, true] {
+                let found = dispatch!(level, simd => table.sweep(simd, is, keys, bisects));
+                assert_eq!(found, expected, "{is:?} on {level:?}, bisecting: {bisects}");
+            }
+        }
+    }
+
+    #[test]
+    fn filters_keep_what_a_plain_filter_does() {
+        let mut random = Rng::with_seed(2);
+        for (length, is) in LENGTHS.into_iter().flat_map(|length| RELATIONS.map(|is| (length, is))) {
+            let [entries, left, right] = [1000, 3, 3].map(|end| numbers(&mut random, length, 0..end));
+            let plain = |wanted| -> Vec<_> {
+                (0..length).filter(|&at| holds(is, left[at], right[at]) == wanted).map(|at| entries[at]).collect()
+            };
+            assert_eq!(keep_where(&entries, &left, is, &right), plain(true));
+            assert_eq!(keep_unless(&entries, &left, is, &right), plain(false));
+        }
+    }
+
+    #[test]
+    fn limits_follow_the_running_maximum() {
+        let mut random = Rng::with_seed(3);
+        for length in LENGTHS {
+            let entries: Vec<_> = (0..length as u32).map(|at| at + random.u32(..60)).collect();
+            let plain: Vec<_> = (0..length).map(|at| (entries[..=at].iter().max().unwrap() + 1).max(30)).collect();
+            assert_eq!(running_limits(&entries, 30), plain);
+        }
+    }
+
+    #[test]
+    fn one_repeat_anywhere_breaks_a_rising_chain() {
+        for length in 0..50 {
+            let rising: Vec<_> = (0..length).collect();
+            assert!(is_chain(&rising, Is::Less));
+            for at in 1..rising.len() {
+                let mut entries = rising.clone();
+                entries[at] -= 1;
+                assert_eq!(RELATIONS.map(|is| is_chain(&entries, is)), [false, true, length == 2]);
+            }
+        }
+    }
 }
