@@ -124,7 +124,11 @@ impl Label {
 
 /// The prefix, which may be empty, and the local part.
 pub fn split_name(name: &str) -> (&str, &str) {
-    name.split_once(':').filter(|(prefix, local)| !prefix.is_empty() && !local.is_empty()).unwrap_or(("", name))
+    let colon = name.bytes().position(|byte| byte == b':');
+    colon
+        .map(|at| (&name[..at], &name[at + 1..]))
+        .filter(|(prefix, local)| !prefix.is_empty() && !local.is_empty())
+        .unwrap_or(("", name))
 }
 
 /// Finds the few entries of a table that may have a local name, in whichever letter case: it has a byte of hash for

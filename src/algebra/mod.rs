@@ -8,6 +8,8 @@ mod value;
 
 use std::sync::Arc;
 
+use smallvec::{SmallVec, smallvec};
+
 pub use axis::Axis;
 pub use expr::{Arithmetic, Expr, Function, Operator, Pick, Reuse, Step, Type};
 pub use test::{Space, Test};
@@ -72,32 +74,37 @@ pub struct Index {
 #[derive(Clone)]
 pub struct Term(Arc<Node>);
 
+/// The operands of a term.
+pub type Args = SmallVec<[Term; 4]>;
+
 pub struct Node {
     pub op: Op,
-    pub args: Vec<Term>,
+    pub args: Args,
     /// The kinds that its members can have, in any document.
     pub kinds: Kinds,
     /// How many operators it has, a shared subtree counted each time.
     pub size: u32,
     /// It has an [`Op::Path`] somewhere.
     pub is_marked: bool,
+    /// It has an [`Op::Value`] somewhere.
+    pub tests_values: bool,
     hash: u64,
 }
 
 impl Term {
     /// Builds a term; `And`, `Or` and `Not` are flattened, and operators on an empty operand vanish where they can.
-    pub fn new(op: Op, mut args: Vec<Term>) -> Term {
+    pub fn new(op: Op, mut args: Args) -> Term {
         match op {
             Op::And => Term::and(args),
             Op::Or => Term::or(args),
-            Op::Not => args.remove(0).not(),
+            Op::Not => args.swap_remove(0).not(),
             Op::Has(_) | Op::Join(_) | Op::Rank(..) | Op::Count { min: 1.., .. } if args[0].is_empty() => Term::empty(),
             _ => Term::raw(op, args),
         }
     }
 
     /// Builds a term just as it is given.
-    pub fn raw(op: Op, args: Vec<Term>) -> Term {
+    pub fn raw(op: Op, args: Args) -> Term {
         let kinds = match &op {
             Op::Empty => Kinds::NONE,
             Op::Test(test) => test.kinds,
@@ -114,13 +121,14 @@ impl Term {
             _ => Kinds::ANY,
         };
         let size = args.iter().fold(1u32, |size, arg| size.saturating_add(arg.size));
-        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (&op, &args));
+        let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (&op, &args[..]));
         let is_marked = matches!(op, Op::Path) || args.iter().any(|arg| arg.is_marked);
-        Term(Arc::new(Node { op, args, kinds, size, is_marked, hash }))
+        let tests_values = matches!(op, Op::Value(_)) || args.iter().any(|arg| arg.tests_values);
+        Term(Arc::new(Node { op, args, kinds, size, is_marked, tests_values, hash }))
     }
 
     pub fn leaf(op: Op) -> Term {
-        Term::raw(op, Vec::new())
+        Term::raw(op, Args::new())
     }
 
     pub fn empty() -> Term {
@@ -137,7 +145,7 @@ impl Term {
     }
 
     pub fn has(axis: Axis, set: Term) -> Term {
-        Term::new(Op::Has(axis), vec![set])
+        Term::new(Op::Has(axis), smallvec![set])
     }
 
     pub fn not(self) -> Term {
@@ -145,13 +153,13 @@ impl Term {
             Op::Not => self.args[0].clone(),
             Op::Empty => Term::any(),
             _ if self.is_any() => Term::empty(),
-            _ => Term::raw(Op::Not, vec![self]),
+            _ => Term::raw(Op::Not, smallvec![self]),
         }
     }
 
     /// The intersection. Tests of kind alone merge into one, which goes if another test implies it.
     pub fn and(operands: impl IntoIterator<Item = Term>) -> Term {
-        let (mut args, mut asked, mut kinds) = (Vec::new(), Kinds::ANY, Kinds::ANY);
+        let (mut args, mut asked, mut kinds) = (Args::new(), Kinds::ANY, Kinds::ANY);
         for operand in operands {
             kinds = kinds & operand.kinds;
             for part in operand.conjuncts() {
@@ -168,11 +176,11 @@ impl Term {
         {
             args.insert(0, Term::of_kinds(asked));
         }
-        if args.len() == 1 { args.remove(0) } else { Term::raw(Op::And, args) }
+        if args.len() == 1 { args.swap_remove(0) } else { Term::raw(Op::And, args) }
     }
 
     pub fn or(operands: impl IntoIterator<Item = Term>) -> Term {
-        let mut args = Vec::new();
+        let mut args = Args::new();
         for operand in operands {
             match operand.op {
                 Op::Empty => {}

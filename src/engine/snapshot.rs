@@ -28,12 +28,8 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// Keeps the segments of `earlier` that are still there, with the blocks that they hold.
-    pub fn read(
-        catalog: Catalog,
-        transaction: &Transaction,
-        earlier: Option<&Snapshot>,
-        memory: &Arc<Memory>,
-    ) -> Result<Snapshot> {
+    pub fn read(transaction: &Transaction, earlier: Option<&Snapshot>, memory: &Arc<Memory>) -> Result<Snapshot> {
+        let catalog: Catalog = transaction.record(Key::CATALOG)?;
         let earlier = earlier.filter(|earlier| {
             (earlier.catalog.identity, &earlier.catalog.indices) == (catalog.identity, &catalog.indices)
         });

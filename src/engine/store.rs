@@ -8,7 +8,7 @@ use super::writer::Writer;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::reason::{Optimizer, Schema};
-use crate::store::{Catalog, Database, Key, Memory, Transaction};
+use crate::store::{Database, Key, Memory, Transaction};
 
 /// Documents, their schemas and their indices, in one SQLite file. Clones share what has been read.
 ///
@@ -79,15 +79,14 @@ impl Store {
     /// The current state, and a transaction that goes on seeing it.
     pub(crate) fn read(&self) -> Result<(Arc<Snapshot>, Transaction)> {
         let transaction = self.database.read()?;
-        let catalog: Catalog = transaction.record(Key::CATALOG)?;
+        // The catalog starts with these two, and the rest is seldom needed.
+        let (identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let snapshot = match &*latest {
-            Some(known)
-                if (known.catalog.identity, known.catalog.generation) == (catalog.identity, catalog.generation) =>
-            {
+            Some(known) if (known.catalog.identity, known.catalog.generation) == (identity, generation) => {
                 known.clone()
             }
-            earlier => Arc::new(Snapshot::read(catalog, &transaction, earlier.as_deref(), &self.memory)?),
+            earlier => Arc::new(Snapshot::read(&transaction, earlier.as_deref(), &self.memory)?),
         };
         Ok((latest.insert(snapshot).clone(), transaction))
     }

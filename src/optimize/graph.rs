@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Planner;
-use crate::algebra::{Op, Term};
+use crate::algebra::{Args, Op, Term};
 use crate::facts::{Bounds, Facts, Types};
 use crate::stack::deep;
 
@@ -71,10 +71,6 @@ pub struct Graph<'f> {
     egraph: EGraph<Node, TypeBounds<'f>>,
     op_numbers: FxHashMap<Op, usize>,
     classes: FxHashMap<Term, Id>,
-    /// Terms that have given way to a better one.
-    retired: Vec<Term>,
-    /// Terms that have an alternative, or are one.
-    rivals: Vec<Term>,
 }
 
 impl<'f> Graph<'f> {
@@ -83,8 +79,6 @@ impl<'f> Graph<'f> {
             egraph: EGraph::new(TypeBounds { facts, ops: Vec::new() }),
             op_numbers: FxHashMap::with_capacity_and_hasher(USUAL_TERMS / 2, Default::default()),
             classes: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
-            retired: Vec::new(),
-            rivals: Vec::new(),
         }
     }
 
@@ -130,14 +124,9 @@ impl<'f> Graph<'f> {
         self.bound(term, |bounds| &bounds.entire)
     }
 
-    pub fn unite(&mut self, before: &Term, after: &Term, retires: bool) {
+    pub fn unite(&mut self, before: &Term, after: &Term) {
         let (a, b) = (self.class(before), self.class(after));
         self.egraph.union(a, b);
-        if retires {
-            self.retired.push(before.clone());
-        } else {
-            self.rivals.extend([before.clone(), after.clone()]);
-        }
     }
 
     fn rebuild(&mut self) {
@@ -145,13 +134,19 @@ impl<'f> Graph<'f> {
         quanta::with_clock(&quanta::Clock::mock().0, || self.egraph.rebuild());
     }
 
-    pub fn extract(&mut self, root: &Term, planner: Planner) -> Term {
-        let root = self.class(root);
+    /// The cheapest term that can be put together from the parts of `root` and of the `rivals`: terms that have an
+    /// alternative, or are one. The graph's other terms have given way to better ones, or only served a guard.
+    pub fn extract(&mut self, root: &Term, rivals: &[Term], planner: Planner) -> Term {
+        let class = self.class(root);
         self.rebuild();
-        let [retired, rivals] =
-            [self.retired.clone(), self.rivals.clone()].map(|terms| terms.iter().map(|term| self.node(term)).collect());
-        let costs = Costs { ops: &self.egraph.analysis.ops, retired, rivals, planner };
-        Extractor::new(&self.egraph, costs).find_best_cost(root).term
+        let mut offers = FxHashMap::default();
+        let all = Term::raw(Op::Or, rivals.iter().chain([root]).cloned().collect());
+        for term in all.subterms().skip(1) {
+            let offer = offers.entry(self.node(term)).or_insert(Offer { term: term.clone(), is_rival: false });
+            offer.is_rival |= rivals.contains(term);
+        }
+        let best = Extractor::new(&self.egraph, Costs { offers, planner }).find_best_cost(class);
+        best.term.unwrap_or_else(|| root.clone())
     }
 
     /// The classes that `chosen` can reach, with its own nodes in bold.
@@ -191,20 +186,27 @@ impl<'f> Graph<'f> {
     }
 }
 
+/// An e-node that extraction may choose, with a term that it stands for.
+struct Offer {
+    term: Term,
+    is_rival: bool,
+}
+
 struct Costs<'a> {
-    ops: &'a [Op],
-    retired: FxHashSet<Node>,
-    rivals: FxHashSet<Node>,
+    offers: FxHashMap<Node, Offer>,
     planner: Planner<'a>,
 }
 
 /// A term, and what it is compared by.
 #[derive(Debug, Clone)]
 struct Cost {
-    retired_nodes: usize,
     /// Only rivals need a plan. Any other term costs what its operands do, so that it follows their changes.
     list_ns: f64,
-    term: Term,
+    term: Option<Term>,
+}
+
+impl Cost {
+    const NOT_OFFERED: Cost = Cost { list_ns: f64::INFINITY, term: None };
 }
 
 impl PartialEq for Cost {
@@ -215,8 +217,8 @@ impl PartialEq for Cost {
 
 impl PartialOrd for Cost {
     fn partial_cmp(&self, other: &Cost) -> Option<std::cmp::Ordering> {
-        let by_retired = self.retired_nodes.cmp(&other.retired_nodes);
-        Some(by_retired.then(self.list_ns.total_cmp(&other.list_ns)).then(self.term.size.cmp(&other.term.size)))
+        let size = |cost: &Cost| cost.term.as_ref().map_or(u32::MAX, |term| term.size);
+        Some(self.list_ns.total_cmp(&other.list_ns).then(size(self).cmp(&size(other))))
     }
 }
 
@@ -224,19 +226,15 @@ impl CostFunction<Node> for Costs<'_> {
     type Cost = Cost;
 
     fn cost<C: FnMut(Id) -> Cost>(&mut self, node: &Node, costs: C) -> Cost {
-        let args: Vec<Cost> = node.children.iter().copied().map(costs).collect();
-        let retired_nodes = args
-            .iter()
-            .fold(usize::from(self.retired.contains(node)), |sum, arg| sum.saturating_add(arg.retired_nodes));
-        let operands_ns = args.iter().map(|arg| arg.list_ns).sum();
-        let mut args: Vec<Term> = args.into_iter().map(|arg| arg.term).collect();
-        let term =
-            if self.ops[node.op] == Op::Path { args.remove(0) } else { Term::new(self.ops[node.op].clone(), args) };
-        let list_ns = if retired_nodes == 0 && self.rivals.contains(node) {
-            self.planner.plan(&term).estimate.list_ns
-        } else {
-            operands_ns
-        };
-        Cost { retired_nodes, list_ns, term }
+        let Some(offer) = self.offers.get(node) else { return Cost::NOT_OFFERED };
+        let (mut args, mut operands_ns) = (Args::new(), 0.0);
+        for operand in node.children.iter().copied().map(costs) {
+            let Some(term) = operand.term else { return Cost::NOT_OFFERED };
+            args.push(term);
+            operands_ns += operand.list_ns;
+        }
+        let term = if args == offer.term.args { offer.term.clone() } else { Term::new(offer.term.op.clone(), args) };
+        let list_ns = if offer.is_rival { self.planner.plan(&term).estimate.list_ns } else { operands_ns };
+        Cost { list_ns, term: Some(term) }
     }
 }

@@ -3,7 +3,7 @@
 //!
 //! Every term goes into one e-graph, whose classes carry what the facts say of them. The stages:
 //! 1. `simplify` and `join` rules. They never make a plan worse, so each term is rewritten bottom-up to one normal
-//!    form, and the e-node that a rule replaces is retired; trying every order of them would gain nothing.
+//!    form, and the e-node that a rule replaces is not offered again; trying every order of them would gain nothing.
 //! 2. For a tree walker, the `walk` rules, likewise. For an engine, the `explore` rules, which add alternatives.
 //! 3. If there are alternatives, egg's extractor picks the cheapest by the cost model.
 //! 4. With [`Effort::AsPays`], all that was done without proofs. If the plan is costly, they are tried now.
@@ -62,7 +62,7 @@ pub struct Setting<'a> {
 pub enum Effort {
     /// For a result that people read, or that runs elsewhere.
     Ample,
-    /// A small share of what the best plan without proofs would cost.
+    /// A small share of what the best plan without proofs would cost. No firings are kept.
     AsPays,
 }
 
@@ -111,7 +111,7 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
             rewriter,
         );
     }
-    let mark = |set: &Term| Term::raw(Op::Path, vec![set.clone()]);
+    let mark = |set: &Term| Term::raw(Op::Path, smallvec::smallvec![set.clone()]);
     let marked = if matches!(term.op, Op::Scalar(_)) {
         Term::raw(term.op.clone(), term.args.iter().map(mark).collect())
     } else {
@@ -130,7 +130,7 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
     let mut firings = std::mem::take(&mut rewriter.firings);
     let reads = |term: &Term| term.subterms().filter(|own| matches!(own.op, Op::Read(..))).cloned().collect::<Vec<_>>();
     // Of the alternatives, only the first to offer each index that was chosen is part of the story.
-    let mut untold = if setting.indices.is_empty() { Vec::new() } else { reads(&term) };
+    let mut untold = if firings.is_empty() { Vec::new() } else { reads(&term) };
     firings.retain_mut(|firing| {
         (firing.before, firing.after) = (unmarked(&firing.before), unmarked(&firing.after));
         match firing.rule.tag {
@@ -145,11 +145,14 @@ fn search<'a>(term: &Term, setting: Setting<'a>) -> (Outcome, Rewriter<'a>) {
 fn best_form(rewriter: &mut Rewriter, simple: &Term) -> Term {
     let setting = rewriter.setting;
     if setting.target == Target::Walker {
-        unmarked(&rewriter.normalize(simple, &[Tag::Walk]))
-    } else if !setting.indices.is_empty() && rewriter.explore(simple) {
-        rewriter.graph.extract(simple, Planner::new(setting.statistics, true))
+        return unmarked(&rewriter.normalize(simple, &[Tag::Walk]));
+    }
+    let simple = unmarked(simple);
+    let rivals = if setting.indices.is_empty() { Vec::new() } else { rewriter.explore(&simple) };
+    if rivals.is_empty() {
+        simple
     } else {
-        unmarked(simple)
+        rewriter.graph.extract(&simple, &rivals, Planner::new(setting.statistics, true))
     }
 }
 

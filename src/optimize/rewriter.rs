@@ -6,7 +6,7 @@ use super::graph::{Graph, USUAL_TERMS};
 use super::pattern::{Bindings, Outline};
 use super::rules::{Clause, Rule, Tag, all_rules};
 use super::{Effort, Firing, Setting, guards::Guard};
-use crate::algebra::{Op, Term};
+use crate::algebra::{Args, Op, Term};
 use crate::facts::Prover;
 use crate::stack::deep;
 
@@ -104,7 +104,7 @@ impl<'a> Rewriter<'a> {
         let early =
             if term.op == Op::Path && tags.contains(&Tag::Simplify) { self.first_rewrite(term, tags) } else { None };
         let normal = early.unwrap_or_else(|| {
-            let args: Vec<_> = term.args.iter().map(|arg| deep(|| self.normal_form(arg, tags))).collect();
+            let args: Args = term.args.iter().map(|arg| deep(|| self.normal_form(arg, tags))).collect();
             let rebuilt = if args == term.args { term.clone() } else { Term::new(term.op.clone(), args) };
             let is_asked = term.op == Op::Path && tags.contains(&Tag::Simplify);
             match if is_asked { None } else { self.first_rewrite(&rebuilt, tags) } {
@@ -131,16 +131,19 @@ impl<'a> Rewriter<'a> {
         better
     }
 
-    /// Adds the alternatives for every part of the term. False if there are none.
-    pub fn explore(&mut self, term: &Term) -> bool {
-        let before = self.firings.len();
-        for part in term.subterms().filter(|part| part.op == Op::And || part.op == Op::Or) {
+    /// Adds the alternatives for every part of the term. Returns them, and the parts that have one.
+    pub fn explore(&mut self, term: &Term) -> Vec<Term> {
+        let has_structure_index = self.setting.indices.iter().any(|index| !index.by_value);
+        let might_gain = |term: &Term| has_structure_index || term.tests_values;
+        let mut offered = Vec::new();
+        for part in term.subterms().filter(|part| matches!(part.op, Op::And | Op::Or) && might_gain(part)) {
             let mut level = vec![part.clone()];
             for _ in 0..MAX_EXPLORED_DEPTH {
                 let mut next = Vec::new();
                 for (own, rule) in level.iter().flat_map(|own| all_rules().iter().map(move |rule| (own, rule))) {
                     if rule.tag == Tag::Explore {
                         self.apply(rule, own, &mut |alternative| {
+                            offered.extend([own.clone(), alternative.clone()]);
                             next.push(alternative);
                             false
                         });
@@ -150,7 +153,7 @@ impl<'a> Rewriter<'a> {
                 level = next;
             }
         }
-        self.firings.len() > before
+        offered
     }
 
     /// Calls `take` with each result of the rule, until it returns true.
@@ -164,12 +167,18 @@ impl<'a> Rewriter<'a> {
                         if after == *term {
                             return false;
                         }
-                        let bindings = bindings.terms().map(|bound| (bound.clone(), this.graph.may(bound))).collect();
-                        this.graph.unite(term, &after, rule.tag != Tag::Explore);
-                        this.firings.push(Firing { rule, before: term.clone(), after: after.clone(), bindings });
+                        this.record(rule, term, &after, bindings);
                         take(after)
                     })
             })
+    }
+
+    fn record(&mut self, rule: &'static Rule, before: &Term, after: &Term, bindings: &Bindings) {
+        if self.setting.effort == Effort::Ample {
+            let bindings = bindings.terms().map(|bound| (bound.clone(), self.graph.may(bound))).collect();
+            self.firings.push(Firing { rule, before: before.clone(), after: after.clone(), bindings });
+        }
+        self.graph.unite(before, after);
     }
 
     fn satisfy(
@@ -179,7 +188,7 @@ impl<'a> Rewriter<'a> {
         then: &mut dyn FnMut(&mut Self, &Bindings) -> bool,
     ) -> bool {
         let Some((clause, rest)) = clauses.split_first() else { return then(self, bindings) };
-        let args: smallvec::SmallVec<[Term; 3]> = clause.args.iter().map(|arg| arg.build(bindings)).collect();
+        let args: Args = clause.args.iter().map(|arg| arg.build(bindings)).collect();
         match (clause.guard, clause.binds) {
             (Guard::Generator(generate), Some(variable)) => {
                 generate(self, &args).into_iter().any(|term| self.satisfy(rest, &bindings.with(variable, term), then))

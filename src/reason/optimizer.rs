@@ -136,7 +136,7 @@ impl Query {
         let Tree::Pat(pat) = self.tree() else {
             return refuse("a structure index is defined by a PAT term; `optimize --to pat` translates XPath");
         };
-        if self.lower(None)?.subterms().any(|part| matches!(part.op, Op::Value(_))) {
+        if self.lower(None)?.tests_values {
             return refuse("a structure index may not test text; add a content or an attribute index for that");
         }
         Ok(pat.to_string())

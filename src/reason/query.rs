@@ -9,7 +9,16 @@ use crate::syntax::{Language, QueryOptions, Scope, Tree};
 
 /// A query in PAT or XPath, parsed but not yet tied to any schema or documents. Cloning is cheap.
 #[derive(Debug, Clone)]
-pub struct Query(Arc<(String, Tree, QueryOptions)>);
+pub struct Query(Arc<Parsed>);
+
+#[derive(Debug)]
+struct Parsed {
+    text: String,
+    tree: Tree,
+    options: QueryOptions,
+    /// Its term, if no prefix makes that depend on the documents.
+    term: Option<Term>,
+}
 
 impl Query {
     /// Parses PAT if the text is PAT, and else XPath.
@@ -20,27 +29,29 @@ impl Query {
     /// Parses with a fixed language, namespaces or variables.
     pub fn parse_with(text: &str, options: &QueryOptions) -> Result<Query> {
         let tree = Tree::parse(text, options).map_err(|fault| fault.in_query(text))?;
-        let query = Query(Arc::new((text.to_owned(), tree, options.clone())));
         // Only an unknown prefix has to wait for the documents.
-        query.lower(None).map(|_| query)
+        let term = tree.lower(&Scope { options, declared: None }).map_err(|fault| fault.in_query(text))?;
+        let may_have_prefix = text.split("::").any(|part| part.contains(':'));
+        let term = (!may_have_prefix).then_some(term);
+        Ok(Query(Arc::new(Parsed { text: text.to_owned(), tree, options: options.clone(), term })))
     }
 
     /// The text as it was given.
     pub fn text(&self) -> &str {
-        &self.0.0
+        &self.0.text
     }
 
     /// The language that it was read as.
     pub fn language(&self) -> Language {
-        self.0.1.language()
+        self.0.tree.language()
     }
 
     pub(crate) fn tree(&self) -> &Tree {
-        &self.0.1
+        &self.0.tree
     }
 
     pub(crate) fn options(&self) -> &QueryOptions {
-        &self.0.2
+        &self.0.options
     }
 
     pub(crate) fn scope<'a>(&'a self, declared: Option<&'a Prefixes>) -> Scope<'a> {
@@ -48,6 +59,7 @@ impl Query {
     }
 
     pub(crate) fn lower(&self, declared: Option<&Prefixes>) -> Result<Term> {
-        self.tree().lower(&self.scope(declared)).map_err(|fault| fault.in_query(self.text()))
+        let anew = || self.tree().lower(&self.scope(declared)).map_err(|fault| fault.in_query(self.text()));
+        self.0.term.clone().map_or_else(anew, Ok)
     }
 }

@@ -6,7 +6,7 @@ use super::NodeId;
 use crate::node::{Label, LabelId};
 use crate::schema::Deviations;
 
-/// The root of a store: whatever it does not lead to is not in the store.
+/// The root of a store: whatever it does not lead to is not in the store. Its first two fields are also read alone.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Catalog {
     /// Drawn at random when the store is made.

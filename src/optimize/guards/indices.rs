@@ -7,6 +7,11 @@ use crate::optimize::rewriter::Rewriter;
 use crate::stack::deep;
 use crate::syntax::pat;
 
+fn have_other_names(a: &Term, b: &Term) -> bool {
+    let other = b.own_test().and_then(|test| test.local.as_deref());
+    a.own_test().zip(other).is_some_and(|(test, other)| !test.accepts_local(other, true))
+}
+
 impl Rewriter<'_> {
     fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
         self.evidently_within(term, wider) || self.within(term, wider, |this| &mut this.index_steps)
@@ -31,10 +36,10 @@ impl Rewriter<'_> {
         {
             return Vec::new();
         }
-        let (may, indices) = (self.may(term), self.setting.indices);
+        let indices = self.setting.indices;
         let covering = indices.iter().filter(|index| {
             !index.by_value
-                && may.is_subset(&self.may(&index.term))
+                && self.may(term).is_subset(&self.may(&index.term))
                 && self.can_name(index)
                 && self.is_covered(term, &index.term)
         });
@@ -55,6 +60,7 @@ impl Rewriter<'_> {
                 let index = indices.iter().find(|index| {
                     index.by_value
                         && index.term.kinds.meets(subject.kinds)
+                        && !have_other_names(subject, &index.term)
                         && self.evidently_within(subject, &index.term)
                 })?;
                 Some(Term::leaf(Op::Read(index.clone(), Some(test.clone()))))
@@ -69,6 +75,7 @@ impl Rewriter<'_> {
     /// The condition with index reads for its tests on the attributes of `owner`, if there is any such.
     pub(super) fn attribute_lookups(&mut self, owner: &Term, condition: &Term) -> Option<Term> {
         let replaced: Vec<Option<Term>> = match &condition.op {
+            _ if !condition.tests_values => return None,
             Op::And | Op::Or | Op::Not => {
                 condition.args.iter().map(|part| deep(|| self.attribute_lookups(owner, part))).collect()
             }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::smallvec;
+
 use super::lower::{Lowered, Lowering, require_nodes};
 use super::{Form, Start, Step, XPath};
 use crate::algebra::{
@@ -54,7 +56,7 @@ impl Lowering<'_> {
                 Some(Shape::Holds(nodes, target)) => self.reaching(nodes, target, subject.kinds)?,
                 Some(Shape::Join(nodes, comparison, others)) => {
                     let others = self.nodes(others, &Term::of_kinds(Kinds::DOCUMENT))?;
-                    self.reaching(nodes, Term::new(Op::Join(comparison), vec![others]), subject.kinds)?
+                    self.reaching(nodes, Term::new(Op::Join(comparison), smallvec![others]), subject.kinds)?
                 }
                 Some(Shape::Compared(nodes, comparison, value)) => {
                     self.reaching(nodes, self.compared_with(comparison, value)?, subject.kinds)?
@@ -63,7 +65,7 @@ impl Lowering<'_> {
                 Some(Shape::First(step, test)) => {
                     let mut set = self.members(step)?;
                     if !step.is_one_attribute() {
-                        set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0)))), vec![set]);
+                        set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0)))), smallvec![set]);
                     }
                     Term::has(Axis::Child, set.with(Term::leaf(Op::Value(test))))
                 }
@@ -230,7 +232,7 @@ fn counted(set: Term, comparison: Comparison, number: f64) -> Term {
     match comparison.whole_numbers(number) {
         None => counted(set, Comparison::Equal, number).not(),
         Some(range) if range.is_empty() => Term::empty(),
-        Some(range) => Term::new(Op::Count { min: *range.start(), max: *range.end() }, vec![set]),
+        Some(range) => Term::new(Op::Count { min: *range.start(), max: *range.end() }, smallvec![set]),
     }
 }
 

@@ -63,14 +63,14 @@ impl Lowering<'_> {
         let mut operands = Operands::new(Vec::new(), subject);
         let lower = if xpath.result() == Type::Nodes { Self::expression } else { Self::operand };
         let expr = lower(self, xpath, &mut operands)?;
-        Ok(Term::new(op(Arc::new(expr)), operands.terms))
+        Ok(Term::new(op(Arc::new(expr)), operands.terms.into()))
     }
 
     /// The nodes whose own value compares so with a context-free number or string.
     pub(super) fn compared_with(&self, comparison: Comparison, value: &XPath) -> Lowered {
         let mut operands = Operands::new(Vec::new(), &Term::any());
         let rest = vec![(Operator::Compare(comparison), self.operand(value, &mut operands)?)];
-        Ok(Term::new(Op::Filter(Arc::new(Expr::Chain(Box::new(Expr::Context), rest))), operands.terms))
+        Ok(Term::new(Op::Filter(Arc::new(Expr::Chain(Box::new(Expr::Context), rest))), operands.terms.into()))
     }
 
     /// The nodes that `xpath` selects from any member of `context`. Positions in a filter expression are counted
@@ -121,7 +121,7 @@ impl Lowering<'_> {
                 let expr = self.position(predicate, &mut operands)?;
                 parts = vec![match expr.as_positions() {
                     Some(range) if range.is_empty() => Term::empty(),
-                    _ => Term::new(Op::Rank(group, Arc::new(expr)), operands.terms),
+                    _ => Term::new(Op::Rank(group, Arc::new(expr)), operands.terms.into()),
                 }];
             } else {
                 parts.push(self.condition(predicate, &subject)?);
@@ -143,7 +143,7 @@ impl Lowering<'_> {
             }
             let mut operands = Operands::new(vec![from.clone()], &from.bare());
             let path = Expr::Path(Box::new(Expr::Set(0)), vec![self.expression_step(step, predicates, &mut operands)?]);
-            return Ok(Term::new(Op::Select(Arc::new(path)), operands.terms));
+            return Ok(Term::new(Op::Select(Arc::new(path)), operands.terms.into()));
         }
         let mut test = self.test(step)?;
         if step.direction.kinds == Kinds::ANY && !from.kinds.meets(Kinds::ATTACHED) {
