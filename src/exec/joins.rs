@@ -11,10 +11,13 @@ use crate::plan::{JOIN_NS, LOOKUP_NS};
 use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
 
 /// Climbing from one node costs as much as merging this many.
-const CLIMB: usize = 96;
+const CLIMB: usize = 256;
 
 /// Walking one element's attributes, in chunks that are seldom at hand, costs as much as merging this many.
 const WALK: usize = 512;
+
+/// To test the children of one element.
+const CHILDREN_NS: f64 = 100.0;
 
 pub type Joined = (Vec<NodeId>, usize);
 
@@ -99,7 +102,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
         }
         _ if selection.is_listed() => join(view, axis, between, &selection.list(view), members),
         Axis::Parent if between == 0 => {
-            let mut children = sets::in_parallel(members, JOIN_NS * CLIMB as f64, &|part| {
+            let mut children = sets::in_parallel(members, CHILDREN_NS, &|part| {
                 part.iter()
                     .flat_map(|&parent| view.children(parent))
                     .filter(|&child| selection.accepts(view, child))
@@ -143,7 +146,7 @@ fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> V
         return inside_by_sweep(view, nodes, &sets::intersect(&ancestors(view, nodes, or_self), members), or_self);
     }
     // Where nodes are few to a member, one comparison each beats two searches for each member.
-    if nodes.len() < 12 * members.len() {
+    if nodes.len() < 24 * members.len() {
         return sets::in_parallel(nodes, 2.0 * JOIN_NS, &|part| inside_by_sweep(view, part, members, or_self));
     }
     let mut kept = Vec::with_capacity(nodes.len().min(16 * members.len()));
@@ -166,7 +169,7 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
 
 /// Of many nodes, those inside a few `tops`; else all.
 pub fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
-    if 16 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
+    if 32 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
 }
 
 /// For each node of a set, what lies so many levels above it, or else its document node.

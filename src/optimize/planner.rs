@@ -15,7 +15,11 @@ const OPERATOR_NS: f64 = 200.0;
 /// To take a node from a list that is ready, and to find it in the column of labels.
 const LIST_NS: f64 = 0.05;
 const LABEL_NS: f64 = 1.0;
-const VALUE_NS: f64 = 5.0;
+/// To test a value that is read from its heap, and one of a whole list whose values have codes.
+const VALUE_NS: f64 = 10.0;
+const CODED_VALUE_NS: f64 = 1.5;
+/// To step from a node to a neighbour, in columns that are seldom in the processor's cache.
+const PROBE_NS: f64 = 30.0;
 const SEARCH_BYTE_NS: f64 = 0.05;
 const REGEX_BYTE_NS: f64 = 1.0;
 const INDEX_VALUE_NS: f64 = 12.0;
@@ -23,6 +27,8 @@ const INDEX_VALUE_NS: f64 = 12.0;
 const SHARED_SIZE: u32 = 16;
 /// Longer values than this are mostly not kept in an index.
 const INDEXED_BYTES: f64 = 150.0;
+/// Lists of longer values get no codes.
+const CODED_BYTES: f64 = 100.0;
 
 pub struct Planner<'a> {
     statistics: &'a Statistics,
@@ -129,6 +135,7 @@ impl<'a> Planner<'a> {
                 Op::Read(..) | Op::Rank(..) | Op::Select(_) => {
                     part.estimate.list_ns + JOIN_NS * nodes.min(part.estimate.rows)
                 }
+                Op::Value(_) => part.estimate.list_ns.min(nodes * part.estimate.probe_ns),
                 _ => nodes * part.estimate.probe_ns + part.args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>(),
             }
     }
@@ -223,7 +230,13 @@ impl<'a> Planner<'a> {
         match op {
             Op::Empty => set(0.0, 0.0),
             Op::Test(_) => Estimate { selectivity: 1.0, rows: nodes, list_ns: listing_ns, probe_ns: LABEL_NS },
-            Op::Value(test) => condition(value_selectivity(test), value_ns(test, population.bytes), 0.0),
+            Op::Value(test) => {
+                let uncoded = condition(value_selectivity(test), value_ns(test, population.bytes), 0.0);
+                let is_coded = subject.test.is_narrow()
+                    && population.bytes <= CODED_BYTES
+                    && !matches!(test, ValueTest::Matches(_));
+                if is_coded { Estimate { list_ns: listing_ns + nodes * CODED_VALUE_NS, ..uncoded } } else { uncoded }
+            }
             Op::Not if args[0].subject == *subject => {
                 condition(1.0 - args[0].estimate.selectivity, probes_ns + LABEL_NS, 0.0)
             }
@@ -241,7 +254,7 @@ impl<'a> Planner<'a> {
             }
             Op::Has(axis) => {
                 let (selectivity, neighbours) = self.relation(*axis, between, population, &args[0]);
-                let probe_ns = neighbours * (args[0].estimate.probe_ns + LOOKUP_NS) + LOOKUP_NS;
+                let probe_ns = neighbours * (args[0].estimate.probe_ns + PROBE_NS) + PROBE_NS;
                 Estimate { probe_ns, ..condition(selectivity, JOIN_NS, operands_ns) }
             }
             Op::Count { .. } => condition(0.3, 2.0 * LOOKUP_NS, operands_ns),

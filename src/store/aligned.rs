@@ -16,7 +16,7 @@ const MIN_NODES: usize = 32;
 /// A copy is made only when one in so many of the list's nodes is asked for at once.
 const PAYBACK: usize = 16;
 /// With fewer than one in so many, finding them in the list takes longer than reading the columns.
-const SPARSE: usize = 64;
+const SPARSE: usize = 256;
 const MAX_MEAN_VALUE_BYTES: u64 = 100;
 
 #[derive(Default)]
