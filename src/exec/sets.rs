@@ -62,8 +62,9 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// Each key if it is among the members, and else some other number.
+/// Each key if it is among the members, and else `NodeId::MAX`, which no key may be.
 fn find(members: &[NodeId], keys: &[NodeId]) -> Vec<NodeId> {
+    debug_assert!(!keys.contains(&NodeId::MAX));
     Table { nodes: members, values: members, otherwise: NodeId::MAX }.look_up(Is::Equal, keys)
 }
 
@@ -124,11 +125,62 @@ pub fn by_document<'n>(nodes: &'n [NodeId], documents: &[NodeId]) -> impl Iterat
 }
 
 pub fn union(mut lists: Vec<Nodes>) -> Nodes {
+    /// Merging copies a list again for each longer one, so more lists than this are sorted.
+    const MAX_MERGED: usize = 8;
     lists.retain(|list| !list.is_empty());
-    if lists.len() <= 1 {
-        return lists.pop().unwrap_or_default();
+    lists.sort_by_key(|list| list.len());
+    let merged = match &lists[..] {
+        [] => Some(Nodes::default()),
+        [first, rest @ ..] if lists.len() <= MAX_MERGED => {
+            rest.iter().try_fold(first.clone(), |all, list| Some(merge_runs(&all, list)?.into()))
+        }
+        _ => None,
+    };
+    merged.unwrap_or_else(|| {
+        let mut all = lists.iter().map(|list| &list[..]).collect::<Vec<_>>().concat();
+        normalize(&mut all);
+        all.into()
+    })
+}
+
+/// Takes from each list in turn all that comes before the other's next node. Gives up if those runs are short.
+fn merge_runs<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Option<Vec<NodeId>> {
+    const MIN_MEAN_RUN: usize = 3;
+    const TRIAL_RUNS: usize = 256;
+    let (mut merged, mut runs) = (Vec::with_capacity(first.len() + second.len()), 0);
+    while let Some(&next) = second.first() {
+        let (run, rest) = first.split_at(seek(first, 0, next));
+        merged.extend_from_slice(run);
+        (first, second, runs) = (second, rest.strip_prefix(&[next]).unwrap_or(rest), runs + 1);
+        if runs > TRIAL_RUNS + merged.len() / MIN_MEAN_RUN {
+            return None;
+        }
     }
-    let mut all = lists.iter().map(|list| &list[..]).collect::<Vec<_>>().concat();
-    normalize(&mut all);
-    all.into()
+    merged.extend_from_slice(first);
+    Some(merged)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn a_union_has_each_node_once_and_in_order() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for lists in (0..11).cycle().take(300) {
+            let sets: Vec<BTreeSet<_>> =
+                (0..lists).map(|_| (0..random.usize(..40).pow(2)).map(|_| random.u32(..3000)).collect()).collect();
+            let lists = sets.iter().map(|set| Vec::from_iter(set.iter().copied()).into()).collect();
+            assert_eq!(*union(lists), Vec::from_iter(BTreeSet::from_iter(sets.into_iter().flatten())));
+        }
+    }
+
+    #[test]
+    fn a_run_of_equal_keys_gives_its_first_entry_or_its_last() {
+        let (entries, keys) = ([1, 2, 3, 4, 5, 6], [9, 9, 7, 9, 9, 9]);
+        assert_eq!(one_of_each_run(&entries, &keys, false), [1, 3, 4]);
+        assert_eq!(one_of_each_run(&entries, &keys, true), [2, 3, 6]);
+    }
 }
