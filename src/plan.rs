@@ -9,6 +9,9 @@ pub const JOIN_NS: f64 = 0.8;
 pub const LOOKUP_NS: f64 = 3.0;
 pub const EXPRESSION_NS: f64 = 100.0;
 
+/// A list gets codes for its values if their mean length is at most this.
+pub const MAX_CODED_BYTES: u64 = 100;
+
 pub struct Plan {
     /// Numbers the nodes of one plan from 0; the root has the greatest.
     pub id: usize,

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::statistics::{Population, Statistics};
 use crate::algebra::{Axis, Op, Term, Test, ValueTest};
 use crate::node::Kinds;
-use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, LOOKUP_NS, Plan, Subject};
+use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, LOOKUP_NS, MAX_CODED_BYTES, Plan, Subject};
 use crate::stack::deep;
 
 const OPERATOR_NS: f64 = 200.0;
@@ -27,8 +27,6 @@ const INDEX_VALUE_NS: f64 = 12.0;
 const SHARED_SIZE: u32 = 16;
 /// Longer values than this are mostly not kept in an index.
 const INDEXED_BYTES: f64 = 150.0;
-/// Lists of longer values get no codes.
-const CODED_BYTES: f64 = 100.0;
 
 pub struct Planner<'a> {
     statistics: &'a Statistics,
@@ -129,7 +127,7 @@ impl<'a> Planner<'a> {
                                 + nodes.min(8.0 * operand.rows + nodes * part.estimate.selectivity));
                     if axis.can_probe() { scan.min(nodes * part.estimate.probe_ns) } else { scan }
                 }
-                Op::And | Op::Or | Op::Not if part.term.size < 64 => {
+                Op::And | Op::Or | Op::Not if part.args.iter().all(|arg| arg.term.size < 64) => {
                     part.args.iter().map(|arg| Self::trying(arg, nodes)).sum::<f64>() + nodes * LABEL_NS
                 }
                 Op::Read(..) | Op::Rank(..) | Op::Select(_) => {
@@ -233,7 +231,7 @@ impl<'a> Planner<'a> {
             Op::Value(test) => {
                 let uncoded = condition(value_selectivity(test), value_ns(test, population.bytes), 0.0);
                 let is_coded = subject.test.is_narrow()
-                    && population.bytes <= CODED_BYTES
+                    && population.bytes <= MAX_CODED_BYTES as f64
                     && !matches!(test, ValueTest::Matches(_));
                 if is_coded { Estimate { list_ns: listing_ns + nodes * CODED_VALUE_NS, ..uncoded } } else { uncoded }
             }

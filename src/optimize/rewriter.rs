@@ -10,13 +10,24 @@ use crate::algebra::{Args, Op, Term};
 use crate::facts::Prover;
 use crate::stack::deep;
 
-const MAX_E_NODES: usize = 20_000;
-/// Matches tried, each counted by the width of its term.
-const MAX_WORK: usize = 400_000;
 /// How many indices are tried together in one intersection.
 const MAX_EXPLORED_DEPTH: usize = 3;
 /// Matching an index is worth a proof even where nothing else is.
 const INDEX_PROOF_STEPS: u64 = 20_000;
+
+/// What is left for applying rules.
+struct Allowance {
+    /// Matches to try, each counted by the width of its term.
+    work: usize,
+    /// The size that the e-graph may reach.
+    e_nodes: usize,
+}
+
+impl Allowance {
+    fn new(effort: Effort, e_nodes_so_far: usize) -> Allowance {
+        Allowance { work: if effort == Effort::Ample { 400_000 } else { 40_000 }, e_nodes: e_nodes_so_far + 20_000 }
+    }
+}
 
 /// The decision procedure's steps for the whole query: for showing that it is empty, and for all other proofs.
 #[derive(Debug, Clone, Copy, Default)]
@@ -49,11 +60,11 @@ pub struct Rewriter<'a> {
     pub(super) prover: Option<Prover<'a>>,
     pub(super) steps: ProofSteps,
     pub(super) index_steps: u64,
-    /// A proof that was given steps ran out of them.
+    /// A proof, or the search for indices, used up what it was given.
     pub(super) gave_up: bool,
     pub firings: Vec<Firing>,
     normal_forms: FxHashMap<Term, Term>,
-    work: usize,
+    allowance: Allowance,
 }
 
 impl<'a> Rewriter<'a> {
@@ -68,12 +79,12 @@ impl<'a> Rewriter<'a> {
             gave_up: false,
             firings: Vec::new(),
             normal_forms: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
-            work: 0,
+            allowance: Allowance::new(setting.effort, 0),
         }
     }
 
     fn may_go_on(&self) -> bool {
-        self.work < MAX_WORK && self.graph.size() < MAX_E_NODES
+        self.allowance.work > 0 && self.graph.size() < self.allowance.e_nodes
     }
 
     pub fn is_within_budget(&self) -> bool {
@@ -136,6 +147,9 @@ impl<'a> Rewriter<'a> {
         let has_structure_index = self.setting.indices.iter().any(|index| !index.by_value);
         let might_gain = |term: &Term| has_structure_index || term.tests_values;
         let mut offered = Vec::new();
+        // A query that is too wide to simplify needs its indices all the more.
+        let for_simplifying =
+            std::mem::replace(&mut self.allowance, Allowance::new(self.setting.effort, self.graph.size()));
         for part in term.subterms().filter(|part| matches!(part.op, Op::And | Op::Or) && might_gain(part)) {
             let mut level = vec![part.clone()];
             for _ in 0..MAX_EXPLORED_DEPTH {
@@ -153,6 +167,8 @@ impl<'a> Rewriter<'a> {
                 level = next;
             }
         }
+        self.gave_up |= !self.may_go_on();
+        self.allowance = for_simplifying;
         offered
     }
 
@@ -160,7 +176,7 @@ impl<'a> Rewriter<'a> {
     fn apply(&mut self, rule: &'static Rule, term: &Term, take: &mut dyn FnMut(Term) -> bool) -> bool {
         rule.left.might_match(term)
             && rule.left.search(term, true, &Bindings::default(), &mut |bindings| {
-                self.work += 1 + term.args.len();
+                self.allowance.work = self.allowance.work.saturating_sub(1 + term.args.len());
                 !self.may_go_on()
                     || self.satisfy(&rule.clauses, bindings, &mut |this, bindings| {
                         let after = rule.right.build(bindings);

@@ -10,6 +10,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
 use crate::node::Kinds;
+use crate::plan::MAX_CODED_BYTES;
 
 /// Fewer nodes are read from the columns.
 const MIN_NODES: usize = 32;
@@ -17,7 +18,6 @@ const MIN_NODES: usize = 32;
 const PAYBACK: usize = 16;
 /// With fewer than one in so many, finding them in the list takes longer than reading the columns.
 const SPARSE: usize = 256;
-const MAX_MEAN_VALUE_BYTES: u64 = 100;
 
 #[derive(Default)]
 pub(super) struct Aligned {
@@ -100,7 +100,7 @@ impl<'a> View<'a> {
 
     fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {
         let own = &self.header().statistics[self.label_id(*list.first()?) as usize];
-        (own.bytes <= MAX_MEAN_VALUE_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
+        (own.bytes <= MAX_CODED_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
         let (mut texts, mut all) = (Texts::new(self, Kinds::of(self.kind(list[0]))), Dictionary::new());
         list.iter().for_each(|&node| _ = all.push(texts.value(node)));
         let (codes, distinct) = all.distinct();

@@ -177,3 +177,14 @@ fn a_name_is_found_under_each_of_its_parents() {
         }
     }
 }
+
+#[test]
+fn a_query_too_wide_to_simplify_still_reads_its_index() {
+    let body = String::from_iter((0..20_000).map(|at| format!("<a k='{at}'><b>{at}</b></a>")));
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("d", format!("<r>{body}</r>"))]);
+    store.add_index(&IndexSpec::attribute("a", "k"), &QueryOptions::default(), &Default::default()).unwrap();
+    let union = Vec::from_iter((0..150).map(|at| format!("//a[@k = '{at}']/b"))).join(" | ");
+    assert_eq!(store.explain(&query(&union)).unwrap().indices, ["a/@k"]);
+    assert_eq!(texts(&store, &union), Vec::from_iter((0..150).map(|at| at.to_string())));
+}
