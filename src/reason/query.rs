@@ -31,7 +31,10 @@ impl Query {
         let tree = Tree::parse(text, options).map_err(|fault| fault.in_query(text))?;
         // Only an unknown prefix has to wait for the documents.
         let term = tree.lower(&Scope { options, declared: None }).map_err(|fault| fault.in_query(text))?;
-        let may_have_prefix = text.split("::").any(|part| part.contains(':'));
+        let may_have_prefix = match tree.language() {
+            Language::XPath => text.split("::").any(|part| part.contains(':')),
+            Language::Pat => text.contains(':'),
+        };
         let term = (!may_have_prefix).then_some(term);
         Ok(Query(Arc::new(Parsed { text: text.to_owned(), tree, options: options.clone(), term })))
     }

@@ -52,7 +52,9 @@ fn names_resolve_by_namespace_and_output_declares_them() {
     let mut options = QueryOptions::default();
     (options.strict_namespaces, options.namespaces) = (true, vec![("b".into(), "urn:b".into())]);
     assert_eq!(matches(&store, &Query::parse_with("//p | //b:p", &options).unwrap())[0].text, "3");
-    assert!(store.prepare(&query("//q:p")).unwrap_err().to_string().starts_with("nothing declares the prefix `q`"));
+    for text in ["//q:p", "//r/child::q:p", "`q::p`"] {
+        assert!(store.prepare(&query(text)).unwrap_err().to_string().starts_with("nothing declares the prefix `q`"));
+    }
 }
 
 #[test]
