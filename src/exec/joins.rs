@@ -1,5 +1,5 @@
 //! The joins that run up and down. Each returns its nodes, and how many candidates it looked at.
-//! They are merges over plain arrays; `between` wildcard steps are a bound on depth, and never a list of nodes.
+//! They sweep over plain arrays; `between` wildcard steps are a bound on depth, and never a list of nodes.
 
 use std::borrow::Cow;
 
@@ -10,10 +10,10 @@ use crate::node::Kinds;
 use crate::plan::{JOIN_NS, LOOKUP_NS};
 use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
 
-/// Climbing from one node costs as much as merging this many.
+/// Climbing from one node costs as much as sweeping this many.
 const CLIMB: usize = 256;
 
-/// Walking one element's attributes, in chunks that are seldom at hand, costs as much as merging this many.
+/// Walking one element's attributes, in chunks that are seldom at hand, costs as much as sweeping this many.
 const WALK: usize = 512;
 
 /// To test the children of one element.
@@ -64,10 +64,10 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             if CLIMB * members.len() < candidates.len() {
                 return all_touched(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
-            // A candidate holds a member if the last one to start before its end comes after it.
-            let after: Cow<[NodeId]> =
+            // A candidate holds a member if the last one to start before its end comes after it, or is itself.
+            let limits: Cow<[NodeId]> =
                 if or_self { members.iter().map(|member| member + 1).collect() } else { members[..].into() };
-            let table = Table { nodes: &members, values: &after, otherwise: 0 };
+            let table = Table { nodes: &members, values: &limits, otherwise: 0 };
             let containing =
                 |part: &[NodeId]| keep_where(part, part, Is::Less, &table.look_up(Is::AtMost, &view.ends(part)));
             (sets::in_parallel(candidates, JOIN_NS, &containing), candidates.len())

@@ -36,6 +36,7 @@ impl Is {
 /// A set of nodes with a value for each.
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
+    /// In order, and each once.
     pub nodes: &'a [NodeId],
     pub values: &'a [u32],
     /// The value where no node fits.
@@ -160,7 +161,7 @@ fn load<S: Simd>(simd: S, part: &[u32]) -> u32x16<S> {
     }
 }
 
-/// The entries at the positions where `left` `is` so related to `right`.
+/// The entries at the positions where `left` `is` so related to `right`. Neither may be shorter than the entries.
 pub fn keep_where(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<u32> {
     dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, true))
 }

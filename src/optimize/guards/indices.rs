@@ -7,7 +7,7 @@ use crate::optimize::rewriter::Rewriter;
 use crate::stack::deep;
 use crate::syntax::pat;
 
-fn have_other_names(a: &Term, b: &Term) -> bool {
+fn names_differ(a: &Term, b: &Term) -> bool {
     let other = b.own_test().and_then(|test| test.local.as_deref());
     a.own_test().zip(other).is_some_and(|(test, other)| !test.accepts_local(other, true))
 }
@@ -60,7 +60,7 @@ impl Rewriter<'_> {
                 let index = indices.iter().find(|index| {
                     index.by_value
                         && index.term.kinds.meets(subject.kinds)
-                        && !have_other_names(subject, &index.term)
+                        && !names_differ(subject, &index.term)
                         && self.evidently_within(subject, &index.term)
                 })?;
                 Some(Term::leaf(Op::Read(index.clone(), Some(test.clone()))))
