@@ -204,6 +204,13 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// For a lock that is held for less time than a sleeping thread takes to wake.
+fn lock_soon<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    const TRIES: usize = 200;
+    let attempt = |_| mutex.try_lock().map_err(|_| std::thread::yield_now()).ok();
+    (0..TRIES).find_map(attempt).unwrap_or_else(|| lock(mutex))
+}
+
 /// Rolled back unless it is committed. Threads may share it.
 pub struct Transaction {
     connection: Mutex<Option<Connection>>,
@@ -212,7 +219,8 @@ pub struct Transaction {
 
 impl Transaction {
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        work(lock(&self.connection).as_ref().expect("taken only on drop")).map_err(|error| self.database.error(error))
+        work(lock_soon(&self.connection).as_ref().expect("taken only on drop"))
+            .map_err(|error| self.database.error(error))
     }
 
     fn execute(&self, sql: &str, parameters: impl rusqlite::Params) -> Result<()> {
