@@ -5,9 +5,8 @@
 //! memory only, and depend on no query.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicBool;
 
+use super::memory::Keepable;
 use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
 use crate::node::Kinds;
 use crate::plan::MAX_CODED_BYTES;
@@ -21,20 +20,9 @@ const SPARSE: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Aligned {
-    ups: Copied<Vec<NodeId>>,
-    ends: Copied<Vec<NodeId>>,
-    values: Copied<(Vec<u32>, Dictionary)>,
-}
-
-struct Copied<T> {
-    entries: OnceLock<T>,
-    was_wanted: AtomicBool,
-}
-
-impl<T> Default for Copied<T> {
-    fn default() -> Self {
-        Copied { entries: OnceLock::new(), was_wanted: AtomicBool::new(false) }
-    }
+    ups: Keepable<Vec<NodeId>>,
+    ends: Keepable<Vec<NodeId>>,
+    values: Keepable<(Vec<u32>, Dictionary)>,
 }
 
 /// The entries of some nodes, from those of a whole list, if that has them all.
@@ -52,30 +40,29 @@ impl<'a> View<'a> {
     fn copied<T>(
         &self,
         nodes: &[NodeId],
-        which: fn(&Aligned) -> &Copied<T>,
+        which: fn(&Aligned) -> &Keepable<T>,
         copy: impl FnOnce(&[NodeId]) -> Option<(T, usize)>,
     ) -> Option<(&'a [NodeId], &'a T)> {
         let id = self.likely_list(Some(nodes).filter(|nodes| nodes.len() > MIN_NODES)?)?;
         let copied = which(&self.cell(id).aligned);
-        if copied.entries.get().is_none() {
+        if copied.kept.get().is_none() {
             let is_large = PAYBACK * nodes.len() >= self.list_length(id);
-            (is_large && self.segment.memory.should_keep(&copied.was_wanted)).then_some(())?;
+            (is_large && self.segment.memory.should_keep(copied)).then_some(())?;
             let (entries, bytes) = copy(self.list(id)).filter(|_| self.check().is_ok())?;
-            if copied.entries.set(entries).is_ok() {
+            if copied.kept.set(entries).is_ok() {
                 self.segment.hold(bytes);
             }
         }
-        Some((self.list(id), copied.entries.get()?))
+        Some((self.list(id), copied.kept.get()?))
     }
 
     #[inline(always)]
     fn gather(
         &self,
         nodes: &[NodeId],
-        which: fn(&Aligned) -> &Copied<Vec<NodeId>>,
-        read: impl Fn(NodeId) -> NodeId,
+        which: fn(&Aligned) -> &Keepable<Vec<NodeId>>,
+        read_all: impl Fn(&[NodeId]) -> Vec<NodeId>,
     ) -> Cow<'a, [NodeId]> {
-        let read_all = |nodes: &[NodeId]| nodes.iter().map(|&node| read(node)).collect::<Vec<_>>();
         self.copied(nodes, which, |list| Some((read_all(list), size_of_val(list))))
             .filter(|(list, _)| SPARSE * nodes.len() > list.len())
             .and_then(|(list, entries)| pick(list, entries, nodes))
@@ -84,12 +71,12 @@ impl<'a> View<'a> {
 
     /// [`View::up`] of each node of a set.
     pub fn ups(&self, nodes: &[NodeId]) -> Cow<'a, [NodeId]> {
-        self.gather(nodes, |aligned| &aligned.ups, |node| self.up(node))
+        self.gather(nodes, |aligned| &aligned.ups, |nodes| self.read_ups(nodes))
     }
 
     /// [`View::end`] of each node of a set.
     pub fn ends(&self, nodes: &[NodeId]) -> Cow<'a, [NodeId]> {
-        self.gather(nodes, |aligned| &aligned.ends, |node| self.end(node))
+        self.gather(nodes, |aligned| &aligned.ends, |nodes| self.read_ends(nodes))
     }
 
     /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.

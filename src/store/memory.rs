@@ -1,8 +1,27 @@
 //! What one store keeps in memory between queries.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 const MAX_KEPT_BYTES: usize = 768 << 20;
+
+/// A place for something that can also be made again.
+pub(super) struct Keepable<T> {
+    pub kept: OnceLock<T>,
+    was_wanted: AtomicBool,
+}
+
+impl<T> Default for Keepable<T> {
+    fn default() -> Self {
+        Keepable { kept: OnceLock::new(), was_wanted: AtomicBool::new(false) }
+    }
+}
+
+impl<T> From<T> for Keepable<T> {
+    fn from(kept: T) -> Self {
+        Keepable { kept: kept.into(), was_wanted: AtomicBool::new(true) }
+    }
+}
 
 #[derive(Default)]
 pub struct Memory {
@@ -24,9 +43,9 @@ impl Memory {
         self.queries.load(Ordering::Relaxed) > 1 && !self.is_full()
     }
 
-    /// Whether to keep something that can also be made again. The first query keeps only what it has wanted before.
-    pub(super) fn should_keep(&self, was_wanted: &AtomicBool) -> bool {
-        self.is_keeping() || (was_wanted.swap(true, Ordering::Relaxed) && !self.is_full())
+    /// The first query keeps only what it has wanted before.
+    pub(super) fn should_keep<T>(&self, place: &Keepable<T>) -> bool {
+        self.is_keeping() || (place.was_wanted.swap(true, Ordering::Relaxed) && !self.is_full())
     }
 
     pub(super) fn hold(&self, bytes: usize) {

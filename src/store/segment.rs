@@ -10,21 +10,23 @@ use super::chunk::{CHUNK_NODES, Column, Heap, WIDE};
 use super::codec::{Key, Part, decode_record};
 use super::index::LoadedIndex;
 use super::lists::{List, Postings};
-use super::text::HeapCell;
+use super::memory::Keepable;
 use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction};
 use crate::error::{Error, Result};
 use crate::node::{ByName, Kind, Label, LabelId};
 
 type Cells<T> = Box<[OnceLock<T>]>;
+/// One part of each chunk.
+type Chunks<T> = [Keepable<Box<T>>];
 
 pub struct Segment {
     pub id: u32,
     pub header: Arc<Header>,
-    labels: Cells<Box<Column>>,
-    parents: Cells<Box<Column>>,
-    sizes: Cells<Box<Column>>,
-    pub(super) text: Box<[HeapCell]>,
-    pub(super) values: Box<[HeapCell]>,
+    labels: Box<Chunks<Column>>,
+    parents: Box<Chunks<Column>>,
+    sizes: Box<Chunks<Column>>,
+    pub(super) text: Box<Chunks<Heap>>,
+    pub(super) values: Box<Chunks<Heap>>,
     /// For each label: its own list, and then one for each label of a parent.
     pub(super) lists: Cells<Cells<Box<List>>>,
     by_name: OnceLock<ByName>,
@@ -140,21 +142,42 @@ impl<'a> View<'a> {
     }
 
     #[inline(always)]
-    fn column(&self, cells: &'a [OnceLock<Box<Column>>], part: Part, node: NodeId) -> &'a Column {
-        match cells.get(node as usize / CHUNK_NODES).and_then(OnceLock::get) {
+    fn column(&self, cells: &'a Chunks<Column>, part: Part, node: NodeId) -> &'a Column {
+        match cells.get(node as usize / CHUNK_NODES).and_then(|cell| cell.kept.get()) {
             Some(column) => column,
             None => self.load_column(cells, part, node as usize / CHUNK_NODES),
         }
     }
 
     #[cold]
-    fn load_column(&self, cells: &'a [OnceLock<Box<Column>>], part: Part, chunk: usize) -> &'a Column {
+    fn load_column(&self, cells: &'a Chunks<Column>, part: Part, chunk: usize) -> &'a Column {
         static ZEROS: Column = Column::ZEROS;
         let Some(column) = self.read(Key::new(self.segment.id, part, chunk as u32), Column::decode) else {
             return &ZEROS;
         };
         self.segment.hold(size_of::<Column>());
-        cells.get(chunk).map_or(&ZEROS, |cell| cell.get_or_init(|| column))
+        cells.get(chunk).map_or(&ZEROS, |cell| cell.kept.get_or_init(|| column))
+    }
+
+    /// The entries of many nodes. A chunk that is not worth keeping is dropped once its nodes have been read.
+    #[inline(always)]
+    fn entries(
+        &self,
+        cells: &'a Chunks<Column>,
+        part: Part,
+        nodes: &[NodeId],
+        entry: impl Fn(&Column, NodeId) -> NodeId,
+    ) -> Vec<NodeId> {
+        let mut entries = Vec::with_capacity(nodes.len());
+        for run in nodes.chunk_by(|&a, &b| a as usize / CHUNK_NODES == b as usize / CHUNK_NODES) {
+            let chunk = run[0] as usize / CHUNK_NODES;
+            let passing = (cells.get(chunk))
+                .filter(|cell| cell.kept.get().is_none() && !self.segment.memory.should_keep(cell))
+                .and_then(|_| self.read(Key::new(self.segment.id, part, chunk as u32), Column::decode));
+            let column = passing.as_deref().unwrap_or_else(|| self.column(cells, part, run[0]));
+            entries.extend(run.iter().map(|&node| entry(column, node)));
+        }
+        entries
     }
 
     #[inline(always)]
@@ -175,7 +198,16 @@ impl<'a> View<'a> {
     /// The parent; a document node is its own.
     #[inline(always)]
     pub fn up(&self, node: NodeId) -> NodeId {
-        node.wrapping_sub(self.column(&self.segment.parents, Part::Parents, node).get(node as usize))
+        Self::up_in(self.column(&self.segment.parents, Part::Parents, node), node)
+    }
+
+    pub(super) fn read_ups(&self, nodes: &[NodeId]) -> Vec<NodeId> {
+        self.entries(&self.segment.parents, Part::Parents, nodes, Self::up_in)
+    }
+
+    #[inline(always)]
+    fn up_in(parents: &Column, node: NodeId) -> NodeId {
+        node.wrapping_sub(parents.get(node as usize))
     }
 
     #[inline(always)]
@@ -191,7 +223,16 @@ impl<'a> View<'a> {
     /// The last node inside `node`, or `node` itself.
     #[inline(always)]
     pub fn end(&self, node: NodeId) -> NodeId {
-        match self.column(&self.segment.sizes, Part::Sizes, node).narrow[node as usize % CHUNK_NODES] {
+        self.end_in(self.column(&self.segment.sizes, Part::Sizes, node), node)
+    }
+
+    pub(super) fn read_ends(&self, nodes: &[NodeId]) -> Vec<NodeId> {
+        self.entries(&self.segment.sizes, Part::Sizes, nodes, |sizes, node| self.end_in(sizes, node))
+    }
+
+    #[inline(always)]
+    fn end_in(&self, sizes: &Column, node: NodeId) -> NodeId {
+        match sizes.narrow[node as usize % CHUNK_NODES] {
             WIDE => self.distant_end(node),
             size => node + NodeId::from(size),
         }

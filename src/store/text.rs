@@ -1,8 +1,5 @@
 //! String values.
 
-use std::sync::OnceLock;
-use std::sync::atomic::AtomicBool;
-
 use memchr::memmem::Finder;
 
 use super::chunk::{CHUNK_NODES, Heap};
@@ -20,18 +17,6 @@ pub struct Texts<'a> {
     joined: String,
     /// The latest search: in which chunk's text, from where, and up to where the needle does not start.
     search: (usize, usize, usize),
-}
-
-#[derive(Default)]
-pub(super) struct HeapCell {
-    kept: OnceLock<Box<Heap>>,
-    was_wanted: AtomicBool,
-}
-
-impl From<Box<Heap>> for HeapCell {
-    fn from(heap: Box<Heap>) -> HeapCell {
-        HeapCell { kept: heap.into(), was_wanted: true.into() }
-    }
 }
 
 /// The heap of one chunk.
@@ -63,7 +48,7 @@ impl<'a> Slot<'a> {
         if let Some(heap) = cell.kept.get() {
             self.kept = heap;
         } else if let Some(heap) = view.read(Key::new(segment.id, part, chunk as u32), Heap::decode) {
-            if !segment.memory.should_keep(&cell.was_wanted) {
+            if !segment.memory.should_keep(cell) {
                 self.passing = Some(heap);
             } else {
                 segment.hold(size_of::<Heap>() + heap.bytes.len());
