@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::{DOCUMENT, Facts, Types};
 use crate::algebra::Axis;
+use crate::cores;
 use crate::node::Kind;
 use crate::schema::{Deviations, Grammar};
 
@@ -48,8 +49,7 @@ impl Facts {
     /// The pairs of positions in `names` where each node of the first has a node of the second on the axis.
     pub fn always(&self, names: &[(String, Types)], axis: Axis) -> Vec<[usize; 2]> {
         let mut pairs = Vec::new();
-        for (second, (_, ends)) in names.iter().enumerate() {
-            let having = self.must_have(axis, ends);
+        for (second, having) in cores::map(names, |(_, ends)| self.must_have(axis, ends)).into_iter().enumerate() {
             pairs.extend(
                 (0..names.len()).filter(|&first| names[first].1.is_subset(&having)).map(|first| [first, second]),
             );
@@ -60,20 +60,23 @@ impl Facts {
 
     /// Each `[via, inner, outer]`: inner can lie in outer, and then a via always lies strictly between.
     pub fn entrances(&self, names: &[(String, Types)]) -> Vec<[usize; 3]> {
-        let (mut name_of, mut triples) = (vec![None; self.types.len()], Vec::new());
-        for (at, (_, types)) in names.iter().enumerate() {
-            types.ones().for_each(|own| name_of[own] = Some(at));
+        let mut name_of = vec![None; self.types.len()];
+        let types_of: Vec<Vec<usize>> = names.iter().map(|(_, types)| types.ones().collect()).collect();
+        for (at, types) in types_of.iter().enumerate() {
+            types.iter().for_each(|&own| name_of[own] = Some(at));
         }
-        for (outer, (_, outers)) in names.iter().enumerate() {
-            let passed = self.passed_names(outers, &name_of);
-            for (inner, (_, inners)) in names.iter().enumerate() {
-                let mut ways = inners.ones().filter_map(|own| passed[own].as_ref());
+        let from = |&outer: &usize| {
+            let (passed, mut triples) = (self.passed_names(&names[outer].1, &name_of), Vec::new());
+            for (inner, inners) in types_of.iter().enumerate() {
+                let mut ways = inners.iter().filter_map(|&own| passed[own].as_ref());
                 let first = ways.next().into_iter().flatten();
                 triples.extend(
                     first.filter(|via| ways.clone().all(|way| way.contains(via))).map(|&via| [via, inner, outer]),
                 );
             }
-        }
+            triples
+        };
+        let mut triples = cores::map(&Vec::from_iter(0..names.len()), from).concat();
         triples.sort_unstable();
         triples
     }
@@ -83,10 +86,13 @@ impl Facts {
         let (mut passed, mut settled) = (vec![None; self.types.len()], self.children(tops));
         settled.ones().for_each(|child| passed[child] = Some(Vec::new()));
         let mut pending: VecDeque<usize> = settled.ones().collect();
+        let mut unsettled = self.none();
         while let Some(parent) = pending.pop_front() {
             let mut way = passed[parent].clone().unwrap_or_default();
             way.extend(name_of[parent].filter(|name| !way.contains(name)));
-            for child in self.children[parent].difference(&settled).collect::<Vec<_>>() {
+            unsettled.clone_from(&self.children[parent]);
+            unsettled.difference_with(&settled);
+            for child in unsettled.ones() {
                 let before = passed[child].as_ref().map(Vec::len);
                 let own = passed[child].get_or_insert_with(|| way.clone());
                 own.retain(|name| way.contains(name));
