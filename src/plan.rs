@@ -1,6 +1,7 @@
 //! A term made ready to run: its conditions in order, with what each is expected to give and to cost.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::algebra::{Axis, Op, Term, Test};
 
@@ -64,6 +65,18 @@ pub struct Estimate {
     pub list_ns: f64,
     /// To decide for one given node, by looking around it.
     pub probe_ns: f64,
+}
+
+/// What one operator did.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Measure {
+    pub rows: u64,
+    /// The candidates that it looked at; those that a search skipped do not count.
+    pub touched: u64,
+    /// With its operands'.
+    pub time: Duration,
+    /// How it ran, where it had a choice.
+    pub method: Option<&'static str>,
 }
 
 impl Axis {

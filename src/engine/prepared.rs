@@ -11,9 +11,9 @@ use crate::algebra::Op;
 use crate::cancel::Cancel;
 use crate::cores;
 use crate::error::Result;
-use crate::exec::{Measure, Run};
+use crate::exec::Run;
 use crate::optimize::Effort;
-use crate::plan::Plan;
+use crate::plan::{Measure, Plan};
 use crate::reason::{Explanation, Query};
 use crate::store::{NodeId, Segment, Transaction, View};
 

@@ -24,22 +24,10 @@ pub use interpret::{Context, Interpreter, Operand, Value};
 use crate::algebra::{Axis, Expr, Op};
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::plan::{EXPRESSION_NS, JOIN_NS, Plan};
+use crate::plan::{EXPRESSION_NS, JOIN_NS, Measure, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
 use selection::Selection;
-
-/// What one operator did.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Measure {
-    pub rows: u64,
-    /// The candidates that it looked at; those that a search skipped do not count.
-    pub touched: u64,
-    /// With its operands'.
-    pub time: Duration,
-    /// How it ran, where it had a choice.
-    pub method: Option<&'static str>,
-}
 
 #[derive(Default)]
 struct Memo {

@@ -352,16 +352,16 @@ fn without_wildcards(term: &Term) -> (Op, u32, &[Term]) {
 fn value_selectivity(test: &ValueTest) -> f64 {
     match test {
         ValueTest::Equals(_) | ValueTest::Compare(crate::algebra::Comparison::Equal, _) => 0.02,
-        ValueTest::StartsWith(_) | ValueTest::Contains(_) | ValueTest::Matches(_) => 0.05,
         ValueTest::Compare(..) => 0.2,
+        _ => 0.05,
     }
 }
 
 fn value_ns(test: &ValueTest, bytes: f64) -> f64 {
     match test {
-        ValueTest::Equals(_) | ValueTest::StartsWith(_) => VALUE_NS,
         ValueTest::Compare(..) => 2.0 * VALUE_NS,
         ValueTest::Contains(_) => VALUE_NS + SEARCH_BYTE_NS * bytes,
         ValueTest::Matches(_) => 4.0 * VALUE_NS + REGEX_BYTE_NS * bytes,
+        _ => VALUE_NS,
     }
 }

@@ -7,10 +7,9 @@ use serde_json::json;
 use super::{Optimized, PlanNode};
 use crate::algebra::{Op, Term};
 use crate::error::{listed, shortened};
-use crate::exec::Measure;
 use crate::facts::{Prover, Verdict};
 use crate::optimize::Firing;
-use crate::plan::Plan;
+use crate::plan::{Measure, Plan};
 use crate::syntax::Language;
 
 const MAX_FRAGMENT_CHARS: usize = 160;

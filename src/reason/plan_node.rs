@@ -9,9 +9,8 @@ use serde_json::json;
 use super::Optimized;
 use crate::algebra::{Axis, Group, Op, Term, ValueTest, format_number};
 use crate::error::shortened;
-use crate::exec::Measure;
 use crate::node::Kinds;
-use crate::plan::Plan;
+use crate::plan::{Measure, Plan};
 
 /// Below this depth, a subplan is given as XPath, so that callers may recurse freely.
 const MAX_DEPTH: usize = 60;
