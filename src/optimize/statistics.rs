@@ -1,11 +1,35 @@
-//! Counts of nodes by label, as plain values, and the shares that the cost model derives from them.
+//! What is known of the size and shape of a collection, as plain values, and the estimates that follow from it.
+//!
+//! All estimates are made on a tree of label paths. A store supplies that tree; otherwise it is unfolded from the
+//! counts of parent-child pairs, which in turn may be supposed from a schema.
+
+mod census;
+mod estimator;
+mod positions;
+mod relations;
+mod summary;
+mod supposition;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod values;
+
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+pub use estimator::Estimator;
+pub use values::Samples;
+
 use crate::algebra::Test;
+use crate::facts::Facts;
 use crate::node::{ByName, Label};
 use crate::plan::Subject;
+use census::Census;
+use summary::Summary;
+use supposition::Supposition;
+use tree::PathTree;
 
 /// What is assumed where nothing was counted.
 const GUESSED_NAMED: f64 = 10_000.0;
@@ -20,6 +44,11 @@ pub struct Statistics {
     /// For each index id: its nodes, and their distinct values.
     pub indices: FxHashMap<u32, (f64, f64)>,
     total: f64,
+    segments: usize,
+    /// Stands in for the counts of labels where there are none.
+    supposition: Option<Arc<Supposition>>,
+    tree: OnceLock<Arc<PathTree>>,
+    samples: Option<Arc<Samples>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -45,6 +74,43 @@ pub struct Population {
 type Numbers = SmallVec<[usize; 2]>;
 
 impl Statistics {
+    /// Statistics from a schema and from the caller's counts: of names (`@id` for an attribute), and of the children
+    /// of one name under the parents of another, as parent, child and count. What is not counted is guessed.
+    pub fn supposed(facts: &Arc<Facts>, names: &[(String, u64)], pairs: &[(String, String, u64)]) -> Statistics {
+        let supposition = Supposition { facts: facts.clone(), names: names.to_vec(), pairs: pairs.to_vec() };
+        Statistics { supposition: Some(Arc::new(supposition)), ..Statistics::default() }
+    }
+
+    /// Has estimates made from paths that were counted, and from samples of values.
+    pub fn set_summary(&mut self, summary: Summary, samples: Samples) {
+        self.tree = OnceLock::from(Arc::new(PathTree::counted(summary)));
+        self.samples = Some(Arc::new(samples));
+    }
+
+    pub fn set_segments(&mut self, segments: usize) {
+        self.segments = segments;
+    }
+
+    /// In how many runs of documents the nodes are kept; at least one.
+    pub fn segments(&self) -> usize {
+        self.segments.max(1)
+    }
+
+    /// At least one.
+    pub fn documents(&self) -> f64 {
+        self.tree().documents()
+    }
+
+    fn tree(&self) -> &PathTree {
+        self.tree.get_or_init(|| {
+            let census = match &self.supposition {
+                Some(supposition) => supposition.census(),
+                None => Census::of_counts(&self.labels),
+            };
+            Arc::new(census.unfold())
+        })
+    }
+
     /// Returns the label's number, for [`Statistics::add_parents`].
     pub fn add(&mut self, label: &Label, nodes: u64, bytes: u64) -> usize {
         let number = self.numbers.get(label).copied().unwrap_or_else(|| {
@@ -68,7 +134,7 @@ impl Statistics {
     }
 
     pub fn total(&self) -> f64 {
-        if self.labels.is_empty() { GUESSED_ALL } else { self.total.max(1.0) }
+        if self.labels.is_empty() { self.tree().total() } else { self.total.max(1.0) }
     }
 
     /// Each parent and child that occur together.

@@ -1,0 +1,405 @@
+//! How many nodes a term has. A term is taken as a share of the nodes of each path, and conditions as independent of
+//! each other within a path. For `/a/b[c]`, if 10 of the 40 nodes of `/a/b` have a `c`, it is a quarter of that path.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::summary::{PathId, ROOT_PATH};
+use super::tree::{Coverage, PathTree};
+use super::values::{Samples, ValueShares};
+use super::{GUESSED_BYTES, Statistics, positions, relations};
+use crate::algebra::{Axis, Comparison, Expr, Function, Op, Operator, Term, Test};
+use crate::node::{Kinds, Link};
+use crate::plan::Subject;
+use crate::stack::deep;
+
+/// Where paths may be missing: the share of nodes that are taken to have a neighbour to which no known path leads.
+const UNSEEN_SHARE: f64 = 0.2;
+/// The shares that an expression is taken to keep: one that asks for equality, and any other.
+const EQUALITY_SHARE: f64 = 0.1;
+const EXPRESSION_SHARE: f64 = 1.0 / 3.0;
+
+/// A share of the nodes of one path.
+#[derive(Debug, Clone, Copy)]
+pub struct Portion {
+    pub path: PathId,
+    pub share: f64,
+}
+
+/// A set of nodes. Its portions are in the order of their paths.
+pub type Portions = SmallVec<[Portion; 8]>;
+
+/// The share that a set has of a path.
+pub fn share_of(set: &[Portion], path: PathId) -> f64 {
+    set.binary_search_by_key(&path, |portion| portion.path).map_or(0.0, |at| set[at].share)
+}
+
+pub fn count(tree: &PathTree, set: &[Portion]) -> f64 {
+    // Not `sum`, which makes -0 of nothing.
+    set.iter().fold(0.0, |nodes, portion| nodes + portion.share * tree[portion.path].nodes)
+}
+
+fn whole(paths: impl IntoIterator<Item = PathId>) -> Portions {
+    paths.into_iter().map(|path| Portion { path, share: 1.0 }).collect()
+}
+
+pub fn scale(set: &mut [Portion], mut factor: impl FnMut(PathId) -> f64) {
+    for portion in set.iter_mut().filter(|portion| portion.share > 0.0) {
+        portion.share *= factor(portion.path);
+    }
+}
+
+/// Answers the questions of one query's planning, and remembers what it has worked out.
+pub struct Estimator<'a> {
+    tree: &'a PathTree,
+    samples: Option<&'a Samples>,
+    subjects: FxHashMap<Subject, Rc<[Portion]>>,
+    /// All members of the terms that have been operands.
+    members: FxHashMap<Term, Rc<[Portion]>>,
+    values: FxHashMap<Term, ValueShares<'a>>,
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(statistics: &'a Statistics) -> Estimator<'a> {
+        Estimator {
+            tree: statistics.tree(),
+            samples: statistics.samples.as_deref(),
+            subjects: FxHashMap::default(),
+            members: FxHashMap::default(),
+            values: FxHashMap::default(),
+        }
+    }
+
+    pub fn nodes(&mut self, subject: &Subject) -> f64 {
+        count(self.tree, &self.subject(subject))
+    }
+
+    /// The mean length of the nodes' string values.
+    pub fn mean_bytes(&mut self, subject: &Subject) -> f64 {
+        let set = self.subject(subject);
+        let bytes: f64 = set.iter().map(|portion| portion.share * self.tree[portion.path].bytes).sum();
+        if set.is_empty() { GUESSED_BYTES } else { bytes / count(self.tree, &set) }
+    }
+
+    /// How many nodes of the subject are members of the term.
+    pub fn rows(&mut self, term: &Term, subject: &Subject) -> f64 {
+        self.rows_of_all(&[term], subject)
+    }
+
+    /// How many nodes of the subject are members of all the parts.
+    pub fn rows_of_all(&mut self, parts: &[&Term], subject: &Subject) -> f64 {
+        let mut set = Portions::from_slice(&self.subject(subject));
+        let mut conditions = Conditions::new();
+        for part in parts {
+            add_conditions(part, &mut conditions);
+        }
+        for condition in conditions.iter().filter(|condition| !subject.implies(condition)) {
+            self.restrict(&mut set, condition);
+        }
+        count(self.tree, &set)
+    }
+
+    /// The mean number of `to` nodes on the axis from one `from` node.
+    pub fn neighbours(&mut self, from: &Subject, axis: Axis, to: &Subject) -> f64 {
+        let origins = self.subject(from);
+        let ends = self.subject(to);
+        let origin_nodes = count(self.tree, &origins);
+        if origin_nodes == 0.0 {
+            return 0.0;
+        }
+        let mean = relations::pairs(self.tree, &origins, axis, &ends) / origin_nodes;
+        if mean == 0.0 && self.tree.coverage != Coverage::AllPaths && !ends.is_empty() { UNSEEN_SHARE } else { mean }
+    }
+
+    /// How many stored lists hold the subject: one for a label, unless only some of its parents' labels are wanted.
+    pub fn lists(&mut self, subject: &Subject) -> usize {
+        let tree = self.tree;
+        let wanted = self.subject(subject);
+        let mut split_labels = SmallVec::<[_; 4]>::new();
+        if subject.parent.is_some() {
+            let all = self.subject(&subject.test.clone().into());
+            let left_out = all.iter().filter(|portion| share_of(&wanted, portion.path) == 0.0);
+            split_labels.extend(left_out.map(|portion| tree[portion.path].label));
+            split_labels.sort_unstable();
+        }
+        let mut lists = SmallVec::<[_; 8]>::new();
+        for portion in wanted.iter() {
+            let path = &tree[portion.path];
+            let is_split = split_labels.binary_search(&path.label).is_ok();
+            lists.push((path.label, is_split.then(|| tree[path.parent].label)));
+        }
+        lists.sort_unstable();
+        lists.dedup();
+        lists.len()
+    }
+
+    fn subject(&mut self, subject: &Subject) -> Rc<[Portion]> {
+        if let Some(known) = self.subjects.get(subject) {
+            return known.clone();
+        }
+        let tree = self.tree;
+        let mut set = whole(tree.passing(&subject.test));
+        if let Some(test) = &subject.parent {
+            let parents = whole(tree.passing(test));
+            self.restrict_by_relation(&mut set, !parents.is_empty(), |set| {
+                scale(set, |path| tree.parent(path).map_or(0.0, |parent| share_of(&parents, parent)));
+            });
+            set.retain(|portion| portion.share > 0.0);
+        }
+        let set: Rc<[Portion]> = set[..].into();
+        self.subjects.insert(subject.clone(), set.clone());
+        set
+    }
+
+    /// All members of a term.
+    fn members(&mut self, term: &Term) -> Rc<[Portion]> {
+        if let Some(known) = self.members.get(term) {
+            return known.clone();
+        }
+        let mut set = deep(|| self.find_members(term));
+        set.retain(|portion| portion.share > 0.0);
+        let set: Rc<[Portion]> = set[..].into();
+        self.members.insert(term.clone(), set.clone());
+        set
+    }
+
+    fn find_members(&mut self, term: &Term) -> Portions {
+        let tree = self.tree;
+        match &term.op {
+            Op::Empty => Portions::new(),
+            Op::Test(test) => whole(tree.passing(test)),
+            Op::Has(Axis::Child) => relations::parents(tree, &self.members(&term.args[0])),
+            Op::Has(Axis::Descendant) => relations::ancestors(tree, &self.members(&term.args[0])),
+            Op::Rank(group, predicate) => positions::ranked(tree, &self.members(&term.args[0]), *group, predicate),
+            Op::Select(expr) => self.selected(expr, &term.args),
+            _ => {
+                let mut set = whole(self.candidates(term));
+                self.restrict(&mut set, term);
+                set
+            }
+        }
+    }
+
+    /// The paths that may have members, in order. Names and steps spare a look at all the others.
+    fn candidates(&mut self, term: &Term) -> SmallVec<[PathId; 4]> {
+        let tree = self.tree;
+        if let Some(test) = term.own_test().filter(|test| test.is_narrow()) {
+            return tree.passing(test);
+        }
+        for part in term.conjuncts() {
+            let mut paths = SmallVec::new();
+            match part.op {
+                Op::Has(Axis::Parent) => {
+                    paths.extend(self.members(&part.args[0]).iter().flat_map(|parent| tree.children(parent.path)));
+                }
+                Op::Has(Axis::Child | Axis::Descendant) => {
+                    paths.extend(self.members(part).iter().map(|portion| portion.path));
+                }
+                Op::Or if part.is_base() => {
+                    for branch in &part.args {
+                        paths.extend(self.members(branch).iter().map(|portion| portion.path));
+                    }
+                }
+                _ => continue,
+            }
+            if !paths.is_empty() || tree.coverage == Coverage::AllPaths {
+                paths.sort_unstable();
+                paths.dedup();
+                return paths;
+            }
+        }
+        tree.passing(&Test::of_kinds(term.kinds))
+    }
+
+    /// Leaves of a set the members of a term.
+    fn restrict(&mut self, set: &mut [Portion], term: &Term) {
+        if set.iter().all(|portion| portion.share == 0.0) {
+            return;
+        }
+        let tree = self.tree;
+        match &term.op {
+            Op::Test(test) if test.is_narrow() => {
+                let labels = tree.passing_labels(test);
+                scale(set, |path| f64::from(labels.contains(&tree[path].label)));
+            }
+            Op::Test(test) => scale(set, |path| f64::from(tree.accepts(test, tree.label(path)))),
+            Op::Value(test) => {
+                let samples = self.samples;
+                let shares = self.values.entry(term.clone()).or_insert_with(|| ValueShares::new(tree, samples));
+                scale(set, |path| shares.passing(test, path));
+            }
+            Op::And | Op::Read(..) | Op::Path => {
+                let mut conditions = Conditions::new();
+                add_conditions(term, &mut conditions);
+                for condition in &conditions {
+                    deep(|| self.restrict(set, condition));
+                }
+            }
+            Op::Not => self.exclude(set, &term.args[0]),
+            Op::Or => {
+                let mut rest = Portions::from_slice(set);
+                for branch in &term.args {
+                    self.exclude(&mut rest, branch);
+                }
+                for (portion, rest) in set.iter_mut().zip(rest) {
+                    portion.share -= rest.share;
+                }
+            }
+            Op::Has(axis) => self.restrict_by_axis(set, *axis, term),
+            Op::Count { min, max } => {
+                let broods = positions::broods(tree, &self.members(&term.args[0]));
+                scale(set, |path| positions::share_with_count(&broods, path, *min..=*max));
+            }
+            Op::Join(comparison) => {
+                let others = self.members(&term.args[0]);
+                let others = count(tree, &others);
+                scale(set, |path| join_share(*comparison, tree.label_nodes(path), others));
+            }
+            Op::Filter(expr) => {
+                let share = expression_share(expr);
+                scale(set, |_| share);
+            }
+            Op::Empty | Op::Rank(..) | Op::Select(_) => {
+                let members = self.members(term);
+                scale(set, |path| share_of(&members, path));
+            }
+            // One value for each document.
+            Op::Scalar(_) => scale(set, |path| f64::from(path == ROOT_PATH)),
+        }
+    }
+
+    /// Takes the members of a term out of a set.
+    fn exclude(&mut self, set: &mut [Portion], term: &Term) {
+        let mut members = Portions::from_slice(set);
+        // A large term may share its subterms, and is worked out only once.
+        const LARGE_TERM: u32 = 64;
+        if term.size > LARGE_TERM {
+            let all = self.members(term);
+            scale(&mut members, |path| share_of(&all, path));
+        } else {
+            self.restrict(&mut members, term);
+        }
+        for (portion, member) in set.iter_mut().zip(members) {
+            portion.share = (portion.share - member.share).max(0.0);
+        }
+    }
+
+    fn restrict_by_axis(&mut self, set: &mut [Portion], axis: Axis, term: &Term) {
+        let tree = self.tree;
+        let operand = self.members(&term.args[0]);
+        let holders = matches!(axis, Axis::Child | Axis::Descendant).then(|| self.members(term));
+        let is_possible =
+            !operand.is_empty() && set.iter().any(|portion| term.kinds.has(tree.label(portion.path).kind));
+        self.restrict_by_relation(set, is_possible, |set| match holders {
+            Some(holders) => scale(set, |path| share_of(&holders, path)),
+            None => scale(set, relations::chance(tree, axis, &operand)),
+        });
+    }
+
+    /// Applies a relation, but does not let it empty a set just because a path is missing from the tree.
+    fn restrict_by_relation(&self, set: &mut [Portion], is_possible: bool, apply: impl FnOnce(&mut [Portion])) {
+        if self.tree.coverage == Coverage::AllPaths || !is_possible {
+            return apply(set);
+        }
+        let before = Portions::from_slice(set);
+        apply(set);
+        if set.iter().all(|portion| portion.share == 0.0) {
+            set.copy_from_slice(&before);
+            scale(set, |_| UNSEEN_SHARE);
+        }
+    }
+
+    /// The nodes that an expression gives.
+    fn selected(&mut self, expr: &Expr, operands: &[Term]) -> Portions {
+        let tree = self.tree;
+        match expr {
+            Expr::Set(operand) => Portions::from_slice(&self.members(&operands[*operand])),
+            Expr::Once(_, inner) => self.selected(inner, operands),
+            Expr::Path(start, steps) => {
+                let mut set = self.selected(start, operands);
+                for step in steps {
+                    let origins = set;
+                    set = Portions::from_slice(&self.members(&operands[step.set]));
+                    self.restrict_by_relation(&mut set, count(tree, &origins) > 0.0, |set| match step.axis {
+                        Some(axis) => scale(set, relations::chance(tree, axis.inverse(), &origins)),
+                        None => scale(set, |path| share_of(&origins, path)),
+                    });
+                    positions::filter(tree, &mut set, &step.predicates, count(tree, &origins));
+                }
+                set
+            }
+            Expr::Filter(inner, predicates) => {
+                let mut set = self.selected(inner, operands);
+                positions::filter(tree, &mut set, predicates, tree.documents());
+                set
+            }
+            Expr::Union(branches) => {
+                let mut set = Portions::new();
+                for branch in branches {
+                    set.extend(self.selected(branch, operands));
+                }
+                relations::unite(&mut set);
+                set
+            }
+            Expr::Call(Function::Id, arguments) => {
+                let mut set = whole(tree.passing(&Test::of_kinds(Kinds::ELEMENT)));
+                scale(&mut set, |path| relations::share_with_link(tree, path, Link::Id));
+                let ids = match arguments.first() {
+                    Some(nodes @ (Expr::Set(_) | Expr::Path(..))) => count(tree, &self.selected(nodes, operands)),
+                    _ => tree.documents(),
+                };
+                positions::limit(tree, &mut set, ids);
+                set
+            }
+            _ => whole([ROOT_PATH]),
+        }
+    }
+}
+
+type Conditions = SmallVec<[Term; 8]>;
+
+/// Adds the conjuncts of a term, with an index replaced by what it holds. A repeated condition counts once.
+fn add_conditions(term: &Term, conditions: &mut Conditions) {
+    /// Repeats are looked for among this many.
+    const MAX_COMPARED: usize = 32;
+    match &term.op {
+        Op::And | Op::Path => term.args.iter().for_each(|part| deep(|| add_conditions(part, conditions))),
+        Op::Read(index, test) => {
+            add_conditions(&index.term, conditions);
+            if let Some(test) = test {
+                add_conditions(&Term::leaf(Op::Value(test.clone())), conditions);
+            }
+        }
+        _ if conditions.iter().take(MAX_COMPARED).any(|known| known == term) => {}
+        _ => conditions.push(term.clone()),
+    }
+}
+
+/// The share of so many nodes whose value compares so with that of one of the others. For equality, the others are
+/// taken to be references to them, made at random.
+fn join_share(comparison: Comparison, nodes: f64, others: f64) -> f64 {
+    match comparison {
+        Comparison::Equal => 1.0 - (-others / nodes).exp(),
+        Comparison::NotEqual => others.min(1.0),
+        _ => others / (others + 1.0),
+    }
+}
+
+/// The share of nodes for which an expression is taken to be true.
+pub fn expression_share(expr: &Expr) -> f64 {
+    match expr {
+        Expr::Once(_, inner) => expression_share(inner),
+        Expr::And(parts) => parts.iter().map(expression_share).product(),
+        Expr::Or(parts) => 1.0 - parts.iter().map(|part| 1.0 - expression_share(part)).product::<f64>(),
+        Expr::Call(Function::Not, arguments) => 1.0 - arguments.first().map_or(0.0, expression_share),
+        Expr::Call(Function::Contains | Function::StartsWith, _) => EQUALITY_SHARE,
+        Expr::Chain(_, rest) => match rest.last() {
+            Some((Operator::Compare(Comparison::Equal), Expr::Text(_))) => EQUALITY_SHARE,
+            Some((Operator::Compare(Comparison::NotEqual), _)) => 1.0 - EQUALITY_SHARE,
+            _ => EXPRESSION_SHARE,
+        },
+        _ => EXPRESSION_SHARE,
+    }
+}

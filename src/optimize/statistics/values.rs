@@ -1,0 +1,211 @@
+//! The share of a path's nodes whose string value passes a test, from samples of the values where there are any.
+
+use std::sync::LazyLock;
+
+use memchr::memmem;
+use rustc_hash::FxHashMap;
+
+use super::relations::any_of;
+use super::summary::{PathId, Sample};
+use super::tree::PathTree;
+use crate::algebra::{Comparison, ValueTest};
+use crate::node::{Kind, LabelId};
+
+/// The shares that tests are taken to keep where nothing is known of the values.
+const EQUAL_SHARE: f64 = 0.02;
+const PREFIX_SHARE: f64 = 0.05;
+const RANGE_SHARE: f64 = 0.2;
+/// How often a text of so many bytes starts at a given byte of prose, roughly. The last is for all longer ones.
+const OCCURRENCES_PER_BYTE: [f64; 7] = [1.0, 3e-2, 4e-3, 6e-4, 1.5e-4, 8e-5, 4e-5];
+/// A regular expression is taken to be as rare as a word of this length.
+const PATTERN_BYTES: usize = 4;
+/// It is slow to run, so it is tried on no more values than this.
+const MAX_MATCHED_VALUES: usize = 48;
+/// What a sample does not show is taken to have been this near to showing.
+const MISSED_HITS: f64 = 0.5;
+
+type Decode = Box<dyn FnOnce() -> Vec<Sample> + Send>;
+
+/// The samples of a collection, in the order of their keys. They are decoded when a value is first tested.
+#[derive(Debug)]
+pub struct Samples(LazyLock<Vec<Sample>, Decode>);
+
+impl Samples {
+    pub fn new(decode: impl FnOnce() -> Vec<Sample> + Send + 'static) -> Samples {
+        Samples(LazyLock::new(Box::new(decode)))
+    }
+
+    fn get(&self, key: u32) -> Option<&Sample> {
+        let at = self.0.binary_search_by_key(&key, |sample| sample.key).ok()?;
+        Some(&self.0[at]).filter(|sample| sample.count > 0)
+    }
+}
+
+/// What one test keeps of each path.
+pub struct ValueShares<'a> {
+    tree: &'a PathTree,
+    samples: Option<&'a Samples>,
+    /// By a label and that of its parent.
+    known: FxHashMap<(LabelId, LabelId), Option<f64>>,
+}
+
+impl<'a> ValueShares<'a> {
+    pub fn new(tree: &'a PathTree, samples: Option<&'a Samples>) -> ValueShares<'a> {
+        ValueShares { tree, samples, known: FxHashMap::default() }
+    }
+
+    /// The test must be the same at each call.
+    pub fn passing(&mut self, test: &ValueTest, path: PathId) -> f64 {
+        let tree = self.tree;
+        let is_parent = matches!(tree.label(path).kind, Kind::Element | Kind::Document);
+        if !is_parent || self.samples.is_none() {
+            return self.passing_strings(test, path);
+        }
+        let is_text = |path: &PathId| tree.label(*path).kind == Kind::Text;
+        if searched_bytes(test).is_some() && !accepts_empty(test) {
+            let mut hits = 0.0;
+            let mut texts = 0.0;
+            for text in (path..tree.end(path)).filter(is_text) {
+                hits += tree[text].nodes * self.passing_strings(test, text);
+                texts += tree[text].nodes;
+            }
+            let texts_in_each = (texts / tree[path].nodes).max(1.0);
+            return any_of(hits / (tree[path].nodes * texts_in_each), texts_in_each);
+        }
+        // The element's own text speaks for it, or else that of the elements in it.
+        let text = tree.children(path).find(is_text).or_else(|| (path..tree.end(path)).find(is_text));
+        let Some(text) = text else { return f64::from(accepts_empty(test)) };
+        let filled = (tree[text].parents / tree[path].nodes).min(1.0);
+        filled * self.passing_strings(test, text) + (1.0 - filled) * f64::from(accepts_empty(test))
+    }
+
+    /// For a path whose nodes have strings of their own.
+    fn passing_strings(&mut self, test: &ValueTest, path: PathId) -> f64 {
+        let tree = self.tree;
+        let mean_bytes = tree[path].bytes / tree[path].nodes;
+        let owner = if tree.label(path).kind == Kind::Text { tree[path].parent } else { path };
+        let parent = tree[owner].parent;
+        let samples = self.samples;
+        let sampled = self.known.entry((tree[owner].label, tree[parent].label)).or_insert_with(|| {
+            let sample = samples?.get(Sample::key(tree.label(owner), tree.label(parent)))?;
+            Some(sampled_share(test, sample, mean_bytes))
+        });
+        sampled.unwrap_or_else(|| guessed_share(test, mean_bytes))
+    }
+}
+
+fn accepts_empty(test: &ValueTest) -> bool {
+    match test {
+        ValueTest::Equals(text) | ValueTest::StartsWith(text) | ValueTest::Contains(text) => text.is_empty(),
+        ValueTest::Matches(_) | ValueTest::Compare(..) => test.accepts(""),
+        #[allow(unreachable_patterns)]
+        _ => false,
+    }
+}
+
+/// For a test that may match anywhere in a value: the length of what it looks for.
+fn searched_bytes(test: &ValueTest) -> Option<usize> {
+    match test {
+        ValueTest::Contains(text) => Some(text.len()),
+        ValueTest::Matches(_) => Some(PATTERN_BYTES),
+        _ => None,
+    }
+}
+
+fn guessed_share(test: &ValueTest, mean_bytes: f64) -> f64 {
+    if let Some(bytes) = searched_bytes(test) {
+        return any_of(OCCURRENCES_PER_BYTE[bytes.min(OCCURRENCES_PER_BYTE.len() - 1)], mean_bytes);
+    }
+    match test {
+        ValueTest::StartsWith(_) => PREFIX_SHARE,
+        ValueTest::Compare(Comparison::Equal, _) => EQUAL_SHARE,
+        ValueTest::Compare(Comparison::NotEqual, _) => 1.0 - EQUAL_SHARE,
+        ValueTest::Compare(..) => RANGE_SHARE,
+        _ => EQUAL_SHARE,
+    }
+}
+
+fn sampled_share(test: &ValueTest, sample: &Sample, mean_bytes: f64) -> f64 {
+    let drawn = f64::from(sample.count);
+    let is_complete = sample.rate >= 1.0;
+    let accepted = |step: usize| sample.values().step_by(step).filter(|value| test.accepts(value)).count() as f64;
+    match test {
+        ValueTest::Equals(text) if text.len() > Sample::MAX_VALUE_BYTES => unseen_value_share(sample),
+        ValueTest::Equals(text) => equal_share(sample, count_starting(sample, text, true)),
+        ValueTest::Compare(Comparison::Equal, _) => equal_share(sample, accepted(1)),
+        ValueTest::StartsWith(_) | ValueTest::Compare(..) => {
+            let hits =
+                if let ValueTest::StartsWith(text) = test { count_starting(sample, text, false) } else { accepted(1) };
+            if hits > 0.0 || is_complete { hits / drawn } else { MISSED_HITS / drawn }
+        }
+        ValueTest::Contains(text) => {
+            let is_anywhere = memmem::find(sample.values.as_bytes(), text.as_bytes()).is_some();
+            searched_share(test, sample, if is_anywhere { accepted(1) } else { 0.0 }, drawn, mean_bytes)
+        }
+        ValueTest::Matches(_) => {
+            let step = (sample.count as usize).div_ceil(MAX_MATCHED_VALUES);
+            searched_share(test, sample, accepted(step), (drawn / step as f64).ceil(), mean_bytes)
+        }
+        // A value that is not known yet is taken to be a typical one.
+        #[allow(unreachable_patterns)]
+        _ => typical_value_share(sample),
+    }
+}
+
+/// How many values start with a text, or are that text.
+fn count_starting(sample: &Sample, text: &str, is_whole: bool) -> f64 {
+    let separator = Sample::SEPARATOR as u8;
+    let bytes = sample.values.as_bytes();
+    let mut needle = smallvec::SmallVec::<[u8; 64]>::from_slice(&[separator]);
+    needle.extend_from_slice(text.as_bytes());
+    let ends_well = |start: &usize| bytes.get(start + needle.len()).is_some_and(|&next| !is_whole || next == separator);
+    memmem::find_iter(bytes, &needle).filter(ends_well).count() as f64
+}
+
+/// The share of a value that was drawn so many times.
+fn equal_share(sample: &Sample, hits: f64) -> f64 {
+    let drawn = f64::from(sample.count);
+    if sample.rate >= 1.0 || hits > 1.0 {
+        hits / drawn
+    } else if hits == 1.0 {
+        // Good and Turing: among many rare values, one that was drawn once is rarer than it seems.
+        let discount = 2.0 * f64::from(sample.drawn_twice) / f64::from(sample.drawn_once.max(1));
+        (discount.min(1.0) / drawn).max(unseen_value_share(sample))
+    } else {
+        unseen_value_share(sample)
+    }
+}
+
+/// The share of one value that was not drawn. Those that were drawn once tell how much is unseen (Good and Turing),
+/// and with those that were drawn twice, among how many values it is divided (Chao).
+fn unseen_value_share(sample: &Sample) -> f64 {
+    let drawn = f64::from(sample.count);
+    let one_node = f64::from(sample.rate) / drawn;
+    if sample.drawn_once == 0 {
+        return (MISSED_HITS * MISSED_HITS / drawn).max(one_node);
+    }
+    let hits = 2.0 * f64::from(sample.drawn_twice) / f64::from(sample.drawn_once);
+    (hits.min(MISSED_HITS) / drawn).max(one_node)
+}
+
+fn typical_value_share(sample: &Sample) -> f64 {
+    let distinct = sample.values().collect::<rustc_hash::FxHashSet<_>>().len() as f64;
+    let unseen = f64::from(sample.drawn_once) / f64::from(sample.count) / unseen_value_share(sample);
+    1.0 / if sample.rate >= 1.0 { distinct } else { distinct + unseen }
+}
+
+/// The share of values that hold something, of which `hits` in `tried` did. Only their starts were drawn.
+fn searched_share(test: &ValueTest, sample: &Sample, hits: f64, tried: f64, mean_bytes: f64) -> f64 {
+    let drawn_bytes = (sample.values.len() as f64 / f64::from(sample.count) - 1.0).max(1.0);
+    let is_cut = sample.values().any(|value| value.len() + char::MAX.len_utf8() > Sample::MAX_VALUE_BYTES);
+    let stretch = if is_cut { (mean_bytes / drawn_bytes).max(1.0) } else { 1.0 };
+    let share_of = |hits: f64| any_of(hits / tried, stretch);
+    if hits > 1.0 || (sample.rate >= 1.0 && !is_cut && tried == f64::from(sample.count)) {
+        return share_of(hits);
+    }
+    // Where few values are new, the text that was not drawn is much like that which was.
+    let novelty = f64::from(sample.drawn_once) / f64::from(sample.count);
+    let guess = (novelty * guessed_share(test, mean_bytes)).min(share_of(MISSED_HITS));
+    // A single hit may be luck.
+    if hits == 1.0 { (guess * share_of(1.0)).sqrt().max(share_of(MISSED_HITS * MISSED_HITS)) } else { guess }
+}
