@@ -63,6 +63,7 @@ pub use engine::{
     Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, declared_prefixes, query_files, validate,
 };
 pub use error::{Error, Place, Result};
+pub use reason::typed;
 pub use reason::{
     Check, Equivalence, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
     Schema, SchemaFacts,

@@ -10,6 +10,7 @@ mod plan_node;
 mod query;
 mod schema;
 mod schema_facts;
+pub mod typed;
 
 pub use check::{Check, Finding};
 pub use compare::Equivalence;

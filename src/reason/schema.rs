@@ -11,6 +11,9 @@ use crate::node::Kind;
 use crate::schema::{Finder, Grammar};
 use crate::xml::ReadOptions;
 
+/// What messages call a schema that was given as text.
+const TEXT_NAME: &str = "(schema text)";
+
 /// Prefixes, each with the first namespace that it was seen to have.
 pub type Prefixes = Vec<(String, Option<String>)>;
 
@@ -50,11 +53,22 @@ impl Schema {
     /// `root` names the document element. Without it, that is the one element that no content model names; if there
     /// is not just one, any element may be the root, and [`Schema::notes`] says so.
     pub fn open(path: impl AsRef<Path>, root: Option<&str>, options: &ReadOptions) -> Result<Schema> {
-        let finder = Finder::new(&ReadOptions { schema: Some(path.as_ref().to_owned()), ..options.clone() })?;
+        Schema::read(path.as_ref(), None, root, options)
+    }
+
+    /// Like [`Schema::open`], for the text of such a file. Files that it names, as in an `xs:include`, are looked for
+    /// in the catalogs and from the current folder.
+    pub fn parse(text: &str, root: Option<&str>, options: &ReadOptions) -> Result<Schema> {
+        Schema::read(Path::new(TEXT_NAME), Some(text.into()), root, options)
+    }
+
+    fn read(path: &Path, text: Option<Arc<str>>, root: Option<&str>, options: &ReadOptions) -> Result<Schema> {
+        let options = ReadOptions { schema: Some(path.to_owned()), ..options.clone() };
+        let finder = Finder::with_schema_text(&options, text)?;
         let (grammar, named) = finder
             .given
             .filter(|(grammar, _)| !grammar.roots.is_empty())
-            .ok_or_else(|| Error::file(&path, "the schema declares no element"))?;
+            .ok_or_else(|| Error::file(path, "the schema declares no element"))?;
         let root = root.map(str::to_owned).or(named).or_else(|| grammar.evident_root());
         let mut schema = Schema::of_grammar(&grammar, root.as_deref())?;
         if root.is_none() {

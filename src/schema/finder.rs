@@ -32,10 +32,15 @@ enum SchemaFile {
 
 impl Finder {
     pub fn new(options: &ReadOptions) -> Result<Finder> {
-        let mut resolver = Resolver::new(options)?;
+        Finder::with_schema_text(options, None)
+    }
+
+    /// `text`, if there is one, stands in for the file `options.schema`.
+    pub fn with_schema_text(options: &ReadOptions, text: Option<Arc<str>>) -> Result<Finder> {
+        let mut resolver = Resolver::new(options)?.with_schema_text(text);
         let (mut dtds, mut given) = (Vec::new(), None);
         if let Some(path) = &options.schema {
-            let (dtd, root) = match classify(path)? {
+            let (dtd, root) = match classify(resolver.open(path)?)? {
                 SchemaFile::Xsd => {
                     given = Some((Arc::new(xsd::lower(std::slice::from_ref(path), &resolver)?), None));
                     (None, None)
@@ -43,7 +48,7 @@ impl Finder {
                 SchemaFile::Dtd => (Some(resolver.dtd_file(path)?), None),
                 SchemaFile::Document => {
                     let doctype =
-                        Reader::new(Arc::new(Resolver::new(options)?), false).open(Source::open(path)?)?.doctype()?;
+                        Reader::new(Arc::new(Resolver::new(options)?), false).open(resolver.open(path)?)?.doctype()?;
                     let doctype =
                         doctype.ok_or_else(|| Error::file(path, "this is no DTD, no XSD, and has no DOCTYPE"))?;
                     (Some(doctype.dtd), doctype.root)
@@ -134,8 +139,8 @@ impl Finder {
 }
 
 /// Judges by the first markup that is no comment or processing instruction.
-fn classify(path: &Path) -> Result<SchemaFile> {
-    let mut input = TextStream::new(Source::open(path)?.bytes, None).map_err(|fault| Error::file(path, fault))?;
+fn classify(source: Source) -> Result<SchemaFile> {
+    let mut input = TextStream::new(source.bytes, None).map_err(|fault| Error::file(&source.name, fault))?;
     let mut head = String::new();
     // A fault in the encoding is reported, with its place, by whoever reads the file.
     let _ = input.fill(&mut head);

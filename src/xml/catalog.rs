@@ -98,7 +98,7 @@ fn read(path: &Path) -> Result<Vec<Entry>> {
     let (text, folder) = (TextStream::read_file(path, None)?, path.parent().unwrap_or(Path::new("")));
     let mut entries = Vec::new();
     if skip_space(&text).starts_with('<') {
-        xml_entries(&Element::read(path)?, folder, &mut entries);
+        xml_entries(&Element::read(super::Source::open(path)?)?, folder, &mut entries);
     } else {
         sgml_entries(&text, folder, &mut entries);
     }

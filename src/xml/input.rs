@@ -26,6 +26,13 @@ impl Source {
         Source::open_from(Path::new(""), path)
     }
 
+    /// Text that stands in for the file at `path`. A byte-order mark says that it is UTF-8, whatever it declares.
+    pub fn of_text(path: &Path, text: &str) -> Source {
+        let marked = format!("\u{feff}{}", text.trim_start_matches('\u{feff}'));
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Source { name: name_of(path), folder, bytes: Box::new(Cursor::new(marked)) }
+    }
+
     /// A relative path starts from `base`, which is no part of the name.
     pub fn open_from(base: &Path, path: &Path) -> Result<Source> {
         let whole = base.join(path);
@@ -116,12 +123,13 @@ impl TextStream {
 
     /// The whole text of a file.
     pub fn read_file(path: &Path, encoding: Option<&str>) -> Result<String> {
-        let mut input =
-            TextStream::new(Source::open(path)?.bytes, encoding).map_err(|fault| Error::file(path, fault))?;
+        TextStream::read_all(Source::open(path)?, encoding)
+    }
+
+    pub fn read_all(source: Source, encoding: Option<&str>) -> Result<String> {
+        let mut input = TextStream::new(source.bytes, encoding).map_err(|fault| Error::file(&source.name, fault))?;
         let mut text = String::new();
-        input
-            .fill_all(&mut text)
-            .map_err(|fault| Place::start_of(path.display().to_string()).after(&text).error(fault))?;
+        input.fill_all(&mut text).map_err(|fault| Place::start_of(source.name).after(&text).error(fault))?;
         Ok(text)
     }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::catalog::{Catalog, local_path};
 use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Part};
-use super::{ReadOptions, TextStream};
+use super::{ReadOptions, Source, TextStream};
 use crate::error::Result;
 
 /// Collections whose documents each have a DTD of their own must not fill the memory.
@@ -23,6 +23,8 @@ pub struct Resolver {
     system_catalogs: Vec<Catalog>,
     /// The DTD that replaces every document's external subset.
     imposed: Option<Arc<Dtd>>,
+    /// Text that stands in for the file `options.schema`.
+    schema_text: Option<Arc<str>>,
     /// Reads no file but the document itself.
     isolated: bool,
     dtds: Mutex<FxHashMap<DtdKey, Arc<Dtd>>>,
@@ -49,8 +51,21 @@ impl Resolver {
             given_catalogs: Vec::new(),
             system_catalogs: Vec::new(),
             imposed: None,
+            schema_text: None,
             isolated: true,
             dtds: Mutex::default(),
+        }
+    }
+
+    pub fn with_schema_text(self, schema_text: Option<Arc<str>>) -> Resolver {
+        Resolver { schema_text, ..self }
+    }
+
+    /// A schema, or a part of one.
+    pub fn open(&self, path: &Path) -> Result<Source> {
+        match &self.schema_text {
+            Some(text) if self.options.schema.as_deref() == Some(path) => Ok(Source::of_text(path, text)),
+            _ => Source::open(path),
         }
     }
 
@@ -91,8 +106,8 @@ impl Resolver {
 
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.
     pub fn read(&self, path: &Path) -> Result<String> {
-        TextStream::read_file(path, None).or_else(|error| match &self.options.encoding {
-            Some(encoding) => TextStream::read_file(path, Some(encoding)),
+        TextStream::read_all(self.open(path)?, None).or_else(|error| match &self.options.encoding {
+            Some(encoding) => TextStream::read_all(self.open(path)?, Some(encoding)),
             None => Err(error),
         })
     }

@@ -1,6 +1,5 @@
 //! A small tree of elements, for the files that configure reading: catalogs and XML Schemas.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::{Reader, Resolver, Sink, Source, Tag, Visit};
@@ -21,10 +20,11 @@ pub struct Element {
 }
 
 impl Element {
-    pub fn read(path: &Path) -> Result<Element> {
+    pub fn read(source: Source) -> Result<Element> {
+        let name = source.name.clone();
         let mut builder = Builder { open: Vec::new(), root: None, unplaced: false };
-        Reader::new(Arc::new(Resolver::isolated(MAX_DEPTH)), false).open(Source::open(path)?)?.read(&mut builder)?;
-        builder.root.ok_or_else(|| Error::file(path, "the file holds no element"))
+        Reader::new(Arc::new(Resolver::isolated(MAX_DEPTH)), false).open(source)?.read(&mut builder)?;
+        builder.root.ok_or_else(|| Error::file(name, "the file holds no element"))
     }
 
     pub fn name(&self) -> &str {

@@ -12,4 +12,5 @@ mod reasoning;
 mod schemas;
 mod store;
 mod support;
+mod typed_plan;
 mod xpath;

@@ -26,7 +26,7 @@ pub fn read(paths: &[PathBuf], resolver: &Resolver) -> Result<(Vec<File>, Vec<St
     let mut queue: Vec<(PathBuf, String)> = paths.iter().rev().map(|path| (path.clone(), String::new())).collect();
     let (mut files, mut notes, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
     while let Some((path, inherited)) = queue.pop() {
-        let root = Element::read(&path)?;
+        let root = Element::read(resolver.open(&path)?)?;
         if root.name() != "schema" || *root.label.uri != *XSD_NAMESPACE {
             return Err(root.place.error(format!("expected <schema> of the namespace {XSD_NAMESPACE}")));
         }
