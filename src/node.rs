@@ -43,6 +43,10 @@ impl Kinds {
     pub const CONTENT: Kinds = Kinds(Self::ELEMENT.0 | Self::TEXT.0 | Self::COMMENT.0 | Self::INSTRUCTION.0);
     /// What hangs on an element without being its content.
     pub const ATTACHED: Kinds = Kinds(Self::ATTRIBUTE.0 | Self::NAMESPACE.0);
+    /// What can be in a namespace.
+    pub const QUALIFIED: Kinds = Kinds(Self::ELEMENT.0 | Self::ATTRIBUTE.0);
+    /// What can have a name.
+    pub const NAMED: Kinds = Kinds(Self::QUALIFIED.0 | Self::INSTRUCTION.0 | Self::NAMESPACE.0);
     pub const ANY: Kinds = Kinds(Self::DOCUMENT.0 | Self::CONTENT.0 | Self::ATTACHED.0);
 
     pub const fn of(kind: Kind) -> Kinds {

@@ -24,6 +24,12 @@ pub enum Space {
         uri: Option<Arc<str>>,
         loose: bool,
     },
+    /// What `name()`, `local-name()` and `namespace-uri()` ask: the prefix as it is written and the namespace, each
+    /// empty for none and `None` for any. The letter case of the local name counts, even in SGML.
+    Exact {
+        prefix: Option<Arc<str>>,
+        uri: Option<Arc<str>>,
+    },
 }
 
 impl Test {
@@ -40,8 +46,35 @@ impl Test {
         self.local.is_some() || self.kinds == Kinds::DOCUMENT
     }
 
+    /// Whether it is a [`Space::Exact`] test, which no name in a step can say.
+    pub fn is_exact(&self) -> bool {
+        matches!(self.space, Space::Exact { .. })
+    }
+
+    /// The prefix that every node that passes is written with, if there is one; empty for none.
+    pub fn exact_prefix(&self) -> Option<&str> {
+        if let Space::Exact { prefix, .. } = &self.space { prefix.as_deref() } else { None }
+    }
+
+    /// The namespace that every node that passes is in, if there is one; empty for none.
+    pub fn exact_uri(&self) -> Option<&str> {
+        match &self.space {
+            Space::None => Some(""),
+            Space::Exact { uri, .. } | Space::Prefixed { uri, loose: false, .. } => uri.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// Whether no element has two attributes that pass, and nothing else does.
+    pub fn is_one_attribute(&self) -> bool {
+        self.kinds == Kinds::ATTRIBUTE
+            && self.local.is_some()
+            && (self.space == Space::None || self.exact_prefix().is_some())
+    }
+
     pub fn accepts_local(&self, local: &str, folded: bool) -> bool {
-        self.local.as_deref().is_none_or(|own| own == local || (folded && own.eq_ignore_ascii_case(local)))
+        let ignores_case = folded && !self.is_exact();
+        self.local.as_deref().is_none_or(|asked| asked == local || (ignores_case && asked.eq_ignore_ascii_case(local)))
     }
 
     pub fn accepts(&self, label: &Label) -> bool {
@@ -54,14 +87,19 @@ impl Test {
                 Space::Prefixed { prefix, uri, loose } => {
                     uri.as_deref() == Some(&*label.uri) || (*loose && **prefix == *label.prefix())
                 }
+                Space::Exact { prefix, uri } => {
+                    prefix.as_deref().is_none_or(|prefix| prefix == label.prefix())
+                        && uri.as_deref().is_none_or(|uri| *uri == *label.uri)
+                }
             }
     }
 
-    /// The name as a query writes it: `p`, `m:p`, `m:*` or `*`.
+    /// The name as a query writes it: `p`, `m:p`, `m:*` or `*`. For an exact test, that is only for messages.
     pub fn name(&self) -> String {
         let local = self.local.as_deref().unwrap_or("*");
         match &self.space {
             Space::Prefixed { prefix, .. } => format!("{prefix}:{local}"),
+            Space::Exact { prefix: Some(prefix), .. } if !prefix.is_empty() => format!("{prefix}:{local}"),
             _ => local.to_owned(),
         }
     }

@@ -38,6 +38,8 @@ pub(super) fn unknown_names<'a>(
     let warn = |test: &Test| {
         let alike = labels.clone().filter(|label| test.kinds.has(label.kind));
         let hint = match alike.clone().find(|label| test.accepts_local(label.local(), false)) {
+            Some(other) if test.is_exact() && test.exact_uri().is_none() => Some(format!("; is it {}?", other.name)),
+            Some(other) if test.is_exact() => Some(format!("; {} is in the namespace \"{}\"", other.name, other.uri)),
             Some(other) => {
                 Some(format!("; {} is in the namespace \"{}\", so bind a prefix with --ns", other.name, other.uri))
             }

@@ -6,7 +6,7 @@ use std::ops::{BitOr, Not};
 use rustc_hash::FxHashMap;
 
 use super::{Bounds, Facts, Types};
-use crate::algebra::{Axis, Group, Op, Pick, Space, Term};
+use crate::algebra::{Axis, Group, Op, Pick, Term, Test};
 use crate::node::{Kind, Kinds};
 use crate::stack::deep;
 
@@ -302,9 +302,7 @@ impl<'f> Formulas<'f> {
     /// An element has at most one attribute of a plain name, which a wildcard's type does not show.
     fn has_child(&mut self, set: &Term, members: Literal) -> Literal {
         let some = self.has(Axis::Child, members);
-        let is_plain = |part: &&Term| {
-            part.as_test().is_some_and(|test| test.kinds == Kinds::ATTRIBUTE && test.space == Space::None)
-        };
+        let is_plain = |part: &&Term| part.as_test().is_some_and(Test::is_one_attribute);
         let Some(name) = set.conjuncts().iter().find(is_plain).map(|name| self.of_term(name)) else { return some };
         let is_wildcard =
             |id: usize| self.facts.types[id].kind == Kind::Attribute && self.facts.types[id].name.local.is_none();

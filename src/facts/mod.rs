@@ -6,6 +6,7 @@
 mod bounds;
 mod formula;
 mod models;
+mod names;
 mod namespaces;
 mod prover;
 mod relations;
@@ -296,8 +297,28 @@ impl NodeType {
                 let is_written = if *loose { name.prefix.as_ref().map(|own| **own == **prefix) } else { Some(false) };
                 either(uri.as_deref().map_or(Some(false), is_in), is_written)
             }
+            Space::Exact { prefix, uri } => {
+                let is_written = prefix.as_deref().map_or(Some(true), |prefix| self.has_prefix(prefix));
+                let is_inside = uri.as_deref().map_or(Some(true), is_in);
+                if is_written == Some(false) || is_inside == Some(false) {
+                    Some(false)
+                } else {
+                    is_written.and(is_inside)
+                }
+            }
         };
         space.filter(|&passes| !passes || test.local.is_none() || name.local.is_some())
+    }
+
+    /// Whether its nodes are written with this prefix; `None` if some may be and some may not.
+    fn has_prefix(&self, prefix: &str) -> Option<bool> {
+        match (self.name.prefix.as_deref(), self.name.uri.as_deref()) {
+            (Some(written), _) => Some(written == prefix),
+            // No prefix stands for no namespace, and an attribute gets a namespace only from a prefix.
+            (None, Some("")) => Some(prefix.is_empty()),
+            (None, Some(_)) if self.kind == Kind::Attribute && prefix.is_empty() => Some(false),
+            (None, _) => None,
+        }
     }
 
     /// As a step would name it.

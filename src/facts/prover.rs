@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 
 use super::formula::{Answers, Formulas, Literal, Shape};
 use super::models::{Models, Ways};
-use super::{DOCUMENT, Facts, values};
+use super::{DOCUMENT, Facts, names, values};
 use crate::algebra::{Axis, Op, Term, Test};
 use crate::node::Kind;
 use crate::schema::automaton::State;
@@ -482,9 +482,7 @@ pub(super) fn passed_tests(atoms: &[(Term, bool)]) -> impl Iterator<Item = &Test
 
 /// A node has one value and one name.
 fn atoms_agree(atoms: &[(Term, bool)], values: &crate::schema::Values) -> bool {
-    let mut names = passed_tests(atoms).filter_map(|test| test.local.as_deref());
-    let first = names.next().unwrap_or_default();
-    names.all(|name| name.eq_ignore_ascii_case(first)) && values::is_possible(values, &value_demands(atoms))
+    names::can_agree(atoms) && values::is_possible(values, &value_demands(atoms))
 }
 
 fn bits(set: u128) -> impl Iterator<Item = usize> {

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashSet;
 
+use super::names::{Known, failed_tests};
 use super::prover::{Position, Prover, Solution, passed_tests, value_demands};
 use super::{BLANK, Facts, values};
 use crate::algebra::{Space, Term};
@@ -207,17 +208,27 @@ impl<'p> Writer<'p, '_> {
 
     /// A wildcard takes the name that the proof asks for.
     fn name(&mut self, (own, atoms, _): Child, attributes: &mut Vec<(String, String)>) -> String {
-        let (own, asked) = (&self.facts.types[own], passed_tests(atoms).find(|test| test.is_named()));
+        let own = &self.facts.types[own];
+        let known = Known::of(atoms).unwrap_or_default();
         let other = || format!("other{}", attributes.len());
-        let local = own.name.local.clone().or_else(|| asked?.local.as_deref().map(Into::into)).unwrap_or_else(other);
-        let (asked_prefix, asked_uri) = match asked.map(|test| &test.space) {
-            Some(Space::Prefixed { prefix, uri, .. }) => {
-                (Some(&**prefix), Some(uri.as_deref().unwrap_or("urn:example")))
-            }
-            _ => (None, None),
-        };
-        let is_prefixed = own.name.excluded.contains(&String::new());
-        let uri = own.name.uri.as_deref().or(asked_uri).or(is_prefixed.then_some("urn:example"));
+        let local = own.name.local.clone().or(known.local.map(Into::into)).unwrap_or_else(other);
+        let in_step = passed_tests(atoms).find_map(|test| match &test.space {
+            Space::Prefixed { prefix, uri, .. } => Some((&**prefix, uri.as_deref().unwrap_or("urn:example"))),
+            _ => None,
+        });
+        // A prefix is the way to have this local name and still fail `name() = 'local'`.
+        let shuns_bare_name =
+            failed_tests(atoms).any(|test| test.exact_prefix() == Some("") && test.accepts_local(&local, false));
+        let may_have_prefix = own.name.uri.as_deref().or(known.uri) != Some("");
+        let asked_prefix = known
+            .prefix
+            .or(in_step.map(|(prefix, _)| prefix))
+            .or((shuns_bare_name && may_have_prefix).then_some("other"));
+        let asked_uri = known.uri.or(in_step.map(|(_, uri)| uri));
+        let needs_namespace = own.name.excluded.contains(&String::new())
+            || own.name.prefix.as_deref().or(asked_prefix).is_some_and(|prefix| !prefix.is_empty())
+            || failed_tests(atoms).any(|test| test.exact_uri() == Some("") && test.accepts_local(&local, false));
+        let uri = own.name.uri.as_deref().or(asked_uri).or(needs_namespace.then_some("urn:example"));
         let needs_prefix = own.kind == Kind::Attribute && uri.is_some_and(|uri| !uri.is_empty());
         let prefix = match own.name.prefix.as_deref().or(asked_prefix) {
             _ if uri == Some(XML_NAMESPACE) => "xml".to_owned(),
@@ -225,7 +236,8 @@ impl<'p> Writer<'p, '_> {
             None if needs_prefix => format!("n{}", self.scope.len()),
             None => String::new(),
         };
-        let is_bound = own.name.uri.is_none() && self.scope.iter().any(|(bound, _)| *bound == prefix);
+        let is_bound =
+            own.name.uri.is_none() && known.uri.is_none() && self.scope.iter().any(|(bound, _)| *bound == prefix);
         if let Some(uri) = uri.filter(|_| prefix != "xml" && !is_bound && (needs_prefix || own.kind == Kind::Element)) {
             self.bind(&prefix, uri, attributes);
         }

@@ -35,6 +35,7 @@ fn unknown_name(facts: &Facts, test: &Test) -> String {
     let hint = match elsewhere.map(|own| (own, own.name.uri.as_deref())) {
         Some((own, Some(""))) => format!("; {} is in no namespace", own.display()),
         Some((own, _)) if own.display() != name => format!("; is it {}?", own.display()),
+        Some((_, Some(uri))) if test.is_exact() => format!(" in that namespace; it is in {uri}"),
         Some((_, Some(uri))) => format!(" in that namespace; it is in {uri}, so bind a prefix with --ns"),
         _ if is_declared => " in any valid document: it is declared, but nothing below the root can hold it".into(),
         _ if all.contains(&other_kind) => format!("; is it {other_kind}?"),
@@ -137,7 +138,8 @@ fn whereabouts(facts: &Facts, types: &Types) -> Option<String> {
 
 pub fn dead_condition(facts: &Facts, before: &Term, after: &Term, text: &str) -> (String, Types) {
     let subjects = facts.bounds_of(before).may;
-    let named = before.own_test().filter(|test| test.is_named()).map(written);
+    let named =
+        before.own_test().filter(|test| test.is_named() && (test.local.is_some() || !test.is_exact())).map(written);
     let subject =
         named.unwrap_or_else(|| if subjects.count_ones(..) > 12 { "node".into() } else { names(facts, &subjects) });
     let mut message = format!("no {subject} here can meet `{text}`");

@@ -7,10 +7,11 @@ use rustc_hash::FxHashSet;
 use serde_json::json;
 
 use super::Optimized;
-use crate::algebra::{Axis, Group, Op, Term, ValueTest, format_number};
+use crate::algebra::{Axis, Group, Op, Term, Test, ValueTest, format_number};
 use crate::error::shortened;
 use crate::node::Kinds;
 use crate::plan::{Measure, Plan};
+use crate::syntax::xpath::name_predicate;
 
 /// Below this depth, a subplan is given as XPath, so that callers may recurse freely.
 const MAX_DEPTH: usize = 60;
@@ -52,6 +53,7 @@ pub enum Operator {
     Empty,
     /// The nodes that pass an XPath node test: `title`, `@id`, `*`, `text()`, or `/` for documents.
     /// Several kinds of node are joined with `|`.
+    /// A name that the query tests with a function stays in that form: `*[local-name() = "title"]`.
     Nodes(String),
     /// The nodes whose string value passes a test: `=`, `starts-with`, `contains` or `matches` with a string, or
     /// `number=`, `number!=`, `number<`, `number<=`, `number>` or `number>=` with a number.
@@ -97,28 +99,32 @@ fn value_parts(test: &ValueTest) -> (&'static str, String) {
     }
 }
 
+/// A step for each kind of node that the test admits.
+fn test_as_steps(test: &Test) -> String {
+    let predicate = name_predicate(test);
+    let in_step = if test.is_exact() { &Test::of_kinds(test.kinds) } else { test };
+    if test.kinds == Kinds::CONTENT {
+        return format!("node(){predicate}");
+    }
+    let target = in_step.local.as_deref().map_or(String::new(), |target| format!("'{target}'"));
+    let steps = [
+        (Kinds::DOCUMENT, "/".to_owned()),
+        (Kinds::ELEMENT, in_step.name()),
+        (Kinds::ATTRIBUTE, format!("@{}", in_step.name())),
+        (Kinds::TEXT, "text()".into()),
+        (Kinds::COMMENT, "comment()".into()),
+        (Kinds::INSTRUCTION, format!("processing-instruction({target})")),
+        (Kinds::NAMESPACE, format!("namespace::{}", in_step.name())),
+    ];
+    let admitted = steps.into_iter().filter(|(kind, _)| kind.within(test.kinds));
+    admitted.map(|(_, step)| step + &predicate).collect::<Vec<_>>().join(" | ")
+}
+
 /// The operators that can be told without their operands.
 fn simple_operator(op: &Op, between: u32) -> Option<Operator> {
     Some(match op {
         Op::Empty => Operator::Empty,
-        Op::Test(test) => {
-            let instruction = format!(
-                "processing-instruction({})",
-                test.local.as_deref().map_or(String::new(), |target| format!("'{target}'"))
-            );
-            let kinds = [
-                (Kinds::DOCUMENT, "/".to_owned()),
-                (Kinds::ELEMENT, test.name()),
-                (Kinds::ATTRIBUTE, format!("@{}", test.name())),
-                (Kinds::TEXT, "text()".into()),
-                (Kinds::COMMENT, "comment()".into()),
-                (Kinds::INSTRUCTION, instruction),
-                (Kinds::NAMESPACE, format!("namespace::{}", test.name())),
-            ];
-            let names: Vec<_> =
-                kinds.into_iter().filter(|(kind, _)| kind.within(test.kinds)).map(|(_, name)| name).collect();
-            Operator::Nodes(if test.kinds == Kinds::CONTENT { "node()".into() } else { names.join(" | ") })
-        }
+        Op::Test(test) => Operator::Nodes(test_as_steps(test)),
         Op::Value(test) => Some(value_parts(test)).map(|(test, operand)| Operator::Value(test, operand))?,
         Op::Not => Operator::Not,
         Op::And => Operator::Intersect,

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::pat::{self, Operator, Pat};
-use super::xpath::{Form, Lowering, Start, XPath};
+use super::xpath::{Form, Lowering, Start, Step, XPath};
 use super::{Fault, Scope};
-use crate::algebra::{self, Axis, Function, Term, Type};
+use crate::algebra::{self, Axis, Function, Group, Term, Type};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -159,6 +159,9 @@ impl Outliner<'_> {
                         let before = std::mem::replace(&mut before, term.clone());
                         let inner = if predicate.is_positional() {
                             Vec::new()
+                        } else if let Some(wanted) = this.name_given(step, at)? {
+                            let role = Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
+                            vec![Part::new(predicate.span.clone(), term.clone(), role, Vec::new())]
                         } else {
                             this.condition(predicate, &before)?.parts
                         };
@@ -171,6 +174,16 @@ impl Outliner<'_> {
             _ => {}
         }
         Ok(Part::new(span, term, Role::Sequence, parts))
+    }
+
+    /// The test that a step amounts to if its predicate number `at` gives its wildcard a name: `*[name() = 'a']`.
+    fn name_given(&self, step: &Step, at: usize) -> Result<Option<Term>, Fault> {
+        let test = self.lowering.test(step)?;
+        if at > 0 || test.as_test().is_none_or(|test| test.is_named()) {
+            return Ok(None);
+        }
+        let narrowed = self.lowering.filtered(test, &step.predicates[..1], Group::Siblings)?;
+        Ok(narrowed.as_test().is_some_and(|test| test.is_exact() && test.local.is_some()).then_some(narrowed))
     }
 
     fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<Part, Fault> {
@@ -193,7 +206,9 @@ impl Outliner<'_> {
             _ => Vec::new(),
         };
         let parts = match &xpath.form {
-            Form::And(items) => self.each(items, |this, item| this.condition(item, before))?,
+            Form::And(items) | Form::Call(Function::Boolean, items) => {
+                self.each(items, |this, item| this.condition(item, before))?
+            }
             Form::Or(items) => {
                 let branches = self.each(items, |this, item| this.condition(item, before))?;
                 vec![Part::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]

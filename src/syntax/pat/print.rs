@@ -13,6 +13,9 @@ const MAX_PRINTED: usize = 200_000;
 
 /// The error is what PAT lacks.
 pub fn of_term(term: &Term) -> Result<String, &'static str> {
+    if term.subterms().filter_map(Term::as_test).any(Test::is_exact) {
+        return Err("its names cannot say just what name(), local-name() and namespace-uri() do");
+    }
     Printer { left: MAX_PRINTED }.set(term).map(|text| text.text)
 }
 

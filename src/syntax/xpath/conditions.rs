@@ -5,10 +5,9 @@ use std::sync::Arc;
 use smallvec::smallvec;
 
 use super::lower::{Lowered, Lowering, require_nodes};
+use super::names::{nodes_named, with_names_first};
 use super::{Form, Start, Step, XPath};
-use crate::algebra::{
-    Axis, Comparison, Expr, Function, Group, Number, Op, Operator, Term, Type, ValueTest, parse_number,
-};
+use crate::algebra::{Axis, Comparison, Expr, Function, Group, Number, Op, Term, Test, Type, ValueTest, parse_number};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -26,11 +25,31 @@ enum Shape<'x> {
     /// Likewise, where the second is a number or a string.
     Compared(&'x XPath, Comparison, &'x XPath),
     Count(&'x Step, Comparison, f64),
-    /// The first node of this step passes.
-    First(&'x Step, ValueTest),
-    Context(ValueTest),
+    /// The value of the first node passes, or the empty string does if there is no node; or else the opposite.
+    Value {
+        of: First<'x>,
+        test: ValueTest,
+        holds: bool,
+    },
+    /// A function of the first node's name gives this text; or else the opposite.
+    Name {
+        of: First<'x>,
+        function: Function,
+        text: &'x str,
+        holds: bool,
+    },
 }
 
+/// The first node of a node-set, which is the one that a function reads.
+#[derive(Clone, Copy)]
+enum First<'x> {
+    Context,
+    /// A path that selects at most one node, and its last step.
+    Only(&'x XPath, &'x Step),
+    Child(&'x Step),
+}
+
+#[derive(Clone, Copy)]
 enum Constant<'x> {
     Text(&'x str),
     Number(f64),
@@ -47,7 +66,7 @@ impl Lowering<'_> {
             |items: &[XPath]| items.iter().map(|item| self.condition(item, subject)).collect::<Lowered<Vec<_>>>();
         deep(|| {
             Ok(match self.shape(xpath) {
-                Some(Shape::All(items)) => Term::and(each(items)?),
+                Some(Shape::All(items)) => with_names_first(Term::and(each(items)?)),
                 Some(Shape::Any(items)) => Term::or(each(items)?),
                 Some(Shape::Not(inner)) => self.condition(inner, subject)?.not(),
                 Some(Shape::Same(inner)) => self.condition(inner, subject)?,
@@ -62,14 +81,11 @@ impl Lowering<'_> {
                     self.reaching(nodes, self.compared_with(comparison, value)?, subject.kinds)?
                 }
                 Some(Shape::Count(step, comparison, number)) => counted(self.members(step)?, comparison, number),
-                Some(Shape::First(step, test)) => {
-                    let mut set = self.members(step)?;
-                    if !step.is_one_attribute() {
-                        set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0)))), smallvec![set]);
-                    }
-                    Term::has(Axis::Child, set.with(Term::leaf(Op::Value(test))))
-                }
-                Some(Shape::Context(test)) => Term::leaf(Op::Value(test)),
+                Some(Shape::Value { of, test, holds }) => negated_unless(holds, self.value_passes(of, test, subject)?),
+                Some(Shape::Name { of, function, text, holds }) => match self.has_name(of, function, text, subject)? {
+                    Some(named) => negated_unless(holds, named),
+                    None => self.opaque(Op::Filter, xpath, subject)?,
+                },
                 None => self.opaque(Op::Filter, xpath, subject)?,
             })
         })
@@ -77,6 +93,37 @@ impl Lowering<'_> {
 
     fn members(&self, step: &Step) -> Lowered {
         self.filtered(self.test(step)?, &step.predicates, Group::Siblings)
+    }
+
+    fn value_passes(&self, of: First, test: ValueTest, subject: &Term) -> Lowered {
+        let passes_if_absent = test.accepts("");
+        self.first_is_in(of, Term::leaf(Op::Value(test)), passes_if_absent, subject)
+    }
+
+    fn has_name(&self, of: First, function: Function, text: &str, subject: &Term) -> Lowered<Option<Term>> {
+        let kinds = match of {
+            First::Context => subject.kinds,
+            First::Only(_, step) | First::Child(step) => self.test(step)?.kinds,
+        };
+        nodes_named(function, text, kinds)
+            .map(|named| self.first_is_in(of, named, text.is_empty(), subject))
+            .transpose()
+    }
+
+    /// The nodes whose first node is in `target`; with `or_absent`, also those that have no first node.
+    fn first_is_in(&self, first: First, target: Term, or_absent: bool, subject: &Term) -> Lowered {
+        match first {
+            First::Context => Ok(target),
+            _ if or_absent => Ok(self.first_is_in(first, target.not(), false, subject)?.not()),
+            First::Only(path, _) => self.reaching(path, target, subject.kinds),
+            First::Child(step) => {
+                let mut set = self.members(step)?;
+                if !set.own_test().is_some_and(Test::is_one_attribute) {
+                    set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0)))), smallvec![set]);
+                }
+                Ok(Term::has(Axis::Child, set.with(target)))
+            }
+        }
     }
 
     fn constant<'x>(&'x self, xpath: &'x XPath) -> Option<Constant<'x>> {
@@ -88,7 +135,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn shape<'x>(&self, xpath: &'x XPath) -> Option<Shape<'x>> {
+    fn shape<'x>(&'x self, xpath: &'x XPath) -> Option<Shape<'x>> {
         Some(match &xpath.form {
             Form::And(items) => Shape::All(items),
             Form::Or(items) => Shape::Any(items),
@@ -103,38 +150,37 @@ impl Lowering<'_> {
                 } else {
                     ValueTest::StartsWith(text.into())
                 };
-                first_passes(&args[0], test)?
+                if text.is_empty() && args[0].relative_steps().is_some() {
+                    return Some(Shape::Constant(true));
+                }
+                Shape::Value { of: First::of(&args[0])?, test, holds: true }
             }
-            Form::Chain(left, rest) if let [(Operator::Compare(comparison), right)] = &rest[..] => self
-                .comparison(left, *comparison, right)
+            _ if let Some((left, comparison, right)) = xpath.as_comparison() => self
+                .comparison(left, comparison, right)
                 .or_else(|| self.comparison(right, comparison.mirrored(), left))?,
             _ if xpath.is_set_wise() => Shape::Holds(xpath, Term::any()),
             _ => return None,
         })
     }
 
-    fn comparison<'x>(&self, left: &'x XPath, comparison: Comparison, right: &'x XPath) -> Option<Shape<'x>> {
+    fn comparison<'x>(&'x self, left: &'x XPath, comparison: Comparison, right: &'x XPath) -> Option<Shape<'x>> {
+        let holds = comparison != Comparison::NotEqual;
         Some(match (&left.form, self.constant(right)) {
-            (Form::Call(Function::Count, args), Some(Constant::Number(number))) => {
-                let (none, some) = (comparison.holds(0.0, number), comparison.holds(1.0, number));
-                let is_existence = none != some
-                    && [2.0, number, number + 1.0].iter().all(|&n| n < 1.0 || comparison.holds(n, number) == some);
-                match args[0].relative_steps().as_deref() {
-                    _ if is_existence && args[0].is_set_wise() => {
-                        if some {
-                            Shape::Same(&args[0])
-                        } else {
-                            Shape::Not(&args[0])
-                        }
-                    }
-                    Some([step]) if step.direction.axis == Some(Axis::Child) => Shape::Count(step, comparison, number),
-                    _ => return None,
-                }
+            (Form::Call(Function::Count, args), Some(constant)) => match args[0].relative_steps()?[..] {
+                [step] if step.direction.axis == Some(Axis::Child) => Shape::Count(step, comparison, constant.number()),
+                _ => return None,
+            },
+            (Form::Call(function @ (Function::String | Function::Number), args), Some(constant)) => {
+                let constant =
+                    if *function == Function::Number { Constant::Number(constant.number()) } else { constant };
+                Shape::Value { of: First::of(&args[0])?, test: value_test(comparison, constant)?, holds }
             }
-            (Form::Call(Function::String, args), Some(Constant::Text(text)))
-                if comparison == Comparison::Equal && !text.is_empty() =>
-            {
-                first_passes(args.first()?, ValueTest::Equals(text.into()))?
+            (
+                Form::Call(function @ (Function::Name | Function::LocalName | Function::NamespaceUri), args),
+                Some(Constant::Text(text)),
+            ) if comparison.is_equality() => {
+                let of = args.first().map_or(Some(First::Context), First::of)?;
+                Shape::Name { of, function: *function, text, holds }
             }
             (Form::Number(left), Some(Constant::Number(right))) => Shape::Constant(comparison.holds(*left, right)),
             (_, Some(constant)) if left.is_set_wise() => Shape::Holds(left, compared(comparison, constant)),
@@ -172,11 +218,8 @@ impl Lowering<'_> {
                 }
                 let back = |target: Term, (at, step): (usize, &Step)| {
                     let test = if step.stays() { Term::any() } else { self.test(step)?.only(kinds[at + 1]) };
-                    Ok(origins(
-                        step.direction.axis,
-                        self.filtered(test, &step.predicates, Group::Siblings)?.with(target),
-                        kinds[at],
-                    ))
+                    let reached = self.filtered(test, &step.predicates, Group::Siblings)?.with(target);
+                    Ok(origins(step.direction.axis, with_names_first(reached), kinds[at]))
                 };
                 let origin = steps.iter().enumerate().rev().try_fold(target, back)?;
                 if let Start::Nodes(nodes) = start { self.reaching(nodes, origin, subject) } else { Ok(origin) }
@@ -186,15 +229,31 @@ impl Lowering<'_> {
     }
 }
 
-/// The condition that the string value of a node-set, which is that of its first node, passes a test.
-fn first_passes(nodes: &XPath, test: ValueTest) -> Option<Shape<'_>> {
-    match nodes.relative_steps()?[..] {
-        // The empty string stands in for a node that is not there, so it may pass only a test that all strings pass.
-        _ if test.accepts("") => Some(Shape::Constant(true)),
-        [] => Some(Shape::Context(test)),
-        [step] if step.direction.axis == Some(Axis::Child) => Some(Shape::First(step, test)),
-        _ => None,
+impl<'x> First<'x> {
+    /// `None` if it is no node-set, or if its first node cannot be found a set at a time.
+    fn of(nodes: &'x XPath) -> Option<First<'x>> {
+        match nodes.relative_steps()?[..] {
+            [] => Some(First::Context),
+            ref steps @ [.., last] if steps.iter().all(|step| step.selects_one()) && nodes.is_set_wise() => {
+                Some(First::Only(nodes, last))
+            }
+            [step] if step.direction.axis == Some(Axis::Child) => Some(First::Child(step)),
+            _ => None,
+        }
     }
+}
+
+impl Constant<'_> {
+    fn number(self) -> f64 {
+        match self {
+            Constant::Text(text) => parse_number(text),
+            Constant::Number(number) => number,
+        }
+    }
+}
+
+fn negated_unless(holds: bool, set: Term) -> Term {
+    if holds { set } else { set.not() }
 }
 
 /// The nodes, of the kinds `subject`, from which one of XPath's axes leads to a member of `set`.
@@ -214,17 +273,18 @@ fn origins(axis: Option<Axis>, set: Term, subject: Kinds) -> Term {
 
 /// The nodes whose value compares so with a constant.
 fn compared(comparison: Comparison, constant: Constant) -> Term {
+    let passing = value_test(comparison, constant).map_or_else(Term::empty, |test| Term::leaf(Op::Value(test)));
+    negated_unless(comparison != Comparison::NotEqual, passing)
+}
+
+/// The test for a comparison, where `!=` is taken for `=`. There is none for NaN, with which nothing compares.
+fn value_test(comparison: Comparison, constant: Constant) -> Option<ValueTest> {
     let positive = if comparison == Comparison::NotEqual { Comparison::Equal } else { comparison };
-    let number = |number: f64| match number {
-        _ if number.is_nan() => Term::empty(),
-        _ => Term::leaf(Op::Value(ValueTest::Compare(positive, Number(number)))),
-    };
-    let term = match constant {
-        Constant::Text(text) if comparison.is_equality() => Term::leaf(Op::Value(ValueTest::Equals(text.into()))),
-        Constant::Text(text) => number(parse_number(text)),
-        Constant::Number(value) => number(value),
-    };
-    if comparison == positive { term } else { term.not() }
+    match constant {
+        Constant::Text(text) if comparison.is_equality() => Some(ValueTest::Equals(text.into())),
+        _ if constant.number().is_nan() => None,
+        _ => Some(ValueTest::Compare(positive, Number(constant.number()))),
+    }
 }
 
 /// The nodes whose number of children in `set` compares so with `number`.
@@ -238,7 +298,7 @@ fn counted(set: Term, comparison: Comparison, number: f64) -> Term {
 
 impl XPath {
     /// Whether it is a node-set that can be followed backwards, a set at a time.
-    fn is_set_wise(&self) -> bool {
+    pub(super) fn is_set_wise(&self) -> bool {
         deep(|| match &self.form {
             _ if self.result() != Type::Nodes => false,
             _ if self.is_context_free() => true,
@@ -253,15 +313,22 @@ impl XPath {
     }
 
     /// The steps but `.`, if it is a relative path.
-    fn relative_steps(&self) -> Option<Vec<&Step>> {
+    pub(super) fn relative_steps(&self) -> Option<Vec<&Step>> {
         let Form::Path(Start::Context, steps) = &self.form else { return None };
         Some(steps.iter().filter(|step| !step.stays()).collect())
     }
 }
 
 impl Step {
-    fn is_one_attribute(&self) -> bool {
-        self.direction.kinds == Kinds::ATTRIBUTE
-            && matches!(&self.test, super::NodeTest::Name(name) if !name.contains(['*', ':']))
+    /// Whether it leads from one node to at most one.
+    fn selects_one(&self) -> bool {
+        let is_plain_attribute = self.direction.kinds == Kinds::ATTRIBUTE
+            && matches!(&self.test, super::NodeTest::Name(name) if !name.contains(['*', ':']));
+        let is_pick = |predicate: &XPath| matches!(predicate.form, Form::Number(_) | Form::Call(Function::Last, _));
+        match self.direction.axis {
+            None | Some(Axis::Parent) => true,
+            Some(Axis::Child) => is_plain_attribute || self.predicates.iter().any(is_pick),
+            _ => false,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::names::with_names_first;
 use super::{Form, NodeTest, Start, Step, XPath};
 use crate::algebra::{
     self, Axis, Comparison, Expr, Function, Group, Number, Op, Operator, Reuse, Space, Term, Test, Type,
@@ -113,11 +114,11 @@ impl Lowering<'_> {
     }
 
     /// The members of `set` that pass the predicates, with positions counted in `group`.
-    pub(super) fn filtered(&self, set: Term, predicates: &[XPath], group: Group) -> Lowered {
+    pub fn filtered(&self, set: Term, predicates: &[XPath], group: Group) -> Lowered {
         let (subject, mut parts) = (set.bare(), vec![set]);
         for predicate in predicates {
             if predicate.is_positional() {
-                let mut operands = Operands::new(vec![Term::and(parts)], &subject);
+                let mut operands = Operands::new(vec![with_names_first(Term::and(parts))], &subject);
                 let expr = self.position(predicate, &mut operands)?;
                 parts = vec![match expr.as_positions() {
                     Some(range) if range.is_empty() => Term::empty(),
@@ -127,7 +128,7 @@ impl Lowering<'_> {
                 parts.push(self.condition(predicate, &subject)?);
             }
         }
-        Ok(Term::and(parts))
+        Ok(with_names_first(Term::and(parts)))
     }
 
     /// The nodes that one step, with these of its predicates, reaches from the members of `from`.
@@ -151,7 +152,7 @@ impl Lowering<'_> {
         }
         let set = self.filtered(test, predicates, Group::Siblings)?;
         Ok(match step.direction.axis {
-            None => from.with(set),
+            None => with_names_first(from.with(set)),
             Some(Axis::Descendant | Axis::DescendantOrSelf) if from_every_document => set,
             Some(Axis::DescendantOrSelf) if set.kinds.meets(Kinds::ATTACHED) => {
                 set.with(Term::or([from.clone(), Term::has(Axis::Ancestor, from).only(Kinds::CONTENT)]))

@@ -1,8 +1,10 @@
 //! XPath 1.0: its syntax tree, and what can be read off it.
 
 mod conditions;
+mod idioms;
 mod lexer;
 mod lower;
+mod names;
 mod print;
 mod print_expr;
 
@@ -10,10 +12,11 @@ use std::ops::Range;
 
 pub use lexer::Token;
 pub use lower::{Lowering, lower, lower_field};
+pub use names::name_predicate;
 pub use print::Printer;
 
 use super::Fault;
-use crate::algebra::{Axis, Function, Operator, Type};
+use crate::algebra::{Axis, Comparison, Function, Operator, Type};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -225,6 +228,13 @@ impl XPath {
         }
     }
 
+    /// The two sides of a single comparison.
+    pub fn as_comparison(&self) -> Option<(&XPath, Comparison, &XPath)> {
+        let Form::Chain(left, rest) = &self.form else { return None };
+        let [(Operator::Compare(comparison), right)] = &rest[..] else { return None };
+        Some((left, *comparison, right))
+    }
+
     fn any_operand(&self, found: fn(&Form) -> bool) -> bool {
         found(&self.form) || deep(|| self.operands().iter().any(|operand| operand.any_operand(found)))
     }
@@ -261,7 +271,7 @@ impl XPath {
 }
 
 pub fn parse(text: &str, max_nesting: usize) -> Result<XPath, Fault> {
-    grammar::ExprParser::new().parse(lexer::Lexer::new(text, max_nesting)).map_err(|error| {
+    let mut xpath = grammar::ExprParser::new().parse(lexer::Lexer::new(text, max_nesting)).map_err(|error| {
         let mut fault = Fault::of_parser(text, error, |token| {
             Some(match token {
                 "a name" | "an axis" | "a node type" | "`.`" | "`..`" | "`@`" => "a step",
@@ -275,7 +285,9 @@ pub fn parse(text: &str, max_nesting: usize) -> Result<XPath, Fault> {
             fault.message = format!("{construct} is XPath 2.0, and patq reads XPath 1.0");
         }
         fault
-    })
+    })?;
+    idioms::simplify(&mut xpath);
+    Ok(xpath)
 }
 
 /// What of XPath 2.0 stands where parsing failed.

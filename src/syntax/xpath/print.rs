@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::names::{kinds_with_name, name_condition};
 use super::print_expr::{Level, Text, literal, number};
 use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Term, Test, ValueTest};
 use crate::node::Kinds;
@@ -111,7 +112,8 @@ impl<'a> Printer<'a> {
         };
         let kinds = set.kinds & on_axis;
         let nameable = |part: &Term| {
-            part.as_test().is_some_and(|test| test.is_named() && (is_attribute || !test.kinds.meets(Kinds::ATTACHED)))
+            let Some(test) = part.as_test() else { return false };
+            test.is_named() && !test.is_exact() && (is_attribute || !test.kinds.meets(Kinds::ATTACHED))
         };
         let (test, tested) = match parts.iter().position(nameable).map(|at| parts.remove(at)) {
             Some(named) => (named.as_test().map(node_test).unwrap_or_default(), named.kinds),
@@ -159,6 +161,7 @@ impl<'a> Printer<'a> {
             let term = &without_indices(term);
             Ok(match &term.op {
                 _ if !term.kinds.meets(subject) => Text::path("false()"),
+                Op::Test(test) if test.is_exact() => exact_condition(test, subject),
                 Op::Test(test) => test_condition(test, subject),
                 Op::Value(test) => value_condition(".", test, true),
                 Op::Not => match &term.args[0].op {
@@ -289,7 +292,7 @@ fn without_indices(term: &Term) -> Term {
 fn first_of(term: &Term) -> Option<&Term> {
     match &term.op {
         Op::Rank(Group::Siblings, predicate) if Expr::as_pick(predicate) == Some(Pick::Nth(1)) => Some(&term.args[0]),
-        Op::Test(test) if test.kinds == Kinds::ATTRIBUTE && !test.name().contains(['*', ':']) => Some(term),
+        Op::Test(test) if test.is_one_attribute() => Some(term),
         _ => None,
     }
 }
@@ -378,6 +381,16 @@ fn test_condition(test: &Test, subject: Kinds) -> Text {
     let options = kinds.into_iter().filter(|&kind| kind.within(test.kinds & subject)).map(of_kind);
     let either = |left: Text, right: Text| Text { text: format!("{} or {}", left.text, right.text), level: Level::Or };
     options.reduce(either).unwrap_or_else(|| Text::path("false()"))
+}
+
+fn exact_condition(test: &Test, subject: Kinds) -> Text {
+    let name = name_condition(test);
+    let candidates = subject & kinds_with_name(test);
+    if candidates.within(test.kinds) {
+        return name;
+    }
+    let kind = test_condition(&Test::of_kinds(test.kinds), candidates);
+    Text { text: format!("{} and {}", name.text, kind.at_least(Level::And)), level: Level::And }
 }
 
 fn is_equality(test: &ValueTest) -> bool {

@@ -119,9 +119,75 @@ impl Generator<'_> {
         }
     }
 
+    /// A function's argument: none, or a node-set.
+    fn argument(&mut self, depth: u32) -> Vec<XPath> {
+        if self.rng.bool() { Vec::new() } else { vec![self.operand(depth)] }
+    }
+
+    fn either_order(&mut self, left: XPath, comparison: &'static str, right: XPath) -> XPath {
+        if self.rng.u8(..4) == 0 { binary(right, comparison, left) } else { binary(left, comparison, right) }
+    }
+
+    fn name_test(&mut self, depth: u32) -> XPath {
+        let function = pick(self.rng, &["name", "name", "local-name", "local-name", "namespace-uri"]);
+        let function = XPath::Call(function, self.argument(depth));
+        let names = if self.rng.bool() { self.names } else { &["", "", "k", "n", "A", "m:a", "*"] };
+        let name = XPath::Text(pick(self.rng, names));
+        let comparison = pick(self.rng, &["=", "=", "=", "!="]);
+        self.either_order(function, comparison, name)
+    }
+
+    /// A roundabout spelling of a plain condition, or a near miss of one.
+    fn idiom(&mut self, depth: u32) -> XPath {
+        let inner = depth.saturating_sub(1);
+        let comparison = pick(self.rng, &COMPARISONS);
+        let converted = XPath::Call(pick(self.rng, &["string", "number", "string-length"]), self.argument(inner));
+        let truth = XPath::Call(pick(self.rng, &["true", "false"]), Vec::new());
+        let (left, right) = match self.rng.u8(..12) {
+            0..=2 => (converted, self.constant()),
+            3 => (converted, if self.rng.bool() { truth } else { self.operand(inner) }),
+            4 => (self.predicate(inner), truth),
+            5 => (XPath::Call("boolean", vec![self.predicate(inner)]), self.constant()),
+            6 => {
+                let first = XPath::Number(pick(self.rng, &[1.0, 1.0, 2.0]));
+                let length = XPath::Number(pick(self.rng, &[0.0, 1.0, 2.0]));
+                (XPath::Call("substring", vec![self.operand(inner), first, length]), self.constant())
+            }
+            7 => return XPath::Call(pick(self.rng, &["contains", "starts-with"]), vec![converted, self.constant()]),
+            8 => {
+                let counted = XPath::Call("count", vec![self.operand(inner)]);
+                let named = XPath::Call("name", self.argument(inner));
+                let operand = [converted, counted, named].into_iter().nth(self.rng.usize(..3));
+                return XPath::Call(pick(self.rng, &["not", "boolean"]), operand.into_iter().collect());
+            }
+            _ => return self.picked(inner),
+        };
+        self.either_order(left, comparison, right)
+    }
+
+    /// A node-set whose last predicate is a position.
+    fn picked(&mut self, depth: u32) -> XPath {
+        let bound = match self.rng.u8(..3) {
+            0 => XPath::Call("last", Vec::new()),
+            number => XPath::Number(number.into()),
+        };
+        let comparison = pick(self.rng, &COMPARISONS);
+        let position = XPath::Call("position", Vec::new());
+        let predicate = if self.rng.bool() { bound } else { self.either_order(position, comparison, bound) };
+        match self.nodes(depth, false) {
+            XPath::Path(start, absolute, mut steps) if self.rng.u8(..3) > 0 => {
+                steps.last_mut().unwrap().predicates.push(predicate);
+                XPath::Path(start, absolute, steps)
+            }
+            nodes => XPath::Filter(Box::new(nodes), Box::new(predicate)),
+        }
+    }
+
     fn predicate(&mut self, depth: u32) -> XPath {
         let (call, comparison, inner) = (XPath::Call, pick(self.rng, &COMPARISONS), depth.saturating_sub(1));
-        match self.rng.u8(..26) {
+        match self.rng.u8(..36) {
+            26..=29 => self.name_test(inner),
+            30..=35 => self.idiom(depth),
             0 | 1 => XPath::Number(self.rng.u8(1..3).into()),
             2 => call("last", vec![]),
             3 => binary(
@@ -219,15 +285,31 @@ impl XPath {
             XPath::Call("position", _) => Value::Number(context.1 as f64),
             XPath::Call("not", args) => Value::Boolean(!of(&args[0]).truth()),
             XPath::Call("count", args) => Value::Number(args[0].set(tree, context).len() as f64),
-            XPath::Call(name, args) => {
-                let (text, XPath::Text(part)) =
-                    (args[0].set(tree, context).first().map_or(String::new(), |&own| tree.text(own)), &args[1])
-                else {
-                    unreachable!()
-                };
-                Value::Boolean(if *name == "contains" { text.contains(part) } else { text.starts_with(part) })
-            }
+            XPath::Call("boolean", args) => Value::Boolean(of(&args[0]).truth()),
+            XPath::Call(name @ ("true" | "false"), _) => Value::Boolean(*name == "true"),
+            XPath::Call(name, args) if args.is_empty() => call(tree, name, &[Value::Nodes(vec![context.0])]),
+            XPath::Call(name, args) => call(tree, name, &args.iter().map(of).collect::<Vec<_>>()),
         }
+    }
+}
+
+/// The functions on names and strings. The trees have no namespaces.
+fn call(tree: &Tree, name: &str, args: &[Value]) -> Value {
+    let text = args[0].text(tree);
+    match (name, args) {
+        ("name" | "local-name", [Value::Nodes(nodes)]) => {
+            Value::Text(nodes.first().map_or(String::new(), |&first| tree.0[first].name.clone()))
+        }
+        ("namespace-uri", _) => Value::Text(String::new()),
+        ("string", _) => Value::Text(text),
+        ("number", _) => Value::Number(Value::Text(text).number()),
+        ("string-length", _) => Value::Number(text.chars().count() as f64),
+        ("contains", [_, part]) => Value::Boolean(text.contains(&part.text(tree))),
+        ("starts-with", [_, part]) => Value::Boolean(text.starts_with(&part.text(tree))),
+        ("substring", [_, first, length]) => {
+            Value::Text(text.chars().skip(first.number() as usize - 1).take(length.number() as usize).collect())
+        }
+        _ => unreachable!("the generator makes no other call"),
     }
 }
 
@@ -299,6 +381,15 @@ impl Value {
             Value::Boolean(truth) => *truth,
             Value::Number(number) => *number != 0.0 && !number.is_nan(),
             Value::Text(text) => !text.is_empty(),
+        }
+    }
+
+    fn text(&self, tree: &Tree) -> String {
+        match self {
+            Value::Nodes(nodes) => nodes.first().map_or(String::new(), |&first| tree.text(first)),
+            Value::Boolean(truth) => truth.to_string(),
+            Value::Number(number) => number.to_string(),
+            Value::Text(text) => text.clone(),
         }
     }
 
