@@ -63,10 +63,11 @@ pub use engine::{
     Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, declared_prefixes, query_files, validate,
 };
 pub use error::{Error, Place, Result};
+pub use optimize::{OperatorCosts, Rules};
 pub use reason::typed;
 pub use reason::{
-    Check, Equivalence, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
-    Schema, SchemaFacts,
+    Alternative, Check, Equivalence, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query,
+    RuleUse, Schema, SchemaFacts,
 };
 pub use store::IndexKind;
 pub use syntax::{Language, QueryOptions};

@@ -13,6 +13,15 @@ pub const EXPRESSION_NS: f64 = 100.0;
 /// A list gets codes for its values if their mean length is at most this.
 pub const MAX_CODED_BYTES: u64 = 100;
 
+/// More lists than this are not merged; the column of labels is scanned instead.
+pub const MAX_MERGED_LISTS: usize = 6;
+/// Climbing from one node costs as much as sweeping this many.
+pub const CLIMB: usize = 256;
+/// With more nodes than this to a container, two searches for each container beat one comparison for each node.
+pub const NODES_PER_RANGE: usize = 24;
+/// With more nodes than this to a parent, those outside the parents are dropped before a join.
+pub const FEW_TOPS: usize = 32;
+
 pub struct Plan {
     /// Numbers the nodes of one plan from 0; the root has the greatest.
     pub id: usize,
@@ -57,6 +66,10 @@ impl Subject {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Estimate {
+    /// The nodes of the subject.
+    pub population: f64,
+    /// They are one stored list, which has their parents and ends at hand.
+    pub is_one_list: bool,
     /// The share that it keeps of the nodes that it is tried on.
     pub selectivity: f64,
     /// The members, among the nodes of the subject.

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::optimize::{Effort, all_rules};
+use crate::optimize::Effort;
 use crate::{IndexSpec, Language, LoadOptions, Optimizer, Query, QueryOptions, ReadOptions, RunOptions, Schema, Store};
 
 fn books(folder: &tempfile::TempDir, copies: usize) -> Store {
@@ -49,7 +49,7 @@ fn run(
     let reads = explanation.indices.iter().filter(|_| directive[0] == "plan").map(|index| format!("\nreads {index}"));
     (
         explanation.optimized.clone() + &reads.collect::<String>(),
-        optimized.outcome.firings.iter().map(|firing| &*firing.rule.name).collect(),
+        optimized.outcome.firings.iter().map(|firing| firing.rule.name()).collect(),
     )
 }
 
@@ -88,9 +88,8 @@ fn every_rule_fires_and_has_a_near_miss() {
             std::fs::write(&file, refreshed.join("\n")).unwrap();
         }
     }
-    let (manual, wanted) =
-        (std::fs::read_to_string("docs/rules.md").unwrap(), all_rules().iter().map(|rule| &rule.name));
-    for name in wanted {
+    let (manual, wanted) = (std::fs::read_to_string("docs/rules.md").unwrap(), crate::Rules::default());
+    for name in wanted.names() {
         let cases =
             [format!("fires={name}"), format!("never={name}")].into_iter().filter(|case| !promised.contains(case));
         faults.extend(cases.map(|case| format!("no case says {case}")));

@@ -24,24 +24,24 @@ pub struct Prepared {
     planned: Mutex<(Arc<Snapshot>, Arc<Plan>)>,
 }
 
-fn plan(snapshot: &Snapshot, query: &Query) -> Result<Arc<Plan>> {
-    Ok(snapshot.observed().for_engine(query, Effort::AsPays)?.plan())
+fn plan(store: &Store, snapshot: &Snapshot, query: &Query) -> Result<Arc<Plan>> {
+    Ok(store.planning(snapshot).for_engine(query, Effort::AsPays)?.plan())
 }
 
 impl Store {
     /// Optimizes and plans a query, to run it any number of times.
     pub fn prepare(&self, query: &Query) -> Result<Prepared> {
         let (snapshot, _) = self.read()?;
-        let plan = plan(&snapshot, query)?;
+        let plan = plan(self, &snapshot, query)?;
         Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new((snapshot, plan)) })
     }
 
     /// The optimizer's e-graph for a query on this store, as [`Optimizer::e_graph_dot`](crate::Optimizer::e_graph_dot).
     pub fn e_graph_dot(&self, query: &Query) -> Result<String> {
-        self.read()?.0.observed().e_graph_dot(query)
+        self.planning(&self.read()?.0).drawn(query, Effort::AsPays)
     }
 
-    /// The rules that apply here, and the plan.
+    /// The very plan that [`Store::prepare`] makes, and how it was chosen.
     pub fn explain(&self, query: &Query) -> Result<Explanation> {
         self.explain_after(query, 0, &Cancel::default())
     }
@@ -54,7 +54,7 @@ impl Store {
 
     fn explain_after(&self, query: &Query, runs: usize, cancel: &Cancel) -> Result<Explanation> {
         let (snapshot, transaction) = self.read()?;
-        let optimized = snapshot.observed().for_engine(query, Effort::Ample)?;
+        let optimized = self.planning(&snapshot).for_explaining(query, Effort::AsPays)?;
         let plan = optimized.plan();
         let mut measures = vec![Measure::default(); plan.id + 1];
         for (round, segment) in
@@ -91,7 +91,7 @@ impl Prepared {
         self.store.memory.begin_query();
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
         if !Arc::ptr_eq(&planned.0, &snapshot) {
-            *planned = (snapshot.clone(), plan(&snapshot, &self.query)?);
+            *planned = (snapshot.clone(), plan(&self.store, &snapshot, &self.query)?);
         }
         Ok((snapshot, transaction, planned.1.clone()))
     }

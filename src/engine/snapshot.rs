@@ -119,10 +119,10 @@ impl Snapshot {
         };
         let schema = Schema::of_grammars(grammars, self.prefixes.clone());
         Optimizer {
-            schema,
             statistics: self.statistics.clone(),
             indices: self.indices.clone(),
             declared: Some(Declared(Arc::new(as_declared))),
+            ..Optimizer::new(&schema)
         }
     }
 }

@@ -7,7 +7,8 @@ use super::snapshot::Snapshot;
 use super::writer::Writer;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::reason::{Optimizer, Schema};
+use crate::optimize::{OperatorCosts, Rules};
+use crate::reason::{Optimizer, Schema, Tuning};
 use crate::store::{Database, Key, Memory, Transaction};
 
 /// Documents, their schemas and their indices, in one SQLite file. Clones share what has been read.
@@ -19,6 +20,7 @@ pub struct Store {
     latest: Arc<Mutex<Option<Arc<Snapshot>>>>,
     pub(super) memory: Arc<Memory>,
     waiting: Option<Arc<dyn Fn() + Send + Sync>>,
+    tuning: Tuning,
 }
 
 impl Store {
@@ -38,12 +40,33 @@ impl Store {
     }
 
     fn of(database: Arc<Database>) -> Store {
-        Store { database, latest: Arc::default(), memory: Arc::default(), waiting: None }
+        Store { database, latest: Arc::default(), memory: Arc::default(), waiting: None, tuning: Tuning::default() }
     }
 
     /// Has `tell` called whenever a change must wait for another writer to finish.
     pub fn on_wait(self, tell: impl Fn() + Send + Sync + 'static) -> Store {
         Store { waiting: Some(Arc::new(tell)), ..self }
+    }
+
+    /// Optimizes queries with these rules in place of the default ones. Nothing of them is kept in the file.
+    pub fn with_rules(mut self, rules: Rules) -> Store {
+        self.tuning.rules = rules;
+        self
+    }
+
+    /// Chooses plans by these costs, as for a machine on which the default ones are far off.
+    pub fn with_costs(mut self, costs: OperatorCosts) -> Store {
+        self.tuning.costs = Some(Arc::new(costs));
+        self
+    }
+
+    /// The optimizer that plans the queries which run on this state of the store.
+    pub(crate) fn planning(&self, snapshot: &Snapshot) -> Optimizer {
+        self.tuned(snapshot.observed())
+    }
+
+    fn tuned(&self, optimizer: &Optimizer) -> Optimizer {
+        Optimizer { tuning: self.tuning.clone(), ..optimizer.clone() }
     }
 
     /// The documents' schemas, widened where documents break them, and inferred where they have none.
@@ -53,7 +76,7 @@ impl Store {
 
     /// An optimizer with [`Store::schema`] and the store's statistics and indices, as they are now.
     pub fn optimizer(&self) -> Result<Optimizer> {
-        self.read().map(|(snapshot, _)| snapshot.widened().clone())
+        self.read().map(|(snapshot, _)| self.tuned(snapshot.widened()))
     }
 
     /// Removes documents by name, and gives their space back. If one is not there, none is removed.

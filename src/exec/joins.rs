@@ -7,11 +7,8 @@ use super::selection::Selection;
 use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::plan::{JOIN_NS, LOOKUP_NS};
+use crate::plan::{CLIMB, FEW_TOPS, JOIN_NS, LOOKUP_NS, NODES_PER_RANGE};
 use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
-
-/// Climbing from one node costs as much as sweeping this many.
-const CLIMB: usize = 256;
 
 /// Walking one element's attributes, in chunks that are seldom at hand, costs as much as sweeping this many.
 const WALK: usize = 512;
@@ -145,8 +142,7 @@ fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> V
     if CLIMB * nodes.len() < members.len() {
         return inside_by_sweep(view, nodes, &sets::intersect(&ancestors(view, nodes, or_self), members), or_self);
     }
-    // Where nodes are few to a member, one comparison each beats two searches for each member.
-    if nodes.len() < 24 * members.len() {
+    if nodes.len() < NODES_PER_RANGE * members.len() {
         return sets::in_parallel(nodes, 2.0 * JOIN_NS, &|part| inside_by_sweep(view, part, members, or_self));
     }
     let mut kept = Vec::with_capacity(nodes.len().min(16 * members.len()));
@@ -169,7 +165,7 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
 
 /// Of many nodes, those inside a few `tops`; else all.
 pub fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
-    if 32 * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
+    if FEW_TOPS * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
 }
 
 /// For each node of a set, what lies so many levels above it, or else its document node.

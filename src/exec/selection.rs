@@ -8,11 +8,8 @@ use smallvec::SmallVec;
 use super::sets;
 use crate::algebra::Test;
 use crate::node::{Kinds, LabelId, Labels};
-use crate::plan::{LOOKUP_NS, Subject};
+use crate::plan::{LOOKUP_NS, MAX_MERGED_LISTS, Subject};
 use crate::store::{ListId, NodeId, Nodes, View};
-
-/// More lists than this are not merged; the column of labels is scanned instead.
-const MAX_MERGED: usize = 6;
 
 pub struct Selection {
     /// By label id.
@@ -61,7 +58,7 @@ impl Selection {
 
     /// Whether listing its nodes is cheap.
     pub fn is_listed(&self) -> bool {
-        self.lists.len() <= MAX_MERGED && !self.accepted[Labels::TEXT as usize]
+        self.lists.len() <= MAX_MERGED_LISTS && !self.accepted[Labels::TEXT as usize]
     }
 
     fn only_list<'a>(&self, view: &View<'a>) -> Option<&'a Nodes> {

@@ -1,22 +1,27 @@
-//! The e-graph: which terms are known to be equal, what the facts say of each class, and extraction.
+//! The e-graph: which terms are known to be equal, and what the facts say of each class.
+//!
+//! Each e-node keeps the term that it was made from. So guards and the cost model, which speak of terms, can be
+//! asked about any member of a class.
 
-use std::fmt::Write;
+use std::ops::Range;
+use std::rc::Rc;
 
-use egg::{Analysis, CostFunction, DidMerge, EGraph, Extractor, Id, Language};
+use egg::{Analysis, DidMerge, EGraph, Id, Language};
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
-use super::Planner;
-use crate::algebra::{Args, Op, Term};
-use crate::facts::{Bounds, Facts, Types};
+use super::normalize::Normalizer;
+use super::pattern::{Bindings, Classes, Outline};
+use crate::algebra::{Op, Term};
+use crate::facts::Bounds;
 use crate::stack::deep;
 
-/// Tables start with room for so many terms.
-pub const USUAL_TERMS: usize = 48;
+pub type Graph<'r, 'a> = EGraph<Node, Knowledge<'r, 'a>>;
 
-/// `op` is a position in `TypeBounds::ops`, so that users' strings live no longer than their query.
+/// `op` is a position in `Knowledge::ops`, so that users' strings live no longer than their query.
+/// The operands of an `And` or an `Or` are sorted, so no rule needs to reorder them.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Node {
+pub struct Node {
     op: usize,
     children: SmallVec<[Id; 4]>,
 }
@@ -41,200 +46,137 @@ impl Language for Node {
     }
 }
 
-/// Gives each class its bounds. All its terms are equal, so what is known of one holds for all.
-struct TypeBounds<'f> {
-    facts: &'f Facts,
+/// What a class knows. All its terms are equal, so what is known of one holds for all.
+#[derive(Debug)]
+pub struct Class {
+    pub bounds: Rc<Bounds>,
+    /// A term for each e-node. The first is the oldest.
+    pub members: SmallVec<[Term; 2]>,
+    /// The number of that oldest e-node.
+    age: usize,
+}
+
+/// An e-node, as rules meet it.
+pub struct Member {
+    pub term: Term,
+    pub outline: Outline,
+    /// Rules speak of sets. A mere condition is matched as a part of the set that it narrows.
+    pub is_set: bool,
+}
+
+/// How a rule came to offer a term.
+pub struct Origin {
+    /// The members that it matched.
+    pub matched: SmallVec<[Term; 2]>,
+    /// Its own firing, and those that simplified its result.
+    pub firings: Range<usize>,
+}
+
+/// All that belongs to one e-graph besides its classes.
+pub struct Knowledge<'r, 'a> {
+    pub normalizer: &'r mut Normalizer<'a>,
+    /// By the ids that egg gave the e-nodes, which count from 0.
+    pub members: Vec<Member>,
+    /// Only kept for the story.
+    pub origins: FxHashMap<Term, Origin>,
+    /// The matches that looked into operands, and so may be found again.
+    pub applied: FxHashSet<(egg::Symbol, Bindings)>,
+    pub max_e_nodes: usize,
     ops: Vec<Op>,
-}
-
-impl Analysis<Node> for TypeBounds<'_> {
-    type Data = Bounds;
-
-    fn make(egraph: &mut EGraph<Node, Self>, node: &Node, _id: Id) -> Bounds {
-        let args: SmallVec<[_; 4]> = node.children.iter().map(|&child| &egraph[child].data).collect();
-        egraph.analysis.facts.bounds(&egraph.analysis.ops[node.op], &args)
-    }
-
-    /// The graph is built bottom-up, so a parent learns nothing from a merge below it that it needs.
-    fn remake(egraph: &mut EGraph<Node, Self>, _node: &Node, id: Id) -> Bounds {
-        egraph[id].data.clone()
-    }
-
-    fn merge(&mut self, known: &mut Bounds, more: Bounds) -> DidMerge {
-        known.may.intersect_with(&more.may);
-        known.entire.union_with(&more.entire);
-        DidMerge(false, false)
-    }
-}
-
-pub struct Graph<'f> {
-    egraph: EGraph<Node, TypeBounds<'f>>,
     op_numbers: FxHashMap<Op, usize>,
-    classes: FxHashMap<Term, Id>,
+    ids: FxHashMap<Term, Id>,
+    /// The term whose e-node is being added.
+    adding: Option<Term>,
 }
 
-impl<'f> Graph<'f> {
-    pub fn new(facts: &'f Facts) -> Graph<'f> {
-        Graph {
-            egraph: EGraph::new(TypeBounds { facts, ops: Vec::new() }),
-            op_numbers: FxHashMap::with_capacity_and_hasher(USUAL_TERMS / 2, Default::default()),
-            classes: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
+impl<'r, 'a> Knowledge<'r, 'a> {
+    pub fn new(normalizer: &'r mut Normalizer<'a>) -> Knowledge<'r, 'a> {
+        Knowledge {
+            normalizer,
+            members: Vec::new(),
+            origins: FxHashMap::default(),
+            applied: FxHashSet::default(),
+            max_e_nodes: 0,
+            ops: Vec::new(),
+            op_numbers: FxHashMap::default(),
+            ids: FxHashMap::default(),
+            adding: None,
         }
     }
 
-    pub fn size(&self) -> usize {
-        self.egraph.total_size()
-    }
-
-    fn node(&mut self, term: &Term) -> Node {
-        let ops = &mut self.egraph.analysis.ops;
-        let op = *self.op_numbers.entry(term.op.clone()).or_insert_with(|| {
-            ops.push(term.op.clone());
-            ops.len() - 1
-        });
-        Node { op, children: term.args.iter().map(|arg| deep(|| self.class(arg))).collect() }
-    }
-
-    fn class(&mut self, term: &Term) -> Id {
-        if let Some(&id) = self.classes.get(term) {
-            return self.egraph.find(id);
+    fn op_number(&mut self, op: &Op) -> usize {
+        if let Some(&number) = self.op_numbers.get(op) {
+            return number;
         }
-        let node = self.node(term);
-        let id = self.egraph.add(node);
-        self.classes.insert(term.clone(), id);
-        id
+        self.op_numbers.insert(op.clone(), self.ops.len());
+        self.ops.push(op.clone());
+        self.ops.len() - 1
+    }
+}
+
+impl Analysis<Node> for Knowledge<'_, '_> {
+    type Data = Class;
+
+    fn make(graph: &mut EGraph<Node, Self>, _node: &Node, id: Id) -> Class {
+        let knowledge = &mut graph.analysis;
+        let term = knowledge.adding.take().expect("only `add` makes e-nodes");
+        let is_set = term.conjuncts().iter().any(Term::is_base);
+        debug_assert_eq!(usize::from(id), knowledge.members.len());
+        knowledge.members.push(Member { term: term.clone(), outline: Outline::of(&term), is_set });
+        Class { bounds: knowledge.normalizer.judge.bounds(&term), members: smallvec![term], age: id.into() }
     }
 
-    /// One of a term's bounds. A guard's intersection is of no interest as a term, so it is not added.
-    fn bound(&mut self, term: &Term, which: fn(&Bounds) -> &Types) -> Types {
-        let first = self.class(&term.conjuncts()[0]);
-        let mut types = which(&self.egraph[first].data).clone();
-        for part in &term.conjuncts()[1..] {
-            let class = self.class(part);
-            types.intersect_with(which(&self.egraph[class].data));
+    /// An operand's class has learned something.
+    fn remake(graph: &mut EGraph<Node, Self>, node: &Node, _id: Id) -> Class {
+        let operands: SmallVec<[&Bounds; 4]> = node.children.iter().map(|&child| &*graph[child].data.bounds).collect();
+        let facts = graph.analysis.normalizer.judge.setting.facts;
+        let bounds = facts.bounds(&graph.analysis.ops[node.op], &operands);
+        Class { bounds: Rc::new(bounds), members: SmallVec::new(), age: usize::MAX }
+    }
+
+    fn merge(&mut self, class: &mut Class, mut other: Class) -> DidMerge {
+        if other.age < class.age {
+            std::mem::swap(&mut class.members, &mut other.members);
+            class.age = other.age;
         }
-        types
-    }
-
-    pub fn may(&mut self, term: &Term) -> Types {
-        self.bound(term, |bounds| &bounds.may)
-    }
-
-    pub fn entire(&mut self, term: &Term) -> Types {
-        self.bound(term, |bounds| &bounds.entire)
-    }
-
-    pub fn unite(&mut self, before: &Term, after: &Term) {
-        let (a, b) = (self.class(before), self.class(after));
-        self.egraph.union(a, b);
-    }
-
-    fn rebuild(&mut self) {
-        // egg times this for its log, and the real clock can spin for 200 ms when it is first read.
-        quanta::with_clock(&quanta::Clock::mock().0, || self.egraph.rebuild());
-    }
-
-    /// The cheapest term that can be put together from the parts of `root` and of the `rivals`: terms that have an
-    /// alternative, or are one. The graph's other terms have given way to better ones, or only served a guard.
-    pub fn extract(&mut self, root: &Term, rivals: &[Term], planner: Planner) -> Term {
-        let class = self.class(root);
-        self.rebuild();
-        let mut offers = FxHashMap::default();
-        let all = Term::raw(Op::Or, rivals.iter().chain([root]).cloned().collect());
-        for term in all.subterms().skip(1) {
-            let offer = offers.entry(self.node(term)).or_insert(Offer { term: term.clone(), is_rival: false });
-            offer.is_rival |= rivals.contains(term);
+        class.members.append(&mut other.members);
+        if class.bounds == other.bounds {
+            return DidMerge(false, false);
         }
-        let best = Extractor::new(&self.egraph, Costs { offers, planner }).find_best_cost(class);
-        best.term.unwrap_or_else(|| root.clone())
-    }
-
-    /// The classes that `chosen` can reach, with its own nodes in bold.
-    pub fn dot(&mut self, chosen: &Term, label: &dyn Fn(&Op) -> String) -> String {
-        let mut pending = vec![self.class(chosen)];
-        self.rebuild();
-        let bold: FxHashSet<Node> = chosen.subterms().map(|term| self.node(term)).collect();
-        let (mut text, mut edges, mut seen) = (
-            String::from("digraph egraph {\n  compound=true\n  node [shape=box]\n"),
-            String::new(),
-            FxHashSet::default(),
-        );
-        while let Some(class) = pending.pop().map(|id| self.egraph.find(id)) {
-            if !seen.insert(class) {
-                continue;
-            }
-            let _ = writeln!(text, "  subgraph cluster_{class} {{\n    style=dotted");
-            for (at, node) in self.egraph[class].nodes.iter().enumerate() {
-                let name = label(&self.egraph.analysis.ops[node.op])
-                    .replace('\\', "\\\\")
-                    .replace('"', "\\\"")
-                    .replace('\n', "\\n");
-                let _ = writeln!(
-                    text,
-                    "    n{class}_{at} [label=\"{name}\"{}]",
-                    if bold.contains(node) { ", penwidth=3" } else { "" }
-                );
-                for &child in &node.children {
-                    let head = if child == class { String::new() } else { format!(" [lhead=cluster_{child}]") };
-                    let _ = writeln!(edges, "  n{class}_{at} -> n{child}_0{head}");
-                }
-                pending.extend(&node.children);
-            }
-            text += "  }\n";
+        let may = &class.bounds.may & &other.bounds.may;
+        let entire = &class.bounds.entire | &other.bounds.entire;
+        let merged = Rc::new(Bounds { may, entire });
+        let learned = DidMerge(merged != class.bounds, merged != other.bounds);
+        for member in &class.members {
+            self.normalizer.judge.learn(member, &merged);
         }
-        text + &edges + "}\n"
+        class.bounds = merged;
+        learned
     }
 }
 
-/// An e-node that extraction may choose, with a term that it stands for.
-struct Offer {
-    term: Term,
-    is_rival: bool,
-}
-
-struct Costs<'a> {
-    offers: FxHashMap<Node, Offer>,
-    planner: Planner<'a>,
-}
-
-/// A term, and what it is compared by.
-#[derive(Debug, Clone)]
-struct Cost {
-    /// Only rivals need a plan. Any other term costs what its operands do, so that it follows their changes.
-    list_ns: f64,
-    term: Option<Term>,
-}
-
-impl Cost {
-    const NOT_OFFERED: Cost = Cost { list_ns: f64::INFINITY, term: None };
-}
-
-impl PartialEq for Cost {
-    fn eq(&self, other: &Cost) -> bool {
-        self.partial_cmp(other).is_some_and(std::cmp::Ordering::is_eq)
+impl Classes for Graph<'_, '_> {
+    fn forms(&self, term: &Term) -> &[Term] {
+        class_of(self, term).map_or(&[], |class| &self[class].data.members)
     }
 }
 
-impl PartialOrd for Cost {
-    fn partial_cmp(&self, other: &Cost) -> Option<std::cmp::Ordering> {
-        let size = |cost: &Cost| cost.term.as_ref().map_or(u32::MAX, |term| term.size);
-        Some(self.list_ns.total_cmp(&other.list_ns).then(size(self).cmp(&size(other))))
-    }
+pub fn class_of(graph: &Graph, term: &Term) -> Option<Id> {
+    graph.analysis.ids.get(term).map(|&id| graph.find(id))
 }
 
-impl CostFunction<Node> for Costs<'_> {
-    type Cost = Cost;
-
-    fn cost<C: FnMut(Id) -> Cost>(&mut self, node: &Node, costs: C) -> Cost {
-        let Some(offer) = self.offers.get(node) else { return Cost::NOT_OFFERED };
-        let (mut args, mut operands_ns) = (Args::new(), 0.0);
-        for operand in node.children.iter().copied().map(costs) {
-            let Some(term) = operand.term else { return Cost::NOT_OFFERED };
-            args.push(term);
-            operands_ns += operand.list_ns;
-        }
-        let term = if args == offer.term.args { offer.term.clone() } else { Term::new(offer.term.op.clone(), args) };
-        let list_ns = if offer.is_rival { self.planner.plan(&term).estimate.list_ns } else { operands_ns };
-        Cost { list_ns, term: Some(term) }
+/// Adds a term and its parts, and gives its class.
+pub fn add(graph: &mut Graph, term: &Term) -> Id {
+    if let Some(class) = class_of(graph, term) {
+        return class;
     }
+    let mut children: SmallVec<[Id; 4]> = term.args.iter().map(|arg| deep(|| add(graph, arg))).collect();
+    if matches!(term.op, Op::And | Op::Or) {
+        children.sort_unstable();
+    }
+    let op = graph.analysis.op_number(&term.op);
+    graph.analysis.adding = Some(term.clone());
+    let class = graph.add(Node { op, children });
+    graph.analysis.ids.insert(term.clone(), class);
+    class
 }

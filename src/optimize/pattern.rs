@@ -1,29 +1,32 @@
-//! The two sides of a rule: matching a term, and building one.
+//! The two sides of a rule: matching a term, and building one. One matcher serves trees and e-classes.
 
 use smallvec::SmallVec;
 
-use crate::algebra::{Axis, Op, Term};
+use crate::algebra::{Args, Axis, Op, Term};
 use crate::node::Kinds;
+use crate::syntax::Scope;
+
+pub const MAX_VARIABLES: usize = 5;
 
 #[derive(Debug, PartialEq)]
 pub enum Pattern {
     Variable(usize),
+    /// The test for a name, which means what it would in the query.
+    Name(String, Kinds),
     /// A relation on whichever axis: the rule's `~` variable.
     AnyRelation(Box<Pattern>),
-    /// In an `And` or an `Or`, a first operand that is a variable takes all that the others leave.
+    /// In an `And` or an `Or`, the first operand takes all that the others leave.
     Node(Op, Vec<Pattern>),
 }
 
-pub const MAX_VARIABLES: usize = 5;
-
-#[derive(Clone, Default)]
+/// What a rule's variables stand for.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Bindings {
     terms: [Option<Term>; MAX_VARIABLES],
     axis: Option<Axis>,
+    /// An operand matched in this other form of its e-class.
+    pub other_form: Option<Term>,
 }
-
-/// Takes one way in which a pattern matches. True ends the search.
-type Found<'a> = &'a mut dyn FnMut(&Bindings) -> bool;
 
 impl Bindings {
     pub fn with(&self, variable: usize, term: Term) -> Bindings {
@@ -39,12 +42,15 @@ impl Bindings {
 
 /// A bit for the kind of a term's operator, and one for that of each operand: a sieve for rules that costs one test.
 #[derive(Debug, Clone, Copy)]
-pub struct Outline(u64);
+pub struct Outline {
+    top: u32,
+    operands: u32,
+}
 
 impl Outline {
-    const RELATION: u64 = 1;
+    const RELATION: u32 = 1;
 
-    fn bits(op: &Op) -> u64 {
+    fn bits(op: &Op) -> u32 {
         match op {
             Op::And => 2,
             Op::Or => 4,
@@ -56,136 +62,209 @@ impl Outline {
     }
 
     pub fn of(term: &Term) -> Outline {
-        Outline(term.args.iter().fold(Self::bits(&term.op) << 32, |bits, arg| bits | Self::bits(&arg.op)))
+        let operands = term.args.iter().fold(0, |bits, arg| bits | Self::bits(&arg.op));
+        Outline { top: Self::bits(&term.op), operands }
     }
 
     pub fn has(self, wanted: Outline) -> bool {
-        self.0 & wanted.0 == wanted.0
+        self.top & wanted.top == wanted.top && self.operands & wanted.operands == wanted.operands
     }
 }
 
 impl Pattern {
-    /// What the outline of a term must have for this to match it at the top.
-    pub fn outline(&self) -> Outline {
-        let operand = |pattern: &Pattern| match pattern {
-            Pattern::Variable(_) | Pattern::Node(Op::And, _) => 0,
-            Pattern::AnyRelation(_) => Outline::RELATION,
-            Pattern::Node(op, _) => Outline::bits(op),
-        };
-        Outline(match self {
-            Pattern::Node(op, args) => args.iter().fold(Outline::bits(op) << 32, |bits, arg| bits | operand(arg)),
-            _ => operand(self) << 32,
-        })
-    }
-
-    pub fn build(&self, bindings: &Bindings) -> Term {
-        match self {
-            Pattern::Variable(variable) => bindings.terms[*variable].clone().expect("checked when the rule was loaded"),
-            Pattern::AnyRelation(operand) => {
-                Term::has(bindings.axis.expect("checked when the rule was loaded"), operand.build(bindings))
-            }
-            Pattern::Node(op, args) => Term::new(op.clone(), args.iter().map(|arg| arg.build(bindings)).collect()),
-        }
-    }
-
-    /// A quick look at the operators alone, which spares most rules a search.
-    pub fn might_match(&self, term: &Term) -> bool {
-        match self {
-            Pattern::Variable(_) => true,
-            Pattern::AnyRelation(operand) => matches!(term.op, Op::Has(_)) && operand.might_match(&term.args[0]),
-            Pattern::Node(Op::And, parts) => {
-                parts.iter().all(|part| term.conjuncts().iter().any(|own| part.might_match(own)))
-            }
-            Pattern::Node(Op::Or, parts) => {
-                matches!(term.op, Op::Or) && parts.iter().all(|part| term.args.iter().any(|own| part.might_match(own)))
-            }
-            Pattern::Node(op, args) => {
-                Outline::bits(op) == Outline::bits(&term.op)
-                    && args.iter().zip(&term.args).all(|(arg, own)| arg.might_match(own))
-            }
-        }
-    }
-
-    /// Calls `found` for each match until it returns true. Inside a pattern, a lone term counts as an `And`.
-    pub fn search(&self, term: &Term, is_top: bool, bindings: &Bindings, found: Found) -> bool {
-        match self {
-            Pattern::Variable(variable) => match &bindings.terms[*variable] {
-                Some(bound) => is_same_set(bound, term) && found(bindings),
-                _ => found(&bindings.with(*variable, term.clone())),
-            },
-            Pattern::AnyRelation(operand) => match term.op {
-                Op::Has(axis) => {
-                    operand.search(&term.args[0], false, &Bindings { axis: Some(axis), ..bindings.clone() }, found)
-                }
-                _ => false,
-            },
-            Pattern::Node(op @ (Op::And | Op::Or), parts) if term.op == *op || (*op == Op::And && !is_top) => {
-                let mut operands: SmallVec<[&Term; 8]> =
-                    if term.op == *op { term.args.iter().collect() } else { [term].into_iter().collect() };
-                // Rules drop what they match first: predicates before the path, and large before small.
-                let is_path = |operand: &Term| matches!(operand.op, Op::Has(Axis::Parent | Axis::Ancestor));
-                operands.sort_by_key(|operand| (is_path(operand), std::cmp::Reverse(operand.size)));
-                let all = if term.op == *op { &term.args[..] } else { std::slice::from_ref(term) };
-                Operands { op, rest: &parts[0], all, by_size: &operands }.search(
-                    &parts[1..],
-                    &mut SmallVec::new(),
-                    bindings,
-                    found,
-                )
-            }
-            Pattern::Node(op, args) => match (&args[..], &term.args[..]) {
-                _ if *op != term.op => false,
-                ([arg], [own]) => arg.search(own, false, bindings, found),
-                _ => args.is_empty() && found(bindings),
-            },
-        }
-    }
-
     pub fn any_element() -> Pattern {
         Pattern::Node(Term::of_kinds(Kinds::ELEMENT).op.clone(), Vec::new())
     }
-}
 
-struct Operands<'a> {
-    op: &'a Op,
-    rest: &'a Pattern,
-    all: &'a [Term],
-    by_size: &'a [&'a Term],
-}
-
-impl<'a> Operands<'a> {
-    fn search(
-        &self,
-        singles: &[Pattern],
-        taken: &mut SmallVec<[&'a Term; 2]>,
-        bindings: &Bindings,
-        found: Found,
-    ) -> bool {
-        let is_taken = |taken: &[&Term], operand: &Term| taken.iter().any(|own| std::ptr::eq(*own, operand));
-        let Some((single, others)) = singles.split_first() else {
-            let mut left = self.all.iter().filter(|operand| !is_taken(taken, operand)).cloned();
-            let rest = match self.op {
-                _ if self.all.len() == taken.len() + 1 => left.next().expect("one operand is left"),
-                Op::And => Term::and(left),
-                _ => Term::or(left),
-            };
-            return self.rest.search(&rest, false, bindings, found);
+    /// What the outline of a term must have for this to match it at the top.
+    pub fn outline(&self) -> Outline {
+        let bits = |pattern: &Pattern| match pattern {
+            Pattern::Variable(_) | Pattern::Name(..) | Pattern::Node(Op::And, _) => 0,
+            Pattern::AnyRelation(_) => Outline::RELATION,
+            Pattern::Node(op, _) => Outline::bits(op),
         };
-        self.by_size.iter().any(|&operand| {
-            if is_taken(taken, operand) || !single.might_match(operand) {
-                return false;
+        match self {
+            Pattern::Node(op, args) => {
+                Outline { top: Outline::bits(op), operands: args.iter().fold(0, |all, arg| all | bits(arg)) }
             }
-            taken.push(operand);
-            let is_done =
-                single.search(operand, false, bindings, &mut |bindings| self.search(others, taken, bindings, found));
-            taken.pop();
-            is_done
-        })
+            _ => Outline { top: bits(self), operands: 0 },
+        }
+    }
+
+    /// Whether it looks into the operand of a relation or a negation, where an e-class can gain forms that match.
+    pub fn looks_into_operands(&self) -> bool {
+        let is_variable = |pattern: &Pattern| matches!(pattern, Pattern::Variable(_));
+        match self {
+            Pattern::Variable(_) | Pattern::Name(..) => false,
+            Pattern::AnyRelation(operand) => !is_variable(operand),
+            Pattern::Node(Op::And | Op::Or, parts) => parts.iter().any(Pattern::looks_into_operands),
+            Pattern::Node(_, operands) => !operands.iter().all(is_variable),
+        }
+    }
+
+    /// `None` if it has a name whose prefix the query does not know.
+    pub fn build(&self, bindings: &Bindings, scope: &Scope) -> Option<Term> {
+        match self {
+            Pattern::Variable(variable) => bindings.terms[*variable].clone(),
+            Pattern::Name(name, kinds) => scope.test(name, *kinds, &(0..0)).ok(),
+            Pattern::AnyRelation(operand) => Some(Term::has(bindings.axis?, operand.build(bindings, scope)?)),
+            Pattern::Node(op, args) => {
+                let args = args.iter().map(|arg| arg.build(bindings, scope)).collect::<Option<Args>>()?;
+                Some(Term::new(op.clone(), args))
+            }
+        }
     }
 }
 
-fn is_same_set(a: &Term, b: &Term) -> bool {
-    a.conjuncts().len() == b.conjuncts().len()
-        && a.conjuncts().iter().all(|part| b.conjuncts().contains(part))
-        && b.conjuncts().iter().all(|part| a.conjuncts().contains(part))
+/// Takes one way in which a pattern matches. True ends the search.
+type Found<'a> = &'a mut dyn FnMut(&Bindings) -> bool;
+
+/// Knows which terms are equal.
+pub trait Classes {
+    /// The members of the term's class; none if it has no other.
+    fn forms(&self, term: &Term) -> &[Term];
+}
+
+/// Each term stands alone.
+pub struct Trees;
+
+impl Classes for Trees {
+    fn forms(&self, _: &Term) -> &[Term] {
+        &[]
+    }
+}
+
+pub struct Matcher<'a, C> {
+    pub classes: &'a C,
+    pub scope: Scope<'a>,
+}
+
+impl<C: Classes> Matcher<'_, C> {
+    /// Calls `found` for each match until it returns true.
+    pub fn search(&self, pattern: &Pattern, term: &Term, found: Found) -> bool {
+        let is_lone = matches!(pattern, Pattern::Node(Op::And, _)) && term.op != Op::And;
+        !is_lone && self.might_match(pattern, term) && self.term(pattern, term, &Bindings::default(), found)
+    }
+
+    /// A quick look at the operators alone, which spares most rules a search.
+    pub fn might_match(&self, pattern: &Pattern, term: &Term) -> bool {
+        let all_among = |parts: &[Pattern], operands: &[Term]| {
+            parts.iter().all(|part| operands.iter().any(|operand| self.might_match(part, operand)))
+        };
+        match pattern {
+            Pattern::Variable(_) => true,
+            Pattern::Name(..) => term.as_test().is_some(),
+            Pattern::AnyRelation(operand) => {
+                matches!(term.op, Op::Has(_)) && self.might_match_class(operand, &term.args[0])
+            }
+            Pattern::Node(Op::And, parts) => all_among(parts, term.conjuncts()),
+            Pattern::Node(Op::Or, parts) => matches!(term.op, Op::Or) && all_among(parts, &term.args),
+            Pattern::Node(op, operands) => {
+                Outline::bits(op) == Outline::bits(&term.op)
+                    && operands.iter().zip(&term.args).all(|(operand, arg)| self.might_match_class(operand, arg))
+            }
+        }
+    }
+
+    fn might_match_class(&self, pattern: &Pattern, term: &Term) -> bool {
+        self.might_match(pattern, term) || self.classes.forms(term).iter().any(|form| self.might_match(pattern, form))
+    }
+
+    /// Matches any form of the term's class. A variable stands for the whole class, so one form is enough for it.
+    fn class(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
+        if self.term(pattern, term, bindings, found) {
+            return true;
+        }
+        if matches!(pattern, Pattern::Variable(_)) {
+            return false;
+        }
+        let mut others =
+            self.classes.forms(term).iter().filter(|form| *form != term && self.might_match(pattern, form));
+        others.any(|form| {
+            let bindings = Bindings { other_form: Some(form.clone()), ..bindings.clone() };
+            self.term(pattern, form, &bindings, found)
+        })
+    }
+
+    /// Inside a pattern, a lone term counts as an `And`.
+    fn term(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
+        match pattern {
+            Pattern::Variable(variable) => match &bindings.terms[*variable] {
+                Some(bound) => self.are_equal(bound, term) && found(bindings),
+                None => found(&bindings.with(*variable, term.clone())),
+            },
+            Pattern::Name(..) => pattern.build(bindings, &self.scope).as_ref() == Some(term) && found(bindings),
+            Pattern::AnyRelation(operand) => {
+                let Op::Has(axis) = term.op else { return false };
+                self.class(operand, &term.args[0], &Bindings { axis: Some(axis), ..bindings.clone() }, found)
+            }
+            Pattern::Node(Op::And, parts) => self.operands(&Op::And, parts, term.conjuncts(), bindings, found),
+            Pattern::Node(op, _) if *op != term.op => false,
+            Pattern::Node(Op::Or, parts) => self.operands(&Op::Or, parts, &term.args, bindings, found),
+            Pattern::Node(_, operands) => match (&operands[..], &term.args[..]) {
+                ([operand], [arg]) => self.class(operand, arg, bindings, found),
+                _ => operands.is_empty() && found(bindings),
+            },
+        }
+    }
+
+    fn are_equal(&self, first: &Term, second: &Term) -> bool {
+        let has_all = |all: &Term, wanted: &Term| wanted.conjuncts().iter().all(|part| all.conjuncts().contains(part));
+        (has_all(first, second) && has_all(second, first)) || self.classes.forms(first).contains(second)
+    }
+
+    fn operands(&self, op: &Op, parts: &[Pattern], all: &[Term], bindings: &Bindings, found: Found) -> bool {
+        // Rules drop what they match first: predicates before the path, and large before small.
+        let is_path = |operand: &Term| matches!(operand.op, Op::Has(Axis::Parent | Axis::Ancestor));
+        let mut order: SmallVec<[usize; 8]> = (0..all.len()).collect();
+        order.sort_by_key(|&at| (is_path(&all[at]), std::cmp::Reverse(all[at].size)));
+        let operands = Operands { op, rest: &parts[0], all, order: &order };
+        self.assign(&operands, &parts[1..], &mut SmallVec::new(), bindings, found)
+    }
+
+    /// Gives each of `singles` an operand that is not yet `taken`, and then the others to the first pattern.
+    fn assign(
+        &self,
+        operands: &Operands,
+        singles: &[Pattern],
+        taken: &mut SmallVec<[usize; 2]>,
+        bindings: &Bindings,
+        found: Found,
+    ) -> bool {
+        let Some((single, later)) = singles.split_first() else {
+            return self.term(operands.rest, &operands.without(taken), bindings, found);
+        };
+        for &at in operands.order {
+            let operand = &operands.all[at];
+            if taken.contains(&at) || !self.might_match(single, operand) {
+                continue;
+            }
+            taken.push(at);
+            let mut go_on = |bindings: &Bindings| self.assign(operands, later, taken, bindings, found);
+            let is_done = self.term(single, operand, bindings, &mut go_on);
+            taken.pop();
+            if is_done {
+                return true;
+            }
+        }
+        false
+    }
+}
+
+/// Those of an `And` or an `Or` that is being matched.
+struct Operands<'a> {
+    op: &'a Op,
+    /// The pattern for those that are left over.
+    rest: &'a Pattern,
+    all: &'a [Term],
+    /// Positions in `all`, in the order in which they are tried.
+    order: &'a [usize],
+}
+
+impl Operands<'_> {
+    fn without(&self, taken: &[usize]) -> Term {
+        let positions = (0..self.all.len()).filter(|at| !taken.contains(at));
+        let mut left: Args = positions.map(|at| self.all[at].clone()).collect();
+        if left.len() == 1 { left.swap_remove(0) } else { Term::new(self.op.clone(), left) }
+    }
 }

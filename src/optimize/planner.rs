@@ -1,49 +1,71 @@
-//! The cost model. It estimates each operator, orders conditions, and folds wildcard steps into their neighbours.
-//! Its constants are nanoseconds for each node, as `benches/kernels.rs` measures them.
+//! Makes a plan of one term: it orders the conditions, folds wildcard steps into their neighbours, and puts an
+//! estimate on each operator.
 
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
-use super::statistics::{Population, Statistics};
-use crate::algebra::{Axis, Op, Term, Test, ValueTest};
+use super::cost_model::{CostModel, Population};
+use super::costs::OperatorCosts;
+use super::extract::{Cost, Ranker};
+use super::statistics::{Estimator, Statistics};
+use crate::algebra::{Axis, Op, Term, Test};
 use crate::node::Kinds;
-use crate::plan::{EXPRESSION_NS, Estimate, JOIN_NS, LOOKUP_NS, MAX_CODED_BYTES, Plan, Subject};
+use crate::plan::{Estimate, Plan, Subject};
 use crate::stack::deep;
 
-const OPERATOR_NS: f64 = 200.0;
-/// To take a node from a list that is ready, and to find it in the column of labels.
-const LIST_NS: f64 = 0.05;
-const LABEL_NS: f64 = 1.0;
-/// To test a value that is read from its heap, and one of a whole list whose values have codes.
-const VALUE_NS: f64 = 10.0;
-const CODED_VALUE_NS: f64 = 1.5;
-/// To step from a node to a neighbour, in columns that are seldom in the processor's cache.
-const PROBE_NS: f64 = 30.0;
-const SEARCH_BYTE_NS: f64 = 0.05;
-const REGEX_BYTE_NS: f64 = 1.0;
-const INDEX_VALUE_NS: f64 = 12.0;
 /// A term of this size that stands in two places is evaluated once; smaller ones may be probed in each.
 const SHARED_SIZE: u32 = 16;
-/// Longer values than this are mostly not kept in an index.
-const INDEXED_BYTES: f64 = 150.0;
+/// Ordering conditions takes time by the square of their number, so more than this stay as they are written.
+const MAX_ORDERED: usize = 64;
+/// Added to the share that a condition discards, so that one which keeps everything still has a rank.
+const LEAST_DISCARDED: f64 = 0.01;
+/// Where an index's size is not known: how many of its nodes have one value.
+const GUESSED_REPEATS: f64 = 10.0;
 
 pub struct Planner<'a> {
     statistics: &'a Statistics,
+    estimator: Estimator<'a>,
+    model: CostModel<'a>,
     /// If false, conditions stay in their written order, and every operand is evaluated whole.
     arranges: bool,
     plans: FxHashMap<(Term, Subject), Arc<Plan>>,
+    populations: FxHashMap<Subject, Population>,
+    /// For a member of an e-class, the member whose rows stand for all of them.
+    oldest: FxHashMap<Term, Term>,
     shared: FxHashSet<Term>,
 }
 
 impl<'a> Planner<'a> {
+    /// A planner for our own engine.
     pub fn new(statistics: &'a Statistics, arranges: bool) -> Planner<'a> {
-        let (plans, shared) = Default::default();
-        Planner { statistics, arranges, plans, shared }
+        Planner::with_costs(statistics, &OperatorCosts::OURS, arranges)
     }
 
-    /// The plan to run.
-    pub fn finish(mut self, term: &Term) -> Arc<Plan> {
+    pub fn with_costs(statistics: &'a Statistics, costs: &'a OperatorCosts, arranges: bool) -> Planner<'a> {
+        let model = CostModel {
+            costs,
+            all_nodes: statistics.total(),
+            documents: statistics.documents(),
+            segments: statistics.segments().max(1) as f64,
+        };
+        Planner {
+            statistics,
+            estimator: Estimator::new(statistics),
+            model,
+            arranges,
+            plans: FxHashMap::default(),
+            populations: FxHashMap::default(),
+            oldest: FxHashMap::default(),
+            shared: FxHashSet::default(),
+        }
+    }
+
+    /// The plan to run. Its nodes are numbered from 0.
+    pub fn finish(&mut self, term: &Term) -> Arc<Plan> {
+        self.plans.clear();
+        self.shared.clear();
         if term.size > 2 * SHARED_SIZE {
             let mut seen = FxHashSet::default();
             let large = term.subterms().flat_map(|parent| &parent.args).filter(|arg| arg.size >= SHARED_SIZE);
@@ -60,14 +82,26 @@ impl<'a> Planner<'a> {
     /// What a term is evaluated among, if only the nodes of `context` matter.
     fn subject(&self, term: &Term, context: &Subject, shared: bool) -> Subject {
         let test = match term.own_test() {
-            Some(own) => own.clone(),
+            Some(test) => test.clone(),
             None if shared || term.is_base() => Test::of_kinds(term.kinds),
             None => return context.clone(),
         };
         // These list their members by means of their own, whatever the context.
         let is_whole = shared || (term.is_base() && term.as_test().is_none());
         let parent = term.parent_test().or(context.parent.as_ref().filter(|_| !is_whole));
-        Subject { parent: parent.filter(|_| self.arranges && test.local.is_some()).cloned(), test }
+        let has_list = self.arranges && self.model.costs.lists_by_parent && test.local.is_some();
+        Subject { parent: parent.filter(|_| has_list).cloned(), test }
+    }
+
+    fn population(&mut self, subject: &Subject) -> Population {
+        if let Some(&known) = self.populations.get(subject) {
+            return known;
+        }
+        // Text nodes have no list.
+        let lists = if subject.test.kinds.meets(Kinds::TEXT) { usize::MAX } else { self.estimator.lists(subject) };
+        let population = Population { nodes: self.estimator.nodes(subject), lists };
+        self.populations.insert(subject.clone(), population);
+        population
     }
 
     /// The plan of a term, for the nodes of `context`.
@@ -78,8 +112,7 @@ impl<'a> Planner<'a> {
             return plan.clone();
         }
         let subject = &key.1;
-        let (op, between, operands) =
-            if self.arranges { without_wildcards(term) } else { (term.op.clone(), 0, &term.args[..]) };
+        let Folded { op, between, operands } = if self.arranges { Folded::new(term) } else { Folded::not(term) };
         let mut operand = |arg: &Term| match op {
             Op::And | Op::Not => self.among(arg, subject),
             Op::Or if !term.is_base() => self.among(arg, subject),
@@ -90,278 +123,230 @@ impl<'a> Planner<'a> {
             }
             _ => self.plan(arg),
         };
-        let mut args: Vec<_> = operands.iter().map(|arg| deep(|| operand(arg))).collect();
-        let population = self.statistics.of(subject);
-        let mut estimate = if op == Op::And {
-            self.intersection(&mut args, subject, &population)
-        } else {
-            self.estimate(&op, between, &args, subject, &population)
-        };
-        if !self.arranges {
-            (estimate.probe_ns, estimate.list_ns) = (f64::MAX, 0.0);
+        let args = operands.iter().map(|arg| deep(|| operand(arg))).collect();
+        let population = self.population(subject);
+        let estimate = self.sizes(term, subject, population);
+        let id = self.plans.len();
+        let mut plan = Plan { id, term: term.clone(), op, args, between, subject: subject.clone(), shared, estimate };
+        if self.arranges {
+            self.add_costs(&mut plan, population);
         }
-        let plan = Arc::new(Plan {
-            id: self.plans.len(),
-            term: term.clone(),
-            op,
-            args,
-            between,
-            subject: subject.clone(),
-            shared,
-            estimate,
-        });
+        let plan = Arc::new(plan);
         self.plans.insert(key, plan.clone());
         plan
     }
 
-    /// What it costs to try a part on so many nodes: by probing, or by evaluating its operand whole.
-    fn trying(part: &Plan, nodes: f64) -> f64 {
-        OPERATOR_NS
-            + match &part.op {
-                Op::Has(axis) => {
-                    let operand = &part.args[0].estimate;
-                    let scan = operand.list_ns
-                        + Self::climbing(part, nodes)
-                        + JOIN_NS
-                            * (operand.rows.min(8.0 * nodes)
-                                + nodes.min(8.0 * operand.rows + nodes * part.estimate.selectivity));
-                    if axis.can_probe() { scan.min(nodes * part.estimate.probe_ns) } else { scan }
-                }
-                Op::And | Op::Or | Op::Not if part.args.iter().all(|arg| arg.term.size < 64) => {
-                    part.args.iter().map(|arg| Self::trying(arg, nodes)).sum::<f64>() + nodes * LABEL_NS
-                }
-                Op::Read(..) | Op::Rank(..) | Op::Select(_) => {
-                    part.estimate.list_ns + JOIN_NS * nodes.min(part.estimate.rows)
-                }
-                Op::Value(_) => part.estimate.list_ns.min(nodes * part.estimate.probe_ns),
-                _ => nodes * part.estimate.probe_ns + part.args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>(),
+    /// An estimate without costs. That tells the executor never to probe.
+    fn sizes(&mut self, term: &Term, subject: &Subject, population: Population) -> Estimate {
+        let counted = match &term.op {
+            Op::Read(index, None) => self.statistics.indices.get(&index.id).map(|&(nodes, _)| nodes),
+            _ => subject.implies(term).then_some(population.nodes),
+        };
+        let rows = counted.unwrap_or_else(|| self.estimator.rows(self.oldest.get(term).unwrap_or(term), subject));
+        Estimate {
+            population: population.nodes,
+            is_one_list: population.lists == 1,
+            selectivity: (rows / population.nodes.max(1.0)).min(1.0),
+            rows,
+            list_ns: 0.0,
+            probe_ns: f64::MAX,
+        }
+    }
+
+    fn add_costs(&mut self, plan: &mut Plan, population: Population) {
+        let cost = match plan.op {
+            Op::And => self.intersection(plan, population),
+            Op::Has(axis) => self.relation(plan, axis, population),
+            Op::Empty | Op::Read(..) | Op::Rank(..) | Op::Select(_) | Op::Scalar(_) | Op::Path => self.source(plan),
+            _ => self.condition(plan, population),
+        };
+        plan.estimate.list_ns = cost.list_ns;
+        plan.estimate.probe_ns = cost.probe_ns;
+    }
+
+    /// A set that lists its members by means of its own. To try it on a node is to look that up in the list.
+    fn source(&mut self, plan: &Plan) -> Cost {
+        let costs = self.model.costs;
+        let rows = plan.estimate.rows;
+        let first_rows = plan.args.first().map_or(self.model.documents, |first| first.estimate.rows);
+        let own_ns = match &plan.op {
+            Op::Empty => 0.0,
+            Op::Read(_, None) => rows * costs.index_ns,
+            Op::Read(index, Some(test)) => {
+                let nodes = plan.estimate.population;
+                let sizes = self.statistics.indices.get(&index.id).copied();
+                let (held, distinct) = sizes.unwrap_or((nodes, nodes / GUESSED_REPEATS));
+                self.model.look_up(test, rows, held, distinct, self.estimator.mean_bytes(&plan.subject))
             }
+            Op::Rank(_, predicate) if predicate.as_pick().is_some() => 2.0 * costs.join_ns * first_rows,
+            _ => costs.expression_ns * first_rows,
+        };
+        let operands_ns: f64 = plan.args.iter().map(|arg| arg.estimate.list_ns).sum();
+        let list_ns = self.model.start() + operands_ns + own_ns;
+        Cost { list_ns, probe_ns: costs.join_ns + list_ns / plan.estimate.population.max(1.0) }
     }
 
-    /// What the wildcard steps of a relation cost, with so many nodes on its near side.
-    fn climbing(part: &Plan, nodes: f64) -> f64 {
-        let is_upward = matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor));
-        LOOKUP_NS * f64::from(part.between) * if is_upward { nodes } else { part.args[0].estimate.rows }
+    /// A set that is listed by trying it on all nodes of its subject, or by merging its branches.
+    fn condition(&mut self, plan: &mut Plan, population: Population) -> Cost {
+        let model = self.model;
+        let costs = model.costs;
+        let listing_ns = model.listing(population);
+        let probes_ns: f64 = plan.args.iter().map(|arg| arg.estimate.probe_ns).sum();
+        plan.estimate.probe_ns = match &plan.op {
+            Op::Test(_) => return Cost { list_ns: listing_ns, probe_ns: costs.lookup_ns },
+            Op::Value(test) => {
+                let bytes = self.estimator.mean_bytes(&plan.subject);
+                let list_ns = listing_ns + model.all_values(test, population, bytes);
+                return Cost { list_ns, probe_ns: model.value(test, bytes) };
+            }
+            Op::Or if plan.term.is_base() => {
+                let branches_ns: f64 = plan.args.iter().map(|arg| arg.estimate.list_ns).sum();
+                let merged: f64 = plan.args.iter().map(|arg| arg.estimate.rows).sum();
+                return Cost { list_ns: model.start() + branches_ns + costs.merge_ns * merged, probe_ns: probes_ns };
+            }
+            Op::Or | Op::Not => probes_ns + costs.join_ns,
+            Op::Count { .. } => 2.0 * costs.lookup_ns,
+            Op::Join(_) => 4.0 * costs.value_ns,
+            _ => costs.expression_ns,
+        };
+        Cost { list_ns: listing_ns + model.trying(plan, population.nodes), probe_ns: plan.estimate.probe_ns }
     }
 
-    fn listing(&self, test: &Test, population: &Population) -> f64 {
-        OPERATOR_NS + if test.is_narrow() { population.nodes * LIST_NS } else { self.statistics.total() * LABEL_NS }
+    fn relation(&mut self, plan: &Plan, axis: Axis, population: Population) -> Cost {
+        let model = self.model;
+        let operand = &plan.args[0];
+        let neighbours = match axis {
+            Axis::Parent => 1.0,
+            // One bound for each document answers all probes.
+            Axis::Following | Axis::Preceding => 0.0,
+            _ if axis.can_probe() => self.estimator.neighbours(&plan.subject, axis, &operand.subject).max(1.0),
+            _ => operand.estimate.list_ns / population.nodes.max(1.0) / operand.estimate.probe_ns.max(1.0),
+        };
+        let any_node = Subject::from(Test::of_kinds(Kinds::ANY));
+        let way_back = if axis == Axis::Parent && plan.between == 0 { Axis::Child } else { Axis::Descendant };
+        let visited = || self.estimator.neighbours(&operand.subject, way_back, &any_node);
+        Cost {
+            list_ns: model.reaching(plan, axis, population, visited),
+            probe_ns: model.probing(&operand.estimate, neighbours),
+        }
     }
 
     /// Puts first the part to start from, and then always the part that discards most for its cost.
-    fn intersection(&self, parts: &mut [Arc<Plan>], subject: &Subject, population: &Population) -> Estimate {
-        let (test, is_implied) = (&subject.test, |part: &Plan| subject.implies(&part.term));
-        let start = parts
-            .iter()
-            .enumerate()
-            .filter(|(_, part)| part.term.is_base() && (part.term.as_test().is_none() || is_implied(part)));
-        let start = start.min_by(|(_, a), (_, b)| {
-            (is_implied(a), a.estimate.rows)
-                .partial_cmp(&(is_implied(b), b.estimate.rows))
-                .unwrap_or(std::cmp::Ordering::Equal)
-        });
-        let start = start.map(|(at, _)| at).inspect(|&at| parts[..=at].rotate_right(1)).is_some();
-        let (mut rows, mut list_ns) = if start {
-            (parts[0].estimate.rows.min(population.nodes), parts[0].estimate.list_ns)
-        } else {
-            (population.nodes, self.listing(test, population))
-        };
-        let (mut probe_ns, mut reaching) = (LABEL_NS, rows / population.nodes.max(1.0));
-        probe_ns += if start && !is_implied(&parts[0]) { parts[0].estimate.probe_ns } else { 0.0 };
-        for at in usize::from(start)..parts.len() {
-            if self.arranges && parts.len() < 64 {
-                let rank = |part: &Plan| {
-                    if is_implied(part) { 0.0 } else { Self::trying(part, rows) / (1.01 - part.estimate.selectivity) }
-                };
-                let best = (at..parts.len()).min_by(|&a, &b| rank(&parts[a]).total_cmp(&rank(&parts[b]))).unwrap_or(at);
-                parts[at..=best].rotate_right(1);
+    fn intersection(&mut self, plan: &mut Plan, population: Population) -> Cost {
+        let model = self.model;
+        let mut parts = std::mem::take(&mut plan.args);
+        let subject = &plan.subject;
+        // What the subject implies is never tried, and the executor starts from a source only if that comes first.
+        parts.sort_by_key(|part| !subject.implies(&part.term));
+        let implied = parts.iter().take_while(|part| subject.implies(&part.term)).count();
+        let mut rows = population.nodes;
+        let mut list_ns = model.listing(population);
+        let mut probe_ns = model.costs.lookup_ns;
+        let mut applied: SmallVec<[Term; 4]> = SmallVec::new();
+        let mut next = implied;
+        let is_source = |part: &Plan| part.term.is_base() && part.term.as_test().is_none();
+        let sources = (implied..parts.len()).filter(|&at| is_source(&parts[at]));
+        if let Some(at) = sources.min_by(|&a, &b| parts[a].estimate.rows.total_cmp(&parts[b].estimate.rows)) {
+            parts[..=at].rotate_right(1);
+            let source = &parts[0];
+            list_ns = source.estimate.list_ns;
+            if source.subject != *subject {
+                list_ns += model.intersection(source.estimate.rows, population.nodes);
+            }
+            probe_ns += source.estimate.probe_ns;
+            applied.push(source.term.clone());
+            rows = self.rows_after(&applied, &parts[0], plan, rows);
+            next += 1;
+        }
+        for at in next..parts.len() {
+            let is_first = applied.is_empty();
+            let cost_of = |part: &Plan| match part.op {
+                // The first condition can lead to its nodes from its operand, with no list of the subject.
+                Op::Has(_) if is_first && !part.shared => {
+                    let by_probes = if population.is_listed() { model.trying(part, rows) } else { f64::INFINITY };
+                    by_probes.min(part.estimate.list_ns - list_ns)
+                }
+                _ => model.trying_on_others(plan, part, rows),
+            };
+            if parts.len() <= MAX_ORDERED && at + 1 < parts.len() {
+                let rank = |part: &Plan| cost_of(part) / (1.0 - kept_share(part, plan) + LEAST_DISCARDED);
+                let best = (at..parts.len()).min_by(|&a, &b| rank(&parts[a]).total_cmp(&rank(&parts[b])));
+                parts[at..=best.unwrap_or(at)].rotate_right(1);
             }
             let part = &parts[at];
-            if is_implied(part) {
-                continue;
-            }
-            list_ns += Self::trying(part, rows);
-            // A first condition that leads to its nodes spares the list of a wildcard.
-            if at == usize::from(start)
-                && test.local.is_none()
-                && (!start || is_implied(&parts[0]))
-                && matches!(part.op, Op::Has(axis) if axis.can_probe())
-            {
-                list_ns = part.args[0].estimate.list_ns
-                    + LOOKUP_NS * (part.args[0].estimate.rows + rows * part.estimate.selectivity)
-                    + Self::climbing(part, rows);
-            }
-            let selectivity = if part.subject == *subject {
-                part.estimate.selectivity
-            } else {
-                (part.estimate.rows / population.nodes.max(1.0)).min(1.0)
-            };
-            probe_ns += reaching * part.estimate.probe_ns;
-            (rows, reaching) = (rows * selectivity, reaching * selectivity);
-        }
-        Estimate { selectivity: rows / population.nodes.max(1.0), rows, list_ns, probe_ns }
-    }
-
-    fn estimate(
-        &self,
-        op: &Op,
-        between: u32,
-        args: &[Arc<Plan>],
-        subject: &Subject,
-        population: &Population,
-    ) -> Estimate {
-        let (nodes, operands_ns) = (population.nodes, args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>());
-        let listing_ns = self.listing(&subject.test, population);
-        let condition = |selectivity: f64, probe_ns: f64, fixed_ns: f64| Estimate {
-            selectivity,
-            rows: nodes * selectivity,
-            list_ns: listing_ns + fixed_ns + nodes * probe_ns,
-            probe_ns,
-        };
-        let set = |rows: f64, list_ns: f64| Estimate {
-            selectivity: (rows / nodes.max(1.0)).min(1.0),
-            rows,
-            list_ns: OPERATOR_NS + list_ns,
-            probe_ns: JOIN_NS,
-        };
-        let probes_ns = args.iter().map(|arg| arg.estimate.probe_ns).sum::<f64>();
-        match op {
-            Op::Empty => set(0.0, 0.0),
-            Op::Test(_) => Estimate { selectivity: 1.0, rows: nodes, list_ns: listing_ns, probe_ns: LABEL_NS },
-            Op::Value(test) => {
-                let uncoded = condition(value_selectivity(test), value_ns(test, population.bytes), 0.0);
-                let is_coded = subject.test.is_narrow()
-                    && population.bytes <= MAX_CODED_BYTES as f64
-                    && !matches!(test, ValueTest::Matches(_));
-                if is_coded { Estimate { list_ns: listing_ns + nodes * CODED_VALUE_NS, ..uncoded } } else { uncoded }
-            }
-            Op::Not if args[0].subject == *subject => {
-                condition(1.0 - args[0].estimate.selectivity, probes_ns + LABEL_NS, 0.0)
-            }
-            Op::Not => condition(1.0 - (args[0].estimate.rows / nodes.max(1.0)).min(0.9), probes_ns + LABEL_NS, 0.0),
-            Op::Or
-                if args
-                    .iter()
-                    .all(|arg| arg.subject == *subject && !arg.term.conjuncts().iter().any(Term::is_base)) =>
-            {
-                condition(1.0 - args.iter().map(|arg| 1.0 - arg.estimate.selectivity).product::<f64>(), probes_ns, 0.0)
-            }
-            Op::Or => {
-                let rows = args.iter().map(|arg| arg.estimate.rows).sum::<f64>().min(nodes);
-                Estimate { probe_ns: probes_ns, ..set(rows, operands_ns + JOIN_NS * rows) }
-            }
-            Op::Has(axis) => {
-                let (selectivity, neighbours) = self.relation(*axis, between, population, &args[0]);
-                let probe_ns = neighbours * (args[0].estimate.probe_ns + PROBE_NS) + PROBE_NS;
-                Estimate { probe_ns, ..condition(selectivity, JOIN_NS, operands_ns) }
-            }
-            Op::Count { .. } => condition(0.3, 2.0 * LOOKUP_NS, operands_ns),
-            Op::Join(_) => condition(0.1, 4.0 * VALUE_NS, operands_ns),
-            Op::Filter(_) => condition(0.3, EXPRESSION_NS, operands_ns),
-            Op::Rank(_, predicate) => {
-                let each_ns = if predicate.as_pick().is_some() { 2.0 * JOIN_NS } else { EXPRESSION_NS };
-                set(0.4 * args[0].estimate.rows, operands_ns + each_ns * args[0].estimate.rows)
-            }
-            Op::Select(_) | Op::Scalar(_) | Op::Path | Op::And => {
-                let rows = args.first().map_or(1.0, |first| first.estimate.rows);
-                set(rows.min(nodes), operands_ns + EXPRESSION_NS * rows)
-            }
-            Op::Read(index, test) => {
-                let (held, distinct) =
-                    self.statistics.indices.get(&index.id).copied().unwrap_or((nodes / 4.0, nodes / 40.0));
-                match test {
-                    None => set(held, held * LIST_NS),
-                    Some(ValueTest::Equals(_)) => set(held / distinct.max(1.0), held / distinct.max(1.0) * LABEL_NS),
-                    Some(test) => {
-                        let rows = held * value_selectivity(test);
-                        let tried = if matches!(test, ValueTest::StartsWith(_)) {
-                            distinct * value_selectivity(test)
-                        } else {
-                            distinct
-                        };
-                        let long = if population.bytes > INDEXED_BYTES { held } else { 0.0 };
-                        set(rows, (tried + long) * (INDEX_VALUE_NS + value_ns(test, population.bytes)) + rows * JOIN_NS)
-                    }
-                }
+            list_ns += cost_of(part);
+            probe_ns += rows / population.nodes.max(1.0) * part.estimate.probe_ns;
+            applied.push(part.term.clone());
+            if at + 1 < parts.len() {
+                rows = self.rows_after(&applied, part, plan, rows);
             }
         }
+        plan.args = parts;
+        Cost { list_ns, probe_ns }
     }
 
-    /// The share of `subject` that has a member of the operand on the axis, and how many nodes a probe meets.
-    fn relation(&self, axis: Axis, between: u32, subject: &Population, operand: &Plan) -> (f64, f64) {
-        let statistics = self.statistics;
-        let others = match axis {
-            Axis::Child if between == 0 => statistics.of(&operand.subject),
-            _ => statistics.of(&operand.subject.test.clone().into()),
+    /// How many nodes of an intersection's subject are left after the parts `applied`, the last of which is `part`.
+    fn rows_after(&mut self, applied: &[Term], part: &Plan, whole: &Plan, rows_before: f64) -> f64 {
+        let rows = if applied.len() > MAX_ORDERED || (applied.len() == 1 && part.subject == whole.subject) {
+            rows_before * kept_share(part, whole)
+        } else {
+            let parts: SmallVec<[&Term; 4]> = applied.iter().collect();
+            self.estimator.rows_of_all(&parts, &whole.subject)
         };
-        let (subjects, members) = (subject.nodes.max(1.0), (operand.estimate.rows / others.nodes.max(1.0)).min(1.0));
-        let some_of = |each: f64| 1.0 - (1.0 - members).powf(each);
-        let (selectivity, neighbours) = match axis {
-            Axis::Parent if between == 0 => {
-                (statistics.children(subject, &others).map_or(0.5, |(children, _)| children / subjects) * members, 1.0)
-            }
-            Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf => {
-                let depth_share = if between > 0 && axis == Axis::Parent { 0.2 } else { 1.0 };
-                (
-                    statistics.descendants(subject, &others).map_or(0.5, |inside| inside / subjects)
-                        * members
-                        * depth_share,
-                    3.0,
-                )
-            }
-            Axis::Child if between == 0 => {
-                let subjects = subject.anywhere.max(1.0);
-                let (children, parents) = statistics.children(&others, subject).unwrap_or((subjects, subjects / 2.0));
-                (parents / subjects * some_of(children / parents.max(1.0)), (children / subjects).max(1.0))
-            }
-            Axis::Child | Axis::Descendant | Axis::DescendantOrSelf => {
-                let each =
-                    statistics.descendants(&others, subject).map_or(1.0, |inside| inside / subject.anywhere.max(1.0));
-                ((1.0 - (-each * members).exp()).max(each.min(1.0) * members), each.max(1.0))
-            }
-            Axis::FollowingSibling | Axis::PrecedingSibling | Axis::Target | Axis::Referrer => {
-                (0.7 * members.sqrt(), subjects)
-            }
-            // One bound for each document answers all probes.
-            Axis::Following | Axis::Preceding => (operand.estimate.rows / (operand.estimate.rows + 1.0), 0.0),
-            Axis::SameDocument => (operand.estimate.rows / (operand.estimate.rows + 1.0), subjects),
-        };
-        (selectivity.clamp(0.0, 1.0), neighbours)
+        rows.max(whole.estimate.rows)
     }
 }
 
-/// Folds `* / * / …` in one direction into a single relation, with the number of wildcards between its ends.
-fn without_wildcards(term: &Term) -> (Op, u32, &[Term]) {
-    let Op::Has(mut axis) = term.op else { return (term.op.clone(), 0, &term.args) };
-    let (mut between, mut operand) = (0, &term.args[..]);
-    while let [wildcard, next] = operand[0].conjuncts()
-        && wildcard.as_test() == Some(&Test::of_kinds(Kinds::ELEMENT))
-        && let Op::Has(onward) = next.op
-    {
-        axis = match (axis, onward) {
-            (Axis::Parent | Axis::Child | Axis::FollowingSibling | Axis::PrecedingSibling, _) if axis == onward => axis,
-            (Axis::Parent | Axis::Ancestor, Axis::Parent | Axis::Ancestor) => Axis::Ancestor,
-            (Axis::Child | Axis::Descendant, Axis::Child | Axis::Descendant) => Axis::Descendant,
-            _ => break,
-        };
-        (between, operand) = (between + 1, &next.args);
-    }
-    (Op::Has(axis), between, operand)
+/// The share of an intersection's subject that one of its parts keeps.
+fn kept_share(part: &Plan, whole: &Plan) -> f64 {
+    (part.estimate.rows / whole.estimate.population.max(1.0)).min(1.0)
 }
 
-fn value_selectivity(test: &ValueTest) -> f64 {
-    match test {
-        ValueTest::Equals(_) | ValueTest::Compare(crate::algebra::Comparison::Equal, _) => 0.02,
-        ValueTest::Compare(..) => 0.2,
-        _ => 0.05,
+impl Ranker for Planner<'_> {
+    fn cost(&mut self, term: &Term, oldest: &Term) -> Cost {
+        if term != oldest {
+            let oldest = self.oldest.get(oldest).unwrap_or(oldest).clone();
+            self.oldest.insert(term.clone(), oldest);
+        }
+        let estimate = self.plan(term).estimate;
+        Cost { list_ns: estimate.list_ns, probe_ns: estimate.probe_ns }
     }
 }
 
-fn value_ns(test: &ValueTest, bytes: f64) -> f64 {
-    match test {
-        ValueTest::Compare(..) => 2.0 * VALUE_NS,
-        ValueTest::Contains(_) => VALUE_NS + SEARCH_BYTE_NS * bytes,
-        ValueTest::Matches(_) => 4.0 * VALUE_NS + REGEX_BYTE_NS * bytes,
-        _ => VALUE_NS,
+/// An operator with the steps `* / * / …` in one direction folded into it.
+struct Folded<'t> {
+    op: Op,
+    /// The number of wildcards between the ends of the relation.
+    between: u32,
+    operands: &'t [Term],
+}
+
+impl Folded<'_> {
+    fn not(term: &Term) -> Folded<'_> {
+        Folded { op: term.op.clone(), between: 0, operands: &term.args }
+    }
+
+    fn new(term: &Term) -> Folded<'_> {
+        let mut folded = Folded::not(term);
+        while let Op::Has(axis) = folded.op
+            && let [wildcard, next] = folded.operands[0].conjuncts()
+            && wildcard.as_test() == Some(&Test::of_kinds(Kinds::ELEMENT))
+            && let Op::Has(onward) = next.op
+            && let Some(both) = joint_axis(axis, onward)
+        {
+            folded = Folded { op: Op::Has(both), between: folded.between + 1, operands: &next.args };
+        }
+        folded
+    }
+}
+
+fn joint_axis(first: Axis, second: Axis) -> Option<Axis> {
+    match (first, second) {
+        (Axis::Parent | Axis::Child | Axis::FollowingSibling | Axis::PrecedingSibling, _) if first == second => {
+            Some(first)
+        }
+        (Axis::Parent | Axis::Ancestor, Axis::Parent | Axis::Ancestor) => Some(Axis::Ancestor),
+        (Axis::Child | Axis::Descendant, Axis::Child | Axis::Descendant) => Some(Axis::Descendant),
+        _ => None,
     }
 }

@@ -1,164 +1,109 @@
-//! Loads the rule files, which are compiled into the program.
+//! A set of rules: those in `rules/`, which are compiled into the program, and a caller's own.
 
-use std::sync::LazyLock;
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
 
-use super::guards::{self, Guard};
-use super::pattern::{MAX_VARIABLES, Outline, Pattern};
-use crate::algebra::Op;
+use super::rule::{Rule, Tag};
 use crate::error::{Error, Place, Result};
-use crate::syntax::Fault;
-use crate::syntax::pat::{self, Call, Form, Operator, Pat, RuleText};
+use crate::syntax::{Fault, pat};
 
 /// In the order in which their rules are tried: cheap guards first.
-const FILES: [(&str, &str); 7] = [
+const FILES: [(&str, &str); 10] = [
     ("rules/empty.rules", include_str!("../../rules/empty.rules")),
     ("rules/containment.rules", include_str!("../../rules/containment.rules")),
     ("rules/sets.rules", include_str!("../../rules/sets.rules")),
     ("rules/steps.rules", include_str!("../../rules/steps.rules")),
     ("rules/conditions.rules", include_str!("../../rules/conditions.rules")),
     ("rules/indices.rules", include_str!("../../rules/indices.rules")),
+    ("rules/routes.rules", include_str!("../../rules/routes.rules")),
+    ("rules/unions.rules", include_str!("../../rules/unions.rules")),
+    ("rules/filters.rules", include_str!("../../rules/filters.rules")),
     ("rules/walker.rules", include_str!("../../rules/walker.rules")),
 ];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Tag {
-    /// Never makes a plan worse.
-    Simplify,
-    /// Never makes a plan worse for an engine that joins sets.
-    Join,
-    /// Never makes a query worse for an engine that walks the tree.
-    Walk,
-    /// Offers an alternative for the cost model to judge.
-    Explore,
-}
+/// A name this near to a rule's is taken for a slip.
+const MAX_TYPOS: usize = 3;
 
-pub struct Rule {
-    pub name: String,
-    /// Says why, with `{a}` for the types of `?a` and `{=a}` for its text.
-    pub reason: String,
-    /// In the order of their numbers.
-    pub variables: Vec<String>,
-    pub(super) tag: Tag,
-    pub(super) left: Pattern,
-    pub(super) outline: Outline,
-    pub(super) right: Pattern,
-    pub(super) clauses: Vec<Clause>,
-    /// It only passes the `PATH` mark on, which is no news to a reader.
-    pub only_moves_mark: bool,
-    /// It has a guard that always needs the decision procedure.
-    pub(super) needs_proof: bool,
-}
+/// The rewrite rules that an optimizer uses. The default is all of patq's own. Cloning is cheap.
+///
+/// ```
+/// let house_style = "rule no-loose-emph [simplify] emph INCL-IN note => emph because 'our editors see to it'";
+/// let rules = patq::Rules::default().with_text("house.rules", house_style)?.without("exclusivity")?;
+/// assert!(rules.names().any(|name| name == "no-loose-emph"));
+/// # Ok::<(), patq::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Rules(Arc<[Arc<Rule>]>);
 
-pub(super) struct Clause {
-    pub guard: Guard,
-    pub args: Vec<Pattern>,
-    pub binds: Option<usize>,
-}
-
-pub fn all_rules() -> &'static [Rule] {
-    static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
-        FILES.iter().flat_map(|(name, text)| load(name, text).unwrap_or_else(|error| panic!("{error}"))).collect()
-    });
-    &RULES
-}
-
-fn load(name: &str, text: &str) -> Result<Vec<Rule>> {
-    let rules = pat::parse_rules(text).and_then(|rules| rules.into_iter().map(compile).collect());
-    rules.map_err(|fault: Fault| -> Error {
-        Place::start_of(name).after(&text[..fault.span.start]).error(fault.message)
-    })
-}
-
-fn compile(text: RuleText) -> Result<Rule, Fault> {
-    let tag = match &*text.tag.0 {
-        "simplify" => Tag::Simplify,
-        "join" => Tag::Join,
-        "walk" => Tag::Walk,
-        "explore" => Tag::Explore,
-        _ => return Err(Fault::new(text.tag.1, "expected [simplify], [join], [walk] or [explore]")),
-    };
-    let mut names = Names { variables: Vec::new(), relation: None, may_bind: true };
-    let left = names.pattern(&text.left)?;
-    names.may_bind = false;
-    let mut clauses = Vec::new();
-    for pat::Clause { binds, call: Call { name, span, args } } in &text.clauses {
-        let guard =
-            guards::named(name, args.len(), binds.is_some()).map_err(|message| Fault::new(span.clone(), message))?;
-        let args = args.iter().map(|arg| names.pattern(arg)).collect::<Result<_, _>>()?;
-        names.variables.extend(binds.clone());
-        clauses.push(Clause { guard, args, binds: binds.as_ref().map(|_| names.variables.len() - 1) });
+impl Default for Rules {
+    fn default() -> Rules {
+        static BUILT_IN: LazyLock<Rules> = LazyLock::new(|| {
+            let compile = |(file, text): &(&str, &str)| load(file, text, &[]).unwrap_or_else(|error| panic!("{error}"));
+            Rules(FILES.iter().flat_map(compile).collect())
+        });
+        BUILT_IN.clone()
     }
-    if names.variables.len() > MAX_VARIABLES {
-        return Err(Fault::new(text.tag.1, format!("a rule may have {MAX_VARIABLES} variables at most")));
-    }
-    let needs_proof = text.clauses.iter().any(|clause| clause.call.name == "within");
-    let (right, only_moves_mark) = (names.pattern(&text.right)?, tag == Tag::Walk && clauses.is_empty());
-    Ok(Rule {
-        name: text.name,
-        reason: text.reason,
-        variables: names.variables,
-        tag,
-        outline: left.outline(),
-        left,
-        right,
-        clauses,
-        only_moves_mark,
-        needs_proof,
-    })
 }
 
-struct Names {
-    variables: Vec<String>,
-    relation: Option<String>,
-    may_bind: bool,
+impl Rules {
+    /// Adds the rules of a file, to be tried first. They are trusted: a wrong rule gives wrong answers.
+    pub fn with_file(self, path: impl AsRef<Path>) -> Result<Rules> {
+        let bytes = std::fs::read(&path).map_err(|error| Error::file(&path, error))?;
+        // A byte-order mark outranks the UTF-8 that is asked for.
+        let (text, _, is_garbled) = encoding_rs::UTF_8.decode(&bytes);
+        if is_garbled {
+            return Err(Error::file(&path, "a file of rules must be saved as UTF-8"));
+        }
+        self.with_text(&path.as_ref().display().to_string(), &text)
+    }
+
+    /// As [`Rules::with_file`], for rules given as text. Errors call it `name`.
+    pub fn with_text(self, name: &str, text: &str) -> Result<Rules> {
+        let added = load(name, text, &self.0)?;
+        Ok(Rules(added.into_iter().chain(self.0.iter().cloned()).collect()))
+    }
+
+    /// Leaves a rule out. It is an error if there is none of that name.
+    pub fn without(self, name: &str) -> Result<Rules> {
+        if !self.names().any(|known| known == name) {
+            let distance = |known: &&str| strsim::osa_distance(known, name);
+            let hint = match self.names().min_by_key(distance).filter(|near| distance(near) <= MAX_TYPOS) {
+                Some(near) => format!("is it {near}?"),
+                None => "`explain` names the rules that a query uses".to_owned(),
+            };
+            return Err(Error::Request(format!("there is no rule {name}; {hint}")));
+        }
+        Ok(Rules(self.0.iter().filter(|rule| rule.name() != name).cloned().collect()))
+    }
+
+    /// The names of the rules, in the order in which they are tried.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().map(|rule| rule.name())
+    }
+
+    pub(super) fn tagged(&self, tag: Tag) -> impl Iterator<Item = &Arc<Rule>> {
+        self.0.iter().filter(move |rule| rule.tag == tag)
+    }
 }
 
-impl Names {
-    fn pattern(&mut self, pat: &Pat) -> Result<Pattern, Fault> {
-        let fault = |message: String| Err(Fault::new(pat.span.clone(), message));
-        Ok(match &pat.form {
-            Form::Variable(name) => match self.variables.iter().position(|known| known == name) {
-                Some(number) => Pattern::Variable(number),
-                None if self.may_bind => {
-                    self.variables.push(name.clone());
-                    Pattern::Variable(self.variables.len() - 1)
-                }
-                None => {
-                    return fault(format!("`?{name}` is not bound; the rule binds ?{}", self.variables.join(", ?")));
-                }
-            },
-            Form::Empty => Pattern::Node(Op::Empty, Vec::new()),
-            Form::Any => Pattern::any_element(),
-            Form::Call(Call { name, args, .. }) if name == "PATH" && args.len() == 1 => {
-                Pattern::Node(Op::Path, vec![self.pattern(&args[0])?])
-            }
-            Form::Chain(first, rest) => {
-                let (mut op, mut parts) = (None, vec![self.pattern(first)?]);
-                for (operator, right) in rest {
-                    let own = if *operator == Operator::Union { Op::Or } else { Op::And };
-                    if let Some(other) = op.replace(own.clone()).filter(|other| *other != own) {
-                        parts = vec![Pattern::Node(other, parts)];
-                    }
-                    let right = self.pattern(right)?;
-                    parts.push(match operator {
-                        Operator::Union | Operator::Intersect => right,
-                        Operator::Diff => Pattern::Node(Op::Not, vec![right]),
-                        Operator::Relation(axis) => Pattern::Node(Op::Has(*axis), vec![right]),
-                        Operator::AnyRelation(name) => {
-                            if self.may_bind && self.relation.is_none() {
-                                self.relation = Some(name.clone());
-                            } else if self.may_bind || self.relation.as_ref() != Some(name) {
-                                return fault(format!("`~{name}` must be the one relation that the left side binds"));
-                            }
-                            Pattern::AnyRelation(Box::new(right))
-                        }
-                    });
-                }
-                Pattern::Node(op.unwrap_or(Op::And), parts)
-            }
-            _ => return fault("a pattern has only variables, operators, `*`, EMPTY and PATH(…)".into()),
-        })
+impl fmt::Debug for Rules {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.names()).finish()
     }
+}
+
+fn load(file: &str, text: &str, known: &[Arc<Rule>]) -> Result<Vec<Arc<Rule>>> {
+    let locate = |fault: Fault| Place::start_of(file).after(&text[..fault.span.start]).error(fault.message);
+    let mut rules: Vec<Arc<Rule>> = Vec::new();
+    for written in pat::parse_rules(text).map_err(locate)? {
+        let rule = Rule::compile(&written).map_err(locate)?;
+        if known.iter().chain(&rules).any(|other| other.symbol == rule.symbol) {
+            return Err(locate(Fault::new(written.tag.1, format!("there is a rule {} already", written.name))));
+        }
+        rules.push(Arc::new(rule));
+    }
+    Ok(rules)
 }
 
 #[cfg(test)]
@@ -166,7 +111,7 @@ mod tests {
     use super::*;
 
     fn error_of(text: &str) -> String {
-        load("r.rules", text).err().expect("the rule is wrong").to_string()
+        Rules::default().with_text("r.rules", text).expect_err("the rule is wrong").to_string()
     }
 
     #[test]
@@ -183,5 +128,15 @@ mod tests {
             error_of("rule r [simplify] ?a => ?a if within(?a) because 'x'"),
             "r.rules:1:31: `within` takes 2 terms"
         );
+        assert_eq!(
+            error_of("rule obligation [simplify] a => b because 'x'"),
+            "r.rules:1:17: there is a rule obligation already"
+        );
+    }
+
+    #[test]
+    fn a_misspelt_rule_cannot_be_left_out() {
+        let error = Rules::default().without("exclusivty").unwrap_err();
+        assert_eq!(error.to_string(), "there is no rule exclusivty; is it exclusivity?");
     }
 }

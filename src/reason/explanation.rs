@@ -1,6 +1,7 @@
 //! The story of an optimization: each rule, the fact that allowed it, and the plan.
 
 use std::fmt;
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -8,12 +9,14 @@ use super::{Optimized, PlanNode};
 use crate::algebra::{Op, Term};
 use crate::error::{listed, shortened};
 use crate::facts::{Prover, Verdict};
-use crate::optimize::Firing;
+use crate::optimize::{Firing, Loser};
 use crate::plan::{Measure, Plan};
 use crate::syntax::Language;
 
 const MAX_FRAGMENT_CHARS: usize = 160;
 const MAX_STEPS_TOLD: usize = 200;
+/// The text shows so many of the alternatives to each part; the other formats have all.
+const MAX_ALTERNATIVES_SHOWN: usize = 4;
 
 /// Why a query runs as it does. It displays as a story.
 #[derive(Debug, Clone)]
@@ -25,6 +28,10 @@ pub struct Explanation {
     pub optimized: String,
     /// The rewrites, in order.
     pub rules: Vec<RuleUse>,
+    /// The equal terms that lost: first those of the whole query, then those of its parts; the cheapest first.
+    pub alternatives: Vec<Alternative>,
+    /// What the cost model expects of the plan.
+    pub estimated_time: Duration,
     /// The definitions of the indices that the plan reads.
     pub indices: Vec<String>,
     /// The operators to run.
@@ -33,6 +40,22 @@ pub struct Explanation {
     pub complete: bool,
     /// Further remarks, such as what a query on plain files keeps of them.
     pub notes: Vec<String>,
+}
+
+/// A term that selects the same nodes as a part of the optimized query, and was not chosen.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Alternative {
+    /// The term.
+    pub text: String,
+    /// What the cost model expects of listing it.
+    pub estimated_time: Duration,
+    /// The rule that offered it; `None` for the form that it had before any did.
+    pub rule: Option<&'static str>,
+    /// The term that won.
+    pub chosen: String,
+    /// What the cost model expects of listing that.
+    pub chosen_time: Duration,
 }
 
 /// One rewrite.
@@ -77,7 +100,7 @@ impl Optimized {
             let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
             let (before, after) = (self.fragment(&firing.before), self.fragment(&firing.after));
             RuleUse {
-                rule: &firing.rule.name,
+                rule: firing.rule.name(),
                 reason: self.reason(firing),
                 before,
                 after,
@@ -96,6 +119,14 @@ impl Optimized {
             query: self.query.text().to_owned(),
             optimized: self.printed().unwrap_or_else(|_| self.query.text().to_owned()),
             rules: self.outcome.story().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
+            alternatives: self
+                .outcome
+                .losers
+                .iter()
+                .take(MAX_STEPS_TOLD)
+                .map(|loser| self.alternative(loser))
+                .collect(),
+            estimated_time: duration(plan.estimate.list_ns),
             indices,
             plan: PlanNode::of(plan, self, measures),
             complete: self.outcome.complete,
@@ -103,23 +134,36 @@ impl Optimized {
         }
     }
 
-    /// A set or a condition, in the query's language if that can say it.
+    fn alternative(&self, loser: &Loser) -> Alternative {
+        Alternative {
+            text: self.whole_fragment(&loser.term),
+            estimated_time: duration(loser.cost_ns),
+            rule: loser.rule,
+            chosen: self.whole_fragment(&loser.winner),
+            chosen_time: duration(loser.winner_ns),
+        }
+    }
+
     pub(crate) fn fragment(&self, term: &Term) -> String {
+        shortened(&self.whole_fragment(term), MAX_FRAGMENT_CHARS)
+    }
+
+    /// A set or a condition, in the query's language if that can say it.
+    fn whole_fragment(&self, term: &Term) -> String {
         let is_set = term.is_empty() || term.conjuncts().iter().any(Term::is_base);
         let as_pat = || {
             self.print(&term.clone().only(crate::node::Kinds::ELEMENT), Language::Pat)
                 .ok()
                 .filter(|_| term.is_empty() || term.kinds.meets(crate::node::Kinds::ELEMENT))
         };
-        let text = match (&term.op, (self.language == Language::Pat).then(as_pat).flatten()) {
+        match (&term.op, (self.language == Language::Pat).then(as_pat).flatten()) {
             (Op::Read(index, None), _) => format!("INDEX({})", index.definition),
             (_, Some(text)) => text,
             _ if is_set => self.print(term, Language::XPath).unwrap_or_else(|_| "…".into()),
             _ => self
                 .with_printer(|printer| printer.predicate(term, term.kinds.without(crate::node::Kinds::ATTACHED)))
                 .map_or("…".into(), |text| format!("[{text}]")),
-        };
-        shortened(&text, MAX_FRAGMENT_CHARS)
+        }
     }
 
     fn reason(&self, firing: &Firing) -> String {
@@ -144,13 +188,59 @@ impl Optimized {
     }
 }
 
+fn duration(ns: f64) -> Duration {
+    Duration::try_from_secs_f64(ns / 1e9).unwrap_or(Duration::MAX)
+}
+
+fn micros(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1000.0
+}
+
 impl Explanation {
+    fn write_alternatives(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.alternatives.is_empty() {
+            writeln!(f, "\nAlternatives, with their estimated costs")?;
+        }
+        let mut line = |verdict: &str, time: Duration, text: &str, rule: Option<&str>| {
+            let source = rule.map_or(String::new(), |rule| format!("  ({rule})"));
+            writeln!(f, "  {verdict:6} {:9.1} µs  {}{source}", micros(time), shortened(text, MAX_FRAGMENT_CHARS))
+        };
+        for rivals in self.alternatives.chunk_by(|a, b| a.chosen == b.chosen) {
+            line("chosen", rivals[0].chosen_time, &rivals[0].chosen, None)?;
+            for rival in rivals.iter().take(MAX_ALTERNATIVES_SHOWN) {
+                line("  lost", rival.estimated_time, &rival.text, rival.rule)?;
+            }
+        }
+        Ok(())
+    }
+
     /// An object with a key for each field.
     pub fn to_json(&self) -> String {
         let rule = |own: &RuleUse| json!({"rule": own.rule, "reason": own.reason, "before": own.before, "after": own.after, "from_data": own.from_data});
         let rules: Vec<_> = self.rules.iter().map(rule).collect();
         let Explanation { query, optimized, indices, complete, notes, .. } = self;
-        json!({"query": query, "optimized": optimized, "rules": rules, "indices": indices, "plan": self.plan.to_json(), "complete": complete, "notes": notes}).to_string()
+        let alternative = |lost: &Alternative| {
+            json!({
+                "text": lost.text,
+                "estimated_micros": micros(lost.estimated_time),
+                "rule": lost.rule,
+                "chosen": lost.chosen,
+                "chosen_micros": micros(lost.chosen_time),
+            })
+        };
+        let alternatives: Vec<_> = self.alternatives.iter().map(alternative).collect();
+        let object = json!({
+            "query": query,
+            "optimized": optimized,
+            "rules": rules,
+            "alternatives": alternatives,
+            "estimated_micros": micros(self.estimated_time),
+            "indices": indices,
+            "plan": self.plan.to_json(),
+            "complete": complete,
+            "notes": notes,
+        });
+        object.to_string()
     }
 }
 
@@ -169,6 +259,7 @@ impl fmt::Display for Explanation {
             (true, true) => writeln!(f, "No rule was used.")?,
             (false, true) => {}
         }
+        self.write_alternatives(f)?;
         write!(f, "\nOptimized  {}\n\n{}", self.optimized, self.plan)?;
         self.notes.iter().try_for_each(|note| write!(f, "\n{note}\n"))
     }

@@ -151,6 +151,12 @@ pub struct Shared {
     /// Run the query as written, with no schema fact and no index
     #[arg(long, global = true)]
     no_optimize: bool,
+    /// Leave a rewrite rule out
+    #[arg(long, global = true, value_name = "RULE")]
+    without: Vec<String>,
+    /// Add the rewrite rules of a file, which patq trusts
+    #[arg(long, global = true, value_name = "FILE")]
+    rules: Vec<PathBuf>,
     /// Trust the schema of plain files, to rewrite the query and to skip subtrees unread
     #[arg(long, global = true)]
     pub assume_valid: bool,
@@ -376,6 +382,12 @@ impl Shared {
         options.max_nesting = self.max_nesting.unwrap_or(options.max_nesting);
         options.optimize = !self.no_optimize;
         options
+    }
+
+    pub fn rules(&self) -> patq::Result<patq::Rules> {
+        let rules = self.rules.iter().try_fold(patq::Rules::default(), patq::Rules::with_file)?;
+        let left_out: std::collections::BTreeSet<&String> = self.without.iter().collect();
+        left_out.into_iter().try_fold(rules, |rules, name| rules.without(name))
     }
 
     pub fn read_options(&self) -> ReadOptions {

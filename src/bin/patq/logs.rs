@@ -21,7 +21,7 @@ fn status(done: &BatchEntry) -> &'static str {
 pub fn batch(args: &BatchArgs, shared: &Shared) -> Outcome {
     let log = Log::open(input(&args.log), &shared.query_options(), shared.encoding.as_deref())?;
     let entries: Box<dyn Iterator<Item = _>> = match &shared.store {
-        Some(store) if args.run => Box::new(log.run(&crate::store::open(store)?, args.repeat)?),
+        Some(store) if args.run => Box::new(log.run(&crate::store::open_for_queries(store, shared)?, args.repeat)?),
         None if args.run => return usage("--run needs --store"),
         _ => Box::new(log.optimize(&crate::reason::optimizer(shared, &args.index)?, args.repeat)),
     };
@@ -81,7 +81,7 @@ fn as_text(done: &BatchEntry) -> String {
 }
 
 pub fn advise(args: &AdviseArgs, shared: &Shared) -> Outcome {
-    let store = crate::store::open(&args.store)?;
+    let store = crate::store::open_for_queries(&args.store, shared)?;
     let advice = Log::open(input(&args.log), &shared.query_options(), shared.encoding.as_deref())?.advise(
         &store,
         args.budget,

@@ -19,7 +19,7 @@ pub fn store_among(sources: &[PathBuf], shared: &Shared) -> Outcome<Option<Store
             "{} is a store, so it must be the only source; `patq load` adds documents to it",
             path.display()
         )),
-        path => Ok(path.map(crate::store::open).transpose()?),
+        path => Ok(path.map(|path| crate::store::open_for_queries(path, shared)).transpose()?),
     }
 }
 

@@ -15,7 +15,7 @@ pub fn optimizer(shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
         _ => Optimizer::new(&Schema::any()),
     };
     optimizer.schema().notes().iter().for_each(console::note);
-    with_indices(optimizer, shared, indices)
+    with_indices(optimizer.with_rules(shared.rules()?), shared, indices)
 }
 
 fn with_indices(optimizer: Optimizer, shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
@@ -45,7 +45,12 @@ pub fn print_optimized(optimizer: &Optimizer, query: &Query, to: patq::Language)
 
 pub fn explain(args: &ExplainArgs, shared: &Shared) -> Outcome {
     let query = shared.parse(&args.query)?;
-    let store = args.store.as_ref().or(shared.store.as_ref()).map(crate::store::open).transpose()?;
+    let store = args
+        .store
+        .as_ref()
+        .or(shared.store.as_ref())
+        .map(|path| crate::store::open_for_queries(path, shared))
+        .transpose()?;
     let supposing = || match &store {
         Some(store) => with_indices(store.optimizer()?, shared, &args.index),
         None => optimizer(shared, &args.index),

@@ -20,6 +20,11 @@ pub fn open(path: impl AsRef<Path>) -> patq::Result<Store> {
     Store::open(path).map(patient)
 }
 
+/// Opens a store to run queries on.
+pub fn open_for_queries(path: impl AsRef<Path>, shared: &Shared) -> patq::Result<Store> {
+    Ok(open(path)?.with_rules(shared.rules()?))
+}
+
 pub fn load(args: &LoadArgs, shared: &Shared) -> Outcome {
     // With the store left out, the first document would be taken for it.
     if args.store.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml")) && !args.store.exists() {

@@ -1,20 +1,52 @@
 //! Generators that offer indices.
 
+use super::Judge;
+use super::judge::Purpose;
 use crate::algebra::{Axis, Index, Op, Term};
 use crate::node::Kinds;
-use crate::optimize::Target;
-use crate::optimize::rewriter::Rewriter;
+use crate::optimize::setting::Target;
 use crate::stack::deep;
 use crate::syntax::pat;
 
 fn names_differ(a: &Term, b: &Term) -> bool {
-    let other = b.own_test().and_then(|test| test.local.as_deref());
-    a.own_test().zip(other).is_some_and(|(test, other)| !test.accepts_local(other, true))
+    let [first, second] = [a, b].map(|term| term.own_test().and_then(|test| test.local.as_deref()));
+    first.zip(second).is_some_and(|(first, second)| !first.eq_ignore_ascii_case(second))
 }
 
-impl Rewriter<'_> {
-    fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
-        self.evidently_within(term, wider) || self.within(term, wider, |this| &mut this.index_steps)
+/// A quick look at names alone: whether some set in the query could be read from the index.
+pub fn might_read(query: &Term, index: &Index) -> bool {
+    fn has_set(term: &Term, index: &Index) -> bool {
+        let is_candidate = matches!(term.op, Op::And | Op::Or)
+            && term.kinds.meets(index.term.kinds)
+            && term.conjuncts().iter().any(Term::is_base)
+            && !names_differ(term, &index.term);
+        is_candidate || term.args.iter().any(|arg| deep(|| has_set(arg, index)))
+    }
+    (query.tests_values || !index.by_value) && has_set(query, index)
+}
+
+impl Judge<'_> {
+    /// Whether `wider` holds all of `term`. The cheaper ways to tell come first.
+    pub(super) fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
+        let wider = &Term::and(wider.conjuncts().iter().map(Term::without_index));
+        let term = &Term::and(term.conjuncts().iter().map(Term::without_index));
+        self.evidently_within(term, wider)
+            || (self.bounds(term).may.is_subset(&self.bounds(wider).may)
+                && (self.is_on_route(term, wider) || self.proves_within(term, wider, Purpose::Index)))
+    }
+
+    /// The structure indices whose nodes can lie on an axis from those of a set.
+    pub(super) fn indices_beside(&mut self, set: &Term, axis: Axis) -> Vec<Term> {
+        let beside = self.setting.facts.may_have(axis.inverse(), &self.bounds(set).may);
+        let mut reads = Vec::new();
+        for index in self.setting.indices.iter().filter(|index| !index.by_value) {
+            let is_beside =
+                index.term.own_test().is_some() && !self.bounds(&index.term.bare()).may.is_disjoint(&beside);
+            if is_beside && self.can_name(index) {
+                reads.push(Term::leaf(Op::Read(index.clone(), None)));
+            }
+        }
+        reads
     }
 
     /// A printed plan names an index by its definition, which must mean the same with the query's prefixes.
@@ -39,9 +71,9 @@ impl Rewriter<'_> {
         let indices = self.setting.indices;
         let covering = indices.iter().filter(|index| {
             !index.by_value
-                && self.may(term).is_subset(&self.may(&index.term))
-                && self.can_name(index)
+                && !names_differ(term, &index.term)
                 && self.is_covered(term, &index.term)
+                && self.can_name(index)
         });
         covering.map(|index| Term::leaf(Op::Read(index.clone(), None))).collect()
     }

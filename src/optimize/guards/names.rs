@@ -1,17 +1,19 @@
 //! Generators that turn types back into node tests.
 
+use super::Judge;
 use crate::algebra::{Axis, Op, Space, Term};
 use crate::facts::{DOCUMENT, Types};
 use crate::node::{Kind, Kinds};
-use crate::optimize::Target;
-use crate::optimize::rewriter::Rewriter;
+use crate::optimize::setting::Target;
 
 /// Each candidate costs two proofs.
 const MAX_CANDIDATES: usize = 3;
+/// A wildcard is spelt out as a union of at most so many names.
+const MAX_NAMES: usize = 4;
 
-impl Rewriter<'_> {
+impl Judge<'_> {
     /// A test with one name that all nodes of these types pass, if the query could have written one.
-    fn test_for(&mut self, types: &Types) -> Option<Term> {
+    pub(super) fn test_for(&mut self, types: &Types) -> Option<Term> {
         let (scope, own) = (self.setting.scope, &self.setting.facts.types[types.minimum()?]);
         if types.ones().any(|other| self.setting.facts.types[other].name.local != own.name.local) {
             return None;
@@ -29,7 +31,31 @@ impl Rewriter<'_> {
             }
             _ => Vec::new(),
         };
-        candidates.into_iter().find(|test| types.is_subset(&self.graph.entire(test)) && self.is_portable(test, types))
+        candidates.into_iter().find(|test| types.is_subset(&self.entire(test)) && self.is_portable(test, types))
+    }
+
+    /// A union of at most so many such tests, which all nodes of these types pass.
+    pub(super) fn tests_for(&mut self, types: &Types, most: usize) -> Option<Term> {
+        let mut left = types.clone();
+        let mut tests = Vec::new();
+        while let Some(next) = left.minimum() {
+            if tests.len() == most {
+                return None;
+            }
+            let test = self.test_for(&self.setting.facts.just(next))?;
+            left.difference_with(&self.bounds(&test).entire);
+            tests.push(test);
+        }
+        (!tests.is_empty()).then(|| Term::or(tests))
+    }
+
+    /// For a wildcard: the few names that those of its members can have which meet `condition`.
+    pub(super) fn names_here(&mut self, wildcard: &Term, condition: &Term) -> Option<Term> {
+        if !is_wildcard(wildcard) {
+            return None;
+        }
+        let types = &self.bounds(wildcard).may & &self.bounds(condition).may;
+        self.tests_for(&types, MAX_NAMES)
     }
 
     /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,
@@ -54,13 +80,7 @@ impl Rewriter<'_> {
 
     /// For an intersection with a wildcard: a name, or `*` in place of `node()`.
     pub(super) fn narrower_test(&mut self, term: &Term) -> Option<Term> {
-        let mut bases = term.conjuncts().iter().filter(|part| part.is_base());
-        let is_wildcard = |part: &Term| part.as_test().is_some_and(|test| !test.is_named());
-        if term.op != Op::And
-            || !bases.clone().any(is_wildcard)
-            || !bases.all(is_wildcard)
-            || term.kinds == Kinds::DOCUMENT
-        {
+        if term.op != Op::And || !is_wildcard(term) {
             return None;
         }
         let elements = Term::of_kinds(Kinds::ELEMENT);
@@ -104,4 +124,11 @@ impl Rewriter<'_> {
         let candidates = children.ones().filter(|_| children.count_ones(..) <= MAX_CANDIDATES);
         candidates.filter_map(|child| self.test_for(&facts.just(child))).collect()
     }
+}
+
+/// Whether the set starts from a test of kinds alone.
+fn is_wildcard(set: &Term) -> bool {
+    let mut bases = set.conjuncts().iter().filter(|part| part.is_base()).peekable();
+    let has_no_name = |part: &Term| part.as_test().is_some_and(|test| !test.is_named());
+    bases.peek().is_some() && bases.all(has_no_name) && set.kinds != Kinds::DOCUMENT
 }

@@ -4,12 +4,13 @@ mod lexer;
 mod print;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use lexer::Token;
 pub use print::of_term;
 
 use super::{Fault, Scope};
-use crate::algebra::{Axis, Op, Term, ValueTest};
+use crate::algebra::{Axis, Index, Op, Term, ValueTest};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -121,14 +122,25 @@ pub fn parse_rules(text: &str) -> Result<Vec<RuleText>, Fault> {
 }
 
 pub fn lower(pat: &Pat, scope: &Scope) -> Result<Term, Fault> {
+    lower_reading(pat, scope, &[])
+}
+
+/// As [`lower`], but `INDEX(E)` reads the structure index on E, if that is among `indices`.
+pub fn lower_reading(pat: &Pat, scope: &Scope, indices: &[Arc<Index>]) -> Result<Term, Fault> {
+    let lower = |part: &Pat| lower_reading(part, scope, indices);
     deep(|| {
         Ok(match &pat.form {
             Form::Name(name) => scope.test(name, Kinds::ELEMENT, &pat.span)?,
             Form::Any => Term::of_kinds(Kinds::ELEMENT),
             Form::Root => Term::of_kinds(Kinds::ELEMENT).with(Term::has(Axis::Parent, Term::of_kinds(Kinds::DOCUMENT))),
             Form::Empty => Term::empty(),
-            // The optimizer finds the index again, if there is one.
-            Form::Index(inner) => lower(inner, scope)?,
+            Form::Index(inner) => {
+                let held = lower_reading(inner, scope, &[])?;
+                match indices.iter().find(|index| !index.by_value && index.term == held) {
+                    Some(index) => Term::leaf(Op::Read(index.clone(), None)),
+                    None => held,
+                }
+            }
             Form::Select { of, attribute, pattern: (pattern, span) } => {
                 let test = ValueTest::of_regex(pattern)
                     .map_err(|cause| Fault::new(span.clone(), format!("this is no regular expression: {cause}")))?;
@@ -136,12 +148,12 @@ pub fn lower(pat: &Pat, scope: &Scope) -> Result<Term, Fault> {
                 if let Some((name, span)) = attribute {
                     condition = Term::has(Axis::Child, scope.test(name, Kinds::ATTRIBUTE, span)?.with(condition));
                 }
-                lower(of, scope)?.with(condition)
+                lower(of)?.with(condition)
             }
             Form::Chain(first, rest) => {
-                let mut term = lower(first, scope)?;
+                let mut term = lower(first)?;
                 for run in rest.chunk_by(|a, b| (a.0 == Operator::Union) == (b.0 == Operator::Union)) {
-                    let operands = run.iter().map(|(operator, right)| Ok(operator.operand(lower(right, scope)?)));
+                    let operands = run.iter().map(|(operator, right)| Ok(operator.operand(lower(right)?)));
                     let operands = [Ok(term)].into_iter().chain(operands).collect::<Result<Vec<_>, Fault>>()?;
                     term = if run[0].0 == Operator::Union { Term::or(operands) } else { Term::and(operands) };
                 }

@@ -147,8 +147,9 @@ impl<'a> Session<'a> {
 
     fn load(&mut self, paths: &[PathBuf]) -> Outcome<()> {
         if self.store.is_none() {
+            let folder = self.scratch.insert(tempfile::tempdir()?);
             self.store =
-                Some(Store::open_or_create(self.scratch.insert(tempfile::tempdir()?).path().join("session.db"))?);
+                Some(Store::open_or_create(folder.path().join("session.db"))?.with_rules(self.shared.rules()?));
         }
         store::load_into(self.store()?, paths, false, self.shared, self.fresh_cancel()).map(drop)
     }

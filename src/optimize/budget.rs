@@ -1,0 +1,93 @@
+//! Every limit of the search. They count work and never time, so a query always gets the same plan.
+
+/// Larger terms are left as they are: matching an intersection takes time by the square of its width.
+pub const MAX_TERM_SIZE: u32 = 3000;
+
+/// The simplest search takes about this long, so a cheaper plan cannot repay it.
+const LEAST_SEARCHED_NS: f64 = 20_000.0;
+/// What one e-node costs to make, match and rank.
+const E_NODE_NS: f64 = 2_000.0;
+/// Enough e-nodes to find the usual alternatives of a path of five steps.
+const LEAST_E_NODES: usize = 60;
+/// What one step of the prover takes.
+const PROOF_STEP_NS: f64 = 400.0;
+/// Proofs seldom change a plan, so they get only this share of what it costs.
+const PROOF_SHARE: f64 = 0.1;
+/// Hardly any proof of emptiness ends in fewer steps, nor any proof about a condition.
+const LEAST_EMPTINESS_STEPS: u64 = 120;
+const LEAST_CONDITION_STEPS: u64 = 500;
+
+/// How hard the optimizer tries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// For a result that people read, or that runs elsewhere.
+    Ample,
+    /// In proportion to the cost of the best plan so far.
+    AsPays,
+}
+
+impl Effort {
+    /// How many matches eager rewriting may try, each counted by the width of its term.
+    pub(super) fn matches(self) -> usize {
+        match self {
+            Effort::Ample => 400_000,
+            Effort::AsPays => 40_000,
+        }
+    }
+}
+
+/// How far the e-graph may grow in one search.
+#[derive(Debug, Clone, Copy)]
+pub struct Growth {
+    pub e_nodes: usize,
+    /// An iteration applies each rule once, so this is the longest chain of rewrites.
+    pub iterations: usize,
+}
+
+impl Growth {
+    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16 };
+
+    /// Each alternative is then printed and costed, so few are of use.
+    pub const FOR_WALKER: Growth = Growth { e_nodes: LEAST_E_NODES, iterations: 6 };
+
+    /// For reading indices alone. Each iteration adds one more to an intersection, and a wide query has many places
+    /// for them.
+    pub fn for_indices(term_size: u32) -> Growth {
+        Growth { e_nodes: LEAST_E_NODES + 4 * term_size as usize, iterations: 3 }
+    }
+
+    /// What a plan of this cost can repay, if anything.
+    pub fn worth(plan_ns: f64) -> Option<Growth> {
+        if plan_ns < LEAST_SEARCHED_NS {
+            return None;
+        }
+        let e_nodes = (plan_ns / E_NODE_NS / 4.0) as usize;
+        Some(Growth { e_nodes: e_nodes.clamp(LEAST_E_NODES, Growth::AMPLE.e_nodes), ..Growth::AMPLE })
+    }
+}
+
+/// The prover's steps for the whole query.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ProofSteps {
+    /// To show that the query is empty.
+    pub emptiness: u64,
+    /// To show that one condition implies another.
+    pub conditions: u64,
+    /// To show that an index holds a set.
+    pub indices: u64,
+}
+
+impl ProofSteps {
+    pub const AMPLE: ProofSteps = ProofSteps { emptiness: 60_000, conditions: 20_000, indices: 20_000 };
+
+    /// What a plan of this cost can repay: none where the steps would be too few to finish a proof.
+    pub fn worth(plan_ns: f64) -> ProofSteps {
+        let steps = (PROOF_SHARE * plan_ns / PROOF_STEP_NS) as u64;
+        let between = |least: u64, most: u64| if steps < least { 0 } else { steps.min(most) };
+        ProofSteps {
+            emptiness: between(LEAST_EMPTINESS_STEPS, Self::AMPLE.emptiness),
+            conditions: between(LEAST_CONDITION_STEPS, Self::AMPLE.conditions),
+            indices: between(LEAST_CONDITION_STEPS, Self::AMPLE.indices),
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! What each operator of a plan costs. The cases follow the methods that `exec` chooses among.
+
+use std::sync::Arc;
+
+use super::costs::OperatorCosts;
+use crate::algebra::{Axis, Op, ValueTest};
+use crate::plan::{CLIMB, Estimate, FEW_TOPS, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_RANGE, Plan, Subject};
+
+/// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
+const SKIPPING: f64 = 8.0;
+/// How many levels a climb from one node passes before it meets the climb before it.
+const CLIMBED_LEVELS: f64 = 3.0;
+/// The values of a list get codes once one in so many of them is tested.
+const CODED_SHARE: f64 = 16.0;
+/// Longer values than this are mostly not kept in an index.
+const INDEXED_BYTES: f64 = 150.0;
+/// A larger condition is costed from its estimate, and not part by part.
+const MAX_ITEMIZED_SIZE: u32 = 64;
+
+/// The nodes of a subject.
+#[derive(Debug, Clone, Copy)]
+pub struct Population {
+    pub nodes: f64,
+    /// How many stored lists hold them; `usize::MAX` if they must be found by a scan.
+    pub lists: usize,
+}
+
+impl Population {
+    pub fn is_listed(&self) -> bool {
+        self.lists <= MAX_MERGED_LISTS
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct CostModel<'a> {
+    pub costs: &'a OperatorCosts,
+    pub all_nodes: f64,
+    pub documents: f64,
+    pub segments: f64,
+}
+
+impl CostModel<'_> {
+    pub fn start(&self) -> f64 {
+        self.costs.operator_ns * self.segments
+    }
+
+    /// To list all nodes of a subject.
+    pub fn listing(&self, population: Population) -> f64 {
+        let costs = self.costs;
+        let nodes_ns = match population.lists {
+            0 | 1 => population.nodes * costs.list_ns,
+            _ if population.is_listed() => population.nodes * costs.merge_ns,
+            _ => self.all_nodes * costs.scan_ns,
+        };
+        self.start() + nodes_ns
+    }
+
+    /// To read a value and test it.
+    pub fn value(&self, test: &ValueTest, bytes: f64) -> f64 {
+        let costs = self.costs;
+        match test {
+            ValueTest::Compare(..) => 2.0 * costs.value_ns,
+            ValueTest::Contains(_) => costs.value_ns + costs.search_byte_ns * bytes,
+            ValueTest::Matches(_) => 4.0 * costs.value_ns + costs.regex_byte_ns * bytes,
+            _ => costs.value_ns,
+        }
+    }
+
+    /// To test every value of a subject.
+    pub fn all_values(&self, test: &ValueTest, population: Population, bytes: f64) -> f64 {
+        let is_coded = population.lists == 1 && bytes <= MAX_CODED_BYTES as f64;
+        let each_ns = match test {
+            _ if !is_coded => self.value(test, bytes),
+            ValueTest::Matches(_) => self.value(test, bytes),
+            ValueTest::Contains(_) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
+            _ => self.costs.coded_value_ns,
+        };
+        population.nodes * each_ns
+    }
+
+    /// To find so many `rows` in a value index that holds so many nodes and distinct values.
+    pub fn look_up(&self, test: &ValueTest, rows: f64, held: f64, distinct: f64, bytes: f64) -> f64 {
+        let tried = match test {
+            ValueTest::StartsWith(_) => distinct * rows / held.max(1.0),
+            ValueTest::Contains(_) | ValueTest::Matches(_) | ValueTest::Compare(..) => distinct,
+            _ => return rows * self.costs.join_ns,
+        };
+        let long = if bytes > INDEXED_BYTES { held } else { 0.0 };
+        (tried + long) * (self.costs.index_value_ns + self.value(test, bytes)) + rows * self.costs.merge_ns
+    }
+
+    /// To intersect two lists.
+    pub fn intersection(&self, first: f64, second: f64) -> f64 {
+        let shorter = first.min(second);
+        self.costs.join_ns * (shorter + first.max(second).min(SKIPPING * shorter) / 2.0)
+    }
+
+    /// To fetch the parents or the ends of so many nodes of a plan's subject. A single list has them at hand.
+    fn gathering(&self, plan: &Plan, nodes: f64) -> f64 {
+        let estimate = &plan.estimate;
+        match estimate.is_one_list {
+            true if nodes >= estimate.population => 0.0,
+            true => self.intersection(nodes, estimate.population).min(nodes * self.costs.lookup_ns * CLIMBED_LEVELS),
+            false => nodes * self.costs.lookup_ns,
+        }
+    }
+
+    /// To join so many candidates with the listed operand of a `Has`.
+    fn join(&self, relation: &Plan, axis: Axis, candidates: f64) -> f64 {
+        let costs = self.costs;
+        let operand = &*relation.args[0];
+        let members = operand.estimate.rows;
+        let kept = candidates * relation.estimate.selectivity;
+        let climbing = |nodes: f64| nodes * CLIMBED_LEVELS * costs.probe_ns;
+        let wildcards = |nodes: f64| nodes * f64::from(relation.between) * costs.lookup_ns;
+        let by_ranges = self.gathering(operand, members) + members * costs.range_ns + kept * costs.list_ns;
+        match axis {
+            Axis::Parent if FEW_TOPS as f64 * members < candidates => {
+                by_ranges + self.gathering(relation, kept) + self.intersection(kept, members) + wildcards(kept)
+            }
+            Axis::Parent => {
+                let sweep = costs.join_ns * (candidates + members.min(SKIPPING * candidates) / 2.0);
+                self.gathering(relation, candidates) + sweep + wildcards(candidates)
+            }
+            Axis::Ancestor | Axis::AncestorOrSelf if CLIMB as f64 * candidates < members => climbing(candidates),
+            Axis::Ancestor | Axis::AncestorOrSelf if candidates < NODES_PER_RANGE as f64 * members => {
+                self.gathering(operand, members) + costs.join_ns * (candidates + members) + wildcards(kept)
+            }
+            Axis::Ancestor | Axis::AncestorOrSelf => by_ranges + wildcards(kept),
+            Axis::Child => self.lifting(relation) + self.intersection(candidates, members),
+            Axis::Descendant | Axis::DescendantOrSelf if CLIMB as f64 * members < candidates => climbing(members),
+            Axis::Descendant | Axis::DescendantOrSelf => {
+                let sweep = costs.join_ns * (1.5 * candidates + members.min(SKIPPING * candidates) / 2.0);
+                self.gathering(relation, candidates) + sweep + wildcards(members)
+            }
+            Axis::FollowingSibling | Axis::PrecedingSibling => {
+                let parents = self.gathering(relation, candidates) + self.gathering(operand, members);
+                parents + 2.0 * costs.join_ns * (candidates + members)
+            }
+            Axis::Target | Axis::Referrer => costs.link_ns * (candidates + members),
+            Axis::Following | Axis::Preceding | Axis::SameDocument => {
+                self.documents * costs.range_ns + kept * costs.list_ns
+            }
+        }
+    }
+
+    /// To find the parents of the operand's members.
+    fn lifting(&self, relation: &Plan) -> f64 {
+        let operand = &*relation.args[0];
+        let members = operand.estimate.rows;
+        let each_ns = self.costs.join_ns / 2.0 + f64::from(relation.between) * self.costs.lookup_ns;
+        self.gathering(operand, members) + members * each_ns
+    }
+
+    /// To list the nodes of a `Has`, starting from its operand. `visited` is how many nodes lie on the way back from
+    /// each member, which matters where the subject has no list.
+    pub fn reaching(&self, relation: &Plan, axis: Axis, population: Population, visited: impl FnOnce() -> f64) -> f64 {
+        let operand = &*relation.args[0];
+        let members = operand.estimate.rows;
+        let costs = self.costs;
+        let own_ns = match axis {
+            Axis::Child if lists_only_children(relation) => self.lifting(relation),
+            Axis::Child if !population.is_listed() => self.lifting(relation) + members * costs.lookup_ns,
+            _ if population.is_listed() || !axis.can_probe() => {
+                self.listing(population) + self.join(relation, axis, population.nodes)
+            }
+            Axis::Parent if relation.between == 0 => members * (costs.probe_ns + visited() * costs.lookup_ns),
+            Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf => {
+                let inside = (members * visited()).min(self.all_nodes);
+                members * costs.range_ns + inside * (costs.scan_ns + f64::from(relation.between) * costs.lookup_ns)
+            }
+            _ => members * CLIMBED_LEVELS * costs.probe_ns,
+        };
+        self.start() + operand.estimate.list_ns + own_ns
+    }
+
+    /// To try a plan on so many nodes: by probing, or by evaluating its operand whole.
+    pub fn trying(&self, plan: &Plan, nodes: f64) -> f64 {
+        let estimate = &plan.estimate;
+        let is_itemized = plan.args.iter().all(|arg| arg.term.size < MAX_ITEMIZED_SIZE);
+        let own_ns = match &plan.op {
+            Op::Has(axis) => {
+                let by_scan = plan.args[0].estimate.list_ns + self.join(plan, *axis, nodes);
+                let can_probe = axis.can_probe() && plan.between == 0;
+                if can_probe { by_scan.min(nodes * estimate.probe_ns) } else { by_scan }
+            }
+            Op::And if is_itemized => return self.trying_in_turn(&plan.subject, &plan.args, nodes),
+            Op::Or if is_itemized => {
+                let branches_ns: f64 = plan.args.iter().map(|branch| self.trying_on_others(plan, branch, nodes)).sum();
+                branches_ns + nodes * self.costs.merge_ns * estimate.selectivity
+            }
+            Op::Not if is_itemized => self.trying_on_others(plan, &plan.args[0], nodes) + nodes * self.costs.join_ns,
+            Op::Read(..) | Op::Rank(..) | Op::Select(_) => estimate.list_ns + self.intersection(nodes, estimate.rows),
+            Op::Value(_) if CODED_SHARE * nodes >= estimate.population => {
+                let share = nodes / estimate.population.max(1.0);
+                (share * estimate.list_ns + self.gathering(plan, nodes)).min(nodes * estimate.probe_ns)
+            }
+            Op::Test(_) if estimate.is_one_list => {
+                self.intersection(nodes, estimate.population).min(nodes * self.costs.lookup_ns)
+            }
+            _ => nodes * estimate.probe_ns + plan.args.iter().map(|arg| arg.estimate.list_ns).sum::<f64>(),
+        };
+        self.start() + own_ns
+    }
+
+    /// To try a part on nodes of the subject of its `whole`. If its own subject is another, they are tested first.
+    pub fn trying_on_others(&self, whole: &Plan, part: &Plan, nodes: f64) -> f64 {
+        if part.subject == whole.subject || part.op != Op::And {
+            return self.trying(part, nodes);
+        }
+        let passing = nodes * (part.estimate.population / whole.estimate.population.max(1.0)).min(1.0);
+        self.intersection(nodes, part.estimate.population) + self.trying(part, passing)
+    }
+
+    fn trying_in_turn(&self, subject: &Subject, parts: &[Arc<Plan>], mut nodes: f64) -> f64 {
+        let mut total_ns = 0.0;
+        for part in parts.iter().filter(|part| !subject.implies(&part.term)) {
+            total_ns += self.trying(part, nodes);
+            nodes *= part.estimate.selectivity;
+        }
+        total_ns
+    }
+
+    /// To decide a `Has` for one node that has so many neighbours of the operand's subject.
+    pub fn probing(&self, operand: &Estimate, neighbours: f64) -> f64 {
+        self.costs.probe_ns + neighbours * (self.costs.lookup_ns + operand.probe_ns)
+    }
+}
+
+/// Whether each member of the operand has a parent in the subject, so that no parent needs a test.
+fn lists_only_children(relation: &Plan) -> bool {
+    let children = &relation.args[0].subject;
+    relation.between == 0
+        && relation.subject.parent.is_none()
+        && children.parent.as_ref() == Some(&relation.subject.test)
+}

@@ -1,0 +1,75 @@
+//! What an engine's operators cost.
+
+use crate::plan::{EXPRESSION_NS, JOIN_NS, LOOKUP_NS};
+
+/// What an engine's operators cost, in nanoseconds. The default is patq's own engine, as `benches/kernels.rs`
+/// measures it. Costs choose among plans, and never change an answer.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct OperatorCosts {
+    /// To start an operator, once for each segment of a store.
+    pub operator_ns: f64,
+    /// To take a node from the list of its name.
+    pub list_ns: f64,
+    /// To take a node from a structure index.
+    pub index_ns: f64,
+    /// To look at a node in a scan of all nodes, as for a wildcard.
+    pub scan_ns: f64,
+    /// For each node on either side of a join.
+    pub join_ns: f64,
+    /// For each node of a union.
+    pub merge_ns: f64,
+    /// To find where the nodes inside one element start and end in a long list.
+    pub range_ns: f64,
+    /// To look up the name, the parent or the end of one of many nodes.
+    pub lookup_ns: f64,
+    /// To step from a single node to a neighbour.
+    pub probe_ns: f64,
+    /// To read a node's value.
+    pub value_ns: f64,
+    /// To test a short value, where most nodes of a name are tested at once.
+    pub coded_value_ns: f64,
+    /// For each byte that is searched for a substring.
+    pub search_byte_ns: f64,
+    /// For each byte that is matched with a regular expression.
+    pub regex_byte_ns: f64,
+    /// For each distinct value that is tried in a content or attribute index.
+    pub index_value_ns: f64,
+    /// For each node on either side of a join by ID.
+    pub link_ns: f64,
+    /// To evaluate a general expression for one node.
+    pub expression_ns: f64,
+    /// Whether the nodes of one name under parents of one name are a list of their own, which needs no join.
+    pub lists_by_parent: bool,
+}
+
+impl Default for OperatorCosts {
+    fn default() -> OperatorCosts {
+        OperatorCosts::OURS
+    }
+}
+
+impl OperatorCosts {
+    pub(crate) const OURS: OperatorCosts = OperatorCosts {
+        operator_ns: 200.0,
+        list_ns: 0.05,
+        index_ns: 0.05,
+        scan_ns: 1.0,
+        join_ns: JOIN_NS,
+        merge_ns: 2.5,
+        range_ns: 12.0,
+        lookup_ns: LOOKUP_NS,
+        probe_ns: 30.0,
+        value_ns: 15.0,
+        coded_value_ns: 1.0,
+        search_byte_ns: 0.1,
+        regex_byte_ns: 1.0,
+        index_value_ns: 12.0,
+        link_ns: 5.0,
+        expression_ns: EXPRESSION_NS,
+        lists_by_parent: true,
+    };
+
+    /// What is supposed of an engine that is given PAT: it has a list for each name, and its structure indices.
+    pub(crate) const OF_JOINER: OperatorCosts = OperatorCosts { lists_by_parent: false, ..OperatorCosts::OURS };
+}

@@ -1,0 +1,171 @@
+//! Has egg run the rules that offer alternatives. They match on e-classes, and only ever add.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use egg::{Applier, Id, PatternAst, Rewrite, Runner, SearchMatches, Searcher, SimpleScheduler, StopReason, Subst};
+use egg::{Symbol, Var};
+
+use super::budget::Growth;
+use super::graph::{Graph, Knowledge, Node, Origin, add};
+use super::normalize::Normalizer;
+use super::pattern::{Bindings, Matcher};
+use super::rule::{Rule, Tag};
+use super::story::Firing;
+use crate::algebra::Term;
+
+/// An e-graph that grows from one term.
+pub struct Exploration<'r, 'a> {
+    runner: Runner<Node, Knowledge<'r, 'a>>,
+}
+
+impl<'r, 'a> Exploration<'r, 'a> {
+    pub fn new(term: &Term, normalizer: &'r mut Normalizer<'a>) -> Exploration<'r, 'a> {
+        let runner = Runner::new(Knowledge::new(normalizer));
+        let mut runner = runner.with_scheduler(SimpleScheduler).with_time_limit(Duration::MAX);
+        add(&mut runner.egraph, term);
+        Exploration { runner }
+    }
+
+    pub fn graph(&self) -> &Graph<'r, 'a> {
+        &self.runner.egraph
+    }
+
+    /// Applies the rules that have these tags.
+    pub fn run(mut self, tags: &[Tag], growth: Growth) -> Exploration<'r, 'a> {
+        let rewrite = |rule: &Arc<Rule>| {
+            let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(0) };
+            Rewrite::new(rule.symbol, searcher, RuleApplier { rule: rule.clone() }).expect("egg knows no variable")
+        };
+        let rules = self.runner.egraph.analysis.normalizer.rules;
+        let rewrites: Vec<_> = tags.iter().flat_map(|&tag| rules.tagged(tag)).map(rewrite).collect();
+        let max_e_nodes = self.runner.egraph.total_size() + growth.e_nodes;
+        self.runner.egraph.analysis.max_e_nodes = max_e_nodes;
+        self.runner.stop_reason = None;
+        self.runner.iterations.clear();
+        let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
+        // egg times its phases for its log, and the real clock can spin for 200 ms when it is first read.
+        self.runner = quanta::with_clock(&quanta::Clock::mock().0, || runner.run(&rewrites));
+        self
+    }
+
+    /// Whether the last run ended because no rule had anything to add.
+    pub fn is_saturated(&self) -> bool {
+        matches!(self.runner.stop_reason, Some(StopReason::Saturated))
+    }
+}
+
+/// Finds the e-nodes that a rule might match.
+struct RuleSearcher {
+    rule: Arc<Rule>,
+    /// How many e-nodes there were when it last searched.
+    seen: AtomicUsize,
+}
+
+impl RuleSearcher {
+    fn found(&self, graph: &Graph, e_node: usize) -> Option<SearchMatches<'_, Node>> {
+        let member = &graph.analysis.members[e_node];
+        let fits = member.is_set
+            && member.outline.has(self.rule.outline)
+            && matcher(graph).might_match(&self.rule.left, &member.term);
+        // Our variables stand for terms, which a `Subst` cannot hold, so they are bound when the rule is applied.
+        fits.then(|| SearchMatches { eclass: Id::from(e_node), substs: vec![Subst::default()], ast: None })
+    }
+}
+
+struct RuleApplier {
+    rule: Arc<Rule>,
+}
+
+impl RuleApplier {
+    /// The ways in which the left side matches, but for those that were applied before.
+    fn new_matches(&self, graph: &mut Graph, term: &Term) -> Vec<Bindings> {
+        let mut matches = Vec::new();
+        matcher(graph).search(&self.rule.left, term, &mut |bindings| {
+            matches.push(bindings.clone());
+            false
+        });
+        if self.rule.left.looks_into_operands() {
+            matches.retain(|bindings| graph.analysis.applied.insert((self.rule.symbol, bindings.clone())));
+        }
+        matches
+    }
+
+    /// Simplifies a result of the rule, and puts it in the class of `before`. False if it was there already.
+    fn offer(&self, graph: &mut Graph, class: Id, before: &Term, after: &Term, bindings: &Bindings) -> bool {
+        let normalizer = &mut *graph.analysis.normalizer;
+        let tells_story = normalizer.judge.setting.tells_story;
+        let first_firing = normalizer.firings.len();
+        if tells_story {
+            let scope = normalizer.judge.setting.scope;
+            let as_matched = bindings.other_form.as_ref().and_then(|_| self.rule.left.build(bindings, &scope));
+            let shown = as_matched.as_ref().unwrap_or(before);
+            normalizer.firings.push(Firing::new(&self.rule, shown, after, bindings, &mut normalizer.judge));
+        }
+        let simple = normalizer.normal_form(after);
+        let firings = first_firing..normalizer.firings.len();
+        let e_nodes = graph.analysis.members.len();
+        let offered = add(graph, &simple);
+        let is_new = graph.union(class, offered);
+        if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {
+            let matched = [before].into_iter().chain(&bindings.other_form).cloned().collect();
+            graph.analysis.origins.insert(simple, Origin { matched, firings });
+        }
+        is_new
+    }
+}
+
+fn matcher<'g, 'r, 'a>(graph: &'g Graph<'r, 'a>) -> Matcher<'g, Graph<'r, 'a>> {
+    Matcher { classes: graph, scope: graph.analysis.normalizer.judge.setting.scope }
+}
+
+impl<'r, 'a> Searcher<Node, Knowledge<'r, 'a>> for RuleSearcher {
+    fn search_eclass_with_limit(&self, graph: &Graph<'r, 'a>, id: Id, _: usize) -> Option<SearchMatches<'_, Node>> {
+        self.found(graph, id.into())
+    }
+
+    /// An old e-node can match anew only through a new form of an operand. The newest come first, and so the whole
+    /// query before its parts.
+    fn search_with_limit(&self, graph: &Graph<'r, 'a>, limit: usize) -> Vec<SearchMatches<'_, Node>> {
+        let e_nodes = graph.analysis.members.len();
+        let seen = self.seen.swap(e_nodes, Ordering::Relaxed);
+        let first = if self.rule.left.looks_into_operands() { 0 } else { seen };
+        (first..e_nodes).rev().filter_map(|e_node| self.found(graph, e_node)).take(limit).collect()
+    }
+
+    fn vars(&self) -> Vec<Var> {
+        Vec::new()
+    }
+}
+
+impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
+    fn apply_one(
+        &self,
+        graph: &mut Graph<'r, 'a>,
+        e_node: Id,
+        _: &Subst,
+        _: Option<&PatternAst<Node>>,
+        _: Symbol,
+    ) -> Vec<Id> {
+        let before = graph.analysis.members[usize::from(e_node)].term.clone();
+        let mut changed = Vec::new();
+        for bindings in self.new_matches(graph, &before) {
+            // egg checks its limit only between rules.
+            if graph.total_size() > graph.analysis.max_e_nodes {
+                break;
+            }
+            let mut results = Vec::new();
+            self.rule.results(&mut graph.analysis.normalizer.judge, &before, &bindings, &mut |_, after, bindings| {
+                results.push((after, bindings.clone()));
+                false
+            });
+            for (after, bindings) in results {
+                if self.offer(graph, e_node, &before, &after, &bindings) {
+                    changed.push(e_node);
+                }
+            }
+        }
+        changed
+    }
+}

@@ -1,0 +1,245 @@
+//! The order of the optimizer's stages, and how much of each a query gets.
+
+use std::sync::Arc;
+
+use smallvec::smallvec;
+
+use super::budget::{Effort, Growth, MAX_TERM_SIZE, ProofSteps};
+use super::explore::Exploration;
+use super::extract::{BySize, Extractor};
+use super::guards::{Judge, might_read};
+use super::normalize::Normalizer;
+use super::planner::Planner;
+use super::rule::Tag;
+use super::rules::Rules;
+use super::setting::{Setting, Target};
+use super::story::{Firing, Loser, unmarked};
+use crate::algebra::{Op, Term};
+use crate::plan::Plan;
+
+/// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
+const MAX_WALKED_RIVALS: usize = 4;
+
+pub struct Outcome {
+    pub term: Term,
+    /// Those that led to the term, in order.
+    pub firings: Vec<Firing>,
+    pub losers: Vec<Loser>,
+    /// For a tree walker: the equal terms to choose among. The first is `term`.
+    pub candidates: Vec<Candidate>,
+    /// No budget ended the search.
+    pub complete: bool,
+    /// The term's plan, if the search has made it.
+    pub plan: Option<Arc<Plan>>,
+}
+
+/// A term, with the firings that led to it.
+pub struct Candidate {
+    pub term: Term,
+    pub firings: Vec<Firing>,
+}
+
+impl Outcome {
+    pub fn unchanged(term: &Term) -> Outcome {
+        Outcome {
+            term: term.clone(),
+            firings: Vec::new(),
+            losers: Vec::new(),
+            candidates: Vec::new(),
+            complete: true,
+            plan: None,
+        }
+    }
+
+    /// The firings that changed the query.
+    pub fn story(&self) -> impl Iterator<Item = &Firing> {
+        self.firings.iter().filter(|firing| !firing.rule.only_moves_mark())
+    }
+}
+
+pub fn optimize(term: &Term, setting: Setting, rules: &Rules) -> Outcome {
+    if !can_rewrite(term) {
+        return Outcome { complete: term.size <= MAX_TERM_SIZE, ..Outcome::unchanged(term) };
+    }
+    let mut search = Search::new(term, setting, rules);
+    let mut outcome = search.run(term);
+    outcome.complete &= search.normalizer.is_within_budget();
+    outcome
+}
+
+/// The e-graph of a term, in Graphviz's language.
+pub fn dot(term: &Term, setting: Setting, rules: &Rules, label: &dyn Fn(&Op) -> String) -> String {
+    let mut search = Search::new(term, setting, rules);
+    if can_rewrite(term) {
+        search.label = Some(label);
+        search.run(term);
+    }
+    search.drawing.take().unwrap_or_else(|| {
+        let exploration = Exploration::new(term, &mut search.normalizer);
+        super::dot::draw(exploration.graph(), term, term, label)
+    })
+}
+
+/// A namespace node has no type, so no fact speaks of it.
+fn can_rewrite(term: &Term) -> bool {
+    term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis()
+}
+
+/// Marks the sets that the query returns.
+fn marked(term: &Term) -> Term {
+    let mark = |set: &Term| Term::raw(Op::Path, smallvec![set.clone()]);
+    match term.op {
+        Op::Scalar(_) => Term::raw(term.op.clone(), term.args.iter().map(mark).collect()),
+        _ => mark(term),
+    }
+}
+
+struct Search<'a> {
+    setting: Setting<'a>,
+    normalizer: Normalizer<'a>,
+    planner: Planner<'a>,
+    /// If it is there, the last e-graph is drawn with it.
+    label: Option<&'a dyn Fn(&Op) -> String>,
+    drawing: Option<String>,
+}
+
+impl<'a> Search<'a> {
+    fn new(written: &Term, setting: Setting<'a>, rules: &'a Rules) -> Search<'a> {
+        Search {
+            setting,
+            normalizer: Normalizer::new(Judge::new(written, setting), rules),
+            planner: Planner::with_costs(setting.statistics, setting.costs, true),
+            label: None,
+            drawing: None,
+        }
+    }
+
+    fn run(&mut self, term: &Term) -> Outcome {
+        let steps = if self.setting.effort == Effort::Ample { ProofSteps::AMPLE } else { ProofSteps::default() };
+        let simple = self.simplified(term, steps);
+        if self.setting.target == Target::Walker {
+            return self.for_walker(&simple);
+        }
+        let unproved = self.cheapest(&simple);
+        if self.setting.effort == Effort::Ample {
+            return unproved;
+        }
+        // Proofs are slow, so they come last, when it is known what they could save.
+        let steps = ProofSteps::worth(cost_of(&unproved));
+        let proved = if steps.conditions > 0 {
+            self.simplified(&simple, steps)
+        } else if steps.emptiness > 0 {
+            self.normalizer.judge.steps = steps;
+            self.normalizer.first_rewrite(&marked(&simple)).map_or(simple.clone(), |empty| unmarked(&empty))
+        } else {
+            return unproved;
+        };
+        if proved == simple {
+            return unproved;
+        }
+        let outcome = self.cheapest(&proved);
+        if cost_of(&outcome) <= cost_of(&unproved) { outcome } else { unproved }
+    }
+
+    fn simplified(&mut self, term: &Term, steps: ProofSteps) -> Term {
+        self.normalizer.judge.steps = steps;
+        self.normalizer.use_rules(Tag::Simplify);
+        let simple = self.normalizer.normal_form(&marked(term));
+        self.normalizer.stop_proving();
+        unmarked(&simple)
+    }
+
+    /// The cheapest of the alternatives of a normal form.
+    fn cheapest(&mut self, simple: &Term) -> Outcome {
+        let setting = self.setting;
+        let growth_for = |plan_ns: f64| match setting.effort {
+            Effort::Ample => Some(Growth::AMPLE),
+            Effort::AsPays => Growth::worth(plan_ns),
+        };
+        let mut best = Outcome {
+            firings: self.normalizer.firings.clone(),
+            plan: Some(self.planner.finish(simple)),
+            ..Outcome::unchanged(simple)
+        };
+        let has_index = setting.indices.iter().any(|index| might_read(simple, index));
+        if !has_index && growth_for(cost_of(&best)).is_none() && self.label.is_none() {
+            return best;
+        }
+        let normalizing = best.firings.len();
+        let mut exploration = Exploration::new(simple, &mut self.normalizer);
+        let mut extract = |exploration: &Exploration, best: &mut Outcome| {
+            let graph = exploration.graph();
+            let mut extractor = Extractor::new(graph, &mut self.planner);
+            let term = extractor.cheapest(simple);
+            let story = setting.tells_story.then(|| (extractor.firings(&term, None), extractor.losers(&term)));
+            if term != best.term {
+                let plan = self.planner.finish(&term);
+                // Classes are ranked apart from where they stand, so a winner can still be worse in its place.
+                let is_better = plan.estimate.list_ns <= cost_of(best) || term.size < best.term.size;
+                if !is_better || !graph.analysis.normalizer.judge.keeps_named_indices(simple, &term) {
+                    return;
+                }
+                best.term = term;
+                best.plan = Some(plan);
+            }
+            if let Some((firings, losers)) = story {
+                best.firings.truncate(normalizing);
+                best.firings.extend(firings);
+                best.losers = losers;
+            }
+        };
+        // An index often makes a query so cheap that nothing else is worth a look.
+        if has_index {
+            exploration = exploration.run(&[Tag::Index], Growth::for_indices(simple.size));
+            extract(&exploration, &mut best);
+        }
+        if let Some(growth) = growth_for(cost_of(&best)) {
+            let tags: &[Tag] = if setting.indices.is_empty() { &[Tag::Explore] } else { &[Tag::Index, Tag::Explore] };
+            exploration = exploration.run(tags, growth);
+            extract(&exploration, &mut best);
+            best.complete = exploration.is_saturated();
+        }
+        self.drawing = self.label.map(|label| super::dot::draw(exploration.graph(), simple, &best.term, label));
+        drop(exploration);
+        self.normalizer.firings.truncate(normalizing);
+        best
+    }
+
+    /// The smallest alternative of a normal form and some others, each also as the `walk` rules shape it.
+    fn for_walker(&mut self, simple: &Term) -> Outcome {
+        let normalizing = self.normalizer.firings.clone();
+        let exploration = Exploration::new(simple, &mut self.normalizer).run(&[Tag::Explore], Growth::FOR_WALKER);
+        let mut by_size = BySize;
+        let mut extractor = Extractor::new(exploration.graph(), &mut by_size);
+        let mut rivals = extractor.rivals(simple);
+        rivals.sort_by_key(|rival| rival.term.size);
+        rivals.truncate(MAX_WALKED_RIVALS);
+        let mut plain = Vec::new();
+        for rival in rivals {
+            let exploring = extractor.firings(&rival.term, Some(&rival.member));
+            plain.push(Candidate { term: rival.term, firings: [&normalizing[..], &exploring].concat() });
+        }
+        drop(exploration);
+        plain.push(Candidate { term: simple.clone(), firings: normalizing });
+        let walked: Vec<Candidate> = plain.iter().map(|candidate| self.walked(candidate)).collect();
+        let mut candidates: Vec<Candidate> = Vec::new();
+        for candidate in walked.into_iter().chain(plain) {
+            if candidates.iter().all(|known| known.term != candidate.term) {
+                candidates.push(candidate);
+            }
+        }
+        let first = Outcome { firings: candidates[0].firings.clone(), ..Outcome::unchanged(&candidates[0].term) };
+        Outcome { candidates, ..first }
+    }
+
+    fn walked(&mut self, candidate: &Candidate) -> Candidate {
+        self.normalizer.use_rules(Tag::Walk);
+        self.normalizer.firings = candidate.firings.clone();
+        let term = unmarked(&self.normalizer.normal_form(&marked(&candidate.term)));
+        Candidate { term, firings: std::mem::take(&mut self.normalizer.firings) }
+    }
+}
+
+fn cost_of(outcome: &Outcome) -> f64 {
+    outcome.plan.as_ref().map_or(f64::INFINITY, |plan| plan.estimate.list_ns)
+}
