@@ -4,8 +4,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{DOCUMENT, Facts, Types, values};
-use crate::algebra::{Axis, Group, Op, Term};
-use crate::node::Kinds;
+use crate::algebra::{Axis, Expr, Function, Group, Op, Term};
+use crate::node::{Kinds, Link};
 use crate::schema::{Particle, UNBOUNDED};
 use crate::stack::deep;
 
@@ -103,6 +103,7 @@ impl Facts {
                 let reached = step.axis.map_or(args[0].may.clone(), |axis| self.may_have(axis.inverse(), &args[0].may));
                 some_of(&reached & &args[step.set].may)
             }
+            Op::Select(expr) if matches!(**expr, Expr::Call(Function::Id, _)) => some_of(self.linking(Link::Id)),
             Op::Join(_) if args[0].may.is_clear() => some_of(self.none()),
             Op::Join(_) | Op::Filter(_) | Op::Select(_) | Op::Scalar(_) => some_of(complement(&self.none())),
             Op::Read(..) => self.bounds_of(&Term::leaf(op.clone()).without_index()),
@@ -131,10 +132,22 @@ impl Facts {
                 let branches = self.may_have(beside, &self.may_have(Axis::DescendantOrSelf, &(ends & &content)));
                 &self.may_have(Axis::AncestorOrSelf, &branches) & &content
             }
-            // Which attributes are links depends on each document's own DTD, and on `xml:id`.
-            Axis::Target | Axis::Referrer => self.those(|_, own| !own.attributes.is_empty()),
+            Axis::Target if ends.ones().any(|end| self.may_link(end, Link::Id)) => self.linking(Link::Reference),
+            Axis::Referrer if ends.ones().any(|end| self.may_link(end, Link::Reference)) => self.linking(Link::Id),
+            Axis::Target | Axis::Referrer => self.none(),
             Axis::SameDocument => complement(&self.none()),
         }
+    }
+
+    /// The types whose nodes can have an ID, or an IDREF.
+    pub fn linking(&self, link: Link) -> Types {
+        self.those(|id, _| self.may_link(id, link))
+    }
+
+    fn may_link(&self, id: usize, link: Link) -> bool {
+        let Some((grammar, position)) = self.types[id].source else { return false };
+        let grammar = &self.grammars[grammar];
+        grammar.may_link(&grammar.types[position], link)
     }
 
     /// The types whose nodes always have a node of one of `ends` on the axis.

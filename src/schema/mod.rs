@@ -8,6 +8,7 @@ mod deviations;
 mod finder;
 mod from_dtd;
 mod identity;
+mod links;
 mod particle;
 mod simple;
 mod validate;
