@@ -24,13 +24,17 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// The package in `optimizer/` leaves out the engine, which alone uses some of the rest, and which these docs link to.
+#![cfg_attr(not(engine), allow(dead_code, unused_imports, rustdoc::broken_intra_doc_links))]
 
 // Each module may use only those above it; `docs/architecture.md` has the map.
+#[cfg(engine)]
 mod cancel;
 mod chars;
 mod cores;
 mod error;
 mod node;
+#[cfg(engine)]
 mod pipeline;
 mod stack;
 
@@ -43,33 +47,43 @@ mod xml;
 mod schema;
 
 mod facts;
+#[cfg(engine)]
 mod store;
 
+#[cfg(engine)]
 mod exec;
 mod optimize;
 
 mod reason;
 
+#[cfg(engine)]
 mod engine;
 
+#[cfg(engine)]
 mod workload;
 
-#[cfg(test)]
+#[cfg(all(test, engine))]
 mod rule_tests;
 
+#[cfg(engine)]
 pub use cancel::Cancel;
+#[cfg(engine)]
 pub use engine::{
     DocumentInfo, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match, Prepared,
     Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, declared_prefixes, query_files, validate,
 };
 pub use error::{Error, Place, Result};
 pub use optimize::{OperatorCosts, Rules};
+#[cfg(engine)]
+pub use reason::Equivalence;
 pub use reason::typed;
 pub use reason::{
-    Alternative, Check, Equivalence, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query,
-    RuleUse, Schema, SchemaFacts,
+    Alternative, Check, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
+    Schema, SchemaFacts,
 };
+#[cfg(engine)]
 pub use store::IndexKind;
 pub use syntax::{Language, QueryOptions};
+#[cfg(engine)]
 pub use workload::{Advice, AdvisedIndex, BatchEntry, Log, LogEntry, Report};
 pub use xml::ReadOptions;

@@ -2,7 +2,6 @@
 
 use super::axes::NodeSet;
 use super::interpret::{Context, Interpreter, Value};
-use super::links;
 use crate::algebra::{Expr, Function, parse_number};
 use crate::chars::{collapse, words};
 use crate::node::{Kind, Kinds};
@@ -74,9 +73,9 @@ impl<'a> Interpreter<'a> {
             Value::Nodes(nodes) => nodes.iter().map(|node| format!("{} ", self.texts.value(node))).collect(),
             other => self.as_text(other),
         };
-        let ids =
-            &self.ids.get_or_insert_with(|| links::elements_by_id(self.view))[self.view.document_of(context.node)];
-        NodeSet::unsorted(words(&text).filter_map(|id| ids.get(id).copied()).collect())
+        let ids = self.ids.get_or_insert_with(|| self.view.ids());
+        let document = self.view.document_of(context.node);
+        NodeSet::unsorted(words(&text).filter_map(|id| ids.element(document, id)).collect())
     }
 
     /// The nearest `xml:lang`, in lower case.

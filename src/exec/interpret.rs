@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -13,7 +14,7 @@ use crate::algebra::{Axis, Comparison, Expr, Function, Operator, Reuse, Step, fo
 use crate::cancel::Cancel;
 use crate::node::Kinds;
 use crate::stack::deep;
-use crate::store::{NodeId, Texts, View};
+use crate::store::{Ids, NodeId, Texts, View};
 
 #[derive(Clone)]
 pub enum Value<'a> {
@@ -39,7 +40,7 @@ impl Context {
 pub struct Interpreter<'a> {
     pub(super) view: &'a View<'a>,
     pub(super) texts: Texts<'a>,
-    pub(super) ids: Option<Vec<FxHashMap<Box<str>, NodeId>>>,
+    pub(super) ids: Option<Arc<Ids>>,
     operands: &'a [Operand],
     cancel: &'a Cancel,
     /// The current document's nodes. What is remembered holds for it alone.

@@ -1,6 +1,8 @@
 //! The public face of reasoning: queries, schemas, optimizers and what they say. Needs no store.
 
 mod check;
+// It runs queries on the documents that it finds.
+#[cfg(engine)]
 mod compare;
 mod complete;
 mod diagnose;
@@ -13,6 +15,7 @@ mod schema_facts;
 pub mod typed;
 
 pub use check::{Check, Finding};
+#[cfg(engine)]
 pub use compare::Equivalence;
 pub use diagnose::nearest;
 pub use explanation::{Alternative, Explanation, RuleUse};

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::chunk::{CHUNK_NODES, Column, Heap, WIDE};
 use super::codec::{Key, Part, decode_record};
 use super::index::LoadedIndex;
+use super::links::KeptLinks;
 use super::lists::{List, Postings};
 use super::memory::Keepable;
 use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction};
@@ -29,6 +30,7 @@ pub struct Segment {
     pub(super) values: Box<Chunks<Heap>>,
     /// For each label: its own list, and then one for each label of a parent.
     pub(super) lists: Cells<Cells<Box<List>>>,
+    pub(super) links: KeptLinks,
     by_name: OnceLock<ByName>,
     documents: OnceLock<Vec<Document>>,
     pub(super) indices: Mutex<FxHashMap<u32, Arc<LoadedIndex>>>,
@@ -51,6 +53,7 @@ impl Segment {
             text: cells(chunks),
             values: cells(chunks),
             lists: cells(header.labels.len()),
+            links: KeptLinks::default(),
             by_name: OnceLock::new(),
             header,
             documents: OnceLock::new(),

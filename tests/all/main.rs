@@ -7,6 +7,7 @@ mod cli;
 mod docs;
 mod idioms;
 mod inputs;
+mod links;
 mod properties;
 mod random;
 mod reasoning;
