@@ -84,6 +84,7 @@ impl Evaluator<'_> {
         // The random documents have no namespaces.
         let is_in_namespace = match &test.namespace {
             Namespace::Any | Namespace::None | Namespace::NoneOrRoot => true,
+            Namespace::Exact { prefix, uri } => prefix.iter().chain(uri).all(String::is_empty),
             other => panic!("no random query asks for {other:?}"),
         };
         let has_name = test.local.as_ref().is_none_or(|local| *local == self.tree.0[node].name);
@@ -134,8 +135,9 @@ fn picked(nodes: Vec<usize>, positions: Positions) -> NodeSet {
     numbered.filter(|&(position, _)| positions.contains(position, nodes.len())).map(|(_, &node)| node).collect()
 }
 
-/// Wildcards that fold, and positions on axes, which random queries seldom have.
-const CHOSEN: [&str; 10] = [
+/// Exact names, wildcards that fold, and positions on axes, which random queries seldom have.
+const CHOSEN: [&str; 11] = [
+    "//*[local-name() = 'b']/@*[name() = 'k']",
     "/*/*/*",
     "//*[*/*/@k]",
     "/a//*/*/node()",

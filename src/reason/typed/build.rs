@@ -164,7 +164,10 @@ fn node_test(test: &Test) -> Option<NodeTest> {
         Space::Prefixed { prefix, uri, loose: true } => {
             Namespace::PrefixOrUri { prefix: prefix.to_string(), uri: uri.as_deref().map(str::to_owned) }
         }
-        _ => return None,
+        Space::Exact { prefix, uri } => {
+            Namespace::Exact { prefix: prefix.as_deref().map(str::to_owned), uri: uri.as_deref().map(str::to_owned) }
+        }
+        Space::Prefixed { uri: None, loose: false, .. } => return None,
     };
     let all_kinds = [
         (Kinds::DOCUMENT, NodeKind::Document),

@@ -222,6 +222,13 @@ pub enum Namespace {
         /// What the schema binds it to, if anything.
         uri: Option<String>,
     },
+    /// What `name()`, `local-name()` and `namespace-uri()` ask. Letter case counts here, even in SGML.
+    Exact {
+        /// The prefix that the name is written with: empty for none, and `None` for any.
+        prefix: Option<String>,
+        /// Its namespace: empty for none, and `None` for any.
+        uri: Option<String>,
+    },
 }
 
 /// A condition on a string value.
