@@ -5,7 +5,7 @@
 //! 2. `explore` has egg apply the others to an e-graph, where each adds an alternative to a class of equal terms.
 //! 3. `extract` picks the members that the `planner` finds cheapest.
 //!
-//! `search` puts these together, within a `budget`.
+//! `search` puts these together, within a `budget`. For an engine that walks the tree, `walker` has the last word.
 
 mod budget;
 mod costs;
@@ -28,6 +28,7 @@ mod cost_model;
 mod planner;
 
 mod search;
+pub mod walker;
 
 pub use budget::Effort;
 pub use costs::OperatorCosts;

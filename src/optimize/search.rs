@@ -14,6 +14,7 @@ use super::rule::Tag;
 use super::rules::Rules;
 use super::setting::{Setting, Target};
 use super::story::{Firing, Loser, unmarked};
+use super::walker::rewrite_inner_paths;
 use crate::algebra::{Op, Term};
 use crate::plan::Plan;
 
@@ -78,6 +79,11 @@ pub fn dot(term: &Term, setting: Setting, rules: &Rules, label: &dyn Fn(&Op) -> 
         let exploration = Exploration::new(term, &mut search.normalizer);
         super::dot::draw(exploration.graph(), term, term, label)
     })
+}
+
+/// A set as the `walk` rules alone shape it.
+pub(super) fn walked(set: &Term, setting: Setting, rules: &Rules) -> Candidate {
+    Search::new(set, setting, rules).walked(&Candidate { term: set.clone(), firings: Vec::new() })
 }
 
 /// A namespace node has no type, so no fact speaks of it.
@@ -235,7 +241,13 @@ impl<'a> Search<'a> {
     fn walked(&mut self, candidate: &Candidate) -> Candidate {
         self.normalizer.use_rules(Tag::Walk);
         self.normalizer.firings = candidate.firings.clone();
-        let term = unmarked(&self.normalizer.normal_form(&marked(&candidate.term)));
+        let mut walk = |set: &Term| {
+            // Marked one by one, the branches of a union keep their order, on which a walker's time depends.
+            let path = if set.op == Op::Or { Term::or(set.args.iter().map(marked)) } else { marked(set) };
+            unmarked(&self.normalizer.normal_form(&path))
+        };
+        let inside = rewrite_inner_paths(&candidate.term, &mut walk);
+        let term = walk(&inside);
         Candidate { term, firings: std::mem::take(&mut self.normalizer.firings) }
     }
 }

@@ -50,7 +50,7 @@ pub struct Alternative {
     pub text: String,
     /// What the cost model expects of listing it.
     pub estimated_time: Duration,
-    /// The rule that offered it; `None` for the form that it had before any did.
+    /// The rule that offered it; `None` for the form that it had before any did, and for a tree walker's texts.
     pub rule: Option<&'static str>,
     /// The term that won.
     pub chosen: String,
@@ -119,18 +119,19 @@ impl Optimized {
             query: self.query.text().to_owned(),
             optimized: self.printed().unwrap_or_else(|_| self.query.text().to_owned()),
             rules: self.outcome.story().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
-            alternatives: self
-                .outcome
-                .losers
-                .iter()
-                .take(MAX_STEPS_TOLD)
-                .map(|loser| self.alternative(loser))
-                .collect(),
+            alternatives: self.alternatives(),
             estimated_time: duration(plan.estimate.list_ns),
             indices,
             plan: PlanNode::of(plan, self, measures),
             complete: self.outcome.complete,
             notes: Vec::new(),
+        }
+    }
+
+    fn alternatives(&self) -> Vec<Alternative> {
+        match &self.choice {
+            Some(choice) => choice.alternatives(),
+            None => self.outcome.losers.iter().take(MAX_STEPS_TOLD).map(|loser| self.alternative(loser)).collect(),
         }
     }
 
@@ -188,7 +189,7 @@ impl Optimized {
     }
 }
 
-fn duration(ns: f64) -> Duration {
+pub(super) fn duration(ns: f64) -> Duration {
     Duration::try_from_secs_f64(ns / 1e9).unwrap_or(Duration::MAX)
 }
 

@@ -7,6 +7,7 @@ mod compare;
 mod complete;
 mod diagnose;
 mod explanation;
+mod for_walkers;
 mod optimizer;
 mod plan_node;
 mod query;

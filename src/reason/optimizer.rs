@@ -1,12 +1,13 @@
 //! The optimizer as callers see it: a schema, statistics and indices, and the result for one query.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Query, Schema};
 use crate::algebra::{Axis, Index, Op, Term, ValueTest};
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::node::Kinds;
+use crate::optimize::walker::{Census, Choice};
 use crate::optimize::{self, Effort, OperatorCosts, Outcome, Planner, Rules, Setting, Statistics, Target};
 use crate::plan::Plan;
 use crate::syntax::{Language, QueryOptions, Scope, Tree, pat, xpath};
@@ -22,6 +23,8 @@ pub struct Optimizer {
     pub(crate) tuning: Tuning,
     /// What the caller has counted, from which `statistics` are then made.
     pub(crate) counts: Arc<Counts>,
+    /// The documents that are supposed for tree walkers, made when the first query needs them.
+    pub(crate) census: Arc<OnceLock<Census>>,
 }
 
 /// The choices that a caller makes for an optimizer, whatever its documents.
@@ -58,6 +61,7 @@ impl Optimizer {
             declared: None,
             tuning: Tuning::default(),
             counts: Arc::default(),
+            census: Arc::default(),
         }
     }
 
@@ -138,7 +142,9 @@ impl Optimizer {
     /// It fails if the language cannot say the query.
     pub fn optimize(&self, query: &Query, to: Language) -> Result<Optimized> {
         let target = if to == Language::Pat { Target::Joiner } else { Target::Walker };
-        let optimized = self.run(query, to, self.setting(query, target, Effort::Ample))?;
+        let setting = self.setting(query, target, Effort::Ample);
+        let mut optimized = self.run(query, to, setting)?;
+        optimized.choose_spelling(setting);
         let name = if to == Language::Pat { "PAT" } else { "XPath 1.0" };
         optimized
             .printed()
@@ -184,6 +190,7 @@ impl Optimizer {
             language,
             original,
             outcome,
+            choice: None,
             text: String::new(),
         })
     }
@@ -243,6 +250,8 @@ pub struct Optimized {
     pub(crate) language: Language,
     pub(crate) original: Term,
     pub(crate) outcome: Outcome,
+    /// For a tree walker: the text that won, and those that lost.
+    pub(crate) choice: Option<Choice>,
     text: String,
 }
 
@@ -296,6 +305,9 @@ impl Optimized {
 
     /// XPath that no rule improved stays as its author wrote it.
     pub(crate) fn printed(&self) -> Result<String, &'static str> {
+        if let Some(choice) = &self.choice {
+            return Ok(choice.winner.text.clone());
+        }
         let written = self.query.text().trim();
         let is_same_language = self.language == self.query.language();
         let is_portable =

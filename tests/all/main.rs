@@ -15,4 +15,5 @@ mod schemas;
 mod store;
 mod support;
 mod typed_plan;
+mod walkers;
 mod xpath;

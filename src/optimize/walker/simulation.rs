@@ -1,0 +1,444 @@
+//! What a walker such as libxml2 does for an XPath syntax tree, counted on the supposed documents.
+//!
+//! It takes each step from each context node, and evaluates each predicate for each node anew, absolute paths
+//! included. It removes duplicates by comparing each new node with all that it has. It stops early only for a
+//! position, and at the last step of a path that is a whole predicate.
+
+use super::amount::Amount;
+use super::census::{Census, Group, merged, total};
+use crate::algebra::{Axis, Function, Operator, Type};
+use crate::facts::{Bounds, DOCUMENT, Facts};
+use crate::node::Kinds;
+use crate::stack::deep;
+use crate::syntax::Scope;
+use crate::syntax::xpath::{Form, NodeTest, Start, Step, XPath};
+
+// Rounded from the times of libxml2 2.14 on a document of 50,000 nodes.
+/// To look at a node on an axis.
+const VISIT_NS: f64 = 15.0;
+/// To put it into a set.
+const KEEP_NS: f64 = 10.0;
+/// To start along an axis from one node.
+const CONTEXT_NS: f64 = 15.0;
+/// To evaluate a step, an operator, a function or a literal, which makes a new object.
+const OPERATION_NS: f64 = 60.0;
+/// To make a node's string value, beside visiting what lies in it.
+const STRING_NS: f64 = 80.0;
+/// To compare two nodes, or the hashes of two values.
+const COMPARE_NS: f64 = 1.5;
+
+/// Where a type stands for elements of any name, the share of them that has a given one.
+const NAMED_SHARE: f64 = 0.05;
+/// The share of the nodes that fail a condition which the average node meets.
+const EXCEPTIONS: f64 = 0.05;
+/// How many edges and types the simulations for one query may touch: some tens of milliseconds.
+const MAX_WORK: usize = 5_000_000;
+
+/// What the simulation says of one text.
+#[derive(Debug, Clone, Copy)]
+pub struct Estimate {
+    pub time_ns: Amount,
+    /// How many nodes it selects.
+    pub selected: Amount,
+    /// How many steps and positions its predicates have.
+    pub conditions: usize,
+    /// How many wildcards it has, and axes other than child, attribute and self.
+    pub searches: usize,
+}
+
+impl Estimate {
+    /// How much there is in it for a reader to think about.
+    pub fn intricacy(&self) -> usize {
+        self.conditions + self.searches
+    }
+}
+
+/// One evaluation of an expression.
+struct Value {
+    time_ns: Amount,
+    /// Empty unless it is a node-set.
+    nodes: Vec<Group>,
+    /// How often it counts as true.
+    truth: Amount,
+}
+
+impl Value {
+    fn of_nodes(time_ns: Amount, nodes: Vec<Group>) -> Value {
+        Value { time_ns, truth: total(&nodes).min(Amount::ONE), nodes }
+    }
+
+    fn plain(time_ns: Amount, truth: Amount) -> Value {
+        Value { time_ns: time_ns + Amount::all(OPERATION_NS), nodes: Vec::new(), truth }
+    }
+}
+
+/// How much of a node-set its user looks at.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    All,
+    Existence,
+}
+
+/// The nodes that a step's test accepts.
+enum Accepted {
+    Kinds(Kinds),
+    Named(Bounds),
+}
+
+/// One step's way along its axis, from all its context nodes.
+struct Sweep {
+    visited: Amount,
+    /// Each as often as it is reached.
+    found: Vec<Group>,
+}
+
+pub struct Simulation<'a> {
+    facts: &'a Facts,
+    census: &'a Census,
+    scope: Scope<'a>,
+    work: usize,
+    open_predicates: usize,
+    conditions: usize,
+    searches: usize,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(facts: &'a Facts, census: &'a Census, scope: Scope<'a>) -> Simulation<'a> {
+        Simulation { facts, census, scope, work: 0, open_predicates: 0, conditions: 0, searches: 0 }
+    }
+
+    /// `None` once the budget is spent.
+    pub fn estimate(&mut self, query: &XPath) -> Option<Estimate> {
+        self.conditions = 0;
+        self.searches = 0;
+        let value = self.evaluate(query, &document(), Need::All);
+        let estimate = Estimate {
+            time_ns: value.time_ns,
+            selected: total(&value.nodes),
+            conditions: self.conditions,
+            searches: self.searches,
+        };
+        (self.work <= MAX_WORK).then_some(estimate)
+    }
+
+    /// The `context` is one average node: its counts add up to 1.
+    fn evaluate(&mut self, xpath: &XPath, context: &[Group], need: Need) -> Value {
+        self.work += 1 + context.len();
+        if self.work > MAX_WORK {
+            return Value::plain(Amount::ZERO, Amount::ZERO);
+        }
+        deep(|| match &xpath.form {
+            Form::Literal(_) | Form::Number(_) | Form::Variable(_) => Value::plain(Amount::ZERO, Amount::ONE),
+            Form::Negate(operand) => self.call(Function::Number, std::slice::from_ref(operand), context),
+            Form::Call(function, args) => self.call(*function, args, context),
+            Form::And(items) => self.conjunction(items, context),
+            Form::Or(items) => self.disjunction(items, context),
+            Form::Chain(first, rest) => self.chain(first, rest, context),
+            Form::Union(branches) => self.union(branches, context),
+            Form::Path(start, steps) => self.path(start, steps, context, need),
+            Form::Filter(nodes, predicates) => {
+                let nodes = self.evaluate(nodes, context, Need::All);
+                let size = total(&nodes.nodes);
+                self.filter(nodes, predicates, size)
+            }
+        })
+    }
+
+    fn conjunction(&mut self, items: &[XPath], context: &[Group]) -> Value {
+        let mut time_ns = Amount::ZERO;
+        let mut undecided = Amount::ONE;
+        for item in items {
+            let value = self.evaluate(item, context, Need::All);
+            time_ns += undecided * value.time_ns;
+            undecided = undecided * value.truth;
+        }
+        Value::plain(time_ns, undecided)
+    }
+
+    fn disjunction(&mut self, items: &[XPath], context: &[Group]) -> Value {
+        let mut time_ns = Amount::ZERO;
+        let mut undecided = Amount::ONE;
+        for item in items {
+            let value = self.evaluate(item, context, Need::All);
+            time_ns += undecided * value.time_ns;
+            undecided = undecided * negated(value.truth);
+        }
+        Value::plain(time_ns, Amount::ONE - undecided)
+    }
+
+    fn chain(&mut self, first: &XPath, rest: &[(Operator, XPath)], context: &[Group]) -> Value {
+        let mut left = self.evaluate(first, context, Need::All);
+        let mut left_size = size_as_operand(first, &left);
+        for (_, operand) in rest {
+            let right = self.evaluate(operand, context, Need::All);
+            let right_size = size_as_operand(operand, &right);
+            let pairs = left_size * right_size;
+            let reading_ns = self.reading_ns(&left.nodes) + self.reading_ns(&right.nodes);
+            let time_ns = left.time_ns + right.time_ns + reading_ns + pairs * COMPARE_NS;
+            let chances = left_size.min(right_size).min(Amount::ONE);
+            left = Value::plain(time_ns, chances * passing());
+            left_size = Amount::ONE;
+        }
+        left
+    }
+
+    fn union(&mut self, branches: &[XPath], context: &[Group]) -> Value {
+        let mut time_ns = Amount::ZERO;
+        let mut nodes = Vec::new();
+        for branch in branches {
+            let value = self.evaluate(branch, context, Need::All);
+            time_ns += value.time_ns + total(&nodes) * total(&value.nodes) * COMPARE_NS;
+            nodes.extend(value.nodes);
+            self.work += nodes.len();
+            nodes = self.distinct(merged(nodes));
+        }
+        Value::of_nodes(time_ns + Amount::all(OPERATION_NS), nodes)
+    }
+
+    fn call(&mut self, function: Function, args: &[XPath], context: &[Group]) -> Value {
+        let mut time_ns = Amount::ZERO;
+        let mut truth = Amount::ONE;
+        let mut size = Amount::ONE;
+        for arg in args {
+            let value = self.evaluate(arg, context, Need::All);
+            size = size_as_operand(arg, &value);
+            truth = value.truth;
+            time_ns += value.time_ns;
+            time_ns += match function {
+                Function::Sum | Function::Id => self.reading_ns(&value.nodes),
+                _ if function.reads_text() => self.reading_ns(&value.nodes) / size.max(Amount::ONE),
+                _ => Amount::ZERO,
+            };
+        }
+        if args.is_empty() && *function.arguments().end() == 1 && function.reads_text() {
+            time_ns += self.reading_ns(context);
+        }
+        match function {
+            Function::Not => Value::plain(time_ns, negated(truth)),
+            Function::Boolean => Value::plain(time_ns, truth),
+            Function::True => Value::plain(time_ns, Amount::ONE),
+            Function::False => Value::plain(time_ns, Amount::ZERO),
+            Function::Id => {
+                let elements = self.sweep(&document(), Some(Axis::Descendant), &Accepted::Kinds(Kinds::ELEMENT)).found;
+                let share = size / total(&elements);
+                Value::of_nodes(time_ns + size * OPERATION_NS, self.distinct(scaled(elements, share)))
+            }
+            _ => Value::plain(time_ns, passing()),
+        }
+    }
+
+    /// The time to make the string values of these nodes.
+    fn reading_ns(&self, nodes: &[Group]) -> Amount {
+        let each_ns =
+            |group: &Group| self.census.profiles[group.node_type].descendants * VISIT_NS + Amount::all(STRING_NS);
+        nodes.iter().map(|group| group.count * each_ns(group)).sum()
+    }
+
+    fn path(&mut self, start: &Start, steps: &[Step], context: &[Group], need: Need) -> Value {
+        let mut value = match start {
+            Start::Root => Value::of_nodes(Amount::all(OPERATION_NS), document().to_vec()),
+            Start::Context => Value::of_nodes(Amount::all(OPERATION_NS), context.to_vec()),
+            Start::Nodes(nodes) => self.evaluate(nodes, context, Need::All),
+        };
+        for (position, step) in steps.iter().enumerate() {
+            if self.work > MAX_WORK {
+                break;
+            }
+            let need = if position + 1 == steps.len() { need } else { Need::All };
+            let next = self.step(&value.nodes, step, need);
+            value = Value { time_ns: value.time_ns + next.time_ns, ..next };
+        }
+        value
+    }
+
+    fn step(&mut self, from: &[Group], step: &Step, need: Need) -> Value {
+        self.conditions += usize::from(self.open_predicates > 0);
+        let axis = step.direction.axis;
+        let accepted = self.accepted(step);
+        self.searches += usize::from(axis.is_some_and(|axis| axis != Axis::Child));
+        self.searches += usize::from(axis.is_some() && matches!(accepted, Accepted::Kinds(_)));
+        let contexts = total(from);
+        let is_attached = step.direction.kinds.within(Kinds::ATTACHED);
+        let Sweep { visited, found } =
+            if is_attached { self.sweep_attributes(from, axis, &accepted) } else { self.sweep(from, axis, &accepted) };
+        let hits = total(&found);
+        let hits_per_context = if step.direction.among_siblings { self.namesakes(&found) } else { hits / contexts };
+        let walked = match &step.predicates[..] {
+            [] if need == Need::Existence => share_until(1.0, hits),
+            [XPath { form: Form::Number(position), .. }] => share_until(*position, hits / contexts),
+            _ => Amount::ONE,
+        };
+        let mut time_ns = Amount::all(OPERATION_NS) + contexts * CONTEXT_NS;
+        time_ns += (visited * VISIT_NS + hits * KEEP_NS) * walked;
+
+        // `//a[b]` and `//@a` are taken as they are defined: every node below is collected, and then looked into.
+        let is_abbreviated = axis == Some(Axis::Descendant) && step.direction.among_siblings;
+        let is_two_steps = is_abbreviated && (is_attached || !step.predicates.is_empty());
+        if is_two_steps {
+            let distinct = visited.min(self.census.profiles[DOCUMENT].descendants);
+            time_ns += visited * (VISIT_NS + KEEP_NS + CONTEXT_NS) + merging_ns(contexts, visited, distinct);
+        }
+
+        let mut value = self.filter(Value::of_nodes(time_ns, found), &step.predicates, hits_per_context);
+        let kept = total(&value.nodes);
+        value.nodes = self.distinct(value.nodes);
+        let is_stopped = step.predicates.is_empty() && need == Need::Existence;
+        if !(matches!(axis, None | Some(Axis::Child)) || is_two_steps || is_stopped) {
+            value.time_ns += merging_ns(contexts, kept, total(&value.nodes));
+        }
+        value
+    }
+
+    /// Positions count within runs of `run_length` nodes.
+    fn filter(&mut self, mut value: Value, predicates: &[XPath], mut run_length: Amount) -> Value {
+        self.open_predicates += 1;
+        for predicate in predicates {
+            let size = total(&value.nodes);
+            let average = scaled(value.nodes.clone(), Amount::ONE / size);
+            let verdict = self.evaluate(predicate, &average, Need::Existence);
+            let is_position = predicate.result() == Type::Number;
+            self.conditions += usize::from(is_position);
+            let passed = if is_position { Amount::ONE / run_length.max(Amount::ONE) } else { verdict.truth };
+            let tried = if matches!(predicate.form, Form::Number(_)) { size * passed } else { size };
+            value = Value::of_nodes(value.time_ns + tried * verdict.time_ns, scaled(value.nodes, passed));
+            run_length = run_length * passed;
+        }
+        self.open_predicates -= 1;
+        value
+    }
+
+    fn accepted(&self, step: &Step) -> Accepted {
+        let on_axis = step.direction.kinds;
+        let principal = if on_axis.within(Kinds::ATTACHED) { on_axis } else { Kinds::ELEMENT };
+        match &step.test {
+            NodeTest::Kinds(kinds, _) => Accepted::Kinds(*kinds & on_axis),
+            NodeTest::Name(name) => match self.scope.test(name, principal, &step.span) {
+                Ok(test) if name != "*" => Accepted::Named(self.facts.bounds(&test.op, &[])),
+                _ => Accepted::Kinds(principal),
+            },
+        }
+    }
+
+    /// The share of a type's nodes that a test accepts.
+    fn share(&self, accepted: &Accepted, node_type: usize) -> f64 {
+        match accepted {
+            Accepted::Kinds(kinds) if kinds.has(self.facts.types[node_type].kind) => 1.0,
+            Accepted::Named(bounds) if bounds.entire[node_type] => 1.0,
+            Accepted::Named(bounds) if bounds.may[node_type] => NAMED_SHARE,
+            _ => 0.0,
+        }
+    }
+
+    fn tested(&self, mut nodes: Vec<Group>, accepted: &Accepted) -> Sweep {
+        let visited = total(&nodes);
+        nodes.retain_mut(|group| {
+            let share = self.share(accepted, group.node_type);
+            group.count = group.count * share;
+            share > 0.0
+        });
+        Sweep { visited, found: nodes }
+    }
+
+    fn sweep(&mut self, from: &[Group], axis: Option<Axis>, accepted: &Accepted) -> Sweep {
+        let census = self.census;
+        let work = &mut self.work;
+        let nodes = match axis {
+            None => from.to_vec(),
+            Some(Axis::Child) => census.neighbours(from, |profile| &profile.children, work),
+            Some(Axis::Parent) => census.neighbours(from, |profile| &profile.parents, work),
+            Some(Axis::Descendant) if matches!(from, [Group { node_type: DOCUMENT, .. }]) => {
+                return self.sweep_document(total(from), accepted);
+            }
+            Some(Axis::Descendant) => census.descendants(from, work),
+            Some(Axis::Ancestor) => census.ancestors(from, work),
+            Some(axis @ (Axis::DescendantOrSelf | Axis::AncestorOrSelf)) => {
+                let proper = if axis == Axis::DescendantOrSelf { Axis::Descendant } else { Axis::Ancestor };
+                let mut others = self.sweep(from, Some(proper), accepted);
+                others.found.extend(self.tested(from.to_vec(), accepted).found);
+                return Sweep { visited: others.visited + total(from), found: merged(others.found) };
+            }
+            // The average node has half of its siblings on either side, and half of the document.
+            Some(Axis::FollowingSibling | Axis::PrecedingSibling) => {
+                let parents = census.neighbours(from, |profile| &profile.parents, work);
+                scaled(census.neighbours(&parents, |profile| &profile.children, work), Amount::all(0.5))
+            }
+            Some(_) => return self.sweep_document(total(from) * 0.5, accepted),
+        };
+        self.tested(nodes, accepted)
+    }
+
+    /// `@a`, or `//@a` on the descendant axis.
+    fn sweep_attributes(&mut self, from: &[Group], axis: Option<Axis>, accepted: &Accepted) -> Sweep {
+        let owners = if axis == Some(Axis::Descendant) {
+            self.sweep(from, Some(Axis::DescendantOrSelf), &Accepted::Kinds(Kinds::ELEMENT))
+        } else {
+            Sweep { visited: Amount::ZERO, found: from.to_vec() }
+        };
+        let attributes = self.census.neighbours(&owners.found, |profile| &profile.attributes, &mut self.work);
+        let attributes = self.tested(attributes, accepted);
+        Sweep { visited: owners.visited + attributes.visited, found: attributes.found }
+    }
+
+    /// Passes over the whole document so many times.
+    fn sweep_document(&mut self, times: Amount, accepted: &Accepted) -> Sweep {
+        let mut work = 0;
+        let candidates = self.census.content(|node_type| self.share(accepted, node_type) > 0.0, &mut work);
+        self.work += work;
+        Sweep {
+            visited: self.census.profiles[DOCUMENT].descendants * times,
+            found: self.tested(scaled(candidates, times), accepted).found,
+        }
+    }
+
+    /// A set has no more nodes of a type than the document has.
+    fn distinct(&self, mut nodes: Vec<Group>) -> Vec<Group> {
+        for group in &mut nodes {
+            group.count = group.count.min(self.census.profiles[group.node_type].count);
+        }
+        nodes
+    }
+
+    /// How many nodes of its own type the average one of these has for siblings, itself included.
+    fn namesakes(&self, nodes: &[Group]) -> Amount {
+        let namesakes = nodes.iter().map(|group| group.count * self.census.profiles[group.node_type].namesakes);
+        namesakes.sum::<Amount>() / total(nodes)
+    }
+}
+
+fn document() -> [Group; 1] {
+    [Group { node_type: DOCUMENT, count: Amount::ONE }]
+}
+
+fn scaled(mut nodes: Vec<Group>, factor: Amount) -> Vec<Group> {
+    for group in &mut nodes {
+        group.count = group.count * factor;
+    }
+    nodes
+}
+
+fn passing() -> Amount {
+    Amount::supposed(|supposed| supposed.passing)
+}
+
+fn negated(truth: Amount) -> Amount {
+    (Amount::ONE - truth).max(Amount::all(EXCEPTIONS))
+}
+
+/// How many values an operand offers for comparison.
+fn size_as_operand(operand: &XPath, value: &Value) -> Amount {
+    if operand.result() == Type::Nodes { total(&value.nodes) } else { Amount::ONE }
+}
+
+/// The share of an axis with so many hits that is walked until the one at `position` is found.
+fn share_until(position: f64, hits: Amount) -> Amount {
+    hits.with_supposition(
+        |hits, supposed| if supposed.is_even && hits > position { position.max(1.0) / hits } else { 1.0 },
+    )
+    .min(Amount::ONE)
+}
+
+/// The time to put what each context found into one set: each node is compared with those of the earlier contexts.
+fn merging_ns(contexts: Amount, found: Amount, distinct: Amount) -> Amount {
+    let after_first = (contexts - Amount::ONE) / contexts;
+    found * after_first * distinct * (COMPARE_NS / 2.0)
+}
