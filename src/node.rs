@@ -1,5 +1,7 @@
 //! The data model that all layers share: kinds of node, and the labels that nodes carry.
 
+pub mod summary;
+
 use std::ops::{BitAnd, BitOr};
 
 use rustc_hash::FxHashMap;

@@ -4,7 +4,7 @@ use super::{IndexSpec, Store, indices};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::schema::Dialect;
-use crate::store::{Document, FORMAT_VERSION, Key, Segment, View, same_index_block};
+use crate::store::{Document, FORMAT_VERSION, Key, Segment, View, overview, same_index_block};
 
 /// What a store holds.
 #[derive(Debug, Clone)]
@@ -143,6 +143,7 @@ impl Store {
                 }
             }
         }
+        faults.extend(overview::faults(&transaction, &snapshot.catalog)?);
         if transaction.count_documents()? != documents {
             faults.push("the table of names lists a document that is not there".into());
         }

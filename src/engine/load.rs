@@ -99,9 +99,10 @@ impl Store {
         });
         let (mut summary, mut warnings, mut open) = (LoadSummary::default(), Warnings::default(), None);
         let mut ends = Vec::new();
+        let mut sampler = None;
         for message in messages {
             let begin = || -> Result<(Writer, u32)> {
-                let mut writer = self.write(&options.cancel)?;
+                let mut writer = self.write(&options.cancel)?.with_sampler(sampler.take());
                 writer.new_segment().map(|id| (writer, id))
             };
             match message {
@@ -119,7 +120,7 @@ impl Store {
                         summary.first_fault = summary.first_fault.or_else(|| document.fault.clone());
                     }
                     summary.replaced += writer.add(id, *assembled)?;
-                    writer.commit()?;
+                    sampler = writer.commit_step()?;
                 }
                 Message::FileEnd(file, number) => ends.push((file, number)),
                 Message::Skipped(error) => {
@@ -133,15 +134,15 @@ impl Store {
         }
         drop(open);
         if summary.loaded > 0 {
-            let mut writer = self.write(&options.cancel)?;
+            let mut writer = self.write(&options.cancel)?.with_sampler(sampler);
             // A concatenated file that has become shorter leaves none of its old documents behind.
             let mut stale = Vec::new();
             for (file, first) in ends.iter().filter(|_| summary.replaced > 0) {
                 stale.extend(writer.numbered_documents(file, *first)?);
             }
-            if (writer.remove(stale.iter().map(String::as_str))? > 0) | writer.compact()? {
-                writer.commit()?;
-            }
+            writer.remove(stale.iter().map(String::as_str))?;
+            writer.compact()?;
+            writer.commit()?;
         }
         Ok(summary)
     }

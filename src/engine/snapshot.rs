@@ -12,7 +12,7 @@ use crate::node::Kind;
 use crate::optimize::Statistics;
 use crate::reason::{Declared, Optimizer, Prefixes, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Deviations, Dialect, Grammar};
-use crate::store::{Catalog, Header, Key, Memory, Segment, Transaction};
+use crate::store::{Catalog, Header, Key, Memory, Segment, Transaction, overview};
 
 pub struct Snapshot {
     pub catalog: Catalog,
@@ -50,6 +50,10 @@ impl Snapshot {
                 &mut prefixes,
                 segment.header.prefixes.iter().map(|(prefix, uri)| (prefix.clone(), Some(uri.clone()))),
             );
+        }
+        statistics.set_segments(segments.len());
+        if let Some((summary, samples)) = overview::read(transaction, &catalog)? {
+            statistics.set_summary(summary, move || samples.decode());
         }
         for &(id, _) in &catalog.grammars {
             let (grammar, mut deviations): (Grammar, _) =

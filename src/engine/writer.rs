@@ -1,5 +1,6 @@
 //! One change to a store. It is one transaction, so a kill or a full disk leaves the store as it was before.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,7 +13,8 @@ use crate::error::{Error, Result};
 use crate::node::{Kinds, Labels};
 use crate::schema::Grammar;
 use crate::store::{
-    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Segment, SegmentEntry, Texts, Transaction, View,
+    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Sampler, Segment, SegmentEntry, Survey, Texts,
+    Transaction, View, overview,
 };
 
 /// Neighbours are merged while they stay this small, and the earlier is not this many times the later.
@@ -25,6 +27,10 @@ pub struct Writer {
     transaction: Transaction,
     pub catalog: Catalog,
     grammars: FxHashMap<u32, Arc<Grammar>>,
+    /// Those of the segments that are being written.
+    surveys: RefCell<FxHashMap<u32, Survey>>,
+    /// Read from the store when the first chunk is written.
+    sampler: RefCell<Option<Sampler>>,
     cancel: Cancel,
 }
 
@@ -40,11 +46,24 @@ impl Writer {
             catalog: transaction.record(Key::CATALOG)?,
             transaction,
             grammars: FxHashMap::default(),
+            surveys: RefCell::default(),
+            sampler: RefCell::default(),
             cancel: cancel.clone(),
         })
     }
 
-    pub fn commit(mut self) -> Result<()> {
+    /// Goes on with the samples of an earlier step of the same change.
+    pub fn with_sampler(self, sampler: Option<Sampler>) -> Writer {
+        Writer { sampler: RefCell::new(sampler), ..self }
+    }
+
+    pub fn commit(self) -> Result<()> {
+        overview::update(&self.transaction, &self.catalog, self.sampler.take())?;
+        self.commit_step().map(drop)
+    }
+
+    /// Commits one of several steps, and leaves it to the last to bring the store's overview up to date.
+    pub fn commit_step(mut self) -> Result<Option<Sampler>> {
         let used: FxHashSet<u32> =
             self.catalog.segments.iter().flat_map(|entry| entry.grammars.iter().copied()).collect();
         for (id, _) in self.catalog.grammars.extract_if(.., |(id, _)| !used.contains(id)) {
@@ -52,7 +71,8 @@ impl Writer {
         }
         self.catalog.generation += 1;
         self.transaction.put_record(Key::CATALOG, &self.catalog)?;
-        self.transaction.commit()
+        self.transaction.commit()?;
+        Ok(self.sampler.into_inner())
     }
 
     fn exhausted(&self, what: &str) -> Error {
@@ -69,6 +89,15 @@ impl Writer {
 
     pub fn put(&self, segment: u32, piece: &Piece) -> Result<()> {
         self.cancel.check()?;
+        if let Piece::Chunk(number, chunk) = piece {
+            let mut sampler = self.sampler.borrow_mut();
+            let sampler = match &mut *sampler {
+                Some(sampler) => sampler,
+                unread => unread.insert(overview::sampler(&self.transaction)?),
+            };
+            let mut surveys = self.surveys.borrow_mut();
+            surveys.entry(segment).or_insert_with(|| Survey::new(segment)).add(*number, chunk, sampler);
+        }
         piece.encode(segment).into_iter().try_for_each(|(key, block)| self.transaction.put(key, block))
     }
 
@@ -122,9 +151,9 @@ impl Writer {
         Ok(names)
     }
 
-    /// Merges small neighbours. False if there were none.
-    pub fn compact(&mut self) -> Result<bool> {
-        let (mut end, before) = (self.catalog.segments.len(), self.catalog.last_segment);
+    /// Merges small neighbours.
+    pub fn compact(&mut self) -> Result<()> {
+        let mut end = self.catalog.segments.len();
         while end > 0 {
             let (mut start, mut nodes) = (end - 1, self.catalog.segments[end - 1].nodes);
             while let Some(earlier) = start.checked_sub(1).map(|at| self.catalog.segments[at].nodes)
@@ -138,7 +167,7 @@ impl Writer {
             }
             end = start;
         }
-        Ok(self.catalog.last_segment != before)
+        Ok(())
     }
 
     /// Replaces neighbouring segments with one that has the documents to `keep`. They are validated again on the
@@ -204,7 +233,7 @@ impl Writer {
         Ok(id)
     }
 
-    /// Writes a segment's header and its list of documents.
+    /// Writes a segment's header, its list of documents and its paths.
     fn record(&mut self, id: u32, Assembled { mut header, grammars, documents }: Assembled) -> Result<SegmentEntry> {
         let ids = grammars.iter().map(|(grammar, _)| self.grammar_id(grammar)).collect::<Result<Vec<_>>>()?;
         header.deviations = ids.iter().copied().zip(grammars.into_iter().map(|(_, deviations)| deviations)).collect();
@@ -215,6 +244,9 @@ impl Writer {
             .collect();
         self.transaction.put_record(Key::header(id), &header)?;
         self.transaction.put_record(Key::documents(id), &documents)?;
+        if let Some(survey) = self.surveys.get_mut().remove(&id) {
+            self.transaction.put_record(Key::paths(id), &survey.finish())?;
+        }
         Ok(SegmentEntry { id, nodes: header.nodes, grammars: ids, index_sizes: Vec::new() })
     }
 

@@ -7,7 +7,6 @@ mod census;
 mod estimator;
 mod positions;
 mod relations;
-mod summary;
 mod supposition;
 #[cfg(test)]
 mod tests;
@@ -20,16 +19,16 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use estimator::Estimator;
-pub use values::Samples;
 
 use crate::algebra::Test;
 use crate::facts::Facts;
+use crate::node::summary::{Sample, Summary};
 use crate::node::{ByName, Label};
 use crate::plan::Subject;
 use census::Census;
-use summary::Summary;
 use supposition::Supposition;
 use tree::PathTree;
+use values::Samples;
 
 /// What is assumed where nothing was counted.
 const GUESSED_NAMED: f64 = 10_000.0;
@@ -82,9 +81,9 @@ impl Statistics {
     }
 
     /// Has estimates made from paths that were counted, and from samples of values.
-    pub fn set_summary(&mut self, summary: Summary, samples: Samples) {
+    pub fn set_summary(&mut self, summary: Summary, decode_samples: impl FnOnce() -> Vec<Sample> + Send + 'static) {
         self.tree = OnceLock::from(Arc::new(PathTree::counted(summary)));
-        self.samples = Some(Arc::new(samples));
+        self.samples = Some(Arc::new(Samples::new(decode_samples)));
     }
 
     pub fn set_segments(&mut self, segments: usize) {

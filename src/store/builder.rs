@@ -64,6 +64,8 @@ pub struct Builder {
     in_text: bool,
     text_bytes: u64,
     labels: Labels,
+    /// So many of them have gone out with a chunk.
+    announced_labels: usize,
     /// From the events' label ids to our own; 0 for one not met yet.
     own_labels: Vec<LabelId>,
     tallies: Vec<Tally>,
@@ -255,6 +257,8 @@ impl Builder {
             full.starts[self.used..].fill(full.bytes.len() as u32);
             fresh.bytes.reserve(full.bytes.len().min(MAX_CHUNK_BYTES / 16) * 9 / 8);
         }
+        chunk.new_labels = self.labels[self.announced_labels..].to_vec();
+        self.announced_labels = self.labels.len();
         self.ready.push(Piece::Chunk(self.base / CHUNK_NODES as u32, chunk));
         if self.base > MAX_NODES {
             self.overflow = Some("the document passes the fixed limit of 4 billion nodes");

@@ -1,6 +1,7 @@
 //! The columns of a run of nodes, in memory and as blocks. Each column is read only when it is touched.
 
 use super::codec::{compress, decompress};
+use crate::node::Label;
 
 /// Small, because a selective query from a new process pays for whole chunks.
 pub const CHUNK_NODES: usize = 4096;
@@ -81,6 +82,12 @@ impl Heap {
         self.bytes.get(range).unwrap_or("")
     }
 
+    /// The length of one node's string.
+    #[inline(always)]
+    pub fn length(&self, at: usize) -> u32 {
+        self.starts[at % CHUNK_NODES + 1] - self.starts[at % CHUNK_NODES]
+    }
+
     /// The size of the column of lengths, that column, and the bytes.
     pub fn encode(&self) -> Vec<u8> {
         let mut lengths = Column::ZEROS;
@@ -122,11 +129,20 @@ pub struct Chunk {
     pub text: Box<Heap>,
     /// Attributes, comments and the other nodes that have a string of their own.
     pub values: Box<Heap>,
+    /// The labels that got their ids since the chunk before.
+    pub new_labels: Vec<Label>,
 }
 
 impl Default for Chunk {
     fn default() -> Chunk {
         let (column, heap) = (|| Box::new(Column::ZEROS), || Box::new(Heap::EMPTY));
-        Chunk { labels: column(), parents: column(), sizes: column(), text: heap(), values: heap() }
+        Chunk {
+            labels: column(),
+            parents: column(),
+            sizes: column(),
+            text: heap(),
+            values: heap(),
+            new_labels: Vec::new(),
+        }
     }
 }

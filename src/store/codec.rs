@@ -10,7 +10,8 @@ use super::NodeId;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Key(pub i64);
 
-/// What a block holds. Segment 0 has only the catalog, as its `Header`, and the grammars, as its `Documents`.
+/// What a block holds. Segment 0 has only the catalog, as its `Header`, the grammars, as its `Documents`, and the
+/// store's overview and samples, as its `Paths`.
 #[derive(Debug, Clone, Copy)]
 pub enum Part {
     Header,
@@ -21,6 +22,7 @@ pub enum Part {
     Sizes,
     Values,
     Text,
+    Paths,
     Index(u32),
 }
 
@@ -32,8 +34,10 @@ impl Key {
     pub const MAX_SEGMENT: u32 = (1 << 26) - 2;
     pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
     pub const CATALOG: Key = Key(0);
+    pub(super) const OVERVIEW: Key = Key::new(0, Part::Paths, 0);
+    pub(super) const SAMPLES: Key = Key::new(0, Part::Paths, 1);
 
-    pub(super) fn new(segment: u32, part: Part, number: u32) -> Key {
+    pub(super) const fn new(segment: u32, part: Part, number: u32) -> Key {
         let part = match part {
             Part::Header => 0,
             Part::Documents => 1,
@@ -43,9 +47,10 @@ impl Key {
             Part::Sizes => 5,
             Part::Values => 6,
             Part::Text => 7,
+            Part::Paths => 8,
             Part::Index(id) => FIRST_INDEX_PART + id,
         };
-        Key((i64::from(segment) << PART_BITS | i64::from(part)) << NUMBER_BITS | i64::from(number))
+        Key(((segment as i64) << PART_BITS | part as i64) << NUMBER_BITS | number as i64)
     }
 
     pub fn header(segment: u32) -> Key {
@@ -54,6 +59,10 @@ impl Key {
 
     pub fn documents(segment: u32) -> Key {
         Key::new(segment, Part::Documents, 0)
+    }
+
+    pub fn paths(segment: u32) -> Key {
+        Key::new(segment, Part::Paths, 0)
     }
 
     pub fn grammar(id: u32) -> Key {

@@ -235,15 +235,21 @@ impl Transaction {
         self.execute("COMMIT", [])
     }
 
-    /// Reads a block that must be there. Checking and decoding happen outside the lock.
+    /// Reads a block that must be there.
     pub fn decoded<T>(&self, key: Key, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<T> {
+        self.optional(key, decode)?.ok_or_else(|| self.database.damaged(format!("{key} is missing")))
+    }
+
+    /// Reads a block if it is there. Checking and decoding happen outside the lock.
+    pub fn optional<T>(&self, key: Key, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<Option<T>> {
         let damaged = |what| self.database.damaged(format!("{key} {what}"));
-        let block: Vec<u8> =
-            self.row("SELECT data FROM blocks WHERE key = ?", [key.0])?.ok_or_else(|| damaged("is missing"))?;
+        let Some(block) = self.row::<Vec<u8>>("SELECT data FROM blocks WHERE key = ?", [key.0])? else {
+            return Ok(None);
+        };
         if !is_sound(key, &block) {
             return Err(damaged("fails its checksum"));
         }
-        decode(&block[..block.len() - 4]).ok_or_else(|| damaged("cannot be decoded"))
+        decode(&block[..block.len() - 4]).map(Some).ok_or_else(|| damaged("cannot be decoded"))
     }
 
     pub fn record<T: DeserializeOwned>(&self, key: Key) -> Result<T> {

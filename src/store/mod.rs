@@ -14,9 +14,12 @@ mod index;
 mod links;
 mod lists;
 mod memory;
+pub mod overview;
 mod replay;
+mod sampler;
 mod search;
 mod segment;
+mod survey;
 mod sweep;
 mod text;
 
@@ -31,8 +34,10 @@ pub use index::{Encoded, encode_structure_index, encode_value_index, same_index_
 pub use links::Ids;
 pub use lists::ListId;
 pub use memory::Memory;
+pub use sampler::Sampler;
 pub use search::{ranks, seek, seek_back};
 pub use segment::{Segment, View};
+pub use survey::Survey;
 pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};
 pub use text::Texts;
 

@@ -1,9 +1,9 @@
 //! Counts of labels and of parent-child pairs, and the paths that they unfold to if where an element stands says
 //! nothing of its content.
 
-use super::summary::{PathId, ROOT_PATH};
 use super::tree::{Coverage, Path, PathTree, UNKNOWN_NAME};
 use super::{Counts, GUESSED_ALL, GUESSED_BYTES, GUESSED_NAMED};
+use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kind, Label, LabelId};
 
 /// Beyond this many paths, only a label that has none yet gets one. It bounds the work of a wildcard.

@@ -6,11 +6,11 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::summary::{PathId, ROOT_PATH};
 use super::tree::{Coverage, PathTree};
 use super::values::{Samples, ValueShares};
 use super::{GUESSED_BYTES, Statistics, positions, relations};
 use crate::algebra::{Axis, Comparison, Expr, Function, Op, Operator, Term, Test};
+use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};
 use crate::plan::Subject;
 use crate::stack::deep;

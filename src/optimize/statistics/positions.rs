@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 
 use super::estimator::{Portion, Portions, count, expression_share, scale, share_of};
 use super::relations;
-use super::summary::PathId;
 use super::tree::PathTree;
 use crate::algebra::{Expr, Group, Operator, Type};
+use crate::node::summary::PathId;
 
 /// The members of a set among the children of one path's nodes.
 #[derive(Debug, Clone, Copy)]

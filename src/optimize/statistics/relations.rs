@@ -3,9 +3,9 @@
 use smallvec::SmallVec;
 
 use super::estimator::{Portion, Portions, count, share_of};
-use super::summary::{PathId, ROOT_PATH};
 use super::tree::{Coverage, PathTree};
 use crate::algebra::Axis;
+use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};
 
 /// The order of siblings with different labels is not counted. A query mostly asks on the side where they are.

@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
-use super::summary::{PathCounts, Sample, Summary};
-use super::{Estimator, Samples, Statistics};
+use super::{Estimator, Statistics};
 use crate::algebra::{Axis, Expr, Group, Index, Number, Op, Space, Term, Test, ValueTest};
 use crate::facts::Facts;
+use crate::node::summary::{PathCounts, Sample, Summary};
 use crate::node::{Kind, Kinds, Label};
 use crate::plan::Subject;
 
@@ -53,7 +53,7 @@ fn books() -> Statistics {
         values: "\0tea\0tea\0tea\0ale\0".into(),
     };
     let mut statistics = Statistics::default();
-    statistics.set_summary(Summary { labels, paths, is_folded: false }, Samples::new(|| vec![titles]));
+    statistics.set_summary(Summary { labels, paths, is_folded: false }, || vec![titles]);
     statistics
 }
 

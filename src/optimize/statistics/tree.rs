@@ -3,8 +3,8 @@
 
 use smallvec::SmallVec;
 
-use super::summary::{PathId, ROOT_PATH, Summary};
 use crate::algebra::Test;
+use crate::node::summary::{PathId, ROOT_PATH, Summary};
 use crate::node::{ByName, Kind, Label, LabelId, Link};
 
 /// In a supposed tree, the name of the labels that stand for every name which it does not know. No real name is so.

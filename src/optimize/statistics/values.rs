@@ -6,9 +6,9 @@ use memchr::memmem;
 use rustc_hash::FxHashMap;
 
 use super::relations::any_of;
-use super::summary::{PathId, Sample};
 use super::tree::PathTree;
 use crate::algebra::{Comparison, ValueTest};
+use crate::node::summary::{PathId, Sample};
 use crate::node::{Kind, LabelId};
 
 /// The shares that tests are taken to keep where nothing is known of the values.

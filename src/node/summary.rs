@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::node::{Kind, Label, LabelId};
+use super::{Kind, Label, LabelId};
 
 /// A place in a list of paths.
 pub type PathId = u32;
@@ -33,14 +33,11 @@ pub struct Summary {
     pub is_folded: bool,
 }
 
-impl Summary {
-    /// Whether the paths form a tree over the labels.
-    pub fn is_well_formed(&self) -> bool {
-        let is_in_place = |(id, path): (usize, &PathCounts)| {
-            (path.label as usize) < self.labels.len() && (path.parent as usize) < id.max(1)
-        };
-        !self.paths.is_empty() && self.paths.iter().enumerate().all(is_in_place)
-    }
+/// Whether the paths form a tree over so many labels.
+pub fn is_tree(paths: &[PathCounts], labels: usize) -> bool {
+    let is_in_place =
+        |(id, path): (usize, &PathCounts)| (path.label as usize) < labels && (path.parent as usize) < id.max(1);
+    !paths.is_empty() && paths.iter().enumerate().all(is_in_place)
 }
 
 /// Values drawn at random from the nodes of one label under the parents of one label. Those of an element are the

@@ -1,0 +1,156 @@
+//! Keeps a small random sample of the values of each label under each label of a parent.
+//!
+//! Every value draws a lot, and is kept if that is below its sample's threshold. A sample that grows too large drops
+//! values at random, and lowers its threshold to match. Each value remembers its segment, so that nothing of a removed
+//! document stays in the store.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use crate::chars::is_space;
+use crate::node::summary::Sample;
+
+/// Enough to tell a share of one in a hundred from one in ten.
+const MAX_VALUES: usize = 256;
+const MAX_BYTES: usize = 2048;
+/// The share of its values that a sample keeps when it is too large.
+const KEPT_SHARE: f64 = 0.7;
+
+/// Mixes the bits of a number, so that consecutive ones give unrelated lots.
+#[inline(always)]
+pub fn random(number: u32) -> u32 {
+    const GOLDEN_RATIO: u32 = 0x9E37_79B1;
+    let mixed = number.wrapping_mul(GOLDEN_RATIO);
+    (mixed ^ (mixed >> 15)).wrapping_mul(GOLDEN_RATIO)
+}
+
+/// The samples of a store. Its first field is also read alone.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct SampleRecord {
+    /// In the order of their keys.
+    pub samples: Vec<Sample>,
+    /// For each sample, the segment of each value.
+    pub segments: Vec<Vec<u32>>,
+}
+
+struct Drawn {
+    key: u32,
+    threshold: u32,
+    /// Each is followed by a separator.
+    values: String,
+    segments: Vec<u32>,
+}
+
+impl Drawn {
+    fn retain(&mut self, mut keep: impl FnMut(u32) -> bool) {
+        let mut values = String::with_capacity(self.values.len());
+        let mut old_values = self.values.split_inclusive(Sample::SEPARATOR);
+        self.segments.retain(|&segment| {
+            let value = old_values.next().filter(|_| keep(segment));
+            values.extend(value);
+            value.is_some()
+        });
+        self.values = values;
+    }
+
+    fn shrink_to(&mut self, max_bytes: usize) {
+        while self.segments.len() > MAX_VALUES || self.values.len() > max_bytes {
+            self.threshold = (f64::from(self.threshold) * KEPT_SHARE) as u32;
+            let mut lot = self.threshold ^ self.key ^ self.values.len() as u32;
+            let before = self.segments.len();
+            // Exactly so many are kept, each with the same chance.
+            let mut wanted = (before as f64 * KEPT_SHARE) as usize;
+            let mut left = before;
+            self.retain(|_| {
+                lot = random(lot.wrapping_add(1));
+                let is_kept = (u64::from(lot) * left as u64) >> u32::BITS < wanted as u64;
+                wanted -= usize::from(is_kept);
+                left -= 1;
+                is_kept
+            });
+        }
+    }
+
+    fn sample(&self) -> Sample {
+        let mut times_drawn = FxHashMap::<&str, u32>::default();
+        for value in self.values.split_terminator(Sample::SEPARATOR) {
+            *times_drawn.entry(value).or_default() += 1;
+        }
+        let drawn = |times: u32| times_drawn.values().filter(|&&drawn| drawn == times).count() as u32;
+        Sample {
+            key: self.key,
+            rate: self.threshold as f32 / u32::MAX as f32,
+            count: self.segments.len() as u32,
+            drawn_once: drawn(1),
+            drawn_twice: drawn(2),
+            values: format!("{}{}", Sample::SEPARATOR, self.values),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Sampler {
+    samples: Vec<Drawn>,
+    places: FxHashMap<u32, usize>,
+}
+
+impl Sampler {
+    /// Goes on from samples that were stored.
+    pub fn resume(record: SampleRecord) -> Sampler {
+        let mut sampler = Sampler::default();
+        for (sample, segments) in record.samples.into_iter().zip(record.segments) {
+            let place = sampler.place(sample.key);
+            sampler.samples[place] = Drawn {
+                key: sample.key,
+                threshold: (f64::from(sample.rate) * f64::from(u32::MAX)) as u32,
+                values: sample.values.strip_prefix(Sample::SEPARATOR).unwrap_or("").to_owned(),
+                segments,
+            };
+        }
+        sampler
+    }
+
+    pub(super) fn place(&mut self, key: u32) -> usize {
+        *self.places.entry(key).or_insert_with(|| {
+            self.samples.push(Drawn { key, threshold: u32::MAX, values: String::new(), segments: Vec::new() });
+            self.samples.len() - 1
+        })
+    }
+
+    /// Returns the threshold that the next lot must be below.
+    pub(super) fn offer(&mut self, place: usize, lot: u32, value: &str, segment: u32) -> u32 {
+        let drawn = &mut self.samples[place];
+        if lot < drawn.threshold {
+            let start = &value[..value.floor_char_boundary(Sample::MAX_VALUE_BYTES)];
+            let start = start.split(Sample::SEPARATOR).next().unwrap_or(start);
+            // Indentation is common, and all alike to a query.
+            let is_blank = !start.is_empty() && start.chars().all(is_space);
+            drawn.values.push_str(if is_blank { " " } else { start });
+            drawn.values.push(Sample::SEPARATOR);
+            drawn.segments.push(segment);
+            drawn.shrink_to(MAX_BYTES);
+        }
+        drawn.threshold
+    }
+
+    /// The values from these segments, in about so many bytes at most. The largest samples give way first.
+    pub fn finish(mut self, segments: &FxHashSet<u32>, max_bytes: usize) -> SampleRecord {
+        for drawn in &mut self.samples {
+            drawn.retain(|segment| segments.contains(&segment));
+        }
+        let mut each_bytes = MAX_BYTES;
+        while self.samples.iter().map(|drawn| drawn.values.len().min(each_bytes)).sum::<usize>() > max_bytes {
+            each_bytes = (each_bytes as f64 * KEPT_SHARE) as usize;
+        }
+        self.samples.sort_unstable_by_key(|drawn| drawn.key);
+        let mut record = SampleRecord::default();
+        for mut drawn in self.samples {
+            drawn.shrink_to(each_bytes);
+            if !drawn.segments.is_empty() {
+                record.samples.push(drawn.sample());
+                record.segments.push(drawn.segments);
+            }
+        }
+        record
+    }
+}
