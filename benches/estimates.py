@@ -12,12 +12,13 @@ from measure import PATQ
 BOUND = 3
 
 
-def operators(node: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Those that listed all their rows. One that was only tried on candidates has fewer than was estimated."""
-    if node.get("rows") is not None and node.get("method") in (None, "list"):
+def operators(node: dict[str, Any], is_listed: bool = True) -> Iterator[dict[str, Any]]:
+    """Those that listed all their rows: the root, and the operands that a join scanned. The others were tried only
+    on candidates, so their real rows are not what was estimated."""
+    if is_listed:
         yield node
     for operand in node["inputs"]:
-        yield from operators(operand)
+        yield from operators(operand, node.get("method") == "scan")
 
 
 def error(node: dict[str, Any]) -> float:

@@ -5,6 +5,8 @@
 
 mod census;
 mod estimator;
+mod expressions;
+mod portions;
 mod positions;
 mod relations;
 mod supposition;

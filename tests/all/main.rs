@@ -5,6 +5,7 @@ mod api;
 mod cli;
 #[cfg(feature = "cli")]
 mod docs;
+mod estimates;
 mod idioms;
 mod inputs;
 mod links;

@@ -1,15 +1,17 @@
-//! How many nodes a term has. A term is taken as a share of the nodes of each path, and conditions as independent of
-//! each other within a path. For `/a/b[c]`, if 10 of the 40 nodes of `/a/b` have a `c`, it is a quarter of that path.
+//! How many nodes a term has. A term is taken as a share of the nodes of each path, and most conditions as independent
+//! of each other within a path. For `/a/b[c]`, if 10 of the 40 nodes of `/a/b` have a `c`, it is a quarter of that path.
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::expressions::{expression_share, join_share};
+use super::portions::{Portion, Portions, count, scale, share_of, whole};
 use super::tree::{Coverage, PathTree};
 use super::values::{Samples, ValueShares};
 use super::{GUESSED_BYTES, Statistics, positions, relations};
-use crate::algebra::{Axis, Comparison, Expr, Function, Op, Operator, Term, Test};
+use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};
 use crate::plan::Subject;
@@ -17,39 +19,6 @@ use crate::stack::deep;
 
 /// Where paths may be missing: the share of nodes that are taken to have a neighbour to which no known path leads.
 const UNSEEN_SHARE: f64 = 0.2;
-/// The shares that an expression is taken to keep: one that asks for equality, and any other.
-const EQUALITY_SHARE: f64 = 0.1;
-const EXPRESSION_SHARE: f64 = 1.0 / 3.0;
-
-/// A share of the nodes of one path.
-#[derive(Debug, Clone, Copy)]
-pub struct Portion {
-    pub path: PathId,
-    pub share: f64,
-}
-
-/// A set of nodes. Its portions are in the order of their paths.
-pub type Portions = SmallVec<[Portion; 8]>;
-
-/// The share that a set has of a path.
-pub fn share_of(set: &[Portion], path: PathId) -> f64 {
-    set.binary_search_by_key(&path, |portion| portion.path).map_or(0.0, |at| set[at].share)
-}
-
-pub fn count(tree: &PathTree, set: &[Portion]) -> f64 {
-    // Not `sum`, which makes -0 of nothing.
-    set.iter().fold(0.0, |nodes, portion| nodes + portion.share * tree[portion.path].nodes)
-}
-
-fn whole(paths: impl IntoIterator<Item = PathId>) -> Portions {
-    paths.into_iter().map(|path| Portion { path, share: 1.0 }).collect()
-}
-
-pub fn scale(set: &mut [Portion], mut factor: impl FnMut(PathId) -> f64) {
-    for portion in set.iter_mut().filter(|portion| portion.share > 0.0) {
-        portion.share *= factor(portion.path);
-    }
-}
 
 /// Answers the questions of one query's planning, and remembers what it has worked out.
 pub struct Estimator<'a> {
@@ -95,9 +64,8 @@ impl<'a> Estimator<'a> {
         for part in parts {
             add_conditions(part, &mut conditions);
         }
-        for condition in conditions.iter().filter(|condition| !subject.implies(condition)) {
-            self.restrict(&mut set, condition);
-        }
+        conditions.retain(|condition| !subject.implies(condition));
+        self.restrict_by_all(&mut set, &conditions);
         count(self.tree, &set)
     }
 
@@ -233,9 +201,7 @@ impl<'a> Estimator<'a> {
             Op::And | Op::Read(..) | Op::Path => {
                 let mut conditions = Conditions::new();
                 add_conditions(term, &mut conditions);
-                for condition in &conditions {
-                    deep(|| self.restrict(set, condition));
-                }
+                deep(|| self.restrict_by_all(set, &conditions));
             }
             Op::Not => self.exclude(set, &term.args[0]),
             Op::Or => {
@@ -268,6 +234,30 @@ impl<'a> Estimator<'a> {
             // One value for each document.
             Op::Scalar(_) => scale(set, |path| f64::from(path == ROOT_PATH)),
         }
+    }
+
+    /// Optional parts of an element tend to come together. So of several that are asked for, the rarest counts in
+    /// full, the next by the square root of its share, the third by the fourth root, and so on.
+    fn restrict_by_all(&mut self, set: &mut [Portion], conditions: &[Term]) {
+        let asks_for_part = |term: &&Term| matches!(term.op, Op::Has(Axis::Child | Axis::Descendant));
+        let are_correlated = conditions.iter().filter(asks_for_part).count() > 1;
+        for condition in conditions.iter().filter(|condition| !(are_correlated && asks_for_part(condition))) {
+            self.restrict(set, condition);
+        }
+        if !are_correlated {
+            return;
+        }
+        let mut holders = SmallVec::<[Portions; 2]>::new();
+        for condition in conditions.iter().filter(asks_for_part) {
+            let mut with_part = whole(set.iter().filter(|portion| portion.share > 0.0).map(|portion| portion.path));
+            self.restrict(&mut with_part, condition);
+            holders.push(with_part);
+        }
+        scale(set, |path| {
+            let mut shares: SmallVec<[f64; 4]> = holders.iter().map(|holders| share_of(holders, path)).collect();
+            shares.sort_unstable_by(f64::total_cmp);
+            shares.iter().rev().fold(1.0, |later: f64, share| share * later.sqrt())
+        });
     }
 
     /// Takes the members of a term out of a set.
@@ -374,32 +364,5 @@ fn add_conditions(term: &Term, conditions: &mut Conditions) {
         }
         _ if conditions.iter().take(MAX_COMPARED).any(|known| known == term) => {}
         _ => conditions.push(term.clone()),
-    }
-}
-
-/// The share of so many nodes whose value compares so with that of one of the others. For equality, the others are
-/// taken to be references to them, made at random.
-fn join_share(comparison: Comparison, nodes: f64, others: f64) -> f64 {
-    match comparison {
-        Comparison::Equal => 1.0 - (-others / nodes).exp(),
-        Comparison::NotEqual => others.min(1.0),
-        _ => others / (others + 1.0),
-    }
-}
-
-/// The share of nodes for which an expression is taken to be true.
-pub fn expression_share(expr: &Expr) -> f64 {
-    match expr {
-        Expr::Once(_, inner) => expression_share(inner),
-        Expr::And(parts) => parts.iter().map(expression_share).product(),
-        Expr::Or(parts) => 1.0 - parts.iter().map(|part| 1.0 - expression_share(part)).product::<f64>(),
-        Expr::Call(Function::Not, arguments) => 1.0 - arguments.first().map_or(0.0, expression_share),
-        Expr::Call(Function::Contains | Function::StartsWith, _) => EQUALITY_SHARE,
-        Expr::Chain(_, rest) => match rest.last() {
-            Some((Operator::Compare(Comparison::Equal), Expr::Text(_))) => EQUALITY_SHARE,
-            Some((Operator::Compare(Comparison::NotEqual), _)) => 1.0 - EQUALITY_SHARE,
-            _ => EXPRESSION_SHARE,
-        },
-        _ => EXPRESSION_SHARE,
     }
 }

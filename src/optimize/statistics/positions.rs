@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 
 use smallvec::SmallVec;
 
-use super::estimator::{Portion, Portions, count, expression_share, scale, share_of};
+use super::expressions::expression_share;
+use super::portions::{Portion, Portions, count, scale, share_of};
 use super::relations;
 use super::tree::PathTree;
 use crate::algebra::{Expr, Group, Operator, Type};

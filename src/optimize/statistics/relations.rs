@@ -2,14 +2,14 @@
 
 use smallvec::SmallVec;
 
-use super::estimator::{Portion, Portions, count, share_of};
+use super::portions::{Portion, Portions, count, share_of};
 use super::tree::{Coverage, PathTree};
 use crate::algebra::Axis;
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};
 
-/// The order of siblings with different labels is not counted. A query mostly asks on the side where they are.
-const SIBLING_ON_SIDE: f64 = 0.7;
+/// The order of nodes is not counted. A query mostly asks on the side where they are.
+const ON_ASKED_SIDE: f64 = 0.7;
 
 /// The chance that at least one of two independent things happens.
 fn either(first: f64, second: f64) -> f64 {
@@ -130,6 +130,19 @@ pub fn share_of_documents(tree: &PathTree, set: &[Portion]) -> f64 {
     either(share_of(set, ROOT_PATH), share_of(&ancestors(tree, set), ROOT_PATH))
 }
 
+/// The chance that the document of a path's node is among a share of all documents. One that has an optional part is
+/// likelier to have another, so this lies halfway, as a factor, between no correlation and the greatest.
+fn chance_in_document(tree: &PathTree, path: PathId, documents: f64) -> f64 {
+    if documents >= 1.0 || tree.documents() == 1.0 {
+        return documents;
+    }
+    let mut holders = Portion { path, share: 1.0 };
+    while let Some(parent) = tree.parent(holders.path) {
+        holders = Portion { path: parent, share: share_with_child(tree, holders) };
+    }
+    (documents * (documents / holders.share).min(1.0)).sqrt()
+}
+
 /// For paths that are asked for in order: the chance that one of their nodes has a member of the set on the axis.
 pub fn chance<'s>(tree: &'s PathTree, axis: Axis, set: &'s [Portion]) -> Box<dyn FnMut(PathId) -> f64 + 's> {
     let is_content = |path: PathId| f64::from(Kinds::CONTENT.has(tree.label(path).kind));
@@ -158,12 +171,12 @@ pub fn chance<'s>(tree: &'s PathTree, axis: Axis, set: &'s [Portion]) -> Box<dyn
             let documents = share_of_documents(tree, set);
             let members_in_each = if documents > 0.0 { count(tree, set) / (documents * tree.documents()) } else { 0.0 };
             // Of a node and so many members in random order, the node is seldom the last.
-            let chance = documents * members_in_each / (members_in_each + 1.0);
-            Box::new(move |path| is_content(path) * chance)
+            let on_side = (members_in_each / (members_in_each + 1.0)).max(ON_ASKED_SIDE);
+            Box::new(move |path| is_content(path) * on_side * chance_in_document(tree, path, documents))
         }
         Axis::SameDocument => {
             let documents = share_of_documents(tree, set);
-            Box::new(move |_| documents)
+            Box::new(move |path| chance_in_document(tree, path, documents))
         }
         // References are taken to lead to the kind of element that the query expects.
         Axis::Target => {
@@ -200,7 +213,7 @@ fn chance_of_sibling(tree: &PathTree, path: PathId, set: &[Portion]) -> f64 {
             let run = tree[path].fan_out();
             (1.0 - any_of(sibling.share, run) / (run * sibling.share)).max(0.0)
         } else {
-            SIBLING_ON_SIDE * share_with_child(tree, sibling)
+            ON_ASKED_SIDE * share_with_child(tree, sibling)
         }
     };
     siblings(tree, path, set).map(chance_from).fold(0.0, either)

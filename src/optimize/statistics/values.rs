@@ -15,11 +15,13 @@ use crate::node::{Kind, LabelId};
 const EQUAL_SHARE: f64 = 0.02;
 const PREFIX_SHARE: f64 = 0.05;
 const RANGE_SHARE: f64 = 0.2;
-/// How often a text of so many bytes starts at a given byte of prose, roughly. The last is for all longer ones.
-const OCCURRENCES_PER_BYTE: [f64; 7] = [1.0, 3e-2, 4e-3, 6e-4, 1.5e-4, 8e-5, 4e-5];
-/// A regular expression is taken to be as rare as a word of this length.
-const PATTERN_BYTES: usize = 4;
-/// It is slow to run, so it is tried on no more values than this.
+/// How often a text of so many bytes starts at a given byte of prose, roughly. Up to the last, it is a word or a part
+/// of one; each further byte makes it rarer by a factor.
+const OCCURRENCES_PER_BYTE: [f64; 7] = [1.0, 3e-2, 4e-3, 6e-4, 2e-4, 1e-4, 5e-5];
+const FURTHER_BYTE: f64 = 0.65;
+/// A sign such as `&` is as rare as so many letters in a row.
+const SIGN_BYTES: usize = 3;
+/// A regular expression is slow to run, so it is tried on no more values than this.
 const MAX_MATCHED_VALUES: usize = 48;
 /// What a sample does not show is taken to have been this near to showing.
 const MISSED_HITS: f64 = 0.5;
@@ -62,7 +64,7 @@ impl<'a> ValueShares<'a> {
             return self.passing_strings(test, path);
         }
         let is_text = |path: &PathId| tree.label(*path).kind == Kind::Text;
-        if searched_bytes(test).is_some() && !accepts_empty(test) {
+        if is_search(test) && !accepts_empty(test) {
             let mut hits = 0.0;
             let mut texts = 0.0;
             for text in (path..tree.end(path)).filter(is_text) {
@@ -103,21 +105,34 @@ fn accepts_empty(test: &ValueTest) -> bool {
     }
 }
 
-/// For a test that may match anywhere in a value: the length of what it looks for.
-fn searched_bytes(test: &ValueTest) -> Option<usize> {
+/// Whether the test may match anywhere in a value.
+fn is_search(test: &ValueTest) -> bool {
     match test {
-        ValueTest::Contains(text) => Some(text.len()),
-        ValueTest::Matches(_) => Some(PATTERN_BYTES),
-        _ => None,
+        ValueTest::Contains(_) => true,
+        ValueTest::Matches(pattern) => !pattern.0.as_str().starts_with('^'),
+        _ => false,
     }
 }
 
+fn occurrences_per_byte(bytes: usize) -> f64 {
+    let known = bytes.min(OCCURRENCES_PER_BYTE.len() - 1);
+    OCCURRENCES_PER_BYTE[known] * FURTHER_BYTE.powf((bytes - known) as f64)
+}
+
+/// Each alternative of a regular expression is taken to be as rare as its letters and digits would be in a row.
+fn matches_per_byte(pattern: &str) -> f64 {
+    let letters = |alternative: &str| alternative.chars().filter(|c| c.is_alphanumeric()).map(char::len_utf8).sum();
+    pattern.split('|').map(|alternative| occurrences_per_byte(usize::max(letters(alternative), 1))).sum()
+}
+
 fn guessed_share(test: &ValueTest, mean_bytes: f64) -> f64 {
-    if let Some(bytes) = searched_bytes(test) {
-        return any_of(OCCURRENCES_PER_BYTE[bytes.min(OCCURRENCES_PER_BYTE.len() - 1)], mean_bytes);
-    }
     match test {
-        ValueTest::StartsWith(_) => PREFIX_SHARE,
+        ValueTest::Contains(text) => {
+            let signs = text.bytes().filter(|byte| byte.is_ascii_punctuation() && !b".,".contains(byte)).count();
+            any_of(occurrences_per_byte(text.len() + signs * (SIGN_BYTES - 1)), mean_bytes)
+        }
+        ValueTest::Matches(pattern) if is_search(test) => any_of(matches_per_byte(pattern.0.as_str()), mean_bytes),
+        ValueTest::StartsWith(_) | ValueTest::Matches(_) => PREFIX_SHARE,
         ValueTest::Compare(Comparison::Equal, _) => EQUAL_SHARE,
         ValueTest::Compare(Comparison::NotEqual, _) => 1.0 - EQUAL_SHARE,
         ValueTest::Compare(..) => RANGE_SHARE,
@@ -184,7 +199,9 @@ fn unseen_value_share(sample: &Sample) -> f64 {
     if sample.drawn_once == 0 {
         return (MISSED_HITS * MISSED_HITS / drawn).max(one_node);
     }
-    let hits = 2.0 * f64::from(sample.drawn_twice) / f64::from(sample.drawn_once);
+    // Unless the values look like keys, it was by chance if none was drawn twice.
+    let drawn_twice = sample.drawn_twice.max(u32::from(sample.drawn_once < sample.count));
+    let hits = 2.0 * f64::from(drawn_twice) / f64::from(sample.drawn_once);
     (hits.min(MISSED_HITS) / drawn).max(one_node)
 }
 
@@ -204,7 +221,7 @@ fn searched_share(test: &ValueTest, sample: &Sample, hits: f64, tried: f64, mean
         return share_of(hits);
     }
     // Where few values are new, the text that was not drawn is much like that which was.
-    let novelty = f64::from(sample.drawn_once) / f64::from(sample.count);
+    let novelty = f64::from(sample.drawn_once.max(1)) / f64::from(sample.count);
     let guess = (novelty * guessed_share(test, mean_bytes)).min(share_of(MISSED_HITS));
     // A single hit may be luck.
     if hits == 1.0 { (guess * share_of(1.0)).sqrt().max(share_of(MISSED_HITS * MISSED_HITS)) } else { guess }
