@@ -53,7 +53,7 @@ impl Snapshot {
         }
         statistics.set_segments(segments.len());
         if let Some((summary, samples)) = overview::read(transaction, &catalog)? {
-            statistics.set_summary(summary, move || samples.decode());
+            statistics.set_summary(summary, move |group| samples.group(group));
         }
         for &(id, _) in &catalog.grammars {
             let (grammar, mut deviations): (Grammar, _) =

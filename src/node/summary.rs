@@ -61,6 +61,8 @@ impl Sample {
     pub const SEPARATOR: char = '\0';
     /// Longer values are cut off.
     pub const MAX_VALUE_BYTES: usize = 64;
+    /// Samples are kept in so many groups, by the remainder of their keys, so that a query decodes only a few.
+    pub const GROUPS: usize = 16;
 
     /// Names the sample of a label under a parent. Two that collide share a sample, which only blurs estimates.
     pub fn key(label: &Label, parent: &Label) -> u32 {

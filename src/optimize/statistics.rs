@@ -82,8 +82,12 @@ impl Statistics {
         Statistics { supposition: Some(Arc::new(supposition)), ..Statistics::default() }
     }
 
-    /// Has estimates made from paths that were counted, and from samples of values.
-    pub fn set_summary(&mut self, summary: Summary, decode_samples: impl FnOnce() -> Vec<Sample> + Send + 'static) {
+    /// Has estimates made from paths that were counted, and from samples of values, which are asked for by group.
+    pub fn set_summary(
+        &mut self,
+        summary: Summary,
+        decode_samples: impl Fn(usize) -> Vec<Sample> + Send + Sync + 'static,
+    ) {
         self.tree = OnceLock::from(Arc::new(PathTree::counted(summary)));
         self.samples = Some(Arc::new(Samples::new(decode_samples)));
     }

@@ -36,6 +36,7 @@ impl Key {
     pub const CATALOG: Key = Key(0);
     pub(super) const OVERVIEW: Key = Key::new(0, Part::Paths, 0);
     pub(super) const SAMPLES: Key = Key::new(0, Part::Paths, 1);
+    pub(super) const SAMPLE_SEGMENTS: Key = Key::new(0, Part::Paths, 2);
 
     pub(super) const fn new(segment: u32, part: Part, number: u32) -> Key {
         let part = match part {

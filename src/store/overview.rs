@@ -6,7 +6,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::codec::{Key, decode_record};
+use super::codec::{Key, decode_record, encode_record};
 use super::sampler::{SampleRecord, Sampler};
 use super::survey::{PathTable, Paths};
 use super::{Catalog, Header, Transaction};
@@ -16,9 +16,9 @@ use crate::node::{Label, Labels};
 
 /// The samples take about this share of the bytes of all strings, which comes to under a hundredth of the store.
 const SAMPLED_SHARE: f64 = 0.008;
-/// The least is a part of one page. The most is read in a tenth of a millisecond.
+/// The least is a part of one page. The most bounds the time to open a store.
 const MIN_SAMPLE_BYTES: usize = 8 << 10;
-const MAX_SAMPLE_BYTES: usize = 192 << 10;
+const MAX_SAMPLE_BYTES: usize = 160 << 10;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 struct Overview {
@@ -30,9 +30,29 @@ struct Overview {
 pub struct StoredSamples(Option<Vec<u8>>);
 
 impl StoredSamples {
-    pub fn decode(self) -> Vec<Sample> {
-        self.0.and_then(|block| decode_record(&block)).unwrap_or_default()
+    /// The samples of one group, in the order of their keys.
+    pub fn group(&self, number: usize) -> Vec<Sample> {
+        let groups = self.0.as_ref().and_then(|block| postcard::from_bytes::<Vec<&[u8]>>(block).ok());
+        groups.and_then(|groups| decode_record(groups.get(number)?)).unwrap_or_default()
     }
+}
+
+fn encode_samples(samples: &[Sample]) -> Vec<u8> {
+    let mut groups = vec![Vec::new(); Sample::GROUPS];
+    for sample in samples {
+        groups[sample.key as usize % Sample::GROUPS].push(sample);
+    }
+    let records: Vec<_> = groups.iter().map(encode_record).collect();
+    postcard::to_stdvec(&records).expect("postcard can write bytes")
+}
+
+fn decode_samples(block: &[u8]) -> Option<Vec<Sample>> {
+    let mut samples = Vec::new();
+    for record in postcard::from_bytes::<Vec<&[u8]>>(block).ok()? {
+        samples.extend(decode_record::<Vec<Sample>>(record)?);
+    }
+    samples.sort_unstable_by_key(|sample| sample.key);
+    Some(samples)
 }
 
 fn segment_ids(catalog: &Catalog) -> Vec<u32> {
@@ -66,7 +86,9 @@ pub fn read(transaction: &Transaction, catalog: &Catalog) -> Result<Option<(Summ
 
 /// A sampler that goes on from the store's samples.
 pub fn sampler(transaction: &Transaction) -> Result<Sampler> {
-    Ok(Sampler::resume(usable(transaction, Key::SAMPLES)?.unwrap_or_default()))
+    let samples = unless_damaged(transaction.optional(Key::SAMPLES, decode_samples))?.unwrap_or_default();
+    let segments = usable(transaction, Key::SAMPLE_SEGMENTS)?.unwrap_or_default();
+    Ok(Sampler::resume(SampleRecord { samples, segments }))
 }
 
 /// Makes the records fit the catalog's segments. `sampler` has the values of those that were just written.
@@ -77,12 +99,14 @@ pub fn update(transaction: &Transaction, catalog: &Catalog, sampler: Option<Samp
         return Ok(());
     }
     let Some(overview) = merge(transaction, earlier, segments)?.filter(|overview| !overview.segments.is_empty()) else {
-        return transaction.delete(Key::OVERVIEW, Key(Key::SAMPLES.0 + 1));
+        return transaction.delete(Key::OVERVIEW, Key(Key::SAMPLE_SEGMENTS.0 + 1));
     };
     let string_bytes: u64 = overview.summary.paths.iter().map(|path| path.bytes).sum();
     let max_bytes = ((string_bytes as f64 * SAMPLED_SHARE) as usize).clamp(MIN_SAMPLE_BYTES, MAX_SAMPLE_BYTES);
     let sampler = sampler.map_or_else(|| self::sampler(transaction), Ok)?;
-    transaction.put_record(Key::SAMPLES, &sampler.finish(&overview.segments.iter().copied().collect(), max_bytes))?;
+    let record = sampler.finish(&overview.segments.iter().copied().collect(), max_bytes);
+    transaction.put(Key::SAMPLES, encode_samples(&record.samples))?;
+    transaction.put_record(Key::SAMPLE_SEGMENTS, &record.segments)?;
     transaction.put_record(Key::OVERVIEW, &overview)
 }
 
@@ -125,7 +149,8 @@ pub fn faults(transaction: &Transaction, catalog: &Catalog) -> Result<Vec<String
     {
         faults.push("the store's counts of paths differ from those of its segments".into());
     }
-    transaction.optional(Key::SAMPLES, decode_record::<SampleRecord>)?;
+    transaction.optional(Key::SAMPLES, decode_samples)?;
+    transaction.optional(Key::SAMPLE_SEGMENTS, decode_record::<Vec<Vec<u32>>>)?;
     Ok(faults)
 }
 

@@ -5,7 +5,6 @@
 //! document stays in the store.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
 
 use crate::chars::is_space;
 use crate::node::summary::Sample;
@@ -24,8 +23,8 @@ pub fn random(number: u32) -> u32 {
     (mixed ^ (mixed >> 15)).wrapping_mul(GOLDEN_RATIO)
 }
 
-/// The samples of a store. Its first field is also read alone.
-#[derive(Debug, Default, Serialize, Deserialize)]
+/// The samples of a store.
+#[derive(Debug, Default)]
 pub struct SampleRecord {
     /// In the order of their keys.
     pub samples: Vec<Sample>,
@@ -118,6 +117,7 @@ impl Sampler {
     }
 
     /// Returns the threshold that the next lot must be below.
+    #[inline(never)]
     pub(super) fn offer(&mut self, place: usize, lot: u32, value: &str, segment: u32) -> u32 {
         let drawn = &mut self.samples[place];
         if lot < drawn.threshold {

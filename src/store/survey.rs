@@ -4,14 +4,14 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::NodeId;
-use super::chunk::{CHUNK_NODES, Chunk, WIDE};
+use super::chunk::{CHUNK_NODES, Chunk};
 use super::sampler::{Sampler, random};
 use crate::node::summary::{PathCounts, PathId, ROOT_PATH, Sample};
 use crate::node::{Kind, Label, LabelId, Labels};
 
 /// Recursive content has ever more paths. Past either limit, a new one is counted under the first that ends in the
-/// same two labels. Reading this many takes a tenth of a millisecond.
-const MAX_PATHS: usize = 4096;
+/// same two labels. The first limit bounds the time to open a store.
+const MAX_PATHS: usize = 2048;
 const MAX_DEPTH: u32 = 32;
 const PADDING: LabelId = 0;
 
@@ -44,7 +44,7 @@ impl Default for PathTable {
 }
 
 impl PathTable {
-    #[inline(always)]
+    #[inline(never)]
     fn child(&mut self, parent: PathId, label: LabelId) -> PathId {
         let step = u64::from(parent) << 32 | u64::from(label);
         if let Some(&path) = self.by_step.get(&step) {
@@ -88,24 +88,39 @@ impl PathTable {
     }
 }
 
-/// What is kept of a path while its nodes are counted.
+/// The counts of a path while they are made.
 #[derive(Clone, Copy)]
-struct Progress {
+struct Tally {
+    nodes: u32,
+    parents: u32,
+    bytes: u64,
     latest_parent: NodeId,
-    /// Its values' place in the sampler, and the threshold last seen there; that is 0 if they are not sampled.
-    sample: usize,
+    /// The threshold last seen in its values' sample; 0 if they are not sampled.
     threshold: u32,
+    sample: usize,
 }
 
-const UNSAMPLED: Progress = Progress { latest_parent: NodeId::MAX, sample: 0, threshold: 0 };
+const UNSAMPLED: Tally = Tally { nodes: 0, parents: 0, bytes: 0, latest_parent: NodeId::MAX, threshold: 0, sample: 0 };
+
+/// A step that was looked up lately. Finding it again here spares the search in the table's map.
+#[derive(Clone, Copy, Default)]
+struct RecentStep {
+    parent: PathId,
+    label: LabelId,
+    path: PathId,
+}
+
+const RECENT_STEP_BITS: u32 = 12;
 
 /// One segment on its way into the store.
 pub struct Survey {
     segment: u32,
     labels: Vec<Label>,
     table: PathTable,
-    progress: Vec<Progress>,
-    /// The nodes that go on past their chunk, in order, with their paths.
+    recent_steps: Box<[RecentStep; 1 << RECENT_STEP_BITS]>,
+    /// One for each path of the table.
+    tallies: Vec<Tally>,
+    /// The nodes that may go on past their chunk, in order, with their paths.
     spanning: Vec<(NodeId, PathId)>,
 }
 
@@ -115,7 +130,8 @@ impl Survey {
             segment,
             labels: Vec::new(),
             table: PathTable::default(),
-            progress: vec![UNSAMPLED],
+            recent_steps: Box::new([RecentStep::default(); _]),
+            tallies: vec![UNSAMPLED],
             spanning: Vec::new(),
         }
     }
@@ -124,59 +140,88 @@ impl Survey {
     pub fn add(&mut self, number: u32, chunk: &Chunk, sampler: &mut Sampler) {
         self.labels.extend_from_slice(&chunk.new_labels);
         let base = number * CHUNK_NODES as u32;
+        let used = chunk.labels.narrow.partition_point(|&label| LabelId::from(label) != PADDING);
+        let paths = self.find_paths(base, chunk, used);
+        while self.tallies.len() < self.table.paths.counts.len() {
+            self.tallies.push(self.new_tally(self.tallies.len() as PathId, sampler));
+        }
+        let tallies = &mut self.tallies[..];
         let seed = random(self.segment);
-        let mut paths = [ROOT_PATH; CHUNK_NODES];
-        for at in 0..CHUNK_NODES {
-            let node = base + at as u32;
-            let label = chunk.labels.get(at);
-            if label == PADDING {
-                break;
-            }
-            let parent = node - chunk.parents.get(at);
-            let path = match parent.checked_sub(base) {
-                _ if label == Labels::DOCUMENT => ROOT_PATH,
-                Some(place) => self.table.child(paths[place as usize % CHUNK_NODES], label),
-                None => self.table.child(self.spanning_path(parent), label),
-            };
-            paths[at] = path;
-            if path as usize == self.progress.len() {
-                self.begin_path(path, sampler);
-            }
-            let counts = &mut self.table.paths.counts[path as usize];
-            let progress = &mut self.progress[path as usize];
-            counts.nodes += 1;
-            counts.parents += u64::from(progress.latest_parent != parent);
-            counts.bytes += u64::from(chunk.text.length(at) + chunk.values.length(at));
-            progress.latest_parent = parent;
-            let lot = random(node ^ seed);
-            if lot < progress.threshold {
-                let heap = if label == Labels::TEXT { &chunk.text } else { &chunk.values };
-                progress.threshold = sampler.offer(progress.sample, lot, heap.slice(at, at), self.segment);
+        // These two are worked out for many nodes at once.
+        let lots: [u32; CHUNK_NODES] = std::array::from_fn(|at| random((base + at as u32) ^ seed));
+        let lengths: [u32; CHUNK_NODES] = std::array::from_fn(|at| chunk.text.length(at) + chunk.values.length(at));
+        for at in 0..used.min(CHUNK_NODES) {
+            let parent = base + at as u32 - chunk.parents.get(at);
+            let tally = &mut tallies[paths[at] as usize];
+            tally.nodes += 1;
+            tally.parents += u32::from(tally.latest_parent != parent);
+            tally.bytes += u64::from(lengths[at]);
+            tally.latest_parent = parent;
+            if lots[at] < tally.threshold {
+                let heap = if chunk.labels.get(at) == Labels::TEXT { &chunk.text } else { &chunk.values };
+                tally.threshold = sampler.offer(tally.sample, lots[at], heap.slice(at, at), self.segment);
             }
         }
-        let spanning = (0..CHUNK_NODES).filter(|&at| chunk.sizes.narrow[at] == WIDE);
-        self.spanning.extend(spanning.map(|at| (base + at as u32, paths[at])));
+        // What goes on past the chunk is its last node, or above that.
+        let earlier = self.spanning.len();
+        let mut place = used.checked_sub(1);
+        while let Some(at) = place {
+            self.spanning.push((base + at as u32, paths[at]));
+            place = at.checked_sub(chunk.parents.get(at) as usize).filter(|&parent| parent < at);
+        }
+        self.spanning[earlier..].reverse();
     }
 
     pub fn finish(self) -> Paths {
-        self.table.paths
+        let mut paths = self.table.paths;
+        for (counts, tally) in paths.counts.iter_mut().zip(self.tallies) {
+            counts.nodes = tally.nodes.into();
+            counts.parents = tally.parents.into();
+            counts.bytes = tally.bytes;
+        }
+        paths
     }
 
+    /// The path of each of the first `used` nodes.
+    #[inline(always)]
+    fn find_paths(&mut self, base: NodeId, chunk: &Chunk, used: usize) -> [PathId; CHUNK_NODES] {
+        /// Odd, and with bits all over, so that the high bits of a product depend on all of the other factor.
+        const SCATTER: u32 = 0x9E37_79B1;
+        let mut paths = [ROOT_PATH; CHUNK_NODES];
+        for at in 0..used.min(CHUNK_NODES) {
+            let label = chunk.labels.get(at);
+            let distance = chunk.parents.get(at);
+            let parent = match at.checked_sub(distance as usize) {
+                Some(place) => paths[place],
+                None => self.spanning_path(base + at as u32 - distance),
+            };
+            let slot =
+                (parent ^ label.rotate_right(u32::BITS / 2)).wrapping_mul(SCATTER) >> (u32::BITS - RECENT_STEP_BITS);
+            let recent = &mut self.recent_steps[slot as usize];
+            if recent.parent != parent || recent.label != label {
+                let path = if label == Labels::DOCUMENT { ROOT_PATH } else { self.table.child(parent, label) };
+                *recent = RecentStep { parent, label, path };
+            }
+            paths[at] = recent.path;
+        }
+        paths
+    }
+
+    #[inline(never)]
     fn spanning_path(&self, node: NodeId) -> PathId {
         let at = self.spanning.binary_search_by_key(&node, |&(node, _)| node);
         self.spanning[at.expect("a parent in an earlier chunk goes on past it")].1
     }
 
-    #[cold]
-    fn begin_path(&mut self, path: PathId, sampler: &mut Sampler) {
+    fn new_tally(&self, path: PathId, sampler: &mut Sampler) -> Tally {
         let counts = &self.table.paths.counts;
         let label_of = |path: PathId| &self.labels[counts[path as usize].label as usize];
         let owner = match label_of(path).kind {
             Kind::Text => counts[path as usize].parent,
             Kind::Attribute => path,
-            _ => return self.progress.push(UNSAMPLED),
+            _ => return UNSAMPLED,
         };
         let sample = sampler.place(Sample::key(label_of(owner), label_of(counts[owner as usize].parent)));
-        self.progress.push(Progress { sample, threshold: u32::MAX, ..UNSAMPLED });
+        Tally { sample, threshold: u32::MAX, ..UNSAMPLED }
     }
 }

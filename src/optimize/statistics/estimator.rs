@@ -20,6 +20,11 @@ use crate::stack::deep;
 /// Where paths may be missing: the share of nodes that are taken to have a neighbour to which no known path leads.
 const UNSEEN_SHARE: f64 = 0.2;
 
+/// To go through this many paths costs less than to find out which of them matter.
+const FEW_PATHS: usize = 8;
+/// A term larger than this may share its subterms, so its members are worked out only once.
+const LARGE_TERM: u32 = 64;
+
 /// Answers the questions of one query's planning, and remembers what it has worked out.
 pub struct Estimator<'a> {
     tree: &'a PathTree,
@@ -59,12 +64,20 @@ impl<'a> Estimator<'a> {
 
     /// How many nodes of the subject are members of all the parts.
     pub fn rows_of_all(&mut self, parts: &[&Term], subject: &Subject) -> f64 {
-        let mut set = Portions::from_slice(&self.subject(subject));
+        let among = self.subject(subject);
         let mut conditions = Conditions::new();
         for part in parts {
             add_conditions(part, &mut conditions);
         }
         conditions.retain(|condition| !subject.implies(condition));
+        if conditions.is_empty() {
+            return count(self.tree, &among);
+        }
+        let is_wide = !subject.test.is_narrow() && among.len() > FEW_PATHS;
+        let mut set = match conditions.iter().filter(|_| is_wide).find_map(|condition| self.reached(condition)) {
+            Some(paths) => paths.into_iter().map(|path| Portion { path, share: share_of(&among, path) }).collect(),
+            None => Portions::from_slice(&among),
+        };
         self.restrict_by_all(&mut set, &conditions);
         count(self.tree, &set)
     }
@@ -156,29 +169,32 @@ impl<'a> Estimator<'a> {
         if let Some(test) = term.own_test().filter(|test| test.is_narrow()) {
             return tree.passing(test);
         }
-        for part in term.conjuncts() {
-            let mut paths = SmallVec::new();
-            match part.op {
-                Op::Has(Axis::Parent) => {
-                    paths.extend(self.members(&part.args[0]).iter().flat_map(|parent| tree.children(parent.path)));
-                }
-                Op::Has(Axis::Child | Axis::Descendant) => {
-                    paths.extend(self.members(part).iter().map(|portion| portion.path));
-                }
-                Op::Or if part.is_base() => {
-                    for branch in &part.args {
-                        paths.extend(self.members(branch).iter().map(|portion| portion.path));
-                    }
-                }
-                _ => continue,
+        let reached = term.conjuncts().iter().find_map(|part| self.reached(part));
+        reached.unwrap_or_else(|| tree.passing(&Test::of_kinds(term.kinds)))
+    }
+
+    /// The paths that may meet a condition, in order, if the condition leads to them.
+    fn reached(&mut self, condition: &Term) -> Option<SmallVec<[PathId; 4]>> {
+        let tree = self.tree;
+        let mut paths = SmallVec::new();
+        match &condition.op {
+            Op::Test(test) if test.is_narrow() => return Some(tree.passing(test)),
+            Op::Has(Axis::Parent) => {
+                paths.extend(self.members(&condition.args[0]).iter().flat_map(|parent| tree.children(parent.path)));
             }
-            if !paths.is_empty() || tree.coverage == Coverage::AllPaths {
-                paths.sort_unstable();
-                paths.dedup();
-                return paths;
+            Op::Has(Axis::Child | Axis::Descendant) => {
+                paths.extend(self.members(condition).iter().map(|portion| portion.path));
             }
+            Op::Or if condition.is_base() => {
+                for branch in &condition.args {
+                    paths.extend(self.members(branch).iter().map(|portion| portion.path));
+                }
+            }
+            _ => return None,
         }
-        tree.passing(&Test::of_kinds(term.kinds))
+        paths.sort_unstable();
+        paths.dedup();
+        (!paths.is_empty() || tree.coverage == Coverage::AllPaths).then_some(paths)
     }
 
     /// Leaves of a set the members of a term.
@@ -212,6 +228,9 @@ impl<'a> Estimator<'a> {
                 for (portion, rest) in set.iter_mut().zip(rest) {
                     portion.share -= rest.share;
                 }
+            }
+            Op::Has(Axis::Child) if term.size <= LARGE_TERM && (term.tests_values || set.len() <= FEW_PATHS) => {
+                self.restrict_by_children(set, &term.args[0]);
             }
             Op::Has(axis) => self.restrict_by_axis(set, *axis, term),
             Op::Count { min, max } => {
@@ -263,8 +282,6 @@ impl<'a> Estimator<'a> {
     /// Takes the members of a term out of a set.
     fn exclude(&mut self, set: &mut [Portion], term: &Term) {
         let mut members = Portions::from_slice(set);
-        // A large term may share its subterms, and is worked out only once.
-        const LARGE_TERM: u32 = 64;
         if term.size > LARGE_TERM {
             let all = self.members(term);
             scale(&mut members, |path| share_of(&all, path));
@@ -274,6 +291,22 @@ impl<'a> Estimator<'a> {
         for (portion, member) in set.iter_mut().zip(members) {
             portion.share = (portion.share - member.share).max(0.0);
         }
+    }
+
+    /// Tries the operand just on the set's children. In `month[@type > 11]`, that spares the values of other `type`s.
+    fn restrict_by_children(&mut self, set: &mut [Portion], operand: &Term) {
+        let tree = self.tree;
+        let labels = operand.own_test().filter(|test| test.is_narrow()).map(|test| tree.passing_labels(test));
+        let mut children = Portions::new();
+        for parent in set.iter().filter(|parent| parent.share > 0.0) {
+            let may_pass = |&child: &PathId| labels.as_ref().is_none_or(|labels| labels.contains(&tree[child].label));
+            children.extend(tree.children(parent.path).filter(may_pass).map(|path| Portion { path, share: 1.0 }));
+        }
+        children.sort_unstable_by_key(|child| child.path);
+        let is_unseen = children.is_empty() && labels.is_some_and(|labels| !labels.is_empty());
+        self.restrict(&mut children, operand);
+        let parents = relations::parents(tree, &children);
+        self.restrict_by_relation(set, is_unseen, |set| scale(set, |path| share_of(&parents, path)));
     }
 
     fn restrict_by_axis(&mut self, set: &mut [Portion], axis: Axis, term: &Term) {

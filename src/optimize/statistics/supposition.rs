@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::GUESSED_NAMED;
 use super::census::{Census, Pair};
-use super::{GUESSED_ALL, GUESSED_NAMED};
 use crate::facts::Facts;
 use crate::node::{Kind, Label, Link};
 use crate::schema::{Base, Dialect, Filler, Grammar, Name, Particle, Type};
 
+/// Enough that the work on nodes outweighs the fixed costs of a plan.
+const GUESSED_DOCUMENTS: f64 = 100.0;
+/// Repeats multiply with each level, which real documents do not follow for long.
+const MAX_GUESSED_NODES: f64 = 100_000.0;
 /// How often a part of a content model is taken to occur if it may be repeated, and if it may be left out.
 const REPEATS: f64 = 5.0;
 const OPTIONAL: f64 = 0.5;
@@ -209,7 +213,7 @@ impl Outline {
         let roots = &self.drafts[Census::DOCUMENT].edges;
         let counted_roots = roots.iter().filter(|root| inflows[root.child].parent_labels == 1);
         let documents: f64 = counted_roots.filter_map(|root| self.drafts[root.child].counted).sum();
-        self.drafts[Census::DOCUMENT].counted = Some(documents.max(1.0));
+        self.drafts[Census::DOCUMENT].counted = Some(if documents > 0.0 { documents } else { GUESSED_DOCUMENTS });
 
         let mut ranks = vec![0; order.len()];
         for (rank, &label) in order.iter().enumerate() {
@@ -218,7 +222,7 @@ impl Outline {
         for &label in &order {
             let inflow = inflows[label];
             let guess = if inflow.parent_labels > 0 {
-                (inflow.counted + inflow.guessed.min(GUESSED_ALL)).max(1.0)
+                (inflow.counted + inflow.guessed.min(MAX_GUESSED_NODES)).max(1.0)
             } else {
                 GUESSED_NAMED
             };

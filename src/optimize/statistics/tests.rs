@@ -53,7 +53,7 @@ fn books() -> Statistics {
         values: "\0tea\0tea\0tea\0ale\0".into(),
     };
     let mut statistics = Statistics::default();
-    statistics.set_summary(Summary { labels, paths, is_folded: false }, || vec![titles]);
+    statistics.set_summary(Summary { labels, paths, is_folded: false }, move |_| vec![titles.clone()]);
     statistics
 }
 

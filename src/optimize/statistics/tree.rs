@@ -46,6 +46,8 @@ pub struct PathTree {
     paths: Vec<Path>,
     /// For each path, the first that is not below it.
     ends: Vec<PathId>,
+    /// For each path, the kind of its nodes.
+    kinds: Vec<Kind>,
     /// For each label, its paths in order.
     by_label: Vec<SmallVec<[PathId; 4]>>,
     pub coverage: Coverage,
@@ -104,6 +106,7 @@ impl PathTree {
             by_name: labels.iter().map(|label| Some(label.local())).collect(),
             knows_links: labels.iter().any(|label| label.link != Link::None),
             total: paths.iter().map(|path| path.nodes).sum(),
+            kinds: paths.iter().map(|path| labels[path.label as usize].kind).collect(),
             labels,
             paths,
             ends,
@@ -145,6 +148,11 @@ impl PathTree {
 
     /// The paths whose nodes pass the test, in order.
     pub fn passing(&self, test: &Test) -> SmallVec<[PathId; 4]> {
+        if !test.is_named() && !test.is_narrow() {
+            let mut paths = Vec::with_capacity(self.kinds.len());
+            paths.extend((0..).zip(&self.kinds).filter(|(_, kind)| test.kinds.has(**kind)).map(|(path, _)| path));
+            return paths.into();
+        }
         if !test.is_narrow() {
             return (0..self.end(ROOT_PATH)).filter(|&path| self.accepts(test, self.label(path))).collect();
         }

@@ -1,6 +1,6 @@
 //! The share of a path's nodes whose string value passes a test, from samples of the values where there are any.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use memchr::memmem;
 use rustc_hash::FxHashMap;
@@ -26,20 +26,29 @@ const MAX_MATCHED_VALUES: usize = 48;
 /// What a sample does not show is taken to have been this near to showing.
 const MISSED_HITS: f64 = 0.5;
 
-type Decode = Box<dyn FnOnce() -> Vec<Sample> + Send>;
-
-/// The samples of a collection, in the order of their keys. They are decoded when a value is first tested.
-#[derive(Debug)]
-pub struct Samples(LazyLock<Vec<Sample>, Decode>);
+/// The samples of a collection. A group of them is decoded when one is first needed.
+pub struct Samples {
+    decode: Box<dyn Fn(usize) -> Vec<Sample> + Send + Sync>,
+    /// Each is in the order of the keys.
+    groups: [OnceLock<Vec<Sample>>; Sample::GROUPS],
+}
 
 impl Samples {
-    pub fn new(decode: impl FnOnce() -> Vec<Sample> + Send + 'static) -> Samples {
-        Samples(LazyLock::new(Box::new(decode)))
+    pub fn new(decode: impl Fn(usize) -> Vec<Sample> + Send + Sync + 'static) -> Samples {
+        Samples { decode: Box::new(decode), groups: Default::default() }
     }
 
     fn get(&self, key: u32) -> Option<&Sample> {
-        let at = self.0.binary_search_by_key(&key, |sample| sample.key).ok()?;
-        Some(&self.0[at]).filter(|sample| sample.count > 0)
+        let number = key as usize % Sample::GROUPS;
+        let group = self.groups[number].get_or_init(|| (self.decode)(number));
+        let at = group.binary_search_by_key(&key, |sample| sample.key).ok()?;
+        Some(&group[at]).filter(|sample| sample.count > 0)
+    }
+}
+
+impl std::fmt::Debug for Samples {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Samples").finish_non_exhaustive()
     }
 }
 
