@@ -10,6 +10,8 @@ use super::{Axis, Comparison, Number};
 pub enum Expr {
     Number(Number),
     Text(Arc<str>),
+    /// A string that is given when the plan runs, by its name.
+    Parameter(Arc<str>),
     Context,
     /// An operand's members in the context node's document.
     Set(usize),

@@ -3,6 +3,7 @@
 
 mod axis;
 mod expr;
+mod parameter;
 mod test;
 mod value;
 
@@ -12,6 +13,7 @@ use smallvec::{SmallVec, smallvec};
 
 pub use axis::Axis;
 pub use expr::{Arithmetic, Expr, Function, Operator, Pick, Reuse, Step, Type};
+pub use parameter::Relation;
 pub use test::{Space, Test};
 pub use value::{Comparison, Number, ValueTest, format_number, parse_number};
 
@@ -88,6 +90,8 @@ pub struct Node {
     pub is_marked: bool,
     /// It has an [`Op::Value`] somewhere.
     pub tests_values: bool,
+    /// It has a parameter somewhere, in a value test or in an expression.
+    pub has_parameters: bool,
     hash: u64,
 }
 
@@ -124,7 +128,9 @@ impl Term {
         let hash = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, (&op, &args[..]));
         let is_marked = matches!(op, Op::Path) || args.iter().any(|arg| arg.is_marked);
         let tests_values = matches!(op, Op::Value(_)) || args.iter().any(|arg| arg.tests_values);
-        Term(Arc::new(Node { op, args, kinds, size, is_marked, tests_values, hash }))
+        let mut has_parameters = args.iter().any(|arg| arg.has_parameters);
+        op.each_parameter(&mut |_| has_parameters = true);
+        Term(Arc::new(Node { op, args, kinds, size, is_marked, tests_values, has_parameters, hash }))
     }
 
     pub fn leaf(op: Op) -> Term {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use regex::Regex;
 use regex_syntax::hir::{HirKind, Look};
 
+use super::Relation;
 use crate::chars::is_space;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -16,6 +17,8 @@ pub enum ValueTest {
     Matches(Pattern),
     /// The value, read as a number, compares so with this one.
     Compare(Comparison, Number),
+    /// One of the above but `Matches`, with the value of the parameter of this name. Nothing is known of what passes.
+    Parameter(Relation, Arc<str>),
 }
 
 impl ValueTest {
@@ -37,7 +40,7 @@ impl ValueTest {
         })
     }
 
-    /// The inverse of [`ValueTest::of_regex`]; a comparison of numbers has none.
+    /// The inverse of [`ValueTest::of_regex`]; a comparison of numbers or with a parameter has none.
     pub fn to_regex(&self) -> Option<String> {
         let escape = |plain: &str| {
             let escaped = |c: char| match c {
@@ -52,10 +55,27 @@ impl ValueTest {
             ValueTest::StartsWith(plain) => Some(format!("^{}", escape(plain))),
             ValueTest::Contains(plain) => Some(escape(plain)),
             ValueTest::Matches(pattern) => Some(pattern.0.as_str().to_owned()),
-            ValueTest::Compare(..) => None,
+            ValueTest::Compare(..) | ValueTest::Parameter(..) => None,
         }
     }
 
+    /// How it relates a value to its operand, whether that is known or a parameter. A regular expression has no operand.
+    pub fn relation(&self) -> Option<Relation> {
+        match self {
+            ValueTest::Equals(_) => Some(Relation::Equals),
+            ValueTest::StartsWith(_) => Some(Relation::StartsWith),
+            ValueTest::Contains(_) => Some(Relation::Contains),
+            ValueTest::Matches(_) => None,
+            ValueTest::Compare(comparison, _) => Some(Relation::Compare(*comparison)),
+            ValueTest::Parameter(relation, _) => Some(*relation),
+        }
+    }
+
+    pub fn is_parameter(&self) -> bool {
+        matches!(self, ValueTest::Parameter(..))
+    }
+
+    /// Whether the value is known to pass, which it never is while the test has a parameter.
     #[inline]
     pub fn accepts(&self, value: &str) -> bool {
         match self {
@@ -64,6 +84,7 @@ impl ValueTest {
             ValueTest::Contains(text) => value.contains(&**text),
             ValueTest::Matches(pattern) => pattern.0.is_match(value),
             ValueTest::Compare(comparison, number) => comparison.holds(parse_number(value), number.0),
+            ValueTest::Parameter(..) => false,
         }
     }
 }

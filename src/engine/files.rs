@@ -36,6 +36,7 @@ pub fn query_files(
     read: &ReadOptions,
     options: &RunOptions,
 ) -> Result<Results> {
+    let query = &query.with_values(&options.variables)?;
     let (finder, mut inputs) = (Arc::new(Finder::new(read)?), inputs::expand(inputs, read)?);
     let unresolved = query.lower(None)?;
     let mut terms = lower_fields(query, &options.fields, &unresolved, None)?;

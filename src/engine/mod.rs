@@ -2,6 +2,7 @@
 //! plain files builds a segment in memory from just the nodes that it can touch.
 
 mod assembler;
+mod binding;
 mod checker;
 mod files;
 mod indices;

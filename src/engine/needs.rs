@@ -111,7 +111,7 @@ impl Needs {
         };
         let no_nodes = |_operands: Vec<Test>| Vec::new();
         let nodes = match expr {
-            Expr::Number(_) | Expr::Text(_) | Expr::Member(_) => Vec::new(),
+            Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Member(_) => Vec::new(),
             Expr::Context => context.to_vec(),
             Expr::Set(set) => sets[*set].clone(),
             Expr::Once(_, inner) => each(&mut [&**inner].into_iter(), context, false),

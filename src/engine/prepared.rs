@@ -48,6 +48,7 @@ impl Store {
 
     /// As [`Store::explain`], but runs the plan and adds what each operator did.
     pub fn analyze(&self, query: &Query, cancel: &Cancel) -> Result<Explanation> {
+        query.require_no_parameters()?;
         // The first runs read the blocks and make the aligned copies, so that the times are the operators' alone.
         self.explain_after(query, 3, cancel)
     }
@@ -101,10 +102,19 @@ impl Prepared {
         self.count_with(cancel, |_| {})
     }
 
+    /// As [`Prepared::count`], with values for the query's [parameters](crate::QueryOptions::parameters).
+    pub fn count_for(&self, variables: &[(String, String)], cancel: &Cancel) -> Result<u64> {
+        self.count_visiting(variables, cancel, |_| {})
+    }
+
     /// Also shows `visit` the node numbers of each segment's results.
     pub(crate) fn count_with(&self, cancel: &Cancel, visit: fn(&[NodeId])) -> Result<u64> {
+        self.count_visiting(&[], cancel, visit)
+    }
+
+    fn count_visiting(&self, variables: &[(String, String)], cancel: &Cancel, visit: fn(&[NodeId])) -> Result<u64> {
         let (snapshot, transaction, plan) = self.begin()?;
-        let program = Arc::new(Program { plan, fields: Vec::new() });
+        let program = Program::bound(&self.query, plan, Vec::new(), variables)?;
         let counts = on_segments(&snapshot, &snapshot.segments, &program, &transaction, cancel, |batch| {
             visit(&batch.nodes);
             batch.nodes.len() as u64
@@ -121,8 +131,9 @@ impl Prepared {
         let warnings = unknown_names(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars);
         let fields =
             fields.iter().map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
-        let (program, transaction, cancel) =
-            (Arc::new(Program { plan, fields }), Arc::new(transaction), options.cancel.clone());
+        let program = Program::bound(&self.query, plan, fields, &options.variables)?;
+        let transaction = Arc::new(transaction);
+        let cancel = options.cancel.clone();
         let (source, mut done) = (transaction.clone(), 0);
         // Waves of segments double, so that a limit stops the work early and a long run uses every core.
         let waves = std::iter::from_fn(move || {

@@ -25,6 +25,9 @@ pub struct RunOptions {
     pub xml: bool,
     /// Names and XPath expressions, each evaluated with the result as its context, for [`Match::fields`].
     pub fields: Vec<(String, String)>,
+    /// The names, without `$`, and the string values of the variables that the query or its fields leave to the run;
+    /// see [`QueryOptions::parameters`](crate::QueryOptions::parameters).
+    pub variables: Vec<(String, String)>,
     /// For plain files: trust their schema, to rewrite the query and to skip subtrees unread.
     pub assume_valid: bool,
     /// Stops the query.
@@ -38,6 +41,7 @@ impl Default for RunOptions {
             text: true,
             xml: false,
             fields: Vec::new(),
+            variables: Vec::new(),
             assume_valid: false,
             cancel: Cancel::default(),
         }

@@ -73,6 +73,7 @@ impl<'a> Interpreter<'a> {
         match expr {
             Expr::Number(number) => Value::Number(number.0),
             Expr::Text(text) => Value::Text(Cow::Borrowed(text)),
+            Expr::Parameter(_) => unreachable!("a plan is bound before it runs"),
             Expr::Context => Value::Nodes([context.node].into_iter().collect()),
             Expr::Set(set) => Value::Nodes(sets::slice(&self.operands[*set].nodes, self.document.clone()).into()),
             Expr::Member(set) => Value::Boolean(self.operands[*set].has(context.node)),

@@ -51,6 +51,7 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
             ValueTest::Compare(comparison, number) => sets::filter(nodes, |node| {
                 !cancel.is_cancelled() && comparison.holds(parse_number(texts.value(node)), number.0)
             }),
+            ValueTest::Parameter(..) => unreachable!("a plan is bound before it runs"),
         }
     })
 }

@@ -469,10 +469,12 @@ impl Task {
     }
 }
 
+/// A test with a parameter demands nothing: it is a free atom.
 pub(super) fn value_demands(atoms: &[(Term, bool)]) -> Vec<values::Demand<'_>> {
     atoms
         .iter()
         .filter_map(|(term, holds)| if let Op::Value(test) = &term.op { Some((test, *holds)) } else { None })
+        .filter(|(test, _)| !test.is_parameter())
         .collect()
 }
 

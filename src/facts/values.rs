@@ -4,11 +4,11 @@ use crate::algebra::{ValueTest, format_number, parse_number};
 use crate::chars::{collapse, is_blank};
 use crate::schema::Values;
 
-/// A test, and whether the string must pass it.
+/// A test without a parameter, and whether the string must pass it.
 pub type Demand<'t> = (&'t ValueTest, bool);
 
 pub fn can_pass(values: &Values, test: &ValueTest, passes: bool) -> bool {
-    is_possible(values, &[(test, passes)])
+    test.is_parameter() || is_possible(values, &[(test, passes)])
 }
 
 fn meets(demands: &[Demand], text: &str) -> bool {
@@ -92,7 +92,7 @@ pub fn example(values: &Values, demands: &[Demand], usual: &str) -> Option<Strin
         ValueTest::Matches(pattern) => {
             regex_syntax::parse(pattern.0.as_str()).map(|parsed| matching(&parsed)).unwrap_or_default()
         }
-        ValueTest::Compare(..) => String::new(),
+        ValueTest::Compare(..) | ValueTest::Parameter(..) => String::new(),
     };
     candidates.push(pieces.iter().copied().map(piece).collect());
     candidates.extend(pieces.into_iter().map(piece));

@@ -45,6 +45,7 @@ impl Equivalence {
 impl Schema {
     /// A small valid document in which the query selects something, if one was found.
     pub fn example(&self, query: &Query) -> Result<Option<String>> {
+        query.require_no_parameters()?;
         let term = self.lower(query)?;
         let mut search = Search::new(self);
         let goals = [term.clone()].into_iter().chain(guesses(&term)).filter(|goal| !matches!(goal.op, Op::Scalar(_)));
@@ -55,6 +56,8 @@ impl Schema {
 
     /// Proves two queries equivalent, or finds a valid document that tells them apart.
     pub fn compare(&self, first: &Query, second: &Query) -> Result<Equivalence> {
+        first.require_no_parameters()?;
+        second.require_no_parameters()?;
         let written = [self.lower(first)?, self.lower(second)?];
         if written.iter().any(Term::uses_namespace_axis) {
             return Ok(if written[0] == written[1] { Equivalence::Equivalent } else { Equivalence::Unknown });

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use serde_json::json;
 
 use super::Optimized;
-use crate::algebra::{Axis, Group, Op, Term, Test, ValueTest, format_number};
+use crate::algebra::{Axis, Group, Op, Relation, Term, Test, ValueTest, format_number};
 use crate::error::shortened;
 use crate::node::Kinds;
 use crate::plan::{Measure, Plan};
@@ -57,6 +57,7 @@ pub enum Operator {
     Nodes(String),
     /// The nodes whose string value passes a test: `=`, `starts-with`, `contains` or `matches` with a string, or
     /// `number=`, `number!=`, `number<`, `number<=`, `number>` or `number>=` with a number.
+    /// If ` $` follows the test, as in `= $`, the string is the name of the parameter that gives its operand.
     Value(&'static str, String),
     /// The nodes that are not in the input.
     Not,
@@ -96,6 +97,18 @@ fn value_parts(test: &ValueTest) -> (&'static str, String) {
             ["number=", "number!=", "number<", "number<=", "number>", "number>="][*comparison as usize],
             format_number(number.0),
         ),
+        ValueTest::Parameter(relation, name) => {
+            let test = match *relation {
+                Relation::Equals => "= $",
+                Relation::StartsWith => "starts-with $",
+                Relation::Contains => "contains $",
+                Relation::Compare(comparison) => {
+                    ["number= $", "number!= $", "number< $", "number<= $", "number> $", "number>= $"]
+                        [comparison as usize]
+                }
+            };
+            (test, name.to_string())
+        }
     }
 }
 
@@ -251,6 +264,7 @@ impl fmt::Display for Operator {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let value = |(test, operand): (&str, &str)| match test.strip_prefix("number") {
             Some(comparison) => format!("number {comparison} {operand}"),
+            None if test.ends_with('$') => format!("value {test}{operand}"),
             None => format!("value {test} {operand:?}"),
         };
         match self {

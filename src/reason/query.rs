@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Prefixes;
 use crate::algebra::Term;
-use crate::error::Result;
-use crate::syntax::{Language, QueryOptions, Scope, Tree};
+use crate::error::{Error, Result};
+use crate::syntax::{Language, QueryOptions, Scope, Tree, value_of};
 
 /// A query in PAT or XPath, parsed but not yet tied to any schema or documents. Cloning is cheap.
 #[derive(Debug, Clone)]
@@ -18,6 +18,8 @@ struct Parsed {
     options: QueryOptions,
     /// Its term, if no prefix makes that depend on the documents.
     term: Option<Term>,
+    /// Those of the options' parameters that it uses.
+    parameters: Vec<Arc<str>>,
 }
 
 impl Query {
@@ -35,8 +37,9 @@ impl Query {
             Language::XPath => text.split("::").any(|part| part.contains(':')),
             Language::Pat => text.contains(':'),
         };
+        let parameters = term.parameters();
         let term = (!may_have_prefix).then_some(term);
-        Ok(Query(Arc::new(Parsed { text: text.to_owned(), tree, options: options.clone(), term })))
+        Ok(Query(Arc::new(Parsed { text: text.to_owned(), tree, options: options.clone(), term, parameters })))
     }
 
     /// The text as it was given.
@@ -47,6 +50,36 @@ impl Query {
     /// The language that it was read as.
     pub fn language(&self) -> Language {
         self.0.tree.language()
+    }
+
+    /// Fails unless the values are for parameters, and there is one for each that the query or its fields use.
+    pub(crate) fn check_values(&self, values: &[(String, String)], in_fields: &[Arc<str>]) -> Result<()> {
+        if let Some((name, _)) = values.iter().find(|(name, _)| !self.options().is_parameter(name)) {
+            return Err(Error::Request(format!(
+                "${name} is no parameter of this query; name it in QueryOptions::parameters, and not in its variables"
+            )));
+        }
+        match self.0.parameters.iter().chain(in_fields).find(|name| value_of(values, name).is_none()) {
+            Some(name) => Err(Error::Request(format!(
+                "the parameter ${name} has no value; give one for the run, or fix one in QueryOptions::variables"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// For work that evaluates the query, and takes no values.
+    pub(crate) fn require_no_parameters(&self) -> Result<()> {
+        self.check_values(&[], &[])
+    }
+
+    /// The query as if the values of its parameters had been fixed when it was parsed.
+    pub(crate) fn with_values(&self, values: &[(String, String)]) -> Result<Query> {
+        self.check_values(values, &[])?;
+        if self.options().parameters.is_empty() {
+            return Ok(self.clone());
+        }
+        let variables = [&self.options().variables[..], values].concat();
+        Query::parse_with(self.text(), &QueryOptions { variables, parameters: Vec::new(), ..self.options().clone() })
     }
 
     pub(crate) fn tree(&self) -> &Tree {

@@ -10,7 +10,7 @@ use std::ops::Range;
 use lalrpop_util::ParseError;
 
 pub use outline::{Part, Role};
-pub use scope::Scope;
+pub use scope::{Scope, value_of};
 
 use crate::algebra::Term;
 use crate::error::{Error, Result, listed, shortened};
@@ -43,6 +43,10 @@ pub struct QueryOptions {
     pub strict_namespaces: bool,
     /// The names of XPath variables, without `$`, and their string values.
     pub variables: Vec<(String, String)>,
+    /// The names of variables that get their values at each run, from
+    /// [`RunOptions::variables`](crate::RunOptions::variables). The query is optimized and planned without them.
+    /// A name that `variables` has too keeps the value given there.
+    pub parameters: Vec<String>,
     /// How deep parentheses and predicates may nest, up to 2,000.
     pub max_nesting: usize,
     /// If false, the query runs as written, with no schema fact and no index.
@@ -57,9 +61,16 @@ impl Default for QueryOptions {
             declared_prefixes: Vec::new(),
             strict_namespaces: false,
             variables: Vec::new(),
+            parameters: Vec::new(),
             max_nesting: 500,
             optimize: true,
         }
+    }
+}
+
+impl QueryOptions {
+    pub(crate) fn is_parameter(&self, name: &str) -> bool {
+        self.parameters.iter().any(|parameter| parameter == name) && value_of(&self.variables, name).is_none()
     }
 }
 

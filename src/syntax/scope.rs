@@ -46,7 +46,12 @@ impl Scope<'_> {
     }
 
     pub fn variable(&self, name: &str, span: &Range<usize>) -> Result<&str, Fault> {
-        let value = self.options.variables.iter().rfind(|(bound, _)| bound == name).map(|(_, value)| &**value);
+        let value = value_of(&self.options.variables, name);
         value.ok_or_else(|| Fault::new(span.clone(), format!("${name} has no value; give one with --var {name}=VALUE")))
     }
+}
+
+/// Of several values for one variable, the last counts.
+pub fn value_of<'v>(variables: &'v [(String, String)], name: &str) -> Option<&'v str> {
+    variables.iter().rfind(|(bound, _)| bound == name).map(|(_, value)| &**value)
 }

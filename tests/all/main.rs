@@ -9,6 +9,7 @@ mod estimates;
 mod idioms;
 mod inputs;
 mod links;
+mod parameters;
 mod properties;
 mod random;
 mod reasoning;

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{
-    Axis, Comparison, Group, Namespace, NodeKind, NodeTest, Operation, Plan, Positions, Range, Regex, Step, StepId,
-    ValueTest,
+    Axis, Comparison, Group, Namespace, NodeKind, NodeTest, Operation, Plan, Positions, Range, Regex, Relation, Step,
+    StepId, ValueTest,
 };
 use crate::algebra::{self, Expr, Function, Op, Pick, Space, Term, Test};
 use crate::error::{Error, Result};
@@ -66,7 +66,7 @@ impl Builder<'_> {
         Ok(match &plan.op {
             Op::Empty => Operation::Empty,
             Op::Test(test) if let Some(test) = node_test(test) => Operation::Nodes(test),
-            Op::Value(test) if let Some(test) = value_test(test) => Operation::Value(test),
+            Op::Value(test) => Operation::Value(value_test(test)),
             Op::Not => Operation::Not(self.step(&plan.args[0])?),
             Op::And => Operation::Intersect(self.inputs(plan)?),
             Op::Or => Operation::Union(self.inputs(plan)?),
@@ -96,9 +96,8 @@ impl Builder<'_> {
                 Operation::Along { from, axis: typed_axis(axis), input, positions }
             }
             Op::Scalar(expr) if let Some(set) = counted_set(expr) => Operation::Size(self.step(&plan.args[set])?),
-            Op::Read(index, None) => Operation::Index { definition: index.definition.clone(), value: None },
-            Op::Read(index, Some(test)) if let Some(test) = value_test(test) => {
-                Operation::Index { definition: index.definition.clone(), value: Some(test) }
+            Op::Read(index, test) => {
+                Operation::Index { definition: index.definition.clone(), value: test.as_ref().map(value_test) }
             }
             _ => self.as_xpath(&plan.term)?,
         })
@@ -181,16 +180,26 @@ fn node_test(test: &Test) -> Option<NodeTest> {
     Some(NodeTest { kinds, local: test.local.as_deref().map(str::to_owned), namespace })
 }
 
-fn value_test(test: &algebra::ValueTest) -> Option<ValueTest> {
-    Some(match test {
+fn value_test(test: &algebra::ValueTest) -> ValueTest {
+    match test {
         algebra::ValueTest::Equals(text) => ValueTest::Equals(text.to_string()),
         algebra::ValueTest::StartsWith(text) => ValueTest::StartsWith(text.to_string()),
         algebra::ValueTest::Contains(text) => ValueTest::Contains(text.to_string()),
         algebra::ValueTest::Matches(pattern) => ValueTest::Matches(Regex(pattern.0.clone())),
         algebra::ValueTest::Compare(comparison, number) => ValueTest::Number(typed_comparison(*comparison), number.0),
-        #[allow(unreachable_patterns)]
-        _ => return None,
-    })
+        algebra::ValueTest::Parameter(relation, name) => {
+            ValueTest::Parameter(typed_relation(*relation), name.to_string())
+        }
+    }
+}
+
+fn typed_relation(relation: algebra::Relation) -> Relation {
+    match relation {
+        algebra::Relation::Equals => Relation::Equals,
+        algebra::Relation::StartsWith => Relation::StartsWith,
+        algebra::Relation::Contains => Relation::Contains,
+        algebra::Relation::Compare(comparison) => Relation::Number(typed_comparison(comparison)),
+    }
 }
 
 fn typed_comparison(comparison: algebra::Comparison) -> Comparison {

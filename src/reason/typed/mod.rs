@@ -56,7 +56,7 @@ pub struct Step {
 /// What a [`Step`] computes.
 ///
 /// What has no typed form is given as XPath 1.0, with the prefixes of the query. Its unprefixed names mean what they
-/// do in the query; see [`Namespace::NoneOrRoot`].
+/// do in the query; see [`Namespace::NoneOrRoot`]. The query's parameters stand in it as variables.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Operation {
@@ -245,10 +245,39 @@ pub enum ValueTest {
     Matches(Regex),
     /// Read as XPath's `number()` reads it, it compares so with this number. NaN passes only `NotEqual`.
     Number(Comparison, f64),
+    /// It relates so to the value of the [parameter](crate::QueryOptions::parameters) with this name.
+    /// [`Relation::with`] makes one of the other tests of it.
+    Parameter(Relation, String),
+}
+
+/// How a string value must relate to the value of a parameter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Relation {
+    /// It is that string.
+    Equals,
+    /// It starts with it.
+    StartsWith,
+    /// It contains it.
+    Contains,
+    /// They compare so, both read as XPath's `number()` reads them.
+    Number(Comparison),
+}
+
+impl Relation {
+    /// The test for a run in which the parameter has this value.
+    pub fn with(self, value: &str) -> ValueTest {
+        match self {
+            Relation::Equals => ValueTest::Equals(value.to_owned()),
+            Relation::StartsWith => ValueTest::StartsWith(value.to_owned()),
+            Relation::Contains => ValueTest::Contains(value.to_owned()),
+            Relation::Number(comparison) => ValueTest::Number(comparison, parse_number(value)),
+        }
+    }
 }
 
 impl ValueTest {
-    /// Whether a string value passes.
+    /// Whether a string value passes. None does while the test has a parameter.
     pub fn accepts(&self, value: &str) -> bool {
         match self {
             ValueTest::Equals(text) => value == text,
@@ -256,6 +285,7 @@ impl ValueTest {
             ValueTest::Contains(text) => value.contains(text),
             ValueTest::Matches(regex) => regex.0.is_match(value),
             ValueTest::Number(comparison, number) => comparison.internal().holds(parse_number(value), *number),
+            ValueTest::Parameter(..) => false,
         }
     }
 }

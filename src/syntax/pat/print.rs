@@ -16,6 +16,9 @@ pub fn of_term(term: &Term) -> Result<String, &'static str> {
     if term.subterms().filter_map(Term::as_test).any(Test::is_exact) {
         return Err("its names cannot say just what name(), local-name() and namespace-uri() do");
     }
+    if term.has_parameters {
+        return Err("it has no variables");
+    }
     Printer { left: MAX_PRINTED }.set(term).map(|text| text.text)
 }
 

@@ -7,7 +7,9 @@ use smallvec::smallvec;
 use super::lower::{Lowered, Lowering, require_nodes};
 use super::names::{nodes_named, with_names_first};
 use super::{Form, Start, Step, XPath};
-use crate::algebra::{Axis, Comparison, Expr, Function, Group, Number, Op, Term, Test, Type, ValueTest, parse_number};
+use crate::algebra::{
+    Axis, Comparison, Expr, Function, Group, Number, Op, Relation, Term, Test, Type, ValueTest, parse_number,
+};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -53,6 +55,9 @@ enum First<'x> {
 enum Constant<'x> {
     Text(&'x str),
     Number(f64),
+    /// A string that is not known yet, by its name; and the number that it stands for.
+    Parameter(&'x str),
+    NumericParameter(&'x str),
 }
 
 impl Lowering<'_> {
@@ -96,8 +101,19 @@ impl Lowering<'_> {
     }
 
     fn value_passes(&self, of: First, test: ValueTest, subject: &Term) -> Lowered {
-        let passes_if_absent = test.accepts("");
-        self.first_is_in(of, Term::leaf(Op::Value(test)), passes_if_absent, subject)
+        let passing = Term::leaf(Op::Value(test.clone()));
+        match (&test, of) {
+            // The empty string stands in for a node that is not there, and passes these just if the parameter is empty.
+            (
+                ValueTest::Parameter(Relation::Equals | Relation::StartsWith | Relation::Contains, name),
+                First::Only(..) | First::Child(_),
+            ) => {
+                let is_empty = Term::leaf(Op::Filter(Arc::new(Expr::parameter_is_empty(name.clone()))));
+                let is_absent = self.first_is_in(of, Term::any(), false, subject)?.not();
+                Ok(Term::or([self.first_is_in(of, passing, false, subject)?, is_empty.with(is_absent)]))
+            }
+            _ => self.first_is_in(of, passing, test.accepts(""), subject),
+        }
     }
 
     fn has_name(&self, of: First, function: Function, text: &str, subject: &Term) -> Lowered<Option<Term>> {
@@ -129,8 +145,10 @@ impl Lowering<'_> {
     fn constant<'x>(&'x self, xpath: &'x XPath) -> Option<Constant<'x>> {
         match &xpath.form {
             Form::Literal(text) => Some(Constant::Text(text)),
+            Form::Variable(name) if self.scope.options.is_parameter(name) => Some(Constant::Parameter(name)),
             Form::Variable(name) => self.scope.variable(name, &xpath.span).ok().map(Constant::Text),
             Form::Number(number) => Some(Constant::Number(*number)),
+            Form::Call(Function::Number, args) => deep(|| self.constant(&args[0])).map(Constant::as_number),
             _ => None,
         }
     }
@@ -144,15 +162,13 @@ impl Lowering<'_> {
             Form::Call(Function::True, _) => Shape::Constant(true),
             Form::Call(Function::False, _) => Shape::Constant(false),
             Form::Call(function @ (Function::Contains | Function::StartsWith), args) => {
-                let Constant::Text(text) = self.constant(&args[1])? else { return None };
-                let test = if *function == Function::Contains {
-                    ValueTest::Contains(text.into())
-                } else {
-                    ValueTest::StartsWith(text.into())
+                let relation = if *function == Function::Contains { Relation::Contains } else { Relation::StartsWith };
+                let test = match self.constant(&args[1])? {
+                    Constant::Text("") if args[0].relative_steps().is_some() => return Some(Shape::Constant(true)),
+                    Constant::Text(text) => relation.with(text),
+                    Constant::Parameter(name) => ValueTest::Parameter(relation, name.into()),
+                    Constant::Number(_) | Constant::NumericParameter(_) => return None,
                 };
-                if text.is_empty() && args[0].relative_steps().is_some() {
-                    return Some(Shape::Constant(true));
-                }
                 Shape::Value { of: First::of(&args[0])?, test, holds: true }
             }
             _ if let Some((left, comparison, right)) = xpath.as_comparison() => self
@@ -167,12 +183,13 @@ impl Lowering<'_> {
         let holds = comparison != Comparison::NotEqual;
         Some(match (&left.form, self.constant(right)) {
             (Form::Call(Function::Count, args), Some(constant)) => match args[0].relative_steps()?[..] {
-                [step] if step.direction.axis == Some(Axis::Child) => Shape::Count(step, comparison, constant.number()),
+                [step] if step.direction.axis == Some(Axis::Child) => {
+                    Shape::Count(step, comparison, constant.number()?)
+                }
                 _ => return None,
             },
             (Form::Call(function @ (Function::String | Function::Number), args), Some(constant)) => {
-                let constant =
-                    if *function == Function::Number { Constant::Number(constant.number()) } else { constant };
+                let constant = if *function == Function::Number { constant.as_number() } else { constant };
                 Shape::Value { of: First::of(&args[0])?, test: value_test(comparison, constant)?, holds }
             }
             (
@@ -244,11 +261,18 @@ impl<'x> First<'x> {
 }
 
 impl Constant<'_> {
-    fn number(self) -> f64 {
+    /// What `number()` makes of it.
+    fn as_number(self) -> Self {
         match self {
-            Constant::Text(text) => parse_number(text),
-            Constant::Number(number) => number,
+            Constant::Text(text) => Constant::Number(parse_number(text)),
+            Constant::Parameter(name) => Constant::NumericParameter(name),
+            Constant::Number(_) | Constant::NumericParameter(_) => self,
         }
+    }
+
+    /// Its value as a number, if that is known.
+    fn number(self) -> Option<f64> {
+        if let Constant::Number(number) = self.as_number() { Some(number) } else { None }
     }
 }
 
@@ -282,8 +306,16 @@ fn value_test(comparison: Comparison, constant: Constant) -> Option<ValueTest> {
     let positive = if comparison == Comparison::NotEqual { Comparison::Equal } else { comparison };
     match constant {
         Constant::Text(text) if comparison.is_equality() => Some(ValueTest::Equals(text.into())),
-        _ if constant.number().is_nan() => None,
-        _ => Some(ValueTest::Compare(positive, Number(constant.number()))),
+        Constant::Parameter(name) if comparison.is_equality() => {
+            Some(ValueTest::Parameter(Relation::Equals, name.into()))
+        }
+        Constant::Parameter(name) | Constant::NumericParameter(name) => {
+            Some(ValueTest::Parameter(Relation::Compare(positive), name.into()))
+        }
+        Constant::Text(_) | Constant::Number(_) => constant
+            .number()
+            .filter(|number| !number.is_nan())
+            .map(|number| ValueTest::Compare(positive, Number(number))),
     }
 }
 

@@ -213,7 +213,7 @@ impl Lowering<'_> {
         }
         let expr = self.expression(xpath, operands)?;
         Ok(match expr {
-            Expr::Number(_) | Expr::Text(_) | Expr::Context => expr,
+            Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Context => expr,
             _ if xpath.is_context_free() => Expr::Once(Reuse::Document, Box::new(expr)),
             _ if xpath.result() != Type::Nodes && xpath.uses_only_parent() => Expr::Once(Reuse::Parent, Box::new(expr)),
             // Without this, each level of nested positional predicates would multiply the time.
@@ -230,6 +230,7 @@ impl Lowering<'_> {
         };
         Ok(match &xpath.form {
             Form::Literal(text) => Expr::Text(text.as_str().into()),
+            Form::Variable(name) if self.scope.options.is_parameter(name) => Expr::Parameter(name.as_str().into()),
             Form::Variable(name) => Expr::Text(self.scope.variable(name, &xpath.span)?.into()),
             Form::Number(number) => Expr::Number(Number(*number)),
             Form::Or(items) => Expr::Or(each(items, Self::truth)?),

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::names::{kinds_with_name, name_condition};
 use super::print_expr::{Level, Text, literal, number};
-use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Term, Test, ValueTest};
+use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Relation, Term, Test, ValueTest};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -254,7 +254,7 @@ impl<'a> Printer<'a> {
         let others = Term::and(others.iter().cloned()).only(set.kinds);
         let before_last = || Ok::<_, &str>(path.clone() + &self.step(Some(axis), &others)?);
         match (&last.op, last.args.first().map(|inner| &inner.op)) {
-            (Op::Value(test @ (ValueTest::Equals(_) | ValueTest::Compare(..))), _) => {
+            (Op::Value(test), _) if matches!(test.relation(), Some(Relation::Equals | Relation::Compare(_))) => {
                 Ok(value_condition(&before_last()?, test, true))
             }
             (Op::Value(test @ (ValueTest::Contains(text) | ValueTest::StartsWith(text))), _)
@@ -394,7 +394,7 @@ fn exact_condition(test: &Test, subject: Kinds) -> Text {
 }
 
 fn is_equality(test: &ValueTest) -> bool {
-    matches!(test, ValueTest::Equals(_) | ValueTest::Compare(Comparison::Equal, _))
+    matches!(test.relation(), Some(Relation::Equals | Relation::Compare(Comparison::Equal)))
 }
 
 /// Only an equality can be printed as not holding.
@@ -406,5 +406,11 @@ fn value_condition(path: &str, test: &ValueTest, holds: bool) -> Text {
         ValueTest::StartsWith(text) => Text::path(format!("starts-with({path}, {})", literal(text))),
         ValueTest::Contains(text) => Text::path(format!("contains({path}, {})", literal(text))),
         ValueTest::Matches(pattern) => Text::path(format!("matches({path}, {})", literal(pattern.0.as_str()))),
+        ValueTest::Parameter(relation, name) => match *relation {
+            Relation::Equals => Text::compare(path, either(Comparison::Equal), &format!("${name}")),
+            Relation::Compare(comparison) => Text::compare(path, either(comparison), &format!("number(${name})")),
+            Relation::StartsWith => Text::path(format!("starts-with({path}, ${name})")),
+            Relation::Contains => Text::path(format!("contains({path}, ${name})")),
+        },
     }
 }

@@ -92,6 +92,7 @@ impl Printer<'_> {
         match expr {
             Expr::Number(value) => Ok(number(value.0)),
             Expr::Text(text) => Ok(Text::path(literal(text))),
+            Expr::Parameter(name) => Ok(Text::path(format!("${name}"))),
             Expr::Context => Ok(Text::path(".")),
             Expr::Set(set) => self.absolute(&operands[*set]),
             Expr::Member(set) => self.condition(&operands[*set], subject),
