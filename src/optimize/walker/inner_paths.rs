@@ -34,7 +34,7 @@ fn absolute_operands(op: &Op) -> Positions {
 fn find_sets(expr: &Expr, positions: &mut Positions) {
     let parts: Vec<&Expr> = match expr {
         Expr::Set(position) => return positions.push(*position),
-        Expr::Number(_) | Expr::Text(_) | Expr::Context | Expr::Member(_) => return,
+        Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Context | Expr::Member(_) => return,
         Expr::Negate(inner) | Expr::Once(_, inner) => vec![inner],
         Expr::Union(items) | Expr::Or(items) | Expr::And(items) | Expr::Call(_, items) => items.iter().collect(),
         Expr::Chain(first, rest) => rest.iter().map(|(_, operand)| operand).chain([&**first]).collect(),
