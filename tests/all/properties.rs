@@ -14,17 +14,17 @@ use crate::random::{pick, rounds, xpath};
 use crate::support::{Scratch, everything, faults, on_files, query, stream, unoptimized, with_schema};
 
 /// Each result's document, path, text and XML.
-type Answer = Vec<[String; 4]>;
+pub type Answer = Vec<[String; 4]>;
 
-struct World {
-    scratch: Scratch,
+pub struct World {
+    pub scratch: Scratch,
     grammar: Grammar,
     trees: Vec<Tree>,
     read: ReadOptions,
 }
 
 impl World {
-    fn new(rng: &mut Rng, documents: usize, invalid: usize) -> World {
+    pub fn new(rng: &mut Rng, documents: usize, invalid: usize) -> World {
         let is_xsd = rng.f32() < 0.35;
         let (scratch, grammar) = (Scratch::new(), Grammar::new(rng, is_xsd));
         let trees = (0..documents).map(|at| grammar.document(rng, at + invalid >= documents)).collect();
@@ -35,7 +35,7 @@ impl World {
         range.map(|at| stream(&at.to_string(), self.trees[at].xml(0))).collect()
     }
 
-    fn load(&self, store: &Store, range: std::ops::Range<usize>) -> usize {
+    pub fn load(&self, store: &Store, range: std::ops::Range<usize>) -> usize {
         let mut options = LoadOptions::default();
         options.read = self.read.clone();
         store.load(self.inputs(range), &options, |_| {}).unwrap().invalid
@@ -46,7 +46,7 @@ impl World {
     }
 
     /// A query and its answer. Most random queries match nothing, so a few are drawn.
-    fn question(&self, rng: &mut Rng, draws: usize) -> (String, Answer) {
+    pub fn question(&self, rng: &mut Rng, draws: usize) -> (String, Answer) {
         let names = [&NAMES[..], if self.grammar.is_xsd { &["p", "q", "w"] } else { &[] }].concat();
         let (text, nodes): (String, Vec<Vec<usize>>) = if rng.f32() < 0.3 {
             let pat = Pat::new(rng, &names, 4, true);
@@ -62,7 +62,7 @@ impl World {
         if answer.is_empty() && draws > 1 { self.question(rng, draws - 1) } else { (text, answer) }
     }
 
-    fn context(&self, text: &str) -> String {
+    pub fn context(&self, text: &str) -> String {
         format!("{text}\n{}", self.grammar.text())
     }
 }
@@ -71,7 +71,7 @@ fn answer(results: patq::Result<Results>) -> Answer {
     results.unwrap().map(Result::unwrap).map(|found| [found.doc, found.path, found.text, found.xml]).collect()
 }
 
-fn on_store(store: &Store, query: &Query) -> Answer {
+pub fn on_store(store: &Store, query: &Query) -> Answer {
     answer(store.prepare(query).unwrap().run(&everything()))
 }
 
