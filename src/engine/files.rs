@@ -161,8 +161,9 @@ impl Job {
 
     fn variant(&self, key: Option<(Arc<Grammar>, Box<str>)>) -> Variant {
         let schema = key.as_ref().and_then(|key| self.schema(key));
+        let optimizer = |schema| Optimizer::new(schema).with_rules(self.options.rules.clone().unwrap_or_default());
         let optimized =
-            schema.as_ref().and_then(|schema| Optimizer::new(schema).for_engine(&self.query, Effort::Ample).ok());
+            schema.as_ref().and_then(|schema| optimizer(schema).for_engine(&self.query, Effort::Ample).ok());
         let term = optimized.map_or_else(|| self.term.clone(), |optimized| optimized.outcome.term);
         let route = schema
             .filter(|_| self.fields.is_empty() && !term.uses_namespace_axis())

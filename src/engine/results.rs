@@ -30,6 +30,8 @@ pub struct RunOptions {
     pub variables: Vec<(String, String)>,
     /// For plain files: trust their schema, to rewrite the query and to skip subtrees unread.
     pub assume_valid: bool,
+    /// For plain files whose schema is trusted: the rules to rewrite the query with. A store [has its own](crate::Store::with_rules).
+    pub rules: Option<crate::Rules>,
     /// Stops the query.
     pub cancel: Cancel,
 }
@@ -43,6 +45,7 @@ impl Default for RunOptions {
             fields: Vec::new(),
             variables: Vec::new(),
             assume_valid: false,
+            rules: None,
             cancel: Cancel::default(),
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cores;
-use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, seek, seek_back};
+use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, seek};
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -38,28 +38,6 @@ pub fn filter_at(nodes: &[NodeId], mut keeps: impl FnMut(usize) -> bool) -> Vec<
 #[inline(always)]
 pub fn filter(nodes: &[NodeId], mut keeps: impl FnMut(NodeId) -> bool) -> Vec<NodeId> {
     filter_at(nodes, |at| keeps(nodes[at]))
-}
-
-/// Finds nodes in a list, fastest if they are asked for nearly in order.
-pub struct Cursor<'a> {
-    list: &'a [NodeId],
-    at: usize,
-    previous: NodeId,
-}
-
-impl<'a> Cursor<'a> {
-    pub fn new(list: &'a [NodeId]) -> Cursor<'a> {
-        Cursor { list, at: 0, previous: 0 }
-    }
-
-    #[inline(always)]
-    pub fn find(&mut self, node: NodeId) -> Option<usize> {
-        if node < self.previous {
-            self.at = seek_back(self.list, self.at, node);
-        }
-        (self.at, self.previous) = (seek(self.list, self.at, node), node);
-        (self.list.get(self.at) == Some(&node)).then_some(self.at)
-    }
 }
 
 /// Each key if it is among the members, and else `NodeId::MAX`, which no key may be.

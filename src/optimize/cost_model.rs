@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::costs::OperatorCosts;
-use crate::algebra::{Axis, Op, ValueTest};
+use crate::algebra::{Axis, Op, Relation, ValueTest};
 use crate::plan::{CLIMB, Estimate, FEW_TOPS, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_RANGE, Plan, Subject};
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
@@ -58,10 +58,10 @@ impl CostModel<'_> {
     /// To read a value and test it.
     pub fn value(&self, test: &ValueTest, bytes: f64) -> f64 {
         let costs = self.costs;
-        match test {
-            ValueTest::Compare(..) => 2.0 * costs.value_ns,
-            ValueTest::Contains(_) => costs.value_ns + costs.search_byte_ns * bytes,
-            ValueTest::Matches(_) => 4.0 * costs.value_ns + costs.regex_byte_ns * bytes,
+        match test.relation() {
+            Some(Relation::Compare(_)) => 2.0 * costs.value_ns,
+            Some(Relation::Contains) => costs.value_ns + costs.search_byte_ns * bytes,
+            None => 4.0 * costs.value_ns + costs.regex_byte_ns * bytes,
             _ => costs.value_ns,
         }
     }
@@ -69,10 +69,10 @@ impl CostModel<'_> {
     /// To test every value of a subject.
     pub fn all_values(&self, test: &ValueTest, population: Population, bytes: f64) -> f64 {
         let is_coded = population.lists == 1 && bytes <= MAX_CODED_BYTES as f64;
-        let each_ns = match test {
+        let each_ns = match test.relation() {
             _ if !is_coded => self.value(test, bytes),
-            ValueTest::Matches(_) => self.value(test, bytes),
-            ValueTest::Contains(_) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
+            None => self.value(test, bytes),
+            Some(Relation::Contains) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
             _ => self.costs.coded_value_ns,
         };
         population.nodes * each_ns
@@ -80,9 +80,9 @@ impl CostModel<'_> {
 
     /// To find so many `rows` in a value index that holds so many nodes and distinct values.
     pub fn look_up(&self, test: &ValueTest, rows: f64, held: f64, distinct: f64, bytes: f64) -> f64 {
-        let tried = match test {
-            ValueTest::StartsWith(_) => distinct * rows / held.max(1.0),
-            ValueTest::Contains(_) | ValueTest::Matches(_) | ValueTest::Compare(..) => distinct,
+        let tried = match test.relation() {
+            Some(Relation::StartsWith) => distinct * rows / held.max(1.0),
+            Some(Relation::Contains) | None | Some(Relation::Compare(_)) => distinct,
             _ => return rows * self.costs.join_ns,
         };
         let long = if bytes > INDEXED_BYTES { held } else { 0.0 };

@@ -65,7 +65,7 @@ impl OperatorCosts {
         search_byte_ns: 0.1,
         regex_byte_ns: 1.0,
         index_value_ns: 12.0,
-        link_ns: 5.0,
+        link_ns: 8.0,
         expression_ns: EXPRESSION_NS,
         lists_by_parent: true,
     };

@@ -48,7 +48,7 @@ impl<'a> Planner<'a> {
             costs,
             all_nodes: statistics.total(),
             documents: statistics.documents(),
-            segments: statistics.segments().max(1) as f64,
+            segments: statistics.segments() as f64,
         };
         Planner {
             statistics,

@@ -35,7 +35,7 @@ pub use links::Ids;
 pub use lists::ListId;
 pub use memory::Memory;
 pub use sampler::Sampler;
-pub use search::{ranks, seek, seek_back};
+pub use search::{ranks, seek};
 pub use segment::{Segment, View};
 pub use survey::Survey;
 pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};

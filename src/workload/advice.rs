@@ -106,7 +106,7 @@ impl Log {
     /// The structure, content and attribute indices that would save most, within `budget_bytes` in all.
     pub fn advise(mut self, store: &Store, budget_bytes: Option<u64>, cancel: &Cancel) -> Result<Advice> {
         let (snapshot, transaction) = store.read()?;
-        let (mut optimizer, options) = (snapshot.observed().clone(), self.options.clone());
+        let (mut optimizer, options) = (store.planning(&snapshot), self.options.clone());
         let bare = Optimizer { indices: Arc::default(), ..optimizer.clone() };
         let mut advice = Advice {
             indices: Vec::new(),

@@ -384,6 +384,11 @@ impl Shared {
         options
     }
 
+    /// `None` for the default ones, which a query on plain files need not even compile.
+    pub fn chosen_rules(&self) -> patq::Result<Option<patq::Rules>> {
+        if self.rules.is_empty() && self.without.is_empty() { Ok(None) } else { self.rules().map(Some) }
+    }
+
     pub fn rules(&self) -> patq::Result<patq::Rules> {
         let rules = self.rules.iter().try_fold(patq::Rules::default(), patq::Rules::with_file)?;
         let left_out: std::collections::BTreeSet<&String> = self.without.iter().collect();

@@ -32,6 +32,7 @@ pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     let (mut rows, mut options) =
         Rows::new(BufWriter::with_capacity(64 << 10, std::io::stdout().lock()), format, &args.field, args.raw);
     options.assume_valid = shared.assume_valid;
+    options.rules = shared.chosen_rules()?;
     if args.count {
         (options.xml, options.text, options.path, options.fields) = (false, false, false, Vec::new());
     }

@@ -1,10 +1,15 @@
 //! Counts of labels and of parent-child pairs, and the paths that they unfold to if where an element stands says
 //! nothing of its content.
 
+use super::Counts;
 use super::tree::{Coverage, Path, PathTree, UNKNOWN_NAME};
-use super::{Counts, GUESSED_ALL, GUESSED_BYTES, GUESSED_NAMED};
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kind, Label, LabelId};
+
+/// What is assumed where nothing was counted.
+pub(super) const GUESSED_NAMED: f64 = 10_000.0;
+const GUESSED_ALL: f64 = 1_000_000.0;
+pub(super) const GUESSED_BYTES: f64 = 30.0;
 
 /// Beyond this many paths, only a label that has none yet gets one. It bounds the work of a wildcard.
 const MAX_PATHS: usize = 2048;

@@ -6,11 +6,12 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::census::GUESSED_BYTES;
 use super::expressions::{expression_share, join_share};
 use super::portions::{Portion, Portions, count, scale, share_of, whole};
 use super::tree::{Coverage, PathTree};
 use super::values::{Samples, ValueShares};
-use super::{GUESSED_BYTES, Statistics, positions, relations};
+use super::{Statistics, positions, relations};
 use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::GUESSED_NAMED;
+use super::census::GUESSED_NAMED;
 use super::census::{Census, Pair};
 use crate::facts::Facts;
 use crate::node::{Kind, Label, Link};
