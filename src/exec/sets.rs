@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cores;
-use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, seek};
+use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, running_limits, seek};
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -68,6 +68,10 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
     if is_chain(nodes, Is::Less) {
         return;
     }
+    if let Some(sorted) = sort_stragglers(nodes) {
+        *nodes = sorted;
+        return;
+    }
     let (first, last) = nodes.iter().fold((NodeId::MAX, 0), |(first, last), &node| (first.min(node), last.max(node)));
     if nodes.len() < (last - first) as usize / 512 {
         nodes.sort();
@@ -84,6 +88,23 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
             word &= word - 1;
         }
     }
+}
+
+/// Sorts a list in which few nodes come after a greater one, as the parents of a set do where elements nest.
+fn sort_stragglers(nodes: &[NodeId]) -> Option<Vec<NodeId>> {
+    /// With more than one straggler in so many nodes, sorting them costs more than a bitmap does.
+    const NODES_PER_STRAGGLER: usize = 4;
+    // For each node but the first, one more than the greatest before it.
+    let limits = running_limits(&nodes[..nodes.len() - 1], 0);
+    let mut stragglers = keep_where(&nodes[1..], &nodes[1..], Is::Less, &limits);
+    if NODES_PER_STRAGGLER * stragglers.len() > nodes.len() {
+        return None;
+    }
+    let mut rising = keep_unless(&nodes[1..], &nodes[1..], Is::Less, &limits);
+    rising.insert(0, nodes[0]);
+    stragglers.sort_unstable();
+    stragglers.dedup();
+    Some(merge(&rising, &stragglers))
 }
 
 pub fn intersect(a: &[NodeId], b: &[NodeId]) -> Vec<NodeId> {
@@ -106,36 +127,49 @@ pub fn union(mut lists: Vec<Nodes>) -> Nodes {
     /// Merging copies a list again for each longer one, so more lists than this are sorted.
     const MAX_MERGED: usize = 8;
     lists.retain(|list| !list.is_empty());
-    lists.sort_by_key(|list| list.len());
-    let merged = match &lists[..] {
-        [] => Some(Nodes::default()),
-        [first, rest @ ..] if lists.len() <= MAX_MERGED => {
-            rest.iter().try_fold(first.clone(), |all, list| Some(merge_runs(&all, list)?.into()))
-        }
-        _ => None,
-    };
-    merged.unwrap_or_else(|| {
+    if lists.len() > MAX_MERGED {
         let mut all = lists.iter().map(|list| &list[..]).collect::<Vec<_>>().concat();
         normalize(&mut all);
-        all.into()
-    })
+        return all.into();
+    }
+    lists.sort_by_key(|list| list.len());
+    lists.into_iter().reduce(|all, list| merge(&all, &list).into()).unwrap_or_default()
 }
 
-/// Takes from each list in turn all that comes before the other's next node. Gives up if those runs are short.
-fn merge_runs<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Option<Vec<NodeId>> {
-    const MIN_MEAN_RUN: usize = 3;
-    const TRIAL_RUNS: usize = 256;
-    let (mut merged, mut runs) = (Vec::with_capacity(first.len() + second.len()), 0);
+/// Takes from each list in turn all that comes before the other's next node, for as long as those runs are long.
+fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
+    const MIN_MEAN_RUN: usize = 8;
+    const TRIAL_RUNS: usize = 64;
+    let mut merged = Vec::with_capacity(first.len() + second.len());
+    let mut runs = 0;
     while let Some(&next) = second.first() {
+        if runs > TRIAL_RUNS + merged.len() / MIN_MEAN_RUN {
+            interleave(first, second, &mut merged);
+            return merged;
+        }
         let (run, rest) = first.split_at(seek(first, 0, next));
         merged.extend_from_slice(run);
-        (first, second, runs) = (second, rest.strip_prefix(&[next]).unwrap_or(rest), runs + 1);
-        if runs > TRIAL_RUNS + merged.len() / MIN_MEAN_RUN {
-            return None;
-        }
+        first = second;
+        second = rest.strip_prefix(&[next]).unwrap_or(rest);
+        runs += 1;
     }
     merged.extend_from_slice(first);
-    Some(merged)
+    merged
+}
+
+/// Appends the union of two lists. A node's place is its own position plus its rank in the other list, so no step
+/// waits for the one before it.
+fn interleave(first: &[NodeId], second: &[NodeId], merged: &mut Vec<NodeId>) {
+    let (shorter, longer) = if first.len() <= second.len() { (first, second) } else { (second, first) };
+    let added = subtract(shorter, longer);
+    let start = merged.len();
+    merged.resize(start + longer.len() + added.len(), 0);
+    let places = &mut merged[start..];
+    for (list, other) in [(longer, &added[..]), (&added[..], longer)] {
+        for ((position, &node), rank) in list.iter().enumerate().zip(ranks(other, list, false)) {
+            places[position + rank as usize] = node;
+        }
+    }
 }
 
 #[cfg(test)]
@@ -152,6 +186,19 @@ mod tests {
                 (0..lists).map(|_| (0..random.usize(..40).pow(2)).map(|_| random.u32(..3000)).collect()).collect();
             let lists = sets.iter().map(|set| Vec::from_iter(set.iter().copied()).into()).collect();
             assert_eq!(*union(lists), Vec::from_iter(BTreeSet::from_iter(sets.into_iter().flatten())));
+        }
+    }
+
+    #[test]
+    fn a_list_is_sorted_however_many_of_its_nodes_straggle() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for share in [0.0, 0.02, 0.2, 0.9].into_iter().cycle().take(200) {
+            let length = random.u32(..600);
+            let mut nodes: Vec<_> =
+                (0..length).map(|at| if random.f64() < share { random.u32(..=3 * at) } else { 3 * at }).collect();
+            let expected = Vec::from_iter(BTreeSet::from_iter(nodes.iter().copied()));
+            normalize(&mut nodes);
+            assert_eq!(nodes, expected);
         }
     }
 

@@ -5,6 +5,9 @@ pub const MAX_TERM_SIZE: u32 = 3000;
 
 /// The simplest search takes about this long, so a cheaper plan cannot repay it.
 const LEAST_SEARCHED_NS: f64 = 20_000.0;
+/// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
+const CHEAP_PART_NS: f64 = 10_000.0;
+const CHEAP_PART_SHARE: f64 = 0.03;
 /// What one e-node costs to make, match and rank.
 const E_NODE_NS: f64 = 2_000.0;
 /// Enough e-nodes to find the usual alternatives of a path of five steps.
@@ -12,7 +15,7 @@ const LEAST_E_NODES: usize = 60;
 /// What one step of the prover takes.
 const PROOF_STEP_NS: f64 = 400.0;
 /// Proofs seldom change a plan, so they get only this share of what it costs.
-const PROOF_SHARE: f64 = 0.1;
+const PROOF_SHARE: f64 = 0.04;
 /// Hardly any proof of emptiness ends in fewer steps, nor any proof about a condition.
 const LEAST_EMPTINESS_STEPS: u64 = 120;
 const LEAST_CONDITION_STEPS: u64 = 500;
@@ -42,18 +45,20 @@ pub struct Growth {
     pub e_nodes: usize,
     /// An iteration applies each rule once, so this is the longest chain of rewrites.
     pub iterations: usize,
+    /// A class with a member that costs less is left alone. When that is the whole query's, the search ends.
+    pub cheap_ns: f64,
 }
 
 impl Growth {
-    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16 };
+    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, cheap_ns: 0.0 };
 
     /// Each alternative is then printed and costed, so few are of use.
-    pub const FOR_WALKER: Growth = Growth { e_nodes: LEAST_E_NODES, iterations: 6 };
+    pub const FOR_WALKER: Growth = Growth { e_nodes: LEAST_E_NODES, iterations: 6, cheap_ns: 0.0 };
 
     /// For reading indices alone. Each iteration adds one more to an intersection, and a wide query has many places
     /// for them.
     pub fn for_indices(term_size: u32) -> Growth {
-        Growth { e_nodes: LEAST_E_NODES + 4 * term_size as usize, iterations: 3 }
+        Growth { e_nodes: LEAST_E_NODES + 4 * term_size as usize, iterations: 3, cheap_ns: 0.0 }
     }
 
     /// What a plan of this cost can repay, if anything.
@@ -62,7 +67,11 @@ impl Growth {
             return None;
         }
         let e_nodes = (plan_ns / E_NODE_NS / 4.0) as usize;
-        Some(Growth { e_nodes: e_nodes.clamp(LEAST_E_NODES, Growth::AMPLE.e_nodes), ..Growth::AMPLE })
+        Some(Growth {
+            e_nodes: e_nodes.clamp(LEAST_E_NODES, Growth::AMPLE.e_nodes),
+            cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),
+            ..Growth::AMPLE
+        })
     }
 }
 

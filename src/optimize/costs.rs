@@ -1,6 +1,6 @@
 //! What an engine's operators cost.
 
-use crate::plan::{EXPRESSION_NS, JOIN_NS, LOOKUP_NS};
+use crate::plan::EXPRESSION_NS;
 
 /// What an engine's operators cost, in nanoseconds. The default is patq's own engine, as `benches/kernels.rs`
 /// measures it. Costs choose among plans, and never change an answer.
@@ -51,17 +51,17 @@ impl Default for OperatorCosts {
 
 impl OperatorCosts {
     pub(crate) const OURS: OperatorCosts = OperatorCosts {
-        operator_ns: 200.0,
-        list_ns: 0.05,
-        index_ns: 0.05,
-        scan_ns: 1.0,
-        join_ns: JOIN_NS,
-        merge_ns: 2.5,
-        range_ns: 12.0,
-        lookup_ns: LOOKUP_NS,
-        probe_ns: 30.0,
-        value_ns: 15.0,
-        coded_value_ns: 1.0,
+        operator_ns: 400.0,
+        list_ns: 0.1,
+        index_ns: 0.1,
+        scan_ns: 1.5,
+        join_ns: 1.5,
+        merge_ns: 3.0,
+        range_ns: 20.0,
+        lookup_ns: 5.0,
+        probe_ns: 40.0,
+        value_ns: 25.0,
+        coded_value_ns: 3.0,
         search_byte_ns: 0.1,
         regex_byte_ns: 1.0,
         index_value_ns: 12.0,

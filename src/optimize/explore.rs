@@ -11,6 +11,7 @@ use super::budget::Growth;
 use super::graph::{Graph, Knowledge, Node, Origin, add};
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Matcher};
+use super::ranker::Ranker;
 use super::rule::{Rule, Tag};
 use super::story::Firing;
 use crate::algebra::Term;
@@ -21,10 +22,10 @@ pub struct Exploration<'r, 'a> {
 }
 
 impl<'r, 'a> Exploration<'r, 'a> {
-    pub fn new(term: &Term, normalizer: &'r mut Normalizer<'a>) -> Exploration<'r, 'a> {
-        let runner = Runner::new(Knowledge::new(normalizer));
+    pub fn new(term: &Term, normalizer: &'r mut Normalizer<'a>, ranker: &'r dyn Ranker) -> Exploration<'r, 'a> {
+        let runner = Runner::new(Knowledge::new(normalizer, ranker));
         let mut runner = runner.with_scheduler(SimpleScheduler).with_time_limit(Duration::MAX);
-        add(&mut runner.egraph, term);
+        runner.egraph.analysis.root = add(&mut runner.egraph, term);
         Exploration { runner }
     }
 
@@ -42,6 +43,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let rewrites: Vec<_> = tags.iter().flat_map(|&tag| rules.tagged(tag)).map(rewrite).collect();
         let max_e_nodes = self.runner.egraph.total_size() + growth.e_nodes;
         self.runner.egraph.analysis.max_e_nodes = max_e_nodes;
+        self.runner.egraph.analysis.cheap_ns = growth.cheap_ns;
         self.runner.stop_reason = None;
         self.runner.iterations.clear();
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
@@ -67,6 +69,7 @@ impl RuleSearcher {
     fn found(&self, graph: &Graph, e_node: usize) -> Option<SearchMatches<'_, Node>> {
         let member = &graph.analysis.members[e_node];
         let fits = member.is_set
+            && !is_known_to_be_cheap(graph, Id::from(e_node))
             && member.outline.has(self.rule.outline)
             && matcher(graph).might_match(&self.rule.left, &member.term);
         // Our variables stand for terms, which a `Subst` cannot hold, so they are bound when the rule is applied.
@@ -86,7 +89,7 @@ impl RuleApplier {
             matches.push(bindings.clone());
             false
         });
-        if self.rule.left.looks_into_operands() {
+        if self.rule.looks_into_operands {
             matches.retain(|bindings| graph.analysis.applied.insert((self.rule.symbol, bindings.clone())));
         }
         matches
@@ -108,12 +111,26 @@ impl RuleApplier {
         let e_nodes = graph.analysis.members.len();
         let offered = add(graph, &simple);
         let is_new = graph.union(class, offered);
+        if is_new && graph.analysis.cheap_ns > 0.0 {
+            rank(graph, class, &simple);
+        }
         if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {
             let matched = [before].into_iter().chain(&bindings.other_form).cloned().collect();
             graph.analysis.origins.insert(simple, Origin { matched, firings });
         }
         is_new
     }
+}
+
+fn is_known_to_be_cheap(graph: &Graph, e_node: Id) -> bool {
+    [graph.analysis.root, e_node].iter().any(|&id| graph[id].data.least_ns < graph.analysis.cheap_ns)
+}
+
+/// Lets a class know what one of its members costs.
+fn rank(graph: &mut Graph, class: Id, member: &Term) {
+    let cost = graph.analysis.ranker.cost(member, &graph[class].data.members[0]);
+    let least_ns = &mut graph[class].data.least_ns;
+    *least_ns = least_ns.min(cost.list_ns);
 }
 
 fn matcher<'g, 'r, 'a>(graph: &'g Graph<'r, 'a>) -> Matcher<'g, Graph<'r, 'a>> {
@@ -129,8 +146,11 @@ impl<'r, 'a> Searcher<Node, Knowledge<'r, 'a>> for RuleSearcher {
     /// query before its parts.
     fn search_with_limit(&self, graph: &Graph<'r, 'a>, limit: usize) -> Vec<SearchMatches<'_, Node>> {
         let e_nodes = graph.analysis.members.len();
+        if is_known_to_be_cheap(graph, graph.analysis.root) {
+            return Vec::new();
+        }
         let seen = self.seen.swap(e_nodes, Ordering::Relaxed);
-        let first = if self.rule.left.looks_into_operands() { 0 } else { seen };
+        let first = if self.rule.looks_into_operands { 0 } else { seen };
         (first..e_nodes).rev().filter_map(|e_node| self.found(graph, e_node)).take(limit).collect()
     }
 
@@ -150,6 +170,12 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
     ) -> Vec<Id> {
         let before = graph.analysis.members[usize::from(e_node)].term.clone();
         let mut changed = Vec::new();
+        if graph.analysis.cheap_ns > 0.0 && graph[e_node].data.least_ns == f64::INFINITY {
+            rank(graph, e_node, &before);
+        }
+        if is_known_to_be_cheap(graph, e_node) {
+            return changed;
+        }
         for bindings in self.new_matches(graph, &before) {
             // egg checks its limit only between rules.
             if graph.total_size() > graph.analysis.max_e_nodes {

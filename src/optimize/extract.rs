@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::graph::{Graph, class_of};
+use super::ranker::{Cost, Ranker};
 use super::story::{Firing, Loser};
 use crate::algebra::{Args, Op, Term};
 use crate::stack::deep;
@@ -19,27 +20,6 @@ const MAX_MIXED_OPERANDS: usize = 6;
 /// An alternative must be this much cheaper, or else smaller. Estimates are rough, and a query that changes for
 /// nothing puzzles its author.
 const CLEAR_GAIN: f64 = 0.97;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Cost {
-    pub list_ns: f64,
-    pub probe_ns: f64,
-}
-
-/// Says what terms cost.
-pub trait Ranker {
-    /// `oldest` is the first member of the term's class. Estimating rows from it gives a class one estimate.
-    fn cost(&mut self, term: &Term, oldest: &Term) -> Cost;
-}
-
-/// Ranks by the number of operators.
-pub struct BySize;
-
-impl Ranker for BySize {
-    fn cost(&mut self, term: &Term, _: &Term) -> Cost {
-        Cost { list_ns: term.size.into(), probe_ns: term.size.into() }
-    }
-}
 
 /// A member of a class, with the forms of its operands chosen.
 #[derive(Clone)]
@@ -56,14 +36,14 @@ struct Winners {
 
 pub struct Extractor<'g, 'r, 'a> {
     graph: &'g Graph<'r, 'a>,
-    ranker: &'g mut dyn Ranker,
+    ranker: &'r dyn Ranker,
     /// `None` while the class is being ranked.
     winners: FxHashMap<Id, Option<Winners>>,
 }
 
 impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
-    pub fn new(graph: &'g Graph<'r, 'a>, ranker: &'g mut dyn Ranker) -> Extractor<'g, 'r, 'a> {
-        Extractor { graph, ranker, winners: FxHashMap::default() }
+    pub fn new(graph: &'g Graph<'r, 'a>) -> Extractor<'g, 'r, 'a> {
+        Extractor { graph, ranker: graph.analysis.ranker, winners: FxHashMap::default() }
     }
 
     /// The cheapest way to list a term of the graph.

@@ -12,6 +12,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Classes, Outline};
+use super::ranker::Ranker;
 use crate::algebra::{Op, Term};
 use crate::facts::Bounds;
 use crate::stack::deep;
@@ -54,6 +55,8 @@ pub struct Class {
     pub members: SmallVec<[Term; 2]>,
     /// The number of that oldest e-node.
     age: usize,
+    /// What the cheapest member costs, of those that have been ranked.
+    pub least_ns: f64,
 }
 
 /// An e-node, as rules meet it.
@@ -75,13 +78,18 @@ pub struct Origin {
 /// All that belongs to one e-graph besides its classes.
 pub struct Knowledge<'r, 'a> {
     pub normalizer: &'r mut Normalizer<'a>,
+    pub ranker: &'r dyn Ranker,
+    /// The e-node of the whole query.
+    pub root: Id,
     /// By the ids that egg gave the e-nodes, which count from 0.
     pub members: Vec<Member>,
     /// Only kept for the story.
     pub origins: FxHashMap<Term, Origin>,
     /// The matches that looked into operands, and so may be found again.
     pub applied: FxHashSet<(egg::Symbol, Bindings)>,
+    /// Of the run under way.
     pub max_e_nodes: usize,
+    pub cheap_ns: f64,
     ops: Vec<Op>,
     op_numbers: FxHashMap<Op, usize>,
     ids: FxHashMap<Term, Id>,
@@ -90,13 +98,16 @@ pub struct Knowledge<'r, 'a> {
 }
 
 impl<'r, 'a> Knowledge<'r, 'a> {
-    pub fn new(normalizer: &'r mut Normalizer<'a>) -> Knowledge<'r, 'a> {
+    pub fn new(normalizer: &'r mut Normalizer<'a>, ranker: &'r dyn Ranker) -> Knowledge<'r, 'a> {
         Knowledge {
             normalizer,
+            ranker,
+            root: Id::from(0),
             members: Vec::new(),
             origins: FxHashMap::default(),
             applied: FxHashSet::default(),
             max_e_nodes: 0,
+            cheap_ns: 0.0,
             ops: Vec::new(),
             op_numbers: FxHashMap::default(),
             ids: FxHashMap::default(),
@@ -123,7 +134,12 @@ impl Analysis<Node> for Knowledge<'_, '_> {
         let is_set = term.conjuncts().iter().any(Term::is_base);
         debug_assert_eq!(usize::from(id), knowledge.members.len());
         knowledge.members.push(Member { term: term.clone(), outline: Outline::of(&term), is_set });
-        Class { bounds: knowledge.normalizer.judge.bounds(&term), members: smallvec![term], age: id.into() }
+        Class {
+            bounds: knowledge.normalizer.judge.bounds(&term),
+            members: smallvec![term],
+            age: id.into(),
+            least_ns: f64::INFINITY,
+        }
     }
 
     /// An operand's class has learned something.
@@ -131,7 +147,7 @@ impl Analysis<Node> for Knowledge<'_, '_> {
         let operands: SmallVec<[&Bounds; 4]> = node.children.iter().map(|&child| &*graph[child].data.bounds).collect();
         let facts = graph.analysis.normalizer.judge.setting.facts;
         let bounds = facts.bounds(&graph.analysis.ops[node.op], &operands);
-        Class { bounds: Rc::new(bounds), members: SmallVec::new(), age: usize::MAX }
+        Class { bounds: Rc::new(bounds), members: SmallVec::new(), age: usize::MAX, least_ns: f64::INFINITY }
     }
 
     fn merge(&mut self, class: &mut Class, mut other: Class) -> DidMerge {
@@ -139,6 +155,7 @@ impl Analysis<Node> for Knowledge<'_, '_> {
             std::mem::swap(&mut class.members, &mut other.members);
             class.age = other.age;
         }
+        class.least_ns = class.least_ns.min(other.least_ns);
         class.members.append(&mut other.members);
         if class.bounds == other.bounds {
             return DidMerge(false, false);

@@ -9,6 +9,7 @@
 
 mod budget;
 mod costs;
+mod ranker;
 mod setting;
 mod statistics;
 

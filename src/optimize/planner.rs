@@ -1,6 +1,7 @@
 //! Makes a plan of one term: it orders the conditions, folds wildcard steps into their neighbours, and puts an
 //! estimate on each operator.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::cost_model::{CostModel, Population};
 use super::costs::OperatorCosts;
-use super::extract::{Cost, Ranker};
+use super::ranker::{Cost, Ranker};
 use super::statistics::{Estimator, Statistics};
 use crate::algebra::{Axis, Op, Term, Test};
 use crate::node::Kinds;
@@ -302,13 +303,14 @@ fn kept_share(part: &Plan, whole: &Plan) -> f64 {
     (part.estimate.rows / whole.estimate.population.max(1.0)).min(1.0)
 }
 
-impl Ranker for Planner<'_> {
-    fn cost(&mut self, term: &Term, oldest: &Term) -> Cost {
+impl Ranker for RefCell<Planner<'_>> {
+    fn cost(&self, term: &Term, oldest: &Term) -> Cost {
+        let mut planner = self.borrow_mut();
         if term != oldest {
-            let oldest = self.oldest.get(oldest).unwrap_or(oldest).clone();
-            self.oldest.insert(term.clone(), oldest);
+            let oldest = planner.oldest.get(oldest).unwrap_or(oldest).clone();
+            planner.oldest.insert(term.clone(), oldest);
         }
-        let estimate = self.plan(term).estimate;
+        let estimate = planner.plan(term).estimate;
         Cost { list_ns: estimate.list_ns, probe_ns: estimate.probe_ns }
     }
 }

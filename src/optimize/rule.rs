@@ -31,6 +31,8 @@ pub struct Rule {
     pub(super) tag: Tag,
     pub(super) left: Pattern,
     pub(super) outline: Outline,
+    /// See [`Pattern::looks_into_operands`].
+    pub(super) looks_into_operands: bool,
     right: Pattern,
     clauses: Vec<Clause>,
     /// It has a guard that always needs the prover.
@@ -104,6 +106,7 @@ impl Rule {
             variables: names.variables,
             tag,
             outline: left.outline(),
+            looks_into_operands: left.looks_into_operands(),
             left,
             right,
             clauses,

@@ -1,15 +1,17 @@
 //! The order of the optimizer's stages, and how much of each a query gets.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use smallvec::smallvec;
 
 use super::budget::{Effort, Growth, MAX_TERM_SIZE, ProofSteps};
 use super::explore::Exploration;
-use super::extract::{BySize, Extractor};
+use super::extract::Extractor;
 use super::guards::{Judge, might_read};
 use super::normalize::Normalizer;
 use super::planner::Planner;
+use super::ranker::BySize;
 use super::rule::Tag;
 use super::rules::Rules;
 use super::setting::{Setting, Target};
@@ -76,7 +78,7 @@ pub fn dot(term: &Term, setting: Setting, rules: &Rules, label: &dyn Fn(&Op) -> 
         search.run(term);
     }
     search.drawing.take().unwrap_or_else(|| {
-        let exploration = Exploration::new(term, &mut search.normalizer);
+        let exploration = Exploration::new(term, &mut search.normalizer, &BySize);
         super::dot::draw(exploration.graph(), term, term, label)
     })
 }
@@ -103,7 +105,7 @@ fn marked(term: &Term) -> Term {
 struct Search<'a> {
     setting: Setting<'a>,
     normalizer: Normalizer<'a>,
-    planner: Planner<'a>,
+    planner: RefCell<Planner<'a>>,
     /// If it is there, the last e-graph is drawn with it.
     label: Option<&'a dyn Fn(&Op) -> String>,
     drawing: Option<String>,
@@ -114,7 +116,7 @@ impl<'a> Search<'a> {
         Search {
             setting,
             normalizer: Normalizer::new(Judge::new(written, setting), rules),
-            planner: Planner::with_costs(setting.statistics, setting.costs, true),
+            planner: Planner::with_costs(setting.statistics, setting.costs, true).into(),
             label: None,
             drawing: None,
         }
@@ -164,7 +166,7 @@ impl<'a> Search<'a> {
         };
         let mut best = Outcome {
             firings: self.normalizer.firings.clone(),
-            plan: Some(self.planner.finish(simple)),
+            plan: Some(self.planner.borrow_mut().finish(simple)),
             ..Outcome::unchanged(simple)
         };
         let has_index = setting.indices.iter().any(|index| might_read(simple, index));
@@ -172,14 +174,14 @@ impl<'a> Search<'a> {
             return best;
         }
         let normalizing = best.firings.len();
-        let mut exploration = Exploration::new(simple, &mut self.normalizer);
-        let mut extract = |exploration: &Exploration, best: &mut Outcome| {
+        let mut exploration = Exploration::new(simple, &mut self.normalizer, &self.planner);
+        let extract = |exploration: &Exploration, best: &mut Outcome| {
             let graph = exploration.graph();
-            let mut extractor = Extractor::new(graph, &mut self.planner);
+            let mut extractor = Extractor::new(graph);
             let term = extractor.cheapest(simple);
             let story = setting.tells_story.then(|| (extractor.firings(&term, None), extractor.losers(&term)));
             if term != best.term {
-                let plan = self.planner.finish(&term);
+                let plan = self.planner.borrow_mut().finish(&term);
                 // Classes are ranked apart from where they stand, so a winner can still be worse in its place.
                 let is_better = plan.estimate.list_ns <= cost_of(best) || term.size < best.term.size;
                 if !is_better || !graph.analysis.normalizer.judge.keeps_named_indices(simple, &term) {
@@ -214,9 +216,9 @@ impl<'a> Search<'a> {
     /// The smallest alternative of a normal form and some others, each also as the `walk` rules shape it.
     fn for_walker(&mut self, simple: &Term) -> Outcome {
         let normalizing = self.normalizer.firings.clone();
-        let exploration = Exploration::new(simple, &mut self.normalizer).run(&[Tag::Explore], Growth::FOR_WALKER);
-        let mut by_size = BySize;
-        let mut extractor = Extractor::new(exploration.graph(), &mut by_size);
+        let exploration =
+            Exploration::new(simple, &mut self.normalizer, &BySize).run(&[Tag::Explore], Growth::FOR_WALKER);
+        let mut extractor = Extractor::new(exploration.graph());
         let mut rivals = extractor.rivals(simple);
         rivals.sort_by_key(|rival| rival.term.size);
         rivals.truncate(MAX_WALKED_RIVALS);

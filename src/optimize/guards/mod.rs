@@ -52,6 +52,7 @@ fn claim(name: &str) -> Option<(usize, Guard)> {
         "keeps-type" => (2, Claim(|_, t| shapes::keeps_type(&t[0], &t[1]))),
         "starts-anywhere" => (1, Claim(|_, t| shapes::starts_anywhere(&t[0]))),
         "only-elements" => (1, Claim(|_, t| shapes::has_only_elements(&t[0]))),
+        "tests-no-value" => (1, Claim(|_, t| !t[0].tests_values)),
         "more-than-a-route" => (1, Claim(|_, t| !routes::is_route(&t[0]))),
         "costly-filter" => (1, Claim(|_, t| shapes::has_costly_filter(&t[0]))),
         _ => return None,
