@@ -150,10 +150,6 @@ impl ByName {
         local.map_or(Self::ANY, |local| ((local.bytes().fold(0, mix) >> 24) as u8).max(1))
     }
 
-    pub fn push(&mut self, local: Option<&str>) {
-        self.0.push(Self::key(local));
-    }
-
     /// Their positions, in order; without a name, all positions.
     pub fn candidates(&self, local: Option<&str>) -> impl Iterator<Item = usize> + use<'_> {
         let (named, all) = if local.is_some() { (&self.0[..], 0) } else { (&[][..], self.0.len()) };

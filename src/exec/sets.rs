@@ -138,8 +138,8 @@ pub fn union(mut lists: Vec<Nodes>) -> Nodes {
 
 /// Takes from each list in turn all that comes before the other's next node, for as long as those runs are long.
 fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
-    const MIN_MEAN_RUN: usize = 8;
-    const TRIAL_RUNS: usize = 64;
+    const MIN_MEAN_RUN: usize = 4;
+    const TRIAL_RUNS: usize = 256;
     let mut merged = Vec::with_capacity(first.len() + second.len());
     let mut runs = 0;
     while let Some(&next) = second.first() {
@@ -157,19 +157,17 @@ fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
     merged
 }
 
-/// Appends the union of two lists. A node's place is its own position plus its rank in the other list, so no step
-/// waits for the one before it.
+/// Appends the union of two lists, without a branch on which comes next, as that could not be predicted.
 fn interleave(first: &[NodeId], second: &[NodeId], merged: &mut Vec<NodeId>) {
-    let (shorter, longer) = if first.len() <= second.len() { (first, second) } else { (second, first) };
-    let added = subtract(shorter, longer);
-    let start = merged.len();
-    merged.resize(start + longer.len() + added.len(), 0);
-    let places = &mut merged[start..];
-    for (list, other) in [(longer, &added[..]), (&added[..], longer)] {
-        for ((position, &node), rank) in list.iter().enumerate().zip(ranks(other, list, false)) {
-            places[position + rank as usize] = node;
-        }
+    let mut in_first = 0;
+    let mut in_second = 0;
+    while let (Some(&left), Some(&right)) = (first.get(in_first), second.get(in_second)) {
+        merged.push(left.min(right));
+        in_first += usize::from(left <= right);
+        in_second += usize::from(right <= left);
     }
+    merged.extend_from_slice(&first[in_first..]);
+    merged.extend_from_slice(&second[in_second..]);
 }
 
 #[cfg(test)]

@@ -19,7 +19,9 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
     if let Some((codes, dictionary)) = view.coded(candidates).filter(|(_, values)| pays(values)) {
         let value = |code| dictionary.get(code);
         return match test {
-            ValueTest::Equals(text) => filter_coded(candidates, &codes, dictionary, |code| *value(code) == **text),
+            ValueTest::Equals(text) => {
+                dictionary.code_of(text).map_or_else(Vec::new, |code| with_code(candidates, &codes, code))
+            }
             ValueTest::Compare(comparison, bound) => {
                 let numbers = dictionary.numbers();
                 filter_coded(candidates, &codes, dictionary, |code| comparison.holds(numbers[code], bound.0))
@@ -54,6 +56,24 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
             ValueTest::Parameter(..) => unreachable!("a plan is bound before it runs"),
         }
     })
+}
+
+/// The candidates that have one code. Most blocks have none, which a vector compare tells.
+fn with_code(candidates: &[NodeId], codes: &[u32], wanted: u32) -> Vec<NodeId> {
+    const BLOCK: usize = 64;
+    let mut kept = Vec::new();
+    let mut found = [0; BLOCK + 1];
+    for (nodes, codes) in candidates.chunks(BLOCK).zip(codes.chunks(BLOCK)) {
+        if codes.iter().fold(false, |has_it, &code| has_it | (code == wanted)) {
+            let mut length = 0;
+            for (&node, &code) in nodes.iter().zip(codes) {
+                found[length] = node;
+                length += usize::from(code == wanted);
+            }
+            kept.extend_from_slice(&found[..length]);
+        }
+    }
+    kept
 }
 
 fn values_repeat(candidates: &[NodeId], dictionary: &Dictionary) -> bool {

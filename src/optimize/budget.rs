@@ -8,10 +8,13 @@ const LEAST_SEARCHED_NS: f64 = 20_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
-/// What one e-node costs to make, match and rank.
-const E_NODE_NS: f64 = 2_000.0;
-/// Enough e-nodes to find the usual alternatives of a path of five steps.
-const LEAST_E_NODES: usize = 60;
+/// A search may take this share of what the plan costs, and this much more.
+const SEARCH_SHARE: f64 = 0.15;
+const LEAST_SEARCH_NS: f64 = 40_000.0;
+/// What it takes to match a rule on one e-node, or to try its guards on one match. That is a unit of work.
+const WORK_NS: f64 = 4_000.0;
+/// The units of work in simplifying, adding and ranking one alternative.
+pub const OFFER_WORK: usize = 4;
 /// What one step of the prover takes.
 const PROOF_STEP_NS: f64 = 400.0;
 /// Proofs seldom change a plan, so they get only this share of what it costs.
@@ -39,26 +42,35 @@ impl Effort {
     }
 }
 
+/// How many eager rewrites may leave a term no smaller, for a query of this size. Ours name a wildcard or spell out a
+/// step, so they need a few for each operator of each form that is tried.
+pub fn growing_rewrites(term_size: u32) -> usize {
+    1000 + 8 * term_size as usize
+}
+
 /// How far the e-graph may grow in one search.
 #[derive(Debug, Clone, Copy)]
 pub struct Growth {
     pub e_nodes: usize,
     /// An iteration applies each rule once, so this is the longest chain of rewrites.
     pub iterations: usize,
+    /// Most matches add no e-node, so they are counted too.
+    pub work: usize,
     /// A class with a member that costs less is left alone. When that is the whole query's, the search ends.
     pub cheap_ns: f64,
 }
 
 impl Growth {
-    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, cheap_ns: 0.0 };
+    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, work: 5000, cheap_ns: 0.0 };
 
     /// Each alternative is then printed and costed, so few are of use.
-    pub const FOR_WALKER: Growth = Growth { e_nodes: LEAST_E_NODES, iterations: 6, cheap_ns: 0.0 };
+    pub const FOR_WALKER: Growth = Growth { e_nodes: 60, iterations: 6, work: 60, cheap_ns: 0.0 };
 
     /// For reading indices alone. Each iteration adds one more to an intersection, and a wide query has many places
     /// for them.
     pub fn for_indices(term_size: u32) -> Growth {
-        Growth { e_nodes: LEAST_E_NODES + 4 * term_size as usize, iterations: 3, cheap_ns: 0.0 }
+        let e_nodes = 60 + 4 * term_size as usize;
+        Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, cheap_ns: 0.0 }
     }
 
     /// What a plan of this cost can repay, if anything.
@@ -66,9 +78,9 @@ impl Growth {
         if plan_ns < LEAST_SEARCHED_NS {
             return None;
         }
-        let e_nodes = (plan_ns / E_NODE_NS / 4.0) as usize;
+        let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
         Some(Growth {
-            e_nodes: e_nodes.clamp(LEAST_E_NODES, Growth::AMPLE.e_nodes),
+            work: work.min(Growth::AMPLE.work),
             cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),
             ..Growth::AMPLE
         })

@@ -12,6 +12,8 @@ const SKIPPING: f64 = 8.0;
 const CLIMBED_LEVELS: f64 = 3.0;
 /// The values of a list get codes once one in so many of them is tested.
 const CODED_SHARE: f64 = 16.0;
+/// Equality compares codes alone, which takes this share of the time of a test on the values.
+const EQUAL_CODE_SHARE: f64 = 0.15;
 /// Longer values than this are mostly not kept in an index.
 const INDEXED_BYTES: f64 = 150.0;
 /// A larger condition is costed from its estimate, and not part by part.
@@ -73,6 +75,7 @@ impl CostModel<'_> {
             _ if !is_coded => self.value(test, bytes),
             None => self.value(test, bytes),
             Some(Relation::Contains) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
+            Some(Relation::Equals) => self.costs.coded_value_ns * EQUAL_CODE_SHARE,
             _ => self.costs.coded_value_ns,
         };
         population.nodes * each_ns
@@ -113,7 +116,7 @@ impl CostModel<'_> {
         let kept = candidates * relation.estimate.selectivity;
         let climbing = |nodes: f64| nodes * CLIMBED_LEVELS * costs.probe_ns;
         let wildcards = |nodes: f64| nodes * f64::from(relation.between) * costs.lookup_ns;
-        let by_ranges = self.gathering(operand, members) + members * costs.range_ns + kept * costs.list_ns;
+        let by_ranges = self.gathering(operand, members) + members * costs.range_ns + kept * costs.join_ns / 3.0;
         match axis {
             Axis::Parent if FEW_TOPS as f64 * members < candidates => {
                 by_ranges + self.gathering(relation, kept) + self.intersection(kept, members) + wildcards(kept)
@@ -130,7 +133,7 @@ impl CostModel<'_> {
             Axis::Child => self.lifting(relation) + self.intersection(candidates, members),
             Axis::Descendant | Axis::DescendantOrSelf if CLIMB as f64 * members < candidates => climbing(members),
             Axis::Descendant | Axis::DescendantOrSelf => {
-                let sweep = costs.join_ns * (1.5 * candidates + members.min(SKIPPING * candidates) / 2.0);
+                let sweep = costs.join_ns * (candidates + members.min(SKIPPING * candidates) / 4.0);
                 self.gathering(relation, candidates) + sweep + wildcards(members)
             }
             Axis::FollowingSibling | Axis::PrecedingSibling => {
@@ -148,7 +151,7 @@ impl CostModel<'_> {
     fn lifting(&self, relation: &Plan) -> f64 {
         let operand = &*relation.args[0];
         let members = operand.estimate.rows;
-        let each_ns = self.costs.join_ns / 2.0 + f64::from(relation.between) * self.costs.lookup_ns;
+        let each_ns = self.costs.join_ns + f64::from(relation.between) * self.costs.lookup_ns;
         self.gathering(operand, members) + members * each_ns
     }
 

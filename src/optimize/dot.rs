@@ -13,7 +13,7 @@ pub fn draw(graph: &Graph, root: &Term, chosen: &Term, label: &dyn Fn(&Op) -> St
     let shape = |term: &Term| {
         let mut operands = operand_classes(term);
         operands.sort_unstable();
-        (term.op.clone(), operands)
+        (label(&term.op), operands)
     };
     let bold: FxHashSet<_> = chosen.subterms().map(shape).collect();
     let mut text = String::from("digraph egraph {\n  compound=true\n  node [shape=box]\n");

@@ -7,8 +7,8 @@ use std::time::Duration;
 use egg::{Applier, Id, PatternAst, Rewrite, Runner, SearchMatches, Searcher, SimpleScheduler, StopReason, Subst};
 use egg::{Symbol, Var};
 
-use super::budget::Growth;
-use super::graph::{Graph, Knowledge, Node, Origin, add};
+use super::budget::{Growth, OFFER_WORK};
+use super::graph::{Graph, Knowledge, Node, Offer, add};
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Matcher};
 use super::ranker::Ranker;
@@ -44,6 +44,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let max_e_nodes = self.runner.egraph.total_size() + growth.e_nodes;
         self.runner.egraph.analysis.max_e_nodes = max_e_nodes;
         self.runner.egraph.analysis.cheap_ns = growth.cheap_ns;
+        self.runner.egraph.analysis.work_left = growth.work;
         self.runner.stop_reason = None;
         self.runner.iterations.clear();
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
@@ -54,7 +55,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
 
     /// Whether the last run ended because no rule had anything to add.
     pub fn is_saturated(&self) -> bool {
-        matches!(self.runner.stop_reason, Some(StopReason::Saturated))
+        matches!(self.runner.stop_reason, Some(StopReason::Saturated)) && self.runner.egraph.analysis.work_left > 0
     }
 }
 
@@ -90,6 +91,7 @@ impl RuleApplier {
             false
         });
         if self.rule.looks_into_operands {
+            graph.analysis.spend(1);
             matches.retain(|bindings| graph.analysis.applied.insert((self.rule.symbol, bindings.clone())));
         }
         matches
@@ -97,6 +99,7 @@ impl RuleApplier {
 
     /// Simplifies a result of the rule, and puts it in the class of `before`. False if it was there already.
     fn offer(&self, graph: &mut Graph, class: Id, before: &Term, after: &Term, bindings: &Bindings) -> bool {
+        graph.analysis.spend(OFFER_WORK);
         let normalizer = &mut *graph.analysis.normalizer;
         let tells_story = normalizer.judge.setting.tells_story;
         let first_firing = normalizer.firings.len();
@@ -116,7 +119,7 @@ impl RuleApplier {
         }
         if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {
             let matched = [before].into_iter().chain(&bindings.other_form).cloned().collect();
-            graph.analysis.origins.insert(simple, Origin { matched, firings });
+            graph.analysis.origins.insert(simple, Offer { matched, firings });
         }
         is_new
     }
@@ -146,7 +149,7 @@ impl<'r, 'a> Searcher<Node, Knowledge<'r, 'a>> for RuleSearcher {
     /// query before its parts.
     fn search_with_limit(&self, graph: &Graph<'r, 'a>, limit: usize) -> Vec<SearchMatches<'_, Node>> {
         let e_nodes = graph.analysis.members.len();
-        if is_known_to_be_cheap(graph, graph.analysis.root) {
+        if graph.analysis.work_left == 0 || is_known_to_be_cheap(graph, graph.analysis.root) {
             return Vec::new();
         }
         let seen = self.seen.swap(e_nodes, Ordering::Relaxed);
@@ -170,6 +173,9 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
     ) -> Vec<Id> {
         let before = graph.analysis.members[usize::from(e_node)].term.clone();
         let mut changed = Vec::new();
+        if graph.analysis.work_left == 0 {
+            return changed;
+        }
         if graph.analysis.cheap_ns > 0.0 && graph[e_node].data.least_ns == f64::INFINITY {
             rank(graph, e_node, &before);
         }
@@ -178,9 +184,10 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
         }
         for bindings in self.new_matches(graph, &before) {
             // egg checks its limit only between rules.
-            if graph.total_size() > graph.analysis.max_e_nodes {
+            if graph.total_size() > graph.analysis.max_e_nodes || graph.analysis.work_left == 0 {
                 break;
             }
+            graph.analysis.spend(1);
             let mut results = Vec::new();
             self.rule.results(&mut graph.analysis.normalizer.judge, &before, &bindings, &mut |_, after, bindings| {
                 results.push((after, bindings.clone()));

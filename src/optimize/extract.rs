@@ -23,15 +23,15 @@ const CLEAR_GAIN: f64 = 0.97;
 
 /// A member of a class, with the forms of its operands chosen.
 #[derive(Clone)]
-pub struct Choice {
+pub struct Form {
     pub term: Term,
     pub member: Term,
 }
 
 #[derive(Clone)]
 struct Winners {
-    listed: Choice,
-    probed: Choice,
+    listed: Form,
+    probed: Form,
 }
 
 pub struct Extractor<'g, 'r, 'a> {
@@ -52,18 +52,18 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
     }
 
     /// Each member of the term's class, with the cheapest operands.
-    pub fn rivals(&mut self, term: &Term) -> Vec<Choice> {
+    pub fn rivals(&mut self, term: &Term) -> Vec<Form> {
         let graph = self.graph;
         let members = class_of(graph, term).map_or(&[][..], |class| &graph[class].data.members);
         members
             .iter()
-            .map(|member| Choice { term: self.variants(member).swap_remove(0), member: member.clone() })
+            .map(|member| Form { term: self.variants(member).swap_remove(0), member: member.clone() })
             .collect()
     }
 
     fn winners(&mut self, term: &Term) -> Winners {
         let as_it_is = || {
-            let choice = Choice { term: term.clone(), member: term.clone() };
+            let choice = Form { term: term.clone(), member: term.clone() };
             Winners { listed: choice.clone(), probed: choice }
         };
         let Some(class) = class_of(self.graph, term) else { return as_it_is() };
@@ -81,9 +81,9 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
         let graph = self.graph;
         let members = &graph[class].data.members;
         let oldest = &members[0];
-        let mut choices: SmallVec<[Choice; 2]> = SmallVec::new();
+        let mut choices: SmallVec<[Form; 2]> = SmallVec::new();
         for member in members {
-            choices.extend(self.variants(member).into_iter().map(|term| Choice { term, member: member.clone() }));
+            choices.extend(self.variants(member).into_iter().map(|term| Form { term, member: member.clone() }));
         }
         // What a mere condition costs depends on the set that it narrows, so that is where it is ranked.
         let is_condition = members.len() == 1 && !oldest.conjuncts().iter().any(Term::is_base);
@@ -122,8 +122,8 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
     }
 
     /// The choices that a term was put together from, the whole before its parts.
-    fn choices_in(&self, chosen: &Term) -> Vec<(Id, Choice)> {
-        let mut made: FxHashMap<&Term, Vec<(Id, &Choice)>> = FxHashMap::default();
+    fn choices_in(&self, chosen: &Term) -> Vec<(Id, Form)> {
+        let mut made: FxHashMap<&Term, Vec<(Id, &Form)>> = FxHashMap::default();
         for (&class, winners) in &self.winners {
             for choice in winners.iter().flat_map(|winners| [&winners.listed, &winners.probed]) {
                 made.entry(&choice.term).or_default().push((class, choice));

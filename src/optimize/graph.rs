@@ -68,7 +68,7 @@ pub struct Member {
 }
 
 /// How a rule came to offer a term.
-pub struct Origin {
+pub struct Offer {
     /// The members that it matched.
     pub matched: SmallVec<[Term; 2]>,
     /// Its own firing, and those that simplified its result.
@@ -84,11 +84,12 @@ pub struct Knowledge<'r, 'a> {
     /// By the ids that egg gave the e-nodes, which count from 0.
     pub members: Vec<Member>,
     /// Only kept for the story.
-    pub origins: FxHashMap<Term, Origin>,
+    pub origins: FxHashMap<Term, Offer>,
     /// The matches that looked into operands, and so may be found again.
     pub applied: FxHashSet<(egg::Symbol, Bindings)>,
     /// Of the run under way.
     pub max_e_nodes: usize,
+    pub work_left: usize,
     pub cheap_ns: f64,
     ops: Vec<Op>,
     op_numbers: FxHashMap<Op, usize>,
@@ -107,12 +108,17 @@ impl<'r, 'a> Knowledge<'r, 'a> {
             origins: FxHashMap::default(),
             applied: FxHashSet::default(),
             max_e_nodes: 0,
+            work_left: 0,
             cheap_ns: 0.0,
             ops: Vec::new(),
             op_numbers: FxHashMap::default(),
             ids: FxHashMap::default(),
             adding: None,
         }
+    }
+
+    pub fn spend(&mut self, work: usize) {
+        self.work_left = self.work_left.saturating_sub(work);
     }
 
     fn op_number(&mut self, op: &Op) -> usize {

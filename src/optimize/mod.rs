@@ -23,6 +23,7 @@ mod dot;
 mod explore;
 mod extract;
 mod graph;
+mod inner_paths;
 mod normalize;
 
 mod cost_model;

@@ -22,12 +22,15 @@ pub struct Normalizer<'a> {
     tag: Tag,
     normal_forms: FxHashMap<Term, Term>,
     matches_left: usize,
+    /// How many more rewrites may leave a term no smaller.
+    growing_left: usize,
 }
 
 impl<'a> Normalizer<'a> {
-    pub fn new(judge: Judge<'a>, rules: &'a Rules) -> Normalizer<'a> {
+    pub fn new(judge: Judge<'a>, rules: &'a Rules, growing_rewrites: usize) -> Normalizer<'a> {
         Normalizer {
             matches_left: judge.setting.effort.matches(),
+            growing_left: growing_rewrites,
             judge,
             rules,
             firings: Vec::new(),
@@ -39,6 +42,11 @@ impl<'a> Normalizer<'a> {
 
     pub fn is_within_budget(&self) -> bool {
         self.matches_left > 0 && !self.judge.gave_up
+    }
+
+    /// Whether rules have gone in circles, or made terms ever larger. Only a caller's own can.
+    pub fn has_run_away(&self) -> bool {
+        self.growing_left == 0
     }
 
     /// Starts afresh with the rules of a tag. Those that need a proof are used if the judge has steps for one.
@@ -88,12 +96,15 @@ impl<'a> Normalizer<'a> {
         for &rule in self.active.iter().filter(|rule| outline.has(rule.outline)) {
             let is_done = matcher.search(&rule.left, term, &mut |bindings| {
                 self.matches_left = self.matches_left.saturating_sub(1 + term.args.len());
-                if self.matches_left == 0 {
+                if self.matches_left == 0 || self.growing_left == 0 {
                     return true;
                 }
                 rule.results(&mut self.judge, term, bindings, &mut |judge, after, bindings| {
                     if judge.setting.tells_story {
                         self.firings.push(Firing::new(rule, term, &after, bindings, judge));
+                    }
+                    if after.size >= term.size && !rule.only_moves_mark() {
+                        self.growing_left -= 1;
                     }
                     better = Some(after);
                     true

@@ -98,8 +98,7 @@ impl<'a> Planner<'a> {
         if let Some(&known) = self.populations.get(subject) {
             return known;
         }
-        // Text nodes have no list.
-        let lists = if subject.test.kinds.meets(Kinds::TEXT) { usize::MAX } else { self.estimator.lists(subject) };
+        let lists = if subject.test.is_narrow() { self.estimator.lists(subject) } else { usize::MAX };
         let population = Population { nodes: self.estimator.nodes(subject), lists };
         self.populations.insert(subject.clone(), population);
         population
@@ -217,15 +216,15 @@ impl<'a> Planner<'a> {
         let model = self.model;
         let operand = &plan.args[0];
         let neighbours = match axis {
-            Axis::Parent => 1.0,
             // One bound for each document answers all probes.
             Axis::Following | Axis::Preceding => 0.0,
+            // Few elements lie in several of one name.
+            Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf => 1.0,
             _ if axis.can_probe() => self.estimator.neighbours(&plan.subject, axis, &operand.subject).max(1.0),
             _ => operand.estimate.list_ns / population.nodes.max(1.0) / operand.estimate.probe_ns.max(1.0),
         };
-        let any_node = Subject::from(Test::of_kinds(Kinds::ANY));
-        let way_back = if axis == Axis::Parent && plan.between == 0 { Axis::Child } else { Axis::Descendant };
-        let visited = || self.estimator.neighbours(&operand.subject, way_back, &any_node);
+        let only_children = axis == Axis::Parent && plan.between == 0;
+        let visited = || self.estimator.nodes_inside(&operand.subject, only_children);
         Cost {
             list_ns: model.reaching(plan, axis, population, visited),
             probe_ns: model.probing(&operand.estimate, neighbours),

@@ -35,7 +35,7 @@ pub struct Rule {
     pub(super) looks_into_operands: bool,
     right: Pattern,
     clauses: Vec<Clause>,
-    /// It has a guard that always needs the prover.
+    /// It has a guard that holds only if the prover has steps for conditions.
     pub(super) needs_proof: bool,
 }
 
@@ -110,7 +110,7 @@ impl Rule {
             left,
             right,
             clauses,
-            needs_proof: text.clauses.iter().any(|clause| clause.call.name == "within"),
+            needs_proof: text.clauses.iter().any(|clause| guards::needs_proof(&clause.call.name)),
         })
     }
 }

@@ -9,7 +9,7 @@ use crate::error::{Error, Place, Result};
 use crate::syntax::{Fault, pat};
 
 /// In the order in which their rules are tried: cheap guards first.
-const FILES: [(&str, &str); 10] = [
+const FILES: [(&str, &str); 11] = [
     ("rules/empty.rules", include_str!("../../rules/empty.rules")),
     ("rules/containment.rules", include_str!("../../rules/containment.rules")),
     ("rules/sets.rules", include_str!("../../rules/sets.rules")),
@@ -19,6 +19,7 @@ const FILES: [(&str, &str); 10] = [
     ("rules/routes.rules", include_str!("../../rules/routes.rules")),
     ("rules/unions.rules", include_str!("../../rules/unions.rules")),
     ("rules/filters.rules", include_str!("../../rules/filters.rules")),
+    ("rules/detours.rules", include_str!("../../rules/detours.rules")),
     ("rules/walker.rules", include_str!("../../rules/walker.rules")),
 ];
 

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::budget::{Effort, Growth, MAX_TERM_SIZE, ProofSteps};
+use super::budget::{self, Effort, Growth, MAX_TERM_SIZE, ProofSteps};
 use super::explore::Exploration;
 use super::extract::Extractor;
 use super::guards::{Judge, might_read};
+use super::inner_paths::rewrite_inner_paths;
 use super::normalize::Normalizer;
 use super::planner::Planner;
 use super::ranker::BySize;
@@ -16,7 +17,6 @@ use super::rule::Tag;
 use super::rules::Rules;
 use super::setting::{Setting, Target};
 use super::story::{Firing, Loser, unmarked};
-use super::walker::rewrite_inner_paths;
 use crate::algebra::{Op, Term};
 use crate::plan::Plan;
 
@@ -66,6 +66,9 @@ pub fn optimize(term: &Term, setting: Setting, rules: &Rules) -> Outcome {
     }
     let mut search = Search::new(term, setting, rules);
     let mut outcome = search.run(term);
+    if search.normalizer.has_run_away() {
+        return Outcome { complete: false, ..Outcome::unchanged(term) };
+    }
     outcome.complete &= search.normalizer.is_within_budget();
     outcome
 }
@@ -115,7 +118,7 @@ impl<'a> Search<'a> {
     fn new(written: &Term, setting: Setting<'a>, rules: &'a Rules) -> Search<'a> {
         Search {
             setting,
-            normalizer: Normalizer::new(Judge::new(written, setting), rules),
+            normalizer: Normalizer::new(Judge::new(written, setting), rules, budget::growing_rewrites(written.size)),
             planner: Planner::with_costs(setting.statistics, setting.costs, true).into(),
             label: None,
             drawing: None,

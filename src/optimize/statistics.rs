@@ -24,7 +24,7 @@ pub use estimator::Estimator;
 use crate::facts::Facts;
 use crate::node::Label;
 use crate::node::summary::{Sample, Summary};
-use census::Census;
+use census::PairCounts;
 use supposition::Supposition;
 use tree::PathTree;
 use values::Samples;
@@ -87,7 +87,7 @@ impl Statistics {
         self.tree.get_or_init(|| {
             let census = match &self.supposition {
                 Some(supposition) => supposition.census(),
-                None => Census::of_counts(&self.labels),
+                None => PairCounts::of_counts(&self.labels),
             };
             Arc::new(census.unfold())
         })

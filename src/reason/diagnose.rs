@@ -212,7 +212,9 @@ pub fn declarations(facts: &Facts, types: &Types) -> Vec<String> {
 
 /// The different ways down from `from` to a named element, each from where it parts from the others.
 pub fn places(facts: &Facts, from: &Term, wanted: &Term) -> Vec<String> {
-    let Some(test) = wanted.as_test().filter(|test| test.local.is_some()) else { return Vec::new() };
+    // A processing instruction of any name can stand anywhere.
+    let has_places = |test: &&Test| test.local.is_some() && !test.kinds.has(Kind::Instruction);
+    let Some(test) = wanted.as_test().filter(has_places) else { return Vec::new() };
     let origins = facts.bounds_of(from).may;
     let inside = facts.below(&origins);
     let (mut level, mut path) = (&facts.bounds_of(wanted).may & &inside, written(test));

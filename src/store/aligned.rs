@@ -88,9 +88,9 @@ impl<'a> View<'a> {
     fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {
         let own = &self.header().statistics[self.label_id(*list.first()?) as usize];
         (own.bytes <= MAX_CODED_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
-        let (mut texts, mut all) = (Texts::new(self, Kinds::of(self.kind(list[0]))), Dictionary::new());
-        list.iter().for_each(|&node| _ = all.push(texts.value(node)));
-        let (codes, distinct) = all.distinct();
+        let mut texts = Texts::new(self, Kinds::of(self.kind(list[0])));
+        let mut distinct = Dictionary::new();
+        let codes: Vec<u32> = list.iter().map(|&node| distinct.intern(texts.value(node))).collect();
         let bytes = size_of_val(&codes[..]) + distinct.size();
         Some(((codes, distinct), bytes))
     }

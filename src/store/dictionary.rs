@@ -1,9 +1,11 @@
 //! Short strings, each kept once, so that a test on many nodes looks at each distinct value once.
 
+use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
+use hashbrown::HashTable;
 use memchr::memmem::Finder;
-use rustc_hash::FxHashMap;
+use rustc_hash::FxBuildHasher;
 
 use super::seek;
 use crate::algebra::parse_number;
@@ -13,30 +15,37 @@ pub struct Dictionary {
     /// Where each value starts, and where the last one ends.
     starts: Vec<u32>,
     bytes: String,
+    /// The codes, by the hashes of their values.
+    codes: HashTable<u32>,
     numbers: OnceLock<Vec<f64>>,
 }
 
 impl Dictionary {
     pub(super) fn new() -> Dictionary {
-        Dictionary { starts: vec![0], bytes: String::new(), numbers: OnceLock::new() }
+        Dictionary { starts: vec![0], bytes: String::new(), codes: HashTable::new(), numbers: OnceLock::new() }
     }
 
-    pub(super) fn push(&mut self, value: &str) -> u32 {
+    /// The code of a value, which is added if it is new.
+    pub(super) fn intern(&mut self, value: &str) -> u32 {
+        if let Some(code) = self.code_of(value) {
+            return code;
+        }
+        let code = self.len() as u32;
         self.bytes.push_str(value);
         self.starts.push(self.bytes.len() as u32);
-        self.len() as u32 - 1
+        let Dictionary { starts, bytes, codes, .. } = self;
+        let hash_of = |&code: &u32| hash(&bytes[starts[code as usize] as usize..starts[code as usize + 1] as usize]);
+        codes.insert_unique(hash(value), code, hash_of);
+        code
     }
 
-    /// The same without repeats, and the new code for each old one.
-    pub(super) fn distinct(&self) -> (Vec<u32>, Dictionary) {
-        let (mut known, mut distinct) = (FxHashMap::default(), Dictionary::new());
-        let code = |old| *known.entry(self.get(old)).or_insert_with_key(|value| distinct.push(value));
-        ((0..self.len()).map(code).collect(), distinct)
+    pub fn code_of(&self, value: &str) -> Option<u32> {
+        self.codes.find(hash(value), |&code| self.get(code as usize) == value).copied()
     }
 
     /// With room for the numbers.
     pub(super) fn size(&self) -> usize {
-        (size_of::<u32>() + size_of::<f64>()) * self.len() + self.bytes.len()
+        (size_of::<u32>() + size_of::<f64>()) * self.len() + self.bytes.len() + self.codes.allocation_size()
     }
 
     pub fn len(&self) -> usize {
@@ -66,4 +75,8 @@ impl Dictionary {
         }
         holds
     }
+}
+
+fn hash(value: &str) -> u64 {
+    FxBuildHasher.hash_one(value)
 }

@@ -165,7 +165,9 @@ pub enum Tree {
 impl Tree {
     pub fn parse(text: &str, options: &QueryOptions) -> Result<Tree, Fault> {
         let pat = || pat::parse(text, options.max_nesting).map(Tree::Pat);
-        let xpath = || xpath::parse(text, options.max_nesting).map(Tree::XPath);
+        // Idioms are rewrites, and the unoptimized query must be able to referee them.
+        let parse_xpath = if options.optimize { xpath::parse } else { xpath::parse_as_written };
+        let xpath = || parse_xpath(text, options.max_nesting).map(Tree::XPath);
         match options.language {
             Some(Language::Pat) => pat(),
             Some(Language::XPath) => xpath(),

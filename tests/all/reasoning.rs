@@ -103,7 +103,10 @@ fn the_ladder_touches_a_linear_number_of_nodes() {
     let naive = [380, 764, 1532, 3068, 6140, 12284, 24572, 49148, 98300, 196604, 393212, 786428, 1572860];
     for (n, naive) in (5..=17).zip(naive) {
         let (scratch, (document, text)) = (Scratch::new(), ladder(n));
-        let store = scratch.store([stream("ladder", document)]);
+        // So small a store's queries would get no search.
+        let mut costs = patq::OperatorCosts::default();
+        costs.operator_ns = 1e6;
+        let store = scratch.store([stream("ladder", document)]).with_costs(costs);
         let measured = |query| store.analyze(&query, &Default::default()).unwrap().plan.measured.unwrap();
         let (guided, walked) = (measured(query(&text)), measured(unoptimized("//*")));
         assert_eq!((guided.rows, 4 * walked.rows), (1, naive), "n = {n}");

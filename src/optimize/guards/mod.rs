@@ -31,6 +31,11 @@ pub fn named(name: &str, arguments: usize, binds: bool) -> Result<Guard, String>
     }
 }
 
+/// Whether a claim fails at once unless the prover has steps for conditions.
+pub fn needs_proof(name: &str) -> bool {
+    name == "within"
+}
+
 /// With the number of terms that it takes.
 fn claim(name: &str) -> Option<(usize, Guard)> {
     use Guard::Claim;

@@ -33,17 +33,17 @@ pub struct Entry {
     pub children: Vec<Pair>,
 }
 
-pub struct Census {
+pub struct PairCounts {
     /// The first is that of the document nodes.
     pub entries: Vec<Entry>,
     pub is_supposed: bool,
 }
 
-impl Census {
+impl PairCounts {
     pub const DOCUMENT: usize = 0;
 
-    pub fn new(is_supposed: bool) -> Census {
-        let mut census = Census { entries: Vec::new(), is_supposed };
+    pub fn new(is_supposed: bool) -> PairCounts {
+        let mut census = PairCounts { entries: Vec::new(), is_supposed };
         census.add(Label::new(Kind::Document, ""), 1.0);
         census
     }
@@ -53,12 +53,13 @@ impl Census {
         self.entries.len() - 1
     }
 
-    pub fn of_counts(labels: &[(Label, Counts)]) -> Census {
+    pub fn of_counts(labels: &[(Label, Counts)]) -> PairCounts {
         let has_pairs = labels.iter().any(|(_, counts)| !counts.parents.is_empty());
-        let mut census = Census::new(!has_pairs);
+        let mut census = PairCounts::new(!has_pairs);
         let mut places = Vec::with_capacity(labels.len());
         for (label, counts) in labels {
-            let place = if label.kind == Kind::Document { Census::DOCUMENT } else { census.add(label.clone(), 0.0) };
+            let place =
+                if label.kind == Kind::Document { PairCounts::DOCUMENT } else { census.add(label.clone(), 0.0) };
             census.entries[place].nodes = counts.nodes;
             if has_pairs {
                 census.entries[place].mean_bytes = counts.bytes / counts.nodes.max(1.0);
@@ -115,8 +116,9 @@ impl Census {
     }
 
     pub fn unfold(self) -> PathTree {
-        let documents = self.entries[Census::DOCUMENT].nodes.max(1.0);
-        let root = Path { parent: ROOT_PATH, label: Census::DOCUMENT as LabelId, nodes: documents, ..Path::default() };
+        let documents = self.entries[PairCounts::DOCUMENT].nodes.max(1.0);
+        let root =
+            Path { parent: ROOT_PATH, label: PairCounts::DOCUMENT as LabelId, nodes: documents, ..Path::default() };
         let mut unfolding = Unfolding {
             entries: &self.entries,
             paths: vec![Path { parents: documents, ..root }],
@@ -124,7 +126,7 @@ impl Census {
             label_nodes: vec![0.0; self.entries.len()],
             is_whole: true,
         };
-        unfolding.label_nodes[Census::DOCUMENT] = documents;
+        unfolding.label_nodes[PairCounts::DOCUMENT] = documents;
         unfolding.expand();
         unfolding.adopt_orphans();
         let Unfolding { mut paths, label_nodes, is_whole, .. } = unfolding;

@@ -95,6 +95,20 @@ impl<'a> Estimator<'a> {
         if mean == 0.0 && self.tree.coverage != Coverage::AllPaths && !ends.is_empty() { UNSEEN_SHARE } else { mean }
     }
 
+    /// The mean number of nodes of any kind inside one node of the subject; with `only_children`, right inside it.
+    pub fn nodes_inside(&mut self, subject: &Subject, only_children: bool) -> f64 {
+        let tree = self.tree;
+        let set = self.subject(subject);
+        let inside = |path| -> f64 {
+            if only_children {
+                tree.children(path).map(|child| tree[child].nodes).sum()
+            } else {
+                (path + 1..tree.end(path)).map(|inner| tree[inner].nodes).sum()
+            }
+        };
+        set.iter().map(|portion| portion.share * inside(portion.path)).sum::<f64>() / count(tree, &set).max(1.0)
+    }
+
     /// How many stored lists hold the subject: one for a label, unless only some of its parents' labels are wanted.
     pub fn lists(&mut self, subject: &Subject) -> usize {
         let tree = self.tree;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::census::GUESSED_NAMED;
-use super::census::{Census, Pair};
+use super::census::{Pair, PairCounts};
 use crate::facts::Facts;
 use crate::node::{Kind, Label, Link};
 use crate::schema::{Base, Dialect, Filler, Grammar, Name, Particle, Type};
@@ -33,9 +33,9 @@ impl std::fmt::Debug for Supposition {
 }
 
 impl Supposition {
-    pub fn census(&self) -> Census {
+    pub fn census(&self) -> PairCounts {
         let mut outline = Outline {
-            census: Census::new(true),
+            census: PairCounts::new(true),
             places: FxHashMap::default(),
             drafts: vec![Draft::default()],
             is_open: false,
@@ -73,7 +73,7 @@ struct Draft {
 }
 
 struct Outline {
-    census: Census,
+    census: PairCounts,
     /// By kind and local name.
     places: FxHashMap<(Kind, String), usize>,
     /// One for each entry of the census.
@@ -128,7 +128,7 @@ impl Outline {
         }
         let share = 1.0 / roots.len() as f64;
         let edges = roots.into_iter().map(|child| Edge { child, mean: share, presence: share, counted: None });
-        self.drafts[Census::DOCUMENT].edges.extend(edges);
+        self.drafts[PairCounts::DOCUMENT].edges.extend(edges);
     }
 
     fn edges_of(&mut self, element_type: &Type, grammar: &Grammar, places: &[Option<usize>]) -> Vec<Edge> {
@@ -203,17 +203,17 @@ impl Outline {
 
     /// Works out the nodes of each label from those of its parents. Counts are kept as they were given, and the
     /// guesses are scaled to fill what they leave.
-    fn finish(mut self) -> Census {
+    fn finish(mut self) -> PairCounts {
         let order = self.top_down();
         let mut inflows = vec![Inflow::default(); order.len()];
         for edge in self.drafts.iter().flat_map(|draft| &draft.edges) {
             inflows[edge.child].counted += edge.counted.unwrap_or(0.0);
             inflows[edge.child].parent_labels += 1;
         }
-        let roots = &self.drafts[Census::DOCUMENT].edges;
+        let roots = &self.drafts[PairCounts::DOCUMENT].edges;
         let counted_roots = roots.iter().filter(|root| inflows[root.child].parent_labels == 1);
         let documents: f64 = counted_roots.filter_map(|root| self.drafts[root.child].counted).sum();
-        self.drafts[Census::DOCUMENT].counted = Some(if documents > 0.0 { documents } else { GUESSED_DOCUMENTS });
+        self.drafts[PairCounts::DOCUMENT].counted = Some(if documents > 0.0 { documents } else { GUESSED_DOCUMENTS });
 
         let mut ranks = vec![0; order.len()];
         for (rank, &label) in order.iter().enumerate() {

@@ -52,6 +52,10 @@ impl std::fmt::Debug for Samples {
     }
 }
 
+/// Searching the sample of each kind of text in a large element would take longer than the rest of planning. So those
+/// with less than this share of its bytes are guessed.
+const MINOR_TEXT_SHARE: f64 = 0.05;
+
 /// What one test keeps of each path.
 pub struct ValueShares<'a> {
     tree: &'a PathTree,
@@ -77,7 +81,13 @@ impl<'a> ValueShares<'a> {
             let mut hits = 0.0;
             let mut texts = 0.0;
             for text in (path..tree.end(path)).filter(is_text) {
-                hits += tree[text].nodes * self.passing_strings(test, text);
+                let is_minor = tree[text].bytes < MINOR_TEXT_SHARE * tree[path].bytes;
+                let share = if is_minor {
+                    guessed_share(test, tree[text].bytes / tree[text].nodes)
+                } else {
+                    self.passing_strings(test, text)
+                };
+                hits += tree[text].nodes * share;
                 texts += tree[text].nodes;
             }
             let texts_in_each = (texts / tree[path].nodes).max(1.0);
@@ -109,8 +119,7 @@ fn accepts_empty(test: &ValueTest) -> bool {
     match test {
         ValueTest::Equals(text) | ValueTest::StartsWith(text) | ValueTest::Contains(text) => text.is_empty(),
         ValueTest::Matches(_) | ValueTest::Compare(..) => test.accepts(""),
-        #[allow(unreachable_patterns)]
-        _ => false,
+        ValueTest::Parameter(..) => false,
     }
 }
 
@@ -162,18 +171,30 @@ fn sampled_share(test: &ValueTest, sample: &Sample, mean_bytes: f64) -> f64 {
                 if let ValueTest::StartsWith(text) = test { count_starting(sample, text, false) } else { accepted(1) };
             if hits > 0.0 || is_complete { hits / drawn } else { MISSED_HITS / drawn }
         }
-        ValueTest::Contains(text) => {
-            let is_anywhere = memmem::find(sample.values.as_bytes(), text.as_bytes()).is_some();
-            searched_share(test, sample, if is_anywhere { accepted(1) } else { 0.0 }, drawn, mean_bytes)
-        }
+        ValueTest::Contains(text) => searched_share(test, sample, count_containing(sample, text), drawn, mean_bytes),
         ValueTest::Matches(_) => {
             let step = (sample.count as usize).div_ceil(MAX_MATCHED_VALUES);
             searched_share(test, sample, accepted(step), (drawn / step as f64).ceil(), mean_bytes)
         }
         // A value that is not known yet is taken to be a typical one.
-        #[allow(unreachable_patterns)]
-        _ => typical_value_share(sample),
+        ValueTest::Parameter(..) => typical_value_share(sample),
     }
+}
+
+/// How many values hold a text, by one search through all.
+fn count_containing(sample: &Sample, text: &str) -> f64 {
+    if text.is_empty() {
+        return f64::from(sample.count);
+    }
+    let needle = memmem::Finder::new(text);
+    let mut rest = sample.values.as_bytes();
+    let mut values = 0.0;
+    while let Some(start) = needle.find(rest) {
+        values += 1.0;
+        let Some(length) = memchr::memchr(Sample::SEPARATOR as u8, &rest[start + 1..]) else { break };
+        rest = &rest[start + 1 + length..];
+    }
+    values
 }
 
 /// How many values start with a text, or are that text.

@@ -61,6 +61,8 @@ impl Chooser<'_> {
             let test = self.setting.scope.test(name, Kinds::ELEMENT, &(0..0)).ok()?;
             let path = walked(&test, self.setting, self.rules);
             let printed = (self.print)(&path.term).filter(|_| is_step_down_to(&path.term, &test))?;
+            // The predicates that follow must still count positions among the same siblings.
+            printed.strip_suffix(name)?.strip_suffix('/')?;
             firings.extend(path.firings);
             Some(printed)
         })?;

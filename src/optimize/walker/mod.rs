@@ -7,11 +7,9 @@ mod amount;
 mod census;
 mod choose;
 mod contest;
-mod inner_paths;
 mod simulation;
 mod spelling;
 
 pub use census::Census;
 pub use choose::{Chooser, Written};
 pub use contest::Choice;
-pub use inner_paths::rewrite_inner_paths;

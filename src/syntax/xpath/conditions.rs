@@ -148,7 +148,7 @@ impl Lowering<'_> {
             Form::Variable(name) if self.scope.options.is_parameter(name) => Some(Constant::Parameter(name)),
             Form::Variable(name) => self.scope.variable(name, &xpath.span).ok().map(Constant::Text),
             Form::Number(number) => Some(Constant::Number(*number)),
-            Form::Call(Function::Number, args) => deep(|| self.constant(&args[0])).map(Constant::as_number),
+            Form::Call(Function::Number, args) => deep(|| self.constant(args.first()?)).map(Constant::as_number),
             _ => None,
         }
     }
@@ -190,12 +190,12 @@ impl Lowering<'_> {
             },
             (Form::Call(function @ (Function::String | Function::Number), args), Some(constant)) => {
                 let constant = if *function == Function::Number { constant.as_number() } else { constant };
-                Shape::Value { of: First::of(&args[0])?, test: value_test(comparison, constant)?, holds }
+                Shape::Value { of: First::of(args.first()?)?, test: value_test(comparison, constant)?, holds }
             }
             (
                 Form::Call(function @ (Function::Name | Function::LocalName | Function::NamespaceUri), args),
                 Some(Constant::Text(text)),
-            ) if comparison.is_equality() => {
+            ) if comparison.is_equality() && self.scope.options.optimize => {
                 let of = args.first().map_or(Some(First::Context), First::of)?;
                 Shape::Name { of, function: *function, text, holds }
             }

@@ -270,8 +270,15 @@ impl XPath {
     }
 }
 
+/// The tree of a query, with its idioms replaced by plain forms.
 pub fn parse(text: &str, max_nesting: usize) -> Result<XPath, Fault> {
-    let mut xpath = grammar::ExprParser::new().parse(lexer::Lexer::new(text, max_nesting)).map_err(|error| {
+    let mut xpath = parse_as_written(text, max_nesting)?;
+    idioms::simplify(&mut xpath);
+    Ok(xpath)
+}
+
+pub fn parse_as_written(text: &str, max_nesting: usize) -> Result<XPath, Fault> {
+    grammar::ExprParser::new().parse(lexer::Lexer::new(text, max_nesting)).map_err(|error| {
         let mut fault = Fault::of_parser(text, error, |token| {
             Some(match token {
                 "a name" | "an axis" | "a node type" | "`.`" | "`..`" | "`@`" => "a step",
@@ -285,9 +292,7 @@ pub fn parse(text: &str, max_nesting: usize) -> Result<XPath, Fault> {
             fault.message = format!("{construct} is XPath 2.0, and patq reads XPath 1.0");
         }
         fault
-    })?;
-    idioms::simplify(&mut xpath);
-    Ok(xpath)
+    })
 }
 
 /// What of XPath 2.0 stands where parsing failed.
