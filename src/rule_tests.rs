@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `optimize` | What is printed for another engine; `to=pat` asks for PAT |
 //! | `plan` | What our own engine runs, and the indices that it reads |
-//! | `offer` | All equal forms, whatever their cost, where the rule of the case is the only one that explores |
+//! | `offer` | All equal forms, whatever their cost, where the rule of the case is the only one that explores; `without=RULE` leaves out one more |
 
 use std::collections::BTreeSet;
 
@@ -48,7 +48,7 @@ impl<'t> Case<'t> {
 
     /// Each `fires` or `never`, with its rule.
     fn promises(&self) -> impl Iterator<Item = (&'t str, &'t str)> {
-        self.options.iter().copied().filter(|(key, _)| *key != "to")
+        self.options.iter().copied().filter(|(key, _)| matches!(*key, "fires" | "never"))
     }
 }
 
@@ -91,6 +91,8 @@ impl Books {
             return optimizer.optimize(&query, if to_pat { Language::Pat } else { query.language() }).unwrap();
         }
         let rules = Rules::default().exploring_only(|name| case.promises().any(|(_, rule)| rule == name));
+        let left_out = case.options.iter().filter(|(key, _)| *key == "without");
+        let rules = left_out.fold(rules, |rules, (_, name)| rules.without(name).unwrap());
         optimizer.with_rules(rules).for_engine(&query, Effort::Ample).unwrap()
     }
 

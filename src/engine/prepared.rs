@@ -17,6 +17,9 @@ use crate::plan::{Measure, Plan};
 use crate::reason::{Explanation, Query};
 use crate::store::{NodeId, Segment, Transaction, View};
 
+/// The other cores have gone to sleep while a query was planned, and a cheaper plan ends before they wake.
+const LEAST_SHARED_NS: f64 = 250_000.0;
+
 /// A query with its plan for a store. If the store changes, it is planned again when it next runs.
 pub struct Prepared {
     store: Store,
@@ -165,7 +168,9 @@ fn on_segments<T: Send + Sync>(
     let ns = Some(program.plan.estimate.list_ns).filter(|&ns| ns > 0.0 && program.fields.is_empty());
     match program.plan.op {
         Op::Empty => Vec::new(),
-        _ if ns.is_some_and(|ns| cores::jobs_for(ns) == 1) => segments.iter().map(run).collect(),
+        _ if ns.is_some_and(|ns| ns < LEAST_SHARED_NS || cores::jobs_for(ns) == 1) => {
+            segments.iter().map(run).collect()
+        }
         _ => cores::map(segments, run),
     }
 }

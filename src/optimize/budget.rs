@@ -3,8 +3,10 @@
 /// Larger terms are left as they are: matching an intersection takes time by the square of its width.
 pub const MAX_TERM_SIZE: u32 = 3000;
 
-/// The simplest search takes about this long, so a cheaper plan cannot repay it.
-const LEAST_SEARCHED_NS: f64 = 20_000.0;
+/// A search for shortcuts takes about this long, so a cheaper plan cannot repay it.
+const LEAST_SHORTENED_NS: f64 = 25_000.0;
+/// The other rules seldom save more than half, and take longer.
+const LEAST_EXPLORED_NS: f64 = 250_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
@@ -58,30 +60,32 @@ pub struct Growth {
     pub work: usize,
     /// A class with a member that costs less is left alone. When that is the whole query's, the search ends.
     pub cheap_ns: f64,
+    pub only_shortcuts: bool,
 }
 
 impl Growth {
-    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, work: 5000, cheap_ns: 0.0 };
+    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, work: 5000, cheap_ns: 0.0, only_shortcuts: false };
 
     /// Each alternative is then printed and costed, so few are of use.
-    pub const FOR_WALKER: Growth = Growth { e_nodes: 60, iterations: 6, work: 60, cheap_ns: 0.0 };
+    pub const FOR_WALKER: Growth = Growth { e_nodes: 60, iterations: 6, work: 60, ..Growth::AMPLE };
 
     /// For reading indices alone. Each iteration adds one more to an intersection, and a wide query has many places
     /// for them.
     pub fn for_indices(term_size: u32) -> Growth {
         let e_nodes = 60 + 4 * term_size as usize;
-        Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, cheap_ns: 0.0 }
+        Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, ..Growth::AMPLE }
     }
 
     /// What a plan of this cost can repay, if anything.
     pub fn worth(plan_ns: f64) -> Option<Growth> {
-        if plan_ns < LEAST_SEARCHED_NS {
+        if plan_ns < LEAST_SHORTENED_NS {
             return None;
         }
         let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
         Some(Growth {
             work: work.min(Growth::AMPLE.work),
             cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),
+            only_shortcuts: plan_ns < LEAST_EXPLORED_NS,
             ..Growth::AMPLE
         })
     }

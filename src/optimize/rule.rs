@@ -15,6 +15,8 @@ pub enum Tag {
     Simplify,
     /// Offers an alternative for the cost model to judge.
     Explore,
+    /// Likewise, and the alternative shortens a long way up or down. These are tried for cheaper queries too.
+    Shortcut,
     /// Likewise, and the alternative reads an index. These are tried even for a cheap query.
     Index,
     /// Shapes a query for an engine that walks the tree.
@@ -87,9 +89,15 @@ impl Rule {
         let tag = match tag.as_str() {
             "simplify" => Tag::Simplify,
             "explore" => Tag::Explore,
+            "shortcut" => Tag::Shortcut,
             "index" => Tag::Index,
             "walk" => Tag::Walk,
-            _ => return Err(Fault::new(tag_span.clone(), "expected [simplify], [explore], [index] or [walk]")),
+            _ => {
+                return Err(Fault::new(
+                    tag_span.clone(),
+                    "expected [simplify], [explore], [shortcut], [index] or [walk]",
+                ));
+            }
         };
         let mut names = Names { variables: Vec::new(), relation: None, may_bind: true };
         let left = names.pattern(&text.left)?;

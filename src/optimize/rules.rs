@@ -83,10 +83,16 @@ impl Rules {
         self.0.iter().map(|rule| rule.name())
     }
 
-    /// Without the `explore` rules but those that `is_kept`.
+    /// Without the `explore` and `shortcut` rules but those that `is_kept`.
     #[cfg(test)]
     pub(crate) fn exploring_only(self, is_kept: impl Fn(&str) -> bool) -> Rules {
-        Rules(self.0.iter().filter(|rule| rule.tag != Tag::Explore || is_kept(rule.name())).cloned().collect())
+        Rules(
+            self.0
+                .iter()
+                .filter(|rule| !matches!(rule.tag, Tag::Explore | Tag::Shortcut) || is_kept(rule.name()))
+                .cloned()
+                .collect(),
+        )
     }
 
     pub(super) fn tagged(&self, tag: Tag) -> impl Iterator<Item = &Arc<Rule>> {

@@ -17,7 +17,7 @@ use super::rule::Tag;
 use super::rules::Rules;
 use super::setting::{Setting, Target};
 use super::story::{Firing, Loser, unmarked};
-use crate::algebra::{Op, Term};
+use crate::algebra::{Axis, Op, Term};
 use crate::plan::Plan;
 
 /// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
@@ -96,6 +96,16 @@ fn can_rewrite(term: &Term) -> bool {
     term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis()
 }
 
+/// Whether the term has anything for a shortcut: a descendant step, or two steps up in a row.
+fn has_long_way(term: &Term) -> bool {
+    let goes_up = |part: &Term| matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor));
+    term.subterms().any(|part| match part.op {
+        Op::Has(Axis::Ancestor | Axis::Descendant) => true,
+        Op::Has(Axis::Parent) => part.args[0].conjuncts().iter().any(goes_up),
+        _ => false,
+    })
+}
+
 /// Marks the sets that the query returns.
 fn marked(term: &Term) -> Term {
     let mark = |set: &Term| Term::raw(Op::Path, smallvec![set.clone()]);
@@ -165,7 +175,7 @@ impl<'a> Search<'a> {
         let setting = self.setting;
         let growth_for = |plan_ns: f64| match setting.effort {
             Effort::Ample => Some(Growth::AMPLE),
-            Effort::AsPays => Growth::worth(plan_ns),
+            Effort::AsPays => Growth::worth(plan_ns).filter(|growth| !growth.only_shortcuts || has_long_way(simple)),
         };
         let mut best = Outcome {
             firings: self.normalizer.firings.clone(),
@@ -205,8 +215,12 @@ impl<'a> Search<'a> {
             extract(&exploration, &mut best);
         }
         if let Some(growth) = growth_for(cost_of(&best)) {
-            let tags: &[Tag] = if setting.indices.is_empty() { &[Tag::Explore] } else { &[Tag::Index, Tag::Explore] };
-            exploration = exploration.run(tags, growth);
+            let mut tags = vec![Tag::Shortcut];
+            tags.extend((!growth.only_shortcuts).then_some(Tag::Explore));
+            if !setting.indices.is_empty() {
+                tags.insert(0, Tag::Index);
+            }
+            exploration = exploration.run(&tags, growth);
             extract(&exploration, &mut best);
             best.complete = exploration.is_saturated();
         }
@@ -219,8 +233,8 @@ impl<'a> Search<'a> {
     /// The smallest alternative of a normal form and some others, each also as the `walk` rules shape it.
     fn for_walker(&mut self, simple: &Term) -> Outcome {
         let normalizing = self.normalizer.firings.clone();
-        let exploration =
-            Exploration::new(simple, &mut self.normalizer, &BySize).run(&[Tag::Explore], Growth::FOR_WALKER);
+        let exploration = Exploration::new(simple, &mut self.normalizer, &BySize)
+            .run(&[Tag::Shortcut, Tag::Explore], Growth::FOR_WALKER);
         let mut extractor = Extractor::new(exploration.graph());
         let mut rivals = extractor.rivals(simple);
         rivals.sort_by_key(|rival| rival.term.size);

@@ -1,6 +1,6 @@
 //! Roundabout spellings become plain terms, and keep their meaning.
 
-use patq::{Equivalence, IndexSpec, Language, Optimizer, QueryOptions, ReadOptions, Schema};
+use patq::{Equivalence, IndexSpec, Language, Optimizer, QueryOptions, ReadOptions, Rules, Schema};
 
 use crate::support::{Scratch, matches, on_files, query, stream, texts, unoptimized};
 
@@ -10,11 +10,16 @@ const DTD: &str = "<!ELEMENT r (p*)> <!ELEMENT p (x*, y?)> <!ELEMENT x (#PCDATA)
 const NAMESPACES: &str = "<r xmlns:m='urn:m' xmlns:n='urn:m'>\
     <a k='1' m:k='2'>3</a><m:a>4</m:a><n:a>5</n:a><a xmlns='urn:d'>6</a><A>7</A><?a 8?><?m:a 9?><!--10-->11</r>";
 
+/// Its plans show what lowering alone has made of a query.
+fn without_rules() -> Optimizer {
+    let none = Rules::default().names().try_fold(Rules::default(), Rules::without).unwrap();
+    Optimizer::new(&Schema::any()).with_rules(none)
+}
+
 #[test]
 fn idioms_get_the_plan_of_the_plain_spelling() {
-    let scratch = Scratch::new();
-    let store = scratch.store([stream("d", "<r><p><x>v</x></p></r>")]);
-    let plan = |condition: &str| store.explain(&unoptimized(&format!("//p[{condition}]"))).unwrap().plan.to_string();
+    let optimizer = without_rules();
+    let plan = |condition: &str| optimizer.explain(&query(&format!("//p[{condition}]"))).unwrap().plan.to_string();
     let families: [&[&str]; 9] = [
         &["x", "count(x) > 0", "1 <= count(x)", "count(x) != '0'", "x = true()", "not(x) != true()", "boolean(x) = 1"],
         &["x", "x[1]", "x[last()]", "(x)[1]", "x[position() < 3][1]", "boolean(count(x))"],
@@ -35,13 +40,12 @@ fn idioms_get_the_plan_of_the_plain_spelling() {
 
 #[test]
 fn names_by_function_get_the_shape_of_names_in_steps() {
-    let scratch = Scratch::new();
-    let store = scratch.store([stream("d", "<r><p><x>v</x></p></r>")]);
+    let optimizer = without_rules();
     fn shape(node: &patq::PlanNode) -> String {
         let inputs: Vec<_> = node.inputs.iter().map(shape).collect();
         format!("{:?}{inputs:?}", std::mem::discriminant(&node.operator))
     }
-    let plan = |text: &str| shape(&store.explain(&unoptimized(text)).unwrap().plan);
+    let plan = |text: &str| shape(&optimizer.explain(&query(text)).unwrap().plan);
     for (plain, spelling) in [
         ("//p[x = 'v']", "//*[local-name() = 'p'][*[local-name() = 'x'] = 'v']"),
         ("//p[x = 'v']", "//*[x = 'v' and local-name(.) = 'p'][namespace-uri() = '']"),

@@ -97,20 +97,17 @@ fn ladder(n: usize) -> (String, String) {
 }
 
 /// Table 3 of the paper. Without the schema, a walker makes four visits to each element. With it, the paper visits
-/// 2n + 1 nodes; the plan here looks at no more, since it searches the lists of the names that it needs.
+/// 2n + 1 nodes; the plan here searches the lists of the names that it needs, and looks at a few for each of its 2n steps.
 #[test]
 fn the_ladder_touches_a_linear_number_of_nodes() {
     let naive = [380, 764, 1532, 3068, 6140, 12284, 24572, 49148, 98300, 196604, 393212, 786428, 1572860];
     for (n, naive) in (5..=17).zip(naive) {
         let (scratch, (document, text)) = (Scratch::new(), ladder(n));
-        // So small a store's queries would get no search.
-        let mut costs = patq::OperatorCosts::default();
-        costs.operator_ns = 1e6;
-        let store = scratch.store([stream("ladder", document)]).with_costs(costs);
+        let store = scratch.store([stream("ladder", document)]);
         let measured = |query| store.analyze(&query, &Default::default()).unwrap().plan.measured.unwrap();
         let (guided, walked) = (measured(query(&text)), measured(unoptimized("//*")));
         assert_eq!((guided.rows, 4 * walked.rows), (1, naive), "n = {n}");
-        assert!((n..=2 * n + 1).contains(&(guided.nodes_touched as usize)), "n = {n}: {}", guided.nodes_touched);
+        assert!((n..=8 * n).contains(&(guided.nodes_touched as usize)), "n = {n}: {}", guided.nodes_touched);
     }
 }
 

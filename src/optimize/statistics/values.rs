@@ -56,17 +56,25 @@ impl std::fmt::Debug for Samples {
 /// with less than this share of its bytes are guessed.
 const MINOR_TEXT_SHARE: f64 = 0.05;
 
+/// So many values of a sample are read as numbers.
+const MAX_COMPARED_VALUES: usize = 96;
+/// A name that stands under many others has a sample for each. So many are searched, and their mean serves the rest.
+const MAX_SAMPLES: usize = 12;
+
 /// What one test keeps of each path.
 pub struct ValueShares<'a> {
     tree: &'a PathTree,
     samples: Option<&'a Samples>,
     /// By a label and that of its parent.
     known: FxHashMap<(LabelId, LabelId), Option<f64>>,
+    /// The nodes of the paths that have been asked about, and how many of them pass.
+    sampled_nodes: f64,
+    passing_nodes: f64,
 }
 
 impl<'a> ValueShares<'a> {
     pub fn new(tree: &'a PathTree, samples: Option<&'a Samples>) -> ValueShares<'a> {
-        ValueShares { tree, samples, known: FxHashMap::default() }
+        ValueShares { tree, samples, known: FxHashMap::default(), sampled_nodes: 0.0, passing_nodes: 0.0 }
     }
 
     /// The test must be the same at each call.
@@ -107,11 +115,18 @@ impl<'a> ValueShares<'a> {
         let owner = if tree.label(path).kind == Kind::Text { tree[path].parent } else { path };
         let parent = tree[owner].parent;
         let samples = self.samples;
-        let sampled = self.known.entry((tree[owner].label, tree[parent].label)).or_insert_with(|| {
+        let key = (tree[owner].label, tree[parent].label);
+        if self.known.len() >= MAX_SAMPLES && !self.known.contains_key(&key) && self.sampled_nodes > tree[path].nodes {
+            return self.passing_nodes / self.sampled_nodes;
+        }
+        let sampled = self.known.entry(key).or_insert_with(|| {
             let sample = samples?.get(Sample::key(tree.label(owner), tree.label(parent)))?;
             Some(sampled_share(test, sample, mean_bytes))
         });
-        sampled.unwrap_or_else(|| guessed_share(test, mean_bytes))
+        let share = sampled.unwrap_or_else(|| guessed_share(test, mean_bytes));
+        self.sampled_nodes += tree[path].nodes;
+        self.passing_nodes += share * tree[path].nodes;
+        share
     }
 }
 
@@ -167,8 +182,11 @@ fn sampled_share(test: &ValueTest, sample: &Sample, mean_bytes: f64) -> f64 {
         ValueTest::Equals(text) => equal_share(sample, count_starting(sample, text, true)),
         ValueTest::Compare(Comparison::Equal, _) => equal_share(sample, accepted(1)),
         ValueTest::StartsWith(_) | ValueTest::Compare(..) => {
-            let hits =
-                if let ValueTest::StartsWith(text) = test { count_starting(sample, text, false) } else { accepted(1) };
+            let step = (sample.count as usize).div_ceil(MAX_COMPARED_VALUES);
+            let hits = match test {
+                ValueTest::StartsWith(text) => count_starting(sample, text, false),
+                _ => (accepted(step) * step as f64).min(drawn),
+            };
             if hits > 0.0 || is_complete { hits / drawn } else { MISSED_HITS / drawn }
         }
         ValueTest::Contains(text) => searched_share(test, sample, count_containing(sample, text), drawn, mean_bytes),
