@@ -45,6 +45,14 @@ pub struct ReadOptions {
     pub max_depth: usize,
     /// To how many bytes a document's entities may expand; 100 times the bytes read are always allowed.
     pub max_entity_bytes: u64,
+    /// Replace XInclude elements by what they name, from the folders that entities may come from.
+    pub xinclude: bool,
+    /// Take each top-level element of a file as a document, as in logs and in patq's own output.
+    pub fragments: bool,
+    /// Go on where the meaning of a fault is plain, and warn once for each kind: a DTD that cannot be read, an
+    /// unknown entity, a bare `&`, a character that XML forbids, a surrogate pair written as two references.
+    /// Validation ignores this.
+    pub recover: bool,
 }
 
 impl Default for ReadOptions {
@@ -57,6 +65,9 @@ impl Default for ReadOptions {
             globs: Vec::new(),
             max_depth: 10_000,
             max_entity_bytes: 10_000_000,
+            xinclude: false,
+            fragments: false,
+            recover: false,
         }
     }
 }

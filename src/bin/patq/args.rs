@@ -133,7 +133,7 @@ pub struct Shared {
     /// The document element of the schema
     #[arg(long, global = true, value_name = "NAME")]
     pub root: Option<String>,
-    /// An XML or SGML catalog
+    /// An XML or SGML catalog, or a folder in which DTDs and XSDs are looked for by file name
     #[arg(long, global = true, value_name = "FILE")]
     catalog: Vec<PathBuf>,
     /// The query's language [default: PAT if it parses as that, else XPath]
@@ -166,6 +166,15 @@ pub struct Shared {
     /// Let documents include files from this folder
     #[arg(long, global = true, value_name = "FOLDER")]
     allow_entities: Vec<PathBuf>,
+    /// Replace XInclude elements, from the folders that entities may come from
+    #[arg(long, global = true)]
+    xinclude: bool,
+    /// Take each top-level element of a file as a document, as in logs and in patq's own output
+    #[arg(long, global = true)]
+    fragments: bool,
+    /// Go on, with a warning, past an unreadable DTD, an unknown entity, a bare & or a forbidden character
+    #[arg(long, global = true)]
+    recover: bool,
     /// Which files a folder gives [default: .xml .nxml .dita .gpx .sgm .sgml, also .gz]
     #[arg(long, global = true, value_name = "PATTERN")]
     glob: Vec<String>,
@@ -401,6 +410,9 @@ impl Shared {
         options.catalogs = self.catalog.clone();
         options.encoding = self.encoding.clone();
         options.entity_folders = self.allow_entities.clone();
+        options.xinclude = self.xinclude;
+        options.fragments = self.fragments;
+        options.recover = self.recover;
         options.globs = self.glob.clone();
         options.max_depth = self.max_depth.unwrap_or(options.max_depth);
         options.max_entity_bytes = self.max_entity_bytes.unwrap_or(options.max_entity_bytes);
