@@ -7,7 +7,7 @@ use std::time::Duration;
 use egg::{Applier, Id, PatternAst, Rewrite, Runner, SearchMatches, Searcher, SimpleScheduler, StopReason, Subst};
 use egg::{Symbol, Var};
 
-use super::budget::{Growth, OFFER_WORK};
+use super::budget::{Growth, OFFER_WORK, PROMISING_COST, PROMISING_WORK};
 use super::graph::{Graph, Knowledge, Node, Offer, add};
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Matcher};
@@ -70,6 +70,7 @@ impl RuleSearcher {
     fn found(&self, graph: &Graph, e_node: usize) -> Option<SearchMatches<'_, Node>> {
         let member = &graph.analysis.members[e_node];
         let fits = member.is_set
+            && (!member.is_indexed || self.rule.tag == Tag::Index)
             && !is_known_to_be_cheap(graph, Id::from(e_node))
             && member.outline.has(self.rule.outline)
             && matcher(graph).might_match(&self.rule.left, &member.term);
@@ -115,7 +116,10 @@ impl RuleApplier {
         let offered = add(graph, &simple);
         let is_new = graph.union(class, offered);
         if is_new && graph.analysis.cheap_ns > 0.0 {
-            rank(graph, class, &simple);
+            let least_ns = graph[class].data.least_ns;
+            if rank(graph, class, &simple) <= PROMISING_COST * least_ns {
+                graph.analysis.work_left += PROMISING_WORK;
+            }
         }
         if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {
             let matched = [before].into_iter().chain(&bindings.other_form).cloned().collect();
@@ -129,11 +133,12 @@ fn is_known_to_be_cheap(graph: &Graph, e_node: Id) -> bool {
     [graph.analysis.root, e_node].iter().any(|&id| graph[id].data.least_ns < graph.analysis.cheap_ns)
 }
 
-/// Lets a class know what one of its members costs.
-fn rank(graph: &mut Graph, class: Id, member: &Term) {
+/// What a member costs, which its class then knows.
+fn rank(graph: &mut Graph, class: Id, member: &Term) -> f64 {
     let cost = graph.analysis.ranker.cost(member, &graph[class].data.members[0]);
     let least_ns = &mut graph[class].data.least_ns;
     *least_ns = least_ns.min(cost.list_ns);
+    cost.list_ns
 }
 
 fn matcher<'g, 'r, 'a>(graph: &'g Graph<'r, 'a>) -> Matcher<'g, Graph<'r, 'a>> {
@@ -187,7 +192,8 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
             if graph.total_size() > graph.analysis.max_e_nodes || graph.analysis.work_left == 0 {
                 break;
             }
-            graph.analysis.spend(1);
+            // The guards of an index rule mostly end at a look at names.
+            graph.analysis.spend(usize::from(self.rule.tag != Tag::Index));
             let mut results = Vec::new();
             self.rule.results(&mut graph.analysis.normalizer.judge, &before, &bindings, &mut |_, after, bindings| {
                 results.push((after, bindings.clone()));

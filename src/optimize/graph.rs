@@ -65,6 +65,8 @@ pub struct Member {
     pub outline: Outline,
     /// Rules speak of sets. A mere condition is matched as a part of the set that it narrows.
     pub is_set: bool,
+    /// A rule has made it start from an index. Its other forms come from those of the member that it was made from.
+    pub is_indexed: bool,
 }
 
 /// How a rule came to offer a term.
@@ -138,8 +140,10 @@ impl Analysis<Node> for Knowledge<'_, '_> {
         let knowledge = &mut graph.analysis;
         let term = knowledge.adding.take().expect("only `add` makes e-nodes");
         let is_set = term.conjuncts().iter().any(Term::is_base);
+        let is_read = |part: &Term| matches!(part.op, Op::Read(..)) && !knowledge.normalizer.judge.is_named_index(part);
+        let is_indexed = term.conjuncts().iter().any(is_read);
         debug_assert_eq!(usize::from(id), knowledge.members.len());
-        knowledge.members.push(Member { term: term.clone(), outline: Outline::of(&term), is_set });
+        knowledge.members.push(Member { term: term.clone(), outline: Outline::of(&term), is_set, is_indexed });
         Class {
             bounds: knowledge.normalizer.judge.bounds(&term),
             members: smallvec![term],

@@ -15,7 +15,7 @@ pub enum Tag {
     Simplify,
     /// Offers an alternative for the cost model to judge.
     Explore,
-    /// Likewise, and the alternative shortens a long way up or down. These are tried for cheaper queries too.
+    /// Likewise, and the alternative often saves much. These are tried for cheaper queries too.
     Shortcut,
     /// Likewise, and the alternative reads an index. These are tried even for a cheap query.
     Index,

@@ -17,7 +17,7 @@ use super::rule::Tag;
 use super::rules::Rules;
 use super::setting::{Setting, Target};
 use super::story::{Firing, Loser, unmarked};
-use crate::algebra::{Axis, Op, Term};
+use crate::algebra::{Axis, Op, Term, Test};
 use crate::plan::Plan;
 
 /// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
@@ -96,13 +96,16 @@ fn can_rewrite(term: &Term) -> bool {
     term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis()
 }
 
-/// Whether the term has anything for a shortcut: a descendant step, or two steps up in a row.
+/// Whether the term has anything for a shortcut: a descendant step, two steps in one direction, or a step from a
+/// wildcard or a union.
 fn has_long_way(term: &Term) -> bool {
-    let goes_up = |part: &Term| matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor));
+    let has_step = |set: &Term, axis: Axis| set.conjuncts().iter().any(|part| part.op == Op::Has(axis));
+    let is_unnamed = |set: &Term| set.op == Op::And && !set.own_test().is_some_and(Test::is_narrow);
     term.subterms().any(|part| match part.op {
         Op::Has(Axis::Ancestor | Axis::Descendant) => true,
-        Op::Has(Axis::Parent) => part.args[0].conjuncts().iter().any(goes_up),
-        _ => false,
+        Op::Has(Axis::Parent) => has_step(&part.args[0], Axis::Parent),
+        Op::Has(Axis::Child) => !part.tests_values && has_step(&part.args[0], Axis::Child),
+        _ => is_unnamed(part),
     })
 }
 

@@ -99,6 +99,16 @@ impl Judge<'_> {
         })
     }
 
+    /// Whether each member of `set` meets a condition "has a child or a descendant in y", because it holds something
+    /// to which every way leads through y.
+    pub(super) fn must_pass_through(&mut self, set: &Term, condition: &Term) -> bool {
+        let Op::Has(axis @ (Axis::Child | Axis::Descendant)) = condition.op else { return false };
+        let via = &condition.args[0];
+        let mut held = set.conjuncts().iter().filter(|part| part.op == Op::Has(Axis::Descendant));
+        held.any(|part| self.evidently_within(&part.args[0], via) || self.is_entrance(via, &part.args[0], set))
+            && (axis == Axis::Descendant || self.only_at_depth(via, set, 1))
+    }
+
     /// Whether the shape of one condition shows that it implies another.
     fn implies(&mut self, condition: &Term, wanted: &Term) -> bool {
         match (&condition.op, &wanted.op) {
@@ -113,7 +123,9 @@ impl Judge<'_> {
                     return true;
                 }
                 // What lies above my parent lies above me.
-                goes_same_way && near.conjuncts().iter().any(|onward| self.implies(onward, wanted))
+                goes_same_way
+                    && (self.by_type(near, wanted)
+                        || near.conjuncts().iter().any(|onward| self.implies(onward, wanted)))
             }
             (Op::Rank(..), _) => self.evidently_within(&condition.args[0], wanted),
             (Op::Read(..), _) => self.evidently_within(&condition.without_index(), wanted),

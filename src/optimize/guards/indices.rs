@@ -1,8 +1,10 @@
 //! Generators that offer indices.
 
+use smallvec::smallvec;
+
 use super::Judge;
 use super::judge::Purpose;
-use crate::algebra::{Axis, Index, Op, Term};
+use crate::algebra::{Args, Axis, Index, Op, Term};
 use crate::node::Kinds;
 use crate::optimize::setting::Target;
 use crate::stack::deep;
@@ -81,7 +83,8 @@ impl Judge<'_> {
     /// The parts of the term that the index does not imply.
     pub(super) fn remainder(&mut self, term: &Term, index: &Term) -> Term {
         let held = index.without_index();
-        Term::and(term.conjuncts().iter().filter(|part| !self.is_covered(&held, part)).cloned().collect::<Vec<_>>())
+        let is_needed = |part: &&Term| !self.must_pass_through(&held, part) && !self.is_covered(&held, part);
+        Term::and(term.conjuncts().iter().filter(is_needed).cloned())
     }
 
     /// An index read that agrees with a value test, or a union of them, on the members of `subject`.
@@ -106,33 +109,31 @@ impl Judge<'_> {
 
     /// The condition with index reads for its tests on the attributes of `owner`, if there is any such.
     pub(super) fn attribute_lookups(&mut self, owner: &Term, condition: &Term) -> Option<Term> {
-        let replaced: Vec<Option<Term>> = match &condition.op {
-            _ if !condition.tests_values => return None,
+        if !condition.tests_values {
+            return None;
+        }
+        let operands: Args = match &condition.op {
             Op::And | Op::Or | Op::Not => {
-                condition.args.iter().map(|part| deep(|| self.attribute_lookups(owner, part))).collect()
+                let replaced =
+                    |part: &Term| deep(|| self.attribute_lookups(owner, part)).unwrap_or_else(|| part.clone());
+                condition.args.iter().map(replaced).collect()
             }
-            Op::Has(Axis::Child) if condition.args[0].kinds == Kinds::ATTRIBUTE && condition.args[0].op == Op::And => {
-                let (parts, names) = (&condition.args[0].args, |term: &Term| {
-                    Term::and(term.conjuncts().iter().filter(|part| part.is_base()).cloned())
-                });
-                let subject = names(&condition.args[0]).with(Term::has(Axis::Parent, names(owner)));
-                let (at, read) =
-                    parts.iter().enumerate().find_map(|(at, part)| Some((at, self.lookup(&subject, part)?)))?;
-                vec![Some(Term::and(
-                    parts.iter().enumerate().map(|(own, part)| if own == at { read.clone() } else { part.clone() }),
-                ))]
-            }
+            Op::Has(Axis::Child) => smallvec![self.looked_up_attributes(owner, &condition.args[0])?],
             _ => return None,
         };
-        replaced.iter().any(Option::is_some).then(|| {
-            Term::new(
-                condition.op.clone(),
-                replaced
-                    .into_iter()
-                    .zip(&condition.args)
-                    .map(|(new, old)| new.unwrap_or_else(|| old.clone()))
-                    .collect(),
-            )
-        })
+        (operands != condition.args).then(|| Term::new(condition.op.clone(), operands))
+    }
+
+    /// A set of attributes, with an index read for the first of its tests that an index answers for those of `owner`.
+    fn looked_up_attributes(&mut self, owner: &Term, attributes: &Term) -> Option<Term> {
+        if attributes.kinds != Kinds::ATTRIBUTE || attributes.op != Op::And {
+            return None;
+        }
+        let names = |term: &Term| Term::and(term.conjuncts().iter().filter(|part| part.is_base()).cloned());
+        let subject = names(attributes).with(Term::has(Axis::Parent, names(owner)));
+        let mut parts = attributes.args.clone();
+        let (at, read) = parts.iter().enumerate().find_map(|(at, part)| Some((at, self.lookup(&subject, part)?)))?;
+        parts[at] = read;
+        Some(Term::and(parts))
     }
 }

@@ -60,6 +60,10 @@ impl<'a> Judge<'a> {
         after != before && after.size <= 2 * MAX_TERM_SIZE && self.keeps_named_indices(before, after)
     }
 
+    pub fn is_named_index(&self, read: &Term) -> bool {
+        self.named_indices.contains(read)
+    }
+
     /// An index that the query names is read, unless nothing can match there.
     pub fn keeps_named_indices(&self, before: &Term, after: &Term) -> bool {
         let reads = |term: &Term, read: &Term| term.subterms().any(|part| part == read);

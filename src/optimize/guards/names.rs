@@ -14,20 +14,21 @@ const MAX_NAMES: usize = 4;
 impl Judge<'_> {
     /// A test with one name that all nodes of these types pass, if the query could have written one.
     pub(super) fn test_for(&mut self, types: &Types) -> Option<Term> {
-        let (scope, own) = (self.setting.scope, &self.setting.facts.types[types.minimum()?]);
-        if types.ones().any(|other| self.setting.facts.types[other].name.local != own.name.local) {
+        let scope = self.setting.scope;
+        let first = &self.setting.facts.types[types.minimum()?];
+        if types.ones().any(|other| self.setting.facts.types[other].name.local != first.name.local) {
             return None;
         }
-        let candidates: Vec<Term> = match (own.kind, &own.name.local) {
+        let candidates: Vec<Term> = match (first.kind, &first.name.local) {
             (Kind::Document, _) => vec![Term::of_kinds(Kinds::DOCUMENT)],
             (Kind::Element | Kind::Attribute, Some(local)) => {
                 let bound = scope.options.namespaces.iter().map(|(prefix, uri)| (prefix, Some(uri)));
                 let all = bound.chain(scope.declared.into_iter().flatten().map(|(prefix, uri)| (prefix, uri.as_ref())));
                 let prefixed = all
-                    .filter(|(_, uri)| uri.is_some() && *uri == own.name.uri.as_ref())
+                    .filter(|(_, uri)| uri.is_some() && *uri == first.name.uri.as_ref())
                     .map(|(prefix, _)| format!("{prefix}:{local}"));
-                let names = prefixed.chain([own.name.to_string()]);
-                names.filter_map(|name| scope.test(&name, Kinds::of(own.kind), &(0..0)).ok()).collect()
+                let names = prefixed.chain([first.name.to_string()]);
+                names.filter_map(|name| scope.test(&name, Kinds::of(first.kind), &(0..0)).ok()).collect()
             }
             _ => Vec::new(),
         };
@@ -61,14 +62,15 @@ impl Judge<'_> {
     /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,
     /// it is given only a spelling that the user has bound, or that the query already relies on.
     fn is_portable(&mut self, test: &Term, types: &Types) -> bool {
-        let (facts, written) = (self.setting.facts, self.written.clone());
+        let facts = self.setting.facts;
+        let written = self.written.clone();
         let is_plain = |id: usize| facts.types[id].name.uri.as_deref() == Some("");
-        let Some(own) = test.as_test().filter(|own| self.setting.target == Target::Walker && own.is_named()) else {
+        let Some(test) = test.as_test().filter(|test| self.setting.target == Target::Walker && test.is_named()) else {
             return true;
         };
         let mut alike =
-            written.subterms().filter(|other| other.as_test().is_some_and(|other| other.space == own.space));
-        matches!(own.space, Space::Prefixed { loose: false, .. })
+            written.subterms().filter(|other| other.as_test().is_some_and(|other| other.space == test.space));
+        matches!(test.space, Space::Prefixed { loose: false, .. })
             || types.ones().all(is_plain)
             || alike.any(|other| !self.may(other).ones().all(is_plain))
     }
@@ -91,24 +93,27 @@ impl Judge<'_> {
     /// The one name of the term's parents; with `outer`, of those inside it, none of which may be an `outer`.
     /// It must not also occur below the term, or spelling out would never end.
     pub(super) fn only_parent(&mut self, term: &Term, outer: Option<&Term>) -> Option<Term> {
-        let (facts, own) = (self.setting.facts, self.may(term));
-        let mut parents = facts.parents(&own);
+        let facts = self.setting.facts;
+        let types = self.may(term);
+        let mut parents = facts.parents(&types);
         if let Some(outer) = outer.map(|outer| self.may(outer)) {
             parents.is_disjoint(&outer).then_some(())?;
             parents.intersect_with(&facts.below(&outer));
         }
         let test = self.test_for(&parents)?;
-        self.may(&test).is_disjoint(&(&facts.below(&own) | &own)).then_some(test)
+        self.may(&test).is_disjoint(&(&facts.below(&types) | &types)).then_some(test)
     }
 
     /// The deepest element below the root that holds every member, and that only one path leads to.
     pub(super) fn fixed_container(&mut self, term: &Term) -> Option<Term> {
-        let (facts, own) = (self.setting.facts, self.may(term));
-        let (mut path, above) = (vec![facts.just(DOCUMENT)], facts.above(&own));
+        let facts = self.setting.facts;
+        let types = self.may(term);
+        let above = facts.above(&types);
+        let mut path = vec![facts.just(DOCUMENT)];
         loop {
             let parent = &path[path.len() - 1];
             let is_next = |child: &Types| {
-                facts.parents(child) == *parent && own.is_subset(&facts.must_have(Axis::Ancestor, child))
+                facts.parents(child) == *parent && types.is_subset(&facts.must_have(Axis::Ancestor, child))
             };
             let Some(child) = facts.children(parent).intersection(&above).map(|id| facts.just(id)).find(is_next) else {
                 break;
@@ -119,7 +124,8 @@ impl Judge<'_> {
     }
 
     pub(super) fn children_towards(&mut self, term: &Term, inner: &Term) -> Vec<Term> {
-        let (facts, inner) = (self.setting.facts, self.may(inner));
+        let facts = self.setting.facts;
+        let inner = self.may(inner);
         let children = &facts.children(&self.may(term)) & &facts.above(&inner);
         let candidates = children.ones().filter(|_| children.count_ones(..) <= MAX_CANDIDATES);
         candidates.filter_map(|child| self.test_for(&facts.just(child))).collect()

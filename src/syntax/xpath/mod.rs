@@ -7,13 +7,14 @@ mod lower;
 mod names;
 mod print;
 mod print_expr;
+mod print_names;
 
 use std::ops::Range;
 
 pub use lexer::Token;
 pub use lower::{Lowering, lower, lower_field};
-pub use names::name_predicate;
 pub use print::Printer;
+pub use print_names::name_predicate;
 
 use super::Fault;
 use crate::algebra::{Axis, Comparison, Function, Operator, Type};

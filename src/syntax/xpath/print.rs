@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use super::names::{kinds_with_name, name_condition};
 use super::print_expr::{Level, Text, literal, number};
+use super::print_names::{kinds_with_name, name_condition};
 use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Relation, Term, Test, ValueTest};
 use crate::node::Kinds;
 use crate::stack::deep;
