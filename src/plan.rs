@@ -22,6 +22,9 @@ pub const NODES_PER_RANGE: usize = 24;
 /// With more nodes than this to a parent, those outside the parents are dropped before a join.
 pub const FEW_TOPS: usize = 32;
 
+/// With more children than this to a parent, finding one child of each beats finding the parent of each child.
+pub const CHILDREN_PER_SEARCH: usize = 16;
+
 pub struct Plan {
     /// Numbers the nodes of one plan from 0; the root has the greatest.
     pub id: usize,

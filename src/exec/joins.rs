@@ -7,7 +7,7 @@ use super::selection::Selection;
 use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::plan::{CLIMB, FEW_TOPS, JOIN_NS, LOOKUP_NS, NODES_PER_RANGE};
+use crate::plan::{CHILDREN_PER_SEARCH, CLIMB, FEW_TOPS, JOIN_NS, LOOKUP_NS, NODES_PER_RANGE};
 use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
 
 /// Walking one element's attributes, in chunks that are seldom at hand, costs as much as sweeping this many.
@@ -51,6 +51,13 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             };
             (sets::in_parallel(&candidates, JOIN_NS + LOOKUP_NS * f64::from(between), &with_parent), candidates.len())
         }
+        Axis::Child
+            if between == 0
+                && CHILDREN_PER_SEARCH * candidates.len() < members.len()
+                && let Some(parents) = with_some_child(view, candidates, members) =>
+        {
+            (parents, candidates.len())
+        }
         Axis::Child => {
             let members = narrowed(view, members, candidates);
             (sets::intersect(candidates, &lifted(view, &members, between + 1)), members.len())
@@ -84,6 +91,9 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
     let selected = |nodes: Vec<NodeId>| (selection.filter(view, &nodes), nodes.len());
     match axis {
         _ if members.is_empty() || selection.count == 0 => (Vec::new(), 0),
+        Axis::Child if has_few_parents(between, members, selection) => {
+            join(view, axis, between, &selection.list(view), members)
+        }
         Axis::Child => selected(lifted(view, members, between + 1)),
         Axis::Descendant if between > 0 => selected(ancestors(view, &lifted(view, members, between), false)),
         Axis::Descendant | Axis::DescendantOrSelf
@@ -117,6 +127,30 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
             if between == 0 { all_touched(below) } else { join(view, axis, between, &below, members) }
         }
     }
+}
+
+/// Whether a child relation is best decided from the side of the selected parents.
+pub fn has_few_parents(between: u32, members: &[NodeId], selection: &Selection) -> bool {
+    between == 0 && selection.is_listed() && CHILDREN_PER_SEARCH * selection.count < members.len()
+}
+
+/// The candidates with a child among the members. The first member inside a candidate mostly is one. Gives up if many
+/// lie deeper.
+fn with_some_child(view: &View, candidates: &[NodeId], members: &[NodeId]) -> Option<Vec<NodeId>> {
+    let firsts = ranks(members, candidates, true);
+    let ends = view.ends(candidates);
+    let mut misses_left = candidates.len();
+    let mut parents = Vec::new();
+    for ((&candidate, &end), first) in candidates.iter().zip(ends.iter()).zip(firsts) {
+        for &member in members[first as usize..].iter().take_while(|&&member| member <= end) {
+            if view.up(member) == candidate {
+                parents.push(candidate);
+                break;
+            }
+            misses_left = misses_left.checked_sub(1)?;
+        }
+    }
+    Some(parents)
 }
 
 /// Calls `visit` with each topmost member and the nodes inside it. Nested members add nothing, and are skipped.

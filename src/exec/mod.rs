@@ -294,7 +294,11 @@ impl<'a> Run<'a> {
         }
         let members = self.scan(plan);
         let (reached, touched) = match axis {
-            Axis::Child if plan.between == 0 && selection.has_parents_of(self.view, self.selection(&plan.args[0])) => {
+            Axis::Child
+                if plan.between == 0
+                    && !joins::has_few_parents(plan.between, &members, selection)
+                    && selection.has_parents_of(self.view, self.selection(&plan.args[0])) =>
+            {
                 joins::all_touched(joins::lifted(self.view, &members, 1))
             }
             _ => joins::reach(self.view, axis, plan.between, &members, selection),

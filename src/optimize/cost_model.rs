@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::costs::OperatorCosts;
 use crate::algebra::{Axis, Op, Relation, ValueTest};
-use crate::plan::{CLIMB, Estimate, FEW_TOPS, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_RANGE, Plan, Subject};
+use crate::plan::{
+    CHILDREN_PER_SEARCH, CLIMB, Estimate, FEW_TOPS, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_RANGE, Plan, Subject,
+};
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
 const SKIPPING: f64 = 8.0;
@@ -130,6 +132,9 @@ impl CostModel<'_> {
                 self.gathering(operand, members) + costs.join_ns * (candidates + members) + wildcards(kept)
             }
             Axis::Ancestor | Axis::AncestorOrSelf => by_ranges + wildcards(kept),
+            Axis::Child if has_few_parents(relation, candidates) => {
+                self.gathering(relation, candidates) + candidates * (costs.range_ns + costs.lookup_ns)
+            }
             Axis::Child => self.lifting(relation) + self.intersection(candidates, members),
             Axis::Descendant | Axis::DescendantOrSelf if CLIMB as f64 * members < candidates => climbing(members),
             Axis::Descendant | Axis::DescendantOrSelf => {
@@ -162,7 +167,9 @@ impl CostModel<'_> {
         let members = operand.estimate.rows;
         let costs = self.costs;
         let own_ns = match axis {
-            Axis::Child if lists_only_children(relation) => self.lifting(relation),
+            Axis::Child if lists_only_children(relation) && !has_few_parents(relation, population.nodes) => {
+                self.lifting(relation)
+            }
             Axis::Child if !population.is_listed() => self.lifting(relation) + members * costs.lookup_ns,
             _ if population.is_listed() || !axis.can_probe() => {
                 self.listing(population) + self.join(relation, axis, population.nodes)
@@ -228,6 +235,10 @@ impl CostModel<'_> {
     pub fn probing(&self, operand: &Estimate, neighbours: f64) -> f64 {
         self.costs.probe_ns + neighbours * (self.costs.lookup_ns + operand.probe_ns)
     }
+}
+
+fn has_few_parents(relation: &Plan, parents: f64) -> bool {
+    relation.between == 0 && CHILDREN_PER_SEARCH as f64 * parents < relation.args[0].estimate.rows
 }
 
 /// Whether each member of the operand has a parent in the subject, so that no parent needs a test.

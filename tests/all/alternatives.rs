@@ -7,7 +7,7 @@ use crate::properties::{World, on_store};
 use crate::random::grammar::NAMES;
 use crate::random::pat::Pat;
 use crate::random::{pick, rounds};
-use crate::support::{query, unoptimized};
+use crate::support::{Scratch, query, stream, unoptimized};
 
 /// Costs that have nothing to do with each other, and so high that even a tiny store's queries are searched.
 fn random_costs(rng: &mut Rng) -> OperatorCosts {
@@ -155,4 +155,20 @@ fn rules_that_never_end_are_stopped() {
                 rule swell [explore] ?a => ?a INCL-IN (* INCLUDES ?a) because 'it has a parent'";
     let optimizer = books().with_rules(Rules::default().with_text("loop.rules", text).unwrap());
     assert!(!optimizer.explain(&query("emph INCL-IN (para INCL-IN note)")).unwrap().complete);
+}
+
+/// With many children to few parents, a join looks for one child of each.
+#[test]
+fn few_parents_are_found_among_many_children_and_grandchildren() {
+    let many = "<c/>".repeat(200);
+    let deeper = format!("<p n='2'><q>{many}</q></p>");
+    let scratch = Scratch::new();
+    for middle in ["<p n='2'><q><c/></q></p>", &deeper] {
+        let document = format!("<r><p n='1'>{many}</p>{middle}<p n='3'><q><c/></q><c/></p><p n='4'/>{many}</r>");
+        let store = scratch.store([stream("d", document)]);
+        for query in [query("//p[c]/@n"), unoptimized("//p[c]/@n")] {
+            let found: Vec<String> = on_store(&store, &query).into_iter().map(|[_, _, text, _]| text).collect();
+            assert_eq!(found, ["1", "3"]);
+        }
+    }
 }

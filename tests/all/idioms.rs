@@ -2,7 +2,7 @@
 
 use patq::{Equivalence, IndexSpec, Language, Optimizer, QueryOptions, ReadOptions, Rules, Schema};
 
-use crate::support::{Scratch, matches, on_files, query, stream, texts, unoptimized};
+use crate::support::{Scratch, matches, on_files, query, stream, texts};
 
 const DTD: &str = "<!ELEMENT r (p*)> <!ELEMENT p (x*, y?)> <!ELEMENT x (#PCDATA)> <!ELEMENT y (#PCDATA)>
     <!ATTLIST p k CDATA #IMPLIED>";
