@@ -19,6 +19,7 @@ mod results;
 mod snapshot;
 mod store;
 mod validate;
+mod value_prefixes;
 mod warnings;
 mod writer;
 

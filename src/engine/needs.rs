@@ -59,10 +59,12 @@ impl Needs {
         let passes = |tests: &[Test]| tests.iter().any(|test| test.accepts(label));
         let is_special = label.kind == Kind::Attribute
             && ((self.links && label.link != Link::None) || (self.language && *label.name == *"xml:lang"));
+        // A result that is printed as XML may use, in a value, a prefix that one of its ancestors declares.
+        let is_needed_declaration = label.kind == Kind::Declaration && !self.whole.is_empty();
         let levels = [
             (Need::Whole, passes(&self.whole)),
             (Need::Text, passes(&self.text)),
-            (Need::Node, is_special || passes(&self.nodes)),
+            (Need::Node, is_special || is_needed_declaration || passes(&self.nodes)),
         ];
         levels.into_iter().find(|(_, applies)| *applies).map_or(Need::Nothing, |(need, _)| need)
     }

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::program::Batch;
+use super::value_prefixes;
 use super::{Match, RunOptions};
 use crate::algebra::Op;
 use crate::cores;
@@ -165,11 +166,24 @@ fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
         Kind::Attribute => format!("{}=\"{}\"", label.name, escape_attribute(texts.value(node))),
         Kind::Namespace => format!("{}=\"{}\"", declaration_name(&label.name), escape_attribute(texts.value(node))),
         _ => {
-            let mut serializer = Serializer::default();
+            let mut serializer = Serializer { declared: &view.header().prefixes, ..Serializer::default() };
             texts.replay(node, &view.header().labels, |label| label, &mut serializer)?;
+            for prefix in std::mem::take(&mut serializer.value_prefixes) {
+                if let Some(declaration) = outer_declaration(view, node, &prefix) {
+                    serializer.inherit(&prefix, texts.value(declaration));
+                }
+            }
             serializer.xml.insert_str(serializer.first_name_end, &serializer.inherited);
             serializer.xml
         }
+    })
+}
+
+/// The nearest declaration of `prefix` on an ancestor of `node`.
+fn outer_declaration(view: &View, node: NodeId, prefix: &str) -> Option<NodeId> {
+    view.ancestors(node).find_map(|ancestor| {
+        let mut attached = (ancestor + 1..node).take_while(|&next| !Kinds::CONTENT.has(view.kind(next)));
+        attached.find(|&next| view.kind(next) == Kind::Declaration && view.label(next).declared_prefix() == prefix)
     })
 }
 
@@ -178,7 +192,9 @@ fn declaration_name(prefix: &str) -> String {
 }
 
 #[derive(Default)]
-struct Serializer {
+struct Serializer<'a> {
+    /// The prefixes that are declared anywhere in the segment. Values are searched for no others.
+    declared: &'a [(String, String)],
     xml: String,
     /// The open elements: where each one's name is in `xml`, and how many prefixes were bound outside it.
     open: Vec<(std::ops::Range<usize>, usize)>,
@@ -188,30 +204,42 @@ struct Serializer {
     /// The declarations from outside that names inside need, and their prefixes. They go on the first tag.
     inherited: String,
     inherited_prefixes: Vec<Box<str>>,
+    /// The prefixes that values seem to use, where nothing inside binds them.
+    value_prefixes: Vec<Box<str>>,
     first_name_end: usize,
 }
 
-impl Serializer {
+impl Serializer<'_> {
     fn content(&mut self, pieces: &[&str]) {
         self.xml.extend(std::mem::take(&mut self.in_tag).then_some(">").into_iter().chain(pieces.iter().copied()));
     }
 
     fn need(&mut self, label: &Label) {
-        let prefix = label.prefix();
-        let is_known = |prefixes: &[Box<str>]| prefixes.iter().any(|known| **known == *prefix);
-        if !label.uri.is_empty()
-            && label.kind != Kind::Declaration
-            && prefix != "xml"
-            && !is_known(&self.bound)
-            && !is_known(&self.inherited_prefixes)
-        {
-            let _ = write!(self.inherited, " {}=\"{}\"", declaration_name(prefix), escape_attribute(&label.uri));
+        if !label.uri.is_empty() && label.kind != Kind::Declaration && !holds(&self.bound, label.prefix()) {
+            self.inherit(label.prefix(), &label.uri);
+        }
+    }
+
+    fn inherit(&mut self, prefix: &str, uri: &str) {
+        if !uri.is_empty() && prefix != "xml" && !holds(&self.inherited_prefixes, prefix) {
+            let _ = write!(self.inherited, " {}=\"{}\"", declaration_name(prefix), escape_attribute(uri));
             self.inherited_prefixes.push(prefix.into());
+        }
+    }
+
+    fn need_for_value(&mut self, prefix: &str) {
+        let is_declared = prefix.is_empty() || self.declared.iter().any(|(declared, _)| declared == prefix);
+        if is_declared && !holds(&self.bound, prefix) && !holds(&self.value_prefixes, prefix) {
+            self.value_prefixes.push(prefix.into());
         }
     }
 }
 
-impl Sink for Serializer {
+fn holds(prefixes: &[Box<str>], prefix: &str) -> bool {
+    prefixes.iter().any(|known| **known == *prefix)
+}
+
+impl Sink for Serializer<'_> {
     fn start(&mut self, tag: &Tag) -> Visit {
         let element = tag.label(tag.element);
         self.content(&["<", &element.name]);
@@ -224,7 +252,13 @@ impl Sink for Serializer {
             self.bound.extend((label.kind == Kind::Declaration).then(|| label.declared_prefix().into()));
         }
         self.need(element);
-        tag.attributes().for_each(|(label, _)| self.need(tag.label(label)));
+        for (label, value) in tag.attributes() {
+            let label = tag.label(label);
+            self.need(label);
+            if label.kind == Kind::Attribute && !self.declared.is_empty() {
+                value_prefixes::in_attribute(element, label, value).for_each(|prefix| self.need_for_value(prefix));
+            }
+        }
         self.in_tag = true;
         Visit::Enter
     }
@@ -242,6 +276,9 @@ impl Sink for Serializer {
 
     fn text(&mut self, text: &str) {
         self.content(&[&escape_text(text)]);
+        if !self.declared.is_empty() && !self.open.is_empty() {
+            value_prefixes::in_text(text).for_each(|prefix| self.need_for_value(prefix));
+        }
     }
 
     fn aside(&mut self, labels: &[Label], label: LabelId, text: &str) {
