@@ -21,6 +21,8 @@ pub enum Error {
         query: String,
         /// The bytes of `query` that are at fault.
         span: Range<usize>,
+        /// [`ErrorKind::Query`] or [`ErrorKind::Limit`].
+        kind: ErrorKind,
     },
     /// A document, schema, catalog or log cannot be read.
     #[error("{place}: {message}")]
@@ -30,6 +32,8 @@ pub enum Error {
         place: Place,
         /// The cause.
         message: String,
+        /// [`ErrorKind::File`] or [`ErrorKind::Limit`].
+        kind: ErrorKind,
     },
     /// A store cannot be opened or written.
     #[error("{store}: {message}")]
@@ -57,7 +61,38 @@ pub enum Error {
     Cancelled,
 }
 
+/// What sort of thing went wrong. Programs decide by this, as messages may be reworded and quote the user's text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A query is not well-formed, or cannot be used where it was given.
+    Query,
+    /// A document, schema, catalog or log cannot be read, or is not valid.
+    File,
+    /// A query or a file passed a limit on depth or size, and may well be sound.
+    Limit,
+    /// A store cannot be opened or written.
+    Store,
+    /// A store's bytes are not those that were written.
+    Damaged,
+    /// The request cannot be met as it stands.
+    Request,
+    /// The caller cancelled the work.
+    Cancelled,
+}
+
 impl Error {
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Error::Query { kind, .. } | Error::File { kind, .. } => *kind,
+            Error::Store { .. } => ErrorKind::Store,
+            Error::Damaged { .. } => ErrorKind::Damaged,
+            Error::Request(_) => ErrorKind::Request,
+            Error::Cancelled => ErrorKind::Cancelled,
+        }
+    }
+
     /// Whether input passed a limit on depth or size, rather than being ill-formed.
     pub fn is_past_limit(&self) -> bool {
         let (Error::File { message, .. } | Error::Query { message, .. }) = self else { return false };
@@ -65,7 +100,7 @@ impl Error {
     }
 
     pub(crate) fn query(query: &str, span: Range<usize>, message: impl Into<String>) -> Error {
-        Error::Query { message: message.into(), query: query.to_owned(), span }
+        Error::Query { message: message.into(), query: query.to_owned(), span, kind: ErrorKind::Query }
     }
 
     /// An error about a file as a whole.
@@ -102,7 +137,11 @@ impl Place {
     }
 
     pub(crate) fn error(self, message: impl fmt::Display) -> Error {
-        Error::File { place: self, message: message.to_string() }
+        Error::File { place: self, message: message.to_string(), kind: ErrorKind::File }
+    }
+
+    pub(crate) fn past_limit(self, message: impl fmt::Display) -> Error {
+        Error::File { place: self, message: message.to_string(), kind: ErrorKind::Limit }
     }
 }
 

@@ -72,7 +72,7 @@ pub use engine::{
     DocumentInfo, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match, Prepared,
     Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validity, declared_prefixes, query_files, validate,
 };
-pub use error::{Error, Place, Result};
+pub use error::{Error, ErrorKind, Place, Result};
 pub use optimize::{OperatorCosts, Rules};
 #[cfg(engine)]
 pub use reason::Equivalence;

@@ -107,7 +107,7 @@ impl Sink for Assembler<'_> {
     fn attend(&mut self, place: Place) -> Result<()> {
         self.builder.ready.drain(..).try_for_each(self.take)?;
         match self.builder.take_overflow() {
-            Some(limit) => Err(place.error(limit)),
+            Some(limit) => Err(place.past_limit(limit)),
             None => self.checker.attend(place),
         }
     }

@@ -13,7 +13,7 @@ pub use outline::{Part, Role};
 pub use scope::{Scope, value_of};
 
 use crate::algebra::Term;
-use crate::error::{Error, Result, listed, shortened};
+use crate::error::{Error, ErrorKind, Result, listed, shortened};
 
 /// Dropping a syntax tree recurses, so even the caller cannot raise the nesting past this.
 const MAX_NESTING: usize = 2000;
@@ -79,15 +79,16 @@ impl QueryOptions {
 pub struct Fault {
     pub span: Range<usize>,
     pub message: String,
+    kind: ErrorKind,
 }
 
 impl Fault {
     pub fn new(span: Range<usize>, message: impl Into<String>) -> Fault {
-        Fault { span, message: message.into() }
+        Fault { span, message: message.into(), kind: ErrorKind::Query }
     }
 
     pub fn in_query(self, text: &str) -> Error {
-        Error::query(text, self.span, self.message)
+        Error::Query { message: self.message, query: text.to_owned(), span: self.span, kind: self.kind }
     }
 
     /// `describe` rewords or drops the grammar's name for a token.
@@ -134,10 +135,8 @@ impl Nesting {
         }
         if self.open > self.max {
             let remedy = format!("--max-nesting raises it, up to {MAX_NESTING}");
-            return Err(Fault::new(
-                at..at + 1,
-                format!("the query nests past the limit of {} levels; {remedy}", self.max),
-            ));
+            let message = format!("the query nests past the limit of {} levels; {remedy}", self.max);
+            return Err(Fault { span: at..at + 1, message, kind: ErrorKind::Limit });
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ use super::dtd::{Content, Doctype, Entity, EntityBody};
 use super::entities::{Expansion, collapse_spaces, needs_expanding};
 use super::markup::{self, Reference, Stop, fault, skip_space};
 use super::names::{Names, Symbol};
+use super::recover::Repairs;
 use super::{Note, Resolver, Sink, Tag, Visit};
 use crate::chars::{is_blank, leading_token};
 use crate::error::shortened;
@@ -22,6 +23,7 @@ pub struct Setting<'a> {
     pub doctype: Option<&'a Doctype>,
     pub standalone: bool,
     pub strict: bool,
+    pub recover: bool,
 }
 
 pub struct Parser<'a, S> {
@@ -38,12 +40,16 @@ pub struct Parser<'a, S> {
     slots: Vec<(LabelId, usize)>,
     values: String,
     files: FxHashMap<Arc<str>, Arc<str>>,
+    /// The fault that is ending the document already says in which entity it lies.
+    fault_names_entity: bool,
 }
 
 impl<'a, S: Sink> Parser<'a, S> {
     pub fn new(setting: Setting<'a>, names: &'a mut Names, sink: &'a mut S) -> Self {
+        let mut expansion = Expansion::new(setting.resolver.options.max_entity_bytes);
+        expansion.repairs = setting.recover.then(Repairs::default);
         Parser {
-            expansion: Expansion::new(setting.resolver.options.max_entity_bytes),
+            expansion,
             setting,
             names,
             sink,
@@ -53,11 +59,17 @@ impl<'a, S: Sink> Parser<'a, S> {
             slots: Vec::new(),
             values: String::new(),
             files: FxHashMap::default(),
+            fault_names_entity: false,
         }
     }
 
     pub fn innermost(&self) -> Option<&str> {
         self.open.last().map(|&(name, _)| &*self.names.written[name].text)
+    }
+
+    /// The names of the open elements, outermost first.
+    pub fn open_names(&self) -> Vec<Box<str>> {
+        self.open.iter().map(|&(name, _)| self.names.written[name].text.clone()).collect()
     }
 
     /// Takes tokens off `text` until the root closes or the sink wants attention.
@@ -80,7 +92,7 @@ impl<'a, S: Sink> Parser<'a, S> {
             [b'<', b'/', ..] => self.end_tag(&text[2..], floor),
             [b'<', b'!' | b'?', ..] => self.special(text),
             [b'<', ..] => self.start_tag(&text[1..]),
-            [b'&', ..] => self.reference(text),
+            [b'&', ..] => self.reference(text, whole),
             [b']', b']', b'>', ..] => fault("text may not hold `]]>`; write `]]&gt;`"),
             [b']'] | [b']', b']'] if !whole => Err(Stop::Incomplete("an element")),
             [_, b'<', ..] => Ok(self.text(text, 1)),
@@ -153,25 +165,37 @@ impl<'a, S: Sink> Parser<'a, S> {
         }
         let max_depth = self.setting.resolver.options.max_depth;
         if self.open.len() >= max_depth {
-            return fault(format!("elements nest past the limit of {max_depth} levels; --max-depth raises it"));
+            let message = format!("elements nest past the limit of {max_depth} levels; --max-depth raises it");
+            return Err(Stop::Limit(message));
         }
-        self.open.push((element, self.names.scope()));
+        let outer_scope = self.names.scope();
         self.slots.clear();
         if !self.attributes.is_empty() {
             self.label_attributes()?;
         }
-        let element = self.names.label(element, None);
+        let label = self.names.label(element, None);
         if self.names.breach.is_some() {
             self.report_breach()?;
         }
-        let visit =
-            self.sink.start(&Tag { labels: &self.names.labels, element, slots: &self.slots, values: &self.values });
+        self.open.push((element, outer_scope));
+        let tag = Tag { labels: &self.names.labels, element: label, slots: &self.slots, values: &self.values };
+        let visit = self.sink.start(&tag);
         if empty {
             self.close();
         } else if visit == Visit::Skip {
             self.skipping = 1;
         }
+        self.take_in_inclusion()?;
         Ok(rest)
+    }
+
+    /// Reads the content that the sink has found for the latest tag. For a sink that never has any, this is no code.
+    #[inline(always)]
+    fn take_in_inclusion(&mut self) -> Result<(), Stop> {
+        let Some(inclusion) = self.sink.take_inclusion()? else { return Ok(()) };
+        self.expansion.read_bytes += inclusion.read_bytes;
+        self.expansion.grow(inclusion.xml.len())?;
+        self.entity_content(&mut &*inclusion.xml, false).map_err(|stop| stop.within(inclusion.file))
     }
 
     fn attribute<'t>(&mut self, element: Symbol, text: &'t str) -> Result<&'t str, Stop> {
@@ -216,7 +240,7 @@ impl<'a, S: Sink> Parser<'a, S> {
         if external && self.setting.standalone {
             self.not_standalone("an attribute's default");
         }
-        Ok(self.expansion.grow(self.values.len() - before)?)
+        self.expansion.grow(self.values.len() - before)
     }
 
     fn label_attributes(&mut self) -> Result<(), Stop> {
@@ -255,6 +279,7 @@ impl<'a, S: Sink> Parser<'a, S> {
         let expected = self.innermost().filter(|_| self.open.len() > floor);
         if let Some(rest) = expected.and_then(|name| skip_space(text.strip_prefix(name)?).strip_prefix('>')) {
             self.close();
+            self.take_in_inclusion()?;
             return Ok(rest);
         }
         let found = leading_token(text);
@@ -297,8 +322,11 @@ impl<'a, S: Sink> Parser<'a, S> {
         })
     }
 
-    fn reference<'t>(&mut self, text: &'t str) -> Result<&'t str, Stop> {
-        let (reference, rest) = markup::reference(text)?;
+    fn reference<'t>(&mut self, text: &'t str, whole: bool) -> Result<&'t str, Stop> {
+        let (reference, rest) = match markup::reference(text) {
+            Ok(sound) => sound,
+            Err(stop) => return self.faulty_reference(text, whole, stop),
+        };
         match reference {
             Reference::Char(c) | Reference::Predefined(c) => {
                 self.sink.note(Note::Escape);
@@ -308,8 +336,20 @@ impl<'a, S: Sink> Parser<'a, S> {
                 self.sink.note(Note::EntityReference);
                 if let Some(entity) = self.setting.entity(name, self.sink)? {
                     self.include(&entity)?;
+                } else if let Some(repairs) = &mut self.expansion.repairs {
+                    self.sink.text(&repairs.unknown_entity(name));
                 }
             }
+        }
+        Ok(rest)
+    }
+
+    #[cold]
+    fn faulty_reference<'t>(&mut self, text: &'t str, whole: bool, stop: Stop) -> Result<&'t str, Stop> {
+        let Some(repairs) = &mut self.expansion.repairs else { return Err(stop) };
+        let (meant, rest) = repairs.reference(text, whole)?;
+        if let Some(character) = meant {
+            self.sink.text(character.encode_utf8(&mut [0; 4]));
         }
         Ok(rest)
     }
@@ -334,13 +374,12 @@ impl<'a, S: Sink> Parser<'a, S> {
         let mut rest = &*text;
         let outcome = self.entity_content(&mut rest, file.is_some());
         self.expansion.leave();
-        outcome.map_err(|stop| match (stop.message(), file) {
-            (message, Some(id)) => {
-                let place = crate::Place::start_of(id.to_string()).after(&text[..text.len() - rest.len()]);
-                Stop::Fault(format!("in {place}: {message}"))
-            }
-            (message, None) if message.starts_with("in ") => Stop::Fault(message),
-            (message, None) => Stop::Fault(format!("in the entity {name}: {message}")),
+        let Err(stop) = outcome else { return Ok(()) };
+        let names_inner_entity = std::mem::replace(&mut self.fault_names_entity, true);
+        Err(match file {
+            Some(id) => stop.within(crate::Place::start_of(id.to_string()).after(&text[..text.len() - rest.len()])),
+            None if names_inner_entity => stop,
+            None => stop.within(format_args!("the entity {name}")),
         })
     }
 
@@ -360,13 +399,16 @@ impl<'a, S: Sink> Parser<'a, S> {
 }
 
 impl Setting<'_> {
-    /// A general entity; `None` if it is undeclared where the standard calls that only invalid.
+    /// A general entity; `None` if it is undeclared where the standard calls that only invalid, or may be repaired.
     fn entity(&self, name: &str, sink: &mut impl Sink) -> Result<Option<Arc<Entity>>, String> {
         if let Some(entity) = self.doctype.and_then(|doctype| doctype.entity(name)) {
             if self.strict && self.standalone && entity.external {
                 return Err(format!("standalone=\"yes\" is wrong: the entity {name} is declared in the external DTD"));
             }
             return Ok(Some(entity.clone()));
+        }
+        if self.recover {
+            return Ok(None);
         }
         let message = format!("the entity &{}; is not declared", shortened(name, 40));
         let dtd = self.doctype.map(|doctype| &doctype.dtd);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::dtd::{Entity, EntityBody};
 use super::markup::{self, Reference, Stop, fault};
+use super::recover::Repairs;
 
 /// Expansion recurses, so this bounds the stack.
 const MAX_NESTING: usize = 128;
@@ -13,7 +14,9 @@ pub type Find<'a> = dyn FnMut(&str) -> Result<Option<Arc<Entity>>, String> + 'a;
 pub const ALLOWED_GROWTH: u64 = 100;
 
 pub fn growth_limit(bytes: u64) -> String {
-    format!("entities and attribute defaults expand past the limit of {bytes} bytes; --max-entity-bytes raises it")
+    format!(
+        "entities, includes and attribute defaults expand past the limit of {bytes} bytes; --max-entity-bytes raises it"
+    )
 }
 
 /// Watches one document's expansions for loops and for growth.
@@ -22,31 +25,36 @@ pub struct Expansion {
     expanded_bytes: u64,
     pub read_bytes: u64,
     max_bytes: u64,
+    /// `None` if a faulty reference is an error.
+    pub repairs: Option<Repairs>,
 }
 
 impl Expansion {
     pub fn new(max_bytes: u64) -> Expansion {
-        Expansion { open: Vec::new(), expanded_bytes: 0, read_bytes: 0, max_bytes }
+        Expansion { open: Vec::new(), expanded_bytes: 0, read_bytes: 0, max_bytes, repairs: None }
+    }
+
+    fn allowed_bytes(&self) -> u64 {
+        self.max_bytes.max(ALLOWED_GROWTH * self.read_bytes)
     }
 
     /// Accounts for text that the document does not spell out where it is used.
-    pub fn grow(&mut self, bytes: usize) -> Result<(), String> {
+    pub fn grow(&mut self, bytes: usize) -> Result<(), Stop> {
         self.expanded_bytes += bytes as u64;
-        let limit = self.max_bytes.max(ALLOWED_GROWTH * self.read_bytes);
-        if self.expanded_bytes > limit {
-            return Err(growth_limit(limit));
+        if self.expanded_bytes > self.allowed_bytes() {
+            return Err(Stop::Limit(growth_limit(self.allowed_bytes())));
         }
         Ok(())
     }
 
-    pub fn enter(&mut self, name: &Arc<str>, bytes: usize) -> Result<(), String> {
+    pub fn enter(&mut self, name: &Arc<str>, bytes: usize) -> Result<(), Stop> {
         if self.open.contains(name) {
-            return Err(format!("the entity {name} refers to itself"));
-        }
-        if self.open.len() == MAX_NESTING {
-            return Err(format!("entities nest past the fixed limit of {MAX_NESTING} levels"));
+            return fault(format!("the entity {name} refers to itself"));
         }
         self.open.push(name.clone());
+        if self.open.len() > MAX_NESTING {
+            return Err(Stop::Limit(format!("entities nest past the fixed limit of {MAX_NESTING} levels")));
+        }
         self.grow(bytes)
     }
 
@@ -63,12 +71,24 @@ impl Expansion {
             match raw.as_bytes()[0] {
                 b'<' => return fault("an attribute's value may not hold `<`; write `&lt;`, or close its quote"),
                 b'&' => {
-                    let (reference, rest) = markup::reference(raw).map_err(Stop::message)?;
+                    let (reference, rest) = match (markup::reference(raw), &mut self.repairs) {
+                        (Ok(sound), _) => sound,
+                        (Err(stop), None) => return fault(stop.message()),
+                        (Err(_), Some(repairs)) => {
+                            let (meant, rest) = repairs.reference(raw, true)?;
+                            value.extend(meant);
+                            raw = rest;
+                            continue;
+                        }
+                    };
                     raw = rest;
                     match reference {
                         Reference::Char(c) | Reference::Predefined(c) => value.push(c),
                         Reference::Entity(name) => {
-                            let Some(entity) = find(name)? else { continue };
+                            let Some(entity) = find(name)? else {
+                                value.extend(self.repairs.as_mut().map(|repairs| repairs.unknown_entity(name)));
+                                continue;
+                            };
                             let EntityBody::Text(text) = &entity.body else {
                                 return fault(format!("an attribute's value may not use the external entity {name}"));
                             };

@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 use crate::chars::{is_char, is_name, is_space, leading_token};
-use crate::error::shortened;
+use crate::error::{Error, Place, shortened};
 
 /// Why a piece of markup could not be taken.
 #[derive(Debug)]
@@ -11,6 +11,8 @@ pub enum Stop {
     /// The text ends inside the named construct; more of it may come.
     Incomplete(&'static str),
     Fault(String),
+    /// A limit on depth or size is passed.
+    Limit(String),
 }
 
 impl Stop {
@@ -18,8 +20,38 @@ impl Stop {
     pub fn message(self) -> String {
         match self {
             Stop::Incomplete(what) => format!("the text ends inside {what}"),
-            Stop::Fault(message) => message,
+            Stop::Fault(message) | Stop::Limit(message) => message,
         }
+    }
+
+    /// The error, once no more text can come.
+    pub fn at(self, place: Place) -> Error {
+        match self {
+            Stop::Limit(message) => place.past_limit(message),
+            other => place.error(other.message()),
+        }
+    }
+
+    /// Says in which entity or file it happened. The whole of that text was there, so nothing is merely incomplete.
+    pub fn within(self, whereabouts: impl std::fmt::Display) -> Stop {
+        match self {
+            Stop::Limit(message) => Stop::Limit(format!("in {whereabouts}: {message}")),
+            other => Stop::Fault(format!("in {whereabouts}: {}", other.message())),
+        }
+    }
+}
+
+/// An error in another file stops the document that takes that file in.
+impl From<Error> for Stop {
+    fn from(error: Error) -> Stop {
+        let message = format!("in {error}");
+        if error.is_past_limit() { Stop::Limit(message) } else { Stop::Fault(message) }
+    }
+}
+
+impl From<Stop> for String {
+    fn from(stop: Stop) -> String {
+        stop.message()
     }
 }
 
@@ -112,8 +144,7 @@ pub fn reference(text: &str) -> Result<(Reference<'_>, &str), Stop> {
     };
     let reference = match name {
         _ if numeric => {
-            let code = name.strip_prefix('x').map_or_else(|| name.parse(), |hex| u32::from_str_radix(hex, 16));
-            let allowed = code.ok().and_then(char::from_u32).filter(|&c| is_char(c));
+            let allowed = character_code(name).and_then(char::from_u32).filter(|&c| is_char(c));
             Reference::Char(allowed.ok_or_else(|| format!("`&#{};` is no character of XML", shortened(name, 20)))?)
         }
         "amp" => Reference::Predefined('&'),
@@ -124,6 +155,14 @@ pub fn reference(text: &str) -> Result<(Reference<'_>, &str), Stop> {
         _ => Reference::Entity(name),
     };
     Ok((reference, rest))
+}
+
+/// The number that stands between `&#` and `;`.
+pub fn character_code(digits: &str) -> Option<u32> {
+    match digits.strip_prefix('x') {
+        Some(hex) => u32::from_str_radix(hex, 16).ok(),
+        None => digits.parse().ok(),
+    }
 }
 
 /// What an XML declaration says.

@@ -11,10 +11,13 @@ mod input;
 mod markup;
 mod names;
 mod reader;
+mod recover;
 mod resolve;
+mod resync;
 mod sgml;
 pub mod tree;
 mod window;
+mod xinclude;
 
 use std::path::PathBuf;
 
@@ -128,6 +131,11 @@ pub trait Sink {
     /// A comment or a processing instruction.
     fn aside(&mut self, _labels: &[Label], _label: LabelId, _text: &str) {}
     fn note(&mut self, _note: Note) {}
+    /// Asked after each tag: content for the reader to take in at this point. Only XInclude's filter has any.
+    #[inline(always)]
+    fn take_inclusion(&mut self) -> Result<Option<xinclude::Inclusion>, markup::Stop> {
+        Ok(None)
+    }
     /// Places are costly, so the reader works one out only when this is true.
     fn wants_attention(&self) -> bool {
         false

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::dtd::{AttributeType, Dtd};
+use super::xinclude::XINCLUDE_NAMESPACE;
 use crate::chars::is_name;
 use crate::error::shortened;
 use crate::node::{Kind, Label, LabelId, Labels, Link, XML_NAMESPACE, split_name};
@@ -51,6 +52,8 @@ pub struct Names {
     scopes: FxHashMap<Box<str>, Vec<Box<str>>>,
     bound: Vec<Box<str>>,
     home: Option<Box<str>>,
+    /// XInclude's elements are replaced, so none of them is the root that gives `home`.
+    pub replaces_includes: bool,
     /// Grows whenever a name's label may have changed.
     epoch: u64,
     dtd: Option<Arc<Dtd>>,
@@ -189,7 +192,9 @@ impl Names {
                 format!("{UNDECLARED}{prefix}").into()
             }
         };
-        label.home = kind == Kind::Element && *self.home.get_or_insert_with(|| label.uri.clone()) == label.uri;
+        let is_replaced = self.replaces_includes && *label.uri == *XINCLUDE_NAMESPACE;
+        label.home =
+            kind == Kind::Element && !is_replaced && *self.home.get_or_insert_with(|| label.uri.clone()) == label.uri;
         self.labels.intern(label)
     }
 }

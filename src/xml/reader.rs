@@ -6,9 +6,12 @@ use std::sync::Arc;
 
 use super::content::{self, Parser, Setting};
 use super::dtd::{Doctype, DoctypeHead};
-use super::markup::{self, fault};
+use super::markup::{self, Stop, fault};
 use super::names::Names;
+use super::recover::Repair;
+use super::resync::{Stage, Wreck};
 use super::window::Window;
+use super::xinclude::{Includer, Library};
 use super::{Note, Resolver, Sink, Source, TextStream, sgml};
 use crate::chars::leading_token;
 use crate::error::{Error, Place, Result};
@@ -23,7 +26,13 @@ pub struct Reader {
 impl Reader {
     /// A `strict` reader takes only what the standards allow, and one document to a file.
     pub fn new(resolver: Arc<Resolver>, strict: bool) -> Reader {
-        Reader { resolver, names: Names::default(), strict }
+        let mut names = Names::default();
+        names.replaces_includes = resolver.options.xinclude;
+        Reader { resolver, names, strict }
+    }
+
+    fn recovers(&self) -> bool {
+        self.resolver.options.recover && !self.strict
     }
 
     /// Those of all the documents so far.
@@ -36,20 +45,28 @@ impl Reader {
         let input = TextStream::new(bytes, self.resolver.options.encoding.as_deref())
             .map_err(|fault| Error::file(&name, fault))?;
         let mut window = Window::new(input, Place::start_of(&name), false);
+        if self.recovers() {
+            window = window.dropping_forbidden_chars();
+        }
         window.refill()?;
+        let fragments = self.resolver.options.fragments && !self.strict;
         let mut state = State::Ready;
         if sgml::is_sgml(&name, window.rest(), &folder, &self.resolver) {
             while window.refill()? {}
             state = State::Sgml(sgml::documents(&name, window.rest()));
+        } else if fragments && window.skip_space(true).is_ok() && window.rest().is_empty() {
+            // An empty log, or the output of a query that found nothing.
+            state = State::Done;
         }
-        Ok(Documents { reader: self, window, folder, converted: None, state })
+        let wreck = Wreck::default();
+        Ok(Documents { reader: self, window, folder, converted: None, state, fragments, wreck, library: None })
     }
 }
 
 enum State {
     Ready,
-    /// The document that starts with an XML declaration at this place failed; another may start at the next one.
-    Lost(Place),
+    /// The latest document failed; another may start further on.
+    Lost,
     Abandoned(Error),
     /// The documents that are left, each with its place.
     Sgml(VecDeque<(Place, String)>),
@@ -64,16 +81,36 @@ pub struct Documents<'r> {
     /// For SGML: the current document's DTD, and what OpenSP found wrong.
     converted: Option<(Doctype, Vec<String>)>,
     state: State,
+    /// Each top-level element is a document.
+    fragments: bool,
+    /// How far the current document has got, in case it fails.
+    wreck: Wreck,
+    /// That of the document which includes this one.
+    library: Option<&'r mut Library>,
 }
 
-impl Documents<'_> {
+impl<'r> Documents<'r> {
     /// Whether there is a document to read. After a bad one, looks for the start of the next.
     pub fn has_next(&mut self) -> bool {
-        if let State::Lost(failed) = &self.state {
-            let found = self.window.seek_declaration(failed);
-            self.state = found.map_or_else(State::Abandoned, |found| if found { State::Ready } else { State::Done });
+        if let State::Lost = self.state {
+            self.state = match self.wreck.pass(&mut self.window, self.fragments) {
+                Ok(true) => State::Ready,
+                Ok(false) => State::Done,
+                Err(error) => State::Abandoned(error),
+            };
         }
         !matches!(self.state, State::Done)
+    }
+
+    /// Reads a file that a document includes, which must hold just one document. Returns the length of its text.
+    pub(super) fn read_included(mut self, sink: &mut impl Sink, library: &'r mut Library) -> Result<u64> {
+        self.fragments = false;
+        self.library = Some(library);
+        self.read(sink)?;
+        if self.has_next() {
+            return Err(self.window.place(0).error("an included file may hold only one document"));
+        }
+        Ok(self.window.consumed_bytes())
     }
 
     pub fn read(&mut self, sink: &mut impl Sink) -> Result<()> {
@@ -117,18 +154,48 @@ impl Documents<'_> {
         for complaint in self.converted.take().into_iter().flat_map(|(_, complaints)| complaints) {
             sink.note(Note::Invalid(complaint));
         }
+        let mut repairs = self.root(doctype.as_ref(), standalone, sink)?;
+        self.epilog(sink)?;
+        if self.window.passed_a_gap() && !repairs.contains(&Repair::ForbiddenCharacter) {
+            repairs.push(Repair::ForbiddenCharacter);
+        }
+        for repair in repairs {
+            sink.note(Note::Warning(repair.warning().to_owned()));
+        }
+        Ok(())
+    }
+
+    /// Reads the root element, and returns the kinds of repair that it took.
+    fn root(&mut self, doctype: Option<&Doctype>, standalone: bool, sink: &mut impl Sink) -> Result<Vec<Repair>> {
+        let recover = self.reader.recovers();
         let Reader { resolver, names, strict } = self.reader;
-        let setting =
-            Setting { resolver, folder: &self.folder, doctype: doctype.as_ref(), standalone, strict: *strict };
-        self.window.root(Parser::new(setting, names, sink))?;
-        self.asides(sink)?;
+        let setting = Setting { resolver, folder: &self.folder, doctype, standalone, strict: *strict, recover };
+        if !resolver.options.xinclude {
+            return parse_root(Parser::new(setting, names, sink), &mut self.window, &mut self.wreck);
+        }
+        let mut fresh_library = Library::new(resolver.clone(), *strict, &self.folder, doctype);
+        let library = self.library.as_deref_mut().unwrap_or(&mut fresh_library);
+        let mut includer = Includer::new(sink, library, &self.folder);
+        parse_root(Parser::new(setting, names, &mut includer), &mut self.window, &mut self.wreck)
+    }
+
+    /// Reads what follows the root, up to the next document.
+    fn epilog(&mut self, sink: &mut impl Sink) -> Result<()> {
+        let outcome = self.asides(sink);
         let rest = self.window.rest().trim_start_matches('\u{FEFF}');
-        self.state = match rest {
-            "" => State::Done,
-            _ if !self.reader.strict && (markup::starts_with_declaration(rest) || rest.starts_with("<!DOCTYPE")) => {
-                State::Ready
+        let is_at_prolog = markup::starts_with_declaration(rest) || rest.starts_with("<!DOCTYPE");
+        self.state = match outcome {
+            // The fragment is whole. The fault comes up again, as that of the next one.
+            Err(_) if self.fragments => State::Ready,
+            Err(error) => return Err(error),
+            Ok(()) if rest.is_empty() => State::Done,
+            Ok(()) if self.fragments || (is_at_prolog && !self.reader.strict) => State::Ready,
+            Ok(()) => {
+                let could_be_fragments = !self.reader.strict && self.library.is_none() && starts_with_tag(rest);
+                let remedy = if could_be_fragments { "; --fragments reads each element as a document" } else { "" };
+                let message = format!("a document has one root element, and nothing may follow it{remedy}");
+                return Err(self.window.place(0).error(message));
             }
-            _ => return Err(self.window.place(0).error("a document has one root element, and nothing may follow it")),
         };
         Ok(())
     }
@@ -136,19 +203,32 @@ impl Documents<'_> {
     /// Reads up to the root's start tag. Returns the DTD, and whether the document claims to stand alone.
     fn prolog(&mut self, sink: &mut impl Sink) -> Result<(Option<Doctype>, bool)> {
         let strict = self.reader.strict;
+        self.wreck.begin_document();
+        if self.fragments {
+            self.state = State::Lost;
+        }
         if !strict {
             self.window.skip_space(true)?;
         }
-        self.window.look_ahead()?;
+        self.window.look_ahead();
         let place = self.window.place(0);
-        if markup::starts_with_declaration(self.window.rest()) && !strict {
-            self.state = State::Lost(place.clone());
+        let is_declared = markup::starts_with_declaration(self.window.rest());
+        // A file that starts with anything else is no XML, and is not searched for documents.
+        if self.window.rest().starts_with('<') && !strict {
+            self.state = State::Lost;
+            self.wreck.stage = Stage::Start;
         }
+        self.wreck.has_prolog = !starts_with_tag(self.window.rest());
         let (encoding, standalone) = self.window.take(|text| {
             let (declaration, rest) = markup::declaration(text, true)?;
             Ok(((declaration.encoding.map(str::to_owned), declaration.standalone), rest))
         })?;
-        if !self.window.input.agrees_with(encoding.as_deref(), strict) {
+        if is_declared {
+            self.wreck.stage = Stage::Declared;
+        }
+        // A log declares its encoding once, if at all.
+        let inherits_encoding = self.fragments && !is_declared;
+        if !inherits_encoding && !self.window.input.agrees_with(encoding.as_deref(), strict) {
             let declared = encoding.as_deref().unwrap_or("UTF-8");
             return Err(
                 place.error(format!("the encoding {declared} is not that of the file's start; split or recode it"))
@@ -160,17 +240,20 @@ impl Documents<'_> {
         } else if self.window.rest().starts_with("<!DOCTYPE") {
             let place = self.window.place(0);
             let head = self.window.take(|text| DoctypeHead::parse(text, &place, false))?;
+            self.wreck.stage = Stage::Typed;
             let doctype = self.reader.resolver.doctype(&head, &self.folder, strict)?;
             self.asides(sink)?;
             Some(doctype)
         } else {
             self.reader.resolver.imposed_doctype()
         };
-        self.window.take(|text| match text.strip_prefix('<') {
-            Some(tag) if !leading_token(tag).is_empty() => Ok(((), text)),
-            None if text.is_empty() => fault("the file holds no element"),
+        self.window.take(|text| match text {
+            _ if starts_with_tag(text) => Ok(((), text)),
+            "" => fault("the file holds no element"),
+            "<" => Err(Stop::Incomplete("a tag")),
             _ => fault("expected the root element; is this an XML file?"),
         })?;
+        self.wreck.stage = Stage::Typed;
         Ok((doctype, standalone))
     }
 
@@ -178,7 +261,7 @@ impl Documents<'_> {
     fn asides(&mut self, sink: &mut impl Sink) -> Result<()> {
         loop {
             self.window.skip_space(false)?;
-            self.window.look_ahead()?;
+            self.window.look_ahead();
             let labels = &mut self.reader.names.labels;
             let found = !markup::starts_with_declaration(self.window.rest())
                 && self
@@ -189,4 +272,19 @@ impl Documents<'_> {
             }
         }
     }
+}
+
+fn starts_with_tag(text: &str) -> bool {
+    text.strip_prefix('<').is_some_and(|tag| !leading_token(tag).is_empty())
+}
+
+fn parse_root<S: Sink>(mut parser: Parser<S>, window: &mut Window, wreck: &mut Wreck) -> Result<Vec<Repair>> {
+    let start = window.consumed_bytes();
+    wreck.meet_root(leading_token(&window.rest()[1..]));
+    let outcome = window.root(&mut parser);
+    if window.consumed_bytes() > start {
+        wreck.stage = Stage::Content;
+        wreck.open = parser.open_names();
+    }
+    outcome.map(|()| parser.expansion.repairs.map(|repairs| repairs.made).unwrap_or_default())
 }

@@ -1,12 +1,12 @@
 //! The window that slides over a file's text, and the places in it.
 
+use std::collections::VecDeque;
+
 use super::content::Parser;
 use super::markup::{Stop, skip_space};
 use super::{Sink, TextStream};
+use crate::chars::is_char;
 use crate::error::{Place, Result};
-
-/// After so many bad bytes in one document, the rest of its file is given up.
-const MAX_BAD_BYTES: usize = 2000;
 
 /// The part of a file's text that is in memory.
 pub struct Window {
@@ -20,11 +20,35 @@ pub struct Window {
     read_bytes: u64,
     /// The text was converted, so its lines are not the file's, and every place is its start.
     is_converted: bool,
+    /// Where characters that XML forbids were left out, in bytes of text read. `None` if they are errors.
+    gaps: Option<VecDeque<u64>>,
 }
 
 impl Window {
     pub fn new(input: TextStream, start: Place, is_converted: bool) -> Window {
-        Window { input, text: String::new(), at: 0, start, placed: 0, read_bytes: 0, is_converted }
+        Window { input, text: String::new(), at: 0, start, placed: 0, read_bytes: 0, is_converted, gaps: None }
+    }
+
+    /// Leaves out the characters that XML forbids, where it would have stopped at them.
+    pub fn dropping_forbidden_chars(self) -> Window {
+        Window { input: self.input.with_any_chars(), gaps: Some(VecDeque::new()), ..self }
+    }
+
+    /// Whether a character was left out of the text that has been consumed since the last call.
+    pub fn passed_a_gap(&mut self) -> bool {
+        let consumed = self.consumed_bytes();
+        let Some(gaps) = &mut self.gaps else { return false };
+        let passed = gaps.partition_point(|&gap| gap <= consumed);
+        gaps.drain(..passed);
+        passed > 0
+    }
+
+    pub fn consumed_bytes(&self) -> u64 {
+        self.read_bytes - self.rest().len() as u64
+    }
+
+    pub fn consume(&mut self, bytes: usize) {
+        self.at += bytes;
     }
 
     pub fn rest(&self) -> &str {
@@ -46,14 +70,28 @@ impl Window {
         (self.at, self.placed) = (0, 0);
         let before = self.text.len();
         let more = self.input.fill(&mut self.text).map_err(|fault| self.start.after(&self.text).error(fault))?;
+        self.drop_forbidden_chars(before);
         self.read_bytes += (self.text.len() - before) as u64;
         Ok(more)
     }
 
-    /// Makes sure that the next keyword is not cut off.
-    pub fn look_ahead(&mut self) -> Result<()> {
-        while self.rest().len() < "\u{FEFF}<!DOCTYPE".len() && self.refill()? {}
-        Ok(())
+    /// Cleans `text[fresh..]`, which is not yet counted in `read_bytes`.
+    fn drop_forbidden_chars(&mut self, fresh: usize) {
+        let Some(gaps) = &mut self.gaps else { return };
+        let unclean = self.text.split_off(fresh);
+        for (number, piece) in unclean.split(|c| !is_char(c)).enumerate() {
+            let offset = self.read_bytes + (self.text.len() - fresh) as u64;
+            if number > 0 && gaps.back() != Some(&offset) {
+                gaps.push_back(offset);
+            }
+            self.text.push_str(piece);
+        }
+    }
+
+    /// Makes sure that the next keyword is not cut off. A bad byte ahead may belong to the next document, so it is
+    /// left to whoever gets that far.
+    pub fn look_ahead(&mut self) {
+        while self.rest().len() < "\u{FEFF}<!DOCTYPE".len() && matches!(self.refill(), Ok(true)) {}
     }
 
     pub fn skip_space(&mut self, marks_too: bool) -> Result<()> {
@@ -76,39 +114,13 @@ impl Window {
                     return Ok(value);
                 }
                 Err(Stop::Incomplete(_)) if self.refill()? => {}
-                Err(stop) => return Err(self.place(0).error(stop.message())),
+                Err(stop) => return Err(stop.at(self.place(0))),
             }
         }
     }
 
-    /// Moves to the next XML declaration after the place `failed`. False if there is none.
-    pub fn seek_declaration(&mut self, failed: &Place) -> Result<bool> {
-        const MARKER: &str = "<?xml version";
-        const QUOTING: &str = "CDATA[";
-        let mut bad_bytes = 0;
-        loop {
-            let mut from = self.at;
-            while let Some(found) = self.text[from..].find(MARKER).map(|found| from + found) {
-                (self.at, from) = (found, found + MARKER.len());
-                if self.place(0) != *failed && !self.text[..found].trim_end().ends_with(QUOTING) {
-                    return Ok(true);
-                }
-            }
-            self.at =
-                from.max(self.text.floor_char_boundary(self.text.len().saturating_sub(MARKER.len() + QUOTING.len())));
-            match self.refill() {
-                Ok(true) => {}
-                Err(_) if bad_bytes == MAX_BAD_BYTES => {
-                    return Err(self.place(0).error("there are too many bad bytes; the rest of the file was not read"));
-                }
-                Err(_) if self.input.resume() => bad_bytes += 1,
-                _ => return Ok(false),
-            }
-        }
-    }
-
-    pub fn root<S: Sink>(&mut self, mut parser: Parser<S>) -> Result<()> {
-        let mut counted_bytes = self.read_bytes - self.rest().len() as u64;
+    pub fn root<S: Sink>(&mut self, parser: &mut Parser<S>) -> Result<()> {
+        let mut counted_bytes = self.consumed_bytes();
         loop {
             parser.expansion.read_bytes += self.read_bytes - std::mem::replace(&mut counted_bytes, self.read_bytes);
             let mut rest = &self.text[self.at..];
@@ -126,7 +138,7 @@ impl Window {
                     let open = parser.innermost().unwrap_or_default();
                     return Err(self.place(0).error(format!("the file ends before </{open}>; is it cut off?")));
                 }
-                Err(stop) => return Err(self.place(0).error(stop.message())),
+                Err(stop) => return Err(stop.at(self.place(0))),
             }
         }
     }

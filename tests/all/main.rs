@@ -13,6 +13,7 @@ mod links;
 mod parameters;
 mod properties;
 mod random;
+mod reading;
 mod reasoning;
 mod schemas;
 mod store;
