@@ -97,7 +97,11 @@ impl Checker {
 
 impl Sink for Checker {
     fn doctype(&mut self, doctype: &Doctype) {
-        self.early.extend(doctype.dtd.complaints.iter().filter(|_| !doctype.dtd.sgml).cloned());
+        // OpenSP judges an SGML DTD, and a given XSD replaces the DTD.
+        let is_replaced = self.finder.as_ref().is_some_and(|finder| finder.given_xsd().is_some());
+        if !doctype.dtd.sgml && !is_replaced {
+            self.early.extend_from_slice(&doctype.dtd.complaints);
+        }
         self.doctype = Some(doctype.clone());
     }
 

@@ -9,7 +9,7 @@ use super::{Grammar, from_dtd, xsd};
 use crate::chars::{continues_name, words};
 use crate::error::{Error, Result};
 use crate::node::XSI_NAMESPACE;
-use crate::xml::dtd::{Doctype, Dtd, ExternalId};
+use crate::xml::dtd::{Doctype, Dtd};
 use crate::xml::{ReadOptions, Reader, Resolver, Source, Tag, TextStream};
 
 const MAX_CACHED: usize = 16;
@@ -84,12 +84,23 @@ impl Finder {
         folder: &Path,
         warnings: &mut Vec<String>,
     ) -> Arc<Grammar> {
-        warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
-        match (&self.given, doctype.filter(|doctype| !doctype.dtd.elements.is_empty())) {
-            (Some((xsd, _)), _) if xsd.dialect == super::Dialect::Xsd => xsd.clone(),
-            (_, Some(doctype)) => self.of_dtd(&doctype.dtd),
-            (_, None) => self.of_hints(root, folder, warnings).unwrap_or_else(|| self.none.clone()),
+        if let Some(xsd) = self.given_xsd() {
+            // It replaces the DTD, so a DTD that is not there is no fault. An entity that is needed still is one.
+            let damaged = doctype.filter(|doctype| doctype.dtd.is_damaged);
+            warnings.extend(damaged.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
+            return xsd.clone();
         }
+        warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
+        match doctype.filter(|doctype| !doctype.dtd.elements.is_empty()) {
+            Some(doctype) => self.of_dtd(&doctype.dtd),
+            None => self.of_hints(root, folder, warnings).unwrap_or_else(|| self.none.clone()),
+        }
+    }
+
+    /// The schema from `--schema`, if it is an XSD.
+    pub fn given_xsd(&self) -> Option<&Arc<Grammar>> {
+        let (grammar, _) = self.given.as_ref()?;
+        (grammar.dialect == super::Dialect::Xsd).then_some(grammar)
     }
 
     fn of_dtd(&self, dtd: &Arc<Dtd>) -> Arc<Grammar> {
@@ -110,24 +121,30 @@ impl Finder {
         grammar
     }
 
-    /// Follows `xsi:schemaLocation`, if the schema of the root's namespace is local.
+    /// Follows `xsi:schemaLocation`, if the schema of the root's namespace is local. Without a hint, asks the catalogs.
     fn of_hints(&self, root: &Tag, folder: &Path, warnings: &mut Vec<String>) -> Option<Arc<Grammar>> {
         let pairs: Vec<_> = words(root.attribute(XSI_NAMESPACE, "schemaLocation").unwrap_or("")).collect();
         let mut hints: Vec<_> = pairs.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
         hints.extend(root.attribute(XSI_NAMESPACE, "noNamespaceSchemaLocation").map(|location| ("", location.trim())));
-        let find = |location: &str| {
-            let id =
-                ExternalId { system: Some(location.to_owned()), folder: folder.to_owned(), ..ExternalId::default() };
-            self.resolver.find(&id, folder)
+        let find = |&(namespace, location): &(&str, &str)| {
+            self.resolver.find_xsd(Some(location), Some(namespace).filter(|uri| !uri.is_empty()), folder)
         };
-        let own = hints.iter().find(|(uri, _)| **uri == *root.label(root.element).uri)?.1;
-        let Some(main) = find(own) else {
-            warnings.push(format!(
-                "the schema {own} cannot be found; put it beside the document, or give --schema or --catalog"
-            ));
-            return None;
+        let root_namespace = &*root.label(root.element).uri;
+        let main = match hints.iter().find(|(namespace, _)| *namespace == root_namespace) {
+            None => self.resolver.xsd_of_namespace(root_namespace)?,
+            Some(hint @ (_, location)) => find(hint).or_else(|| {
+                warnings.push(format!(
+                    "the schema {location} cannot be found; put it beside the document, or give --schema or --catalog"
+                ));
+                None
+            })?,
         };
-        let others = hints.iter().filter(|(_, location)| *location != own).filter_map(|(_, location)| find(location));
+        let others: Vec<PathBuf> = hints
+            .iter()
+            .filter(|(namespace, _)| *namespace != root_namespace)
+            .filter_map(find)
+            .filter(|path| *path != main)
+            .collect();
         let mut xsds = self.xsds.lock().unwrap_or_else(PoisonError::into_inner);
         if xsds.len() == MAX_CACHED {
             xsds.clear();

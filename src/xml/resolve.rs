@@ -5,22 +5,25 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::catalog::{Catalog, local_path};
-use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Part};
+use super::catalog::{Catalogs, Request, SchemaFolder, local_path};
+use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Language, OnFault, Part};
 use super::{ReadOptions, Source, TextStream};
-use crate::error::Result;
+use crate::error::{Error, Place, Result};
 
 /// Collections whose documents each have a DTD of their own must not fill the memory.
 const MAX_CACHED_DTDS: usize = 16;
 
-/// A DTD's parts, the folder that they start from, and whether it is SGML's.
-type DtdKey = (Vec<Part>, PathBuf, bool);
+/// A DTD's parts, the folder that they start from, and how they are read.
+type DtdKey = (Vec<Part>, PathBuf, Language);
 
 /// Shared by the readers of one job.
 pub struct Resolver {
     pub options: ReadOptions,
-    given_catalogs: Vec<Catalog>,
-    system_catalogs: Vec<Catalog>,
+    catalogs: Catalogs,
+    given_catalogs: Vec<PathBuf>,
+    system_catalogs: Vec<PathBuf>,
+    /// The folders that were given as catalogs.
+    schema_folders: Vec<SchemaFolder>,
     /// The DTD that replaces every document's external subset.
     imposed: Option<Arc<Dtd>>,
     /// Text that stands in for the file `options.schema`.
@@ -36,19 +39,29 @@ impl Resolver {
         let (xml, sgml) = (listed("XML_CATALOG_FILES"), listed("SGML_CATALOG_FILES"));
         let system = xml.split_whitespace().chain(sgml.split(':')).chain(["/etc/xml/catalog", "/etc/sgml/catalog"]);
         let system = system.filter(|name| !name.is_empty()).filter_map(|name| local_path(name, Path::new("")));
-        Ok(Resolver {
+        let mut resolver = Resolver {
             options: options.clone(),
-            given_catalogs: options.catalogs.iter().map(|path| Catalog::required(path)).collect::<Result<_>>()?,
-            system_catalogs: system.map(Catalog::optional).collect(),
+            system_catalogs: system.collect(),
             isolated: false,
             ..Resolver::isolated(0)
-        })
+        };
+        for path in &options.catalogs {
+            if path.is_dir() {
+                resolver.schema_folders.push(SchemaFolder::new(path));
+            } else {
+                resolver.catalogs.require(path)?;
+                resolver.given_catalogs.push(path.clone());
+            }
+        }
+        Ok(resolver)
     }
 
     pub fn isolated(max_depth: usize) -> Resolver {
         Resolver {
             options: ReadOptions { max_depth, ..ReadOptions::default() },
+            catalogs: Catalogs::default(),
             given_catalogs: Vec::new(),
+            schema_folders: Vec::new(),
             system_catalogs: Vec::new(),
             imposed: None,
             schema_text: None,
@@ -78,30 +91,94 @@ impl Resolver {
         Some(Doctype { root: None, dtd: self.imposed.clone()?, own: None })
     }
 
-    /// Asks the user's catalogs, the disk and the system's catalogs, then looks for the file's name in `folder`.
+    /// The same for an SGML document in `folder`, whose declaration may have other rules for names.
+    pub fn imposed_doctype_in(&self, language: Language, folder: &Path) -> Result<Option<Doctype>> {
+        let Some(imposed) = self.imposed.as_ref().filter(|dtd| dtd.sgml) else { return Ok(None) };
+        Ok(Some(Doctype { root: None, dtd: self.cached(imposed.parts.clone(), folder, language)?, own: None }))
+    }
+
+    /// A DTD, or a part of one, for a document in `folder`. The last resort is the file's name alone.
     pub fn find(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
-        if self.isolated {
-            return None;
-        }
-        let file = |path: PathBuf| path.is_file().then_some(path);
-        let name = || id.system.as_ref()?.rsplit(['/', '\\']).next();
-        (self.given_catalogs.iter().find_map(|catalog| catalog.find(id)))
-            .or_else(|| local_path(id.system.as_ref()?, &id.folder).and_then(file))
-            .or_else(|| self.system_catalogs.iter().find_map(|catalog| catalog.find(id)))
-            .or_else(|| file(id.folder.join(name()?)).or_else(|| file(folder.join(name()?))))
+        self.find_exactly(id, folder).or_else(|| self.find_by_file_name(id, folder))
     }
 
     /// Like [`Resolver::find`]; but text that is named by a relative path comes from there or from a catalog.
     pub fn find_entity(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
-        let relative = id
-            .system
-            .as_ref()
-            .filter(|system| !system.contains(':') && !system.starts_with('/') && system.contains(['/', '\\']));
-        let is_guess = |path: &PathBuf| {
-            [&*id.folder, folder].contains(&path.parent().unwrap_or(folder))
-                && relative.is_some_and(|system| local_path(system, &id.folder).is_none_or(|own| !own.is_file()))
+        let is_relative_path =
+            |system: &str| !system.contains(':') && !system.starts_with('/') && system.contains(['/', '\\']);
+        if id.system.as_deref().is_some_and(is_relative_path) {
+            return self.find_exactly(id, folder);
+        }
+        self.find(id, folder)
+    }
+
+    /// The XSD that a file in `folder` names by its location, by its namespace, or by both.
+    pub fn find_xsd(&self, location: Option<&str>, namespace: Option<&str>, folder: &Path) -> Option<PathBuf> {
+        let id = |reference: &str| ExternalId {
+            system: Some(reference.to_owned()),
+            folder: folder.to_owned(),
+            ..ExternalId::default()
         };
-        self.find(id, folder).filter(|path| !is_guess(path))
+        let by_location = || {
+            let by_uri = self.catalogs.resolve(&self.given_catalogs, Request::uri(location?));
+            by_uri.or_else(|| self.find_exactly(&id(location?), folder))
+        };
+        let by_namespace = || {
+            let id = id(namespace?);
+            self.ask(&self.given_catalogs, &id, true).or_else(|| self.ask(&self.system_catalogs, &id, true))
+        };
+        by_location().or_else(by_namespace).or_else(|| self.find_by_file_name(&id(location.or(namespace)?), folder))
+    }
+
+    /// The XSD that the user's catalogs give for a namespace.
+    pub fn xsd_of_namespace(&self, namespace: &str) -> Option<PathBuf> {
+        if self.given_catalogs.is_empty() || namespace.is_empty() {
+            return None;
+        }
+        let path = self.catalogs.resolve(&self.given_catalogs, Request::uri(namespace))?;
+        // A namespace may as well lead to a stylesheet, or to a schema in another language.
+        path.extension()?.eq_ignore_ascii_case("xsd").then_some(path)
+    }
+
+    /// The SGML declaration that the catalogs give for a document in `folder` whose DTD has this public identifier.
+    pub fn find_sgml_declaration(&self, public: Option<&str>, folder: &Path) -> Option<PathBuf> {
+        self.catalogs.sgml_declaration(&self.sgml_catalogs(folder), public)
+    }
+
+    /// As in OpenSP, a file named `catalog` beside the document comes between the user's and the system's.
+    fn sgml_catalogs(&self, folder: &Path) -> Vec<PathBuf> {
+        let mut list = self.given_catalogs.clone();
+        list.extend(Some(folder.join("catalog")).filter(|path| !self.isolated && path.is_file()));
+        list.extend_from_slice(&self.system_catalogs);
+        list
+    }
+
+    /// Asks the catalogs and the disk. For XML, the disk comes before the system's catalogs, as in libxml2.
+    fn find_exactly(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
+        if self.isolated {
+            return None;
+        }
+        let on_disk =
+            id.system.as_ref().and_then(|system| local_path(system, &id.folder)).filter(|path| path.is_file());
+        if id.sgml_name.is_some() {
+            // OpenSP starts with OVERRIDE NO. Where that would find nothing, a catalog may still help.
+            return self.ask(&self.sgml_catalogs(folder), id, on_disk.is_none()).or(on_disk);
+        }
+        self.ask(&self.given_catalogs, id, true).or(on_disk).or_else(|| self.ask(&self.system_catalogs, id, true))
+    }
+
+    /// As in libxml2, a system identifier that no entry matches is then tried as a URI.
+    fn ask(&self, list: &[PathBuf], id: &ExternalId, overrides_by_default: bool) -> Option<PathBuf> {
+        let found = self.catalogs.resolve(list, Request::external(id, overrides_by_default));
+        found.or_else(|| self.catalogs.resolve(list, Request::uri(id.system.as_ref()?)))
+    }
+
+    /// Looks in the folders that were given as catalogs, beside the file that names it, and in `folder`.
+    fn find_by_file_name(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
+        let system = id.system.as_ref().filter(|_| !self.isolated)?;
+        let name = system.rsplit(['/', '\\']).next()?;
+        let in_given_folder = self.schema_folders.iter().find_map(|given| given.find(system));
+        in_given_folder.or_else(|| [id.folder.join(name), folder.join(name)].into_iter().find(|path| path.is_file()))
     }
 
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.
@@ -110,6 +187,11 @@ impl Resolver {
             Some(encoding) => TextStream::read_all(self.open(path)?, Some(encoding)),
             None => Err(error),
         })
+    }
+
+    /// A DTD or an entity of SGML, which has no way to declare an encoding.
+    pub fn read_sgml(&self, path: &Path) -> Result<String> {
+        super::sgml::decode(self.open(path)?, self.options.encoding.as_deref())
     }
 
     /// Whether a document in `folder` may take in the text of `file`.
@@ -126,43 +208,58 @@ impl Resolver {
         ))
     }
 
-    /// A DTD file on its own: XML if it parses as that, else SGML.
+    /// A DTD file on its own. It is SGML's only if it is written as one, so a fault in an XML DTD stays a fault.
     pub fn dtd_file(&self, path: &Path) -> Result<Arc<Dtd>> {
-        let parse = |sgml| dtd::parse(vec![Part::File(path.to_owned())], Path::new(""), sgml, self);
-        let parsed = parse(false).or_else(|as_xml| {
-            parse(true).map_err(|as_sgml| if as_sgml.declarations > as_xml.declarations { as_sgml } else { as_xml })
-        });
-        parsed.map(Arc::new).map_err(|failure| failure.error)
+        let parse =
+            |language| dtd::parse(vec![Part::File(path.to_owned())], Path::new(""), language, OnFault::Stop, self);
+        let as_xml = match parse(Language::Xml) {
+            Ok(dtd) => return Ok(Arc::new(dtd)),
+            Err(failure) => failure,
+        };
+        match parse(Language::SGML) {
+            Ok(dtd) if dtd.style.is_sgml() || dtd.elements.is_empty() => Ok(Arc::new(dtd)),
+            Err(as_sgml) if as_sgml.style.is_sgml() => Err(as_sgml.error),
+            _ => Err(as_xml.error),
+        }
     }
 
-    /// The DTD that a DOCTYPE gives to a document in `folder`.
+    /// The DTD that a DOCTYPE gives to a document in `folder`. An error names the document.
     pub fn doctype(&self, head: &DoctypeHead, folder: &Path, strict: bool) -> Result<Doctype> {
+        self.read_doctype(head, folder, strict).map_err(|error| in_document(error, &head.place))
+    }
+
+    fn read_doctype(&self, head: &DoctypeHead, folder: &Path, strict: bool) -> Result<Doctype> {
         let external = match (&self.imposed, head.external_id(folder)) {
             (Some(imposed), _) => imposed.parts.clone(),
             (None, Some(id)) => vec![self.find(&id, folder).map_or_else(|| Part::Missing(id.to_string()), Part::File)],
             (None, None) => Vec::new(),
         };
-        let sgml = head.sgml || self.imposed.as_ref().is_some_and(|dtd| dtd.sgml);
+        let language = match &self.imposed {
+            Some(imposed) if head.language == Language::Xml => imposed.language,
+            _ => head.language,
+        };
         let internal = head.subset.iter().map(|subset| Part::Internal(subset.clone(), folder.to_owned()));
-        let root = Some(head.root.clone());
+        let root = Some(head.root());
         // Patents and articles list their images in the internal subset. The DTD behind it is parsed only once.
-        if !strict && !sgml && head.subset.as_ref().is_some_and(|subset| subset.has_only_general_entities()) {
-            let dtd = self.cached(external.clone(), folder, sgml)?;
-            if !dtd.defaults_use_entities {
-                let own = dtd::parse(internal.collect(), folder, sgml, self).map_err(|failure| failure.error)?;
-                return Ok(Doctype { root, dtd, own: Some(Arc::new(own)) });
+        let adds_only_entities = head.subset.as_ref().is_some_and(|subset| subset.has_only_general_entities());
+        if !strict && language == Language::Xml && adds_only_entities {
+            let dtd = self.cached(external.clone(), folder, language)?;
+            if !dtd.defaults_use_entities
+                && let Ok(subset) = dtd::parse(internal.clone().collect(), folder, language, OnFault::Stop, self)
+            {
+                return Ok(Doctype { root, dtd, own: Some(Arc::new(subset)) });
             }
         }
-        Ok(Doctype { root, dtd: self.cached(internal.chain(external).collect(), folder, sgml)?, own: None })
+        Ok(Doctype { root, dtd: self.cached(internal.chain(external).collect(), folder, language)?, own: None })
     }
 
-    fn cached(&self, parts: Vec<Part>, folder: &Path, sgml: bool) -> Result<Arc<Dtd>> {
-        if let Some(imposed) = self.imposed.as_ref().filter(|dtd| dtd.parts == parts && dtd.sgml == sgml) {
+    fn cached(&self, parts: Vec<Part>, folder: &Path, language: Language) -> Result<Arc<Dtd>> {
+        if let Some(imposed) = self.imposed.as_ref().filter(|dtd| dtd.parts == parts && dtd.language == language) {
             return Ok(imposed.clone());
         }
         let mut dtds = self.dtds.lock().unwrap_or_else(PoisonError::into_inner);
         // A DTD serves documents in any folder, unless reading it depended on the folder.
-        let mut key = (parts, PathBuf::new(), sgml);
+        let mut key = (parts, PathBuf::new(), language);
         if let Some(dtd) = dtds.get(&key) {
             return Ok(dtd.clone());
         }
@@ -170,7 +267,10 @@ impl Resolver {
         if let Some(dtd) = dtds.get(&key) {
             return Ok(dtd.clone());
         }
-        let dtd = Arc::new(dtd::parse(key.0.clone(), folder, sgml, self).map_err(|failure| failure.error)?);
+        // SGML cannot be read with a part of its DTD, which says where elements end.
+        let on_fault = if self.options.recover && language == Language::Xml { OnFault::GoOn } else { OnFault::Stop };
+        let dtd =
+            Arc::new(dtd::parse(key.0.clone(), folder, language, on_fault, self).map_err(|failure| failure.error)?);
         if !dtd.depends_on_folder {
             key.1 = PathBuf::new();
         }
@@ -180,4 +280,15 @@ impl Resolver {
         dtds.insert(key, dtd.clone());
         Ok(dtd)
     }
+}
+
+/// Moves an error in a DTD's file to the DOCTYPE that names the DTD. Its kind stays.
+fn in_document(mut error: Error, doctype: &Place) -> Error {
+    if let Error::File { place, message, .. } = &mut error
+        && place.file != doctype.file
+    {
+        *message = format!("in the DTD at {place}: {message}");
+        *place = doctype.clone();
+    }
+    error
 }

@@ -10,7 +10,6 @@ use crate::error::Result;
 use crate::node::{XML_NAMESPACE, split_name};
 use crate::schema::Name;
 use crate::xml::Resolver;
-use crate::xml::dtd::ExternalId;
 use crate::xml::tree::Element;
 
 const XSD_NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
@@ -38,13 +37,13 @@ pub fn read(paths: &[PathBuf], resolver: &Resolver) -> Result<(Vec<File>, Vec<St
         for link in
             root.children.iter().filter(|link| matches!(link.name(), "include" | "import" | "redefine" | "override"))
         {
-            let Some(location) = link.attribute("schemaLocation").or(link.attribute("namespace")) else { continue };
-            let id =
-                ExternalId { system: Some(location.trim().into()), folder: folder.into(), ..ExternalId::default() };
-            let missing = format!("the schema {location} cannot be found; put it beside this one, or give --catalog");
-            match (resolver.find(&id, folder), link.name() == "import") {
+            let location = link.attribute("schemaLocation").map(str::trim);
+            let namespace = link.attribute("namespace");
+            let Some(named) = location.or(namespace) else { continue };
+            let missing = format!("the schema {named} cannot be found; put it beside this one, or give --catalog");
+            match (resolver.find_xsd(location, namespace, folder), link.name() == "import") {
                 (Some(path), is_import) => queue.push((path, if is_import { String::new() } else { target.clone() })),
-                (None, true) => notes.extend((link.attribute("namespace") != Some(XML_NAMESPACE)).then_some(missing)),
+                (None, true) => notes.extend((namespace != Some(XML_NAMESPACE)).then_some(missing)),
                 (None, false) => return Err(link.place.clone().error(missing)),
             }
         }

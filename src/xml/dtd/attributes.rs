@@ -77,7 +77,10 @@ fn default(cursor: &mut Cursor, kind: &AttributeType) -> Result<AttributeDefault
         // OpenSP expands the references and supplies the value.
         Some(raw) if cursor.sgml() && raw.contains(['&', '\n', '\t']) => return Ok(AttributeDefault::Required),
         Some(raw) if cursor.sgml() && *kind == AttributeType::Cdata => value.push_str(raw),
-        Some(raw) if cursor.sgml() => value = raw.to_ascii_uppercase(),
+        Some(raw) if cursor.sgml() && matches!(kind, AttributeType::Entity | AttributeType::Entities) => {
+            value = cursor.scanner.dtd.language.fold_entity(raw)
+        }
+        Some(raw) if cursor.sgml() => value = cursor.scanner.fold(raw),
         Some(raw) => {
             let dtd = &mut cursor.scanner.dtd;
             let find = &mut |name: &str| {

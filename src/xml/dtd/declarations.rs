@@ -5,51 +5,95 @@ use std::sync::Arc;
 
 use super::doctype::is_public_id;
 use super::scanner::{Lexeme, Scanner, Token};
-use super::{Dtd, Entity, EntityBody, ExternalId, Part, SUPPLY, attributes, elements};
+use super::{Dtd, Entity, EntityBody, ExternalId, Language, Part, SUPPLY, SgmlName, Style, attributes, elements};
 use crate::chars::{collapse, is_name};
 use crate::error::{Error, shortened};
 use crate::xml::Resolver;
 
-/// Why a DTD could not be read, and how far reading got.
+/// Finding a fault's place takes a pass over the file, so a text that is no DTD at all is given up.
+const MAX_FAULTS_IN_PART: usize = 1000;
+
+/// Why a DTD could not be read, and the style of what came before the fault.
 pub struct Failure {
     pub error: Error,
-    pub declarations: usize,
+    pub style: Style,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnFault {
+    Stop,
+    /// Leave out the declaration, or the rest of its part if its end is not known. The DTD then counts as incomplete.
+    GoOn,
 }
 
 /// Parses the DTD of a document in `folder`.
-pub fn parse(parts: Vec<Part>, folder: &Path, sgml: bool, resolver: &Resolver) -> Result<Dtd, Failure> {
-    let mut scanner = Scanner::new(Dtd { parts: parts.clone(), sgml, ..Dtd::default() }, resolver, folder);
-    let mut declarations = 0;
+pub fn parse(
+    parts: Vec<Part>,
+    folder: &Path,
+    language: Language,
+    on_fault: OnFault,
+    resolver: &Resolver,
+) -> Result<Dtd, Failure> {
+    let dtd = Dtd { parts: parts.clone(), language, sgml: language != Language::Xml, ..Dtd::default() };
+    let mut scanner = Scanner::new(dtd, resolver, folder);
     for part in &parts {
-        scanner.dtd.has_indirect_parts |= !matches!(part, Part::Internal(..));
-        let mut outcome = match part {
-            Part::Internal(subset, folder) => {
-                scanner.begin_subset(subset, folder);
-                Ok(())
-            }
-            Part::File(path) => {
-                scanner.begin_file(path, resolver.read(path).map_err(|error| Failure { error, declarations })?)
-            }
-            Part::Missing(id) => {
-                scanner.dtd.missing.push(format!("the DTD {id} cannot be found; {SUPPLY}"));
-                continue;
-            }
-        };
-        outcome = outcome.and_then(|()| {
-            while let Some(tokens) = scanner.declaration()? {
-                Cursor { scanner: &mut scanner, all: &tokens, rest: &tokens }.declaration()?;
-                declarations += 1;
-            }
-            Ok(())
-        });
-        if let Err(message) = outcome {
-            let cause =
-                scanner.dtd.missing.first().map_or(String::new(), |missing| format!("; before that, {missing}"));
-            return Err(Failure { error: scanner.place().error(message + &cause), declarations });
+        if let Err(error) = read_part(&mut scanner, part, on_fault) {
+            pass_over(&mut scanner.dtd, error, on_fault)
+                .map_err(|error| Failure { error, style: scanner.dtd.style })?;
+            scanner.abandon_part();
         }
     }
     attributes::check_notations(&mut scanner.dtd);
     Ok(scanner.dtd)
+}
+
+fn read_part(scanner: &mut Scanner, part: &Part, on_fault: OnFault) -> Result<(), Error> {
+    scanner.dtd.has_indirect_parts |= !matches!(part, Part::Internal(..));
+    match part {
+        Part::Internal(subset, folder) => scanner.begin_subset(subset, folder),
+        Part::File(path) => {
+            let text = scanner.read(path)?;
+            scanner.begin_file(path, text).map_err(|message| placed(scanner, message))?;
+        }
+        Part::Missing(id) => {
+            scanner.dtd.missing.push(format!("the DTD {id} cannot be found; {SUPPLY}"));
+            return Ok(());
+        }
+    }
+    let mut faults = 0;
+    while let Some(tokens) = scanner.declaration().map_err(|message| placed(scanner, message))? {
+        let depth = scanner.depth();
+        if let Err(message) = (Cursor { scanner, all: &tokens, rest: &tokens }).declaration() {
+            faults += 1;
+            if faults > MAX_FAULTS_IN_PART {
+                return Err(placed(scanner, message));
+            }
+            let error = placed(scanner, message);
+            pass_over(&mut scanner.dtd, error, on_fault)?;
+            scanner.leave_to(depth);
+        }
+    }
+    Ok(())
+}
+
+/// An error at the latest declaration.
+fn placed(scanner: &Scanner, mut message: String) -> Error {
+    if let Some(missing) = scanner.dtd.missing.first().filter(|_| !scanner.dtd.is_damaged) {
+        message = format!("{message}; before that, {missing}");
+    }
+    scanner.place().error(message)
+}
+
+/// Notes a fault, or gives it back if reading must stop.
+fn pass_over(dtd: &mut Dtd, error: Error, on_fault: OnFault) -> Result<(), Error> {
+    if on_fault == OnFault::Stop || error.is_past_limit() {
+        return Err(error);
+    }
+    if !dtd.is_damaged {
+        dtd.is_damaged = true;
+        dtd.missing.push(format!("a part of the DTD cannot be read, and is left out: {error}"));
+    }
+    Ok(())
 }
 
 /// A position in the tokens of one declaration.
@@ -68,17 +112,25 @@ impl<'a> Cursor<'a, '_> {
             "ATTLIST" => attributes::declare(self)?,
             "ENTITY" => self.entity()?,
             "NOTATION" => self.notation()?,
-            "SHORTREF" | "USEMAP" if self.sgml() => self.rest = &[],
+            "SHORTREF" | "USEMAP" if self.sgml() => self.skip_names_and_literals(),
             _ => return Err("expected ELEMENT, ATTLIST, ENTITY or NOTATION after `<!`".into()),
         }
         if !self.rest.is_empty() {
             return self.expected("`>`");
         }
-        if self.sgml() && keyword != "ENTITY" {
-            let text = self.text();
-            self.scanner.dtd.flattened.extend([&text, "\n"]);
+        // The attributes of notations are left out, as those that entities give them are.
+        let is_about_data = keyword == "ATTLIST"
+            && matches!(self.all.get(1), Some(Token { lexeme: Lexeme::Word(word), .. }) if word.starts_with('#'));
+        if self.sgml() && keyword != "ENTITY" && !is_about_data {
+            // OpenSP looks for the next declaration inside the literals of one that it rejects.
+            let text = self.text()["<".len()..].replace('<', "&#60;");
+            self.scanner.dtd.flattened.extend(["<", &text, "\n"]);
         }
         Ok(())
+    }
+
+    fn skip_names_and_literals(&mut self) {
+        while self.word().is_some() || self.literal().is_some() || self.mark("(|,&)").is_some() {}
     }
 
     pub fn sgml(&self) -> bool {
@@ -208,9 +260,10 @@ impl<'a> Cursor<'a, '_> {
         self.space()?;
         let is_parameter = self.mark("%").is_some();
         self.space()?;
+        let language = self.scanner.dtd.language;
         let name: Arc<str> = match self.sgml().then(|| self.keyword(&["#DEFAULT"])).flatten() {
             Some(default) => default.into(),
-            None => self.name()?.into(),
+            None => language.fold_entity(self.name()?).into(),
         };
         self.space()?;
         let kinds: &[_] = if self.sgml() { &["CDATA", "SDATA", "PI", "STARTTAG", "ENDTAG", "MS", "MD"] } else { &[] };
@@ -218,14 +271,19 @@ impl<'a> Cursor<'a, '_> {
         let body = if let Some(raw) = self.literal() {
             let mut value = String::new();
             self.scanner.entity_value(raw, &mut value)?;
+            if is_parameter && self.sgml() {
+                value = sgml_parameter_text(&keyword, &value);
+            }
             EntityBody::Text(value.into())
         } else {
-            let id = self.external_id(false)?;
+            let mut id = self.external_id(false)?;
+            let sgml_name = if is_parameter { SgmlName::ParameterEntity } else { SgmlName::GeneralEntity };
+            id.sgml_name = self.sgml().then(|| sgml_name(name.to_string()));
             self.space()?;
             match self.keyword(if self.sgml() { &["NDATA", "CDATA", "SDATA", "SUBDOC"] } else { &["NDATA"] }) {
                 Some(_) if is_parameter => return Err("a parameter entity cannot be unparsed data".into()),
                 Some(_) if self.sgml() => {
-                    let notation = self.word().unwrap_or_default().to_ascii_uppercase();
+                    let notation = language.fold(self.word().unwrap_or_default());
                     self.rest = &[];
                     EntityBody::Data { notation }
                 }
@@ -234,7 +292,7 @@ impl<'a> Cursor<'a, '_> {
             }
         };
         let entity = Entity { name: name.clone(), body, external: self.scanner.is_external(), keyword };
-        let table = if is_parameter { &mut self.scanner.parameters } else { &mut self.scanner.dtd.entities };
+        let table = if is_parameter { &mut self.scanner.dtd.parameters } else { &mut self.scanner.dtd.entities };
         table.entry(name).or_insert_with(|| Arc::new(entity));
         Ok(())
     }
@@ -249,4 +307,33 @@ impl<'a> Cursor<'a, '_> {
         }
         Ok(())
     }
+}
+
+/// The replacement text of an SGML parameter entity: numbered characters are expanded, and a keyword adds brackets.
+fn sgml_parameter_text(keyword: &str, value: &str) -> String {
+    let text = with_numbered_characters(value);
+    match keyword {
+        "MD" => format!("<!{text}>"),
+        "MS" => format!("<![{text}]]>"),
+        "PI" => format!("<?{text}>"),
+        _ => text,
+    }
+}
+
+/// The text of an SGML literal, with references such as `&#38;` expanded. Those to control characters stay.
+pub fn with_numbered_characters(value: &str) -> String {
+    let mut pieces = value.split("&#");
+    let mut text = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let rest = piece.trim_start_matches(|c: char| c.is_ascii_digit());
+        let number = piece[..piece.len() - rest.len()].parse().ok();
+        match number.and_then(char::from_u32).filter(|c| !c.is_control()) {
+            Some(character) => {
+                text.push(character);
+                text.push_str(rest.strip_prefix(';').unwrap_or(rest));
+            }
+            None => text.extend(["&#", piece]),
+        }
+    }
+    text
 }

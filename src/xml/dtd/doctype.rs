@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::ExternalId;
+use super::{ExternalId, Language, SgmlName};
 use crate::chars::{collapse, is_name, is_space, leading_token};
 use crate::error::Place;
 use crate::xml::markup::{self, Stop, fault, skip_space};
@@ -13,9 +13,11 @@ const CUT: Stop = Stop::Incomplete("the DOCTYPE");
 
 #[derive(Debug)]
 pub struct DoctypeHead {
-    pub root: String,
+    /// As it is written.
+    root: String,
+    pub place: Place,
     pub subset: Option<Subset>,
-    pub sgml: bool,
+    pub language: Language,
     external: Option<ExternalId>,
 }
 
@@ -47,20 +49,25 @@ impl Subset {
 impl DoctypeHead {
     /// Parses the declaration at the start of `text`, which lies at `place`.
     pub fn parse<'t>(text: &'t str, place: &Place, sgml: bool) -> Result<(DoctypeHead, &'t str), Stop> {
-        let mut rest = markup::past_quotes(text, b"[>")?;
+        let mut rest = if sgml { sgml_parameters_end(text, b"[>-")? } else { markup::past_quotes(text, b"[>")? };
         let (root, external) = identifiers(&text["<!DOCTYPE".len()..text.len() - rest.len()], sgml)?;
         let mut subset = None;
         if let Some(inside) = rest.strip_prefix('[') {
             let after = past_subset(inside, sgml)?;
             let place = place.after(&text[..text.len() - inside.len()]);
             subset = Some(Subset { text: inside[..inside.len() - after.len() - 1].into(), place });
-            rest = skip_space(after);
+            rest = skip_separators(after, sgml);
         }
+        let language = if sgml { Language::SGML } else { Language::Xml };
         match rest.strip_prefix('>') {
-            Some(rest) => Ok((DoctypeHead { root, subset, sgml, external }, rest)),
+            Some(rest) => Ok((DoctypeHead { root, place: place.clone(), subset, language, external }, rest)),
             None if rest.is_empty() => Err(CUT),
             None => fault("expected `>` after the internal subset"),
         }
+    }
+
+    pub fn root(&self) -> String {
+        self.language.fold(&self.root)
     }
 
     pub fn external_id(&self, folder: &Path) -> Option<ExternalId> {
@@ -73,29 +80,29 @@ pub fn is_public_id(text: &str) -> bool {
 }
 
 fn identifiers(text: &str, sgml: bool) -> Result<(String, Option<ExternalId>), Stop> {
-    let root = leading_token(skip_space(text));
-    let after_root = skip_space(&skip_space(text)[root.len()..]);
+    let from_root = skip_separators(text, sgml);
+    let root = leading_token(from_root);
+    let after_root = skip_separators(&from_root[root.len()..], sgml);
     let keyword = leading_token(after_root);
     let mut rest = &after_root[keyword.len()..];
     let mut literals = Vec::new();
     while let Some((literal, after)) =
-        markup::literal(skip_space(rest)).ok().filter(|_| sgml || rest.starts_with(is_space))
+        markup::literal(skip_separators(rest, sgml)).ok().filter(|_| sgml || rest.starts_with(is_space))
     {
         literals.push(literal);
         rest = after;
     }
     let fold = |name: &str| if sgml { name.to_ascii_uppercase() } else { name.to_owned() };
     let id = |public: Option<&str>, system: Option<&str>| {
-        let doctype = (sgml && system.is_none()).then(|| root.to_owned());
         Some(ExternalId {
             public: public.map(collapse),
             system: system.map(Into::into),
-            doctype,
+            sgml_name: sgml.then(|| SgmlName::Doctype(root.to_owned())),
             ..ExternalId::default()
         })
     };
     let external = match (&*fold(keyword), &literals[..]) {
-        _ if !text.starts_with(is_space) || !is_name(root) || !skip_space(rest).is_empty() => Err(()),
+        _ if !text.starts_with(is_space) || !is_name(root) || !skip_separators(rest, sgml).is_empty() => Err(()),
         ("", []) => Ok(None),
         ("SYSTEM", [system]) => Ok(id(None, Some(system))),
         ("PUBLIC", [public, system]) if is_public_id(public) => Ok(id(Some(public), Some(system))),
@@ -103,35 +110,76 @@ fn identifiers(text: &str, sgml: bool) -> Result<(String, Option<ExternalId>), S
         ("PUBLIC", [public]) if sgml => Ok(id(Some(public), None)),
         _ => Err(()),
     };
-    external.map(|id| (fold(root), id)).or_else(|()| {
+    external.map(|id| (root.to_owned(), id)).or_else(|()| {
         fault(r#"a DOCTYPE should read <!DOCTYPE name SYSTEM "file"> or <!DOCTYPE name PUBLIC "id" "file">"#)
     })
 }
 
+/// What follows `keyword`, if `text` starts with it in any letter case.
+pub fn strip_keyword<'t>(text: &'t str, keyword: &str) -> Option<&'t str> {
+    let (start, rest) = text.split_at_checked(keyword.len())?;
+    start.eq_ignore_ascii_case(keyword).then_some(rest)
+}
+
+/// Passes white space, and in SGML comments too.
+fn skip_separators(text: &str, sgml: bool) -> &str {
+    let mut rest = skip_space(text);
+    while sgml && let Some((_, after)) = rest.strip_prefix("--").and_then(|comment| comment.split_once("--")) {
+        rest = skip_space(after);
+    }
+    rest
+}
+
 /// What follows the `]` that ends the subset.
 fn past_subset(mut text: &str, sgml: bool) -> Result<&str, Stop> {
+    let mut open_sections = 0;
     loop {
         text = &text[text.find(['<', ']']).ok_or(CUT)?..];
         text = match text.as_bytes() {
+            [b']', b']', b'>', ..] if open_sections > 0 => {
+                open_sections -= 1;
+                &text["]]>".len()..]
+            }
+            [b']', ..] if open_sections > 0 => &text[1..],
             [b']', ..] => return Ok(&text[1..]),
             [_] | [_, b'!'] | [_, b'!', b'-'] => return Err(CUT),
-            [_, b'!', b'-', b'-', ..] => markup::until(&text[4..], "-->", "a comment")?.1,
-            [_, b'!', b'[', ..] if sgml => markup::until(text, "]]>", "a marked section")?.1,
+            [_, b'!', b'-', b'-', ..] if !sgml => markup::until(&text[4..], "-->", "a comment")?.1,
+            [_, b'!', b'[', ..] if sgml => {
+                open_sections += 1;
+                &text["<![".len()..]
+            }
             [_, b'?', ..] => markup::until(text, if sgml { ">" } else { "?>" }, "a processing instruction")?.1,
+            // An ignored section may hold any text.
+            [_, next, ..] if open_sections > 0 && *next != b'!' => &text[1..],
             _ if sgml => past_sgml_declaration(text)?,
             _ => markup::past_quotes(text, b">")?,
         };
     }
 }
 
-/// What follows a declaration that may hold comments, in which quotes do not count.
-pub fn past_sgml_declaration(mut text: &str) -> Result<&str, Stop> {
+/// What follows a declaration of SGML, with its subset if it has one.
+pub fn past_sgml_declaration(text: &str) -> Result<&str, Stop> {
+    let has_subset = strip_keyword(text, "<!LINKTYPE").is_some();
+    let mut rest = text;
+    if has_subset {
+        rest = sgml_parameters_end(rest, b"[>-")?;
+        while rest.starts_with('[') || rest.starts_with('<') {
+            // The declarations of a link type have no subsets, so it ends at the first `]` outside them.
+            let inside = if rest.starts_with('[') { &rest[1..] } else { &sgml_parameters_end(rest, b">-")?[1..] };
+            rest = &inside[inside.find(['<', ']']).ok_or(CUT)?..];
+        }
+    }
+    Ok(&sgml_parameters_end(rest, b">-")?[1..])
+}
+
+/// The text from the first of `ends` that is in no quotes and no comment. `ends` holds `-`, which ends nothing.
+fn sgml_parameters_end<'t>(mut text: &'t str, ends: &[u8]) -> Result<&'t str, Stop> {
     loop {
-        text = markup::past_quotes(text, b">-")?;
+        text = markup::past_quotes(text, ends)?;
         text = match text.strip_prefix("--") {
             Some(comment) => markup::until(comment, "--", "a comment")?.1,
-            None if text.starts_with('>') => return Ok(&text[1..]),
-            None => &text[1..],
+            None if text.starts_with('-') => &text[1..],
+            None => return Ok(text),
         };
     }
 }

@@ -10,10 +10,14 @@ use super::{Content, Element, Model};
 const MAX_NESTING: usize = 100;
 
 pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
-    let names = cursor.subjects()?;
+    let mut names = cursor.subjects()?;
     cursor.space()?;
-    // Which tags may be left out matters only to OpenSP.
-    while cursor.sgml() && cursor.keyword(&["-", "O"]).is_some() {}
+    if cursor.sgml() {
+        if let Some(rank) = rank_suffix(cursor) {
+            names.iter_mut().for_each(|stem| stem.push_str(rank));
+        }
+        omission_flags(cursor);
+    }
     let keywords: &[_] = if cursor.sgml() { &["EMPTY", "ANY", "CDATA", "RCDATA"] } else { &["EMPTY", "ANY"] };
     let content = match cursor.keyword(keywords) {
         Some("EMPTY") => Content::Empty,
@@ -37,6 +41,9 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
             None => return cursor.expected("`+(`, `-(` or `>`"),
         }
     }
+    if !inclusions.is_empty() || !exclusions.is_empty() {
+        cursor.scanner.dtd.style.with_exceptions += 1;
+    }
     let (text, external) = (cursor.text(), cursor.scanner.is_external());
     let template = Element { name: String::new(), content, inclusions, exclusions, text, external };
     for name in names {
@@ -49,6 +56,24 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+/// `<!ELEMENT h 1 …>` declares `h1`.
+fn rank_suffix<'a>(cursor: &mut Cursor<'a, '_>) -> Option<&'a str> {
+    match cursor.peek()? {
+        Lexeme::Word(word) if word.bytes().all(|byte| byte.is_ascii_digit()) => cursor.word(),
+        _ => None,
+    }
+}
+
+/// Which tags may be left out matters only to OpenSP.
+fn omission_flags(cursor: &mut Cursor) {
+    if cursor.keyword(&["-", "O"]).is_some() {
+        cursor.keyword(&["-", "O"]);
+        cursor.scanner.dtd.style.with_omission_flags += 1;
+    } else {
+        cursor.scanner.dtd.style.without_omission_flags += 1;
+    }
 }
 
 fn model(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {

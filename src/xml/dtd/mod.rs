@@ -4,6 +4,7 @@ mod attributes;
 mod declarations;
 mod doctype;
 mod elements;
+mod language;
 mod scanner;
 
 use std::fmt;
@@ -12,8 +13,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use declarations::parse;
-pub use doctype::{DoctypeHead, Subset, past_sgml_declaration};
+pub use declarations::{OnFault, parse, with_numbered_characters};
+pub use doctype::{DoctypeHead, Subset, past_sgml_declaration, strip_keyword};
+pub use language::{Language, NameCase, Style};
 
 use crate::node::Link;
 
@@ -47,14 +49,20 @@ pub enum Part {
 #[derive(Debug, Default)]
 pub struct Dtd {
     pub parts: Vec<Part>,
+    pub language: Language,
+    /// Whether the language is SGML.
     pub sgml: bool,
+    pub style: Style,
     pub elements: Vec<Element>,
     element_numbers: FxHashMap<String, usize>,
     attributes: FxHashMap<String, Vec<Attribute>>,
     pub entities: FxHashMap<Arc<str>, Arc<Entity>>,
+    pub parameters: FxHashMap<Arc<str>, Arc<Entity>>,
     notations: FxHashSet<String>,
-    /// A message for each file that could not be found.
+    /// A message for each file that could not be found, and for the first fault that was passed over.
     pub missing: Vec<String>,
+    /// A fault was passed over.
+    pub is_damaged: bool,
     /// The validity constraints that the DTD itself breaks.
     pub complaints: Vec<String>,
     /// It has an external subset or parameter entity references.
@@ -193,14 +201,24 @@ pub enum EntityBody {
 pub struct ExternalId {
     pub public: Option<String>,
     pub system: Option<String>,
-    /// SGML catalogs can find a DTD by its document type's name.
-    pub doctype: Option<String>,
+    /// `None` in XML.
+    pub sgml_name: Option<SgmlName>,
     /// The folder of the file that names it.
     pub folder: PathBuf,
 }
 
+/// The name that is declared, by which an SGML catalog can find the file too.
+#[derive(Debug, Clone, PartialEq)]
+pub enum SgmlName {
+    Doctype(String),
+    GeneralEntity(String),
+    ParameterEntity(String),
+}
+
 impl fmt::Display for ExternalId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.system.as_ref().or(self.public.as_ref()).or(self.doctype.as_ref()).map_or("", |id| id))
+        use SgmlName::{Doctype, GeneralEntity, ParameterEntity};
+        let name = self.sgml_name.as_ref().map(|(Doctype(name) | GeneralEntity(name) | ParameterEntity(name))| name);
+        f.write_str(self.system.as_ref().or(self.public.as_ref()).or(name).map_or("", |id| id))
     }
 }

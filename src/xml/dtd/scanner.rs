@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{Dtd, Entity, EntityBody, Subset};
+use super::{Dtd, EntityBody, Subset};
 use crate::chars::{is_name, leading_token, starts_name};
-use crate::error::{Place, shortened};
+use crate::error::{Error, Place, shortened};
 use crate::xml::Resolver;
 use crate::xml::entities::Expansion;
 use crate::xml::markup::{self, Reference, Stop, skip_space};
@@ -42,7 +42,6 @@ struct Frame {
 
 pub struct Scanner<'r> {
     pub dtd: Dtd,
-    pub parameters: FxHashMap<Arc<str>, Arc<Entity>>,
     pub expansion: Expansion,
     resolver: &'r Resolver,
     document_folder: &'r Path,
@@ -59,7 +58,6 @@ impl<'r> Scanner<'r> {
     pub fn new(dtd: Dtd, resolver: &'r Resolver, document_folder: &'r Path) -> Scanner<'r> {
         Scanner {
             dtd,
-            parameters: FxHashMap::default(),
             expansion: Expansion::new(resolver.options.max_entity_bytes),
             resolver,
             document_folder,
@@ -69,6 +67,10 @@ impl<'r> Scanner<'r> {
             sections: Vec::new(),
             latest: (Place::start_of(""), "".into(), 0),
         }
+    }
+
+    pub fn read(&self, path: &Path) -> Result<String, Error> {
+        if self.dtd.sgml { self.resolver.read_sgml(path) } else { self.resolver.read(path) }
     }
 
     pub fn begin_subset(&mut self, subset: &Subset, folder: &Path) {
@@ -95,6 +97,23 @@ impl<'r> Scanner<'r> {
     fn leave(&mut self) {
         self.frames.pop();
         self.expansion.leave();
+    }
+
+    /// How many texts are open.
+    pub fn depth(&self) -> usize {
+        self.frames.len()
+    }
+
+    pub fn leave_to(&mut self, depth: usize) {
+        while self.frames.len() > depth {
+            self.leave();
+        }
+    }
+
+    /// Gets ready for the next part, after a fault in this one.
+    pub fn abandon_part(&mut self) {
+        self.leave_to(0);
+        self.sections.clear();
     }
 
     fn top(&self) -> &Frame {
@@ -219,9 +238,8 @@ impl<'r> Scanner<'r> {
         })
     }
 
-    /// SGML names and keywords know no letter case.
     pub fn fold(&self, name: &str) -> String {
-        if self.dtd.sgml { name.to_ascii_uppercase() } else { name.to_owned() }
+        self.dtd.language.fold(name)
     }
 
     /// The tokens before `end`, of a construct that began in the frame `origin`, at `depth`.
@@ -278,7 +296,7 @@ impl<'r> Scanner<'r> {
     /// Starts reading a parameter entity. `as_text` says that its text may end up in documents.
     fn enter(&mut self, name: &str, as_text: bool) -> Result<bool, String> {
         self.dtd.has_indirect_parts = true;
-        let Some(entity) = self.parameters.get(name).cloned() else {
+        let Some(entity) = self.dtd.parameters.get(&*self.dtd.language.fold_entity(name)).cloned() else {
             if as_text && self.dtd.missing.is_empty() && self.dtd.sgml {
                 return Err(format!("the parameter entity %{name}; is not declared"));
             }
@@ -291,7 +309,8 @@ impl<'r> Scanner<'r> {
                 self.push(text.clone(), None, self.folder().to_owned(), self.is_external());
             }
             EntityBody::File(id) => {
-                let near = self.resolver.find(id, &id.folder);
+                // For SGML, the catalog beside the document has a say.
+                let near = if self.dtd.sgml { None } else { self.resolver.find(id, &id.folder) };
                 self.dtd.depends_on_folder |= as_text || near.is_none();
                 let Some(path) = near.or_else(|| self.resolver.find(id, self.document_folder)) else {
                     self.dtd.missing.push(format!("the DTD's file {id} cannot be found; {}", super::SUPPLY));
@@ -300,7 +319,7 @@ impl<'r> Scanner<'r> {
                 if as_text {
                     self.resolver.permit(&path, self.document_folder, Some(&self.dtd))?;
                 }
-                let text = self.resolver.read(&path).map_err(|error| error.to_string())?;
+                let text = self.read(&path).map_err(|error| error.to_string())?;
                 let bytes = text.len();
                 self.begin_file(&path, text)?;
                 self.expansion.enter(&entity.name, bytes)?;
@@ -345,10 +364,10 @@ impl<'r> Scanner<'r> {
     }
 }
 
-/// The name in the reference that starts with `%`. SGML may leave out the `;`.
+/// The name in the reference that starts with `%`. In SGML a line end, or nothing, may stand for the `;`.
 fn parameter_name(text: &str, sgml: bool) -> Result<(&str, &str), Stop> {
     let (name, rest) = text[1..].split_at(leading_token(&text[1..]).len());
-    match rest.strip_prefix(';').or(sgml.then_some(rest)) {
+    match rest.strip_prefix(';').or(sgml.then(|| rest.strip_prefix('\n').unwrap_or(rest))) {
         Some(rest) if is_name(name) => Ok((name, rest)),
         _ => markup::fault("`%` must start a reference such as `%name;`"),
     }
