@@ -2,6 +2,7 @@
 
 mod alternatives;
 mod api;
+mod catalogs;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
@@ -16,6 +17,7 @@ mod random;
 mod reading;
 mod reasoning;
 mod schemas;
+mod sgml;
 mod store;
 mod support;
 mod typed_plan;
