@@ -9,17 +9,21 @@ const WORTH_INSIDE_POOL_NS: f64 = 80_000.0;
 /// Any other thread must wait for its helpers, and a sleeping core can take this long to wake.
 const WORTH_OUTSIDE_POOL_NS: f64 = 500_000.0;
 
+/// A forked child has the pool, but none of its threads. Ask before any use of the pool: even its size starts it.
+fn has_pool() -> bool {
+    static POOL_OWNER: OnceLock<u32> = OnceLock::new();
+    *POOL_OWNER.get_or_init(std::process::id) == std::process::id()
+}
+
 /// Into how many jobs to split work that takes about so long.
 pub fn jobs_for(ns: f64) -> usize {
     let least = if rayon::current_thread_index().is_some() { WORTH_INSIDE_POOL_NS } else { WORTH_OUTSIDE_POOL_NS };
-    if ns < least { 1 } else { (2 * rayon::current_num_threads()).min((4.0 * ns / least) as usize) }
+    if ns < least || !has_pool() { 1 } else { (2 * rayon::current_num_threads()).min((4.0 * ns / least) as usize) }
 }
 
 /// The result of each job, in order. The caller works too, rather than sleep until the pool has woken.
 pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -> Vec<R> {
-    // A forked child has the pool, but none of its threads.
-    static POOL_OWNER: OnceLock<u32> = OnceLock::new();
-    if jobs.len() < 2 || *POOL_OWNER.get_or_init(std::process::id) != std::process::id() {
+    if jobs.len() < 2 || !has_pool() {
         return jobs.iter().map(work).collect();
     }
     let (next, results) = (AtomicUsize::new(0), jobs.iter().map(|_| OnceLock::new()).collect::<Vec<_>>());

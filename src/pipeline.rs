@@ -17,6 +17,8 @@ impl<M> Outlet<M> {
 }
 
 pub struct Ordered<M> {
+    /// The process that has the threads.
+    process: u32,
     jobs: Receiver<Receiver<M>>,
     current: Option<Receiver<M>>,
     threads: Vec<JoinHandle<()>>,
@@ -49,7 +51,18 @@ where
             while next().is_some_and(|(job, outlet)| work(job, &outlet).is_ok()) {}
         })
     };
-    Ordered { jobs: announced, current: None, threads: (0..count).map(spawn).collect() }
+    Ordered { process: std::process::id(), jobs: announced, current: None, threads: (0..count).map(spawn).collect() }
+}
+
+impl<M> Drop for Ordered<M> {
+    fn drop(&mut self) {
+        // In a forked child, the channels may be locked for good by threads that are not there.
+        if self.process != std::process::id() {
+            std::mem::forget(std::mem::replace(&mut self.jobs, sync_channel(0).1));
+            std::mem::forget(self.current.take());
+            std::mem::forget(std::mem::take(&mut self.threads));
+        }
+    }
 }
 
 impl<M> Iterator for Ordered<M> {

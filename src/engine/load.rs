@@ -32,7 +32,7 @@ pub struct LoadOptions {
     pub read: ReadOptions,
     /// Skip invalid documents. Otherwise they load, and the store's facts are widened to fit them.
     pub strict: bool,
-    /// Stops the load. What it had committed stays.
+    /// Stops the load. What it had [committed](LoadEvent::Committed) stays.
     pub cancel: Cancel,
 }
 
@@ -46,6 +46,8 @@ pub enum LoadEvent {
     Warning(String),
     /// How many bytes of the files have been read, and how many they have; streams count as none.
     Progress(u64, u64),
+    /// So many of this load's documents are in the store by now, and stay there if it goes no further.
+    Committed(usize),
 }
 
 /// What a load did.
@@ -120,7 +122,8 @@ impl Store {
                         summary.first_fault = summary.first_fault.or_else(|| document.fault.clone());
                     }
                     summary.replaced += writer.add(id, *assembled)?;
-                    sampler = writer.commit_step()?;
+                    sampler = writer.commit_step(summary.loaded)?;
+                    events(LoadEvent::Committed(summary.loaded));
                 }
                 Message::FileEnd(file, number) => ends.push((file, number)),
                 Message::Skipped(error) => {

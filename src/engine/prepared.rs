@@ -90,8 +90,8 @@ impl Store {
 }
 
 impl Prepared {
-    fn begin(&self) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
-        let (snapshot, transaction) = self.store.read()?;
+    fn begin(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
+        let (snapshot, transaction) = self.store.state_in(transaction)?;
         self.store.memory.begin_query();
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
         if !Arc::ptr_eq(&planned.0, &snapshot) {
@@ -116,7 +116,7 @@ impl Prepared {
     }
 
     fn count_visiting(&self, variables: &[(String, String)], cancel: &Cancel, visit: fn(&[NodeId])) -> Result<u64> {
-        let (snapshot, transaction, plan) = self.begin()?;
+        let (snapshot, transaction, plan) = self.begin(self.store.database.read()?)?;
         let program = Program::bound(&self.query, plan, Vec::new(), variables)?;
         let counts = on_segments(&snapshot, &snapshot.segments, &program, &transaction, cancel, |batch| {
             visit(&batch.nodes);
@@ -127,7 +127,7 @@ impl Prepared {
 
     /// The results, in load order and then document order. Work is done only as they are asked for.
     pub fn run(&self, options: &RunOptions) -> Result<Results> {
-        let (snapshot, transaction, plan) = self.begin()?;
+        let (snapshot, transaction, plan) = self.begin(self.store.database.read_long()?)?;
         let fields = lower_fields(&self.query, &options.fields, &plan.term, Some(&snapshot.prefixes))?;
         let (written, grammars) =
             (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));

@@ -99,6 +99,8 @@ pub(super) enum Message {
 
 /// A lazy iterator over results. On plain files, a bad file gives an error, and the other files' results follow;
 /// any other error is the last item.
+///
+/// Results from a store hold one state of it until they end or are dropped. In a forked child they give an error.
 pub struct Results {
     messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
     source: Option<Arc<Transaction>>,
@@ -111,6 +113,8 @@ pub struct Results {
     told: Warnings,
     warnings: Vec<String>,
     schema: Option<Box<dyn FnOnce() -> Option<Schema> + Send>>,
+    /// The process whose threads and locks the messages depend on, until they have ended.
+    process: Option<u32>,
 }
 
 impl Results {
@@ -130,6 +134,7 @@ impl Results {
             told,
             warnings,
             schema: None,
+            process: Some(std::process::id()),
         }
     }
 
@@ -154,8 +159,16 @@ impl Results {
     }
 
     fn next_batch(&mut self) -> Option<Result<Batch>> {
+        if self.process.is_some_and(|process| process != std::process::id()) {
+            let message = "these results were begun before the process was forked; run the query again in this process";
+            return Some(Err(self.fail(Error::Request(message.into()))));
+        }
         loop {
-            match self.messages.next()?.and_then(|message| self.options.cancel.check().map(|()| message)) {
+            let Some(message) = self.messages.next() else {
+                self.let_go();
+                return None;
+            };
+            match message.and_then(|message| self.options.cancel.check().map(|()| message)) {
                 Ok(Message::Batch(batch)) => return Some(Ok(batch)),
                 Ok(Message::Warning(document, warning)) => self.warnings.extend(self.told.first(&document, warning)),
                 Ok(Message::Schema(schema)) => self.schema = Some(schema),
@@ -173,9 +186,17 @@ impl Results {
 
     fn fail(&mut self, error: Error) -> Error {
         if !matches!(error, Error::File { .. }) {
-            (self.messages, self.current) = (Box::new(std::iter::empty()), None);
+            self.let_go();
         }
         error
+    }
+
+    /// Ends the results. While they hold a state of the store, its log cannot be emptied.
+    fn let_go(&mut self) {
+        self.messages = Box::new(std::iter::empty());
+        self.current = None;
+        self.source = None;
+        self.process = None;
     }
 }
 

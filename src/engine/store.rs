@@ -4,23 +4,30 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::snapshot::Snapshot;
-use super::writer::Writer;
+use super::writer::{UnfinishedLoad, Writer};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::optimize::{OperatorCosts, Rules};
 use crate::reason::{Optimizer, Schema, Tuning};
-use crate::store::{Database, Key, Memory, Transaction};
+use crate::store::{Database, FileId, Key, Memory, Transaction, decode_record};
 
 /// Documents, their schemas and their indices, in one SQLite file. Clones share what has been read.
 ///
-/// Each query sees one consistent state, whatever other threads and processes write meanwhile.
+/// Each query sees one consistent state, whatever other threads and processes write meanwhile. The file is closed
+/// when the last clone, prepared query and unfinished result is dropped.
 #[derive(Clone)]
 pub struct Store {
     pub(super) database: Arc<Database>,
-    latest: Arc<Mutex<Option<Arc<Snapshot>>>>,
+    latest: Arc<Mutex<Option<Latest>>>,
     pub(super) memory: Arc<Memory>,
     waiting: Option<Arc<dyn Fn() + Send + Sync>>,
     tuning: Tuning,
+}
+
+/// The state that was read last, and from which file. A copy has the same identity, but may have gone its own way.
+struct Latest {
+    file: FileId,
+    snapshot: Arc<Snapshot>,
 }
 
 impl Store {
@@ -95,23 +102,38 @@ impl Store {
         writer.commit().map(|()| removed)
     }
 
+    /// If the last change was a step of a load that was stopped or is still running: how many documents that load
+    /// has put into the store. Loading the same files again completes it.
+    pub fn unfinished_load(&self) -> Result<Option<usize>> {
+        let transaction = self.database.read()?;
+        let (_identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
+        let mark: Option<UnfinishedLoad> = transaction.optional(Key::UNFINISHED_LOAD, decode_record)?;
+        Ok(mark.filter(|mark| mark.generation == generation).map(|mark| mark.documents))
+    }
+
     pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
         Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))
     }
 
     /// The current state, and a transaction that goes on seeing it.
     pub(crate) fn read(&self) -> Result<(Arc<Snapshot>, Transaction)> {
-        let transaction = self.database.read()?;
+        self.state_in(self.database.read()?)
+    }
+
+    /// The state that a transaction sees.
+    pub(super) fn state_in(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction)> {
         // The catalog starts with these two, and the rest is seldom needed.
         let (identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        let snapshot = match &*latest {
+        let file = transaction.file_id();
+        let snapshot = match latest.as_ref().filter(|latest| latest.file == file).map(|latest| &latest.snapshot) {
             Some(known) if (known.catalog.identity, known.catalog.generation) == (identity, generation) => {
                 known.clone()
             }
-            earlier => Arc::new(Snapshot::read(&transaction, earlier.as_deref(), &self.memory)?),
+            earlier => Arc::new(Snapshot::read(&transaction, earlier.map(Arc::as_ref), &self.memory)?),
         };
-        Ok((latest.insert(snapshot).clone(), transaction))
+        *latest = Some(Latest { file, snapshot: snapshot.clone() });
+        Ok((snapshot, transaction))
     }
 }
 

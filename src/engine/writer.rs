@@ -1,4 +1,4 @@
-//! One change to a store. It is one transaction, so a kill or a full disk leaves the store as it was before.
+//! One transaction on a store, which a kill or a full disk undoes. A load takes several, and any other change one.
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -22,6 +22,14 @@ use crate::store::{
 const MAX_MERGED_NODES: u32 = 1 << 19;
 const MERGE_RATIO: u32 = 4;
 const TINY_NODES: u32 = 4096;
+
+/// What a load leaves in the store with each step but its last.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct UnfinishedLoad {
+    /// The catalog's, at that step. The mark is void once the store has changed again.
+    pub generation: u64,
+    pub documents: usize,
+}
 
 pub struct Writer {
     transaction: Transaction,
@@ -57,22 +65,31 @@ impl Writer {
         Writer { sampler: RefCell::new(sampler), ..self }
     }
 
-    pub fn commit(self) -> Result<()> {
+    pub fn commit(mut self) -> Result<()> {
         overview::update(&self.transaction, &self.catalog, self.sampler.take())?;
-        self.commit_step().map(drop)
+        self.write_catalog()?;
+        self.transaction.delete(Key::UNFINISHED_LOAD, Key(Key::UNFINISHED_LOAD.0 + 1))?;
+        self.transaction.commit()
     }
 
-    /// Commits one of several steps, and leaves it to the last to bring the store's overview up to date.
-    pub fn commit_step(mut self) -> Result<Option<Sampler>> {
+    /// Commits a step of a load, which has brought so many `documents` by now. It is left to the last step to bring
+    /// the store's overview up to date.
+    pub fn commit_step(mut self, documents: usize) -> Result<Option<Sampler>> {
+        self.write_catalog()?;
+        let mark = UnfinishedLoad { generation: self.catalog.generation, documents };
+        self.transaction.put_record(Key::UNFINISHED_LOAD, &mark)?;
+        self.transaction.commit_step()?;
+        Ok(self.sampler.into_inner())
+    }
+
+    fn write_catalog(&mut self) -> Result<()> {
         let used: FxHashSet<u32> =
             self.catalog.segments.iter().flat_map(|entry| entry.grammars.iter().copied()).collect();
         for (id, _) in self.catalog.grammars.extract_if(.., |(id, _)| !used.contains(id)) {
             self.transaction.delete(Key::grammar(id), Key::grammar(id + 1))?;
         }
         self.catalog.generation += 1;
-        self.transaction.put_record(Key::CATALOG, &self.catalog)?;
-        self.transaction.commit()?;
-        Ok(self.sampler.into_inner())
+        self.transaction.put_record(Key::CATALOG, &self.catalog)
     }
 
     fn exhausted(&self, what: &str) -> Error {

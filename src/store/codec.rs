@@ -10,8 +10,8 @@ use super::NodeId;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Key(pub i64);
 
-/// What a block holds. Segment 0 has only the catalog, as its `Header`, the grammars, as its `Documents`, and the
-/// store's overview and samples, as its `Paths`.
+/// What a block holds. Segment 0 has only the catalog and the mark of an unfinished load, as its `Header`, the
+/// grammars, as its `Documents`, and the store's overview and samples, as its `Paths`.
 #[derive(Debug, Clone, Copy)]
 pub enum Part {
     Header,
@@ -34,6 +34,7 @@ impl Key {
     pub const MAX_SEGMENT: u32 = (1 << 26) - 2;
     pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
     pub const CATALOG: Key = Key(0);
+    pub const UNFINISHED_LOAD: Key = Key::new(0, Part::Header, 1);
     pub(super) const OVERVIEW: Key = Key::new(0, Part::Paths, 0);
     pub(super) const SAMPLES: Key = Key::new(0, Part::Paths, 1);
     pub(super) const SAMPLE_SEGMENTS: Key = Key::new(0, Part::Paths, 2);
@@ -74,8 +75,20 @@ impl Key {
         Key::new(segment, Part::Index(id), number)
     }
 
+    /// The block as it is stored: its data, and then its checksum.
+    pub(super) fn seal(self, mut data: Vec<u8>) -> Vec<u8> {
+        data.extend(self.checksum(&data));
+        data
+    }
+
+    /// The data of a stored block, unless it fails its checksum.
+    pub(super) fn unseal(self, block: &[u8]) -> Option<&[u8]> {
+        let (data, checksum) = block.split_last_chunk()?;
+        (self.checksum(data) == *checksum).then_some(data)
+    }
+
     /// The checksum covers the key, so a block that is found under another key counts as damaged.
-    pub(super) fn checksum(self, data: &[u8]) -> [u8; 4] {
+    fn checksum(self, data: &[u8]) -> [u8; 4] {
         let mut hasher = crc32fast::Hasher::new();
         hasher.update(&self.0.to_le_bytes());
         hasher.update(data);

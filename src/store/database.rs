@@ -1,140 +1,98 @@
-//! The SQLite file: opening it without harming what is no store, and transactions on its checksummed blocks.
+//! A store by its name, and transactions on its checksummed blocks.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
+use rusqlite::{Connection, ErrorCode, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Catalog;
 use super::codec::{Key, decode_record, encode_record};
+use super::file::{self, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
 use crate::error::{Error, Result};
 
-pub const FORMAT_VERSION: u32 = 1;
-const APPLICATION_ID: [u8; 4] = *b"patq";
-const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
-/// Readers wait only while another connection folds the log into the file.
-const READ_PATIENCE: Duration = Duration::from_secs(120);
 const WRITE_POLL: Duration = Duration::from_millis(100);
 
-/// Whether the file starts as SQLite's do.
-pub fn is_database(path: &Path) -> bool {
-    let open = lock(&OPEN);
-    // Reading from a pipe would take its bytes away.
-    path.is_file()
-        && ((!open.is_empty() && path.canonicalize().is_ok_and(|real| is_open(&open, &real)))
-            || file_header(path).is_ok_and(|header| header.starts_with(SQLITE_MAGIC)))
-}
-
-fn file_header(path: &Path) -> std::io::Result<Vec<u8>> {
-    let mut header = Vec::with_capacity(128);
-    std::fs::File::open(path)?.take(100).read_to_end(&mut header)?;
-    Ok(header)
-}
-
-/// The stores that this process has open. Closing any handle to a file drops the process's POSIX locks on it, so
-/// the header of a file that SQLite has open must never be read again.
-static OPEN: Mutex<Vec<std::sync::Weak<Database>>> = Mutex::new(Vec::new());
-
+/// The store that is at a path. If another takes its place, the next transaction is on that one.
 pub struct Database {
     path: PathBuf,
     pub name: String,
-    idle: Mutex<Vec<Connection>>,
+    handle: Mutex<Arc<Handle>>,
 }
 
 impl Database {
     pub fn open(path: &Path, may_create: bool) -> Result<Arc<Database>> {
         let name = path.display().to_string();
         let refuse = |message: String| Error::Store { store: name.clone(), message };
-        let mut open = lock(&OPEN);
         if path.symlink_metadata().is_ok() && !path.is_file() {
             return Err(refuse("this is no regular file, so it cannot be a store".into()));
         }
-        let size = std::fs::metadata(path).map(|metadata| metadata.len());
-        if may_create && !matches!(size, Ok(1..)) {
-            create(path, size.is_ok()).map_err(|error| refuse(format!("cannot be created: {error}")))?;
+        if may_create {
+            file::create(path).map_err(|error| refuse(format!("cannot be created: {error}")))?;
         }
-        let real = path
+        let path = path
             .canonicalize()
             .map_err(|error| refuse(format!("cannot be opened: {error}; `patq load` creates a store")))?;
-        open.retain(|database| database.strong_count() > 0);
-        if !is_open(&open, &real) {
-            let header = file_header(path).map_err(|error| refuse(format!("cannot be opened: {error}")))?;
-            if !header.starts_with(SQLITE_MAGIC) || header.get(68..72) != Some(&APPLICATION_ID) {
-                return Err(refuse("this is no patq store, and it was left as it is".into()));
-            }
-            check_version(u32::from_be_bytes([header[60], header[61], header[62], header[63]])).map_err(refuse)?;
-        }
-        let database = Arc::new(Database { path: real, name, idle: Mutex::default() });
-        open.push(Arc::downgrade(&database));
-        Ok(database)
+        let handle = Handle::open(&path).map_err(|fault| refuse(fault.to_string()))?;
+        Ok(Arc::new(Database { path, name, handle: Mutex::new(handle) }))
     }
 
     pub fn file_bytes(&self) -> u64 {
         std::fs::metadata(&self.path).map_or(0, |metadata| metadata.len())
     }
 
-    fn connect(&self) -> Result<Connection> {
-        if let Some(connection) = lock(&self.idle).pop() {
-            return Ok(connection);
-        }
-        let open = |path: &Path, flags: OpenFlags| {
-            let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-            connection.busy_timeout(READ_PATIENCE)?;
-            connection
-                .execute_batch("PRAGMA synchronous = NORMAL; PRAGMA cache_size = 32; PRAGMA cell_size_check = ON")?;
-            let version = connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))?;
-            Ok((connection, version))
-        };
-        let has_log = || std::fs::metadata(format!("{}-wal", self.path.display())).is_ok_and(|log| log.len() > 0);
-        let opened = open(&self.path, OpenFlags::SQLITE_OPEN_READ_WRITE).or_else(|error: rusqlite::Error| {
-            match error.sqlite_error_code() {
-                // On read-only media, SQLite cannot make the files of its log.
-                Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly) if !has_log() => {
-                    let escaped =
-                        self.path.display().to_string().replace('%', "%25").replace('?', "%3f").replace('#', "%23");
-                    open(
-                        Path::new(&format!("file:{escaped}?immutable=1")),
-                        OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
-                    )
-                }
-                _ => Err(error),
+    fn lease(&self, purpose: Purpose) -> Result<Lease, Fault> {
+        let handle = lock(&self.handle).clone();
+        match handle.lease(&self.path, purpose) {
+            Err(Fault::Inherited | Fault::Replaced) => {
+                let handle = Handle::open(&self.path)?;
+                // Closing may take a while, so it happens outside the lock.
+                let earlier = std::mem::replace(&mut *lock(&self.handle), handle.clone());
+                drop(earlier);
+                handle.lease(&self.path, purpose)
             }
-        });
-        let (connection, version) = opened.map_err(|error| self.error(error))?;
-        check_version(version).map_err(|message| Error::Store { store: self.name.clone(), message })?;
-        Ok(connection)
+            outcome => outcome,
+        }
     }
 
-    /// A snapshot, from its first read on.
+    /// A snapshot, from its first read on. It must end before control returns to the library's caller.
     pub fn read(self: &Arc<Self>) -> Result<Transaction> {
-        let transaction = Transaction { connection: Mutex::new(Some(self.connect()?)), database: self.clone() };
+        self.begin_read(Purpose::Read)
+    }
+
+    /// A snapshot that holds whatever the caller does with the store's files while it is open.
+    pub fn read_long(self: &Arc<Self>) -> Result<Transaction> {
+        self.begin_read(Purpose::LongRead)
+    }
+
+    fn begin_read(self: &Arc<Self>, purpose: Purpose) -> Result<Transaction> {
+        let lease = self.lease(purpose).map_err(|fault| self.error(fault))?;
+        let transaction = Transaction { lease, turn: None, database: self.clone() };
         transaction.execute("BEGIN", [])?;
         Ok(transaction)
     }
 
     /// Waits for its turn to write, and calls `waiting` now and then until it comes.
     pub fn write(self: &Arc<Self>, waiting: &mut dyn FnMut() -> Result<()>) -> Result<Transaction> {
-        let connection = self.connect()?;
-        connection.busy_timeout(WRITE_POLL).map_err(|error| self.error(error))?;
-        while let Err(error) = connection.execute_batch("BEGIN IMMEDIATE") {
-            if error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) {
-                return Err(self.error(error));
+        loop {
+            let lease = self.lease(Purpose::Write).map_err(|fault| self.error(fault))?;
+            if let Some(turn) = lease.take_turn(&self.path, WRITE_POLL).map_err(|fault| self.error(fault))? {
+                return Ok(Transaction { lease, turn: Some(turn), database: self.clone() });
             }
+            drop(lease);
             waiting()?;
         }
-        connection.busy_timeout(READ_PATIENCE).map_err(|error| self.error(error))?;
-        Ok(Transaction { connection: Mutex::new(Some(connection)), database: self.clone() })
     }
 
     pub fn damaged(&self, message: impl std::fmt::Display) -> Error {
         Error::Damaged { store: self.name.clone(), message: message.to_string() }
     }
 
-    fn error(&self, error: rusqlite::Error) -> Error {
+    fn error(&self, fault: Fault) -> Error {
+        let Fault::Sqlite(error) = fault else {
+            return Error::Store { store: self.name.clone(), message: fault.to_string() };
+        };
         let message = match error.sqlite_error_code() {
             Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => {
                 format!("{error}; is the disk full? What was loaded before is intact")
@@ -142,85 +100,30 @@ impl Database {
             Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
                 format!("{error}; check its folder and its permissions")
             }
-            Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked | ErrorCode::OutOfMemory | ErrorCode::TooBig) => {
-                error.to_string()
-            }
+            Some(
+                ErrorCode::DatabaseBusy
+                | ErrorCode::DatabaseLocked
+                | ErrorCode::FileLockingProtocolFailed
+                | ErrorCode::OutOfMemory
+                | ErrorCode::TooBig,
+            ) => error.to_string(),
             _ => return self.damaged(error),
         };
         Error::Store { store: self.name.clone(), message }
     }
 }
 
-fn is_open(open: &[std::sync::Weak<Database>], real: &Path) -> bool {
-    open.iter().filter_map(std::sync::Weak::upgrade).any(|database| database.path == real)
-}
-
-fn check_version(version: u32) -> Result<(), String> {
-    match version {
-        FORMAT_VERSION => Ok(()),
-        _ => Err(format!(
-            "its format is version {version}, and this patq reads version {FORMAT_VERSION}; use a newer patq"
-        )),
-    }
-}
-
-/// Builds an empty store beside `path` and moves it there, so that a half-made one is never seen.
-fn create(path: &Path, is_empty_file: bool) -> Result<(), Box<dyn std::error::Error>> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let draft = tempfile::Builder::new()
-        .prefix(".patq")
-        .make_in(folder, |draft| std::fs::File::create_new(draft))?
-        .into_temp_path();
-    let connection = Connection::open(&draft)?;
-    connection.execute_batch(&format!(
-        "PRAGMA page_size = 16384; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
-         PRAGMA application_id = {}; PRAGMA user_version = {FORMAT_VERSION};
-         CREATE TABLE blocks (key INTEGER PRIMARY KEY, data BLOB NOT NULL);
-         CREATE TABLE documents (name TEXT PRIMARY KEY, segment INTEGER NOT NULL) WITHOUT ROWID;",
-        u32::from_be_bytes(APPLICATION_ID)
-    ))?;
-    let identity = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), path);
-    let catalog = sealed(Key::CATALOG, encode_record(&Catalog { identity, ..Catalog::default() }));
-    connection.execute("INSERT INTO blocks VALUES (?, ?)", (Key::CATALOG.0, catalog))?;
-    connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA journal_mode = WAL")?;
-    connection.close().map_err(|(_, error)| error)?;
-    match if is_empty_file { draft.persist(path) } else { draft.persist_noclobber(path) } {
-        // Another process was faster.
-        Err(failure) if failure.error.kind() != std::io::ErrorKind::AlreadyExists => Err(failure.error.into()),
-        _ => Ok(()),
-    }
-}
-
-fn sealed(key: Key, mut block: Vec<u8>) -> Vec<u8> {
-    block.extend(key.checksum(&block));
-    block
-}
-
-fn is_sound(key: Key, block: &[u8]) -> bool {
-    block.split_last_chunk().is_some_and(|(data, checksum)| key.checksum(data) == *checksum)
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// For a lock that is held for less time than a sleeping thread takes to wake.
-fn lock_soon<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    const TRIES: usize = 200;
-    let attempt = |_| mutex.try_lock().map_err(|_| std::thread::yield_now()).ok();
-    (0..TRIES).find_map(attempt).unwrap_or_else(|| lock(mutex))
-}
-
 /// Rolled back unless it is committed. Threads may share it.
 pub struct Transaction {
-    connection: Mutex<Option<Connection>>,
+    /// It comes first, so that the rollback is over when the turn passes on.
+    lease: Lease,
+    turn: Option<Turn>,
     pub database: Arc<Database>,
 }
 
 impl Transaction {
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        work(lock_soon(&self.connection).as_ref().expect("taken only on drop"))
-            .map_err(|error| self.database.error(error))
+        self.lease.with(work).map_err(|fault| self.database.error(fault))
     }
 
     fn execute(&self, sql: &str, parameters: impl rusqlite::Params) -> Result<()> {
@@ -231,8 +134,22 @@ impl Transaction {
         self.with(|connection| connection.prepare_cached(sql)?.query_row(parameters, |row| row.get(0)).optional())
     }
 
+    pub fn file_id(&self) -> FileId {
+        self.lease.file_id()
+    }
+
+    /// Ends a change. Unless a reader is in the way, the store's one file then has all of it.
     pub fn commit(self) -> Result<()> {
-        self.execute("COMMIT", [])
+        self.commit_and_fold().flatten().map_err(|fault| self.database.error(fault))
+    }
+
+    /// Commits a step that another will follow. If only the log has room for it, the last step says so.
+    pub fn commit_step(self) -> Result<()> {
+        self.commit_and_fold().map(drop).map_err(|fault| self.database.error(fault))
+    }
+
+    fn commit_and_fold(&self) -> Result<Result<(), Fault>, Fault> {
+        self.lease.commit(&self.database.path, self.turn.as_ref().expect("only a writer commits"))
     }
 
     /// Reads a block that must be there.
@@ -246,10 +163,8 @@ impl Transaction {
         let Some(block) = self.row::<Vec<u8>>("SELECT data FROM blocks WHERE key = ?", [key.0])? else {
             return Ok(None);
         };
-        if !is_sound(key, &block) {
-            return Err(damaged("fails its checksum"));
-        }
-        decode(&block[..block.len() - 4]).map(Some).ok_or_else(|| damaged("cannot be decoded"))
+        let data = key.unseal(&block).ok_or_else(|| damaged("fails its checksum"))?;
+        decode(data).map(Some).ok_or_else(|| damaged("cannot be decoded"))
     }
 
     pub fn record<T: DeserializeOwned>(&self, key: Key) -> Result<T> {
@@ -257,7 +172,7 @@ impl Transaction {
     }
 
     pub fn put(&self, key: Key, block: Vec<u8>) -> Result<()> {
-        self.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?)", (key.0, sealed(key, block)))
+        self.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?)", (key.0, key.seal(block)))
     }
 
     pub fn put_record(&self, key: Key, record: &impl Serialize) -> Result<()> {
@@ -301,22 +216,11 @@ impl Transaction {
             let mut rows = statement.query([])?;
             while let Some(row) = rows.next()? {
                 let key = Key(row.get(0)?);
-                if !row.get_ref(1)?.as_blob().is_ok_and(|block| is_sound(key, block)) {
+                if !row.get_ref(1)?.as_blob().is_ok_and(|block| key.unseal(block).is_some()) {
                     faults.push(format!("{key} fails its checksum"));
                 }
             }
             Ok(faults)
         })
-    }
-}
-
-impl Drop for Transaction {
-    fn drop(&mut self) {
-        let Some(connection) = lock(&self.connection).take() else { return };
-        if connection.is_autocommit()
-            || connection.prepare_cached("ROLLBACK").and_then(|mut sql| sql.execute([])).is_ok()
-        {
-            lock(&self.database.idle).push(connection);
-        }
     }
 }

@@ -19,6 +19,7 @@ mod reasoning;
 mod schemas;
 mod sgml;
 mod store;
+mod store_file;
 mod support;
 mod typed_plan;
 mod walkers;

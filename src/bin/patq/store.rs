@@ -2,6 +2,9 @@
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use patq::{Cancel, IndexChange, IndexInfo, IndexSpec, LoadEvent, LoadOptions, Store, StoreInfo};
 use serde_json::json;
@@ -11,6 +14,10 @@ use crate::console::{self, Outcome, Progress, Status, bytes, counted, usage};
 
 /// How much of a long list `info` shows.
 const SHOWN: usize = 10;
+/// How long a load has to stop by itself after Ctrl-C. One that waits for a pipe does not.
+const STOP_PATIENCE: Duration = Duration::from_secs(2);
+/// What shells expect of a program that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
 
 fn patient(store: Store) -> Store {
     store.on_wait(|| console::note("another writer has the store; waiting for it"))
@@ -33,24 +40,94 @@ pub fn load(args: &LoadArgs, shared: &Shared) -> Outcome {
             args.store.display()
         ));
     }
-    load_into(&patient(Store::open_or_create(&args.store)?), &args.paths, args.strict, shared, Cancel::default())
+    let store = patient(Store::open_or_create(&args.store)?);
+    let cancel = Cancel::default();
+    let kept = Arc::new(AtomicUsize::new(0));
+    stop_on_interrupt(cancel.clone(), kept.clone());
+    let outcome = load_counting(&store, &args.paths, args.strict, shared, cancel, &kept);
+    drop(store);
+    if matches!(outcome, Err(console::Failure::Patq(patq::Error::Cancelled))) {
+        end_interrupted();
+    }
+    outcome
+}
+
+/// Unless the signal is ignored, as it is for a job in the background.
+fn stop_on_interrupt(cancel: Cancel, kept: Arc<AtomicUsize>) {
+    let _ = ctrlc::try_set_handler(move || {
+        cancel.cancel();
+        std::thread::sleep(STOP_PATIENCE);
+        tell_what_was_kept(kept.load(Ordering::Relaxed));
+        end_interrupted();
+    });
+}
+
+/// A shell leaves its loop or script only if the program dies of the signal. Safe Rust cannot remove the signal's
+/// handler, but `exec` does.
+fn end_interrupted() -> ! {
+    #[cfg(unix)]
+    {
+        use std::os::unix::process::CommandExt;
+        let _ = std::process::Command::new("/bin/sh").args(["-c", "kill -INT $$"]).exec();
+    }
+    std::process::exit(INTERRUPTED)
+}
+
+fn tell_what_was_kept(documents: usize) {
+    if documents == 0 {
+        console::note("the load did not finish, and kept no document; the store is as it was");
+    } else {
+        let documents = counted(documents, "document");
+        console::note(format_args!("the load did not finish, but kept {documents}; run it again for the rest"));
+    }
+}
+
+/// A load that was killed could not say what it kept.
+fn tell_of_unfinished_load(store: &Store) -> patq::Result<()> {
+    if let Some(documents) = store.unfinished_load()? {
+        let documents = counted(documents, "document");
+        console::note(format_args!(
+            "an earlier load was stopped or is still running; the store kept {documents} of it"
+        ));
+    }
+    Ok(())
 }
 
 pub fn load_into(store: &Store, paths: &[PathBuf], strict: bool, shared: &Shared, cancel: Cancel) -> Outcome {
+    load_counting(store, paths, strict, shared, cancel, &AtomicUsize::new(0))
+}
+
+/// Counts in `kept` the documents that are safely in the store.
+fn load_counting(
+    store: &Store,
+    paths: &[PathBuf],
+    strict: bool,
+    shared: &Shared,
+    cancel: Cancel,
+    kept: &AtomicUsize,
+) -> Outcome {
+    tell_of_unfinished_load(store)?;
     let mut options = LoadOptions::default();
     (options.read, options.strict, options.cancel) = (shared.read_options(), strict, cancel);
     let progress = Progress::new("{bar:30} {decimal_bytes} of {decimal_total_bytes}, {eta} left");
     let mut status = Status::Done;
-    let summary = store.load(paths.iter().map(input), &options, |event| match event {
+    let outcome = store.load(paths.iter().map(input), &options, |event| match event {
         LoadEvent::Progress(done, total) => progress.set(done, total),
         LoadEvent::Skipped(error) => {
             status = status.max(if error.is_past_limit() { Status::Failed } else { Status::Findings });
             progress.suspend(|| console::report(&error.into()));
         }
         LoadEvent::Warning(warning) => progress.suspend(|| console::warn(warning)),
+        LoadEvent::Committed(documents) => kept.store(documents, Ordering::Relaxed),
         _ => {}
-    })?;
+    });
     drop(progress);
+    let summary = outcome.inspect_err(|error| {
+        let documents = kept.load(Ordering::Relaxed);
+        if documents > 0 || matches!(error, patq::Error::Cancelled) {
+            tell_what_was_kept(documents);
+        }
+    })?;
     if let Some(first) = &summary.first_fault {
         let which =
             if summary.invalid == 1 { "1 document is".into() } else { format!("{} documents are", summary.invalid) };
@@ -74,7 +151,11 @@ pub fn remove(store: &Path, names: &[String]) -> Outcome {
 }
 
 pub fn verify(path: &Path) -> Outcome {
-    let faults = open(path)?.verify(&Cancel::default())?;
+    let store = open(path)?;
+    let faults = store.verify(&Cancel::default())?;
+    if faults.is_empty() {
+        tell_of_unfinished_load(&store)?;
+    }
     faults
         .iter()
         .take(100)
@@ -122,7 +203,9 @@ fn index_line(IndexInfo { spec, nodes, bytes: size, .. }: &IndexInfo) -> String 
 }
 
 pub fn info(path: &Path, all_documents: bool, format: TextOrJson) -> Outcome {
-    let info = open(path)?.info()?;
+    let store = open(path)?;
+    let info = store.info()?;
+    tell_of_unfinished_load(&store)?;
     if format == TextOrJson::Json {
         return console::print_line(info_json(&info));
     }
