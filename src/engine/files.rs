@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashSet;
 
-use super::inputs::{self, Input, document_name};
+use super::inputs::{Batch, Input, document_name};
 use super::needs::Needs;
 use super::prefixes::find_prefixes;
 use super::program::{Program, lower_fields};
 use super::projection::{Filter, Projection};
 use super::results::Message;
+use super::unpacker::Unpacker;
 use super::warnings::unknown_names;
 use super::{Results, RunOptions, snapshot};
 use crate::algebra::Term;
@@ -22,7 +23,7 @@ use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_pre
 use crate::schema::{Dialect, Finder, Grammar};
 use crate::store::{Document, Segment};
 use crate::xml::dtd::Doctype;
-use crate::xml::{Note, ReadOptions, Reader, Sink, Tag, Visit};
+use crate::xml::{Note, ReadOptions, Reader, Sink, Source, Tag, Visit};
 
 const BATCH_BYTES: u64 = 1 << 20;
 const BACKLOG_DOCUMENTS: usize = 64;
@@ -37,29 +38,33 @@ pub fn query_files(
     options: &RunOptions,
 ) -> Result<Results> {
     let query = &query.with_values(&options.variables)?;
-    let (finder, mut inputs) = (Arc::new(Finder::new(read)?), inputs::expand(inputs, read)?);
+    let finder = Arc::new(Finder::new(read)?);
+    let unpacker = Unpacker::new(&finder.resolver)?;
+    let mut inputs = unpacker.list(inputs);
     let unresolved = query.lower(None)?;
     let mut terms = lower_fields(query, &options.fields, &unresolved, None)?;
     terms.push(unresolved);
     let prefixes = find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
     let term = query.lower(Some(&prefixes))?;
     let fields = lower_fields(query, &options.fields, &term, Some(&prefixes))?;
+    let batches = unpacker.batches(inputs, BATCH_BYTES);
     let job = Arc::new(Job {
         query: query.clone(),
         term,
         fields,
         prefixes: prefixes.into(),
         finder,
+        unpacker,
         options: options.clone(),
         seen: Mutex::default(),
     });
     let shared = job.clone();
-    let messages = pipeline::ordered(inputs::batches(inputs, BATCH_BYTES).into_iter(), BACKLOG_DOCUMENTS, move || {
+    let messages = pipeline::ordered(batches, BACKLOG_DOCUMENTS, move || {
         let (job, mut variants) = (shared.clone(), Vec::new());
         let mut reader = Reader::new(job.finder.resolver.clone(), false);
-        move |batch: Vec<Result<Input>>, outlet: &Outlet<_>| {
-            for input in batch {
-                job.file(input, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
+        move |batch: Batch, outlet: &Outlet<_>| {
+            for source in job.unpacker.sources(batch) {
+                job.file(source, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
             }
             job.seen().labels.extend(
                 reader.labels().iter().filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute)).cloned(),
@@ -77,6 +82,7 @@ struct Job {
     fields: Vec<Term>,
     prefixes: Arc<Prefixes>,
     finder: Arc<Finder>,
+    unpacker: Unpacker,
     options: RunOptions,
     seen: Mutex<Seen>,
 }
@@ -107,12 +113,12 @@ impl Job {
 
     fn file(
         &self,
-        input: Result<Input>,
+        source: Result<Source>,
         reader: &mut Reader,
         variants: &mut Vec<Variant>,
         outlet: &Outlet<Result<Message>>,
     ) -> Result<()> {
-        let source = input?.open()?;
+        let source = source?;
         let (file, folder) = (source.name.clone(), source.folder.clone());
         let mut documents = reader.open(source)?;
         for number in (1..).take_while(|_| !self.options.cancel.is_cancelled()) {
@@ -171,11 +177,13 @@ impl Job {
         Variant { key, filter: Filter::new(Needs::of(&term, &self.fields, &self.options), route), term }
     }
 
-    /// A warning for each name that no document or schema has, and the documents' schema.
+    /// Warnings of the files that were passed over and of the names that no document or schema has, and the
+    /// documents' schema.
     fn closing_messages(self: Arc<Self>) -> Vec<Message> {
         let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
         let terms = self.fields.iter().chain([&self.term]);
-        let mut messages = unknown_names(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar));
+        let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
+        messages.extend(unknown_names(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
         let (only, job) = (grammars.pop().filter(|_| grammars.is_empty()), self.clone());
         messages.push(Message::Schema(Box::new(move || job.schema(&only?))));
         messages
@@ -256,6 +264,6 @@ impl Sink for Intake<'_> {
         self.projection
             .builder
             .take_overflow()
-            .map_or_else(|| self.job.options.cancel.check(), |limit| Err(place.error(limit)))
+            .map_or_else(|| self.job.options.cancel.check(), |limit| Err(place.past_limit(limit)))
     }
 }

@@ -4,79 +4,125 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use globset::{Glob, GlobSet};
-
+use super::archive::Member;
+use super::selection::{Choice, PassedOver, Selection};
+use super::{endings, replay};
 use crate::error::{Error, Result};
-use crate::xml::{ReadOptions, Source};
+use crate::xml::{Bytes, Mount, ReadOptions, Source};
 
-const ENDINGS: [&str; 6] = [".xml", ".nxml", ".dita", ".gpx", ".sgm", ".sgml"];
-
-/// A file, a folder of files, or a stream. Paths and strings convert to it.
+/// A file, a folder of files, an archive, or a stream. Paths and strings convert to it.
 pub struct Input {
     path: PathBuf,
-    stream: Option<Box<dyn Read + Send>>,
+    pub(super) content: Content,
     /// The file's size, once known.
     pub(super) bytes: u64,
     /// The working directory when the file was asked for. It is opened later, when that may be another.
     base: Option<Arc<Path>>,
+    /// The globs that chose it from its folder, by position.
+    pub(super) chosen_by: Vec<usize>,
+}
+
+pub(super) enum Content {
+    File,
+    Stream(Bytes),
+    /// A file or a stream that has proved to be no archive.
+    Opened(Box<Source>),
+    Member(Box<Packed>),
+}
+
+/// A member, and the archive that it lies in.
+pub(super) struct Packed {
+    pub member: Member,
+    pub mount: Arc<Mount>,
+    /// What chose it.
+    pub selection: Arc<Selection>,
 }
 
 impl Input {
     /// A stream whose documents get this name. Their DTDs are looked for as if it were a file's.
+    /// Like a file, it may be compressed, or be an archive.
     pub fn reader(name: &str, reader: impl Read + Send + 'static) -> Input {
-        Input { stream: Some(Box::new(reader)), ..Input::from(name) }
+        Input { content: Content::Stream(Box::new(reader)), ..Input::from(name) }
     }
 
-    /// The files that these inputs stand for, in load order.
+    /// The files that these inputs stand for, in load order. An archive is one file.
     pub fn files(paths: impl IntoIterator<Item = impl AsRef<Path>>, options: &ReadOptions) -> Result<Vec<PathBuf>> {
-        expand(paths, options)?.into_iter().map(|input| input.map(|input| input.path)).collect()
+        let inputs = expand(paths, &Selection::new(&options.globs)?, &mut PassedOver::default());
+        inputs.into_iter().map(|input| input.map(|input| input.path)).collect()
+    }
+
+    pub(super) fn opened(source: Source) -> Input {
+        Input { content: Content::Opened(Box::new(source)), ..Input::from("") }
+    }
+
+    pub(super) fn member(packed: Packed) -> Input {
+        let mut input = Input::from(&packed.member.name);
+        input.bytes = packed.member.bytes.unwrap_or(u64::MAX);
+        if let Choice::Chosen(chosen_by) = packed.selection.choose(&input.path) {
+            input.chosen_by = chosen_by;
+        }
+        input.content = Content::Member(Box::new(packed));
+        input
     }
 
     pub(crate) fn open(self) -> Result<Source> {
-        match self.stream {
-            Some(bytes) => Ok(Source {
+        match self.content {
+            Content::File => match self.base.filter(|base| std::env::current_dir().ok().as_deref() != Some(base)) {
+                Some(base) => Source::open_from(&base, &self.path),
+                None => Source::open(&self.path),
+            },
+            Content::Stream(bytes) => Ok(Source {
                 name: self.path.display().to_string(),
                 folder: self.path.parent().unwrap_or(Path::new("")).into(),
                 bytes,
             }),
-            None => match self.base.filter(|base| std::env::current_dir().ok().as_deref() != Some(base)) {
-                Some(base) => Source::open_from(&base, &self.path),
-                None => Source::open(&self.path),
-            },
+            Content::Opened(source) => Ok(*source),
+            Content::Member(packed) => {
+                let Packed { member, mount, .. } = *packed;
+                let name = mount.name_of(&member.name);
+                let bytes = (member.open)().map_err(|error| Error::file(&name, format!("cannot be read: {error}")))?;
+                Ok(Source { name, folder: mount.folder_of(&member.name), bytes })
+            }
         }
     }
 
-    /// About how much text it holds.
+    /// The path that opens it, unless it is a stream or a member.
+    pub(super) fn location(&self) -> Option<PathBuf> {
+        let base = self.base.as_deref().unwrap_or(Path::new(""));
+        matches!(self.content, Content::File).then(|| base.join(&self.path))
+    }
+
+    pub(super) fn is_named_as_archive(&self) -> bool {
+        endings::is_archive(&self.path.to_string_lossy())
+    }
+
+    /// What it costs to read, in bytes of text.
     pub(super) fn weight(&self) -> u64 {
-        const GZIP_RATIO: u64 = 6;
-        if self.path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz")) {
-            GZIP_RATIO * self.bytes
-        } else {
-            self.bytes
-        }
+        /// Opening a file costs about as much as reading this much.
+        const FILE_BYTES: u64 = 1 << 10;
+        /// What gzip makes of markup.
+        const COMPRESSION_RATIO: u64 = 6;
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let ratio = if endings::is_compressed(&name) { COMPRESSION_RATIO } else { 1 };
+        self.bytes.saturating_mul(ratio).saturating_add(FILE_BYTES)
     }
 
-    /// A second input with the same content. A stream is saved to a temporary file for that.
-    pub(super) fn duplicate(&mut self) -> Result<Input> {
-        let failed = |error: std::io::Error| Error::file(&self.path, format!("cannot be read: {error}"));
-        if self.stream.is_none() && !self.path.is_file() {
-            self.stream = Some(Source::open(&self.path)?.bytes);
+    /// A second input with the same content, which must be read before this one.
+    pub(super) fn preview(&mut self) -> Result<Input> {
+        if matches!(self.content, Content::File) && !self.path.is_file() {
+            self.content = Content::Stream(Source::open(&self.path)?.bytes);
         }
-        let Some(stream) = &mut self.stream else { return Ok(Input { bytes: self.bytes, ..Input::from(&self.path) }) };
-        let mut saved = tempfile::NamedTempFile::new().map_err(failed)?;
-        std::io::copy(stream, &mut saved).map_err(failed)?;
-        *stream = Box::new(saved.reopen().map_err(failed)?);
-        Ok(Input {
-            stream: Some(Box::new(saved.reopen().map_err(failed)?)),
-            bytes: self.bytes,
-            ..Input::from(&self.path)
-        })
+        let content = match &mut self.content {
+            Content::Stream(stream) => Content::Stream(replay::preview(stream)),
+            _ => Content::File,
+        };
+        Ok(Input { content, bytes: self.bytes, chosen_by: self.chosen_by.clone(), ..Input::from(&self.path) })
     }
 }
 
 impl<P: AsRef<Path>> From<P> for Input {
     fn from(path: P) -> Input {
-        Input { path: path.as_ref().to_owned(), stream: None, bytes: 0, base: None }
+        Input { path: path.as_ref().to_owned(), content: Content::File, bytes: 0, base: None, chosen_by: Vec::new() }
     }
 }
 
@@ -89,76 +135,73 @@ impl std::fmt::Debug for Input {
 /// Replaces each folder with its files. What cannot be listed stays in its place as an error.
 pub(super) fn expand(
     inputs: impl IntoIterator<Item = impl Into<Input>>,
-    options: &ReadOptions,
-) -> Result<Vec<Result<Input>>> {
-    let globs = options.globs.iter().map(|glob| Glob::new(glob)).collect::<Result<Vec<_>, _>>().and_then(GlobSet::new);
-    let globs = globs.map_err(|error| Error::Request(format!("--glob: {error}")))?;
+    selection: &Selection,
+    passed_over: &mut PassedOver,
+) -> Vec<Result<Input>> {
     let mut files = Vec::new();
     for input in inputs.into_iter().map(Into::into) {
-        match std::fs::metadata(&input.path).ok().filter(|_| input.stream.is_none()) {
-            Some(metadata) if metadata.is_dir() => list(&input.path, &globs, &mut files),
+        match std::fs::metadata(&input.path).ok().filter(|_| matches!(input.content, Content::File)) {
+            Some(metadata) if metadata.is_dir() => files.extend(list(&input.path, selection, passed_over)),
             metadata => files.push(Ok(Input { bytes: metadata.map_or(0, |metadata| metadata.len()), ..input })),
         }
     }
     let base: Option<Arc<Path>> = std::env::current_dir().ok().map(Arc::from);
-    files.iter_mut().flatten().filter(|file| file.path.is_relative()).for_each(|file| file.base = base.clone());
-    Ok(files)
+    for file in files.iter_mut().flatten().filter(|file| file.path.is_relative()) {
+        file.base = base.clone();
+    }
+    files
 }
 
-fn list(folder: &Path, globs: &GlobSet, files: &mut Vec<Result<Input>>) {
-    let is_wanted = |path: &Path| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let plain = name.to_ascii_lowercase();
-        match globs.is_empty() {
-            // macOS leaves a `._` file beside each file that it copies.
-            true => {
-                !name.starts_with("._")
-                    && ENDINGS.iter().any(|ending| plain.strip_suffix(".gz").unwrap_or(&plain).ends_with(ending))
-            }
-            false => globs.is_match(&*name) || globs.is_match(path.strip_prefix(folder).unwrap_or(path)),
-        }
-    };
-    let before = files.len();
+fn list(folder: &Path, selection: &Selection, passed_over: &mut PassedOver) -> Vec<Result<Input>> {
+    let choose = |path: &Path| selection.choose(path.strip_prefix(folder).unwrap_or(path));
+    let is_needed = |path: &Path| matches!(choose(path), Choice::Chosen(_)) || path.is_dir();
+    let mut files = Vec::new();
+    let mut tally = PassedOver::default();
     for entry in walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name() {
         match entry {
-            Ok(entry) if entry.file_type().is_file() && is_wanted(entry.path()) => {
-                files.push(Ok(Input {
-                    bytes: entry.metadata().map_or(0, |metadata| metadata.len()),
-                    ..Input::from(entry.path())
-                }));
-            }
-            Err(error)
-                if error.loop_ancestor().is_none()
-                    && error.path().is_none_or(|path| is_wanted(path) || path.is_dir()) =>
-            {
+            Ok(entry) if entry.file_type().is_file() => match choose(entry.path()) {
+                Choice::Chosen(chosen_by) => {
+                    let bytes = entry.metadata().map_or(0, |metadata| metadata.len());
+                    files.push(Ok(Input { bytes, chosen_by, ..Input::from(entry.path()) }));
+                }
+                Choice::PassedOver => tally.add(entry.path()),
+                Choice::Ignored => {}
+            },
+            Err(error) if error.loop_ancestor().is_none() && error.path().is_none_or(is_needed) => {
                 files.push(Err(Error::file(error.path().unwrap_or(folder), format!("cannot be read: {error}"))));
             }
             _ => {}
         }
     }
-    if files.len() == before {
-        files.push(Err(Error::file(
-            folder,
-            format!("the folder has no document; it gives its {} files, or those of --glob", ENDINGS.join(" ")),
-        )));
+    if files.is_empty() {
+        return vec![Err(selection.nothing_in(folder, "folder", &tally))];
     }
+    passed_over.absorb(&folder.display().to_string(), tally);
+    files
 }
 
-/// Consecutive inputs in groups of about `bytes` of text.
-pub(super) fn batches(inputs: Vec<Result<Input>>, bytes: u64) -> Vec<Vec<Result<Input>>> {
-    /// Opening a file costs about as much as reading this much.
-    const FILE_BYTES: u64 = 1 << 10;
-    let (mut batches, mut room): (Vec<Vec<_>>, u64) = (Vec::new(), 0);
-    for input in inputs {
-        let weight = FILE_BYTES + input.as_ref().map_or(0, Input::weight);
-        if weight / 2 >= room {
-            batches.push(Vec::new());
-            room = bytes;
+/// Inputs that one worker reads in a row.
+pub(super) type Batch = Vec<Result<Input>>;
+
+/// Consecutive inputs in groups of about `bytes` of text. An input that fills a group is the last one taken for it.
+pub(super) fn batches(mut inputs: impl Iterator<Item = Result<Input>>, bytes: u64) -> impl Iterator<Item = Batch> {
+    let mut waiting = None;
+    std::iter::from_fn(move || {
+        let mut batch = Vec::new();
+        let mut room = bytes;
+        while room > 0
+            && let Some(input) = waiting.take().or_else(|| inputs.next())
+        {
+            let weight = input.as_ref().map_or(1, Input::weight);
+            if weight / 2 >= room && !batch.is_empty() {
+                waiting = Some(input);
+                break;
+            }
+            room = room.saturating_sub(weight);
+            batch.push(input);
         }
-        room = room.saturating_sub(weight);
-        batches.last_mut().expect("the first input always starts a batch").push(input);
-    }
-    batches
+        (!batch.is_empty()).then_some(batch)
+    })
 }
 
 /// The second and later documents of a file are numbered.

@@ -1,13 +1,12 @@
 //! Loading. Files are parsed and validated on all cores, while the caller's thread compresses and writes.
 //! Each segment is committed on its own, so an interrupted load keeps what it had finished.
 
-use std::io::Read;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Store;
 use super::assembler::{Assembled, Assembler};
-use super::inputs::{self, Input, document_name};
+use super::inputs::{Batch, Input, document_name};
+use super::unpacker::Unpacker;
 use super::warnings::Warnings;
 use super::writer::Writer;
 use crate::cancel::Cancel;
@@ -84,17 +83,22 @@ impl Store {
         options: &LoadOptions,
         mut events: impl FnMut(LoadEvent),
     ) -> Result<LoadSummary> {
-        let (finder, inputs) = (Arc::new(Finder::new(&options.read)?), inputs::expand(inputs, &options.read)?);
-        let (total_bytes, read_bytes) =
-            (inputs.iter().flatten().map(|input| input.bytes).sum(), Arc::new(AtomicU64::new(0)));
-        let (counter, strict) = (read_bytes.clone(), options.strict);
-        let batches = inputs::batches(inputs, SEGMENT_BYTES);
-        let backlog = if batches.len() > 1 { BACKLOG_PIECES } else { SINGLE_BACKLOG_PIECES };
-        let messages = pipeline::ordered(batches.into_iter(), backlog, move || {
+        let finder = Arc::new(Finder::new(&options.read)?);
+        let unpacker = Unpacker::new(&finder.resolver)?;
+        let inputs = unpacker.list(inputs);
+        let total_bytes = inputs.iter().flatten().map(|input| input.bytes).sum();
+        let has_archives = inputs.iter().flatten().any(Input::is_named_as_archive);
+        let is_one_file = inputs.len() == 1 && !has_archives;
+        let batches = unpacker.batches(inputs, SEGMENT_BYTES);
+        let is_single = is_one_file || batches.size_hint().1 == Some(1);
+        let backlog = if is_single { SINGLE_BACKLOG_PIECES } else { BACKLOG_PIECES };
+        let shared = unpacker.clone();
+        let strict = options.strict;
+        let messages = pipeline::ordered(batches, backlog, move || {
             let mut parser = Parser {
                 reader: Reader::new(finder.resolver.clone(), false),
                 finder: finder.clone(),
-                counter: counter.clone(),
+                unpacker: shared.clone(),
                 strict,
             };
             move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
@@ -112,7 +116,7 @@ impl Store {
                     let (writer, id) = open.take().map_or_else(begin, Ok)?;
                     writer.put(id, &piece)?;
                     open = Some((writer, id));
-                    events(LoadEvent::Progress(read_bytes.load(Ordering::Relaxed), total_bytes));
+                    events(LoadEvent::Progress(unpacker.read_bytes(), total_bytes));
                 }
                 Message::Segment(assembled) => {
                     let (mut writer, id) = open.take().map_or_else(begin, Ok)?;
@@ -136,6 +140,9 @@ impl Store {
             }
         }
         drop(open);
+        if let Some(note) = unpacker.note() {
+            events(LoadEvent::Warning(note));
+        }
         if summary.loaded > 0 {
             let mut writer = self.write(&options.cancel)?.with_sampler(sampler);
             // A concatenated file that has become shorter leaves none of its old documents behind.
@@ -154,23 +161,21 @@ impl Store {
 struct Parser {
     reader: Reader,
     finder: Arc<Finder>,
-    counter: Arc<AtomicU64>,
+    unpacker: Unpacker,
     strict: bool,
 }
 
 impl Parser {
-    fn batch(&mut self, inputs: Vec<Result<Input>>, outlet: &Outlet<Message>) -> Result<()> {
+    fn batch(&mut self, batch: Batch, outlet: &Outlet<Message>) -> Result<()> {
         let take = |piece| outlet.send(Message::Piece(piece));
         let fresh = || Assembler::new(Some(self.finder.clone()), &take);
         let finish = |assembler: Assembler| {
             if assembler.nodes() == 0 { Ok(()) } else { outlet.send(Message::Segment(Box::new(assembler.finish()?))) }
         };
         let mut assembler = fresh();
-        for input in inputs {
-            let opened = input.and_then(Input::open).and_then(|mut source| {
-                source.bytes = Box::new(Counted(source.bytes, self.counter.clone()));
-                Ok((source.name.clone(), source.folder.clone(), self.reader.open(source)?))
-            });
+        for source in self.unpacker.sources(batch) {
+            let opened =
+                source.and_then(|source| Ok((source.name.clone(), source.folder.clone(), self.reader.open(source)?)));
             let (file, folder, mut documents) = match opened {
                 Ok(opened) => opened,
                 Err(error) => {
@@ -210,13 +215,5 @@ impl Parser {
             }
         }
         finish(assembler)
-    }
-}
-
-struct Counted(Box<dyn Read + Send>, Arc<AtomicU64>);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.0.read(buffer).inspect(|&bytes| _ = self.1.fetch_add(bytes as u64, Ordering::Relaxed))
     }
 }

@@ -1,9 +1,11 @@
 //! The public face of the engine: stores, plain files, and the results of both. There is one executor; a query on
 //! plain files builds a segment in memory from just the nodes that it can touch.
 
+mod archive;
 mod assembler;
 mod binding;
 mod checker;
+mod endings;
 mod files;
 mod indices;
 mod info;
@@ -15,9 +17,12 @@ mod prepared;
 mod program;
 mod projection;
 mod render;
+mod replay;
 mod results;
+mod selection;
 mod snapshot;
 mod store;
+mod unpacker;
 mod validate;
 mod value_prefixes;
 mod warnings;
@@ -34,4 +39,4 @@ pub use prepared::Prepared;
 pub use results::{Match, Results, RunOptions, Scalar};
 pub(crate) use snapshot::Snapshot;
 pub use store::Store;
-pub use validate::{Validity, validate};
+pub use validate::{Validation, Validity, validate};

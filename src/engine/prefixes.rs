@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::inputs::{self, Input};
+use super::inputs::Input;
+use super::unpacker::Unpacker;
 use crate::algebra::{Space, Term};
 use crate::cancel::Cancel;
 use crate::error::{Error, Place, Result};
@@ -24,7 +25,9 @@ pub fn declared_prefixes(
     cancel: &Cancel,
 ) -> Result<Vec<(String, Option<String>)>> {
     let terms = queries.iter().map(|query| query.lower(None)).collect::<Result<Vec<_>>>()?;
-    let found = find_prefixes(&terms, &mut inputs::expand(inputs, read)?, &Finder::new(read)?, &Vec::new(), cancel)?;
+    let finder = Finder::new(read)?;
+    let mut inputs = Unpacker::new(&finder.resolver)?.list(inputs);
+    let found = find_prefixes(&terms, &mut inputs, &finder, &Vec::new(), cancel)?;
     queries.iter().try_for_each(|query| query.lower(Some(&found)).map(drop))?;
     Ok(found)
 }
@@ -51,12 +54,14 @@ pub fn find_prefixes(
         found: Prefixes::new(),
     };
     let mut reader = Reader::new(finder.resolver.clone(), false);
-    for input in inputs.iter_mut().flatten() {
-        if scout.wanted.is_empty() {
-            break;
-        }
+    let unpacker = Unpacker::new(&finder.resolver)?;
+    let previews = inputs.iter_mut().flatten().map(Input::preview);
+    let mut sources = previews.flat_map(|preview| unpacker.sources(vec![preview]));
+    while !scout.wanted.is_empty()
+        && let Some(source) = sources.next()
+    {
         // What is wrong with a file is reported when the query reads it.
-        let Ok(source) = input.duplicate().and_then(Input::open) else { continue };
+        let Ok(source) = source else { continue };
         scout.folder = source.folder.clone();
         let Ok(mut documents) = reader.open(source) else { continue };
         while !scout.wanted.is_empty() && documents.has_next() {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::checker::Checker;
-use super::inputs::{self, Input};
+use super::inputs::{Batch, Input};
+use super::unpacker::Unpacker;
 use crate::error::{Error, Result};
 use crate::pipeline;
 use crate::schema::{Dialect, Finder};
-use crate::xml::{ReadOptions, Reader};
+use crate::xml::{ReadOptions, Reader, Source};
 
 const MAX_FAULTS: usize = 50;
 const BATCH_BYTES: u64 = 1 << 20;
@@ -24,29 +25,64 @@ pub struct Validity {
     pub fault_count: usize,
 }
 
+/// A lazy iterator over the verdicts of [`validate`].
+pub struct Validation {
+    verdicts: pipeline::Ordered<Result<Validity>>,
+    /// `None` once the verdicts have ended.
+    unpacker: Option<Unpacker>,
+    warnings: Vec<String>,
+}
+
+impl Validation {
+    /// The warnings since the last call. That of the files that were passed over comes after the last verdict.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+}
+
+impl Iterator for Validation {
+    type Item = Result<Validity>;
+
+    fn next(&mut self) -> Option<Result<Validity>> {
+        let verdict = self.verdicts.next();
+        if verdict.is_none() {
+            self.warnings.extend(self.unpacker.take().and_then(|unpacker| unpacker.note()));
+        }
+        verdict
+    }
+}
+
+impl std::fmt::Debug for Validation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Validation").finish_non_exhaustive()
+    }
+}
+
 /// Checks each file as XML 1.0 with namespaces, and then against its schema. One that is not well-formed is an error.
-pub fn validate(
-    inputs: impl IntoIterator<Item = impl Into<Input>>,
-    options: &ReadOptions,
-) -> Result<impl Iterator<Item = Result<Validity>> + Send + 'static> {
+pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &ReadOptions) -> Result<Validation> {
     let finder = Arc::new(Finder::new(options)?);
-    let batches = inputs::batches(inputs::expand(inputs, options)?, BATCH_BYTES);
-    Ok(pipeline::ordered(batches.into_iter(), 1024, move || {
-        let (finder, mut reader) = (finder.clone(), Reader::new(finder.resolver.clone(), true));
-        move |batch: Vec<Result<Input>>, outlet: &pipeline::Outlet<_>| {
+    let unpacker = Unpacker::new(&finder.resolver)?;
+    let batches = unpacker.batches(unpacker.list(inputs), BATCH_BYTES);
+    let shared = unpacker.clone();
+    let verdicts = pipeline::ordered(batches, 1024, move || {
+        let finder = finder.clone();
+        let unpacker = shared.clone();
+        let mut reader = Reader::new(finder.resolver.clone(), true);
+        move |batch: Batch, outlet: &pipeline::Outlet<_>| {
             let mut checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
-            batch.into_iter().try_for_each(|input| {
+            for source in unpacker.sources(batch) {
                 if checker.is_full() {
                     checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
                 }
-                outlet.send(input.and_then(|input| check(input, &mut reader, &mut checker)))
-            })
+                outlet.send(source.and_then(|source| check(source, &mut reader, &mut checker)))?;
+            }
+            Ok(())
         }
-    }))
+    });
+    Ok(Validation { verdicts, unpacker: Some(unpacker), warnings: Vec::new() })
 }
 
-fn check(input: Input, reader: &mut Reader, checker: &mut Checker) -> Result<Validity> {
-    let source = input.open()?;
+fn check(source: Source, reader: &mut Reader, checker: &mut Checker) -> Result<Validity> {
     let doc = source.name.clone();
     checker.begin_document(&source.folder, None);
     reader.open(source)?.read(checker)?;

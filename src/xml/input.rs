@@ -1,17 +1,16 @@
-//! Bytes to text: gzip, encodings and line ends. Knows no markup but the encoding declaration.
+//! Bytes to text: compression, encodings and line ends. Knows no markup but the encoding declaration.
 
 use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-
-use super::gzip::Gzip;
+use super::bytes::Peeked;
+use super::compression::{HEAD_BYTES, decompressed};
+use super::encodings::Decoding;
 use crate::chars::{is_char, is_space};
 use crate::error::{Error, Place, Result};
 
 const BLOCK_BYTES: usize = 128 << 10;
-const HEAD_BYTES: usize = 1024;
 
 /// A named stream of bytes that holds one document, or several in a row.
 pub struct Source {
@@ -42,17 +41,14 @@ impl Source {
     }
 }
 
-/// A path as a document's name. Bytes that are not UTF-8 are spelled out, so that two files never share a name.
 fn name_of(path: &Path) -> String {
-    let spelled = |chunk: std::str::Utf8Chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii());
-    path.as_os_str().as_encoded_bytes().utf8_chunks().map(spelled).collect()
+    spelled_out(path.as_os_str().as_encoded_bytes())
 }
 
-enum Decoding {
-    Utf8,
-    /// encoding_rs would read ISO-8859-1 as Windows-1252.
-    Latin1,
-    Other(Decoder),
+/// A file's name as text. Bytes that are not UTF-8 are spelled out, so that two files never share a name.
+pub fn spelled_out(name: &[u8]) -> String {
+    let spelled = |chunk: std::str::Utf8Chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii());
+    name.utf8_chunks().map(spelled).collect()
 }
 
 /// A decoded stream, with `\n` for every line end.
@@ -75,33 +71,23 @@ pub struct TextStream {
 
 impl TextStream {
     /// Finds the encoding: a byte-order mark, else `encoding`, else the XML declaration, else UTF-8.
-    pub fn new(mut bytes: Box<dyn Read + Send>, encoding: Option<&str>) -> Result<TextStream, String> {
+    pub fn new(bytes: Box<dyn Read + Send>, encoding: Option<&str>) -> Result<TextStream, String> {
+        let mut bytes = decompressed(Peeked::new(bytes, HEAD_BYTES)).into_bytes();
         let mut raw = Vec::new();
         read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
-        if raw.starts_with(&[0x1f, 0x8b]) {
-            bytes = Box::new(Gzip::new(Box::new(Cursor::new(std::mem::take(&mut raw)).chain(bytes))));
-            read_some(&mut bytes, &mut raw, HEAD_BYTES)?;
+        if raw.starts_with(b"PK\x03\x04") {
+            return Err("this is a zip archive, where a single file is needed; unpack it first".into());
         }
-        let marked = match raw[..] {
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, b'<', ..] | [b'<', 0, 0, 0, ..] => {
-                return Err("the encoding UTF-32 is not supported; convert the file to UTF-8".into());
-            }
-            [b'P', b'K', 3, 4, ..] | [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'B', b'Z', b'h', b'1'..=b'9', b'1', ..] => {
-                return Err("this is a zip, xz or bzip2 archive; unpack it first (only gzip is read directly)".into());
-            }
-            [1..=127, 0, 1..=127, 0, ..] => Some((UTF_16LE, 0)),
-            [0, 1..=127, 0, 1..=127, ..] => Some((UTF_16BE, 0)),
-            _ => Encoding::for_bom(&raw),
-        };
+        let marked = Decoding::marked(&raw);
+        let imposed = marked.is_some() || encoding.is_some();
         let decoding = match (marked, encoding) {
-            (Some((encoding, mark_bytes)), _) => {
+            (Some((decoding, mark_bytes)), _) => {
                 raw.drain(..mark_bytes);
-                Decoding::of(encoding)
+                decoding
             }
             (None, Some(name)) => Decoding::named(name)?,
             (None, None) => Decoding::declared(declared_encoding(&String::from_utf8_lossy(&raw)))?,
         };
-        let imposed = marked.is_some() || encoding.is_some();
         Ok(TextStream {
             bytes,
             decoding,
@@ -177,39 +163,13 @@ impl TextStream {
                 Err(fault) => (self.fault, self.can_resume) = (Some(fault), false),
             }
         }
-        if !self.decode(text) && self.fault.is_none() {
+        let decoded = self.decoding.decode(&self.raw, self.exhausted, text);
+        self.raw.drain(..decoded.used_bytes);
+        if !decoded.is_sound && self.fault.is_none() {
             let name = self.decoding.name();
             let remedy = "give the file's real encoding with --encoding (windows-1252, say)";
             (self.fault, self.can_resume) = (Some(format!("these bytes are not {name}; {remedy}")), true);
         }
-    }
-
-    /// Moves what can be decoded from `raw` to `text`. False if a malformed sequence stopped it.
-    fn decode(&mut self, text: &mut String) -> bool {
-        let (used, sound) = match &mut self.decoding {
-            Decoding::Utf8 => match simdutf8::compat::from_utf8(&self.raw) {
-                Ok(all) => {
-                    text.push_str(all);
-                    (all.len(), true)
-                }
-                Err(error) => {
-                    text.push_str(simdutf8::basic::from_utf8(&self.raw[..error.valid_up_to()]).unwrap_or_default());
-                    let is_cut = error.error_len().is_none() && !self.exhausted;
-                    (error.valid_up_to() + usize::from(!is_cut), is_cut)
-                }
-            },
-            Decoding::Latin1 => {
-                text.push_str(&encoding_rs::mem::decode_latin1(&self.raw));
-                (self.raw.len(), true)
-            }
-            Decoding::Other(decoder) => {
-                text.reserve(3 * self.raw.len() + 16);
-                let (result, used) = decoder.decode_to_string_without_replacement(&self.raw, text, self.exhausted);
-                (used, result == DecoderResult::InputEmpty)
-            }
-        };
-        self.raw.drain(..used);
-        sound
     }
 
     /// Normalizes the line ends of `text[start..]`, and cuts it at a character that XML forbids.
@@ -239,38 +199,6 @@ impl TextStream {
             }
         }
         text.push_str(rest);
-    }
-}
-
-impl Decoding {
-    fn of(encoding: &'static Encoding) -> Decoding {
-        if encoding == UTF_8 { Decoding::Utf8 } else { Decoding::Other(encoding.new_decoder_without_bom_handling()) }
-    }
-
-    fn named(name: &str) -> Result<Decoding, String> {
-        let plain = name.to_ascii_lowercase().replace(['-', '_'], "");
-        match (&*plain, Encoding::for_label_no_replacement(name.as_bytes())) {
-            ("iso88591" | "latin1" | "l1" | "isolatin1", _) => Ok(Decoding::Latin1),
-            // Files that claim ASCII and hold more are UTF-8, or get its error.
-            ("usascii" | "ascii", _) => Ok(Decoding::Utf8),
-            (_, Some(encoding)) => Ok(Decoding::of(encoding)),
-            (_, None) => Err(format!("the encoding {name} is not known; give another with --encoding")),
-        }
-    }
-
-    /// A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-    fn declared(name: Option<&str>) -> Result<Decoding, String> {
-        let decoding = name.map_or(Ok(Decoding::Utf8), Decoding::named)?;
-        Ok(if decoding.name() == "UTF-16" { Decoding::Utf8 } else { decoding })
-    }
-
-    fn name(&self) -> &'static str {
-        match self {
-            Decoding::Utf8 => "UTF-8",
-            Decoding::Latin1 => "ISO-8859-1",
-            Decoding::Other(decoder) if [UTF_16LE, UTF_16BE].contains(&decoder.encoding()) => "UTF-16",
-            Decoding::Other(decoder) => decoder.encoding().name(),
-        }
     }
 }
 

@@ -1,14 +1,18 @@
 //! Bytes to events: encodings, entities, namespaces, DTD syntax and catalogs.
 //! Checks that documents are well-formed, and knows nothing of whether they are valid.
 
+mod bytes;
 mod catalog;
+mod compression;
 mod content;
 pub mod dtd;
+mod encodings;
 mod entities;
 mod escape;
 mod gzip;
 mod input;
 mod markup;
+mod mounts;
 mod names;
 mod reader;
 mod recover;
@@ -18,11 +22,16 @@ mod sgml;
 pub mod tree;
 mod window;
 mod xinclude;
+#[cfg(engine)]
+mod zstandard;
 
 use std::path::PathBuf;
 
+pub use bytes::{Bytes, Fault, Peeked};
+pub use compression::{Compression, HEAD_BYTES, decompressed, without_compression_ending};
 pub use escape::{escape_attribute, escape_text};
-pub use input::{Source, TextStream};
+pub use input::{Source, TextStream, spelled_out};
+pub use mounts::{Files, Mount};
 pub use reader::Reader;
 pub use resolve::Resolver;
 
@@ -42,7 +51,7 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// Folders from which documents may include files, beside their own and their DTD's.
     pub entity_folders: Vec<PathBuf>,
-    /// Which files a folder gives, in place of those with the usual endings.
+    /// Which files a folder or an archive gives, in place of those with the usual endings.
     pub globs: Vec<String>,
     /// How deep elements may nest.
     pub max_depth: usize,

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::catalog::{Catalogs, Request, SchemaFolder, local_path};
 use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Language, OnFault, Part};
+use super::mounts::Mounts;
 use super::{ReadOptions, Source, TextStream};
 use crate::error::{Error, Place, Result};
 
@@ -19,6 +20,8 @@ type DtdKey = (Vec<Part>, PathBuf, Language);
 /// Shared by the readers of one job.
 pub struct Resolver {
     pub options: ReadOptions,
+    /// The archives that are being read. Every path that a document may lead to is tested and opened through them.
+    pub mounts: Mounts,
     catalogs: Catalogs,
     given_catalogs: Vec<PathBuf>,
     system_catalogs: Vec<PathBuf>,
@@ -59,6 +62,7 @@ impl Resolver {
     pub fn isolated(max_depth: usize) -> Resolver {
         Resolver {
             options: ReadOptions { max_depth, ..ReadOptions::default() },
+            mounts: Mounts::default(),
             catalogs: Catalogs::default(),
             given_catalogs: Vec::new(),
             schema_folders: Vec::new(),
@@ -78,7 +82,7 @@ impl Resolver {
     pub fn open(&self, path: &Path) -> Result<Source> {
         match &self.schema_text {
             Some(text) if self.options.schema.as_deref() == Some(path) => Ok(Source::of_text(path, text)),
-            _ => Source::open(path),
+            _ => self.mounts.open(path),
         }
     }
 
@@ -158,8 +162,7 @@ impl Resolver {
         if self.isolated {
             return None;
         }
-        let on_disk =
-            id.system.as_ref().and_then(|system| local_path(system, &id.folder)).filter(|path| path.is_file());
+        let on_disk = id.system.as_ref().and_then(|system| self.mounts.file(&local_path(system, &id.folder)?));
         if id.sgml_name.is_some() {
             // OpenSP starts with OVERRIDE NO. Where that would find nothing, a catalog may still help.
             return self.ask(&self.sgml_catalogs(folder), id, on_disk.is_none()).or(on_disk);
@@ -173,12 +176,17 @@ impl Resolver {
         found.or_else(|| self.catalogs.resolve(list, Request::uri(id.system.as_ref()?)))
     }
 
-    /// Looks in the folders that were given as catalogs, beside the file that names it, and in `folder`.
+    /// Looks in the folders that were given as catalogs, beside the file that names it, in `folder`, and beside
+    /// the archive that holds `folder`.
     fn find_by_file_name(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
         let system = id.system.as_ref().filter(|_| !self.isolated)?;
         let name = system.rsplit(['/', '\\']).next()?;
         let in_given_folder = self.schema_folders.iter().find_map(|given| given.find(system));
-        in_given_folder.or_else(|| [id.folder.join(name), folder.join(name)].into_iter().find(|path| path.is_file()))
+        let look_in = |folder: &Path| self.mounts.file(&folder.join(name));
+        in_given_folder
+            .or_else(|| look_in(&id.folder))
+            .or_else(|| look_in(folder))
+            .or_else(|| look_in(&self.mounts.beside_archive(folder)?))
     }
 
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.
@@ -196,7 +204,7 @@ impl Resolver {
 
     /// Whether a document in `folder` may take in the text of `file`.
     pub fn permit(&self, file: &Path, folder: &Path, dtd: Option<&Dtd>) -> Result<(), String> {
-        let real = |path: &Path| Path::new(".").join(path).canonicalize().ok();
+        let real = |path: &Path| self.mounts.canonical(path);
         let own = [folder].into_iter().chain(dtd.and_then(Dtd::folder));
         let mut allowed = own.chain(self.options.entity_folders.iter().map(PathBuf::as_path)).filter_map(real);
         if real(file).is_some_and(|file| allowed.any(|folder| file.starts_with(folder))) {

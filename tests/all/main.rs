@@ -2,11 +2,13 @@
 
 mod alternatives;
 mod api;
+mod archives;
 mod catalogs;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
 mod docs;
+mod encodings;
 mod estimates;
 mod idioms;
 mod inputs;

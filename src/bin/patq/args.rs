@@ -175,7 +175,7 @@ pub struct Shared {
     /// Go on, with a warning, past an unreadable DTD, an unknown entity, a bare & or a forbidden character
     #[arg(long, global = true)]
     recover: bool,
-    /// Which files a folder gives [default: .xml .nxml .dita .gpx .sgm .sgml, also .gz]
+    /// Which files a folder or an archive gives [default: .xml .nxml .dita .gpx .sgm .sgml, also compressed]
     #[arg(long, global = true, value_name = "PATTERN")]
     glob: Vec<String>,
     /// How deep elements may nest [default: 10000]

@@ -89,7 +89,8 @@ pub fn remark(query: &Query, mut results: Results, found_nothing: bool, store: O
 
 pub fn validate(paths: &[PathBuf], shared: &Shared) -> Outcome {
     let (mut out, mut counts) = (std::io::stdout().lock(), [0u64; 3]);
-    for validity in patq::validate(paths.iter().map(input), &shared.read_options())? {
+    let mut validation = patq::validate(paths.iter().map(input), &shared.read_options())?;
+    for validity in &mut validation {
         let status = match validity {
             Ok(validity) => {
                 validity.faults.iter().for_each(console::tell);
@@ -109,6 +110,7 @@ pub fn validate(paths: &[PathBuf], shared: &Shared) -> Outcome {
         };
         counts[status as usize] += 1;
     }
+    validation.take_warnings().iter().for_each(console::warn);
     let [valid, invalid, unread] = counts;
     writeln!(
         out,
