@@ -136,12 +136,12 @@ fn load_counting(
         ));
     }
     let remark = |count: usize, what: &str| if count > 0 { format!(", {count} {what}") } else { String::new() };
-    console::print_line(format_args!(
+    console::tell(format_args!(
         "Loaded {}{}{}.",
         counted(summary.loaded, "document"),
         remark(summary.replaced, "replacing an earlier one"),
         remark(summary.skipped, "skipped")
-    ))?;
+    ));
     Ok(status)
 }
 
