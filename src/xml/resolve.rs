@@ -158,7 +158,7 @@ impl Resolver {
     }
 
     /// Asks the catalogs and the disk. For XML, the disk comes before the system's catalogs, as in libxml2.
-    fn find_exactly(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
+    pub fn find_exactly(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
         if self.isolated {
             return None;
         }

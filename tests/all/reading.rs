@@ -138,6 +138,7 @@ fn includes_are_replaced() {
         ("<xi:include href='many.xml' xpointer='element(x/1)'/>", "<k:b xmlns:k=\"urn:k\"/>"),
         ("<xi:include href='many.xml' xpointer='element(/1/9) element(/1/2)'/>", "<d xmlns:k=\"urn:k\"/>"),
         ("<xi:include href='many.xml' xpointer='y'> <xi:fallback>f<g/></xi:fallback> </xi:include>", "f<g/>"),
+        ("<xi:include href='http://example.invalid/one.xml'><xi:fallback>f</xi:fallback></xi:include>", "f"),
         ("<xi:include href='in.xml' xml:base='sub/'/>", "<i xml:base=\"sub/in.xml\"/>"),
         (
             "<n xmlns='urn:n' xml:base='sub/'><xi:include href='in.xml'/></n>",

@@ -62,7 +62,8 @@ impl Library {
     /// What a file in `folder` gets for `reference`.
     pub fn fetch(&mut self, reference: &str, folder: &Path, parse: Parse) -> Result<Outcome, Stop> {
         let id = ExternalId { system: Some(reference.to_owned()), folder: folder.to_owned(), ..ExternalId::default() };
-        let Some(path) = self.resolver.find_entity(&id, folder) else {
+        // Another file of the same name is not guessed at: a missing one is what the fallback is for.
+        let Some(path) = self.resolver.find_exactly(&id, folder) else {
             return Ok(Outcome::Unavailable(format!("the file {reference} cannot be found")));
         };
         self.resolver.permit(&path, &self.folder, self.dtd.as_deref())?;
@@ -79,8 +80,13 @@ impl Library {
         Ok(outcome)
     }
 
+    /// The same for all the ways to spell a file's path.
+    fn identity(&self, path: &Path) -> PathBuf {
+        self.resolver.mounts.canonical(path).unwrap_or_else(|| path.to_owned())
+    }
+
     fn count(&mut self, path: &Path, bytes: u64) {
-        if self.counted.insert(identity(path)) {
+        if self.counted.insert(self.identity(path)) {
             self.read_bytes += bytes;
         }
     }
@@ -114,7 +120,7 @@ impl Library {
     }
 
     fn read_xml(&mut self, path: &Path, target: Option<Target>) -> Result<Outcome, Stop> {
-        let identity = identity(path);
+        let identity = self.identity(path);
         if self.chain.contains(&identity) {
             return fault(format!("the includes form a loop: {} includes itself", path.display()));
         }
@@ -136,9 +142,4 @@ impl Library {
             None => Outcome::Unavailable(format!("{} has no such element", path.display())),
         })
     }
-}
-
-/// The same for all the ways to spell a file's path. A member of an archive has no real path.
-fn identity(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
