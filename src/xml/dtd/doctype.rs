@@ -159,14 +159,15 @@ fn past_subset(mut text: &str, sgml: bool) -> Result<&str, Stop> {
 
 /// What follows a declaration of SGML, with its subset if it has one.
 pub fn past_sgml_declaration(text: &str) -> Result<&str, Stop> {
-    let has_subset = strip_keyword(text, "<!LINKTYPE").is_some();
     let mut rest = text;
-    if has_subset {
+    if strip_keyword(text, "<!LINKTYPE").is_some() {
         rest = sgml_parameters_end(rest, b"[>-")?;
-        while rest.starts_with('[') || rest.starts_with('<') {
-            // The declarations of a link type have no subsets, so it ends at the first `]` outside them.
-            let inside = if rest.starts_with('[') { &rest[1..] } else { &sgml_parameters_end(rest, b">-")?[1..] };
-            rest = &inside[inside.find(['<', ']']).ok_or(CUT)?..];
+        // The declarations of a link type have no subsets, so it ends at the first `]` outside them.
+        while !rest.starts_with(['>', ']']) {
+            if rest.starts_with('<') {
+                rest = sgml_parameters_end(rest, b">-")?;
+            }
+            rest = &rest[rest.find(['<', ']']).ok_or(CUT)?..];
         }
     }
     Ok(&sgml_parameters_end(rest, b">-")?[1..])
