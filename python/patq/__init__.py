@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.metadata
 import json
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -13,6 +14,7 @@ from . import _native
 from ._native import Error, FileError, QueryError, StoreError
 from ._options import QUERY, READ, FileOptions, Language, Paths, QueryOptions, ReadOptions, StrPath, path_list, settings
 from ._results import ALL_PARTS, Match, Part, Results, part_list
+from ._sources import Sources, source_list
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -126,15 +128,37 @@ class Schema:
 
 
 class Store:
-    """Documents, their schemas and their indices in one file, which `create` makes if it is not there."""
+    """Documents, their schemas and their indices in one file, which `create` makes if it is not there.
+
+    A `with` block closes it. A forked process may go on using it.
+    """
 
     def __init__(self, path: StrPath, *, create: bool = True) -> None:
         self._native = _native.Store(path, create)
+        # Unlike a WeakSet, it can be copied while other threads add to it.
+        self._results: set[weakref.ref[Results]] = set()
 
-    def load(self, paths: Paths, *, strict: bool = False, **options: Unpack[ReadOptions]) -> LoadSummary:
-        """Loads files and folders. A bad file is skipped with a warning; so is an invalid one, if `strict`."""
+    def close(self) -> None:
+        """Ends the unfinished results, and lets go of the file. Any later call but this raises `StoreError`."""
+        for reference in self._results.copy():
+            if (results := reference()) is not None:
+                results.close()
+        self._native.close()
+
+    def __enter__(self) -> Store:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def load(self, paths: Sources, *, strict: bool = False, **options: Unpack[ReadOptions]) -> LoadSummary:
+        """Loads files, folders, bytes and binary file objects; a mapping gives names to the last two.
+
+        A bad file is skipped with a warning; so is an invalid one, if `strict`. A load that is stopped warns of what
+        it kept.
+        """
         (loaded, replaced, invalid), skipped, remarks = self._native.load(
-            path_list(paths), strict, settings(options, READ)
+            source_list(paths), strict, settings(options, READ)
         )
         if skipped:
             remarks.append(f"{len(skipped)} skipped; the first: {skipped[0]}")
@@ -193,12 +217,15 @@ class Store:
     ) -> Results:
         """Runs a query. `fields` are XPath expressions by name, with each result as their context."""
         fields, parts = fields or {}, part_list(parts)
-        return Results(self._native.query(text, parts, list(fields.items()), settings(options, QUERY)), parts, fields)
+        native = self._native.query(text, parts, list(fields.items()), settings(options, QUERY))
+        results = Results(native, parts, fields)
+        self._results.add(weakref.ref(results, self._results.discard))
+        return results
 
 
 def query(
     text: str,
-    paths: Paths,
+    paths: Sources,
     fields: Mapping[str, str] | None = None,
     *,
     parts: Sequence[Part] = ALL_PARTS,
@@ -206,9 +233,9 @@ def query(
     on_error: Callable[[FileError], object] | None = None,
     **options: Unpack[FileOptions],
 ) -> Results:
-    """Runs a query on plain files and folders. A bad file raises `FileError`, unless `on_error` takes it."""
+    """Runs a query on what `Store.load` takes. A bad file raises `FileError`, unless `on_error` takes it."""
     fields, parts, both = fields or {}, part_list(parts), settings(options, QUERY, READ)
-    native = _native.query(text, path_list(paths), parts, list(fields.items()), assume_valid, both, both)
+    native = _native.query(text, source_list(paths), parts, list(fields.items()), assume_valid, both, both)
     return Results(native, parts, fields, on_error)
 
 

@@ -3,6 +3,8 @@ from os import PathLike
 from pathlib import Path
 from typing import final
 
+from ._sources import NativeSource
+
 _Path = str | PathLike[str]
 _Settings = Mapping[str, object]
 _Fields = list[tuple[str, str]]
@@ -24,12 +26,16 @@ class Schema:
 
 @final
 class Results:
+    def close(self) -> None: ...
     def fetch(self) -> tuple[list[_Row], list[str]]: ...
 
 @final
 class Store:
     def __new__(cls, path: _Path, create: bool) -> Store: ...
-    def load(self, paths: Sequence[_Path], strict: bool, read: _Settings) -> tuple[list[int], list[str], list[str]]: ...
+    def close(self) -> None: ...
+    def load(
+        self, sources: Sequence[NativeSource], strict: bool, read: _Settings
+    ) -> tuple[list[int], list[str], list[str]]: ...
     def remove(self, names: list[str]) -> int: ...
     def add_index(self, kind: str, names: list[str], settings: _Settings) -> bool: ...
     def drop_index(self, kind: str, names: list[str]) -> bool: ...
@@ -41,7 +47,7 @@ class Store:
 
 def query(
     text: str,
-    paths: Sequence[_Path],
+    sources: Sequence[NativeSource],
     parts: Sequence[str],
     fields: _Fields,
     assume_valid: bool,

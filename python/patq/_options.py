@@ -30,6 +30,9 @@ class ReadOptions(TypedDict, total=False):
     globs: str | Iterable[str]
     max_depth: int
     max_entity_bytes: int
+    xinclude: bool
+    fragments: bool
+    recover: bool
 
 
 class FileOptions(QueryOptions, ReadOptions, total=False):
@@ -52,6 +55,9 @@ READ: Mapping[str, object] = {
     "globs": (),
     "max_depth": None,
     "max_entity_bytes": None,
+    "xinclude": False,
+    "fragments": False,
+    "recover": False,
 }
 
 

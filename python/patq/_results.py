@@ -36,7 +36,10 @@ def part_list(parts: Iterable[Part]) -> list[Part]:
 
 
 class Results(Iterator[Match]):
-    """A lazy iterator over matches, in load order and then document order."""
+    """A lazy iterator over matches, in load order and then document order.
+
+    It holds one state of its store until it ends or is closed.
+    """
 
     def __init__(
         self,
@@ -48,9 +51,24 @@ class Results(Iterator[Match]):
         self._native, self._parts, self._fields, self._on_error = native, list(parts), list(fields), on_error
         self._fetched: deque[Match] = deque()
         self._is_broken = False
+        self._has_ended = False
+
+    def close(self) -> None:
+        """Gives up the matches that are left. Asking for them then raises `Error`."""
+        self._is_broken = True
+        self._fetched.clear()
+        self._native.close()
+
+    def __enter__(self) -> Results:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def __next__(self) -> Match:
         while not self._fetched:
+            if self._has_ended:
+                raise StopIteration
             try:
                 remarks = self._fetch()
             except _native.FileError as error:
@@ -58,21 +76,23 @@ class Results(Iterator[Match]):
                     raise
                 self._on_error(error)
                 continue
+            self._has_ended = not self._fetched
             for remark in remarks:
                 warnings.warn(remark, stacklevel=2)
-            if not self._fetched:
-                raise StopIteration
         return self._fetched.popleft()
 
     def _fetch(self) -> list[str]:
         """Takes the next few matches, and returns the warnings."""
         if self._is_broken:
-            raise _native.Error("the query was stopped, so its results are incomplete; run it again")
+            raise _native.Error(
+                "the query was stopped or its store closed, so its results are incomplete; run it again"
+            )
         try:
             rows, remarks = self._native.fetch()
             self._fetched += (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
         except BaseException as error:
-            self._is_broken = not isinstance(error, _native.FileError)
+            if not isinstance(error, _native.FileError):
+                self.close()
             raise
         return remarks
 

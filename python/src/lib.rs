@@ -1,6 +1,9 @@
 //! The native half of the Python package. It passes plain values and JSON; `patq/__init__.py` gives them their shape.
 
+mod sources;
+
 use std::collections::{HashMap, VecDeque};
+use std::ffi::CString;
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
@@ -10,9 +13,11 @@ use patq::{
     Cancel, IndexChange, IndexSpec, Language, LoadEvent, LoadOptions, Query, QueryOptions, ReadOptions, RunOptions,
     Scalar,
 };
-use pyo3::exceptions::{PyException, PyValueError};
+use pyo3::exceptions::{PyException, PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 use pyo3::{IntoPyObjectExt, create_exception};
+
+use sources::Source;
 
 /// How long work goes on before Python may see to its signals.
 const SLICE: Duration = Duration::from_millis(30);
@@ -106,6 +111,9 @@ struct ReadSettings {
     globs: Vec<String>,
     max_depth: Option<usize>,
     max_entity_bytes: Option<u64>,
+    xinclude: bool,
+    fragments: bool,
+    recover: bool,
 }
 
 impl ReadSettings {
@@ -115,6 +123,9 @@ impl ReadSettings {
         (options.entity_folders, options.globs) = (self.allow_entities, self.globs);
         options.max_depth = self.max_depth.unwrap_or(options.max_depth);
         options.max_entity_bytes = self.max_entity_bytes.unwrap_or(options.max_entity_bytes);
+        options.xinclude = self.xinclude;
+        options.fragments = self.fragments;
+        options.recover = self.recover;
         options
     }
 }
@@ -185,7 +196,29 @@ impl Schema {
 }
 
 #[pyclass(frozen, module = "patq._native")]
-struct Store(patq::Store);
+struct Store {
+    /// `None` once it is closed.
+    open: Mutex<Option<patq::Store>>,
+}
+
+impl Store {
+    /// A call that is under way keeps its own clone, and so ends well if another thread closes the store.
+    fn opened(&self) -> PyResult<patq::Store> {
+        let open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
+        open.clone().ok_or_else(|| StoreError::new_err("the store is closed"))
+    }
+}
+
+/// The exception that ends the load matters more than one that this warning may be turned into.
+fn warn_of_unfinished_load(py: Python, kept: usize) {
+    /// The caller of `Store.load` in `patq/__init__.py`.
+    const STACK_LEVEL: i32 = 2;
+    let documents = if kept == 1 { "document" } else { "documents" };
+    let message = format!("the load did not finish, but kept {kept} {documents}; run it again for the rest");
+    if let Ok(message) = CString::new(message) {
+        let _ = PyErr::warn(py, &py.get_type::<PyUserWarning>(), &message, STACK_LEVEL);
+    }
+}
 
 fn index_spec(kind: &str, names: &[String]) -> PyResult<IndexSpec> {
     match (kind, names) {
@@ -200,7 +233,13 @@ fn index_spec(kind: &str, names: &[String]) -> PyResult<IndexSpec> {
 impl Store {
     #[new]
     fn new(py: Python, path: PathBuf, create: bool) -> PyResult<Store> {
-        bounded(py, || if create { patq::Store::open_or_create(path) } else { patq::Store::open(path) }).map(Store)
+        let store = bounded(py, || if create { patq::Store::open_or_create(path) } else { patq::Store::open(path) })?;
+        Ok(Store { open: Mutex::new(Some(store)) })
+    }
+
+    fn close(&self, py: Python) {
+        let store = self.open.lock().unwrap_or_else(PoisonError::into_inner).take();
+        py.detach(|| drop(store));
     }
 
     /// How many documents were loaded, replaced another and were invalid; the skipped ones' messages; the warnings.
@@ -208,60 +247,74 @@ impl Store {
     fn load(
         &self,
         py: Python,
-        paths: Vec<PathBuf>,
+        sources: Vec<Source>,
         strict: bool,
         read: ReadSettings,
     ) -> PyResult<([usize; 3], Vec<String>, Vec<String>)> {
+        let store = self.opened()?;
         let (mut options, mut skipped, mut warnings) = (LoadOptions::default(), Vec::new(), Vec::new());
         (options.read, options.strict) = (read.options(), strict);
-        let summary = interruptible(py, &options.cancel, || {
-            self.0.load(paths, &options, |event| match event {
+        let mut kept = 0;
+        let outcome = interruptible(py, &options.cancel, || {
+            store.load(sources, &options, |event| match event {
                 LoadEvent::Skipped(error) => skipped.push(error.to_string()),
                 LoadEvent::Warning(warning) => warnings.push(warning),
+                LoadEvent::Committed(documents) => kept = documents,
                 _ => {}
             })
-        })?;
+        });
+        if outcome.is_err() && kept > 0 {
+            warn_of_unfinished_load(py, kept);
+        }
+        let summary = outcome?;
         Ok(([summary.loaded, summary.replaced, summary.invalid], skipped, warnings))
     }
 
     fn remove(&self, py: Python, names: Vec<String>) -> PyResult<usize> {
+        let store = self.opened()?;
         let cancel = Cancel::default();
-        interruptible(py, &cancel, || self.0.remove(names.iter().map(String::as_str), &cancel))
+        interruptible(py, &cancel, || store.remove(names.iter().map(String::as_str), &cancel))
     }
 
     fn add_index(&self, py: Python, kind: &str, names: Vec<String>, settings: QuerySettings) -> PyResult<bool> {
+        let store = self.opened()?;
         let (spec, options, cancel) = (index_spec(kind, &names)?, settings.options()?, Cancel::default());
-        interruptible(py, &cancel, || Ok(self.0.add_index(&spec, &options, &cancel)? == IndexChange::Added))
+        interruptible(py, &cancel, || Ok(store.add_index(&spec, &options, &cancel)? == IndexChange::Added))
     }
 
     fn drop_index(&self, py: Python, kind: &str, names: Vec<String>) -> PyResult<bool> {
+        let store = self.opened()?;
         let (spec, cancel) = (index_spec(kind, &names)?, Cancel::default());
-        interruptible(py, &cancel, || self.0.drop_index(&spec, &cancel))
+        interruptible(py, &cancel, || store.drop_index(&spec, &cancel))
     }
 
     fn indices(&self, py: Python) -> PyResult<Vec<(String, String)>> {
-        Ok(bounded(py, || self.0.indices())?
+        let store = self.opened()?;
+        Ok(bounded(py, || store.indices())?
             .into_iter()
             .map(|own| (own.spec.kind.to_string(), own.spec.definition))
             .collect())
     }
 
     fn schema(&self, py: Python) -> PyResult<Schema> {
-        bounded(py, || self.0.optimizer()).map(Schema)
+        let store = self.opened()?;
+        bounded(py, || store.optimizer()).map(Schema)
     }
 
     /// As text, and as JSON.
     fn explain(&self, py: Python, text: &str, analyze: bool, settings: QuerySettings) -> PyResult<(String, String)> {
+        let store = self.opened()?;
         let (query, cancel) = (settings.parse(text)?, Cancel::default());
         interruptible(py, &cancel, || {
-            let explanation = if analyze { self.0.analyze(&query, &cancel) } else { self.0.explain(&query) }?;
+            let explanation = if analyze { store.analyze(&query, &cancel) } else { store.explain(&query) }?;
             Ok((explanation.to_string(), explanation.to_json()))
         })
     }
 
     fn count(&self, py: Python, text: &str, settings: QuerySettings) -> PyResult<u64> {
+        let store = self.opened()?;
         let (query, cancel) = (settings.parse(text)?, Cancel::default());
-        interruptible(py, &cancel, || self.0.prepare(&query)?.count(&cancel))
+        interruptible(py, &cancel, || store.prepare(&query)?.count(&cancel))
     }
 
     fn query(
@@ -272,23 +325,35 @@ impl Store {
         fields: Vec<(String, String)>,
         settings: QuerySettings,
     ) -> PyResult<Results> {
+        let store = self.opened()?;
         let (query, options) = (settings.parse(text)?, run_options(&parts, fields));
-        bounded(py, || self.0.prepare(&query)?.run(&options)).map(|results| Results::new(results, &options))
+        bounded(py, || store.prepare(&query)?.run(&options)).map(|results| Results::new(results, &options))
     }
 }
 
 #[pyclass(frozen, module = "patq._native")]
 struct Results {
-    /// The results, how many to fetch next, and an error that waits until those before it are taken.
-    state: Mutex<(patq::Results, usize, VecDeque<patq::Error>)>,
+    /// `None` once they are closed.
+    state: Mutex<Option<Fetching>>,
     cancel: Cancel,
+    /// In a forked child, the state may be locked by a thread that is not there.
+    process: u32,
+}
+
+struct Fetching {
+    results: patq::Results,
+    /// How many to fetch next.
+    wanted: usize,
+    /// An error that waits until the results before it are taken.
+    waiting: VecDeque<patq::Error>,
 }
 
 type Row = (String, String, String, String, Vec<Vec<String>>, Py<PyAny>);
 
 impl Results {
     fn new(results: patq::Results, options: &RunOptions) -> Results {
-        Results { state: Mutex::new((results, 1, VecDeque::new())), cancel: options.cancel.clone() }
+        let fetching = Fetching { results, wanted: 1, waiting: VecDeque::new() };
+        Results { state: Mutex::new(Some(fetching)), cancel: options.cancel.clone(), process: std::process::id() }
     }
 }
 
@@ -301,10 +366,22 @@ impl Drop for Results {
 
 #[pymethods]
 impl Results {
+    /// Stops the work, and lets go of the store's state.
+    fn close(&self, py: Python) {
+        self.cancel.cancel();
+        if self.process == std::process::id() {
+            py.detach(|| *self.state.lock().unwrap_or_else(PoisonError::into_inner) = None);
+        }
+    }
+
     /// The next few rows, none at the end, and the warnings so far. After a `FileError`, it can be called again.
     fn fetch(&self, py: Python) -> PyResult<(Vec<Row>, Vec<String>)> {
+        if self.process != std::process::id() {
+            return Err(Error::new_err("these results were begun before the process was forked; run the query again"));
+        }
         let (found, warnings) = interruptible(py, &self.cancel, || {
-            let (results, wanted, waiting) = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+            let Fetching { results, wanted, waiting } = state.as_mut().ok_or(patq::Error::Cancelled)?;
             let (mut found, started) = (Vec::new(), Instant::now());
             while waiting.is_empty() && (found.is_empty() || (found.len() < *wanted && started.elapsed() < SLICE)) {
                 let Some(next) = results.next() else { break };
@@ -331,21 +408,21 @@ impl Results {
 fn query(
     py: Python,
     text: &str,
-    paths: Vec<PathBuf>,
+    sources: Vec<Source>,
     parts: Vec<String>,
     fields: Vec<(String, String)>,
     assume_valid: bool,
     settings: QuerySettings,
     read: ReadSettings,
 ) -> PyResult<Results> {
-    if let [only] = &paths[..]
+    if let [Source::Path(only)] = &sources[..]
         && patq::Store::is_store(only)
     {
         return Err(Error::new_err(format!("{} is a store; query it through patq.Store", only.display())));
     }
     let (query, mut options) = (settings.parse(text)?, run_options(&parts, fields));
     options.assume_valid = assume_valid;
-    interruptible(py, &options.cancel, || patq::query_files(&query, paths, &read.options(), &options))
+    interruptible(py, &options.cancel, || patq::query_files(&query, sources, &read.options(), &options))
         .map(|results| Results::new(results, &options))
 }
 
