@@ -22,6 +22,8 @@ mod schemas;
 mod sgml;
 mod store;
 mod store_file;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod store_locks;
 mod support;
 mod typed_plan;
 mod walkers;

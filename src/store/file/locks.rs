@@ -2,9 +2,9 @@
 //!
 //! SQLite's POSIX locks belong to the process, which loses them all when any code in it closes the file: a copy, a
 //! checksum, another SQLite library. Linux also has locks that belong to one open file. They conflict with POSIX
-//! locks, even within a process, so holding them on SQLite's bytes keeps its promises. None are taken yet.
+//! locks, even within a process, so holding them on SQLite's bytes keeps its promises. Elsewhere none are taken.
 
-#![allow(dead_code)]
+#![cfg_attr(not(target_os = "linux"), allow(dead_code))]
 
 use std::fs::File;
 use std::ops::Range;
@@ -38,6 +38,32 @@ pub enum Attempt {
     Unsupported,
 }
 
+#[cfg(target_os = "linux")]
+pub fn set(file: &File, bytes: Range<i32>, mode: Mode) -> Attempt {
+    use nix::errno::Errno;
+    use nix::fcntl::{FcntlArg, fcntl};
+    use nix::libc;
+
+    let kind = match mode {
+        Mode::Shared => libc::F_RDLCK,
+        Mode::Alone => libc::F_WRLCK,
+        Mode::Released => libc::F_UNLCK,
+    };
+    let request = libc::flock {
+        l_type: kind as libc::c_short,
+        l_whence: libc::SEEK_SET as libc::c_short,
+        l_start: libc::off_t::from(bytes.start),
+        l_len: libc::off_t::from(bytes.end - bytes.start),
+        l_pid: 0,
+    };
+    match fcntl(file, FcntlArg::F_OFD_SETLK(&request)) {
+        Ok(_) => Attempt::Taken,
+        Err(Errno::EAGAIN | Errno::EACCES | Errno::EINTR) => Attempt::Busy,
+        Err(_) => Attempt::Unsupported,
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
 pub fn set(_file: &File, _bytes: Range<i32>, _mode: Mode) -> Attempt {
     Attempt::Unsupported
 }
