@@ -12,7 +12,7 @@ use super::program::{Program, lower_fields};
 use super::projection::{Filter, Projection};
 use super::results::Message;
 use super::unpacker::Unpacker;
-use super::warnings::unknown_names;
+use super::warnings::{MAX_WARNINGS_OF_DOCUMENT, unknown_names};
 use super::{Results, RunOptions, snapshot};
 use crate::algebra::Term;
 use crate::error::{Place, Result};
@@ -255,7 +255,9 @@ impl Sink for Intake<'_> {
     }
 
     fn note(&mut self, note: Note) {
-        if let (Note::Warning(warning) | Note::Invalid(warning), ..4) = (note, self.warnings.len()) {
+        if let Note::Warning(warning) | Note::Invalid(warning) = note
+            && self.warnings.len() < MAX_WARNINGS_OF_DOCUMENT
+        {
             self.warnings.push(warning);
         }
     }

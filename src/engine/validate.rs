@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::checker::Checker;
-use super::inputs::{Batch, Input};
+use super::inputs::{Batch, Input, document_name};
 use super::unpacker::Unpacker;
 use crate::error::{Error, Result};
 use crate::pipeline;
@@ -71,10 +71,8 @@ pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &Re
         move |batch: Batch, outlet: &pipeline::Outlet<_>| {
             let mut checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
             for source in unpacker.sources(batch) {
-                if checker.is_full() {
-                    checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
-                }
-                outlet.send(source.and_then(|source| check(source, &mut reader, &mut checker)))?;
+                let checked = source.and_then(|source| check_file(source, &mut reader, &mut checker, &finder, outlet));
+                checked.or_else(|error| outlet.send(Err(error)))?;
             }
             Ok(())
         }
@@ -82,15 +80,36 @@ pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &Re
     Ok(Validation { verdicts, unpacker: Some(unpacker), warnings: Vec::new() })
 }
 
-fn check(source: Source, reader: &mut Reader, checker: &mut Checker) -> Result<Validity> {
-    let doc = source.name.clone();
-    checker.begin_document(&source.folder, None);
-    reader.open(source)?.read(checker)?;
+/// Sends a verdict for each document of a file.
+fn check_file(
+    source: Source,
+    reader: &mut Reader,
+    checker: &mut Checker,
+    finder: &Arc<Finder>,
+    outlet: &pipeline::Outlet<Result<Validity>>,
+) -> Result<()> {
+    let file = source.name.clone();
+    let folder = source.folder.clone();
+    let mut documents = reader.open(source)?;
+    let mut number = 0;
+    while documents.has_next() {
+        number += 1;
+        if checker.is_full() {
+            *checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
+        }
+        checker.begin_document(&folder, None);
+        outlet.send(documents.read(checker).map(|()| validity(document_name(&file, number), checker)))?;
+    }
+    Ok(())
+}
+
+/// Of the document that the checker has just read.
+fn validity(doc: String, checker: &mut Checker) -> Validity {
     let mut verdict = checker.end_document();
     if checker.grammar(&verdict).is_none_or(|grammar| grammar.dialect == Dialect::None) && verdict.warnings.is_empty() {
         verdict.warnings.push("the document has no schema; give one with --schema".into());
     }
     let fault_count = verdict.fault_count + verdict.warnings.len();
     let faults = verdict.warnings.iter().map(|warning| Error::file(&doc, warning)).chain(verdict.faults).collect();
-    Ok(Validity { doc, faults, fault_count })
+    Validity { doc, faults, fault_count }
 }

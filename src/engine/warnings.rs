@@ -8,6 +8,9 @@ use crate::node::{Kinds, Label};
 use crate::reason::nearest;
 use crate::schema::Grammar;
 
+/// Enough for each kind of repair, and a few more.
+pub(super) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
+
 /// Lets each warning through once, however many documents share it.
 #[derive(Default)]
 pub(super) struct Warnings(FxHashSet<String>);

@@ -24,7 +24,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// A `strict` reader takes only what the standards allow, and one document to a file.
+    /// A `strict` reader takes only what the standards allow, and one document to a file unless fragments are asked for.
     pub fn new(resolver: Arc<Resolver>, strict: bool) -> Reader {
         let mut names = Names::default();
         names.replaces_includes = resolver.options.xinclude;
@@ -49,7 +49,7 @@ impl Reader {
             window = window.dropping_forbidden_chars();
         }
         window.refill()?;
-        let fragments = self.resolver.options.fragments && !self.strict;
+        let fragments = self.resolver.options.fragments;
         let mut state = State::Ready;
         if sgml::is_sgml(&name, window.rest(), &folder, &self.resolver) {
             while window.refill()? {}
@@ -191,7 +191,7 @@ impl<'r> Documents<'r> {
             Ok(()) if rest.is_empty() => State::Done,
             Ok(()) if self.fragments || (is_at_prolog && !self.reader.strict) => State::Ready,
             Ok(()) => {
-                let could_be_fragments = !self.reader.strict && self.library.is_none() && starts_with_tag(rest);
+                let could_be_fragments = self.library.is_none() && starts_with_tag(rest);
                 let remedy = if could_be_fragments { "; --fragments reads each element as a document" } else { "" };
                 let message = format!("a document has one root element, and nothing may follow it{remedy}");
                 return Err(self.window.place(0).error(message));
@@ -214,7 +214,7 @@ impl<'r> Documents<'r> {
         let place = self.window.place(0);
         let is_declared = markup::starts_with_declaration(self.window.rest());
         // A file that starts with anything else is no XML, and is not searched for documents.
-        if self.window.rest().starts_with('<') && !strict {
+        if self.window.rest().starts_with('<') && (self.fragments || !strict) {
             self.state = State::Lost;
             self.wreck.stage = Stage::Start;
         }

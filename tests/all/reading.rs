@@ -101,6 +101,27 @@ fn a_bad_fragment_costs_only_itself() {
 }
 
 #[test]
+fn each_fragment_is_validated() {
+    let scratch = Scratch::new();
+    let mut read = options(|options| options.fragments = true);
+    read.schema = Some(scratch.write("e.dtd", "<!ELEMENT e EMPTY>"));
+    let log = stream("log", "<e/>\n<e>text</e>\n<e></x>\n<!DOCTYPE e PUBLIC><e/>\n<e/>");
+    let verdicts = patq::validate([log], &read).unwrap();
+    let valid: Vec<_> = verdicts.map(|verdict| verdict.ok().map(|verdict| verdict.faults.is_empty())).collect();
+    assert_eq!(valid, [Some(true), Some(false), None, None, Some(true)]);
+}
+
+#[test]
+fn every_kind_of_repair_is_told() {
+    let recover = options(|options| options.recover = true);
+    let document = "<!DOCTYPE r [<!ELEMENT r (m*>]><r>& & &a; &b; &#1; \u{2} &#55357;&#56832;</r>";
+    let input = [stream("f.xml", document)];
+    let mut results = patq::query_files(&query("/r"), input, &recover, &RunOptions::default()).unwrap();
+    assert_eq!(results.by_ref().flatten().count(), 1);
+    assert_eq!(results.take_warnings().len(), 5);
+}
+
+#[test]
 fn recovery_reads_what_was_meant_and_warns_once() {
     let recover = options(|options| options.recover = true);
     for (written, meant) in [
