@@ -1,6 +1,7 @@
 //! A file's documents, one after another: their prologs, and the way on after a bad one.
 
 use std::collections::VecDeque;
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -41,7 +42,16 @@ impl Reader {
     }
 
     pub fn open(&mut self, source: Source) -> Result<Documents<'_>> {
-        let Source { name, folder, bytes } = source;
+        let mut state = State::Ready;
+        let nothing = Source { name: source.name.clone(), folder: source.folder.clone(), bytes: Box::new(io::empty()) };
+        let Source { name, folder, bytes } = match sgml::recognize(source, &self.resolver)? {
+            sgml::Recognized::Xml(source) => source,
+            // The window gets each document when it has been converted.
+            sgml::Recognized::Sgml(documents) => {
+                state = State::Sgml(documents);
+                nothing
+            }
+        };
         let input = TextStream::new(bytes, self.resolver.options.encoding.as_deref())
             .map_err(|fault| Error::file(&name, fault))?;
         let mut window = Window::new(input, Place::start_of(&name), false);
@@ -50,11 +60,7 @@ impl Reader {
         }
         window.refill()?;
         let fragments = self.resolver.options.fragments;
-        let mut state = State::Ready;
-        if sgml::is_sgml(&name, window.rest(), &folder, &self.resolver) {
-            while window.refill()? {}
-            state = State::Sgml(sgml::documents(&name, window.rest()));
-        } else if fragments && window.skip_space(true).is_ok() && window.rest().is_empty() {
+        if fragments && matches!(state, State::Ready) && window.skip_space(true).is_ok() && window.rest().is_empty() {
             // An empty log, or the output of a query that found nothing.
             state = State::Done;
         }
@@ -129,7 +135,7 @@ impl<'r> Documents<'r> {
     /// Puts an SGML document in the window, as XML.
     fn convert(&mut self, (place, text): (Place, String)) -> Result<()> {
         let conversion = sgml::convert(&place, &text, &self.folder, &self.reader.resolver)?;
-        let input = TextStream::new(Box::new(std::io::Cursor::new(conversion.xml)), Some("UTF-8"));
+        let input = TextStream::new(Box::new(io::Cursor::new(conversion.xml)), Some("UTF-8"));
         self.window = Window::new(input.map_err(|fault| place.clone().error(fault))?, place, true);
         self.converted = Some((conversion.doctype, conversion.complaints));
         Ok(())

@@ -199,7 +199,7 @@ impl Resolver {
 
     /// A DTD or an entity of SGML, which has no way to declare an encoding.
     pub fn read_sgml(&self, path: &Path) -> Result<String> {
-        super::sgml::decode(self.open(path)?, self.options.encoding.as_deref())
+        super::sgml::decode(self.open(path)?, None, self.options.encoding.as_deref())
     }
 
     /// Whether a document in `folder` may take in the text of `file`.

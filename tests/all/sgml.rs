@@ -111,3 +111,13 @@ fn a_file_from_elsewhere_is_an_error_only_where_it_is_used() {
     let in_literal = answer(&scratch, "//p", document(&format!("<!USEMAP \">{declared}\">"), "&far;"));
     assert!(in_literal.unwrap_err().contains("\"far\" not defined"));
 }
+
+#[test]
+fn files_from_old_systems_are_read() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let bytes = [document("", "<doc><p>").as_bytes(), b"caf\xe9</doc>\r\n\x1a"].concat();
+    assert_eq!(answer(&scratch, "//p", &bytes).as_deref(), Ok("café"));
+    let mut options = ReadOptions::default();
+    options.encoding = Some("ISO-8859-7".into());
+    assert_eq!(on_files("//p", scratch.write("no-ending", bytes), &options), Ok(vec!["cafι".into()]));
+}

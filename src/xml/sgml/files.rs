@@ -6,28 +6,62 @@ use std::path::Path;
 
 use super::Asides;
 use crate::error::{Error, Place, Result};
+use crate::xml::bytes::Peeked;
+use crate::xml::compression::{HEAD_BYTES, decompressed};
 use crate::xml::dtd::{DoctypeHead, strip_keyword};
 use crate::xml::markup::{self, Stop, skip_space};
 use crate::xml::{Resolver, Source, TextStream};
 
+const LATIN_1: &str = "ISO-8859-1";
+
 /// DOS ends a text file with Ctrl-Z, and OpenSP drops it.
 const DOS_END_OF_FILE: char = '\u{1A}';
 
+/// How much of a file is searched for its DOCTYPE.
+const PROLOG_BYTES: usize = 128 << 10;
+
+/// A file, once it is known whether it holds SGML.
+pub enum Recognized {
+    /// Its documents, each with its place.
+    Sgml(VecDeque<(Place, String)>),
+    /// Still at its start.
+    Xml(Source),
+}
+
 /// Judges by the file's ending, else by a declaration, a schema, a DOCTYPE or a DTD that only SGML has.
-pub fn is_sgml(name: &str, head: &str, folder: &Path, resolver: &Resolver) -> bool {
-    let place = Place::start_of(name);
-    let name = name.to_ascii_lowercase();
+pub fn recognize(mut source: Source, resolver: &Resolver) -> Result<Recognized> {
+    let name = source.name.to_ascii_lowercase();
     let name = [".gz", ".bz2", ".xz", ".zst"].iter().find_map(|packed| name.strip_suffix(packed)).unwrap_or(&name);
-    if markup::starts_with_declaration(skip_space(head)) || name.ends_with("xml") {
-        return false;
+    if name.ends_with("xml") {
+        return Ok(Recognized::Xml(source));
     }
+    let encoding = resolver.options.encoding.as_deref();
+    let start = Peeked::new(decompressed(Peeked::new(source.bytes, HEAD_BYTES)).into_bytes(), PROLOG_BYTES);
+    let has_bad_bytes = str::from_utf8(&start.head).is_err_and(|error| error.error_len().is_some());
+    let head_encoding = encoding.or(has_bad_bytes.then_some(LATIN_1));
+    let mut head = String::new();
+    let stream = TextStream::new(Box::new(Cursor::new(start.head.clone())), head_encoding);
+    // A fault is reported, with its place, by whoever reads the file.
+    let _ = stream.and_then(|stream| stream.with_any_chars().fill_all(&mut head));
+    source.bytes = start.into_bytes();
+
+    let has_sgml_ending = name.ends_with(".sgm") || name.ends_with(".sgml");
+    if markup::starts_with_declaration(skip_space(&head))
+        || !(has_sgml_ending || has_sgml_prolog(&head, &source, resolver))
+    {
+        return Ok(Recognized::Xml(source));
+    }
+    let name = source.name.clone();
+    Ok(Recognized::Sgml(documents(&name, &decode(source, encoding, None)?)))
+}
+
+fn has_sgml_prolog(head: &str, source: &Source, resolver: &Resolver) -> bool {
+    let place = Place::start_of(&source.name);
     let mut asides = Asides::default();
     let text = asides.pass(head);
-    name.ends_with(".sgm")
-        || name.ends_with(".sgml")
-        || asides.declaration.is_some()
+    asides.declaration.is_some()
         || resolver.imposed_doctype().is_some_and(|doctype| doctype.dtd.sgml)
-        || (strip_keyword(text, "<!DOCTYPE").is_some() && has_sgml_doctype(text, &place, folder, resolver))
+        || (strip_keyword(text, "<!DOCTYPE").is_some() && has_sgml_doctype(text, &place, &source.folder, resolver))
 }
 
 fn has_sgml_doctype(text: &str, place: &Place, folder: &Path, resolver: &Resolver) -> bool {
@@ -43,8 +77,8 @@ fn has_sgml_doctype(text: &str, place: &Place, folder: &Path, resolver: &Resolve
     resolver.doctype(&head, folder, false).is_ok_and(|read| !is_written_as_xml || read.dtd.style.is_sgml())
 }
 
-/// A file's text. If it is not UTF-8 it is in `encoding`, or else in Latin-1, as OpenSP takes it.
-pub fn decode(mut source: Source, encoding: Option<&str>) -> Result<String> {
+/// A file's text, in the encoding that is `imposed`. Else it is UTF-8, or `fallback`, or Latin-1 as OpenSP takes it.
+pub fn decode(mut source: Source, imposed: Option<&str>, fallback: Option<&str>) -> Result<String> {
     let mut bytes = Vec::new();
     source
         .bytes
@@ -58,12 +92,14 @@ pub fn decode(mut source: Source, encoding: Option<&str>) -> Result<String> {
         text.truncate(text.trim_end_matches(DOS_END_OF_FILE).len());
         Ok(text)
     };
-    decode_as(None).or_else(|_: Error| decode_as(encoding.or(Some("ISO-8859-1"))))
+    match decode_as(imposed) {
+        Err(_) if imposed.is_none() => decode_as(fallback.or(Some(LATIN_1))),
+        decoded => decoded,
+    }
 }
 
 /// Cuts a file before each further line that starts a prolog, follows an end tag, and is in no marked section.
-pub fn documents(name: &str, text: &str) -> VecDeque<(Place, String)> {
-    let text = text.trim_end_matches(DOS_END_OF_FILE);
+fn documents(name: &str, text: &str) -> VecDeque<(Place, String)> {
     let first_doctype = text.len() - Asides::default().pass(text).len();
     let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).filter(|&at| at > first_doctype);
     let starts_prolog =

@@ -11,7 +11,7 @@ mod osx;
 
 use std::path::Path;
 
-pub use files::{decode, documents, is_sgml};
+pub use files::{Recognized, decode, recognize};
 
 use super::Resolver;
 use super::dtd::{Doctype, DoctypeHead, Language, past_sgml_declaration, strip_keyword};
