@@ -95,8 +95,7 @@ impl Error {
 
     /// Whether input passed a limit on depth or size, rather than being ill-formed.
     pub fn is_past_limit(&self) -> bool {
-        let (Error::File { message, .. } | Error::Query { message, .. }) = self else { return false };
-        message.contains(" past the limit of ") || message.contains(" the fixed limit of ")
+        self.kind() == ErrorKind::Limit
     }
 
     pub(crate) fn query(query: &str, span: Range<usize>, message: impl Into<String>) -> Error {

@@ -38,6 +38,11 @@ impl Expansion {
         self.max_bytes.max(ALLOWED_GROWTH * self.read_bytes)
     }
 
+    /// Whether expanding was stopped by a limit.
+    pub fn is_past_limit(&self) -> bool {
+        self.expanded_bytes > self.allowed_bytes() || self.open.len() > MAX_NESTING
+    }
+
     /// Accounts for text that the document does not spell out where it is used.
     pub fn grow(&mut self, bytes: usize) -> Result<(), Stop> {
         self.expanded_bytes += bytes as u64;

@@ -1,6 +1,6 @@
 //! Kinds of error, files of many documents, recovery, XInclude, and the prefixes of extracted elements.
 
-use patq::{Input, LoadEvent, LoadOptions, ReadOptions, RunOptions, Store};
+use patq::{ErrorKind, Input, LoadEvent, LoadOptions, Query, ReadOptions, RunOptions, Store};
 
 use crate::support::{Scratch, faults, matches, on_files, query, stream, texts};
 
@@ -44,6 +44,36 @@ fn xml_on_files(text: &str, input: impl Into<Input>, read: &ReadOptions) -> Vec<
     let mut run = RunOptions::default();
     run.xml = true;
     patq::query_files(&query(text), [input], read, &run).unwrap().map(|found| found.unwrap().xml).collect()
+}
+
+#[test]
+fn a_limit_is_told_by_kind_and_not_by_words() {
+    let doubling = |mark: &str, gap: &str| -> String {
+        (0..30).map(|n| format!("<!ENTITY {gap}e{} '{mark}e{n};{mark}e{n};'>", n + 1)).collect()
+    };
+    let chain: String = (0..200).map(|n| format!("<!ENTITY e{n} '&e{};'>", n + 1)).collect();
+    let bomb = format!("<!ENTITY e0 'some text'>{}", doubling("&", ""));
+    let scratch = Scratch::new();
+    scratch.write("bomb.dtd", format!("<!ENTITY % e0 'some text'>{}", doubling("%", "% ")));
+    let small = options(|options| options.max_entity_bytes = 1000);
+    for (content, kind) in [
+        ("<a>".repeat(10_001), ErrorKind::Limit),
+        (format!("<!DOCTYPE a [{bomb}]><a>&e30;</a>"), ErrorKind::Limit),
+        (format!("<!DOCTYPE a [{bomb}]><a b='&e30;'/>"), ErrorKind::Limit),
+        (format!("<!DOCTYPE a [{chain}]><a>&e0;</a>"), ErrorKind::Limit),
+        (format!("<!DOCTYPE a [{bomb}<!ATTLIST a b CDATA '&e30;'>]><a/>"), ErrorKind::Limit),
+        ("<!DOCTYPE a SYSTEM 'bomb.dtd'><a/>".into(), ErrorKind::Limit),
+        (format!("<!DOCTYPE a [<!ELEMENT a {}b{}>]><a/>", "(".repeat(200), ")".repeat(200)), ErrorKind::Limit),
+        ("<!DOCTYPE a [<!ENTITY e SYSTEM 'cars past the limit of 50.txt'>]><a>&e;</a>".into(), ErrorKind::File),
+    ] {
+        let errors = load(scratch.write("d.xml", content), &small).errors;
+        assert_eq!(errors.len(), 1);
+        assert_eq!(errors[0].kind(), kind, "{}", errors[0]);
+        assert_eq!(errors[0].is_past_limit(), kind == ErrorKind::Limit);
+    }
+    let nested = format!("{}a{}", "(".repeat(501), ")".repeat(501));
+    assert_eq!(Query::parse(&nested).unwrap_err().kind(), ErrorKind::Limit);
+    assert_eq!(Query::parse("/a ' past the limit of '").unwrap_err().kind(), ErrorKind::Query);
 }
 
 #[test]

@@ -81,6 +81,9 @@ fn placed(scanner: &Scanner, mut message: String) -> Error {
     if let Some(missing) = scanner.dtd.missing.first().filter(|_| !scanner.dtd.is_damaged) {
         message = format!("{message}; before that, {missing}");
     }
+    if scanner.expansion.is_past_limit() || scanner.model_is_too_deep {
+        return scanner.place().past_limit(message);
+    }
     scanner.place().error(message)
 }
 

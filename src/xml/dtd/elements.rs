@@ -78,6 +78,7 @@ fn omission_flags(cursor: &mut Cursor) {
 
 fn model(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {
     if nesting > MAX_NESTING {
+        cursor.scanner.model_is_too_deep = true;
         return Err(format!("a content model nests past the fixed limit of {MAX_NESTING} levels"));
     }
     let origin = cursor.rest.first().map(|token| token.origin);

@@ -43,6 +43,8 @@ struct Frame {
 pub struct Scanner<'r> {
     pub dtd: Dtd,
     pub expansion: Expansion,
+    /// A content model has passed the limit on nesting.
+    pub model_is_too_deep: bool,
     resolver: &'r Resolver,
     document_folder: &'r Path,
     frames: Vec<Frame>,
@@ -59,6 +61,7 @@ impl<'r> Scanner<'r> {
         Scanner {
             dtd,
             expansion: Expansion::new(resolver.options.max_entity_bytes),
+            model_is_too_deep: false,
             resolver,
             document_folder,
             frames: Vec::new(),

@@ -157,7 +157,7 @@ impl<'t> Document<'t> {
                     osx::Failure::NotInstalled => {
                         place.error("reading SGML needs OpenSP's `osx`; install it (on Debian: apt install opensp)")
                     }
-                    osx::Failure::TooMuchOutput => place.error(growth_limit(max_bytes)),
+                    osx::Failure::TooMuchOutput => place.past_limit(growth_limit(max_bytes)),
                     osx::Failure::Other(error) => place.error(format!("`osx` failed: {error}")),
                 }
             })
