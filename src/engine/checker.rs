@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::warnings::MAX_WARNINGS_OF_DOCUMENT;
 use crate::error::{Error, Place, Result};
 use crate::node::{Label, LabelId};
 use crate::schema::{Deviations, Dialect, Finder, Grammar, Validator};
@@ -132,7 +133,7 @@ impl Sink for Checker {
 
     fn note(&mut self, note: Note) {
         match note {
-            Note::Warning(warning) if self.verdict.warnings.len() < self.max_faults.max(4) => {
+            Note::Warning(warning) if self.verdict.warnings.len() < self.max_faults.max(MAX_WARNINGS_OF_DOCUMENT) => {
                 self.verdict.warnings.push(warning)
             }
             _ if self.has_root => self.validator().note(note),

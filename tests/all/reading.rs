@@ -145,6 +145,7 @@ fn each_fragment_is_validated() {
 fn every_kind_of_repair_is_told() {
     let recover = options(|options| options.recover = true);
     let document = "<!DOCTYPE r [<!ELEMENT r (m*>]><r>& & &a; &b; &#1; \u{2} &#55357;&#56832;</r>";
+    assert_eq!(load(stream("f.xml", document), &recover).warnings.len(), 5);
     let input = [stream("f.xml", document)];
     let mut results = patq::query_files(&query("/r"), input, &recover, &RunOptions::default()).unwrap();
     assert_eq!(results.by_ref().flatten().count(), 1);
