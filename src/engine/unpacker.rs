@@ -102,7 +102,7 @@ impl Unpacker {
         let stream = Peeked::new(bytes, HEAD_BYTES);
         let is_compressed = Compression::of(&stream.head).is_some();
         let stream = decompressed(stream);
-        let format = Format::of(&stream.head);
+        let format = Format::of_named(&stream.head, &name);
         let source = Source { name, folder, bytes: stream.into_bytes() };
         let Some(format) = format else { return Ok(Opened::Documents(source)) };
         if depth == MAX_NESTING {

@@ -128,7 +128,8 @@ impl Writer {
             .map(|own| own.as_ref().is_some_and(|own| later.insert(&own.name)))
             .collect();
         live.reverse();
-        let replaced = self.remove(later.into_iter().map(String::as_str))?;
+        let replaced_here = assembled.documents.iter().flatten().count() - later.len();
+        let replaced = replaced_here + self.remove(later.into_iter().map(String::as_str))?;
         let entry = self.record(id, assembled)?;
         let at = self.catalog.segments.len();
         self.catalog.segments.push(entry);

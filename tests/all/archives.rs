@@ -286,6 +286,29 @@ fn damage_costs_only_the_damaged_part() {
 }
 
 #[test]
+fn a_zip_with_a_damaged_start_or_directory_names_what_it_costs() {
+    let sound = zip(Zip::Stored, &[("1.xml", b"<r>one</r>"), ("2.xml", b"<r>two</r>")]);
+    let mut at_start = sound.clone();
+    at_start[1] ^= 1;
+    let mut in_directory = sound.clone();
+    in_directory[memchr::memmem::rfind(&sound, b"1.xml").unwrap() + "1.xm".len()] ^= 1;
+    for archive in [at_start, in_directory] {
+        let outcome = ask("/r", stream("a.zip", archive), &[]);
+        assert_eq!(outcome.answers, ["a.zip!2.xml=two"], "{outcome:?}");
+        assert!(outcome.errors[0].contains("1.xml"), "{outcome:?}");
+    }
+}
+
+#[test]
+fn a_member_that_replaces_another_of_its_name_is_counted() {
+    let scratch = Scratch::new();
+    let store = Store::open_or_create(scratch.path("s.db")).unwrap();
+    let archive = tar(&[("1.xml", b"<r>old</r>"), ("1.xml", b"<r>new</r>")]);
+    let summary = store.load([stream("a", archive)], &LoadOptions::default(), |_| {}).unwrap();
+    assert_eq!((summary.loaded, summary.replaced), (2, 1));
+}
+
+#[test]
 fn no_cut_and_no_changed_byte_gives_a_wrong_answer_from_a_zip() {
     let files: &Files = &[("1.xml", b"<r>one</r>"), ("2.xml", b"<r>two</r>")];
     for archive in [zip(Zip::Deflated, files), zip(Zip::Piped, files)] {

@@ -121,3 +121,17 @@ fn files_from_old_systems_are_read() {
     options.encoding = Some("ISO-8859-7".into());
     assert_eq!(on_files("//p", scratch.write("no-ending", bytes), &options), Ok(vec!["cafι".into()]));
 }
+
+#[test]
+fn a_character_that_only_sgml_allows_is_left_out() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    assert_eq!(answer(&scratch, "//p", document("", "<doc><p>a&#12;b</doc>")).unwrap(), "ab");
+}
+
+#[test]
+fn a_dtd_without_omission_flags_is_sgml_by_its_other_marks() {
+    let open = |text: &str| patq::Schema::parse(text, None, &ReadOptions::default());
+    assert!(open("<!ELEMENT doc (p+)><!ELEMENT (p|q) (#PCDATA)><!ATTLIST p n NUMBER #IMPLIED>").is_ok());
+    // One mark may be a slip in an XML DTD.
+    assert!(open("<!ELEMENT doc (#PCDATA)><!ATTLIST doc n NUMBER #IMPLIED>").is_err());
+}

@@ -49,7 +49,10 @@ impl Lookahead {
     /// Why bytes that must come are missing.
     pub fn early_end(&self) -> io::Error {
         match self.fault.as_ref().map(Fault::error) {
-            Some(error) if error.kind() != io::ErrorKind::UnexpectedEof => error,
+            Some(error) if error.kind() != io::ErrorKind::UnexpectedEof => {
+                let message = format!("{error}; a checksum of the compression may cover earlier members too");
+                io::Error::new(error.kind(), message)
+            }
             _ => super::cut_off(),
         }
     }

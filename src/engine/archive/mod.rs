@@ -38,6 +38,12 @@ impl Format {
         }
     }
 
+    /// As [`Format::of`]; but a file that is named as a zip archive, and is no text, is one with a damaged start.
+    pub fn of_named(head: &[u8], name: &str) -> Option<Format> {
+        let is_named_zip = Path::new(name).extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zip"));
+        Format::of(head).or((is_named_zip && head.contains(&0)).then_some(Format::Zip))
+    }
+
     /// Shows `visit` each entry of a sequence, until it breaks off.
     fn walk(self, bytes: Bytes, visit: &mut Visit) -> ControlFlow<()> {
         match self {

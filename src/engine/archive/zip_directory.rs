@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rawzip::{FileReader, RangeReader, ReaderAt, ZipLocator};
 
 use super::zip_content::{Content, Header, Packed, file_name};
-use super::{Archive, Member, Wanted, by_name};
+use super::{Archive, Damage, Member, Wanted, by_name};
 use crate::xml::{Bytes, Files};
 
 /// Holds any one record of the directory: its name, extra field and comment have up to 64 KB each.
@@ -73,7 +73,7 @@ impl Directory {
         let members = (0..directory.records.len()).filter_map(move |at| {
             let record = &directory.records[at];
             if !wanted(&record.name) {
-                return None;
+                return directory.misnaming(record).map(Err);
             }
             let directory = directory.clone();
             Some(Ok(Member {
@@ -84,6 +84,13 @@ impl Directory {
             }))
         });
         Archive { members: Box::new(members), files }
+    }
+
+    /// No checksum covers a name, and a damaged one would make a document seem to be some other file.
+    fn misnaming(&self, record: &Record) -> Option<Damage> {
+        let header = Header::read(&mut RangeReader::new(self.storage.clone(), record.header_offset..u64::MAX)).ok()?;
+        let name = file_name(&header.written_name).filter(|name| *name != record.name)?;
+        Some(Damage { cause: format!("the directory calls that member {}", record.name), after: Some(name) })
     }
 
     /// Of two members with one name, the later one counts.

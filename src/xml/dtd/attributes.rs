@@ -42,7 +42,10 @@ fn attribute_type(cursor: &mut Cursor) -> Result<AttributeType, String> {
     if cursor.mark("(").is_some() {
         return cursor.words().map(AttributeType::Enumeration);
     }
-    Ok(match cursor.keyword(if cursor.sgml() { &KEYWORDS } else { &KEYWORDS[..9] }) {
+    let (in_xml, only_in_sgml) = KEYWORDS.split_at(9);
+    let keyword = cursor.keyword(if cursor.sgml() { &KEYWORDS } else { in_xml });
+    cursor.scanner.dtd.style.other_sgml_marks += usize::from(keyword.is_some_and(|word| only_in_sgml.contains(&word)));
+    Ok(match keyword {
         Some("CDATA") => AttributeType::Cdata,
         Some("ID") => AttributeType::Id,
         Some("IDREF") => AttributeType::IdRef,

@@ -13,6 +13,7 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
     let mut names = cursor.subjects()?;
     cursor.space()?;
     if cursor.sgml() {
+        cursor.scanner.dtd.style.other_sgml_marks += usize::from(names.len() > 1);
         if let Some(rank) = rank_suffix(cursor) {
             names.iter_mut().for_each(|stem| stem.push_str(rank));
         }

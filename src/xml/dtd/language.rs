@@ -48,10 +48,12 @@ pub struct Style {
     pub with_omission_flags: usize,
     pub without_omission_flags: usize,
     pub with_exceptions: usize,
+    /// Attribute types such as `NUMBER`, and groups of element names. One of them may be a slip.
+    pub other_sgml_marks: usize,
 }
 
 impl Style {
     pub fn is_sgml(self) -> bool {
-        self.with_omission_flags > self.without_omission_flags || self.with_exceptions > 0
+        self.with_omission_flags > self.without_omission_flags || self.with_exceptions > 0 || self.other_sgml_marks > 1
     }
 }

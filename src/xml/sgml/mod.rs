@@ -17,7 +17,7 @@ use super::Resolver;
 use super::dtd::{Doctype, DoctypeHead, Language, past_sgml_declaration, strip_keyword};
 use super::entities::{ALLOWED_GROWTH, growth_limit};
 use super::markup::{Stop, skip_space};
-use crate::chars::leading_token;
+use crate::chars::{is_char, leading_token};
 use crate::error::{Error, Place, Result};
 use declaration::Declaration;
 use entities::Entities;
@@ -95,7 +95,13 @@ pub fn convert(start: &Place, text: &str, folder: &Path, resolver: &Resolver) ->
     if let Some(reason) = entities.withheld_from(&output.xml) {
         return Err(document.doctype_place.error(reason));
     }
-    Ok(Conversion { xml: output.xml.into_bytes(), doctype: document.doctype, complaints })
+    let mut xml = output.xml;
+    // SGML allows a form feed and its kin.
+    if let Some(forbidden) = xml.chars().find(|&character| !is_char(character)) {
+        complaints.push(format!("U+{:04X} is left out, as XML has no such character", u32::from(forbidden)));
+        xml.retain(is_char);
+    }
+    Ok(Conversion { xml: xml.into_bytes(), doctype: document.doctype, complaints })
 }
 
 /// The instance must start at once, or `osx` could still take declarations from it.
