@@ -49,7 +49,7 @@ def draw(tree: etree._ElementTree, count: int, seed: int) -> list[str]:
     """Queries of the usual shapes over paths that the document has."""
     paths = set()
     for element in tree.iter(etree.Element):
-        names = (*reversed([ancestor.tag for ancestor in element.iterancestors()]), element.tag)
+        names = (*reversed([str(ancestor.tag) for ancestor in element.iterancestors()]), str(element.tag))
         if len(names) >= 3 and "}" not in "".join(names):
             paths.add(names)
     chosen = random.Random(seed).choices(sorted(paths), k=count)
@@ -95,7 +95,7 @@ def main() -> None:
     queries = [line.split("\t")[-1] for file in args.queries for line in file.read_text().splitlines()]
     queries += draw(tree, args.drawn, args.seed)
     gains = []
-    for query, printed in zip(queries, optimize(queries, args.schema, tree.getroot().tag), strict=True):
+    for query, printed in zip(queries, optimize(queries, args.schema, str(tree.getroot().tag)), strict=True):
         gain = 1.0 if printed == query else speedup(tree, query, printed)
         gains.append(gain)
         if args.all or gain < 0.8:

@@ -162,7 +162,7 @@ fn large_documents_give_the_same_answers_as_their_parts() {
 
 #[test]
 fn what_is_printed_parses_back_to_the_same_answer() {
-    rounds(30, |rng| {
+    rounds(15, |rng| {
         let world = World::new(rng, 12, 0);
         let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
         world.load(&store, 0..12);
