@@ -172,3 +172,16 @@ fn few_parents_are_found_among_many_children_and_grandchildren() {
         }
     }
 }
+
+#[test]
+fn two_steps_down_become_one_where_the_topmost_match_lies_there() {
+    let reads_index = |item_content: &str| {
+        let dtd = format!("<!ELEMENT list (item+)> <!ELEMENT item ({item_content})> <!ELEMENT box (item)>");
+        let schema = Schema::parse(&dtd, Some("list"), &ReadOptions::default()).unwrap();
+        let optimizer = Optimizer::new(&schema).with_index(&query("item INCLUDES item")).unwrap();
+        let optimized = optimizer.optimize(&query("//item[list/item]"), Language::Pat).unwrap();
+        optimized.text() == "INDEX(item INCLUDES item)"
+    };
+    assert!(reads_index("list?"));
+    assert!(!reads_index("list?, box?"));
+}

@@ -76,6 +76,20 @@ impl Judge<'_> {
         facts.below(&level).is_disjoint(&inner.may)
     }
 
+    /// Whether each `inner` in an `outer` is, or lies in, an `inner` whose parent is a `via` child of that `outer`.
+    pub(super) fn is_topmost_as_child_of(&mut self, inner: &Term, via: &Term, outer: &Term) -> bool {
+        let facts = self.setting.facts;
+        let inner = self.bounds(inner);
+        let children = facts.children(&self.bounds(outer).may);
+        let mut other_children = children.clone();
+        other_children.difference_with(&self.bounds(via).entire);
+        let mut other_grandchildren = facts.children(&children);
+        other_grandchildren.difference_with(&inner.entire);
+        children.is_disjoint(&inner.may)
+            && facts.below(&other_children).is_disjoint(&inner.may)
+            && facts.below(&other_grandchildren).is_disjoint(&inner.may)
+    }
+
     pub(super) fn at_most_one(&mut self, term: &Term) -> bool {
         let facts = self.setting.facts;
         let may = self.may(term);

@@ -48,6 +48,7 @@ fn claim(name: &str) -> Option<(usize, Guard)> {
         "entrance-location" => (3, Claim(|judge, t| judge.is_entrance(&t[0], &t[1], &t[2]))),
         "only-as-child" => (2, Claim(|judge, t| judge.only_at_depth(&t[0], &t[1], 1))),
         "only-as-grandchild" => (2, Claim(|judge, t| judge.only_at_depth(&t[0], &t[1], 2))),
+        "topmost-as-child-of" => (3, Claim(|judge, t| judge.is_topmost_as_child_of(&t[0], &t[1], &t[2]))),
         "at-most-one" => (1, Claim(|judge, t| judge.at_most_one(&t[0]))),
         "evidently-within" => (2, Claim(|judge, t| judge.evidently_within(&t[0], &t[1]))),
         "within" => (2, Claim(|judge, t| judge.proves_within(&t[0], &t[1], Purpose::Condition))),
