@@ -19,8 +19,8 @@ const WORK_NS: f64 = 4_000.0;
 pub const OFFER_WORK: usize = 4;
 /// An alternative that costs at most this many times the best of its class so far is a promising one. It earns the
 /// search so many more units.
-pub const PROMISING_COST: f64 = 1.1;
-pub const PROMISING_WORK: usize = 8;
+pub const PROMISING_COST: f64 = 1.3;
+pub const PROMISING_WORK: usize = 12;
 /// What one step of the prover takes.
 const PROOF_STEP_NS: f64 = 400.0;
 /// Proofs seldom change a plan, so they get only this share of what it costs.

@@ -10,6 +10,8 @@ use crate::plan::{
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
 const SKIPPING: f64 = 8.0;
+/// To copy a node takes this share of the time to merge it.
+const COPYING_SHARE: f64 = 0.2;
 /// How many levels a climb from one node passes before it meets the climb before it.
 const CLIMBED_LEVELS: f64 = 3.0;
 /// The values of a list get codes once one in so many of them is tested.
@@ -57,6 +59,14 @@ impl CostModel<'_> {
             _ => self.all_nodes * costs.scan_ns,
         };
         self.start() + nodes_ns
+    }
+
+    /// To merge lists of these lengths. What lies between the nodes of the shorter ones is copied in runs.
+    pub fn merging(&self, lengths: impl Iterator<Item = f64> + Clone) -> f64 {
+        let total: f64 = lengths.clone().sum();
+        let longest = lengths.fold(0.0, f64::max);
+        let by_runs = (total - longest) * self.costs.range_ns + total * self.costs.merge_ns * COPYING_SHARE;
+        by_runs.min(total * self.costs.merge_ns)
     }
 
     /// To read a value and test it.

@@ -201,8 +201,8 @@ impl<'a> Planner<'a> {
             }
             Op::Or if plan.term.is_base() => {
                 let branches_ns: f64 = plan.args.iter().map(|arg| arg.estimate.list_ns).sum();
-                let merged: f64 = plan.args.iter().map(|arg| arg.estimate.rows).sum();
-                return Cost { list_ns: model.start() + branches_ns + costs.merge_ns * merged, probe_ns: probes_ns };
+                let merging_ns = model.merging(plan.args.iter().map(|arg| arg.estimate.rows));
+                return Cost { list_ns: model.start() + branches_ns + merging_ns, probe_ns: probes_ns };
             }
             Op::Or | Op::Not => probes_ns + costs.join_ns,
             Op::Count { .. } => 2.0 * costs.lookup_ns,
