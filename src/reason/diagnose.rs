@@ -118,8 +118,8 @@ pub fn dead_step(facts: &Facts, from: &Term, axis: Option<Axis>, wanted: &Term) 
         is_vertical && wanted.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE) && facts.names_of(&targets).len() == 1;
     match (facts.path(&origins, &targets).filter(|_| axis == Some(Axis::Child) && is_sought), near) {
         (Some(path), _) => message += &format!("; it is at {path}"),
-        (None, Some(near)) => message += &format!("; is it {near}?"),
-        (None, None) => message.extend(
+        (None, Some(near)) if near != object => message += &format!("; is it {near}?"),
+        (None, _) => message.extend(
             is_sought.then(|| whereabouts(facts, &targets)).flatten().map(|place| format!("; {object} occurs {place}")),
         ),
     }
