@@ -65,12 +65,19 @@ impl Schema {
     fn read(path: &Path, text: Option<Arc<str>>, root: Option<&str>, options: &ReadOptions) -> Result<Schema> {
         let options = ReadOptions { schema: Some(path.to_owned()), ..options.clone() };
         let finder = Finder::with_schema_text(&options, text)?;
+        let dtd = finder.resolver.imposed_doctype().map(|doctype| doctype.dtd);
+        // No document is there to show that it is meant as SGML's.
+        if let Some(fault) = dtd.as_ref().and_then(|dtd| dtd.fault_as_xml.clone().filter(|_| !dtd.style.may_be_sgml()))
+        {
+            return Err(fault);
+        }
         let (grammar, named) = finder
             .given
             .filter(|(grammar, _)| !grammar.roots.is_empty())
             .ok_or_else(|| Error::file(path, "the schema declares no element"))?;
         let root = root.map(str::to_owned).or(named).or_else(|| grammar.evident_root());
         let mut schema = Schema::of_grammar(&grammar, root.as_deref())?;
+        schema.notes.extend(dtd.and_then(|dtd| dtd.doubt()));
         if root.is_none() {
             schema
                 .notes

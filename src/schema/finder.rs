@@ -43,6 +43,7 @@ impl Finder {
             let (dtd, root) = match classify(resolver.open(path)?)? {
                 SchemaFile::Xsd => {
                     given = Some((Arc::new(xsd::lower(std::slice::from_ref(path), &resolver)?), None));
+                    resolver.impose_xsd();
                     (None, None)
                 }
                 SchemaFile::Dtd => (Some(resolver.dtd_file(path)?), None),
@@ -85,9 +86,7 @@ impl Finder {
         warnings: &mut Vec<String>,
     ) -> Arc<Grammar> {
         if let Some(xsd) = self.given_xsd() {
-            // It replaces the DTD, so a DTD that is not there is no fault. An entity that is needed still is one.
-            let damaged = doctype.filter(|doctype| doctype.dtd.is_damaged);
-            warnings.extend(damaged.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
+            // It replaces the DTD, so a missing or faulty one does no harm. An entity that is needed is still an error.
             return xsd.clone();
         }
         warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::content::{self, Parser, Setting};
-use super::dtd::{Doctype, DoctypeHead};
+use super::dtd::{Doctype, DoctypeHead, Language};
 use super::markup::{self, Stop, fault};
 use super::names::Names;
 use super::recover::Repair;
@@ -135,7 +135,7 @@ impl<'r> Documents<'r> {
     /// Puts an SGML document in the window, as XML.
     fn convert(&mut self, (place, text): (Place, String)) -> Result<()> {
         let conversion = sgml::convert(&place, &text, &self.folder, &self.reader.resolver)?;
-        let input = TextStream::new(Box::new(io::Cursor::new(conversion.xml)), Some("UTF-8"));
+        let input = TextStream::new(Box::new(io::Cursor::new(conversion.xml.into_bytes())), Some("UTF-8"));
         self.window = Window::new(input.map_err(|fault| place.clone().error(fault))?, place, true);
         self.converted = Some((conversion.doctype, conversion.complaints));
         Ok(())
@@ -160,7 +160,16 @@ impl<'r> Documents<'r> {
         for complaint in self.converted.take().into_iter().flat_map(|(_, complaints)| complaints) {
             sink.note(Note::Invalid(complaint));
         }
+        if let Some(doctype) = doctype.as_ref().filter(|_| !self.reader.strict) {
+            for remark in self.reader.resolver.remarks(&doctype.dtd) {
+                sink.note(Note::Warning(remark));
+            }
+        }
+        if self.fragments {
+            self.window.set_mark();
+        }
         let mut repairs = self.root(doctype.as_ref(), standalone, sink)?;
+        self.window.drop_mark();
         self.epilog(sink)?;
         if self.window.passed_a_gap() && !repairs.contains(&Repair::ForbiddenCharacter) {
             repairs.push(Repair::ForbiddenCharacter);
@@ -245,7 +254,7 @@ impl<'r> Documents<'r> {
             Some(doctype.clone())
         } else if self.window.rest().starts_with("<!DOCTYPE") {
             let place = self.window.place(0);
-            let head = self.window.take(|text| DoctypeHead::parse(text, &place, false))?;
+            let head = self.window.take(|text| DoctypeHead::parse(text, &place, Language::Xml))?;
             self.wreck.stage = Stage::Typed;
             let doctype = self.reader.resolver.doctype(&head, &self.folder, strict)?;
             self.asides(sink)?;
@@ -260,6 +269,11 @@ impl<'r> Documents<'r> {
             _ => fault("expected the root element; is this an XML file?"),
         })?;
         self.wreck.stage = Stage::Typed;
+        if self.converted.is_none()
+            && let Some(fault) = self.reader.resolver.imposed_fault_as_xml()
+        {
+            return Err(place.error(format!("in the DTD at {fault}")));
+        }
         Ok((doctype, standalone))
     }
 

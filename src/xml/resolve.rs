@@ -29,6 +29,8 @@ pub struct Resolver {
     schema_folders: Vec<SchemaFolder>,
     /// The DTD that replaces every document's external subset.
     imposed: Option<Arc<Dtd>>,
+    /// An XSD replaces every document's DTD, which then matters only for its entities and defaults.
+    xsd_is_given: bool,
     /// Text that stands in for the file `options.schema`.
     schema_text: Option<Arc<str>>,
     /// Reads no file but the document itself.
@@ -68,6 +70,7 @@ impl Resolver {
             schema_folders: Vec::new(),
             system_catalogs: Vec::new(),
             imposed: None,
+            xsd_is_given: false,
             schema_text: None,
             isolated: true,
             dtds: Mutex::default(),
@@ -88,6 +91,23 @@ impl Resolver {
 
     pub fn impose(&mut self, dtd: Arc<Dtd>) {
         self.imposed = Some(dtd);
+    }
+
+    pub fn impose_xsd(&mut self) {
+        self.xsd_is_given = true;
+    }
+
+    /// What comes of the given schema for a document with this DTD, and has no bearing on whether it is valid.
+    pub fn remarks(&self, dtd: &Dtd) -> Vec<String> {
+        if self.xsd_is_given && dtd.is_damaged {
+            return dtd.missing.clone();
+        }
+        self.imposed.iter().filter_map(|imposed| imposed.doubt()).collect()
+    }
+
+    /// Why the imposed DTD cannot serve an XML document.
+    pub fn imposed_fault_as_xml(&self) -> Option<&Error> {
+        self.imposed.as_ref()?.fault_as_xml.as_ref()
     }
 
     /// What a document with no DOCTYPE is read with.
@@ -216,7 +236,7 @@ impl Resolver {
         ))
     }
 
-    /// A DTD file on its own. It is SGML's only if it is written as one, so a fault in an XML DTD stays a fault.
+    /// A DTD file on its own. Unless it is plainly written as SGML's, a fault that it has as XML's stays with it.
     pub fn dtd_file(&self, path: &Path) -> Result<Arc<Dtd>> {
         let parse =
             |language| dtd::parse(vec![Part::File(path.to_owned())], Path::new(""), language, OnFault::Stop, self);
@@ -226,22 +246,34 @@ impl Resolver {
         };
         match parse(Language::SGML) {
             Ok(dtd) if dtd.style.is_sgml() || dtd.elements.is_empty() => Ok(Arc::new(dtd)),
+            Ok(mut dtd) => {
+                dtd.fault_as_xml = Some(as_xml.error);
+                Ok(Arc::new(dtd))
+            }
             Err(as_sgml) if as_sgml.style.is_sgml() => Err(as_sgml.error),
-            _ => Err(as_xml.error),
+            Err(_) => Err(as_xml.error),
         }
     }
 
     /// The DTD that a DOCTYPE gives to a document in `folder`. An error names the document.
     pub fn doctype(&self, head: &DoctypeHead, folder: &Path, strict: bool) -> Result<Doctype> {
-        self.read_doctype(head, folder, strict).map_err(|error| in_document(error, &head.place))
-    }
-
-    fn read_doctype(&self, head: &DoctypeHead, folder: &Path, strict: bool) -> Result<Doctype> {
         let external = match (&self.imposed, head.external_id(folder)) {
             (Some(imposed), _) => imposed.parts.clone(),
             (None, Some(id)) => vec![self.find(&id, folder).map_or_else(|| Part::Missing(id.to_string()), Part::File)],
             (None, None) => Vec::new(),
         };
+        let is_dispensable = self.xsd_is_given && head.language == Language::Xml && !external.is_empty();
+        let outcome = match self.read_doctype(head, external, folder, strict) {
+            // A fault in the internal subset comes up again.
+            Err(fault) if is_dispensable && !fault.is_past_limit() => {
+                self.read_doctype(head, vec![Part::Faulty(fault.to_string())], folder, strict)
+            }
+            outcome => outcome,
+        };
+        outcome.map_err(|error| in_document(error, &head.place))
+    }
+
+    fn read_doctype(&self, head: &DoctypeHead, external: Vec<Part>, folder: &Path, strict: bool) -> Result<Doctype> {
         let language = match &self.imposed {
             Some(imposed) if head.language == Language::Xml => imposed.language,
             _ => head.language,

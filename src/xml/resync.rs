@@ -71,6 +71,50 @@ impl Wreck {
     /// Moves the window to the start of the next document. False if there is none.
     /// With `fragments`, an element can start one; else only an XML declaration or a DOCTYPE.
     pub fn pass(&mut self, window: &mut Window, fragments: bool) -> Result<bool> {
+        let has_next = self.find_end(window, fragments)?;
+        let marked = window.marked().filter(|_| !self.open.is_empty());
+        if let Some(offset) = marked.and_then(|text| self.first_swallowed(text)) {
+            window.rewind(offset);
+            return Ok(true);
+        }
+        window.drop_mark();
+        if !has_next && self.holds_a_root && !self.open.is_empty() {
+            return Err(window.place(0).error("the bad document has no end, so those after it were not read"));
+        }
+        Ok(has_next)
+    }
+
+    /// Where the next fragment starts in `text`, which is all that a fragment with no end has taken in.
+    ///
+    /// It is the first element that is named like a root, and that lies in no element which is closed later.
+    /// Past the bad fragment's first line, it must also start a line.
+    fn first_swallowed(&self, text: &str) -> Option<usize> {
+        struct Candidate {
+            offset: usize,
+            depth: usize,
+        }
+        let first_line_end = text.find('\n').unwrap_or(text.len());
+        let mut scanner = Scanner { has_all_text: true, ..Scanner::default() };
+        let mut replay = Wreck::default();
+        let mut first: Option<Candidate> = None;
+        let mut offset = 0;
+        while let Some((piece, length)) = scanner.piece(&text[offset..]) {
+            let is_well_placed = offset > 0 && (offset < first_line_end || text[..offset].ends_with('\n'));
+            if let Piece::StartTag { name, .. } = piece
+                && is_well_placed
+                && self.roots.contains(name)
+            {
+                first.get_or_insert(Candidate { offset, depth: replay.open.len() });
+            }
+            replay.take_in(&piece, true);
+            first.take_if(|candidate| replay.open.len() < candidate.depth);
+            offset += length;
+        }
+        first.map(|candidate| candidate.offset)
+    }
+
+    /// Moves the window to where the bad document seems to end. False if that is the end of the file.
+    fn find_end(&mut self, window: &mut Window, fragments: bool) -> Result<bool> {
         let mut scanner = Scanner::default();
         let mut bad_bytes = 0;
         loop {
@@ -83,7 +127,7 @@ impl Wreck {
                 continue;
             }
             if scanner.has_all_text {
-                break;
+                return Ok(false);
             }
             match window.refill() {
                 Ok(more) => scanner.has_all_text = !more,
@@ -95,14 +139,14 @@ impl Wreck {
                         .place(0)
                         .error("there are too many bad bytes; the rest of the file was not read"));
                 }
-                Err(_) if window.input.resume() => bad_bytes += 1,
+                Err(_) if window.input.resume() => {
+                    // Text that is read again would lack the bad byte, and pass for sound.
+                    window.drop_mark();
+                    bad_bytes += 1;
+                }
                 Err(_) => scanner.has_all_text = true,
             }
         }
-        if self.holds_a_root && !self.open.is_empty() {
-            return Err(window.place(0).error("the bad document has no end, so those after it were not read"));
-        }
-        Ok(false)
     }
 
     /// Whether `piece` starts the next document.

@@ -8,6 +8,17 @@ use super::{Sink, TextStream};
 use crate::chars::is_char;
 use crate::error::{Place, Result};
 
+/// The text behind a mark is held in memory, up to this much.
+const MAX_MARKED_BYTES: usize = 64 << 20;
+/// All the ways back in one file may add up to so many times that, which bounds the time that they take.
+const MAX_REWOUND_BYTES: usize = 8 * MAX_MARKED_BYTES;
+
+/// A position in the window's text, to which reading can go back.
+struct Mark {
+    at: usize,
+    place: Place,
+}
+
 /// The part of a file's text that is in memory.
 pub struct Window {
     pub input: TextStream,
@@ -22,11 +33,24 @@ pub struct Window {
     is_converted: bool,
     /// Where characters that XML forbids were left out, in bytes of text read. `None` if they are errors.
     gaps: Option<VecDeque<u64>>,
+    mark: Option<Mark>,
+    rewound_bytes: usize,
 }
 
 impl Window {
     pub fn new(input: TextStream, start: Place, is_converted: bool) -> Window {
-        Window { input, text: String::new(), at: 0, start, placed: 0, read_bytes: 0, is_converted, gaps: None }
+        Window {
+            input,
+            text: String::new(),
+            at: 0,
+            start,
+            placed: 0,
+            read_bytes: 0,
+            is_converted,
+            gaps: None,
+            mark: None,
+            rewound_bytes: 0,
+        }
     }
 
     /// Leaves out the characters that XML forbids, where it would have stopped at them.
@@ -41,6 +65,30 @@ impl Window {
         let passed = gaps.partition_point(|&gap| gap <= consumed);
         gaps.drain(..passed);
         passed > 0
+    }
+
+    /// Keeps the text from here on, while it is not too much.
+    pub fn set_mark(&mut self) {
+        self.mark = Some(Mark { at: self.at, place: self.place(0) });
+    }
+
+    pub fn drop_mark(&mut self) {
+        self.mark = None;
+    }
+
+    /// What has been consumed since the mark, if reading can go back there.
+    pub fn marked(&self) -> Option<&str> {
+        let mark = self.mark.as_ref().filter(|_| self.rewound_bytes < MAX_REWOUND_BYTES)?;
+        Some(&self.text[mark.at..self.at])
+    }
+
+    /// Goes back to `offset` in the marked text.
+    pub fn rewind(&mut self, offset: usize) {
+        let Some(mark) = self.mark.take() else { return };
+        self.rewound_bytes += self.at - mark.at;
+        self.at = mark.at + offset;
+        self.placed = mark.at;
+        self.start = mark.place;
     }
 
     pub fn consumed_bytes(&self) -> u64 {
@@ -63,13 +111,17 @@ impl Window {
         self.start.clone()
     }
 
-    /// Drops what is consumed and reads on. False at the end of the file.
+    /// Drops what is consumed and not marked, and reads on. False at the end of the file.
     pub fn refill(&mut self) -> Result<bool> {
         self.place(0);
-        self.text.drain(..self.at);
-        (self.at, self.placed) = (0, 0);
+        self.mark.take_if(|mark| self.at - mark.at > MAX_MARKED_BYTES);
+        let dropped = self.mark.as_mut().map_or(self.at, |mark| std::mem::take(&mut mark.at));
+        self.text.drain(..dropped);
+        self.at -= dropped;
+        self.placed = self.at;
         let before = self.text.len();
-        let more = self.input.fill(&mut self.text).map_err(|fault| self.start.after(&self.text).error(fault))?;
+        let filled = self.input.fill(&mut self.text);
+        let more = filled.map_err(|fault| self.start.after(self.rest()).error(fault))?;
         self.drop_forbidden_chars(before);
         self.read_bytes += (self.text.len() - before) as u64;
         Ok(more)

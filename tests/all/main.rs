@@ -1,5 +1,6 @@
 //! The integration tests, in one program so that they link once.
 
+mod almost_xml;
 mod alternatives;
 mod api;
 mod archives;
@@ -20,6 +21,7 @@ mod reading;
 mod reasoning;
 mod schemas;
 mod sgml;
+mod sgml_variants;
 mod store;
 mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]

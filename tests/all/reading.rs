@@ -122,7 +122,7 @@ fn a_bad_fragment_costs_only_itself() {
     assert_eq!(neighbours.errors.len(), 2);
 
     let endless = load(stream("log", "<e>1</e><e>&<e>3</e>"), &fragments);
-    assert!(endless.errors[1].to_string().contains("were not read"));
+    assert_eq!(endless.texts, ["1", "3"]);
 
     let latin = stream("log", b"<?xml version='1.0' encoding='ISO-8859-1'?><e>\xE9</e><e>\xE8</e>");
     assert_eq!(on_files("/e", latin, &fragments).unwrap(), ["é", "è"]);

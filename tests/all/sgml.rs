@@ -6,20 +6,20 @@ use crate::support::{Scratch, on_files};
 
 const ELEMENTS: &str = "<!ELEMENT doc O O (p+)><!ELEMENT p O O (#PCDATA|e)*><!ELEMENT e - - (#PCDATA)>";
 
-fn scratch_if_installed() -> Option<Scratch> {
+pub fn scratch_if_installed() -> Option<Scratch> {
     std::process::Command::new("osx").arg("--help").output().ok().map(|_| Scratch::new())
 }
 
-fn document(declarations: &str, instance: &str) -> String {
+pub fn document(declarations: &str, instance: &str) -> String {
     format!("<!DOCTYPE doc [{ELEMENTS}{declarations}]>{instance}")
 }
 
 /// The string values, joined by `|`.
-fn answer(scratch: &Scratch, query: &str, text: impl AsRef<[u8]>) -> Result<String, String> {
+pub fn answer(scratch: &Scratch, query: &str, text: impl AsRef<[u8]>) -> Result<String, String> {
     on_files(query, scratch.write("in/d.sgml", text), &ReadOptions::default()).map(|texts| texts.join("|"))
 }
 
-fn declaration(name_case: &str, delimiters: &str) -> String {
+pub fn declaration(name_case: &str, delimiters: &str) -> String {
     let base = "BASESET 'ISO 646-1983//CHARSET International Reference Version (IRV)//ESC 2/5 4/0' DESCSET 0 128 0";
     format!(
         "<!SGML 'ISO 8879:1986' -- it's ours -- CHARSET {base} CAPACITY SGMLREF TOTALCAP 99999 SCOPE DOCUMENT
@@ -70,9 +70,6 @@ fn the_declaration_of_the_document_or_of_its_catalog_holds() {
     let braces = declaration("GENERAL YES ENTITY YES", "STAGO '{' ETAGO '{/' TAGC '}'");
     let text = document("<!ENTITY % a 'x'><!ENTITY b '%A;'>", "{p}<p>{e}&B;{/e}");
     assert_eq!(answer(&scratch, "//p", braces + &text).as_deref(), Ok("<p>x"));
-
-    let refused = answer(&scratch, "//p", declaration("GENERAL YES ENTITY NO", "LIT '~'") + &with_ids);
-    assert!(refused.unwrap_err().contains("changing the delimiter LIT is not supported"));
 
     scratch.write("in/case.dcl", keeps_case);
     scratch.write("in/catalog", "SGMLDECL case.dcl");
@@ -133,5 +130,6 @@ fn a_dtd_without_omission_flags_is_sgml_by_its_other_marks() {
     let open = |text: &str| patq::Schema::parse(text, None, &ReadOptions::default());
     assert!(open("<!ELEMENT doc (p+)><!ELEMENT (p|q) (#PCDATA)><!ATTLIST p n NUMBER #IMPLIED>").is_ok());
     // One mark may be a slip in an XML DTD.
-    assert!(open("<!ELEMENT doc (#PCDATA)><!ATTLIST doc n NUMBER #IMPLIED>").is_err());
+    let doubtful = open("<!ELEMENT doc (#PCDATA)><!ATTLIST doc n NUMBER #IMPLIED>").unwrap();
+    assert!(doubtful.notes().iter().any(|note| note.contains("taken for SGML's")));
 }

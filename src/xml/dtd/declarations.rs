@@ -34,8 +34,9 @@ pub fn parse(
     on_fault: OnFault,
     resolver: &Resolver,
 ) -> Result<Dtd, Failure> {
-    let dtd = Dtd { parts: parts.clone(), language, sgml: language != Language::Xml, ..Dtd::default() };
+    let dtd = Dtd { parts: parts.clone(), language, sgml: language.is_sgml(), ..Dtd::default() };
     let mut scanner = Scanner::new(dtd, resolver, folder);
+    scanner.keeps_faulty_references = on_fault == OnFault::GoOn;
     for part in &parts {
         if let Err(error) = read_part(&mut scanner, part, on_fault) {
             pass_over(&mut scanner.dtd, error, on_fault)
@@ -57,6 +58,11 @@ fn read_part(scanner: &mut Scanner, part: &Part, on_fault: OnFault) -> Result<()
         }
         Part::Missing(id) => {
             scanner.dtd.missing.push(format!("the DTD {id} cannot be found; {SUPPLY}"));
+            return Ok(());
+        }
+        Part::Faulty(fault) => {
+            scanner.dtd.is_damaged = true;
+            scanner.dtd.missing.push(format!("the DTD cannot be read, and is left out: {fault}"));
             return Ok(());
         }
     }
@@ -323,14 +329,15 @@ fn sgml_parameter_text(keyword: &str, value: &str) -> String {
     }
 }
 
-/// The text of an SGML literal, with references such as `&#38;` expanded. Those to control characters stay.
+/// The text of an SGML literal, with references such as `&#38;` expanded. Those to control characters stay,
+/// and so do those beyond ASCII, whose meaning is for the document's character set to say.
 pub fn with_numbered_characters(value: &str) -> String {
     let mut pieces = value.split("&#");
     let mut text = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
         let rest = piece.trim_start_matches(|c: char| c.is_ascii_digit());
         let number = piece[..piece.len() - rest.len()].parse().ok();
-        match number.and_then(char::from_u32).filter(|c| !c.is_control()) {
+        match number.and_then(char::from_u32).filter(|c| c.is_ascii() && !c.is_control()) {
             Some(character) => {
                 text.push(character);
                 text.push_str(rest.strip_prefix(';').unwrap_or(rest));

@@ -48,17 +48,19 @@ impl Subset {
 
 impl DoctypeHead {
     /// Parses the declaration at the start of `text`, which lies at `place`.
-    pub fn parse<'t>(text: &'t str, place: &Place, sgml: bool) -> Result<(DoctypeHead, &'t str), Stop> {
-        let mut rest = if sgml { sgml_parameters_end(text, b"[>-")? } else { markup::past_quotes(text, b"[>")? };
-        let (root, external) = identifiers(&text["<!DOCTYPE".len()..text.len() - rest.len()], sgml)?;
+    pub fn parse<'t>(text: &'t str, place: &Place, language: Language) -> Result<(DoctypeHead, &'t str), Stop> {
+        let mut rest = match language {
+            Language::Xml => markup::past_quotes(text, b"[>")?,
+            Language::Sgml(_) => sgml_parameters_end(text, b"[>-")?,
+        };
+        let (root, external) = identifiers(&text["<!DOCTYPE".len()..text.len() - rest.len()], language)?;
         let mut subset = None;
         if let Some(inside) = rest.strip_prefix('[') {
-            let after = past_subset(inside, sgml)?;
+            let after = past_subset(inside, language)?;
             let place = place.after(&text[..text.len() - inside.len()]);
             subset = Some(Subset { text: inside[..inside.len() - after.len() - 1].into(), place });
-            rest = skip_separators(after, sgml);
+            rest = skip_separators(after, language);
         }
-        let language = if sgml { Language::SGML } else { Language::Xml };
         match rest.strip_prefix('>') {
             Some(rest) => Ok((DoctypeHead { root, place: place.clone(), subset, language, external }, rest)),
             None if rest.is_empty() => Err(CUT),
@@ -79,35 +81,35 @@ pub fn is_public_id(text: &str) -> bool {
     text.bytes().all(|b| b.is_ascii_alphanumeric() || b" \n-'()+,./:=?;!*#@$_%".contains(&b))
 }
 
-fn identifiers(text: &str, sgml: bool) -> Result<(String, Option<ExternalId>), Stop> {
-    let from_root = skip_separators(text, sgml);
+fn identifiers(text: &str, language: Language) -> Result<(String, Option<ExternalId>), Stop> {
+    let from_root = skip_separators(text, language);
     let root = leading_token(from_root);
-    let after_root = skip_separators(&from_root[root.len()..], sgml);
+    let after_root = skip_separators(&from_root[root.len()..], language);
     let keyword = leading_token(after_root);
     let mut rest = &after_root[keyword.len()..];
     let mut literals = Vec::new();
-    while let Some((literal, after)) =
-        markup::literal(skip_separators(rest, sgml)).ok().filter(|_| sgml || rest.starts_with(is_space))
+    while let Some((literal, after)) = markup::literal(skip_separators(rest, language))
+        .ok()
+        .filter(|_| language.is_sgml() || rest.starts_with(is_space))
     {
         literals.push(literal);
         rest = after;
     }
-    let fold = |name: &str| if sgml { name.to_ascii_uppercase() } else { name.to_owned() };
     let id = |public: Option<&str>, system: Option<&str>| {
         Some(ExternalId {
             public: public.map(collapse),
             system: system.map(Into::into),
-            sgml_name: sgml.then(|| SgmlName::Doctype(root.to_owned())),
+            sgml_name: language.is_sgml().then(|| SgmlName::Doctype(root.to_owned())),
             ..ExternalId::default()
         })
     };
-    let external = match (&*fold(keyword), &literals[..]) {
-        _ if !text.starts_with(is_space) || !is_name(root) || !skip_separators(rest, sgml).is_empty() => Err(()),
+    let external = match (&*language.fold(keyword), &literals[..]) {
+        _ if !text.starts_with(is_space) || !is_name(root) || !skip_separators(rest, language).is_empty() => Err(()),
         ("", []) => Ok(None),
         ("SYSTEM", [system]) => Ok(id(None, Some(system))),
         ("PUBLIC", [public, system]) if is_public_id(public) => Ok(id(Some(public), Some(system))),
-        ("SYSTEM", []) if sgml => Ok(id(None, None)),
-        ("PUBLIC", [public]) if sgml => Ok(id(Some(public), None)),
+        ("SYSTEM", []) if language.is_sgml() => Ok(id(None, None)),
+        ("PUBLIC", [public]) if language.is_sgml() => Ok(id(Some(public), None)),
         _ => Err(()),
     };
     external.map(|id| (root.to_owned(), id)).or_else(|()| {
@@ -122,16 +124,18 @@ pub fn strip_keyword<'t>(text: &'t str, keyword: &str) -> Option<&'t str> {
 }
 
 /// Passes white space, and in SGML comments too.
-fn skip_separators(text: &str, sgml: bool) -> &str {
+fn skip_separators(text: &str, language: Language) -> &str {
     let mut rest = skip_space(text);
-    while sgml && let Some((_, after)) = rest.strip_prefix("--").and_then(|comment| comment.split_once("--")) {
+    while language.is_sgml()
+        && let Some((_, after)) = rest.strip_prefix("--").and_then(|comment| comment.split_once("--"))
+    {
         rest = skip_space(after);
     }
     rest
 }
 
 /// What follows the `]` that ends the subset.
-fn past_subset(mut text: &str, sgml: bool) -> Result<&str, Stop> {
+fn past_subset(mut text: &str, language: Language) -> Result<&str, Stop> {
     let mut open_sections = 0;
     loop {
         text = &text[text.find(['<', ']']).ok_or(CUT)?..];
@@ -143,15 +147,17 @@ fn past_subset(mut text: &str, sgml: bool) -> Result<&str, Stop> {
             [b']', ..] if open_sections > 0 => &text[1..],
             [b']', ..] => return Ok(&text[1..]),
             [_] | [_, b'!'] | [_, b'!', b'-'] => return Err(CUT),
-            [_, b'!', b'-', b'-', ..] if !sgml => markup::until(&text[4..], "-->", "a comment")?.1,
-            [_, b'!', b'[', ..] if sgml => {
+            [_, b'!', b'-', b'-', ..] if !language.is_sgml() => markup::until(&text[4..], "-->", "a comment")?.1,
+            [_, b'!', b'[', ..] if language.is_sgml() => {
                 open_sections += 1;
                 &text["<![".len()..]
             }
-            [_, b'?', ..] => markup::until(text, if sgml { ">" } else { "?>" }, "a processing instruction")?.1,
+            [_, b'?', ..] => {
+                markup::until(text, if language.is_sgml() { ">" } else { "?>" }, "a processing instruction")?.1
+            }
             // An ignored section may hold any text.
             [_, next, ..] if open_sections > 0 && *next != b'!' => &text[1..],
-            _ if sgml => past_sgml_declaration(text)?,
+            _ if language.is_sgml() => past_sgml_declaration(text)?,
             _ => markup::past_quotes(text, b">")?,
         };
     }

@@ -98,6 +98,7 @@ fn model(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {
             cursor.scanner.complain("a group must end in the entity where it began");
         }
         cursor.mark(")");
+        cursor.scanner.dtd.style.has_faint_marks |= connector == Some('&');
         Model::Group(connector.unwrap_or('|'), items)
     } else {
         Model::Name(cursor.name().map(|name| cursor.scanner.fold(name))?)

@@ -23,6 +23,10 @@ impl Language {
     /// SGML, where no declaration says more.
     pub const SGML: Language = Language::Sgml(NameCase::REFERENCE);
 
+    pub fn is_sgml(self) -> bool {
+        self != Language::Xml
+    }
+
     /// The form in which a keyword, or any name but an entity's, is compared.
     pub fn fold(self, name: &str) -> String {
         match self {
@@ -50,10 +54,17 @@ pub struct Style {
     pub with_exceptions: usize,
     /// Attribute types such as `NUMBER`, and groups of element names. One of them may be a slip.
     pub other_sgml_marks: usize,
+    /// It has a comment inside a declaration, or an `&` group. Who writes one such slip writes many.
+    pub has_faint_marks: bool,
 }
 
 impl Style {
     pub fn is_sgml(self) -> bool {
         self.with_omission_flags > self.without_omission_flags || self.with_exceptions > 0 || self.other_sgml_marks > 1
+    }
+
+    /// Whether anything speaks for SGML, but that the DTD is no sound XML.
+    pub fn may_be_sgml(self) -> bool {
+        self.is_sgml() || self.with_omission_flags > 0 || self.other_sgml_marks > 0 || self.has_faint_marks
     }
 }

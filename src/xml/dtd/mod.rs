@@ -17,6 +17,7 @@ pub use declarations::{OnFault, parse, with_numbered_characters};
 pub use doctype::{DoctypeHead, Subset, past_sgml_declaration, strip_keyword};
 pub use language::{Language, NameCase, Style};
 
+use crate::error::Error;
 use crate::node::Link;
 
 const SUPPLY: &str = "put it beside the document, or give --schema or --catalog";
@@ -44,6 +45,8 @@ pub enum Part {
     Internal(Subset, PathBuf),
     File(PathBuf),
     Missing(String),
+    /// A file that is left out, with its fault.
+    Faulty(String),
 }
 
 #[derive(Debug, Default)]
@@ -53,6 +56,8 @@ pub struct Dtd {
     /// Whether the language is SGML.
     pub sgml: bool,
     pub style: Style,
+    /// Why it is no XML DTD, if it was read as SGML's though its style leaves that in doubt.
+    pub fault_as_xml: Option<Error>,
     pub elements: Vec<Element>,
     element_numbers: FxHashMap<String, usize>,
     attributes: FxHashMap<String, Vec<Attribute>>,
@@ -75,6 +80,18 @@ pub struct Dtd {
 }
 
 impl Dtd {
+    /// Stands for an SGML DTD that only OpenSP has read, and so declares nothing.
+    /// It does not count as SGML's, since reasoning with no grammar takes letter case to count.
+    pub fn unread(warning: String) -> Dtd {
+        Dtd { missing: vec![warning], ..Dtd::default() }
+    }
+
+    /// A warning, if this may as well be an XML DTD with a slip.
+    pub fn doubt(&self) -> Option<String> {
+        let fault = self.fault_as_xml.as_ref()?;
+        Some(format!("the DTD is taken for SGML's, and fits no XML document; as XML's it has a fault: {fault}"))
+    }
+
     pub fn element(&self, name: &str) -> Option<&Element> {
         self.element_numbers.get(name).map(|&number| &self.elements[number])
     }

@@ -29,6 +29,14 @@ pub struct Token {
     pub origin: usize,
 }
 
+/// Where separators stand.
+#[derive(Clone, Copy, PartialEq)]
+enum Position {
+    BetweenDeclarations,
+    BeforeKeyword,
+    AfterToken,
+}
+
 /// A text that is being read: a subset, or a parameter entity.
 struct Frame {
     text: Arc<str>,
@@ -45,6 +53,8 @@ pub struct Scanner<'r> {
     pub expansion: Expansion,
     /// A content model has passed the limit on nesting.
     pub model_is_too_deep: bool,
+    /// A faulty reference in an entity's value stays there, and is repaired where the entity is used.
+    pub keeps_faulty_references: bool,
     resolver: &'r Resolver,
     document_folder: &'r Path,
     frames: Vec<Frame>,
@@ -62,6 +72,7 @@ impl<'r> Scanner<'r> {
             dtd,
             expansion: Expansion::new(resolver.options.max_entity_bytes),
             model_is_too_deep: false,
+            keeps_faulty_references: false,
             resolver,
             document_folder,
             frames: Vec::new(),
@@ -176,7 +187,7 @@ impl<'r> Scanner<'r> {
     /// The next declaration's tokens, from its keyword up to its `>`. `None` at the end of the part.
     pub fn declaration(&mut self) -> Result<Option<Vec<Token>>, String> {
         loop {
-            self.separators(1, false)?;
+            self.separators(1, Position::BetweenDeclarations)?;
             self.remember_place();
             let (origin, depth, sgml) = (self.top().origin, self.frames.len(), self.dtd.sgml);
             if self.rest().is_empty() {
@@ -249,7 +260,8 @@ impl<'r> Scanner<'r> {
     fn tokens(&mut self, end: char, origin: usize, depth: usize) -> Result<Vec<Token>, String> {
         let mut tokens = Vec::new();
         loop {
-            let spaced = self.separators(depth, true)?;
+            let position = if tokens.is_empty() { Position::BeforeKeyword } else { Position::AfterToken };
+            let spaced = self.separators(depth, position)?;
             let lexeme = self.take(|text| {
                 let keyword = usize::from(text.starts_with('#'));
                 let (word, rest) = text.split_at(keyword + leading_token(&text[keyword..]).len());
@@ -272,7 +284,8 @@ impl<'r> Scanner<'r> {
     }
 
     /// Passes white space, SGML comments, and the starts and ends of parameter entities, staying `floor` frames deep.
-    fn separators(&mut self, floor: usize, in_declaration: bool) -> Result<bool, String> {
+    fn separators(&mut self, floor: usize, position: Position) -> Result<bool, String> {
+        let in_declaration = position != Position::BetweenDeclarations;
         let (mut spaced, sgml) = (false, self.dtd.sgml);
         loop {
             let rest = self.rest();
@@ -283,6 +296,7 @@ impl<'r> Scanner<'r> {
                 self.leave();
             } else if sgml && in_declaration && rest.starts_with("--") {
                 self.take(|text| Ok(((), markup::until(&text[2..], "--", "a comment")?.1)))?;
+                self.dtd.style.has_faint_marks |= position == Position::AfterToken;
             } else if rest.strip_prefix('%').is_some_and(|name| name.starts_with(starts_name)) {
                 if in_declaration && !self.is_external() && !sgml {
                     return Err("in the internal subset, a parameter entity may not stand inside a declaration".into());
@@ -349,8 +363,8 @@ impl<'r> Scanner<'r> {
                     self.entity_value(&text[at..], value)?;
                     self.leave();
                 }
-            } else if sgml {
-                // OpenSP gets this text, and knows references such as `&#RE;`.
+            } else if sgml || (self.keeps_faulty_references && markup::reference(raw).is_err()) {
+                // OpenSP gets the text of SGML, and knows references such as `&#RE;`.
                 value.push_str(&raw[..1]);
                 raw = &raw[1..];
             } else {

@@ -34,9 +34,7 @@ impl Entities {
             let body = match &entity.body {
                 EntityBody::Text(text) => internal_body(entity, text),
                 EntityBody::Data { notation } if is_name(notation) => format!("SYSTEM \"\" NDATA {notation}"),
-                EntityBody::Data { .. } => {
-                    entities.withhold(format!("the entity {name} is a subdocument; query its file on its own"))
-                }
+                EntityBody::Data { .. } => entities.withhold(format!("the entity {name} is a subdocument")),
                 EntityBody::File(id) => match file_text(id) {
                     Ok(text) => quoted(&text.replace('&', "&#38;")),
                     Err(reason) => entities.withhold(reason),

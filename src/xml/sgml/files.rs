@@ -8,7 +8,7 @@ use super::Asides;
 use crate::error::{Error, Place, Result};
 use crate::xml::bytes::Peeked;
 use crate::xml::compression::{HEAD_BYTES, decompressed};
-use crate::xml::dtd::{DoctypeHead, strip_keyword};
+use crate::xml::dtd::{DoctypeHead, Dtd, Language, strip_keyword};
 use crate::xml::markup::{self, Stop, skip_space};
 use crate::xml::{Resolver, Source, TextStream};
 
@@ -60,20 +60,24 @@ fn has_sgml_prolog(head: &str, source: &Source, resolver: &Resolver) -> bool {
     let mut asides = Asides::default();
     let text = asides.pass(head);
     asides.declaration.is_some()
-        || resolver.imposed_doctype().is_some_and(|doctype| doctype.dtd.sgml)
+        || resolver.imposed_doctype().is_some_and(|doctype| suggests_sgml(&doctype.dtd))
         || (strip_keyword(text, "<!DOCTYPE").is_some() && has_sgml_doctype(text, &place, &source.folder, resolver))
+}
+
+fn suggests_sgml(imposed: &Dtd) -> bool {
+    imposed.sgml && (imposed.fault_as_xml.is_none() || imposed.style.may_be_sgml())
 }
 
 fn has_sgml_doctype(text: &str, place: &Place, folder: &Path, resolver: &Resolver) -> bool {
     let is_written_as_xml = text.starts_with("<!DOCTYPE")
-        && match DoctypeHead::parse(text, place, false) {
+        && match DoctypeHead::parse(text, place, Language::Xml) {
             Ok((head, _)) if resolver.doctype(&head, folder, false).is_ok_and(|read| !read.dtd.is_damaged) => {
                 return false;
             }
             Ok(_) | Err(Stop::Incomplete(_)) => true,
             Err(_) => false,
         };
-    let Ok((head, _)) = DoctypeHead::parse(text, place, true) else { return false };
+    let Ok((head, _)) = DoctypeHead::parse(text, place, Language::SGML) else { return false };
     resolver.doctype(&head, folder, false).is_ok_and(|read| !is_written_as_xml || read.dtd.style.is_sgml())
 }
 

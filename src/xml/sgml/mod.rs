@@ -2,12 +2,16 @@
 //!
 //! `osx` would fetch web addresses and read any file that a document names. So it never sees the document's own
 //! prolog. It gets an SGML declaration that we write after the document's, and the DTD as our parser read it,
-//! flattened, with the text of only those files that the document may include.
+//! flattened, with the text of only those files that the document may include. What our parser cannot read takes the
+//! way in `as_written`, and has no schema.
 
+mod as_written;
+mod charset;
 mod declaration;
 mod entities;
 mod files;
 mod osx;
+mod parameters;
 
 use std::path::Path;
 
@@ -15,15 +19,16 @@ pub use files::{Recognized, decode, recognize};
 
 use super::Resolver;
 use super::dtd::{Doctype, DoctypeHead, Language, past_sgml_declaration, strip_keyword};
-use super::entities::{ALLOWED_GROWTH, growth_limit};
+use super::entities::ALLOWED_GROWTH;
 use super::markup::{Stop, skip_space};
 use crate::chars::{is_char, leading_token};
-use crate::error::{Error, Place, Result};
+use crate::error::{Place, Result};
 use declaration::Declaration;
 use entities::Entities;
+use parameters::DeclarationText;
 
 pub struct Conversion {
-    pub xml: Vec<u8>,
+    pub xml: String,
     pub doctype: Doctype,
     pub complaints: Vec<String>,
 }
@@ -73,19 +78,52 @@ struct Document<'t> {
 
 /// Converts the document `text`, which lies at `start` in a file in `folder`.
 pub fn convert(start: &Place, text: &str, folder: &Path, resolver: &Resolver) -> Result<Conversion> {
-    let document = Document::read(start, text, folder, resolver)?;
+    let written = DeclarationText::of_document(start, text, folder, resolver)?;
+    let as_written = as_written::Document { start, text, declaration: written.as_ref(), folder, resolver };
+    // A DTD that was given replaces the document's, and `osx` cannot be told so.
+    let has_own_dtd = resolver.imposed_doctype().is_none();
+    let mut conversion = match written.as_ref().map(Declaration::read).transpose() {
+        Err(unsupported) if has_own_dtd => as_written.convert(&unsupported)?,
+        Err(unsupported) => return Err(unsupported),
+        Ok(declaration) => match convert_with_dtd(start, text, declaration, folder, resolver) {
+            // Where OpenSP finds a fault too, ours is the better told.
+            Err(error) if has_own_dtd && !error.is_past_limit() => as_written.convert(&error).or(Err(error))?,
+            outcome => outcome?,
+        },
+    };
+    // SGML allows a form feed and its kin.
+    if let Some(forbidden) = conversion.xml.chars().find(|&character| !is_char(character)) {
+        conversion.complaints.push(format!("U+{:04X} is left out, as XML has no such character", u32::from(forbidden)));
+        conversion.xml.retain(is_char);
+    }
+    Ok(conversion)
+}
+
+/// How much XML may come of so many bytes of SGML.
+fn max_output_bytes(read_bytes: usize, resolver: &Resolver) -> u64 {
+    resolver.options.max_entity_bytes.max(ALLOWED_GROWTH * read_bytes as u64)
+}
+
+/// Converts a document whose DTD our parser can read.
+fn convert_with_dtd(
+    start: &Place,
+    text: &str,
+    declaration: Option<Declaration>,
+    folder: &Path,
+    resolver: &Resolver,
+) -> Result<Conversion> {
+    let document = Document::read(start, text, declaration, folder, resolver)?;
     let dtd = &document.doctype.dtd;
     let entities = Entities::of(dtd, folder, resolver);
     let first_tag = leading_token(document.instance.strip_prefix('<').unwrap_or(""));
     let root = document.doctype.root.as_deref().unwrap_or(first_tag);
     let prolog = format!("<!DOCTYPE {root} [\n{}{}]>{}", entities.declarations, dtd.flattened, document.instructions);
-    let read_bytes = (text.len() + entities.declarations.len()) as u64;
-    let max_bytes = resolver.options.max_entity_bytes.max(ALLOWED_GROWTH * read_bytes);
+    let max_bytes = max_output_bytes(text.len() + entities.declarations.len(), resolver);
 
     let output = document.parse(&prolog, max_bytes)?;
     let mut complaints = Vec::new();
     for message in &output.errors {
-        let place = document.place_of(message);
+        let place = message.place(&document.instance_place).unwrap_or_else(|| document.doctype_place.clone());
         if message.loses_text() || output.xml.is_empty() {
             let cause = dtd.missing.first().map_or(String::new(), |missing| format!(", and {missing}"));
             return Err(place.error(format!("{}{cause}", message.text)));
@@ -95,13 +133,7 @@ pub fn convert(start: &Place, text: &str, folder: &Path, resolver: &Resolver) ->
     if let Some(reason) = entities.withheld_from(&output.xml) {
         return Err(document.doctype_place.error(reason));
     }
-    let mut xml = output.xml;
-    // SGML allows a form feed and its kin.
-    if let Some(forbidden) = xml.chars().find(|&character| !is_char(character)) {
-        complaints.push(format!("U+{:04X} is left out, as XML has no such character", u32::from(forbidden)));
-        xml.retain(is_char);
-    }
-    Ok(Conversion { xml: xml.into_bytes(), doctype: document.doctype, complaints })
+    Ok(Conversion { xml: output.xml, doctype: document.doctype, complaints })
 }
 
 /// The instance must start at once, or `osx` could still take declarations from it.
@@ -112,7 +144,13 @@ fn could_continue_prolog(instance: &str) -> bool {
 }
 
 impl<'t> Document<'t> {
-    fn read(start: &Place, text: &'t str, folder: &Path, resolver: &Resolver) -> Result<Document<'t>> {
+    fn read(
+        start: &Place,
+        text: &'t str,
+        declaration: Option<Declaration>,
+        folder: &Path,
+        resolver: &Resolver,
+    ) -> Result<Document<'t>> {
         let place_of = |rest: &str| start.after(&text[..text.len() - rest.len()]);
         let mut asides = Asides::default();
         let mut instance = asides.pass(text);
@@ -120,19 +158,10 @@ impl<'t> Document<'t> {
         let mut head = None;
         if strip_keyword(instance, "<!DOCTYPE").is_some() {
             let fault = |stop: Stop| doctype_place.clone().error(stop.message());
-            let (parsed, rest) = DoctypeHead::parse(instance, &doctype_place, true).map_err(fault)?;
+            let (parsed, rest) = DoctypeHead::parse(instance, &doctype_place, Language::SGML).map_err(fault)?;
             head = Some(parsed);
             instance = asides.pass(rest);
         }
-        let declaration = match asides.declaration {
-            Some(written) => Some(Declaration::read(written, &place_of(written), folder, resolver)?),
-            None => {
-                let public = head.as_ref().and_then(|head| head.external_id(folder)?.public);
-                let path = resolver.find_sgml_declaration(public.as_deref(), folder);
-                let in_document = |error: Error| doctype_place.clone().error(error);
-                path.map(|path| Declaration::read_file(&path, resolver)).transpose().map_err(in_document)?
-            }
-        };
         let language = declaration.as_ref().map_or(Language::SGML, |declared| Language::Sgml(declared.name_case));
         let doctype = match head {
             Some(mut head) => {
@@ -157,16 +186,9 @@ impl<'t> Document<'t> {
 
     fn parse(&self, prolog: &str, max_bytes: u64) -> Result<osx::Output> {
         let run = |declaration: &Declaration| {
-            osx::run(&declaration.to_string(), prolog, self.instance, max_bytes).map_err(|failure| {
-                let place = self.doctype_place.clone();
-                match failure {
-                    osx::Failure::NotInstalled => {
-                        place.error("reading SGML needs OpenSP's `osx`; install it (on Debian: apt install opensp)")
-                    }
-                    osx::Failure::TooMuchOutput => place.past_limit(growth_limit(max_bytes)),
-                    osx::Failure::Other(error) => place.error(format!("`osx` failed: {error}")),
-                }
-            })
+            let declaration = &declaration.to_string();
+            let job = osx::Job { declaration, prolog, instance: self.instance, files: &[] };
+            osx::run(&job, max_bytes, &self.doctype_place)
         };
         if let Some(declaration) = &self.declaration {
             return run(declaration);
@@ -179,14 +201,5 @@ impl<'t> Document<'t> {
         }
         let implied = run(&Declaration::implied())?;
         Ok(if implied.errors.is_empty() { implied } else { lenient })
-    }
-
-    /// An error outside the instance gets the DOCTYPE's place.
-    fn place_of(&self, message: &osx::Message) -> Place {
-        let osx::Origin::Instance { line, column } = message.origin else { return self.doctype_place.clone() };
-        let mut place = self.instance_place.clone();
-        place.line += line.saturating_sub(1);
-        place.column = column + if line == 1 { place.column } else { 1 };
-        place
     }
 }

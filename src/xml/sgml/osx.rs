@@ -1,7 +1,12 @@
 //! Runs `osx` on texts that we hand it, and reads its messages.
 
 use std::io::{self, ErrorKind, Read};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use crate::error::{Error, Place};
+use crate::xml::entities::growth_limit;
 
 const DECLARATION_FILE: &str = "declaration";
 const PROLOG_FILE: &str = "prolog";
@@ -11,6 +16,26 @@ const CATALOG_FILE: &str = "catalog";
 /// `osx` knows no character above U+FFFF. Each passes through it as its number, between these private-use characters.
 const WIDE_START: char = '\u{F8F2}';
 const WIDE_END: char = '\u{F8F3}';
+
+/// Entities that expand to nothing can keep `osx` busy for ever, with no output to count. It writes many megabytes
+/// in a second, so it gets this long, and a second more for each megabyte that it may write.
+const BASE_SECONDS: u64 = 30;
+const BYTES_IN_SECOND: u64 = 1 << 20;
+
+/// What `osx` reads, as one text.
+#[derive(Default)]
+pub struct Job<'a> {
+    pub declaration: &'a str,
+    pub prolog: &'a str,
+    pub instance: &'a str,
+    /// Those that the texts may name.
+    pub files: &'a [File],
+}
+
+pub struct File {
+    pub name: String,
+    pub text: String,
+}
 
 pub struct Output {
     pub xml: String,
@@ -35,9 +60,10 @@ pub enum Origin {
     Conversion,
 }
 
-pub enum Failure {
+enum Failure {
     NotInstalled,
     TooMuchOutput,
+    TooSlow,
     Other(io::Error),
 }
 
@@ -47,10 +73,30 @@ impl From<io::Error> for Failure {
     }
 }
 
-pub fn run(declaration: &str, prolog: &str, instance: &str, max_bytes: u64) -> Result<Output, Failure> {
+/// A failure to run at all is reported at `place`.
+pub fn run(job: &Job, max_bytes: u64, place: &Place) -> Result<Output, Error> {
+    try_run(job, max_bytes).map_err(|failure| {
+        let place = place.clone();
+        match failure {
+            Failure::NotInstalled => {
+                place.error("reading SGML needs OpenSP's `osx`; install it (on Debian: apt install opensp)")
+            }
+            Failure::TooMuchOutput => place.past_limit(growth_limit(max_bytes)),
+            Failure::TooSlow => place.past_limit("`osx` takes too long; --max-entity-bytes gives it more time"),
+            Failure::Other(error) => place.error(format!("`osx` failed: {error}")),
+        }
+    })
+}
+
+fn try_run(job: &Job, max_bytes: u64) -> Result<Output, Failure> {
     let scratch = tempfile::tempdir()?;
-    let files = [(CATALOG_FILE, ""), (DECLARATION_FILE, declaration), (PROLOG_FILE, prolog), (INSTANCE_FILE, instance)];
-    for (file, text) in files {
+    let files = [
+        (CATALOG_FILE, ""),
+        (DECLARATION_FILE, job.declaration),
+        (PROLOG_FILE, job.prolog),
+        (INSTANCE_FILE, job.instance),
+    ];
+    for (file, text) in files.into_iter().chain(job.files.iter().map(|file| (&*file.name, &*file.text))) {
         std::fs::write(scratch.path().join(file), hide_wide_characters(text))?;
     }
     let messages_path = scratch.path().join("messages");
@@ -71,11 +117,9 @@ pub fn run(declaration: &str, prolog: &str, instance: &str, max_bytes: u64) -> R
         Err(error) if error.kind() == ErrorKind::NotFound => return Err(Failure::NotInstalled),
         spawned => spawned?,
     };
-    let mut xml = Vec::new();
-    // Closing the pipe ends a run that has written too much.
-    let read = osx.stdout.take().map(|output| output.take(max_bytes).read_to_end(&mut xml)).transpose();
+    let read = read_output(&mut osx, max_bytes);
     let status = osx.wait()?;
-    read?;
+    let xml = read?;
     if xml.len() as u64 == max_bytes {
         return Err(Failure::TooMuchOutput);
     }
@@ -86,6 +130,26 @@ pub fn run(declaration: &str, prolog: &str, instance: &str, max_bytes: u64) -> R
     Ok(Output {
         xml: restore_wide_characters(&String::from_utf8_lossy(&xml)),
         errors: String::from_utf8_lossy(&messages).lines().filter_map(Message::parse).collect(),
+    })
+}
+
+/// Closing the pipe ends a run that has written too much.
+fn read_output(osx: &mut Child, max_bytes: u64) -> Result<Vec<u8>, Failure> {
+    let Some(output) = osx.stdout.take() else { return Ok(Vec::new()) };
+    let allowed = Duration::from_secs(BASE_SECONDS + max_bytes / BYTES_IN_SECOND);
+    let (still_reading, end_of_reading) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        let watchdog = std::thread::Builder::new().spawn_scoped(scope, move || {
+            end_of_reading.recv_timeout(allowed) == Err(RecvTimeoutError::Timeout) && osx.kill().is_ok()
+        })?;
+        let mut xml = Vec::new();
+        let read = output.take(max_bytes).read_to_end(&mut xml);
+        drop(still_reading);
+        if watchdog.join().unwrap_or(false) {
+            return Err(Failure::TooSlow);
+        }
+        read?;
+        Ok(xml)
     })
 }
 
@@ -130,6 +194,15 @@ impl Message {
         };
         let context = if origin == Origin::Declaration { "in the SGML declaration: " } else { "" };
         Some(Message { origin, text: format!("{context}{}", text.trim()) })
+    }
+
+    /// Where it lies, for an instance that starts at `instance`. `None` if it lies outside that.
+    pub fn place(&self, instance: &Place) -> Option<Place> {
+        let Origin::Instance { line, column } = self.origin else { return None };
+        let mut place = instance.clone();
+        place.line += line.saturating_sub(1);
+        place.column = column + if line == 1 { place.column } else { 1 };
+        Some(place)
     }
 
     /// Whether the XML may lack text or hold too much, which is worse than being invalid.

@@ -1,0 +1,98 @@
+//! SGML beyond the reference syntax. The expected texts are those that `osx` gives.
+
+use patq::ReadOptions;
+
+use crate::sgml::{answer, declaration, document, scratch_if_installed};
+use crate::support::{on_files, texts, with_schema};
+
+fn usual() -> String {
+    declaration("GENERAL YES ENTITY NO", "")
+}
+
+/// Writes `{!` for `<!`, `~` for `"`, `EL` for `ELEMENT` and `FILE` for `SYSTEM`.
+fn variant() -> String {
+    declaration("GENERAL YES ENTITY NO", "MDO '{!' LIT '~'")
+        .replace("NAMES SGMLREF", "NAMES SGMLREF ELEMENT EL SYSTEM FILE")
+}
+
+#[test]
+fn other_keywords_and_delimiters_are_read_with_no_schema() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    scratch.write("in/v.dtd", "{!EL doc - O (p+)>{!EL p - O (#PCDATA)>{!ENTITY % more FILE ~parts/more.ent~>%more;");
+    scratch.write("in/parts/more.ent", "{!ENTITY a ~one~>{!ENTITY b -- beside it -- FILE 'b.txt'>");
+    scratch.write("in/parts/b.txt", "two");
+    let text = variant() + "{!DOCTYPE doc FILE ~v.dtd~><doc><p>&a;{!-- no --><p>&b;</doc>";
+    assert_eq!(answer(&scratch, "//P", text).as_deref(), Ok("one|two"));
+    let store = scratch.store([scratch.path("in/d.sgml")]);
+    assert_eq!(texts(&store, "//P"), ["one", "two"]);
+
+    let validity = patq::validate([scratch.path("in/d.sgml")], &ReadOptions::default()).unwrap().next().unwrap();
+    assert!(format!("{validity:?}").contains("with no schema"), "{validity:?}");
+}
+
+#[test]
+fn a_variant_syntax_reaches_no_file_from_elsewhere() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let elsewhere = scratch.write("other/note.txt", "elsewhere");
+    let read = |declarations: &str, content: &str| {
+        let prolog = format!("{{!DOCTYPE p [{{!EL p - O (#PCDATA)>{declarations}]>");
+        answer(&scratch, "//P", format!("{}{prolog}<p>{content}</p>", variant()))
+    };
+    let far = format!("{{!ENTITY far FILE ~{}~>", elsewhere.display());
+    assert_eq!(read(&far, "a").as_deref(), Ok("a"));
+    assert!(read(&far, "&far;").unwrap_err().contains("--allow-entities"));
+    let indirect = format!("{{!ENTITY % keyword 'FILE'>{{!ENTITY far %keyword; ~{}~>", elsewhere.display());
+    assert!(read(&indirect, "&far;").unwrap_err().contains("not a reserved name"));
+    // The identifier is replaced before anyone knows that it is only text.
+    assert!(read("", "{![CDATA[{!ENTITY a FILE ~b~>]]>").unwrap_err().contains("quotes an external identifier"));
+}
+
+#[test]
+fn a_subdocument_stands_in_place_of_its_reference() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    scratch.write("in/sub.sgm", "<!DOCTYPE s [<!ELEMENT s - O (#PCDATA)>]><s>inner</s>");
+    let text = document("<!ENTITY s SYSTEM 'sub.sgm' SUBDOC>", "<doc><p>a&s;b</doc>");
+    assert_eq!(answer(&scratch, "//P | //P/S", &text).as_deref(), Ok("ainnerb|inner"));
+
+    let for_the_web = usual().replace("8879:1986", "8879:1986 (WWW)").replace("SUBDOC NO", "SUBDOC YES 1");
+    assert!(answer(&scratch, "//p", for_the_web + &text).unwrap_err().contains("is a subdocument"));
+}
+
+#[test]
+fn the_character_set_gives_numbers_their_meaning() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let latin_2 =
+        "BASESET 'ISO Registration Number 101//CHARSET ECMA-94 Right Part of Latin Alphabet Nr. 2//ESC 2/13 4/2'
+        DESCSET 128 32 UNUSED 160 96 32 CAPACITY";
+    let declarations = "<!ENTITY % c '&#200;'><!ENTITY c '%c;'><!ATTLIST p id ID #IMPLIED>";
+    let text = usual().replace("CAPACITY", latin_2) + &document(declarations, "<p id=a>&#200;&c; Èα");
+    assert_eq!(answer(&scratch, "id('A')", text).as_deref(), Ok("ČČ Èα"));
+}
+
+#[test]
+fn a_public_syntax_is_standard_or_comes_from_a_catalog() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let whole = declaration("GENERAL NO ENTITY NO", "");
+    let syntax = &whole[whole.find("SHUNCHAR").unwrap()..whole.find("FEATURES").unwrap()];
+    scratch.write("in/case.syn", syntax);
+    scratch.write("in/catalog", "PUBLIC '-//Demo//SYNTAX Case//EN' case.syn");
+    let read = |public: &str| {
+        let declared = whole.replace(syntax, &format!("PUBLIC '{public}' "));
+        answer(&scratch, "//@id", declared + &document("<!ATTLIST p id ID #IMPLIED>", "<p id=aB>"))
+    };
+    assert_eq!(read("-//Demo//SYNTAX Case//EN").as_deref(), Ok("aB"));
+    assert_eq!(read("ISO 8879:1986//SYNTAX Core//EN").as_deref(), Ok("AB"));
+    assert!(read("-//Demo//SYNTAX Other//EN").unwrap_err().contains("no catalog has"));
+}
+
+#[test]
+fn a_dtd_in_doubt_serves_sgml_and_no_xml() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    for doc in ["(a, b) -- both --", "(a & b)", "(#PCDATA | a | b)+"] {
+        let dtd = format!("<!ELEMENT doc {doc}><!ELEMENT a (#PCDATA)><!ELEMENT b (#PCDATA)>");
+        let options = with_schema(scratch.write("s.dtd", dtd));
+        let text = "<doc><a>1</a><b>2</b></doc>";
+        assert_eq!(on_files("//b", scratch.write("d.sgml", text), &options), Ok(vec!["2".into()]), "{doc}");
+        assert!(on_files("//b", scratch.write("d.xml", text), &options).unwrap_err().contains("s.dtd:1:1"), "{doc}");
+    }
+}
