@@ -10,8 +10,8 @@ use super::NodeId;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Key(pub i64);
 
-/// What a block holds. Segment 0 has only the catalog and the mark of an unfinished load, as its `Header`, the
-/// grammars, as its `Documents`, and the store's overview and samples, as its `Paths`.
+/// What a block holds. Segment 0 has only the catalog, the mark of an unfinished load and the log's base, as its
+/// `Header`, the grammars, as its `Documents`, and the store's overview and samples, as its `Paths`.
 #[derive(Debug, Clone, Copy)]
 pub enum Part {
     Header,
@@ -35,6 +35,7 @@ impl Key {
     pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
     pub const CATALOG: Key = Key(0);
     pub const UNFINISHED_LOAD: Key = Key::new(0, Part::Header, 1);
+    pub(super) const LOG_BASE: Key = Key::new(0, Part::Header, 2);
     pub(super) const OVERVIEW: Key = Key::new(0, Part::Paths, 0);
     pub(super) const SAMPLES: Key = Key::new(0, Part::Paths, 1);
     pub(super) const SAMPLE_SEGMENTS: Key = Key::new(0, Part::Paths, 2);

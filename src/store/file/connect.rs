@@ -4,11 +4,9 @@ use std::fmt::Write;
 use std::path::Path;
 use std::time::Duration;
 
-use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
 use super::{Fault, check_version};
-use crate::store::codec::{Key, decode_record};
 
 /// Readers wait only while another connection folds the log into the file.
 pub const READ_PATIENCE: Duration = Duration::from_secs(120);
@@ -34,7 +32,7 @@ pub fn connect(path: &Path, access: Access) -> Result<Connection, Fault> {
     Ok(connection)
 }
 
-fn open(path: &Path, access: Access) -> rusqlite::Result<Connection> {
+pub fn open(path: &Path, access: Access) -> rusqlite::Result<Connection> {
     let read_only = |parameter| {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         Connection::open_with_flags(format!("{}?{parameter}=1", uri(path)), flags)
@@ -60,34 +58,4 @@ fn uri(path: &Path) -> String {
         }
     }
     uri
-}
-
-/// Whether the file and the log beside it are of different stores. Neither is changed.
-pub fn has_foreign_log(path: &Path) -> bool {
-    match (identity(path, Access::ReadFileOnly), identity(path, Access::Full)) {
-        (Some(of_file), Some(of_log)) => of_file != of_log,
-        // The log spoils a catalog that is sound without it.
-        (Some(_), None) => is_spoilt(path),
-        // A fold was cut short, and the log will mend the file.
-        (None, _) => false,
-    }
-}
-
-fn catalog(path: &Path, access: Access) -> rusqlite::Result<Vec<u8>> {
-    let connection = open(path, access)?;
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    connection.query_row("SELECT data FROM blocks WHERE key = ?", [Key::CATALOG.0], |row| row.get(0))
-}
-
-/// The number that a store is given when it is made, with which its catalog starts.
-fn identity(path: &Path, access: Access) -> Option<u64> {
-    decode_record(Key::CATALOG.unseal(&catalog(path, access).ok()?)?)
-}
-
-/// Tells a catalog that is damaged from one that is only out of reach, as in a folder that cannot be written.
-fn is_spoilt(path: &Path) -> bool {
-    match catalog(path, Access::Full) {
-        Ok(block) => Key::CATALOG.unseal(&block).is_none(),
-        Err(error) => error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseCorrupt),
-    }
 }

@@ -1,16 +1,17 @@
 //! Using a store's file safely beside other processes, other code in this one, and the user's `rm`, `mv` and `cp`.
-//! Hands out connections, and knows nothing of what they read, but for the catalog's identity.
+//! Hands out connections, and knows nothing of what they read, but for the catalog's identity and generation.
 //!
 //! Invariants, each of which answers an item of SQLite's "How To Corrupt An SQLite Database File":
 //! - A process has at most one [`session`] on a file, under one name, and none that it inherited ([`registry`]).
 //! - Its locks hold when other code in the process closes the file ([`locks`]).
-//! - A log is never paired with another file than its own ([`create`], [`session`]).
+//! - A log is never paired with another file than its own ([`create`], [`pairing`]).
 //! - A commit is followed by a *fold*, SQLite's checkpoint, which moves the log into the file ([`turn`]).
 
 mod connect;
 mod create;
 mod disk;
 mod locks;
+mod pairing;
 mod registry;
 mod session;
 mod turn;
@@ -51,8 +52,13 @@ pub enum Fault {
     OtherName(String),
     #[error("the file has several hard links, and each name would get a log of its own; change a copy of it instead")]
     HardLinked,
-    #[error("{0} is the log of another store that once had this name; delete it, or move it to that store")]
+    #[error("{0} is the log of another store or copy that once had this name; delete it, or move it to that file")]
     ForeignLog(String),
+    #[error(
+        "it was replaced with a backup, and {0} holds changes to the file that was there before; \
+         delete that log to use the backup, or put the other file back"
+    )]
+    Restored(String),
     #[error("its log was deleted while it was in use; finish the open queries, and try again")]
     LogGone,
     #[error("changes wait in {0}, which cannot be read without the right to write; have its owner run `patq verify`")]

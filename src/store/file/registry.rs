@@ -8,7 +8,7 @@ use std::time::Duration;
 use rusqlite::Connection;
 
 use super::session::{Loan, Purpose, Session};
-use super::{Fault, FileId, Turn, disk, keep_trying, lock};
+use super::{Fault, FileId, Turn, disk, keep_trying, lock, pairing};
 
 static REGISTRY: Mutex<Registry> = Mutex::new(Registry { files: Vec::new(), unusable: Vec::new() });
 /// The process that the registry describes. A forked child finds its parent here.
@@ -189,7 +189,7 @@ impl Lease {
             connection.busy_timeout(super::connect::READ_PATIENCE)?;
             match begun {
                 Err(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseBusy) => Ok(false),
-                other => other.map(|()| true),
+                other => other.and_then(|()| pairing::record_base(connection, path)).map(|()| true),
             }
         })?;
         Ok(begun.then_some(turn))

@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode};
 
-use super::connect::{Access, READ_PATIENCE, connect, has_foreign_log};
+use super::connect::{Access, READ_PATIENCE, connect};
 use super::disk::{self, Stamp};
 use super::locks::{self, Attempt, Mode};
+use super::pairing::check_log;
 use super::{Fault, FileId, Turn, lock};
 
 /// Looking at the file would add a fifth to the shortest queries, so those that follow each other this closely share
@@ -181,11 +182,8 @@ impl Session {
         if !locks::take(&self.file, locks::PRESENCE, Mode::Shared, READ_PATIENCE) {
             return Err(Fault::Locked);
         }
-        let first = if is_alone && has_log && has_foreign_log(&self.path) {
-            Err(Fault::ForeignLog(disk::beside(&self.path, disk::LOG).display().to_string()))
-        } else {
-            self.connection(Access::Full)
-        };
+        let pairing = if is_alone && has_log { check_log(&self.path) } else { Ok(()) };
+        let first = pairing.and_then(|()| self.connection(Access::Full));
         match first {
             Ok(slot) => self.idle.push(slot),
             Err(fault) => {
