@@ -11,10 +11,8 @@ const SCHEMA_PARTS: [&str; 15] = [
     "catalog",
 ];
 
-const ARCHIVES: [&str; 15] = [
-    ".zip", ".tar", ".tgz", ".tbz", ".tbz2", ".txz", ".tzst", ".jar", ".epub", ".docx", ".xlsx", ".pptx", ".odt",
-    ".ods", ".odp",
-];
+const TAR_ARCHIVES: [&str; 6] = [".tar", ".tgz", ".tbz", ".tbz2", ".txz", ".tzst"];
+const ZIP_ARCHIVES: [&str; 9] = [".zip", ".jar", ".epub", ".docx", ".xlsx", ".pptx", ".odt", ".ods", ".odp"];
 
 /// In any letter case, and also before the ending of a compression.
 fn has_ending(name: &str, endings: &[&str]) -> bool {
@@ -33,7 +31,11 @@ pub fn is_schema_part(name: &str) -> bool {
 
 /// Only a guess: an archive is known by its content.
 pub fn is_archive(name: &str) -> bool {
-    has_ending(name, &ARCHIVES)
+    is_tar(name) || has_ending(name, &ZIP_ARCHIVES)
+}
+
+pub fn is_tar(name: &str) -> bool {
+    has_ending(name, &TAR_ARCHIVES)
 }
 
 pub fn is_compressed(name: &str) -> bool {

@@ -96,6 +96,9 @@ impl Unpacker {
         let location = input.location();
         let chosen_by = std::mem::take(&mut input.chosen_by);
         let Source { name, folder, mut bytes } = input.open()?;
+        if depth == 0 && location.is_none() {
+            self.resolver.mounts.note_stream(&name);
+        }
         if depth == 0 {
             bytes = Box::new(Counted { bytes, read_bytes: self.read_bytes.clone() });
         }

@@ -20,6 +20,7 @@ mod resolve;
 mod resync;
 mod sgml;
 pub mod tree;
+mod uri;
 mod window;
 mod xinclude;
 #[cfg(engine)]

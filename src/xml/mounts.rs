@@ -7,7 +7,7 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Source;
 use super::bytes::Bytes;
@@ -16,6 +16,8 @@ use crate::error::{Error, Result};
 /// The files of an archive, by their names in it.
 pub trait Files: Send + Sync {
     fn contains(&self, name: &str) -> bool;
+    /// The DTD, XSD or part of one that has this file name, in whatever folder. `None` if there are several.
+    fn schema_part(&self, file_name: &str) -> Option<String>;
     fn open(&self, name: &str) -> io::Result<Bytes>;
 }
 
@@ -27,6 +29,8 @@ pub struct Mount {
     files: Arc<dyn Files>,
     /// The archive that this one is a member of.
     outer: Option<Arc<Mount>>,
+    /// The answers of [`Files::schema_part`], which goes through all members.
+    schema_parts: Mutex<FxHashMap<String, Option<String>>>,
 }
 
 impl Mount {
@@ -60,6 +64,8 @@ impl Mount {
 pub struct Mounts {
     /// By absolute root. No root is used twice, because DTDs and XSDs are remembered by their paths.
     by_root: Mutex<FxHashMap<PathBuf, Weak<Mount>>>,
+    /// The names of inputs that are no files, even if a file has that name.
+    streams: Mutex<FxHashSet<String>>,
 }
 
 enum Location {
@@ -85,7 +91,7 @@ impl Mounts {
             root = folder.join(numbered);
             attempt += 1;
         }
-        let mount = Arc::new(Mount { name: name.to_owned(), root, files, outer });
+        let mount = Arc::new(Mount { name: name.to_owned(), root, files, outer, schema_parts: Mutex::default() });
         by_root.insert(absolute(&mount.root), Arc::downgrade(&mount));
         mount
     }
@@ -127,6 +133,30 @@ impl Mounts {
             Location::Disk(_) => None,
             Location::Member { mount, .. } => Some(mount.folder_on_disk().to_owned()),
         }
+    }
+
+    /// For a folder in an archive: the archive's only DTD, XSD or part of one that has this file name.
+    pub fn schema_part_in_archive(&self, folder: &Path, file_name: &str) -> Option<PathBuf> {
+        let Location::Member { mount, .. } = self.locate(folder) else { return None };
+        let mut known = mount.schema_parts.lock().unwrap_or_else(PoisonError::into_inner);
+        let member = known.entry(file_name.to_owned()).or_insert_with(|| mount.files.schema_part(file_name));
+        member.as_ref().map(|member| mount.root.join(member))
+    }
+
+    pub fn note_stream(&self, name: &str) {
+        self.streams.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned());
+    }
+
+    /// The path by which the source with this name and folder opens again. A stream has none.
+    pub fn path_of_source(&self, name: &str, folder: &Path) -> Option<PathBuf> {
+        if self.streams.lock().unwrap_or_else(PoisonError::into_inner).contains(name) {
+            return None;
+        }
+        let path = match self.locate(folder) {
+            Location::Disk(_) => name,
+            Location::Member { mount, .. } => name.strip_prefix(&mount.name_of(""))?,
+        };
+        self.file(&folder.join(Path::new(path).file_name()?))
     }
 
     fn locate(&self, path: &Path) -> Location {

@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::catalog::{Catalogs, Request, SchemaFolder, local_path};
+use super::catalog::{Catalogs, Request, SchemaFolder};
 use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Language, OnFault, Part};
 use super::mounts::Mounts;
+use super::uri::local_path;
 use super::{ReadOptions, Source, TextStream};
 use crate::error::{Error, Place, Result};
 
@@ -196,8 +197,8 @@ impl Resolver {
         found.or_else(|| self.catalogs.resolve(list, Request::uri(id.system.as_ref()?)))
     }
 
-    /// Looks in the folders that were given as catalogs, beside the file that names it, in `folder`, and beside
-    /// the archive that holds `folder`.
+    /// Looks in the folders that were given as catalogs, beside the file that names it, in `folder`, beside
+    /// the archive that holds `folder`, and all over that archive.
     fn find_by_file_name(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
         let system = id.system.as_ref().filter(|_| !self.isolated)?;
         let name = system.rsplit(['/', '\\']).next()?;
@@ -207,6 +208,7 @@ impl Resolver {
             .or_else(|| look_in(&id.folder))
             .or_else(|| look_in(folder))
             .or_else(|| look_in(&self.mounts.beside_archive(folder)?))
+            .or_else(|| self.mounts.schema_part_in_archive(folder, name))
     }
 
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.

@@ -22,6 +22,7 @@ mod reasoning;
 mod schemas;
 mod sgml;
 mod sgml_variants;
+mod shipping;
 mod store;
 mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]

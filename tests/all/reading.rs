@@ -223,7 +223,7 @@ fn a_bad_include_is_refused_with_its_cause() {
         ("href='broken.xml' xpointer='element(/0)'", "should be an ID"),
         ("href='broken.xml' parse='html'", "parse must be"),
         ("href='broken.xml#p'", "may not hold `#`"),
-        ("xpointer='p'", "not supported"),
+        ("", "needs an href or an xpointer"),
     ] {
         let main = format!("<b {XI}><xi:include {attributes}><xi:fallback/></xi:include></b>");
         let message = on_files("/b", scratch.write("in/main.xml", main), &including()).unwrap_err();

@@ -46,11 +46,16 @@ impl Lookahead {
         self.position
     }
 
+    /// Whether the stream has proved to end in an error.
+    pub fn has_fault(&self) -> bool {
+        self.fault.is_some()
+    }
+
     /// Why bytes that must come are missing.
     pub fn early_end(&self) -> io::Error {
         match self.fault.as_ref().map(Fault::error) {
             Some(error) if error.kind() != io::ErrorKind::UnexpectedEof => {
-                let message = format!("{error}; a checksum of the compression may cover earlier members too");
+                let message = format!("{error}; any member that was read from this archive may be altered");
                 io::Error::new(error.kind(), message)
             }
             _ => super::cut_off(),

@@ -7,6 +7,7 @@ mod lookahead;
 mod sequence;
 mod shelf;
 mod tar;
+mod tar_gaps;
 mod zip_content;
 mod zip_directory;
 mod zip_sequence;
@@ -18,6 +19,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::zip_directory::Directory;
+use super::endings;
 use crate::xml::{Bytes, Files, Peeked};
 
 /// How much of a sequence is in memory ahead of its reader. Packages of one article or one book fit in whole.
@@ -38,10 +40,14 @@ impl Format {
         }
     }
 
-    /// As [`Format::of`]; but a file that is named as a zip archive, and is no text, is one with a damaged start.
+    /// As [`Format::of`]; but a file that is named as an archive, and is no text, may be one with a damaged start.
     pub fn of_named(head: &[u8], name: &str) -> Option<Format> {
         let is_named_zip = Path::new(name).extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zip"));
-        Format::of(head).or((is_named_zip && head.contains(&0)).then_some(Format::Zip))
+        match Format::of(head) {
+            None if is_named_zip && head.contains(&0) => Some(Format::Zip),
+            None if tar::starts_with_zeros(head) && endings::is_tar(name) => Some(Format::Tar),
+            format => format,
+        }
     }
 
     /// Shows `visit` each entry of a sequence, until it breaks off.
@@ -129,6 +135,16 @@ type Visit<'a> = dyn FnMut(Entry) -> ControlFlow<()> + 'a;
 fn tidy_name(written: &str) -> String {
     let parts: Vec<_> = written.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")).collect();
     parts.join("/")
+}
+
+/// The one of `names` that has this file name, if it is that of a DTD, an XSD or their like.
+fn only_schema_part<'a>(names: impl Iterator<Item = &'a String>, file_name: &str) -> Option<String> {
+    if !endings::is_schema_part(file_name) {
+        return None;
+    }
+    let mut namesakes = names.filter(|name| name.rsplit('/').next() == Some(file_name));
+    let first = namesakes.next()?;
+    namesakes.all(|other| other == first).then(|| first.clone())
 }
 
 /// The order in which a folder gives its files.

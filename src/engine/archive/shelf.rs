@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Format, READ_AHEAD_BYTES, Visit};
+use super::{Entry, Format, READ_AHEAD_BYTES, Visit, only_schema_part};
 use crate::engine::endings::is_schema_part;
 use crate::xml::{Bytes, Fault, Files, HEAD_BYTES, Peeked, decompressed};
 
@@ -124,6 +124,11 @@ impl Shelf {
             return state.members.get(name).cloned();
         }
         drop(state);
+        self.survey();
+        self.state().members.get(name).cloned()
+    }
+
+    fn survey(&self) {
         self.survey.call_once(|| {
             // Damage is reported by whoever reads the archive for its documents.
             let _ = self.walk_again(&mut |entry| {
@@ -135,7 +140,6 @@ impl Shelf {
                 ControlFlow::Continue(())
             });
         });
-        self.state().members.get(name).cloned()
     }
 
     fn read_again(&self, wanted: &str) -> io::Result<Bytes> {
@@ -165,6 +169,14 @@ impl Shelf {
 impl Files for Shelf {
     fn contains(&self, name: &str) -> bool {
         self.look_up(name).is_some()
+    }
+
+    fn schema_part(&self, file_name: &str) -> Option<String> {
+        let is_complete = self.state().is_complete;
+        if !is_complete {
+            self.survey();
+        }
+        only_schema_part(self.state().members.keys(), file_name)
     }
 
     fn open(&self, name: &str) -> io::Result<Bytes> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rawzip::{FileReader, RangeReader, ReaderAt, ZipLocator};
 
 use super::zip_content::{Content, Header, Packed, file_name};
-use super::{Archive, Damage, Member, Wanted, by_name};
+use super::{Archive, Damage, Member, Wanted, by_name, only_schema_part};
 use crate::xml::{Bytes, Files};
 
 /// Holds any one record of the directory: its name, extra field and comment have up to 64 KB each.
@@ -110,6 +110,10 @@ impl Directory {
 impl Files for Directory {
     fn contains(&self, name: &str) -> bool {
         self.find(name).is_some()
+    }
+
+    fn schema_part(&self, file_name: &str) -> Option<String> {
+        only_schema_part(self.records.iter().map(|record| &record.name), file_name)
     }
 
     fn open(&self, name: &str) -> io::Result<Bytes> {

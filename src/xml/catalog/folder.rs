@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::uri::percent_decoded;
+use crate::xml::uri::percent_decoded;
 
 pub struct SchemaFolder {
     root: PathBuf,

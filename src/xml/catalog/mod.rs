@@ -7,7 +7,6 @@ mod folder;
 mod oasis;
 mod request;
 mod tr9401;
-mod uri;
 
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
@@ -17,11 +16,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use folder::SchemaFolder;
 pub use request::Request;
-pub use uri::local_path;
 
 use super::dtd::SgmlName;
 use super::markup::skip_space;
 use super::tree::Element;
+use super::uri::{self, local_path};
 use super::{Source, TextStream};
 use crate::error::Result;
 

@@ -1,9 +1,10 @@
 //! Reads the entries of an OASIS XML catalog.
 
 use super::Subject::{Public, System, Uri};
-use super::{Entry, Kind, Prefer, uri};
+use super::{Entry, Kind, Prefer};
 use crate::error::Result;
 use crate::xml::tree::Element;
+use crate::xml::uri;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
 /// That of the elements which appendix D adds for the entries of TR 9401.
@@ -14,7 +15,7 @@ pub fn entries(root: &Element) -> Result<Vec<Entry>> {
         return Err(root.place.clone().error(format!("expected <catalog>, but found <{}>", root.name())));
     }
     let mut entries = Vec::new();
-    collect(root, uri::CATALOG_FOLDER, Prefer::Public, &mut entries);
+    collect(root, uri::FILE_FOLDER, Prefer::Public, &mut entries);
     Ok(entries)
 }
 

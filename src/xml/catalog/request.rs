@@ -1,8 +1,9 @@
 //! What catalogs are asked, with the identifiers normalized (XML Catalogs 6.2 to 6.4).
 
-use super::{Prefer, Subject, uri};
+use super::{Prefer, Subject};
 use crate::chars::collapse;
 use crate::xml::dtd::{ExternalId, SgmlName, strip_keyword};
+use crate::xml::uri;
 
 const URN_START: &str = "urn:publicid:";
 

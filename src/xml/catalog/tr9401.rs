@@ -1,13 +1,14 @@
 //! Reads the entries of a catalog in plain text, as OASIS TR 9401 defines it.
 
-use super::{Entry, Kind, Prefer, Subject, uri};
+use super::{Entry, Kind, Prefer, Subject};
 use crate::chars::is_space;
 use crate::xml::dtd::strip_keyword;
 use crate::xml::markup::{self, skip_space};
+use crate::xml::uri;
 
 pub fn entries(text: &str) -> Vec<Entry> {
     let mut parser =
-        Parser { rest: text, base: uri::CATALOG_FOLDER.to_owned(), prefer: Prefer::Unstated, entries: Vec::new() };
+        Parser { rest: text, base: uri::FILE_FOLDER.to_owned(), prefer: Prefer::Unstated, entries: Vec::new() };
     while parser.statement().is_some() {}
     parser.entries
 }
@@ -36,7 +37,7 @@ impl<'t> Parser<'t> {
             "ENTITY" => self.entity_entry()?,
             "SGMLDECL" => self.entry(Kind::SgmlDeclaration, "")?,
             "CATALOG" => self.entry(Kind::NextCatalog, "")?,
-            "BASE" => self.base = uri::join(uri::CATALOG_FOLDER, self.file_name()?),
+            "BASE" => self.base = uri::join(uri::FILE_FOLDER, self.file_name()?),
             "OVERRIDE" => {
                 let overrides = self.argument()?.eq_ignore_ascii_case("YES");
                 self.prefer = if overrides { Prefer::Public } else { Prefer::System };

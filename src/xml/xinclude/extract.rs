@@ -1,21 +1,26 @@
-//! An included document, or the element of it that a pointer names, as XML text that stands on its own.
+//! An included document, or the elements of it that a pointer names, as XML text that stands on its own.
 
 use std::collections::BTreeMap;
 
-use super::follow;
 use super::pointer::Target;
 use crate::node::{Kind, Label, LabelId, Link, XML_NAMESPACE};
+use crate::xml::uri::{follow, relative_to};
 use crate::xml::{Note, Sink, Tag, Visit, escape_attribute, escape_text};
 
 #[derive(Default)]
 pub struct Extract {
-    xml: String,
-    /// `None` for text.
-    top: Option<Top>,
+    pub pieces: Vec<Piece>,
     pub warnings: Vec<String>,
 }
 
-/// The one outermost element, whose start tag is completed where it is included.
+/// Content with at most one outermost element.
+#[derive(Default)]
+pub struct Piece {
+    xml: String,
+    top: Option<Top>,
+}
+
+/// An outermost element, whose start tag is completed where it is included.
 struct Top {
     /// Where attributes can be added to it in `xml`.
     tag_end: usize,
@@ -24,23 +29,46 @@ struct Top {
     declares_default_namespace: bool,
 }
 
+/// How the included file is reached from the place that takes its content.
+#[derive(Clone, Copy)]
+pub enum Route<'a> {
+    Href(&'a str),
+    /// The place is in that file, and has this base.
+    SameFile {
+        base: &'a str,
+    },
+}
+
 impl Extract {
     pub fn of_text(text: &str) -> Extract {
-        Extract { xml: escape_text(text).to_string(), ..Extract::default() }
+        Extract { pieces: vec![Piece { xml: escape_text(text).to_string(), top: None }], warnings: Vec::new() }
     }
 
-    /// The text for a place from which the file is reached by `href`, and where a default namespace may be in force.
-    pub fn placed(&self, href: &str, has_default_namespace: bool) -> String {
+    /// The text for a place where a default namespace may be in force.
+    pub fn placed(&self, route: Route, has_default_namespace: bool) -> String {
+        self.pieces.iter().map(|piece| piece.placed(route, has_default_namespace)).collect()
+    }
+}
+
+impl Piece {
+    pub fn as_document(&self) -> String {
+        self.placed(Route::SameFile { base: "" }, false)
+    }
+
+    fn placed(&self, route: Route, has_default_namespace: bool) -> String {
         let Some(top) = &self.top else { return self.xml.clone() };
         let mut xml = self.xml[..top.tag_end].to_owned();
         if has_default_namespace && !top.declares_default_namespace {
             push_attribute(&mut xml, "xmlns", "");
         }
-        // As in libxml2, a file of the same folder gets no `xml:base`: its links work as they are.
-        if href.contains('/') {
-            push_attribute(&mut xml, "xml:base", &follow([href, &top.base].into_iter()));
-        } else if !top.base.is_empty() {
-            push_attribute(&mut xml, "xml:base", &top.base);
+        let base = match route {
+            Route::Href(href) if href.contains('/') => follow([href, &top.base]),
+            // As in libxml2, a file of the same folder gets no `xml:base`: its links work as they are.
+            Route::Href(_) => top.base.clone(),
+            Route::SameFile { base } => relative_to(base, &top.base),
+        };
+        if !base.is_empty() {
+            push_attribute(&mut xml, "xml:base", &base);
         }
         xml + &self.xml[top.tag_end..]
     }
@@ -53,7 +81,8 @@ fn push_attribute(xml: &mut String, name: &str, value: &str) {
 /// The document node, or an open element that is not written.
 #[derive(Default)]
 struct Ancestor {
-    children: usize,
+    /// How many of its children so far have the name that the next step asks for.
+    namesakes: usize,
     /// If it lies on the way to the target: how many of the target's steps lead to it.
     steps_taken: Option<usize>,
     base: Option<String>,
@@ -68,6 +97,8 @@ pub struct Extractor {
     ancestors: Vec<Ancestor>,
     /// The names of the open elements that are being written.
     written: Vec<Box<str>>,
+    /// The one that is being written.
+    piece: Piece,
     extract: Extract,
 }
 
@@ -76,19 +107,32 @@ impl Extractor {
         let starts_at_document = target.as_ref().is_some_and(|target| target.id.is_none());
         let document = Ancestor { steps_taken: starts_at_document.then_some(0), ..Ancestor::default() };
         let ancestors = vec![document];
-        Extractor { target, has_met_id: false, ancestors, written: Vec::new(), extract: Extract::default() }
+        Extractor {
+            target,
+            has_met_id: false,
+            ancestors,
+            written: Vec::new(),
+            piece: Piece::default(),
+            extract: Extract::default(),
+        }
     }
 
     /// `None` if the target was not there.
-    pub fn finish(self) -> Option<Extract> {
-        self.extract.top.is_some().then_some(self.extract)
+    pub fn finish(mut self) -> Option<Extract> {
+        if self.extract.pieces.is_empty() {
+            return None;
+        }
+        // Comments and processing instructions may follow a document's root.
+        if !self.piece.xml.is_empty() {
+            self.extract.pieces.push(self.piece);
+        }
+        Some(self.extract)
     }
 
     /// How many of the target's steps lead to this element, if it lies on the way.
     fn steps_to(&mut self, tag: &Tag) -> Option<usize> {
         let target = self.target.as_ref()?;
         let parent = self.ancestors.last_mut()?;
-        parent.children += 1;
         if let Some(id) = target.id.as_ref().filter(|_| !self.has_met_id)
             && tag.attributes().any(|(label, value)| tag.label(label).link == Link::Id && value.trim() == id)
         {
@@ -96,15 +140,17 @@ impl Extractor {
             return Some(0);
         }
         let taken = parent.steps_taken?;
-        (target.steps.get(taken) == Some(&parent.children)).then_some(taken + 1)
+        let step = target.steps.get(taken).filter(|step| step.admits_name(tag.label(tag.element)))?;
+        parent.namesakes += 1;
+        step.position.is_none_or(|position| position == parent.namesakes).then_some(taken + 1)
     }
 
     /// Writes a start tag but for its `>`, with the attributes that pass `is_kept`.
     fn open_tag(&mut self, tag: &Tag, is_kept: impl Fn(&Label) -> bool) {
         let name = &tag.label(tag.element).name;
-        self.extract.xml.extend(["<", name]);
+        self.piece.xml.extend(["<", name]);
         for (label, value) in tag.attributes().filter(|&(label, _)| is_kept(tag.label(label))) {
-            push_attribute(&mut self.extract.xml, &tag.label(label).name, value);
+            push_attribute(&mut self.piece.xml, &tag.label(label).name, value);
         }
         self.written.push(name.clone());
     }
@@ -116,10 +162,10 @@ impl Extractor {
         let declarations = lineage.clone().flat_map(|ancestor| &ancestor.declarations);
         let innermost: BTreeMap<&str, &str> = declarations.map(|(name, uri)| (&**name, &**uri)).collect();
         for (name, uri) in &innermost {
-            push_attribute(&mut self.extract.xml, name, uri);
+            push_attribute(&mut self.piece.xml, name, uri);
         }
-        self.extract.top = Some(Top {
-            tag_end: self.extract.xml.len(),
+        self.piece.top = Some(Top {
+            tag_end: self.piece.xml.len(),
             base: follow(lineage.filter_map(|ancestor| ancestor.base.as_deref())),
             declares_default_namespace: innermost.contains_key("xmlns"),
         });
@@ -131,7 +177,7 @@ impl Sink for Extractor {
         if self.written.is_empty() {
             let declarations = tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration);
             let element = Ancestor {
-                children: 0,
+                namesakes: 0,
                 steps_taken: self.steps_to(tag),
                 base: tag.attribute(XML_NAMESPACE, "base").map(str::to_owned),
                 declarations: declarations.map(|(label, uri)| (tag.label(label).name.clone(), uri.into())).collect(),
@@ -144,20 +190,24 @@ impl Sink for Extractor {
         } else {
             self.open_tag(tag, |_| true);
         }
-        self.extract.xml.push('>');
+        self.piece.xml.push('>');
         Visit::Enter
     }
 
     fn end(&mut self) {
-        match self.written.pop() {
-            Some(name) => self.extract.xml.extend(["</", &name, ">"]),
-            None => _ = self.ancestors.pop(),
+        let Some(name) = self.written.pop() else {
+            self.ancestors.pop();
+            return;
+        };
+        self.piece.xml.extend(["</", &name, ">"]);
+        if self.written.is_empty() {
+            self.extract.pieces.push(std::mem::take(&mut self.piece));
         }
     }
 
     fn text(&mut self, text: &str) {
         if !self.written.is_empty() {
-            self.extract.xml.push_str(&escape_text(text));
+            self.piece.xml.push_str(&escape_text(text));
         }
     }
 
@@ -166,8 +216,8 @@ impl Sink for Extractor {
             return;
         }
         match &labels[label as usize] {
-            Label { kind: Kind::Comment, .. } => self.extract.xml.extend(["<!--", text, "-->"]),
-            Label { name, .. } => self.extract.xml.extend(["<?", name, " ", text, "?>"]),
+            Label { kind: Kind::Comment, .. } => self.piece.xml.extend(["<!--", text, "-->"]),
+            Label { name, .. } => self.piece.xml.extend(["<?", name, " ", text, "?>"]),
         }
     }
 

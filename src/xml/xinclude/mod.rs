@@ -10,10 +10,12 @@ use std::path::Path;
 pub use library::Library;
 
 use super::markup::{Stop, fault};
+use super::uri::follow;
 use super::{Note, Sink, Tag, Visit};
 use crate::chars::is_blank;
 use crate::error::{Place, Result};
 use crate::node::{Kind, Label, LabelId, XML_NAMESPACE};
+use extract::Route;
 use library::{Outcome, Parse};
 
 pub const XINCLUDE_NAMESPACE: &str = "http://www.w3.org/2001/XInclude";
@@ -82,6 +84,9 @@ impl<'a> Includer<'a> {
     }
 
     fn role(&mut self, tag: &Tag) -> Result<Role, Stop> {
+        if self.library.keeps_includes {
+            return Ok(Role::Plain);
+        }
         let label = tag.label(tag.element);
         let keyword = (*label.uri == *XINCLUDE_NAMESPACE).then(|| label.local());
         match (self.open.last_mut().map(|parent| &mut parent.role), keyword) {
@@ -100,14 +105,12 @@ impl<'a> Includer<'a> {
     /// The outer error ends the document; the inner one lets a fallback take over.
     fn find(&mut self, tag: &Tag) -> Result<Result<Inclusion, String>, Stop> {
         let href = tag.attribute("", "href").unwrap_or_default();
-        if href.is_empty() {
-            return fault("an include needs an href; including a part of the same document is not supported");
-        }
         if href.contains('#') {
             return fault(format!("the href {href} may not hold `#`; name a part with the attribute xpointer"));
         }
         let pointer = tag.attribute("", "xpointer").map(str::to_owned);
         let parse = match tag.attribute("", "parse").unwrap_or("xml") {
+            "xml" if href.is_empty() && pointer.is_none() => return fault("an include needs an href or an xpointer"),
             "xml" => Parse::Xml { pointer },
             "text" if pointer.is_some() => return fault("an include with parse=\"text\" may not have an xpointer"),
             "text" => Parse::Text { encoding: tag.attribute("", "encoding").unwrap_or("UTF-8").to_owned() },
@@ -118,9 +121,14 @@ impl<'a> Includer<'a> {
         let (outer, inner) = self.open.split_at(hidden);
         let steps = inner.iter().filter_map(|frame| frame.base.as_deref());
         let relative = follow(steps.chain(tag.attribute(XML_NAMESPACE, "base")).chain([href]));
-        let reference = follow(outer.iter().filter_map(|frame| frame.base.as_deref()).chain([&*relative]));
+        let base = follow(outer.iter().filter_map(|frame| frame.base.as_deref()));
+        let reference = follow([&*base, &*relative]);
 
-        let extract = match self.library.fetch(&reference, self.folder, parse)? {
+        let outcome = match href {
+            "" => self.library.fetch_from_current_file(parse)?,
+            _ => self.library.fetch(&reference, self.folder, parse)?,
+        };
+        let extract = match outcome {
             Outcome::Found(extract) => extract,
             Outcome::Unavailable(reason) => return Ok(Err(reason)),
         };
@@ -128,8 +136,11 @@ impl<'a> Includer<'a> {
             self.sink.note(Note::Warning(warning.clone()));
         }
         let has_default_namespace = self.open.last().is_some_and(|parent| parent.has_default_namespace);
-        let xml = extract.placed(&relative, has_default_namespace);
-        Ok(Ok(Inclusion { xml, file: reference, read_bytes: 0 }))
+        let (route, file) = match href {
+            "" => (Route::SameFile { base: &base }, "the included part".to_owned()),
+            _ => (Route::Href(&relative), reference),
+        };
+        Ok(Ok(Inclusion { xml: extract.placed(route, has_default_namespace), file, read_bytes: 0 }))
     }
 
     /// Gives a start tag to the sink.
@@ -199,7 +210,7 @@ impl Sink for Includer<'_> {
             }
             _ => {}
         }
-        // Included XML has just one element, and included text starts with no `<`.
+        // Included XML has an element, and included text starts with no `<`.
         let awaits_root = self.ready.as_ref().is_some_and(|inclusion| inclusion.xml.starts_with('<'));
         if self.open.is_empty() && self.roots == 0 && !awaits_root {
             self.fail(NOT_ONE_ROOT.to_owned());
@@ -240,34 +251,13 @@ impl Sink for Includer<'_> {
     }
 
     fn wants_attention(&self) -> bool {
-        self.sink.wants_attention()
+        self.library.awaits_name() || self.sink.wants_attention()
     }
 
     fn attend(&mut self, place: Place) -> Result<()> {
-        self.sink.attend(place)
+        if self.library.awaits_name() {
+            self.library.name_outermost(&place.file);
+        }
+        if self.sink.wants_attention() { self.sink.attend(place) } else { Ok(()) }
     }
-}
-
-/// Where a row of URI references leads, each resolved against the one before: `a/b.xml` and `../c/d.xml` give `c/d.xml`.
-fn follow<'a>(references: impl Iterator<Item = &'a str>) -> String {
-    let mut segments: Vec<&str> = Vec::new();
-    for reference in references.filter(|reference| !reference.is_empty()) {
-        let has_scheme = reference.split('/').next().is_some_and(|first| first.contains(':'));
-        if has_scheme || reference.starts_with('/') {
-            segments.clear();
-        }
-        // The file's name.
-        segments.pop();
-        for segment in reference.split('/') {
-            match segment {
-                "." => {}
-                ".." if segments.last().is_some_and(|last| !matches!(*last, ".." | "")) => _ = segments.pop(),
-                _ => segments.push(segment),
-            }
-        }
-        if matches!(reference.rsplit('/').next(), Some("." | "..")) {
-            segments.push("");
-        }
-    }
-    segments.join("/")
 }

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-/// The base that a catalog starts with. It stands for the catalog's folder, whose name need not be a URI.
-pub const CATALOG_FOLDER: &str = "./";
+/// The base that a file starts with. It stands for the file's folder, whose name need not be a URI.
+pub const FILE_FOLDER: &str = "./";
 
 /// The file that a URI reference names, if it is a local one.
 pub fn local_path(reference: &str, folder: &Path) -> Option<PathBuf> {
@@ -13,7 +13,7 @@ pub fn local_path(reference: &str, folder: &Path) -> Option<PathBuf> {
         None if reference.contains("://") => return None,
         None => reference,
     };
-    let path = match path.strip_prefix(CATALOG_FOLDER) {
+    let path = match path.strip_prefix(FILE_FOLDER) {
         Some(relative) => relative.trim_start_matches('/'),
         None => path,
     };
@@ -68,6 +68,28 @@ pub fn join(base: &str, reference: &str) -> String {
     }
     let folder = base_path.rfind('/').map_or("/", |slash| &base_path[..=slash]);
     format!("{origin}{}", without_dot_segments(&format!("{folder}{reference}")))
+}
+
+/// Where a row of references leads from a file, each joined to the one before: `a/b.xml` and `../c/d.xml` give `c/d.xml`.
+pub fn follow<'a>(references: impl IntoIterator<Item = &'a str>) -> String {
+    let whole = references.into_iter().fold(FILE_FOLDER.to_owned(), |base, reference| join(&base, reference));
+    whole.strip_prefix(FILE_FOLDER).unwrap_or(&whole).to_owned()
+}
+
+/// The reference that leads from `base` to `target`, which both start from one file.
+pub fn relative_to(base: &str, target: &str) -> String {
+    if base == target {
+        return String::new();
+    }
+    if target.starts_with('/') || !split_origin(target).0.is_empty() {
+        return target.to_owned();
+    }
+    let mut folders = base.split_inclusive('/').filter(|segment| segment.ends_with('/')).peekable();
+    let mut below = target;
+    while let Some(shared) = folders.next_if(|folder| below.starts_with(folder)) {
+        below = &below[shared.len()..];
+    }
+    "../".repeat(folders.count()) + below
 }
 
 /// Cuts a reference into its scheme with the host, and its path.

@@ -1,0 +1,79 @@
+//! Tells the zeros that end one of several concatenated tar archives from zeros that have replaced members.
+//!
+//! An archive ends with two blocks of zeros. Most writers then fill up a record of 20 blocks, counted from that
+//! archive's start, and the others add nothing. So a gap is damage unless it has one of these two shapes. A gap of just
+//! two blocks may also be a small member, and is judged by the next end: an archive that fills its last record shows
+//! where it began.
+
+use std::ops::Range;
+
+use super::Damage;
+
+const END_MARK_BYTES: u64 = 1024;
+const RECORD_BYTES: u64 = 10240;
+
+/// Zeros between two entries.
+pub struct Gap {
+    pub bytes: Range<u64>,
+    /// The entry before it, if there is one.
+    pub previous: Option<String>,
+    pub next: String,
+}
+
+impl From<Gap> for Damage {
+    fn from(gap: Gap) -> Damage {
+        let Range { start, end } = gap.bytes;
+        let cause = format!(
+            "{} bytes from offset {start}, up to {}, are zeros; any member that was there is lost",
+            end - start,
+            gap.next
+        );
+        Damage { after: gap.previous, cause }
+    }
+}
+
+#[derive(Default)]
+pub struct Gaps {
+    /// Where the latest archive that is known to have ended did so.
+    archive_start: u64,
+    /// The gaps since then that are as long as an end mark.
+    doubtful: Vec<Gap>,
+}
+
+impl Gaps {
+    /// Returns the gaps that now prove to be damage.
+    pub fn meet(&mut self, gap: Gap) -> Vec<Gap> {
+        let length = gap.bytes.end - gap.bytes.start;
+        if length == END_MARK_BYTES && gap.previous.is_some() {
+            self.doubtful.push(gap);
+            return Vec::new();
+        }
+        let may_fill_record = length > END_MARK_BYTES && length < END_MARK_BYTES + RECORD_BYTES;
+        if may_fill_record && let Some(within) = self.end_filled_archive(gap.bytes.end) {
+            return within;
+        }
+        vec![gap]
+    }
+
+    /// Returns the gaps that are damage, given the zeros with which the stream ends.
+    pub fn finish(mut self, zeros: Range<u64>) -> Vec<Gap> {
+        if zeros.end - zeros.start == END_MARK_BYTES {
+            return Vec::new();
+        }
+        self.end_filled_archive(zeros.end).unwrap_or(self.doubtful)
+    }
+
+    /// If an archive of whole records can end at `end`, returns the doubtful gaps that lie within it.
+    fn end_filled_archive(&mut self, end: u64) -> Option<Vec<Gap>> {
+        let could_start_at = |start: u64| (end - start).is_multiple_of(RECORD_BYTES);
+        let first_within = match self.doubtful.iter().rposition(|gap| could_start_at(gap.bytes.end)) {
+            Some(last_before) => last_before + 1,
+            None if could_start_at(self.archive_start) => 0,
+            None => return None,
+        };
+        let within = self.doubtful.split_off(first_within);
+        self.doubtful.clear();
+        self.archive_start = end;
+        Some(within)
+    }
+}
