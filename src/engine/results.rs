@@ -103,11 +103,11 @@ pub(super) enum Message {
 /// Results from a store hold one state of it until they end or are dropped. In a forked child they give an error.
 pub struct Results {
     messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
-    source: Option<Arc<Transaction>>,
-    options: RunOptions,
+    pub(super) source: Option<Arc<Transaction>>,
+    pub(super) options: RunOptions,
     /// The batch being read, and how far.
-    current: Option<(Batch, Renderer)>,
-    rendered: VecDeque<Match>,
+    pub(super) current: Option<(Batch, Renderer)>,
+    pub(super) rendered: VecDeque<Match>,
     /// Once there is a result: for each field, whether it has had a value.
     filled: Vec<bool>,
     told: Warnings,
@@ -158,7 +158,7 @@ impl Results {
         self.schema?()
     }
 
-    fn next_batch(&mut self) -> Option<Result<Batch>> {
+    pub(super) fn next_batch(&mut self) -> Option<Result<Batch>> {
         if self.process.is_some_and(|process| process != std::process::id()) {
             let message = "these results were begun before the process was forked; run the query again in this process";
             return Some(Err(self.fail(Error::Request(message.into()))));
@@ -184,7 +184,7 @@ impl Results {
         }));
     }
 
-    fn fail(&mut self, error: Error) -> Error {
+    pub(super) fn fail(&mut self, error: Error) -> Error {
         if !matches!(error, Error::File { .. }) {
             self.let_go();
         }
