@@ -69,9 +69,9 @@ mod rule_tests;
 pub use cancel::Cancel;
 #[cfg(engine)]
 pub use engine::{
-    DocumentInfo, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match, Prepared,
-    Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Validation, Validity, declared_prefixes, query_files,
-    validate,
+    DocumentInfo, Frequency, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match,
+    Prepared, Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Total, Validation, Validity,
+    declared_prefixes, query_files, validate,
 };
 pub use error::{Error, ErrorKind, Place, Result};
 pub use optimize::{OperatorCosts, Rules};

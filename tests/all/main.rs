@@ -28,6 +28,7 @@ mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod store_locks;
 mod support;
+mod totals;
 mod typed_plan;
 mod walkers;
 mod xpath;

@@ -34,6 +34,8 @@ pub enum Command {
 Examples:
   patq query 'title CHILD-OF chapter' books.db --format path
   patq query '//book' books/ --field title=title --field authors=author
+  patq query 'count(//para)' books/ --total
+  patq query //author/last books.db --tally --limit 10
   zcat feed.xml.gz | patq query 'count(//entry)' -")]
     Query(QueryArgs),
     /// Create or extend a store; a document replaces one of the same name
@@ -196,7 +198,7 @@ pub struct QueryArgs {
     /// One store; or files, folders and - for standard input
     #[arg(required_unless_present = "shared_store")]
     pub sources: Vec<PathBuf>,
-    /// [default: xml; with --field, csv]
+    /// [default: xml; with --field, csv; with --total or --tally, text]
     #[arg(long, value_enum)]
     pub format: Option<RowFormat>,
     /// A column, with the result as its context
@@ -205,10 +207,17 @@ pub struct QueryArgs {
     /// Print only how many results there are
     #[arg(long)]
     pub count: bool,
-    /// Stop after so many results
+    /// Print the exact sum of the results over all documents; true counts as 1
+    #[arg(long, conflicts_with_all = ["count", "field", "limit", "tally"])]
+    pub total: bool,
+    /// Print COUNT<TAB>VALUE for each distinct value of the results, most frequent first
+    #[arg(long, conflicts_with_all = ["count", "field"])]
+    pub tally: bool,
+    /// Stop after so many results; with --tally, print so many values
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
-    /// In CSV, leave cells as they are even if a spreadsheet would run them as formulas
+    /// In CSV, leave cells as they are even if a spreadsheet would run them as formulas; in a tally, do not escape
+    /// tabs, line ends and backslashes
     #[arg(long)]
     pub raw: bool,
 }

@@ -8,6 +8,7 @@ mod reason;
 mod repl;
 mod rows;
 mod store;
+mod summary;
 
 use std::process::ExitCode;
 

@@ -3,11 +3,12 @@
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
-use patq::{Query, Results, Schema, Store};
+use patq::{Query, Results, RunOptions, Schema, Store};
 
 use crate::args::{QueryArgs, RowFormat, Shared, input};
 use crate::console::{self, Outcome, Status, counted, usage};
 use crate::rows::Rows;
+use crate::summary;
 
 /// The store among the sources, which must then be the only one.
 pub fn store_among(sources: &[PathBuf], shared: &Shared) -> Outcome<Option<Store>> {
@@ -25,22 +26,20 @@ pub fn store_among(sources: &[PathBuf], shared: &Shared) -> Outcome<Option<Store
 
 pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     let query = shared.parse(&args.query)?;
+    if args.total || args.tally {
+        return summarize(&query, args, shared);
+    }
     let format = args.format.unwrap_or(if args.field.is_empty() { RowFormat::Xml } else { RowFormat::Csv });
     if !args.field.is_empty() && !matches!(format, RowFormat::Csv | RowFormat::Jsonl) {
         return usage("--field goes with --format csv or --format jsonl");
     }
     let (mut rows, mut options) =
         Rows::new(BufWriter::with_capacity(64 << 10, std::io::stdout().lock()), format, &args.field, args.raw);
-    options.assume_valid = shared.assume_valid;
-    options.rules = shared.chosen_rules()?;
     if args.count {
         (options.xml, options.text, options.path, options.fields) = (false, false, false, Vec::new());
     }
     let store = store_among(&args.sources, shared)?;
-    let mut results = match &store {
-        Some(store) => store.prepare(&query)?.run(&options)?,
-        None => patq::query_files(&query, args.sources.iter().map(input), &shared.read_options(), &options)?,
-    };
+    let mut results = start(&query, store.as_ref(), &args.sources, shared, options)?;
     let (limit, mut found, mut status) = (args.limit.unwrap_or(u64::MAX), 0, Status::Done);
     while found < limit {
         match if args.count {
@@ -64,6 +63,31 @@ pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     }
     remark(&query, results, found == 0 && limit > 0, store.as_ref())?;
     Ok(status)
+}
+
+fn summarize(query: &Query, args: &QueryArgs, shared: &Shared) -> Outcome {
+    let format = summary::Format::of(args)?;
+    let store = store_among(&args.sources, shared)?;
+    let mut results = start(query, store.as_ref(), &args.sources, shared, RunOptions::default())?;
+    let printed = summary::print(&mut results, args, format)?;
+    remark(query, results, printed.found_nothing, store.as_ref())?;
+    Ok(printed.status)
+}
+
+/// Runs the query on the store, or else on the sources as plain files.
+fn start(
+    query: &Query,
+    store: Option<&Store>,
+    sources: &[PathBuf],
+    shared: &Shared,
+    mut options: RunOptions,
+) -> Outcome<Results> {
+    options.assume_valid = shared.assume_valid;
+    options.rules = shared.chosen_rules()?;
+    Ok(match store {
+        Some(store) => store.prepare(query)?.run(&options)?,
+        None => patq::query_files(query, sources.iter().map(input), &shared.read_options(), &options)?,
+    })
 }
 
 /// Gives the warnings; and if nothing was found, why nothing ever could be.

@@ -84,13 +84,15 @@ impl<W: Write> Rows<W> {
     }
 
     fn record(&mut self, cells: Vec<String>) -> io::Result<()> {
-        let line: Vec<_> = cells
-            .into_iter()
-            .map(|cell| if !self.raw && is_formula(&cell) { format!("'{cell}") } else { cell })
-            .map(quoted)
-            .collect();
-        writeln!(self.out, "{}", line.join(","))
+        write_csv_record(&mut self.out, cells, self.raw)
     }
+}
+
+/// Unless `raw`, a cell that a spreadsheet would run gets a leading `'`.
+pub fn write_csv_record(out: &mut impl Write, cells: Vec<String>, raw: bool) -> io::Result<()> {
+    let guarded = |cell: String| if !raw && is_formula(&cell) { format!("'{cell}") } else { cell };
+    let line: Vec<_> = cells.into_iter().map(guarded).map(quoted).collect();
+    writeln!(out, "{}", line.join(","))
 }
 
 /// As RFC 4180 asks.
