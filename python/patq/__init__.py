@@ -8,7 +8,7 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 from . import _native
 from ._native import Error, FileError, QueryError, StoreError
@@ -35,8 +35,12 @@ __all__ = [
     "StoreError",
     "query",
     "spark",
+    "tally",
+    "total",
 ]
 __version__ = importlib.metadata.version("patq")
+
+_Answer = TypeVar("_Answer")
 
 
 class Finding(NamedTuple):
@@ -207,6 +211,14 @@ class Store:
         """How many results a query has."""
         return self._native.count(text, settings(options, QUERY))
 
+    def total(self, text: str, **options: Unpack[QueryOptions]) -> float:
+        """The sum of the results over all documents, rounded once. A result that is no number raises `Error`."""
+        return _summarize(self._native.query(text, ["text"], [], settings(options, QUERY)).total)
+
+    def tally(self, text: str, **options: Unpack[QueryOptions]) -> dict[str, int]:
+        """How many results have each string value: the most frequent first, then by value."""
+        return dict(_summarize(self._native.query(text, ["text"], [], settings(options, QUERY)).tally))
+
     def query(
         self,
         text: str,
@@ -237,6 +249,46 @@ def query(
     fields, parts, both = fields or {}, part_list(parts), settings(options, QUERY, READ)
     native = _native.query(text, source_list(paths), parts, list(fields.items()), assume_valid, both, both)
     return Results(native, parts, fields, on_error)
+
+
+def total(
+    text: str,
+    paths: Sources,
+    *,
+    assume_valid: bool = False,
+    on_error: Callable[[FileError], object] | None = None,
+    **options: Unpack[FileOptions],
+) -> float:
+    """As `Store.total`, on the documents and with the options that `query` takes."""
+    both = settings(options, QUERY, READ)
+    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, both, both)
+    return _summarize(native.total, on_error)
+
+
+def tally(
+    text: str,
+    paths: Sources,
+    *,
+    assume_valid: bool = False,
+    on_error: Callable[[FileError], object] | None = None,
+    **options: Unpack[FileOptions],
+) -> dict[str, int]:
+    """As `Store.tally`, on the documents and with the options that `query` takes."""
+    both = settings(options, QUERY, READ)
+    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, both, both)
+    return dict(_summarize(native.tally, on_error))
+
+
+def _summarize(
+    work: Callable[[bool], tuple[_Answer, list[str], list[str]]], on_error: Callable[[FileError], object] | None = None
+) -> _Answer:
+    answer, bad_files, remarks = work(on_error is not None)
+    if on_error is not None:
+        for message in bad_files:
+            on_error(FileError(message))
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
+    return answer
 
 
 def _index(term: str | None, content: str | None, attribute: tuple[str, str] | None) -> tuple[str, list[str]]:

@@ -349,11 +349,35 @@ struct Fetching {
 }
 
 type Row = (String, String, String, String, Vec<Vec<String>>, Py<PyAny>);
+/// An answer, the messages of the bad files, and the warnings.
+type Summarized<T> = (T, Vec<String>, Vec<String>);
 
 impl Results {
     fn new(results: patq::Results, options: &RunOptions) -> Results {
         let fetching = Fetching { results, wanted: 1, waiting: VecDeque::new() };
         Results { state: Mutex::new(Some(fetching)), cancel: options.cancel.clone(), process: std::process::id() }
+    }
+
+    /// Makes one answer of all results. With `skips_bad_files`, their errors are returned rather than raised.
+    fn summarize<T: Send>(
+        &self,
+        py: Python,
+        skips_bad_files: bool,
+        work: impl FnOnce(&mut patq::Results, &mut dyn FnMut(patq::Error) -> patq::Result<()>) -> patq::Result<T> + Send,
+    ) -> PyResult<Summarized<T>> {
+        interruptible(py, &self.cancel, || {
+            let fetching = self.state.lock().unwrap_or_else(PoisonError::into_inner).take();
+            let mut results = fetching.ok_or(patq::Error::Cancelled)?.results;
+            let mut bad_files = Vec::new();
+            let answer = work(&mut results, &mut |error| {
+                if !skips_bad_files {
+                    return Err(error);
+                }
+                bad_files.push(error.to_string());
+                Ok(())
+            })?;
+            Ok((answer, bad_files, results.take_warnings()))
+        })
     }
 }
 
@@ -372,6 +396,16 @@ impl Results {
         if self.process == std::process::id() {
             py.detach(|| *self.state.lock().unwrap_or_else(PoisonError::into_inner) = None);
         }
+    }
+
+    fn total(&self, py: Python, skips_bad_files: bool) -> PyResult<Summarized<f64>> {
+        self.summarize(py, skips_bad_files, |results, on_bad_file| Ok(results.total(on_bad_file)?.value()))
+    }
+
+    fn tally(&self, py: Python, skips_bad_files: bool) -> PyResult<Summarized<Vec<(String, u64)>>> {
+        self.summarize(py, skips_bad_files, |results, on_bad_file| {
+            Ok(results.tally(on_bad_file)?.into_iter().map(|entry| (entry.value, entry.count)).collect())
+        })
     }
 
     /// The next few rows, none at the end, and the warnings so far. After a `FileError`, it can be called again.
