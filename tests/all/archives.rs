@@ -30,7 +30,10 @@ fn bzip2(bytes: &[u8]) -> Vec<u8> {
 }
 
 fn zstandard(bytes: &[u8]) -> Vec<u8> {
-    ruzstd::encoding::compress_to_vec(bytes, ruzstd::encoding::CompressionLevel::Fastest)
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.include_checksum(true).unwrap();
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
 }
 
 fn tar(files: &Files) -> Vec<u8> {
