@@ -174,7 +174,7 @@ pub struct Labels {
 }
 
 impl Labels {
-    // 0 is padding.
+    pub const PADDING: LabelId = 0;
     pub const DOCUMENT: LabelId = 1;
     pub const TEXT: LabelId = 2;
     pub const COMMENT: LabelId = 3;

@@ -4,7 +4,7 @@ use super::{IndexSpec, Store, indices};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::schema::Dialect;
-use crate::store::{Document, FORMAT_VERSION, Key, Segment, View, overview, same_index_block};
+use crate::store::{Document, Key, Segment, View, overview, same_index_block};
 
 /// What a store holds.
 #[derive(Debug, Clone)]
@@ -82,7 +82,7 @@ impl Store {
             lost_facts: crate::facts::lost(grammar, deviations),
         };
         Ok(StoreInfo {
-            format_version: FORMAT_VERSION,
+            format_version: snapshot.format_version,
             bytes: self.database.file_bytes(),
             nodes: snapshot.segments.iter().flat_map(|segment| &segment.header.statistics).map(|own| own.nodes).sum(),
             segments: snapshot.segments.len(),
@@ -120,7 +120,7 @@ impl Store {
         let indices = snapshot.catalog.indices.iter().map(indices::compile).collect::<Result<Vec<_>>>()?;
         let mut documents = 0;
         for known in &snapshot.segments {
-            let segment = Segment::stored(known.id, known.header.clone(), Default::default());
+            let segment = Segment::new(known.id, known.header.clone(), known.layout, Default::default());
             let view = View::new(&segment, Some(&transaction));
             cancel.check()?;
             view.read_everything()?;

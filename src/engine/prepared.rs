@@ -20,28 +20,39 @@ use crate::store::{NodeId, Segment, Transaction, View};
 /// The other cores have gone to sleep while a query was planned, and a cheaper plan ends before they wake.
 const LEAST_SHARED_NS: f64 = 250_000.0;
 
-/// A query with its plan for a store. If the store changes, it is planned again when it next runs.
+/// A query with its plan for a store. It is planned again when it next runs if the store has changed, and once more
+/// when the store starts to keep what it decodes.
 pub struct Prepared {
     store: Store,
     query: Query,
-    planned: Mutex<(Arc<Snapshot>, Arc<Plan>)>,
+    planned: Mutex<Planned>,
 }
 
-fn plan(store: &Store, snapshot: &Snapshot, query: &Query) -> Result<Arc<Plan>> {
-    Ok(store.planning(snapshot).for_engine(query, Effort::AsPays)?.plan())
+/// A plan, and the state that it was made for.
+struct Planned {
+    plan: Arc<Plan>,
+    snapshot: Arc<Snapshot>,
+    is_cold: bool,
+}
+
+impl Planned {
+    fn new(store: &Store, snapshot: Arc<Snapshot>, query: &Query) -> Result<Planned> {
+        let plan = store.planning_next(&snapshot).for_engine(query, Effort::AsPays)?.plan();
+        Ok(Planned { plan, is_cold: store.is_cold(&snapshot), snapshot })
+    }
 }
 
 impl Store {
     /// Optimizes and plans a query, to run it any number of times.
     pub fn prepare(&self, query: &Query) -> Result<Prepared> {
         let (snapshot, _) = self.read()?;
-        let plan = plan(self, &snapshot, query)?;
-        Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new((snapshot, plan)) })
+        let planned = Planned::new(self, snapshot, query)?;
+        Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new(planned) })
     }
 
     /// The optimizer's e-graph for a query on this store, as [`Optimizer::e_graph_dot`](crate::Optimizer::e_graph_dot).
     pub fn e_graph_dot(&self, query: &Query) -> Result<String> {
-        self.planning(&self.read()?.0).drawn(query, Effort::AsPays)
+        self.planning_next(&self.read()?.0).drawn(query, Effort::AsPays)
     }
 
     /// The very plan that [`Store::prepare`] makes, and how it was chosen.
@@ -58,7 +69,7 @@ impl Store {
 
     fn explain_after(&self, query: &Query, runs: usize, cancel: &Cancel) -> Result<Explanation> {
         let (snapshot, transaction) = self.read()?;
-        let optimized = self.planning(&snapshot).for_explaining(query, Effort::AsPays)?;
+        let optimized = self.planning_next(&snapshot).for_explaining(query, Effort::AsPays)?;
         let plan = optimized.plan();
         let mut measures = vec![Measure::default(); plan.id + 1];
         for (round, segment) in
@@ -92,12 +103,12 @@ impl Store {
 impl Prepared {
     fn begin(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
         let (snapshot, transaction) = self.store.state_in(transaction)?;
-        self.store.memory.begin_query();
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
-        if !Arc::ptr_eq(&planned.0, &snapshot) {
-            *planned = (snapshot.clone(), plan(&self.store, &snapshot, &self.query)?);
+        if !Arc::ptr_eq(&planned.snapshot, &snapshot) || planned.is_cold != self.store.is_cold(&snapshot) {
+            *planned = Planned::new(&self.store, snapshot.clone(), &self.query)?;
         }
-        Ok((snapshot, transaction, planned.1.clone()))
+        self.store.memory.begin_query();
+        Ok((snapshot, transaction, planned.plan.clone()))
     }
 
     /// How many results there are: nodes, or one value for each document.

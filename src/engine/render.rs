@@ -161,7 +161,7 @@ fn contents(view: &View, batch: &Batch, nodes: &[NodeId], options: &RunOptions) 
 }
 
 fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
-    let label = view.label(node);
+    let label = &view.header().labels[texts.label_id(node) as usize];
     Ok(match label.kind {
         Kind::Attribute => format!("{}=\"{}\"", label.name, escape_attribute(texts.value(node))),
         Kind::Namespace => format!("{}=\"{}\"", declaration_name(&label.name), escape_attribute(texts.value(node))),

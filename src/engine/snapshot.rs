@@ -12,10 +12,11 @@ use crate::node::Kind;
 use crate::optimize::Statistics;
 use crate::reason::{Declared, Optimizer, Prefixes, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Deviations, Dialect, Grammar};
-use crate::store::{Catalog, Header, Key, Memory, Segment, Transaction, overview};
+use crate::store::{Catalog, Header, Key, Layout, Memory, Segment, Transaction, overview};
 
 pub struct Snapshot {
     pub catalog: Catalog,
+    pub format_version: u32,
     pub segments: Vec<Arc<Segment>>,
     /// Each grammar as it was declared, with its number and how the documents deviate from it.
     pub grammars: Arc<Vec<(u32, Grammar, Deviations)>>,
@@ -30,13 +31,17 @@ impl Snapshot {
     /// Keeps the segments of `earlier` that are still there, with the blocks that they hold.
     pub fn read(transaction: &Transaction, earlier: Option<&Snapshot>, memory: &Arc<Memory>) -> Result<Snapshot> {
         let catalog: Catalog = transaction.record(Key::CATALOG)?;
+        let format_version = transaction.format_version()?;
+        let layout = if format_version == 1 { Layout::Format1 } else { Layout::Columns };
         let earlier = earlier.filter(|earlier| {
-            (earlier.catalog.identity, &earlier.catalog.indices) == (catalog.identity, &catalog.indices)
+            earlier.format_version == format_version
+                && earlier.catalog.identity == catalog.identity
+                && earlier.catalog.indices == catalog.indices
         });
         let kept: rustc_hash::FxHashMap<_, _> =
             earlier.iter().flat_map(|earlier| &earlier.segments).map(|segment| (segment.id, segment)).collect();
         let open =
-            |id| Ok(Arc::new(Segment::stored(id, Arc::new(transaction.record(Key::header(id))?), memory.clone())));
+            |id| Ok(Arc::new(Segment::new(id, Arc::new(transaction.record(Key::header(id))?), layout, memory.clone())));
         let segments = catalog
             .segments
             .iter()
@@ -78,6 +83,7 @@ impl Snapshot {
             (grammars.into(), prefixes.into(), statistics.into(), indices.into());
         Ok(Snapshot {
             catalog,
+            format_version,
             segments,
             grammars,
             prefixes,

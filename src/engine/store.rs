@@ -21,6 +21,7 @@ pub struct Store {
     latest: Arc<Mutex<Option<Latest>>>,
     pub(super) memory: Arc<Memory>,
     waiting: Option<Arc<dyn Fn() + Send + Sync>>,
+    migrating: Option<Arc<dyn Fn(u64, u64) + Send + Sync>>,
     tuning: Tuning,
 }
 
@@ -47,12 +48,25 @@ impl Store {
     }
 
     fn of(database: Arc<Database>) -> Store {
-        Store { database, latest: Arc::default(), memory: Arc::default(), waiting: None, tuning: Tuning::default() }
+        Store {
+            database,
+            latest: Arc::default(),
+            memory: Arc::default(),
+            waiting: None,
+            migrating: None,
+            tuning: Tuning::default(),
+        }
     }
 
     /// Has `tell` called whenever a change must wait for another writer to finish.
     pub fn on_wait(self, tell: impl Fn() + Send + Sync + 'static) -> Store {
         Store { waiting: Some(Arc::new(tell)), ..self }
+    }
+
+    /// Has `tell` called while the first change to a store of an older format rewrites it in the current one: with how
+    /// many nodes are done, first none, and how many there are. Older versions of patq cannot open it afterwards.
+    pub fn on_migration(self, tell: impl Fn(u64, u64) + Send + Sync + 'static) -> Store {
+        Store { migrating: Some(Arc::new(tell)), ..self }
     }
 
     /// Optimizes queries with these rules in place of the default ones. Nothing of them is kept in the file.
@@ -70,6 +84,17 @@ impl Store {
     /// The optimizer that plans the queries which run on this state of the store.
     pub(crate) fn planning(&self, snapshot: &Snapshot) -> Optimizer {
         self.tuned(snapshot.observed())
+    }
+
+    /// As [`Store::planning`], with the costs of the very next query, which may find nothing decoded yet.
+    pub(super) fn planning_next(&self, snapshot: &Snapshot) -> Optimizer {
+        let optimizer = self.planning(snapshot);
+        if self.is_cold(snapshot) { optimizer.with_costs(OperatorCosts::OURS_WHEN_COLD) } else { optimizer }
+    }
+
+    /// Costs that the caller gave hold in either state, and format 1 has no columns to favour.
+    pub(super) fn is_cold(&self, snapshot: &Snapshot) -> bool {
+        self.tuning.costs.is_none() && snapshot.format_version > 1 && self.memory.is_cold()
     }
 
     fn tuned(&self, optimizer: &Optimizer) -> Optimizer {
@@ -112,7 +137,13 @@ impl Store {
     }
 
     pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
-        Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))
+        loop {
+            let writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
+            if !writer.needs_migration()? {
+                return Ok(writer);
+            }
+            writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
+        }
     }
 
     /// The current state, and a transaction that goes on seeing it.

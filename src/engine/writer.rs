@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::node::{Kinds, Labels};
 use crate::schema::Grammar;
 use crate::store::{
-    Catalog, Database, Document, Header, IndexEntry, Key, Piece, Sampler, Segment, SegmentEntry, Survey, Texts,
-    Transaction, View, overview,
+    Catalog, Database, Document, FORMAT_VERSION, Header, IndexEntry, Key, Layout, Piece, Sampler, Segment,
+    SegmentEntry, Survey, Texts, Transaction, Transposer, View, migrate, overview,
 };
 
 /// Neighbours are merged while they stay this small, and the earlier is not this many times the later.
@@ -31,12 +31,18 @@ pub struct UnfinishedLoad {
     pub documents: usize,
 }
 
+/// A segment that is being written.
+struct UnfinishedSegment {
+    survey: Survey,
+    transposer: Transposer,
+}
+
 pub struct Writer {
     transaction: Transaction,
     pub catalog: Catalog,
     grammars: FxHashMap<u32, Arc<Grammar>>,
-    /// Those of the segments that are being written.
-    surveys: RefCell<FxHashMap<u32, Survey>>,
+    /// By their ids.
+    unfinished: RefCell<FxHashMap<u32, UnfinishedSegment>>,
     /// Read from the store when the first chunk is written.
     sampler: RefCell<Option<Sampler>>,
     cancel: Cancel,
@@ -54,7 +60,7 @@ impl Writer {
             catalog: transaction.record(Key::CATALOG)?,
             transaction,
             grammars: FxHashMap::default(),
-            surveys: RefCell::default(),
+            unfinished: RefCell::default(),
             sampler: RefCell::default(),
             cancel: cancel.clone(),
         })
@@ -106,16 +112,29 @@ impl Writer {
 
     pub fn put(&self, segment: u32, piece: &Piece) -> Result<()> {
         self.cancel.check()?;
-        if let Piece::Chunk(number, chunk) = piece {
-            let mut sampler = self.sampler.borrow_mut();
-            let sampler = match &mut *sampler {
-                Some(sampler) => sampler,
-                unread => unread.insert(overview::sampler(&self.transaction)?),
-            };
-            let mut surveys = self.surveys.borrow_mut();
-            surveys.entry(segment).or_insert_with(|| Survey::new(segment)).add(*number, chunk, sampler);
-        }
-        piece.encode(segment).into_iter().try_for_each(|(key, block)| self.transaction.put(key, block))
+        let mut sampler = self.sampler.borrow_mut();
+        let sampler = match &mut *sampler {
+            Some(sampler) => sampler,
+            unread => unread.insert(overview::sampler(&self.transaction)?),
+        };
+        let mut unfinished = self.unfinished.borrow_mut();
+        let begin = || UnfinishedSegment { survey: Survey::new(segment), transposer: Transposer::new(segment) };
+        let UnfinishedSegment { survey, transposer } = unfinished.entry(segment).or_insert_with(begin);
+        survey.add(piece.number, &piece.chunk, sampler);
+        transposer.add(piece.number, &piece.chunk, &self.transaction)
+    }
+
+    pub fn needs_migration(&self) -> Result<bool> {
+        self.transaction.format_version().map(|version| version < FORMAT_VERSION)
+    }
+
+    /// Brings the store to the current format, as a change of its own.
+    pub fn migrate(self, progress: &dyn Fn(u64, u64)) -> Result<()> {
+        migrate(&self.transaction, &self.catalog, &mut |done, total| {
+            progress(done, total);
+            self.cancel.check()
+        })?;
+        self.commit()
     }
 
     /// Adds a segment whose pieces are written. Returns how many earlier documents its own replace.
@@ -226,7 +245,8 @@ impl Writer {
     }
 
     fn open(&self, id: u32) -> Result<Segment> {
-        Ok(Segment::stored(id, Arc::new(self.transaction.record::<Header>(Key::header(id))?), Arc::default()))
+        let header: Header = self.transaction.record(Key::header(id))?;
+        Ok(Segment::new(id, Arc::new(header), Layout::Columns, Arc::default()))
     }
 
     fn grammar(&mut self, id: u32) -> Result<()> {
@@ -251,7 +271,7 @@ impl Writer {
         Ok(id)
     }
 
-    /// Writes a segment's header, its list of documents and its paths.
+    /// Writes a segment's header, its list of documents, its last pages and its paths.
     fn record(&mut self, id: u32, Assembled { mut header, grammars, documents }: Assembled) -> Result<SegmentEntry> {
         let ids = grammars.iter().map(|(grammar, _)| self.grammar_id(grammar)).collect::<Result<Vec<_>>>()?;
         header.deviations = ids.iter().copied().zip(grammars.into_iter().map(|(_, deviations)| deviations)).collect();
@@ -262,7 +282,8 @@ impl Writer {
             .collect();
         self.transaction.put_record(Key::header(id), &header)?;
         self.transaction.put_record(Key::documents(id), &documents)?;
-        if let Some(survey) = self.surveys.get_mut().remove(&id) {
+        if let Some(UnfinishedSegment { survey, transposer }) = self.unfinished.get_mut().remove(&id) {
+            transposer.finish(&self.transaction)?;
             self.transaction.put_record(Key::paths(id), &survey.finish())?;
         }
         Ok(SegmentEntry { id, nodes: header.nodes, grammars: ids, index_sizes: Vec::new() })

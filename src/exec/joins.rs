@@ -53,7 +53,7 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
         }
         Axis::Child
             if between == 0
-                && CHILDREN_PER_SEARCH * candidates.len() < members.len()
+                && view.probe_weight() * CHILDREN_PER_SEARCH * candidates.len() < members.len()
                 && let Some(parents) = with_some_child(view, candidates, members) =>
         {
             (parents, candidates.len())
@@ -65,7 +65,7 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
         Axis::Descendant | Axis::DescendantOrSelf => {
             let members: Cow<[NodeId]> =
                 if between == 0 { members.into() } else { lifted(view, members, between).into() };
-            if CLIMB * members.len() < candidates.len() {
+            if view.probe_weight() * CLIMB * members.len() < candidates.len() {
                 return all_touched(sets::intersect(candidates, &ancestors(view, &members, or_self)));
             }
             // A candidate holds a member if the last one to start before its end comes after it, or is itself.
@@ -91,18 +91,22 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
     let selected = |nodes: Vec<NodeId>| (selection.filter(view, &nodes), nodes.len());
     match axis {
         _ if members.is_empty() || selection.count == 0 => (Vec::new(), 0),
-        Axis::Child if has_few_parents(between, members, selection) => {
+        Axis::Child if has_few_parents(view, between, members, selection) => {
             join(view, axis, between, &selection.list(view), members)
         }
         Axis::Child => selected(lifted(view, members, between + 1)),
         Axis::Descendant if between > 0 => selected(ancestors(view, &lifted(view, members, between), false)),
         Axis::Descendant | Axis::DescendantOrSelf
-            if !selection.is_listed() || CLIMB * members.len() < selection.count =>
+            if !selection.is_listed() || view.probe_weight() * CLIMB * members.len() < selection.count =>
         {
             selected(ancestors(view, members, or_self))
         }
         // An element's attributes come right after it, where a list of them would hold its descendants' too.
-        Axis::Parent if between == 0 && selection.is_attributes && WALK * members.len() < selection.count => {
+        Axis::Parent
+            if between == 0
+                && selection.is_attributes
+                && view.probe_weight() * WALK * members.len() < selection.count =>
+        {
             let attributes =
                 |&owner: &NodeId| view.children(owner).take_while(|&child| !Kinds::CONTENT.has(view.kind(child)));
             selected(members.iter().flat_map(attributes).collect())
@@ -130,8 +134,8 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
 }
 
 /// Whether a child relation is best decided from the side of the selected parents.
-pub fn has_few_parents(between: u32, members: &[NodeId], selection: &Selection) -> bool {
-    between == 0 && selection.is_listed() && CHILDREN_PER_SEARCH * selection.count < members.len()
+pub fn has_few_parents(view: &View, between: u32, members: &[NodeId], selection: &Selection) -> bool {
+    between == 0 && selection.is_listed() && view.probe_weight() * CHILDREN_PER_SEARCH * selection.count < members.len()
 }
 
 /// The candidates with a child among the members. The first member inside a candidate mostly is one. Gives up if many
@@ -173,7 +177,7 @@ fn each_inside(
 
 /// The nodes that lie inside some member.
 fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> Vec<NodeId> {
-    if CLIMB * nodes.len() < members.len() {
+    if view.probe_weight() * CLIMB * nodes.len() < members.len() {
         return inside_by_sweep(view, nodes, &sets::intersect(&ancestors(view, nodes, or_self), members), or_self);
     }
     if nodes.len() < NODES_PER_RANGE * members.len() {

@@ -296,7 +296,7 @@ impl<'a> Run<'a> {
         let (reached, touched) = match axis {
             Axis::Child
                 if plan.between == 0
-                    && !joins::has_few_parents(plan.between, &members, selection)
+                    && !joins::has_few_parents(self.view, plan.between, &members, selection)
                     && selection.has_parents_of(self.view, self.selection(&plan.args[0])) =>
             {
                 joins::all_touched(joins::lifted(self.view, &members, 1))

@@ -124,10 +124,11 @@ impl Selection {
     pub fn filter(&self, view: &View, nodes: &[NodeId]) -> Vec<NodeId> {
         /// Looking up one node's label costs as much as merging this many.
         const LOOKUP: usize = 32;
-        match (LOOKUP * nodes.len() > self.count).then(|| self.only_list(view)).flatten() {
-            Some(list) => sets::intersect(nodes, list),
-            None => sets::in_parallel(nodes, LOOKUP_NS, &|part| sets::filter(part, |node| self.accepts(view, node))),
+        let has_cheap_list = self.is_listed() && (self.lists.len() == 1 || view.is_cold());
+        if has_cheap_list && view.probe_weight() * LOOKUP * nodes.len() > self.count {
+            return sets::intersect(nodes, &self.list(view));
         }
+        sets::in_parallel(nodes, LOOKUP_NS, &|part| sets::filter(part, |node| self.accepts(view, node)))
     }
 }
 

@@ -70,6 +70,26 @@ impl OperatorCosts {
         lists_by_parent: true,
     };
 
+    /// Ours in a store's first query, which reads and decodes each page that it touches.
+    #[cfg(engine)]
+    pub(crate) const OURS_WHEN_COLD: OperatorCosts = OperatorCosts {
+        operator_ns: 20_000.0,
+        list_ns: 3.0,
+        index_ns: 2.0,
+        scan_ns: 5.0,
+        join_ns: 4.0,
+        merge_ns: 5.0,
+        lookup_ns: 30.0,
+        probe_ns: 200.0,
+        value_ns: 35.0,
+        coded_value_ns: 35.0,
+        search_byte_ns: 1.0,
+        regex_byte_ns: 2.0,
+        index_value_ns: 40.0,
+        link_ns: 100.0,
+        ..OperatorCosts::OURS
+    };
+
     /// What is supposed of an engine that is given PAT: it has a list for each name, and its structure indices.
     pub(crate) const OF_JOINER: OperatorCosts = OperatorCosts { lists_by_parent: false, ..OperatorCosts::OURS };
 }

@@ -1,21 +1,23 @@
 //! Parents, ends and short values for many nodes at once.
 //!
-//! The nodes of one list lie scattered over the columns, and each costs a cache miss there. So once a list has
+//! The nodes of one list lie scattered over the chunks, and each costs a cache miss there. So once a list has
 //! been asked for often enough to pay for it, its entries are copied out, aligned with its nodes. The copies live in
 //! memory only, and depend on no query.
 
 use std::borrow::Cow;
 
+use super::locator::Locator;
 use super::memory::Keepable;
+use super::segment::{Aspect, Layout};
 use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
 use crate::node::Kinds;
 use crate::plan::MAX_CODED_BYTES;
 
-/// Fewer nodes are read from the columns.
+/// Fewer nodes are read from the chunks.
 const MIN_NODES: usize = 32;
 /// A copy is made only when one in so many of the list's nodes is asked for at once.
 const PAYBACK: usize = 16;
-/// With fewer than one in so many, finding them in the list takes longer than reading the columns.
+/// With fewer than one in so many, finding them in the list takes longer than reading the chunks.
 const SPARSE: usize = 256;
 
 #[derive(Default)]
@@ -43,7 +45,10 @@ impl<'a> View<'a> {
         which: fn(&Aligned) -> &Keepable<T>,
         copy: impl FnOnce(&[NodeId]) -> Option<(T, usize)>,
     ) -> Option<(&'a [NodeId], &'a T)> {
-        let id = self.likely_list(Some(nodes).filter(|nodes| nodes.len() > MIN_NODES)?)?;
+        if nodes.len() <= MIN_NODES || self.is_cold() {
+            return None;
+        }
+        let id = self.likely_list(nodes)?;
         let copied = which(&self.cell(id).aligned);
         if copied.kept.get().is_none() {
             let is_large = PAYBACK * nodes.len() >= self.list_length(id);
@@ -61,22 +66,31 @@ impl<'a> View<'a> {
         &self,
         nodes: &[NodeId],
         which: fn(&Aligned) -> &Keepable<Vec<NodeId>>,
-        read_all: impl Fn(&[NodeId]) -> Vec<NodeId>,
+        aspect: Aspect,
     ) -> Cow<'a, [NodeId]> {
-        self.copied(nodes, which, |list| Some((read_all(list), size_of_val(list))))
+        self.copied(nodes, which, |list| Some((self.gather_anew(list, aspect, true), size_of_val(list))))
             .filter(|(list, _)| SPARSE * nodes.len() > list.len())
             .and_then(|(list, entries)| pick(list, entries, nodes))
-            .unwrap_or_else(|| read_all(nodes).into())
+            .unwrap_or_else(|| self.gather_anew(nodes, aspect, self.is_cold()).into())
+    }
+
+    fn gather_anew(&self, nodes: &[NodeId], aspect: Aspect, prefers_columns: bool) -> Vec<NodeId> {
+        if prefers_columns && self.segment.layout == Layout::Columns {
+            return Locator::new(self).gather(nodes, aspect);
+        }
+        let mut found = Vec::with_capacity(nodes.len());
+        self.gather_from_chunks(nodes, aspect, &mut found);
+        found
     }
 
     /// [`View::up`] of each node of a set.
     pub fn ups(&self, nodes: &[NodeId]) -> Cow<'a, [NodeId]> {
-        self.gather(nodes, |aligned| &aligned.ups, |nodes| self.read_ups(nodes))
+        self.gather(nodes, |aligned| &aligned.ups, Aspect::Parents)
     }
 
     /// [`View::end`] of each node of a set.
     pub fn ends(&self, nodes: &[NodeId]) -> Cow<'a, [NodeId]> {
-        self.gather(nodes, |aligned| &aligned.ends, |nodes| self.read_ends(nodes))
+        self.gather(nodes, |aligned| &aligned.ends, Aspect::Sizes)
     }
 
     /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.

@@ -1,40 +1,22 @@
-//! Turns events into the chunks and lists of a segment, handing each over as soon as it is full.
+//! Turns events into the chunks of a segment, handing each over as soon as it is full.
 
 use super::chunk::{CHUNK_NODES, Chunk, WIDE};
-use super::codec::{Key, Part};
-use super::lists::{MAX_PARENTS, Postings};
 use super::{Header, LabelStatistics, NodeId};
 use crate::node::{Kind, Label, LabelId, Labels};
 use crate::xml::Tag;
 
 /// A chunk is closed early at this size, so that large texts do not pile up in memory.
 const MAX_CHUNK_BYTES: usize = 4 << 20;
-const MAX_PENDING_POSTINGS: usize = 1 << 18;
 /// An SQLite blob and a node's number must hold these, with room to spare.
 const MAX_STRING_BYTES: usize = 900 << 20;
 const MAX_NODES: u32 = u32::MAX - (1 << 26);
 /// With more different parents than this, a label's are looked up in a map.
 const FEW_PARENTS: usize = 8;
 
-/// A finished part of a segment.
-pub enum Piece {
-    Chunk(u32, Chunk),
-    Postings(u32, Postings),
-}
-
-impl Piece {
-    pub fn encode(&self, segment: u32) -> Vec<(Key, Vec<u8>)> {
-        match self {
-            Piece::Postings(number, postings) => vec![(Key::new(segment, Part::Postings, *number), postings.encode())],
-            Piece::Chunk(number, chunk) => {
-                let columns =
-                    [(Part::Labels, &chunk.labels), (Part::Parents, &chunk.parents), (Part::Sizes, &chunk.sizes)];
-                let columns = columns.into_iter().map(|(part, column)| (part, column.encode()));
-                let heaps = [(Part::Values, chunk.values.encode()), (Part::Text, chunk.text.encode())];
-                columns.chain(heaps).map(|(part, block)| (Key::new(segment, part, *number), block)).collect()
-            }
-        }
-    }
+/// A finished chunk of a segment.
+pub struct Piece {
+    pub number: u32,
+    pub chunk: Chunk,
 }
 
 struct Open {
@@ -46,7 +28,6 @@ struct Open {
 #[derive(Default)]
 struct Tally {
     statistics: LabelStatistics,
-    pending: Postings,
     /// For each entry of `statistics.parents`, the latest such parent.
     latest_parents: Vec<NodeId>,
 }
@@ -70,8 +51,6 @@ pub struct Builder {
     own_labels: Vec<LabelId>,
     tallies: Vec<Tally>,
     parent_entries: rustc_hash::FxHashMap<(LabelId, LabelId), usize>,
-    pending: usize,
-    postings: u32,
     overflow: Option<&'static str>,
 }
 
@@ -118,7 +97,7 @@ impl Builder {
     pub fn leaf(&mut self, labels: &[Label], label: LabelId, value: &str) {
         let own = self.own_label(labels, label);
         self.push(own);
-        self.list(own);
+        self.count(own);
         self.tallies[own as usize].statistics.bytes += value.len() as u64;
         if self.fits(self.chunk.values.bytes.len() + value.len()) {
             self.chunk.values.bytes.push_str(value);
@@ -162,7 +141,6 @@ impl Builder {
     pub fn finish(mut self) -> (Header, Vec<Piece>) {
         self.header.nodes = self.nodes();
         self.close_chunk();
-        self.flush_postings();
         self.tallies.resize_with(self.labels.len(), Tally::default);
         self.tallies[Labels::TEXT as usize].statistics.bytes = self.text_bytes;
         self.header.spans.sort_unstable();
@@ -209,7 +187,7 @@ impl Builder {
     #[inline(always)]
     fn open_node(&mut self, label: LabelId) {
         self.push(label);
-        self.list(label);
+        self.count(label);
         self.chunk.sizes.narrow[(self.used - 1) % CHUNK_NODES] = WIDE;
         self.open.push(Open { node: self.nodes() - 1, label, text_before: self.text_bytes });
     }
@@ -228,12 +206,11 @@ impl Builder {
         self.in_text = false;
     }
 
-    /// Adds the latest node to its label's list and statistics.
+    /// Adds the latest node to its label's statistics.
     #[inline(always)]
-    fn list(&mut self, label: LabelId) {
-        let (node, tally) = (self.nodes() - 1, &mut self.tallies[label as usize]);
-        tally.pending.nodes.push(node);
-        self.pending += 1;
+    fn count(&mut self, label: LabelId) {
+        let tally = &mut self.tallies[label as usize];
+        tally.statistics.nodes += 1;
         let Some(parent) = self.open.last() else { return };
         let parents = &mut tally.statistics.parents;
         let known = parents.iter().take(FEW_PARENTS).position(|entry| entry.0 == parent.label);
@@ -244,7 +221,6 @@ impl Builder {
                 parents.len() - 1
             })
         });
-        tally.pending.parents.push(at as u8);
         parents[at].1 += 1;
         parents[at].2 += u64::from(std::mem::replace(&mut tally.latest_parents[at], parent.node) != parent.node);
     }
@@ -259,26 +235,10 @@ impl Builder {
         }
         chunk.new_labels = self.labels[self.announced_labels..].to_vec();
         self.announced_labels = self.labels.len();
-        self.ready.push(Piece::Chunk(self.base / CHUNK_NODES as u32, chunk));
+        self.ready.push(Piece { number: self.base / CHUNK_NODES as u32, chunk });
         if self.base > MAX_NODES {
             self.overflow = Some("the document passes the fixed limit of 4 billion nodes");
         }
         (self.base, self.used) = (self.base + CHUNK_NODES as u32, 0);
-        if self.pending > MAX_PENDING_POSTINGS {
-            self.flush_postings();
-        }
-    }
-
-    fn flush_postings(&mut self) {
-        for tally in self.tallies.iter_mut().filter(|tally| !tally.pending.nodes.is_empty()) {
-            tally.statistics.nodes += tally.pending.nodes.len() as u64;
-            if tally.statistics.parents.len() > MAX_PARENTS {
-                tally.pending.parents.clear();
-            }
-            tally.statistics.postings.push(self.postings);
-            self.ready.push(Piece::Postings(self.postings, std::mem::take(&mut tally.pending)));
-            self.postings += 1;
-        }
-        self.pending = 0;
     }
 }

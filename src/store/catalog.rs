@@ -1,8 +1,11 @@
 //! The records that say what a store and its segments hold. Changing one changes the store's format.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::NodeId;
+use super::chunk::CHUNK_NODES;
 use crate::node::{Label, LabelId};
 use crate::schema::Deviations;
 
@@ -78,15 +81,46 @@ pub struct Header {
     pub deviations: Vec<(u32, Deviations)>,
 }
 
+impl Header {
+    pub fn chunks(&self) -> u32 {
+        self.nodes.div_ceil(CHUNK_NODES as u32)
+    }
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct LabelStatistics {
     pub nodes: u64,
     /// The total length of their string values.
     pub bytes: u64,
-    /// The blocks that list them. Text nodes have none.
-    pub postings: Vec<u32>,
+    /// The blocks that list them in format 1. Empty since.
+    pub format_1_lists: Vec<u32>,
     /// Each label that their parents have: with how many of the nodes, and how many such parents.
     pub parents: Vec<(LabelId, u64, u64)>,
+}
+
+/// Where the columns of a segment are.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Directory {
+    pub columns: Vec<ColumnEntry>,
+    /// A column after another, each in document order.
+    pub pages: Vec<PageEntry>,
+}
+
+/// The nodes of one label whose parents have one label. A document is its own parent.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ColumnEntry {
+    pub label: LabelId,
+    pub parent: LabelId,
+    /// Positions in [`Directory::pages`].
+    pub pages: Range<u32>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PageEntry {
+    /// That of its block.
+    pub number: u32,
+    pub first: NodeId,
+    pub last: NodeId,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -1,7 +1,6 @@
-//! The columns of a run of nodes, in memory and as blocks. Each column is read only when it is touched.
+//! A run of nodes in document order, as it is in memory.
 
-use super::codec::{compress, decompress};
-use crate::node::Label;
+use crate::node::{Label, LabelId, Labels};
 
 /// Small, because a selective query from a new process pays for whole chunks.
 pub const CHUNK_NODES: usize = 4096;
@@ -9,14 +8,14 @@ pub const CHUNK_NODES: usize = 4096;
 pub const WIDE: u16 = u16::MAX;
 
 /// A number for each node of a chunk.
-pub struct Column {
+pub struct Numbers {
     pub narrow: [u16; CHUNK_NODES],
     /// The position and value of each `WIDE` entry, in order.
     wide: Vec<(u16, u32)>,
 }
 
-impl Column {
-    pub const ZEROS: Column = Column { narrow: [0; CHUNK_NODES], wide: Vec::new() };
+impl Numbers {
+    pub const ZEROS: Numbers = Numbers { narrow: [0; CHUNK_NODES], wide: Vec::new() };
 
     #[inline(always)]
     pub fn get(&self, at: usize) -> u32 {
@@ -38,30 +37,6 @@ impl Column {
         if value >= WIDE.into() {
             self.wide.push((at as u16, value));
         }
-    }
-
-    /// All low bytes, then all high bytes, which compress to almost nothing; then the wide values.
-    pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(2 * CHUNK_NODES + 6 * self.wide.len());
-        bytes.extend(self.narrow.iter().map(|&value| value as u8));
-        bytes.extend(self.narrow.iter().map(|&value| (value >> 8) as u8));
-        for (at, value) in &self.wide {
-            bytes.extend(at.to_le_bytes().into_iter().chain(value.to_le_bytes()));
-        }
-        compress(&bytes)
-    }
-
-    pub fn decode(block: &[u8]) -> Option<Box<Column>> {
-        let bytes = decompress(block)?;
-        let (low, rest) = bytes.split_first_chunk::<CHUNK_NODES>()?;
-        let (high, wide) = rest.split_first_chunk::<CHUNK_NODES>()?;
-        let mut column = Box::new(Column::ZEROS);
-        for (at, value) in column.narrow.iter_mut().enumerate() {
-            *value = u16::from_le_bytes([low[at], high[at]]);
-        }
-        let entry = |&[a, b, c, d, e, f]: &[u8; 6]| (u16::from_le_bytes([a, b]), u32::from_le_bytes([c, d, e, f]));
-        column.wide = wide.as_chunks().0.iter().map(entry).collect();
-        Some(column)
     }
 }
 
@@ -87,44 +62,15 @@ impl Heap {
     pub fn length(&self, at: usize) -> u32 {
         self.starts[at % CHUNK_NODES + 1] - self.starts[at % CHUNK_NODES]
     }
-
-    /// The size of the column of lengths, that column, and the bytes.
-    pub fn encode(&self) -> Vec<u8> {
-        let mut lengths = Column::ZEROS;
-        let all = self.starts.iter().zip(&self.starts[1..]).map(|(start, end)| end - start);
-        lengths.narrow.iter_mut().zip(all.clone()).for_each(|(narrow, length)| *narrow = length as u16);
-        if self.bytes.len() >= WIDE.into() {
-            all.enumerate().for_each(|(at, length)| lengths.set(at, length));
-        }
-        let lengths = lengths.encode();
-        [&(lengths.len() as u32).to_le_bytes()[..], &lengths, &compress(self.bytes.as_bytes())].concat()
-    }
-
-    pub fn decode(block: &[u8]) -> Option<Box<Heap>> {
-        let (size, rest) = block.split_first_chunk()?;
-        let (lengths, bytes) = rest.split_at_checked(u32::from_le_bytes(*size) as usize)?;
-        let (lengths, bytes) = (Column::decode(lengths)?, decompress(bytes)?);
-        let mut heap = Box::new(Heap::EMPTY);
-        heap.bytes = simdutf8::basic::from_utf8(&bytes).ok()?.to_owned();
-        let starts = &mut heap.starts[1..];
-        starts.iter_mut().zip(&lengths.narrow).for_each(|(start, &length)| *start = length.into());
-        lengths.wide.iter().for_each(|&(at, length)| starts[usize::from(at) % CHUNK_NODES] = length);
-        let mut end = 0u32;
-        for start in starts {
-            end = end.wrapping_add(*start);
-            *start = end;
-        }
-        Some(heap)
-    }
 }
 
-/// All columns of a chunk.
+/// All that is known of the nodes of a chunk.
 pub struct Chunk {
-    pub labels: Box<Column>,
+    pub labels: Box<Numbers>,
     /// How far back each node's parent is; 0 for a document.
-    pub parents: Box<Column>,
+    pub parents: Box<Numbers>,
     /// How many nodes lie inside each; `WIDE` for one that ends in a later chunk.
-    pub sizes: Box<Column>,
+    pub sizes: Box<Numbers>,
     /// Text nodes alone, so that an element's string value is one range.
     pub text: Box<Heap>,
     /// Attributes, comments and the other nodes that have a string of their own.
@@ -133,13 +79,21 @@ pub struct Chunk {
     pub new_labels: Vec<Label>,
 }
 
+impl Chunk {
+    /// How many nodes come before the padding.
+    pub fn used(&self) -> usize {
+        self.labels.narrow.partition_point(|&label| LabelId::from(label) != Labels::PADDING)
+    }
+}
+
 impl Default for Chunk {
     fn default() -> Chunk {
-        let (column, heap) = (|| Box::new(Column::ZEROS), || Box::new(Heap::EMPTY));
+        let numbers = || Box::new(Numbers::ZEROS);
+        let heap = || Box::new(Heap::EMPTY);
         Chunk {
-            labels: column(),
-            parents: column(),
-            sizes: column(),
+            labels: numbers(),
+            parents: numbers(),
+            sizes: numbers(),
             text: heap(),
             values: heap(),
             new_labels: Vec::new(),

@@ -16,13 +16,17 @@ pub struct Key(pub i64);
 pub enum Part {
     Header,
     Documents,
-    Postings,
+    /// This and the next five are in format 1 alone.
+    Lists,
     Labels,
     Parents,
     Sizes,
     Values,
     Text,
     Paths,
+    Directory,
+    Shapes,
+    Pages,
     Index(u32),
 }
 
@@ -33,6 +37,7 @@ const FIRST_INDEX_PART: u32 = 16;
 impl Key {
     pub const MAX_SEGMENT: u32 = (1 << 26) - 2;
     pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
+    pub(super) const MAX_NUMBER: u32 = (1 << NUMBER_BITS) - 1;
     pub const CATALOG: Key = Key(0);
     pub const UNFINISHED_LOAD: Key = Key::new(0, Part::Header, 1);
     pub(super) const LOG_BASE: Key = Key::new(0, Part::Header, 2);
@@ -44,13 +49,16 @@ impl Key {
         let part = match part {
             Part::Header => 0,
             Part::Documents => 1,
-            Part::Postings => 2,
+            Part::Lists => 2,
             Part::Labels => 3,
             Part::Parents => 4,
             Part::Sizes => 5,
             Part::Values => 6,
             Part::Text => 7,
             Part::Paths => 8,
+            Part::Directory => 9,
+            Part::Shapes => 10,
+            Part::Pages => 11,
             Part::Index(id) => FIRST_INDEX_PART + id,
         };
         Key(((segment as i64) << PART_BITS | part as i64) << NUMBER_BITS | number as i64)

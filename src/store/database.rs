@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::codec::{Key, decode_record, encode_record};
-use super::file::{self, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
+use super::file::{self, FORMAT_VERSION, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
 use crate::error::{Error, Result};
 
 const WRITE_POLL: Duration = Duration::from_millis(100);
@@ -136,6 +136,17 @@ impl Transaction {
 
     pub fn file_id(&self) -> FileId {
         self.lease.file_id()
+    }
+
+    /// The version of the store's format in this state. A migration changes it.
+    pub fn format_version(&self) -> Result<u32> {
+        let version = self.with(|connection| connection.pragma_query_value(None, "user_version", |row| row.get(0)))?;
+        file::check_version(version).map_err(|fault| self.database.error(fault))?;
+        Ok(version)
+    }
+
+    pub(super) fn mark_as_current_format(&self) -> Result<()> {
+        self.with(|connection| connection.pragma_update(None, "user_version", FORMAT_VERSION))
     }
 
     /// Ends a change. Unless a reader is in the way, the store's one file then has all of it.

@@ -1,17 +1,19 @@
-//! String values.
+//! String values from heaps, which hold the strings of a chunk in document order. A segment with columns has none on
+//! disk: its heaps of text are put together as they are needed.
 
 use memchr::memmem::Finder;
 
 use super::chunk::{CHUNK_NODES, Heap};
-use super::codec::{Key, Part};
-use super::{NodeId, View};
-use crate::node::{Kind, Kinds};
+use super::codec::Part;
+use super::locator::Locator;
+use super::segment::Layout;
+use super::{NodeId, View, format1};
+use crate::node::{Kind, Kinds, Labels};
 
-/// Reads string values, fastest in document order.
-pub struct Texts<'a> {
-    pub(super) view: &'a View<'a>,
+pub struct Heaps<'a> {
+    view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
-    pub(super) place: Option<Part>,
+    place: Option<Part>,
     text: Slot<'a>,
     values: Slot<'a>,
     joined: String,
@@ -25,13 +27,15 @@ struct Slot<'a> {
     kept: &'a Heap,
     /// The heap, if the segment does not keep it.
     passing: Option<Box<Heap>>,
+    /// Its cursors go on from one chunk to the next.
+    locator: Option<Box<Locator<'a>>>,
 }
 
 static EMPTY: Heap = Heap::EMPTY;
 
 impl<'a> Slot<'a> {
     #[inline(always)]
-    fn heap(&mut self, view: &View<'a>, part: Part, chunk: usize) -> &Heap {
+    fn heap(&mut self, view: &'a View<'a>, part: Part, chunk: usize) -> &Heap {
         if self.chunk != chunk {
             self.turn_to(view, part, chunk);
         }
@@ -39,15 +43,17 @@ impl<'a> Slot<'a> {
     }
 
     #[inline(never)]
-    fn turn_to(&mut self, view: &View<'a>, part: Part, chunk: usize) {
+    fn turn_to(&mut self, view: &'a View<'a>, part: Part, chunk: usize) {
         let segment = view.segment;
-        *self = Slot { chunk, kept: &EMPTY, passing: None };
+        self.chunk = chunk;
+        self.kept = &EMPTY;
+        self.passing = None;
         let Some(cell) = (if matches!(part, Part::Text) { &segment.text } else { &segment.values }).get(chunk) else {
             return;
         };
         if let Some(heap) = cell.kept.get() {
             self.kept = heap;
-        } else if let Some(heap) = view.read(Key::new(segment.id, part, chunk as u32), Heap::decode) {
+        } else if let Some(heap) = self.read(view, part, chunk) {
             if !segment.memory.should_keep(cell) {
                 self.passing = Some(heap);
             } else {
@@ -56,16 +62,36 @@ impl<'a> Slot<'a> {
             }
         }
     }
+
+    fn read(&mut self, view: &'a View<'a>, part: Part, chunk: usize) -> Option<Box<Heap>> {
+        if view.segment.layout != Layout::Columns {
+            return format1::heap(view, part, chunk as u32);
+        }
+        let locator = self.locator.get_or_insert_with(|| Box::new(Locator::new(view)));
+        let mut heap = Box::new(Heap::EMPTY);
+        for (at, node) in (0..CHUNK_NODES).zip((chunk * CHUNK_NODES) as NodeId..) {
+            let located = locator.locate_by_shape(node);
+            if located.label == Labels::TEXT {
+                let cursor = locator.cursor(located.column);
+                if cursor.advance(view, node, node).is_some() {
+                    heap.bytes.push_str(cursor.string(view));
+                }
+            }
+            heap.starts[at + 1] = heap.bytes.len() as u32;
+        }
+        heap.bytes.shrink_to_fit();
+        (!view.has_fault()).then_some(heap)
+    }
 }
 
-impl<'a> Texts<'a> {
+impl<'a> Heaps<'a> {
     /// For nodes of these kinds.
-    pub fn new(view: &'a View<'a>, kinds: Kinds) -> Texts<'a> {
+    pub fn new(view: &'a View<'a>, kinds: Kinds) -> Heaps<'a> {
         let with_text = Kinds::PARENT | Kinds::TEXT;
         let place =
             if kinds.within(with_text) { Some(Part::Text) } else { (!kinds.meets(with_text)).then_some(Part::Values) };
-        let slot = || Slot { chunk: usize::MAX, kept: &EMPTY, passing: None };
-        Texts { view, place, text: slot(), values: slot(), joined: String::new(), search: (usize::MAX, 0, 0) }
+        let slot = || Slot { chunk: usize::MAX, kept: &EMPTY, passing: None, locator: None };
+        Heaps { view, place, text: slot(), values: slot(), joined: String::new(), search: (usize::MAX, 0, 0) }
     }
 
     #[inline(always)]
@@ -76,11 +102,6 @@ impl<'a> Texts<'a> {
         }
     }
 
-    #[inline(always)]
-    pub fn value(&mut self, node: NodeId) -> &str {
-        self.value_up_to(node, usize::MAX)
-    }
-
     /// The string value; or, if that is longer than `enough` bytes, some start of it that is too.
     #[inline(always)]
     pub fn value_up_to(&mut self, node: NodeId, enough: usize) -> &str {
@@ -88,7 +109,14 @@ impl<'a> Texts<'a> {
         if self.has_own_string(node) {
             return self.values.heap(self.view, Part::Values, first / CHUNK_NODES).slice(first, first);
         }
-        let last = self.view.end(node) as usize;
+        self.text_up_to(node, self.view.end(node), enough)
+    }
+
+    /// Likewise for the text among the nodes from `first` to `last`.
+    #[inline(always)]
+    pub fn text_up_to(&mut self, first: NodeId, last: NodeId, enough: usize) -> &str {
+        let first = first as usize;
+        let last = last as usize;
         if first / CHUNK_NODES == last / CHUNK_NODES {
             return self.text.heap(self.view, Part::Text, first / CHUNK_NODES).slice(first, last);
         }
@@ -109,15 +137,25 @@ impl<'a> Texts<'a> {
     }
 
     /// Whether the string value holds the needle, which must be the same in every call.
-    /// It searches on past the node, so that one pass over a block answers for all the nodes in it.
     #[inline(always)]
     pub fn contains(&mut self, node: NodeId, needle: &Finder) -> bool {
+        if self.has_own_string(node) {
+            return needle.find(self.value_up_to(node, usize::MAX).as_bytes()).is_some();
+        }
+        self.text_contains(node, self.view.end(node), needle)
+    }
+
+    /// Likewise for the text among the nodes from `first` to `last`. It searches on past them, so that one pass over
+    /// a heap answers for all the nodes in it.
+    #[inline(always)]
+    pub fn text_contains(&mut self, first: NodeId, last: NodeId, needle: &Finder) -> bool {
         /// Far enough to pass over many short values, and not so far as to search much that nobody asks for.
         const LOOK_AHEAD_BYTES: usize = 512;
-        let (first, last) = (node as usize, self.view.end(node) as usize);
+        let first = first as usize;
+        let last = last as usize;
         let chunk = first / CHUNK_NODES;
-        if self.has_own_string(node) || chunk != last / CHUNK_NODES {
-            return self.contains_across(node, first, last, needle);
+        if chunk != last / CHUNK_NODES {
+            return self.contains_across(first, last, needle);
         }
         let heap = self.text.heap(self.view, Part::Text, chunk);
         let (start, end) = (heap.starts[first % CHUNK_NODES] as usize, heap.starts[last % CHUNK_NODES + 1] as usize);
@@ -133,10 +171,7 @@ impl<'a> Texts<'a> {
     }
 
     /// A value that spans chunks is searched a chunk at a time, so it may be larger than memory.
-    fn contains_across(&mut self, node: NodeId, first: usize, last: usize, needle: &Finder) -> bool {
-        if self.has_own_string(node) {
-            return needle.find(self.value(node).as_bytes()).is_some();
-        }
+    fn contains_across(&mut self, first: usize, last: usize, needle: &Finder) -> bool {
         let (overlap, mut seam) = (needle.needle().len().saturating_sub(1), Vec::new());
         (first / CHUNK_NODES..=last / CHUNK_NODES).any(|chunk| {
             let (from, to) = (first.max(chunk * CHUNK_NODES), last.min((chunk + 1) * CHUNK_NODES - 1));

@@ -252,8 +252,7 @@ impl View<'_> {
     fn each_word(&self, attributes: &[NodeId], among: Option<&[NodeId]>, mut visit: impl FnMut(usize, NodeId, &str)) {
         let mut texts = Texts::new(self, Kinds::ATTRIBUTE);
         let mut at = 0;
-        for &attribute in attributes {
-            let element = self.up(attribute);
+        for (&attribute, &element) in attributes.iter().zip(self.ups(attributes).iter()) {
             if let Some(wanted) = among {
                 at = seek(wanted, at, element);
                 if wanted.get(at) != Some(&element) {

@@ -3,12 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use super::aligned::Aligned;
-use super::codec::{Key, Part, compress, decode_set, decompress, encode_set};
-use super::{NodeId, Nodes, View};
-use crate::node::LabelId;
-
-/// With more labels of parents than this, a list does not say which each node has.
-pub(super) const MAX_PARENTS: usize = u8::MAX as usize;
+use super::segment::Layout;
+use super::{NodeId, Nodes, View, format1};
+use crate::node::{LabelId, Labels};
 
 /// The nodes of a label. With `parent`, a position in the label's statistics, only those under such a parent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,33 +18,6 @@ pub struct ListId {
 pub(super) struct List {
     pub nodes: OnceLock<Nodes>,
     pub aligned: Aligned,
-}
-
-/// Some nodes of one label.
-#[derive(Default)]
-pub struct Postings {
-    pub(super) nodes: Vec<NodeId>,
-    /// For each node, its [`ListId::parent`]. Empty past [`MAX_PARENTS`].
-    pub(super) parents: Vec<u8>,
-}
-
-impl Postings {
-    pub(super) fn encode(&self) -> Vec<u8> {
-        let mut block = encode_set(&self.nodes);
-        if !self.parents.is_empty() {
-            block.extend(compress(&self.parents));
-        }
-        block
-    }
-
-    pub(super) fn decode(block: &[u8]) -> Option<Postings> {
-        let mut nodes = Vec::new();
-        let parents = match decode_set(block, &mut nodes)? {
-            [] => Vec::new(),
-            rest => decompress(rest).filter(|parents| parents.len() == nodes.len())?,
-        };
-        Some(Postings { nodes, parents })
-    }
 }
 
 impl<'a> View<'a> {
@@ -63,7 +33,7 @@ impl<'a> View<'a> {
         id.parent.map_or(statistics.nodes, |parent| statistics.parents[parent].1) as usize
     }
 
-    /// Text nodes have no list; they are found in the column of labels.
+    /// Text nodes have no list; they are found among the labels of the chunks.
     pub fn list(&self, id: ListId) -> &'a Nodes {
         static NONE: OnceLock<Nodes> = OnceLock::new();
         let cell = &self.cell(id).nodes;
@@ -78,24 +48,16 @@ impl<'a> View<'a> {
     }
 
     fn read_list(&self, id: ListId) -> Option<Vec<NodeId>> {
-        let statistics = &self.header().statistics[id.label as usize];
-        let mut keys = statistics.postings.iter().map(|&number| Key::new(self.segment.id, Part::Postings, number));
+        let parent = id.parent.map(|at| self.header().statistics[id.label as usize].parents[at].0);
         let mut list = Vec::with_capacity(self.list_length(id));
-        let Some(wanted) = id.parent else {
-            keys.try_for_each(|key| self.read(key, |block| decode_set(block, &mut list).map(drop)))?;
-            return Some(list);
-        };
-        let is_wanted = |&node: &NodeId| self.label_id(self.up(node)) == statistics.parents[wanted].0;
-        if !self.segment.is_stored() {
-            list.extend(self.list(ListId { parent: None, ..id }).iter().copied().filter(is_wanted));
-            return Some(list);
-        }
-        for key in keys {
-            let Postings { nodes, parents } = self.read(key, Postings::decode)?;
-            if parents.is_empty() {
-                list.extend(nodes.into_iter().filter(is_wanted));
-            } else {
-                list.extend(nodes.into_iter().zip(parents).filter(|own| usize::from(own.1) == wanted).map(|own| own.0));
+        match self.segment.layout {
+            Layout::Columns => self.list_columns(id.label, parent, &mut list)?,
+            Layout::Format1 => format1::list(self, id.label, id.parent, &mut list)?,
+            // It has the list of each label from the start.
+            Layout::Memory => {
+                let parent = parent?;
+                let all = self.list(ListId { parent: None, ..id });
+                list.extend(all.iter().filter(|&&node| self.label_id(self.up(node)) == parent));
             }
         }
         Some(list)
@@ -110,12 +72,12 @@ impl<'a> View<'a> {
         let fits = |length: u64| length >= nodes.len() as u64;
         // Splitting a list takes as long as reading all of it, so only one that is there already will do.
         let is_there = |&at: &usize| self.cell(ListId { label, parent: Some(at) }).nodes.get().is_some();
-        let parent = (2..=MAX_PARENTS)
-            .contains(&statistics.parents.len())
+        let parent = (statistics.parents.len() > 1)
             .then(|| shared(samples.map(|node| self.label_id(self.up(node)))))
             .flatten()
             .and_then(|above| statistics.parents.iter().position(|entry| entry.0 == above && fits(entry.1)))
             .filter(is_there);
-        (!statistics.postings.is_empty() && fits(statistics.nodes)).then_some(ListId { label, parent })
+        (label != Labels::TEXT && label != Labels::PADDING && fits(statistics.nodes))
+            .then_some(ListId { label, parent })
     }
 }

@@ -34,13 +34,18 @@ impl Memory {
         self.queries.fetch_add(1, Ordering::Relaxed);
     }
 
-    fn is_full(&self) -> bool {
+    pub(super) fn is_full(&self) -> bool {
         self.bytes.load(Ordering::Relaxed) > MAX_KEPT_BYTES
     }
 
     /// Fresh memory costs more than decoding does, and a store's first query is often its last.
     pub(super) fn is_keeping(&self) -> bool {
         self.queries.load(Ordering::Relaxed) > 1 && !self.is_full()
+    }
+
+    /// Whether the next query will find little that is decoded already.
+    pub fn is_cold(&self) -> bool {
+        self.queries.load(Ordering::Relaxed) == 0 || self.is_full()
     }
 
     /// The first query keeps only what it has wanted before.

@@ -8,21 +8,31 @@ mod builder;
 mod catalog;
 mod chunk;
 mod codec;
+mod columns;
+mod cursor;
 mod database;
 mod dictionary;
 mod file;
+mod format1;
+mod heaps;
 mod index;
 mod links;
 mod lists;
+mod locator;
 mod memory;
+mod migration;
 pub mod overview;
+mod packing;
+mod page;
 mod replay;
 mod sampler;
 mod search;
 mod segment;
+mod shape;
 mod survey;
 mod sweep;
 mod text;
+mod transposer;
 
 use std::sync::Arc;
 
@@ -36,12 +46,14 @@ pub use index::{Encoded, encode_structure_index, encode_value_index, same_index_
 pub use links::Ids;
 pub use lists::ListId;
 pub use memory::Memory;
+pub use migration::migrate;
 pub use sampler::Sampler;
 pub use search::{ranks, seek};
-pub use segment::{Segment, View};
+pub use segment::{Layout, Segment, View};
 pub use survey::Survey;
 pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};
 pub use text::Texts;
+pub use transposer::Transposer;
 
 /// A node's number in its segment.
 pub type NodeId = u32;

@@ -1,9 +1,13 @@
 //! Stored nodes as events again, for output and for rewriting a segment.
 
+use super::locator::Located;
 use super::{NodeId, Texts};
 use crate::error::{Place, Result};
 use crate::node::{Kind, Kinds, Label, LabelId};
 use crate::xml::{Sink, Tag};
+
+/// A larger subtree has too many columns to guess among, so its chunks' shapes are read at once.
+const MAX_SMALL_NODES: NodeId = 16;
 
 impl Texts<'_> {
     /// Sends the subtree of `top` to `sink`, with the ids that `id_in` gives our labels in `labels`.
@@ -15,33 +19,41 @@ impl Texts<'_> {
         id_in: impl Fn(LabelId) -> LabelId,
         sink: &mut impl Sink,
     ) -> Result<()> {
-        debug_assert!(self.place.is_none());
         let view = self.view;
-        let (mut open, mut slots, mut values) = (Vec::new(), Vec::new(), String::new());
-        let (mut node, last) = (top, view.end(top));
-        while node <= last {
-            let (this, label) = (node, id_in(view.label_id(node)));
-            node += 1;
-            match view.kind(this) {
+        let kind_of = |located: Located| view.header().labels[located.label as usize].kind;
+        let last = self.locate(top, false).end;
+        let is_large = last.saturating_sub(top) > MAX_SMALL_NODES;
+        let mut open = Vec::new();
+        let mut slots = Vec::new();
+        let mut values = String::new();
+        let mut next = top;
+        while next <= last {
+            let node = next;
+            let located = self.locate(node, is_large);
+            let label = id_in(located.label);
+            next += 1;
+            match kind_of(located) {
                 Kind::Element => {
                     slots.clear();
                     values.clear();
-                    let end = view.end(this);
-                    while node <= end && !Kinds::CONTENT.has(view.kind(node)) {
-                        if matches!(view.kind(node), Kind::Attribute | Kind::Declaration) {
-                            values.push_str(self.value(node));
-                            slots.push((id_in(view.label_id(node)), values.len()));
+                    while next <= located.end
+                        && let attached = self.locate(next, is_large)
+                        && !Kinds::CONTENT.has(kind_of(attached))
+                    {
+                        if matches!(kind_of(attached), Kind::Attribute | Kind::Declaration) {
+                            values.push_str(self.leaf_value(next, attached));
+                            slots.push((id_in(attached.label), values.len()));
                         }
-                        node += 1;
+                        next += 1;
                     }
                     sink.start(&Tag { labels, element: label, slots: &slots, values: &values });
-                    open.push(end);
+                    open.push(located.end);
                 }
-                Kind::Text => sink.text(self.value(this)),
-                Kind::Comment | Kind::Instruction => sink.aside(labels, label, self.value(this)),
+                Kind::Text => sink.text(self.leaf_value(node, located)),
+                Kind::Comment | Kind::Instruction => sink.aside(labels, label, self.leaf_value(node, located)),
                 _ => {}
             }
-            while open.pop_if(|end| *end < node).is_some() {
+            while open.pop_if(|end| *end < next).is_some() {
                 sink.end();
             }
             if sink.wants_attention() {

@@ -6,28 +6,71 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use super::chunk::{CHUNK_NODES, Column, Heap, WIDE};
+use super::chunk::{CHUNK_NODES, Heap, Numbers, WIDE};
 use super::codec::{Key, Part, decode_record};
+use super::columns::Columns;
 use super::index::LoadedIndex;
 use super::links::KeptLinks;
-use super::lists::{List, Postings};
+use super::lists::List;
 use super::memory::Keepable;
-use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction};
+use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction, format1, shape};
 use crate::error::{Error, Result};
-use crate::node::{ByName, Kind, Label, LabelId};
+use crate::node::{ByName, Kind, Label, LabelId, Labels};
 
 type Cells<T> = Box<[OnceLock<T>]>;
 /// One part of each chunk.
 type Chunks<T> = [Keepable<Box<T>>];
 
+/// Where a segment's nodes come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// It was built here, and has all its chunks.
+    Memory,
+    /// A store of format 1.
+    Format1,
+    /// A store of the current format.
+    Columns,
+}
+
+/// A number that each node has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Aspect {
+    Labels,
+    Parents,
+    Sizes,
+    /// Only where the layout has columns.
+    Columns,
+}
+
+/// One aspect of a chunk.
+pub(super) enum Held<'a> {
+    Kept(&'a Numbers),
+    Passing(Box<Numbers>),
+}
+
+impl std::ops::Deref for Held<'_> {
+    type Target = Numbers;
+
+    #[inline(always)]
+    fn deref(&self) -> &Numbers {
+        match self {
+            Held::Kept(numbers) => numbers,
+            Held::Passing(numbers) => numbers,
+        }
+    }
+}
+
+static ZEROS: Numbers = Numbers::ZEROS;
+
 pub struct Segment {
     pub id: u32,
     pub header: Arc<Header>,
-    labels: Box<Chunks<Column>>,
-    parents: Box<Chunks<Column>>,
-    sizes: Box<Chunks<Column>>,
+    pub layout: Layout,
+    /// By aspect.
+    numbers: [Box<Chunks<Numbers>>; 4],
     pub(super) text: Box<Chunks<Heap>>,
     pub(super) values: Box<Chunks<Heap>>,
+    pub(super) columns: OnceLock<Columns>,
     /// For each label: its own list, and then one for each label of a parent.
     pub(super) lists: Cells<Cells<Box<List>>>,
     pub(super) links: KeptLinks,
@@ -39,19 +82,19 @@ pub struct Segment {
 }
 
 impl Segment {
-    /// A segment whose blocks are in a store.
-    pub fn stored(id: u32, header: Arc<Header>, memory: Arc<Memory>) -> Segment {
+    /// A segment of which only the header has been read.
+    pub fn new(id: u32, header: Arc<Header>, layout: Layout, memory: Arc<Memory>) -> Segment {
         fn cells<T: Default>(count: usize) -> Box<[T]> {
             (0..count).map(|_| T::default()).collect()
         }
-        let chunks = (header.nodes as usize).div_ceil(CHUNK_NODES);
+        let chunks = header.chunks() as usize;
         Segment {
             id,
-            labels: cells(chunks),
-            parents: cells(chunks),
-            sizes: cells(chunks),
+            layout,
+            numbers: std::array::from_fn(|_| cells(chunks)),
             text: cells(chunks),
             values: cells(chunks),
+            columns: OnceLock::new(),
             lists: cells(header.labels.len()),
             links: KeptLinks::default(),
             by_name: OnceLock::new(),
@@ -65,30 +108,28 @@ impl Segment {
 
     /// A segment that is wholly in memory, from all the pieces of a builder.
     pub fn built(header: Header, pieces: Vec<Piece>, documents: Vec<Document>) -> Segment {
-        let mut segment = Segment::stored(0, Arc::new(header), Arc::default());
-        let mut lists = Vec::new();
-        for piece in pieces {
-            match piece {
-                Piece::Postings(_, postings) => lists.push(postings.nodes),
-                Piece::Chunk(number, chunk) => {
-                    let at = number as usize;
-                    (segment.labels[at], segment.parents[at], segment.sizes[at]) =
-                        (chunk.labels.into(), chunk.parents.into(), chunk.sizes.into());
-                    (segment.text[at], segment.values[at]) = (chunk.text.into(), chunk.values.into());
+        let mut lists: Vec<Vec<NodeId>> = vec![Vec::new(); header.labels.len()];
+        let mut segment = Segment::new(0, Arc::new(header), Layout::Memory, Arc::default());
+        for Piece { number, chunk } in pieces {
+            for (at, node) in (0..chunk.used()).zip(number * CHUNK_NODES as NodeId..) {
+                let label = chunk.labels.get(at);
+                if label != Labels::TEXT {
+                    lists[label as usize].push(node);
                 }
             }
+            let at = number as usize;
+            segment.numbers[Aspect::Labels as usize][at] = chunk.labels.into();
+            segment.numbers[Aspect::Parents as usize][at] = chunk.parents.into();
+            segment.numbers[Aspect::Sizes as usize][at] = chunk.sizes.into();
+            segment.text[at] = chunk.text.into();
+            segment.values[at] = chunk.values.into();
         }
         let view = View::new(&segment, None);
-        for (label, statistics) in (0..).zip(&segment.header.statistics) {
-            let parts = statistics.postings.iter().map(|&number| std::mem::take(&mut lists[number as usize]));
-            let _ = view.cell(ListId { label, parent: None }).nodes.set(Arc::new(parts.collect::<Vec<_>>().concat()));
+        for (label, list) in (0..).zip(lists) {
+            let _ = view.cell(ListId { label, parent: None }).nodes.set(Arc::new(list));
         }
         segment.documents = documents.into();
         segment
-    }
-
-    pub(super) fn is_stored(&self) -> bool {
-        self.id != 0
     }
 
     /// Finds labels by their local names.
@@ -101,7 +142,7 @@ impl Segment {
         if self.held_bytes.load(Ordering::Relaxed) > 0 || self.memory.is_keeping() {
             return self.clone();
         }
-        Arc::new(Segment::stored(self.id, self.header.clone(), self.memory.clone()))
+        Arc::new(Segment::new(self.id, self.header.clone(), self.layout, self.memory.clone()))
     }
 
     pub(super) fn hold(&self, bytes: usize) {
@@ -145,47 +186,87 @@ impl<'a> View<'a> {
     }
 
     #[inline(always)]
-    fn column(&self, cells: &'a Chunks<Column>, part: Part, node: NodeId) -> &'a Column {
-        match cells.get(node as usize / CHUNK_NODES).and_then(|cell| cell.kept.get()) {
-            Some(column) => column,
-            None => self.load_column(cells, part, node as usize / CHUNK_NODES),
+    pub(super) fn has_fault(&self) -> bool {
+        self.fault.get().is_some()
+    }
+
+    /// For a section that cannot be decoded, though its page was read.
+    #[cold]
+    pub(super) fn fail_on_page(&self) {
+        if let Some(source) = self.source {
+            let message = format!("a page of segment {} cannot be decoded", self.segment.id);
+            let _ = self.fault.set(source.database.damaged(message));
+        }
+    }
+
+    /// Whether a look at one node is likely to decode its whole chunk, while its column is cheap to read.
+    pub fn is_cold(&self) -> bool {
+        self.segment.layout == Layout::Columns && !self.segment.memory.is_keeping()
+    }
+
+    /// How many times more than usual it costs to look around single nodes, compared with sweeping lists.
+    pub fn probe_weight(&self) -> usize {
+        /// A chunk takes 20 µs to decode and a node of a list 4 ns. In memory, the same two take 60 ns and 0.8 ns.
+        const COLD_WEIGHT: usize = 64;
+        if self.is_cold() { COLD_WEIGHT } else { 1 }
+    }
+
+    fn decode_numbers(&self, aspect: Aspect, chunk: usize) -> Option<Box<Numbers>> {
+        if self.segment.layout != Layout::Columns {
+            return format1::numbers(self, aspect, chunk as u32);
+        }
+        let base = (chunk * CHUNK_NODES) as NodeId;
+        let columns = matches!(aspect, Aspect::Labels | Aspect::Columns).then(|| self.columns());
+        self.read(Key::new(self.segment.id, Part::Shapes, chunk as u32), |block| match aspect {
+            Aspect::Labels => shape::decode_columns(block, |column| columns?.label(column)),
+            Aspect::Columns => shape::decode_columns(block, |column| columns?.label(column).map(|_| column)),
+            Aspect::Parents => shape::decode_nesting(block, base).map(|nesting| nesting.parents),
+            Aspect::Sizes => shape::decode_nesting(block, base).map(|nesting| nesting.sizes),
+        })
+    }
+
+    /// An aspect of the node's chunk, which the segment keeps from then on.
+    #[inline(always)]
+    fn numbers(&self, aspect: Aspect, node: NodeId) -> &'a Numbers {
+        let chunk = node as usize / CHUNK_NODES;
+        match self.segment.numbers[aspect as usize].get(chunk).and_then(|cell| cell.kept.get()) {
+            Some(numbers) => numbers,
+            None => self.keep_numbers(aspect, chunk),
         }
     }
 
     #[cold]
-    fn load_column(&self, cells: &'a Chunks<Column>, part: Part, chunk: usize) -> &'a Column {
-        static ZEROS: Column = Column::ZEROS;
-        let Some(column) = self.read(Key::new(self.segment.id, part, chunk as u32), Column::decode) else {
-            return &ZEROS;
-        };
-        self.segment.hold(size_of::<Column>());
-        cells.get(chunk).map_or(&ZEROS, |cell| cell.kept.get_or_init(|| column))
+    fn keep_numbers(&self, aspect: Aspect, chunk: usize) -> &'a Numbers {
+        let Some(numbers) = self.decode_numbers(aspect, chunk) else { return &ZEROS };
+        self.segment.hold(size_of::<Numbers>());
+        self.segment.numbers[aspect as usize].get(chunk).map_or(&ZEROS, |cell| cell.kept.get_or_init(|| numbers))
     }
 
-    /// The entries of many nodes. A chunk that is not worth keeping is dropped once its nodes have been read.
+    /// An aspect of a chunk, which the segment keeps only if that is worth it.
     #[inline(always)]
-    fn entries(
-        &self,
-        cells: &'a Chunks<Column>,
-        part: Part,
-        nodes: &[NodeId],
-        entry: impl Fn(&Column, NodeId) -> NodeId,
-    ) -> Vec<NodeId> {
-        let mut entries = Vec::with_capacity(nodes.len());
-        for run in nodes.chunk_by(|&a, &b| a as usize / CHUNK_NODES == b as usize / CHUNK_NODES) {
-            let chunk = run[0] as usize / CHUNK_NODES;
-            let passing = (cells.get(chunk))
-                .filter(|cell| cell.kept.get().is_none() && !self.segment.memory.should_keep(cell))
-                .and_then(|_| self.read(Key::new(self.segment.id, part, chunk as u32), Column::decode));
-            let column = passing.as_deref().unwrap_or_else(|| self.column(cells, part, run[0]));
-            entries.extend(run.iter().map(|&node| entry(column, node)));
+    pub(super) fn held(&self, aspect: Aspect, chunk: usize) -> Held<'a> {
+        let Some(cell) = self.segment.numbers[aspect as usize].get(chunk) else { return Held::Kept(&ZEROS) };
+        match cell.kept.get() {
+            Some(numbers) => Held::Kept(numbers),
+            None if self.segment.memory.should_keep(cell) => Held::Kept(self.keep_numbers(aspect, chunk)),
+            None => self.decode_numbers(aspect, chunk).map_or(Held::Kept(&ZEROS), Held::Passing),
         }
-        entries
+    }
+
+    /// Appends the parents of many nodes, or their ends.
+    pub(super) fn gather_from_chunks(&self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) {
+        for run in nodes.chunk_by(|&a, &b| a as usize / CHUNK_NODES == b as usize / CHUNK_NODES) {
+            let numbers: &Numbers = &self.held(aspect, run[0] as usize / CHUNK_NODES);
+            match aspect {
+                Aspect::Parents => found.extend(run.iter().map(|&node| Self::up_in(numbers, node))),
+                _ => found.extend(run.iter().map(|&node| self.end_in(numbers, node))),
+            }
+        }
     }
 
     #[inline(always)]
     pub fn label_id(&self, node: NodeId) -> LabelId {
-        self.column(&self.segment.labels, Part::Labels, node).get(node as usize)
+        self.numbers(Aspect::Labels, node).get(node as usize)
     }
 
     #[inline(always)]
@@ -201,15 +282,11 @@ impl<'a> View<'a> {
     /// The parent; a document node is its own.
     #[inline(always)]
     pub fn up(&self, node: NodeId) -> NodeId {
-        Self::up_in(self.column(&self.segment.parents, Part::Parents, node), node)
-    }
-
-    pub(super) fn read_ups(&self, nodes: &[NodeId]) -> Vec<NodeId> {
-        self.entries(&self.segment.parents, Part::Parents, nodes, Self::up_in)
+        Self::up_in(self.numbers(Aspect::Parents, node), node)
     }
 
     #[inline(always)]
-    fn up_in(parents: &Column, node: NodeId) -> NodeId {
+    fn up_in(parents: &Numbers, node: NodeId) -> NodeId {
         node.wrapping_sub(parents.get(node as usize))
     }
 
@@ -226,15 +303,17 @@ impl<'a> View<'a> {
     /// The last node inside `node`, or `node` itself.
     #[inline(always)]
     pub fn end(&self, node: NodeId) -> NodeId {
-        self.end_in(self.column(&self.segment.sizes, Part::Sizes, node), node)
+        self.end_in(self.numbers(Aspect::Sizes, node), node)
     }
 
-    pub(super) fn read_ends(&self, nodes: &[NodeId]) -> Vec<NodeId> {
-        self.entries(&self.segment.sizes, Part::Sizes, nodes, |sizes, node| self.end_in(sizes, node))
+    /// The end of a node that has this [extent](super::page::Page::extents).
+    #[inline(always)]
+    pub(super) fn end_by_extent(&self, node: NodeId, extent: u32) -> NodeId {
+        if extent == 0 { self.distant_end(node) } else { node.wrapping_add(extent - 1) }
     }
 
     #[inline(always)]
-    fn end_in(&self, sizes: &Column, node: NodeId) -> NodeId {
+    pub(super) fn end_in(&self, sizes: &Numbers, node: NodeId) -> NodeId {
         match sizes.narrow[node as usize % CHUNK_NODES] {
             WIDE => self.distant_end(node),
             size => node + NodeId::from(size),
@@ -260,23 +339,22 @@ impl<'a> View<'a> {
         while !range.is_empty() {
             let at = range.start as usize % CHUNK_NODES;
             let length = range.len().min(CHUNK_NODES - at);
-            visit(range.start, &self.column(&self.segment.labels, Part::Labels, range.start).narrow[at..at + length]);
+            visit(range.start, &self.numbers(Aspect::Labels, range.start).narrow[at..at + length]);
             range.start += length as NodeId;
         }
     }
 
-    /// Decodes every chunk and list, and keeps none.
+    /// Decodes every block of the nodes, and keeps none.
     pub fn read_everything(&self) -> Result<()> {
-        let key = |part, number: usize| Key::new(self.segment.id, part, number as u32);
-        for chunk in 0..self.segment.labels.len() {
-            [Part::Labels, Part::Parents, Part::Sizes]
-                .into_iter()
-                .for_each(|part| _ = self.read(key(part, chunk), Column::decode));
-            [Part::Values, Part::Text].into_iter().for_each(|part| _ = self.read(key(part, chunk), Heap::decode));
+        if self.segment.layout == Layout::Format1 {
+            format1::read_everything(self);
+            return self.check();
         }
-        for &number in self.header().statistics.iter().flat_map(|own| &own.postings) {
-            self.read(key(Part::Postings, number as usize), Postings::decode);
+        for chunk in 0..self.header().chunks() as usize {
+            self.decode_numbers(Aspect::Labels, chunk);
+            self.decode_numbers(Aspect::Parents, chunk);
         }
+        self.read_all_pages();
         self.check()
     }
 

@@ -13,7 +13,6 @@ use crate::node::{Kind, Label, LabelId, Labels};
 /// same two labels. The first limit bounds the time to open a store.
 const MAX_PATHS: usize = 2048;
 const MAX_DEPTH: u32 = 32;
-const PADDING: LabelId = 0;
 
 /// The paths of a segment, with the label ids of its header.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -140,7 +139,7 @@ impl Survey {
     pub fn add(&mut self, number: u32, chunk: &Chunk, sampler: &mut Sampler) {
         self.labels.extend_from_slice(&chunk.new_labels);
         let base = number * CHUNK_NODES as u32;
-        let used = chunk.labels.narrow.partition_point(|&label| LabelId::from(label) != PADDING);
+        let used = chunk.used();
         let paths = self.find_paths(base, chunk, used);
         while self.tallies.len() < self.table.paths.counts.len() {
             self.tallies.push(self.new_tally(self.tallies.len() as PathId, sampler));

@@ -7,6 +7,7 @@ mod archives;
 mod catalogs;
 #[cfg(feature = "cli")]
 mod cli;
+mod columns;
 #[cfg(feature = "cli")]
 mod docs;
 mod encodings;

@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use patq::{Cancel, IndexChange, IndexInfo, IndexSpec, LoadEvent, LoadOptions, Store, StoreInfo};
@@ -20,7 +20,22 @@ const STOP_PATIENCE: Duration = Duration::from_secs(2);
 const INTERRUPTED: i32 = 130;
 
 fn patient(store: Store) -> Store {
-    store.on_wait(|| console::note("another writer has the store; waiting for it"))
+    store.on_wait(|| console::note("another writer has the store; waiting for it")).on_migration(show_migration())
+}
+
+fn show_migration() -> impl Fn(u64, u64) + Send + Sync {
+    let bar = Mutex::new(None);
+    move |done, total| {
+        let mut bar = bar.lock().unwrap_or_else(PoisonError::into_inner);
+        if done == 0 {
+            console::note("migrating the store to the current format, which older versions of patq cannot open");
+            *bar = Some(Progress::new("{bar:30} {percent}%, {eta} left"));
+        }
+        match &*bar {
+            Some(progress) if done < total => progress.set(done, total),
+            _ => *bar = None,
+        }
+    }
 }
 
 pub fn open(path: impl AsRef<Path>) -> patq::Result<Store> {

@@ -24,7 +24,7 @@ pub use registry::{Handle, Lease, is_database};
 pub use session::Purpose;
 pub use turn::Turn;
 
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 const APPLICATION_ID: [u8; 4] = *b"patq";
 
 /// Why a store's file cannot be used.
@@ -36,7 +36,7 @@ pub enum Fault {
     Io(#[from] std::io::Error),
     #[error("this is no patq store, and it was left as it is")]
     NoStore,
-    #[error("its format is version {0}, and this patq reads version {FORMAT_VERSION}; use a newer patq")]
+    #[error("its format is version {0}, and this patq reads up to version {FORMAT_VERSION}; use a newer patq")]
     Version(u32),
     #[error("it cannot be written; check its folder and its permissions")]
     ReadOnly,
@@ -73,8 +73,8 @@ pub enum Fault {
     ForkedInUse,
 }
 
-fn check_version(version: u32) -> Result<(), Fault> {
-    if version == FORMAT_VERSION { Ok(()) } else { Err(Fault::Version(version)) }
+pub fn check_version(version: u32) -> Result<(), Fault> {
+    if (1..=FORMAT_VERSION).contains(&version) { Ok(()) } else { Err(Fault::Version(version)) }
 }
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -1,0 +1,190 @@
+//! The columns of a stored segment. A column is the nodes of one label under parents of one label.
+
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use smallvec::SmallVec;
+
+use super::catalog::{ColumnEntry, Directory, PageEntry};
+use super::codec::{Key, Part, decode_record};
+use super::file::lock;
+use super::page::{Page, decode_nodes};
+use super::{Header, NodeId, View};
+use crate::node::{Kind, LabelId, Labels};
+
+/// A column's position in its segment's directory.
+pub type ColumnId = u32;
+
+/// So many of a column's latest pages are at hand, for threads that work side by side on neighbouring nodes.
+const LATEST_PAGES: usize = 3;
+/// A page that one query reads this often is kept: that query does not go through the document in order.
+const MAX_READS: u8 = 4;
+
+#[derive(Default)]
+struct PageCell {
+    kept: OnceLock<Arc<Page>>,
+    reads: AtomicU8,
+}
+
+/// The pages of a column that were read last and are not kept, each with its position in the directory.
+type LatestPages = SmallVec<[(u32, Arc<Page>); LATEST_PAGES]>;
+
+#[derive(Default)]
+pub struct Columns {
+    directory: Directory,
+    /// For each label, the columns whose nodes' parents have it.
+    by_parent: OnceLock<Vec<Vec<ColumnId>>>,
+    /// For each label, the columns of the text that can lie inside its nodes.
+    texts: Box<[OnceLock<Vec<ColumnId>>]>,
+    pages: Box<[PageCell]>,
+    latest: Box<[Mutex<LatestPages>]>,
+}
+
+impl Columns {
+    fn decode(block: &[u8], header: &Header) -> Option<Columns> {
+        let directory: Directory = decode_record(block)?;
+        let labels = header.labels.len();
+        let is_sound = |column: &ColumnEntry| {
+            let pages = column.pages.start as usize..column.pages.end as usize;
+            (column.label.max(column.parent) as usize) < labels && directory.pages.get(pages).is_some()
+        };
+        directory.columns.iter().all(is_sound).then_some(())?;
+        Some(Columns {
+            by_parent: OnceLock::new(),
+            texts: (0..labels).map(|_| OnceLock::new()).collect(),
+            pages: directory.pages.iter().map(|_| PageCell::default()).collect(),
+            latest: directory.columns.iter().map(|_| Mutex::default()).collect(),
+            directory,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.directory.columns.len()
+    }
+
+    #[inline(always)]
+    pub fn label(&self, column: ColumnId) -> Option<LabelId> {
+        self.directory.columns.get(column as usize).map(|entry| entry.label)
+    }
+
+    /// In document order.
+    pub fn pages(&self, column: ColumnId) -> &[PageEntry] {
+        let pages = &self.directory.columns[column as usize].pages;
+        &self.directory.pages[pages.start as usize..pages.end as usize]
+    }
+
+    /// The columns that hold all the text inside the nodes of a label, and perhaps more.
+    #[inline(always)]
+    pub fn texts_inside(&self, label: LabelId) -> &[ColumnId] {
+        self.texts[label as usize].get_or_init(|| self.find_texts_inside(label))
+    }
+
+    fn find_texts_inside(&self, label: LabelId) -> Vec<ColumnId> {
+        let by_parent = self.by_parent.get_or_init(|| {
+            let mut by_parent = vec![Vec::new(); self.texts.len()];
+            for (id, column) in (0..).zip(&self.directory.columns) {
+                by_parent[column.parent as usize].push(id);
+            }
+            by_parent
+        });
+        let mut texts = Vec::new();
+        let mut seen = rustc_hash::FxHashSet::from_iter([label]);
+        let mut unvisited = vec![label];
+        while let Some(parent) = unvisited.pop() {
+            for &id in &by_parent[parent as usize] {
+                match self.directory.columns[id as usize].label {
+                    Labels::TEXT => texts.push(id),
+                    child if seen.insert(child) => unvisited.push(child),
+                    _ => {}
+                }
+            }
+        }
+        texts
+    }
+}
+
+impl<'a> View<'a> {
+    /// None at all, if the directory cannot be read.
+    pub(super) fn columns(&self) -> &'a Columns {
+        static NONE: OnceLock<Columns> = OnceLock::new();
+        let segment = self.segment;
+        if let Some(columns) = segment.columns.get() {
+            return columns;
+        }
+        match self.read(Key::new(segment.id, Part::Directory, 0), |block| Columns::decode(block, &segment.header)) {
+            Some(columns) => segment.columns.get_or_init(|| columns),
+            None => NONE.get_or_init(Columns::default),
+        }
+    }
+
+    /// The page at a position among those of its column.
+    pub(super) fn page(&self, column: ColumnId, at: usize) -> Option<Arc<Page>> {
+        let columns = self.columns();
+        let position = columns.directory.columns[column as usize].pages.start + at as u32;
+        let cell = &columns.pages[position as usize];
+        if let Some(page) = cell.kept.get() {
+            return Some(page.clone());
+        }
+        let memory = &self.segment.memory;
+        let latest = &columns.latest[column as usize];
+        let at_hand = lock(latest).iter().find(|(known, _)| *known == position).map(|(_, page)| page.clone());
+        if at_hand.is_some() && !memory.is_keeping() {
+            return at_hand;
+        }
+        let page = at_hand.or_else(|| self.read_page(&columns.directory.pages[position as usize]).map(Arc::new))?;
+        let is_read_often = cell.reads.fetch_add(1, Ordering::Relaxed) >= MAX_READS;
+        if memory.is_keeping() || (is_read_often && !memory.is_full()) {
+            if cell.kept.set(page.clone()).is_ok() {
+                self.segment.hold(page.bytes());
+            }
+        } else {
+            let mut latest = lock(latest);
+            latest.truncate(LATEST_PAGES - 1);
+            latest.insert(0, (position, page.clone()));
+        }
+        Some(page)
+    }
+
+    fn page_key(&self, entry: &PageEntry) -> Key {
+        Key::new(self.segment.id, Part::Pages, entry.number)
+    }
+
+    fn read_page(&self, entry: &PageEntry) -> Option<Page> {
+        self.read(self.page_key(entry), |block| Page::decode(block, entry.first, entry.last))
+    }
+
+    /// Appends the nodes of a label, or only those under parents of one label, in document order.
+    pub(super) fn list_columns(&self, label: LabelId, parent: Option<LabelId>, list: &mut Vec<NodeId>) -> Option<()> {
+        let columns = self.columns();
+        let mut runs = 0;
+        for (id, column) in (0..).zip(&columns.directory.columns) {
+            if column.label == label && parent.is_none_or(|parent| parent == column.parent) {
+                for entry in columns.pages(id) {
+                    self.read(self.page_key(entry), |block| decode_nodes(block, entry.first, entry.last, list))?;
+                }
+                runs += 1;
+            }
+        }
+        if runs > 1 {
+            // The stable sort merges runs that are in order already.
+            list.sort();
+        }
+        Some(())
+    }
+
+    /// Decodes all of every page, and keeps none.
+    pub(super) fn read_all_pages(&self) {
+        let columns = self.columns();
+        for (id, column) in (0..).zip(&columns.directory.columns) {
+            let kind = self.header().labels[column.label as usize].kind;
+            let is_whole = |page: &Page| match kind {
+                Kind::Document | Kind::Element => page.distances().is_some() && page.extents().is_some(),
+                Kind::Text => page.strings().is_some(),
+                _ => page.distances().is_some() && page.strings().is_some(),
+            };
+            for entry in columns.pages(id) {
+                self.read(self.page_key(entry), |block| Page::decode(block, entry.first, entry.last).filter(is_whole));
+            }
+        }
+    }
+}

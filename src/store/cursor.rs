@@ -1,0 +1,82 @@
+//! A place in one column, which moves fastest forwards.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::columns::ColumnId;
+use super::page::Page;
+use super::search::{seek, seek_back};
+use super::{NodeId, View};
+
+pub struct Cursor {
+    column: ColumnId,
+    page: Option<Arc<Page>>,
+    /// For each of these, the page has the column's first node from there on.
+    served: Range<NodeId>,
+    at: usize,
+    /// The column is known to have none of these.
+    gap: Range<NodeId>,
+}
+
+impl Cursor {
+    pub fn new(column: ColumnId) -> Cursor {
+        Cursor { column, page: None, served: 0..0, at: 0, gap: 0..0 }
+    }
+
+    /// Moves to the column's first node in `first..=last`, if it has one. No page is read that cannot hold it.
+    #[inline(always)]
+    pub fn advance(&mut self, view: &View, first: NodeId, last: NodeId) -> Option<NodeId> {
+        if self.gap.start <= first && last < self.gap.end {
+            return None;
+        }
+        if !self.served.contains(&first) {
+            self.turn(view, first, last)?;
+        }
+        let nodes = &self.page.as_ref()?.nodes;
+        if nodes[self.at] < first {
+            // The page has a later node, and mostly the very next is wanted.
+            self.at += 1;
+            if nodes[self.at] < first {
+                self.at = seek(nodes, self.at, first).min(nodes.len() - 1);
+            }
+        } else {
+            self.at = seek_back(nodes, self.at, first);
+        }
+        let found = nodes[self.at];
+        self.gap = first..found;
+        (first <= found && found <= last).then_some(found)
+    }
+
+    #[inline(never)]
+    fn turn(&mut self, view: &View, first: NodeId, last: NodeId) -> Option<()> {
+        let pages = view.columns().pages(self.column);
+        let position = pages.partition_point(|page| page.last < first);
+        let gap_start = position.checked_sub(1).map_or(0, |before| pages[before].last + 1);
+        let Some(entry) = pages.get(position).filter(|entry| entry.first <= last) else {
+            self.gap = gap_start..pages.get(position).map_or(NodeId::MAX, |entry| entry.first);
+            return None;
+        };
+        self.page = view.page(self.column, position);
+        self.served = gap_start..entry.last + 1;
+        self.at = 0;
+        Some(())
+    }
+
+    /// The page that it is in, and where in that.
+    #[inline(always)]
+    pub fn place(&self) -> Option<(&Page, usize)> {
+        Some((self.page.as_deref()?, self.at))
+    }
+
+    /// The string of the node that it is at.
+    #[inline(always)]
+    pub fn string(&self, view: &View) -> &str {
+        match self.page.as_ref().and_then(|page| page.strings()) {
+            Some(strings) => strings.get(self.at),
+            None => {
+                view.fail_on_page();
+                ""
+            }
+        }
+    }
+}

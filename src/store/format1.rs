@@ -1,0 +1,118 @@
+//! All that reads the nodes of a store of format 1, which kept numbers and strings by chunk. Nothing writes it.
+
+use super::chunk::{CHUNK_NODES, Chunk, Heap, Numbers};
+use super::codec::{Key, Part, decode_set, decompress};
+use super::segment::Aspect;
+use super::{Header, NodeId, Transaction, View};
+use crate::error::Result;
+use crate::node::LabelId;
+
+/// The parts of a segment that later formats do not have.
+const CHUNK_PARTS: [Part; 5] = [Part::Labels, Part::Parents, Part::Sizes, Part::Values, Part::Text];
+
+/// All low bytes, then all high bytes, then the position and value of each number that needs more.
+fn decode_numbers(block: &[u8]) -> Option<Box<Numbers>> {
+    let bytes = decompress(block)?;
+    let (low, rest) = bytes.split_first_chunk::<CHUNK_NODES>()?;
+    let (high, wide) = rest.split_first_chunk::<CHUNK_NODES>()?;
+    let mut numbers = Box::new(Numbers::ZEROS);
+    for (at, number) in numbers.narrow.iter_mut().enumerate() {
+        *number = u16::from_le_bytes([low[at], high[at]]);
+    }
+    for &[a, b, c, d, e, f] in wide.as_chunks().0 {
+        numbers.set(u16::from_le_bytes([a, b]).into(), u32::from_le_bytes([c, d, e, f]));
+    }
+    Some(numbers)
+}
+
+/// The size of the lengths, those as numbers, and the bytes.
+fn decode_heap(block: &[u8]) -> Option<Box<Heap>> {
+    let (size, rest) = block.split_first_chunk()?;
+    let (lengths, bytes) = rest.split_at_checked(u32::from_le_bytes(*size) as usize)?;
+    let lengths = decode_numbers(lengths)?;
+    let mut heap = Box::new(Heap::EMPTY);
+    heap.bytes = simdutf8::basic::from_utf8(&decompress(bytes)?).ok()?.to_owned();
+    for at in 0..CHUNK_NODES {
+        heap.starts[at + 1] = heap.starts[at].wrapping_add(lengths.get(at));
+    }
+    Some(heap)
+}
+
+pub fn numbers(view: &View, aspect: Aspect, chunk: u32) -> Option<Box<Numbers>> {
+    let part = match aspect {
+        Aspect::Labels => Part::Labels,
+        Aspect::Parents => Part::Parents,
+        Aspect::Sizes => Part::Sizes,
+        Aspect::Columns => return None,
+    };
+    view.read(Key::new(view.segment.id, part, chunk), decode_numbers)
+}
+
+/// The heap of `Part::Text` or of `Part::Values`.
+pub fn heap(view: &View, part: Part, chunk: u32) -> Option<Box<Heap>> {
+    view.read(Key::new(view.segment.id, part, chunk), decode_heap)
+}
+
+/// Appends the nodes of a label; with `parent`, a position in its statistics, only those under such a parent.
+///
+/// A block is a set, and then mostly that position for each of its nodes.
+pub fn list(view: &View, label: LabelId, parent: Option<usize>, list: &mut Vec<NodeId>) -> Option<()> {
+    let statistics = &view.header().statistics[label as usize];
+    for &number in &statistics.format_1_lists {
+        view.read(Key::new(view.segment.id, Part::Lists, number), |block| {
+            let Some(wanted) = parent else { return decode_set(block, list).map(drop) };
+            let mut nodes = Vec::new();
+            match decode_set(block, &mut nodes)? {
+                [] => list
+                    .extend(nodes.iter().filter(|&&node| view.label_id(view.up(node)) == statistics.parents[wanted].0)),
+                rest => {
+                    let positions = decompress(rest).filter(|positions| positions.len() == nodes.len())?;
+                    let is_wanted = |(_, position): &(NodeId, u8)| usize::from(*position) == wanted;
+                    list.extend(nodes.into_iter().zip(positions).filter(is_wanted).map(|(node, _)| node));
+                }
+            }
+            Some(())
+        })?;
+    }
+    Some(())
+}
+
+/// A whole chunk, as its builder made it.
+pub fn chunk(transaction: &Transaction, segment: u32, header: &Header, number: u32) -> Result<Chunk> {
+    let key = |part| Key::new(segment, part, number);
+    Ok(Chunk {
+        labels: transaction.decoded(key(Part::Labels), decode_numbers)?,
+        parents: transaction.decoded(key(Part::Parents), decode_numbers)?,
+        sizes: transaction.decoded(key(Part::Sizes), decode_numbers)?,
+        text: transaction.decoded(key(Part::Text), decode_heap)?,
+        values: transaction.decoded(key(Part::Values), decode_heap)?,
+        new_labels: if number == 0 { header.labels.clone() } else { Vec::new() },
+    })
+}
+
+/// Decodes every block, and keeps none.
+pub fn read_everything(view: &View) {
+    for chunk in 0..view.header().chunks() {
+        for aspect in [Aspect::Labels, Aspect::Parents, Aspect::Sizes] {
+            numbers(view, aspect, chunk);
+        }
+        heap(view, Part::Text, chunk);
+        heap(view, Part::Values, chunk);
+    }
+    for label in 0..view.header().labels.len() {
+        list(view, label as LabelId, None, &mut Vec::new());
+    }
+}
+
+pub fn delete_chunk(transaction: &Transaction, segment: u32, number: u32) -> Result<()> {
+    CHUNK_PARTS
+        .into_iter()
+        .try_for_each(|part| transaction.delete(Key::new(segment, part, number), Key::new(segment, part, number + 1)))
+}
+
+pub fn delete_lists(transaction: &Transaction, segment: u32, header: &mut Header) -> Result<()> {
+    for statistics in &mut header.statistics {
+        statistics.format_1_lists.clear();
+    }
+    transaction.delete(Key::new(segment, Part::Lists, 0), Key::new(segment, Part::Labels, 0))
+}

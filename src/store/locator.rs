@@ -1,0 +1,186 @@
+//! Finds nodes in their columns, without reading the chunks that they lie in.
+//!
+//! Only a chunk's shape says which column a node is in, and decoding shapes would cost a selective query more than
+//! all else. But the nodes that a query asks about are mostly of a few columns. So those that answered lately are
+//! tried first, and a shape is read only when none of them has the node.
+
+use smallvec::SmallVec;
+
+use super::chunk::CHUNK_NODES;
+use super::columns::{ColumnId, Columns};
+use super::cursor::Cursor;
+use super::segment::{Aspect, Held};
+use super::{NodeId, View, seek};
+use crate::node::{Kinds, LabelId, Labels};
+
+/// Enough for a small element with its attributes and its text. Each is tried in vain once for a chunk, at worst.
+const RECENT_COLUMNS: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Located {
+    pub column: ColumnId,
+    pub label: LabelId,
+    /// The last node inside it, or else itself.
+    pub end: NodeId,
+}
+
+/// What is needed of one chunk's shape.
+struct Shape<'a> {
+    chunk: usize,
+    columns: Held<'a>,
+    labels: Held<'a>,
+    sizes: Held<'a>,
+}
+
+pub struct Locator<'a> {
+    view: &'a View<'a>,
+    columns: &'a Columns,
+    /// By column.
+    cursors: Vec<Option<Box<Cursor>>>,
+    recent: SmallVec<[ColumnId; RECENT_COLUMNS]>,
+    shape: Option<Shape<'a>>,
+}
+
+impl<'a> Locator<'a> {
+    pub fn new(view: &'a View<'a>) -> Locator<'a> {
+        let columns = view.columns();
+        // A shape that cannot be read gives column 0, even if there is none.
+        let cursors = (0..columns.len().max(1)).map(|_| None).collect();
+        Locator { view, columns, cursors, recent: SmallVec::new(), shape: None }
+    }
+
+    pub fn columns(&self) -> &'a Columns {
+        self.columns
+    }
+
+    #[inline(always)]
+    pub fn cursor(&mut self, column: ColumnId) -> &mut Cursor {
+        self.cursors[column as usize].get_or_insert_with(|| Box::new(Cursor::new(column)))
+    }
+
+    #[inline(always)]
+    pub fn locate(&mut self, node: NodeId) -> Located {
+        let is_at_hand = self.shape.as_ref().is_some_and(|shape| shape.chunk == node as usize / CHUNK_NODES);
+        if !is_at_hand && let Some(located) = self.in_recent_columns(node) {
+            return located;
+        }
+        let located = self.locate_by_shape(node);
+        self.remember(located);
+        located
+    }
+
+    /// For a caller who will ask about many of the nodes around it.
+    #[inline(always)]
+    pub fn locate_by_shape(&mut self, node: NodeId) -> Located {
+        let view = self.view;
+        let chunk = node as usize / CHUNK_NODES;
+        let shape = match &mut self.shape {
+            Some(shape) if shape.chunk == chunk => shape,
+            other => other.insert(Shape::read(view, chunk)),
+        };
+        let at = node as usize;
+        Located { column: shape.columns.get(at), label: shape.labels.get(at), end: view.end_in(&shape.sizes, node) }
+    }
+
+    #[inline(always)]
+    fn remember(&mut self, located: Located) {
+        if located.label != Labels::PADDING && !self.recent.contains(&located.column) {
+            self.recent.truncate(RECENT_COLUMNS - 1);
+            self.recent.insert(0, located.column);
+        }
+    }
+
+    /// Leaves the cursor of the node's column at the node.
+    #[inline(always)]
+    fn recent_column_of(&mut self, node: NodeId) -> Option<ColumnId> {
+        let view = self.view;
+        for at in 0..self.recent.len() {
+            let column = self.recent[at];
+            if self.cursor(column).advance(view, node, node).is_some() {
+                return Some(column);
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn in_recent_columns(&mut self, node: NodeId) -> Option<Located> {
+        let view = self.view;
+        let column = self.recent_column_of(node)?;
+        let label = self.columns.label(column)?;
+        if !self.is_parent(label) {
+            return Some(Located { column, label, end: node });
+        }
+        let (page, at) = self.cursor(column).place()?;
+        Some(Located { column, label, end: view.end_by_extent(node, page.extents()?[at]) })
+    }
+
+    #[inline(always)]
+    pub fn is_parent(&self, label: LabelId) -> bool {
+        Kinds::PARENT.has(self.view.header().labels[label as usize].kind)
+    }
+
+    /// The parents of the nodes of a set, or their ends.
+    pub fn gather(&mut self, mut nodes: &[NodeId], aspect: Aspect) -> Vec<NodeId> {
+        let mut found = Vec::with_capacity(nodes.len());
+        while let Some(&node) = nodes.first() {
+            let before = found.len();
+            self.gather_from_page(nodes, aspect, &mut found);
+            if found.len() == before {
+                let run = &nodes
+                    [..nodes.partition_point(|&later| later / CHUNK_NODES as NodeId == node / CHUNK_NODES as NodeId)];
+                self.gather_from_chunk(run, aspect, &mut found);
+            }
+            nodes = &nodes[found.len() - before..];
+        }
+        found
+    }
+
+    /// Answers for as many of the first nodes as lie in one page of a recent column.
+    fn gather_from_page(&mut self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) -> Option<()> {
+        let view = self.view;
+        let column = self.recent_column_of(nodes[0])?;
+        let is_parent = self.is_parent(self.columns.label(column)?);
+        let (page, mut at) = self.cursor(column).place()?;
+        let numbers = match aspect {
+            Aspect::Parents => page.distances()?,
+            _ if is_parent => page.extents()?,
+            _ => &[],
+        };
+        for &node in nodes {
+            if page.nodes.get(at) != Some(&node) {
+                at = seek(&page.nodes, at, node);
+                page.nodes.get(at).filter(|&&next| next == node)?;
+            }
+            found.push(match aspect {
+                Aspect::Parents => node.wrapping_sub(numbers[at]),
+                _ if is_parent => view.end_by_extent(node, numbers[at]),
+                _ => node,
+            });
+            at += 1;
+        }
+        Some(())
+    }
+
+    /// Answers for nodes of one chunk, and learns the columns of some.
+    fn gather_from_chunk(&mut self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) {
+        let view = self.view;
+        view.gather_from_chunks(nodes, aspect, found);
+        let columns = view.held(Aspect::Columns, nodes[0] as usize / CHUNK_NODES);
+        for &node in nodes.iter().step_by(nodes.len().div_ceil(RECENT_COLUMNS)) {
+            let column = columns.get(node as usize);
+            if let Some(label) = self.columns.label(column) {
+                self.remember(Located { column, label, end: node });
+            }
+        }
+    }
+}
+
+impl<'a> Shape<'a> {
+    #[inline(never)]
+    fn read(view: &View<'a>, chunk: usize) -> Shape<'a> {
+        let columns = view.held(Aspect::Columns, chunk);
+        let labels = view.held(Aspect::Labels, chunk);
+        Shape { chunk, columns, labels, sizes: view.held(Aspect::Sizes, chunk) }
+    }
+}

@@ -1,0 +1,190 @@
+//! String values.
+
+use std::ops::Range;
+
+use memchr::memmem::Finder;
+
+use super::chunk::CHUNK_NODES;
+use super::columns::ColumnId;
+use super::heaps::Heaps;
+use super::locator::{Located, Locator};
+use super::segment::Layout;
+use super::{NodeId, View};
+use crate::node::{Kinds, LabelId, Labels};
+
+/// Where a store keeps what it decodes, the text of a chunk is put back in document order for an element with more
+/// nodes than this, or for one whose label holds this share of all text. Later queries then find it in one piece.
+const MAX_WARM_PIECED_NODES: NodeId = 8;
+const LEAST_WARM_TEXT_SHARE: f64 = 0.125;
+
+/// Reads string values, fastest in document order.
+pub struct Texts<'a> {
+    pub(super) view: &'a View<'a>,
+    heaps: Heaps<'a>,
+    /// For a segment with columns, from its first use on.
+    columns: Option<Box<ColumnTexts<'a>>>,
+}
+
+struct ColumnTexts<'a> {
+    view: &'a View<'a>,
+    locator: Locator<'a>,
+    /// The text nodes of one element, a column after another, and where each is in `unordered`.
+    pieces: Vec<(NodeId, Range<usize>)>,
+    unordered: String,
+    joined: String,
+}
+
+impl<'a> Texts<'a> {
+    /// For nodes of these kinds.
+    pub fn new(view: &'a View<'a>, kinds: Kinds) -> Texts<'a> {
+        Texts { view, heaps: Heaps::new(view, kinds), columns: None }
+    }
+
+    #[inline(always)]
+    fn column_texts<'t>(view: &'a View<'a>, columns: &'t mut Option<Box<ColumnTexts<'a>>>) -> &'t mut ColumnTexts<'a> {
+        columns.get_or_insert_with(|| ColumnTexts::new(view))
+    }
+
+    #[inline(always)]
+    fn has_columns(&self) -> bool {
+        self.view.segment.layout == Layout::Columns
+    }
+
+    /// A node's label and end. `is_among_many` says that the nodes around it will be asked about too.
+    #[inline(always)]
+    pub(super) fn locate(&mut self, node: NodeId, is_among_many: bool) -> Located {
+        if !self.has_columns() {
+            return Located { column: 0, label: self.view.label_id(node), end: self.view.end(node) };
+        }
+        let locator = &mut Self::column_texts(self.view, &mut self.columns).locator;
+        if is_among_many { locator.locate_by_shape(node) } else { locator.locate(node) }
+    }
+
+    /// As [`View::label_id`], but cheaper for the nodes of a set in a segment that is not decoded yet.
+    pub fn label_id(&mut self, node: NodeId) -> LabelId {
+        self.locate(node, false).label
+    }
+
+    /// The string of a node that is no element and no document.
+    #[inline(always)]
+    pub(super) fn leaf_value(&mut self, node: NodeId, located: Located) -> &str {
+        if !self.has_columns() {
+            return self.heaps.value_up_to(node, usize::MAX);
+        }
+        Self::column_texts(self.view, &mut self.columns).leaf_value(node, located.column)
+    }
+
+    #[inline(always)]
+    pub fn value(&mut self, node: NodeId) -> &str {
+        self.value_up_to(node, usize::MAX)
+    }
+
+    /// The string value; or, if that is longer than `enough` bytes, some start of it that is too.
+    #[inline(always)]
+    pub fn value_up_to(&mut self, node: NodeId, enough: usize) -> &str {
+        if !self.has_columns() {
+            return self.heaps.value_up_to(node, enough);
+        }
+        let columns = Self::column_texts(self.view, &mut self.columns);
+        let located = columns.locator.locate(node);
+        if columns.is_best_read_from_heaps(node, located) {
+            self.heaps.text_up_to(node, located.end, enough)
+        } else {
+            columns.value(node, located)
+        }
+    }
+
+    /// Whether the string value holds the needle, which must be the same in every call.
+    #[inline(always)]
+    pub fn contains(&mut self, node: NodeId, needle: &Finder) -> bool {
+        if !self.has_columns() {
+            return self.heaps.contains(node, needle);
+        }
+        let columns = Self::column_texts(self.view, &mut self.columns);
+        let located = columns.locator.locate(node);
+        if columns.is_best_read_from_heaps(node, located) {
+            self.heaps.text_contains(node, located.end, needle)
+        } else {
+            needle.find(columns.value(node, located).as_bytes()).is_some()
+        }
+    }
+}
+
+impl<'a> ColumnTexts<'a> {
+    #[cold]
+    fn new(view: &'a View<'a>) -> Box<ColumnTexts<'a>> {
+        let locator = Locator::new(view);
+        Box::new(ColumnTexts { view, locator, pieces: Vec::new(), unordered: String::new(), joined: String::new() })
+    }
+
+    #[inline(always)]
+    fn is_best_read_from_heaps(&self, node: NodeId, located: Located) -> bool {
+        let inner_nodes = located.end.wrapping_sub(node);
+        if inner_nodes as usize >= CHUNK_NODES {
+            return true;
+        }
+        if inner_nodes == 0 || !self.view.segment.memory.is_keeping() {
+            return false;
+        }
+        let bytes_of = |label: LabelId| self.view.header().statistics[label as usize].bytes as f64;
+        let is_large = inner_nodes > MAX_WARM_PIECED_NODES
+            || bytes_of(located.label) >= LEAST_WARM_TEXT_SHARE * bytes_of(Labels::TEXT);
+        is_large && self.locator.columns().texts_inside(located.label).len() > 1
+    }
+
+    #[inline(always)]
+    fn leaf_value(&mut self, node: NodeId, column: ColumnId) -> &str {
+        let cursor = self.locator.cursor(column);
+        if self.view.has_fault() || cursor.advance(self.view, node, node).is_none() {
+            ""
+        } else {
+            cursor.string(self.view)
+        }
+    }
+
+    #[inline(always)]
+    fn value(&mut self, node: NodeId, located: Located) -> &str {
+        if located.label == Labels::PADDING {
+            return "";
+        }
+        if !self.locator.is_parent(located.label) {
+            return self.leaf_value(node, located.column);
+        }
+        let view = self.view;
+        let columns = self.locator.columns().texts_inside(located.label);
+        let mut only = None;
+        for &column in columns {
+            match self.locator.cursor(column).advance(view, node, located.end) {
+                None => {}
+                // Nothing follows the last node, so it is the only one of its column.
+                Some(text) if text == located.end && only.is_none() => only = Some(column),
+                Some(_) => return self.piece_together(node, located.end, columns),
+            }
+        }
+        only.map_or("", |column| self.locator.cursor(column).string(view))
+    }
+
+    #[inline(never)]
+    fn piece_together(&mut self, first: NodeId, last: NodeId, columns: &[ColumnId]) -> &str {
+        self.pieces.clear();
+        self.unordered.clear();
+        for &column in columns {
+            let cursor = self.locator.cursor(column);
+            let mut from = first;
+            while from <= last
+                && let Some(text) = cursor.advance(self.view, from, last)
+            {
+                let start = self.unordered.len();
+                self.unordered.push_str(cursor.string(self.view));
+                self.pieces.push((text, start..self.unordered.len()));
+                from = text + 1;
+            }
+        }
+        self.pieces.sort_unstable_by_key(|(text, _)| *text);
+        self.joined.clear();
+        for (_, range) in &self.pieces {
+            self.joined.push_str(&self.unordered[range.clone()]);
+        }
+        &self.joined
+    }
+}
