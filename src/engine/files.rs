@@ -1,4 +1,5 @@
 //! Queries on plain files: each document is read, cut down to what the query needs, and run on, on all cores.
+//! A large document is answered as it is read, a slice at a time, where the query allows that.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -8,29 +9,33 @@ use rustc_hash::FxHashSet;
 use super::inputs::{Batch, Input, document_name};
 use super::needs::Needs;
 use super::prefixes::find_prefixes;
-use super::program::{Program, lower_fields};
+use super::program::lower_fields;
 use super::projection::{Filter, Projection};
 use super::results::Message;
+use super::slices::{Answer, Slice};
 use super::unpacker::Unpacker;
 use super::warnings::{MAX_WARNINGS_OF_DOCUMENT, unknown_names};
-use super::{Results, RunOptions, snapshot};
+use super::{Results, RunOptions};
 use crate::algebra::Term;
-use crate::error::{Place, Result};
+use crate::error::{Error, Place, Result};
 use crate::node::{Kind, Label, LabelId};
-use crate::optimize::{Effort, Planner, Statistics};
+use crate::optimize::Effort;
 use crate::pipeline::{self, Outlet};
 use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Dialect, Finder, Grammar};
-use crate::store::{Document, Segment};
 use crate::xml::dtd::Doctype;
 use crate::xml::{Note, ReadOptions, Reader, Sink, Source, Tag, Visit};
 
 const BATCH_BYTES: u64 = 1 << 20;
-const BACKLOG_DOCUMENTS: usize = 64;
+/// So many documents or slices may wait for their turn, which lets a worker get on with a later file.
+const BACKLOG_SLICES: usize = 64;
+/// Enough to keep the parser of a single file from waiting for the consumer.
+const SINGLE_BACKLOG_SLICES: usize = 16;
 /// With `--assume-valid`, a worker remembers its plans for so many schemas and roots.
 const MAX_VARIANTS: usize = 16;
 
-/// Runs a query on documents that are in no store.
+/// Runs a query on documents that are in no store. If it looks at nothing outside a record, the results of a large
+/// document come as that is read, in flat memory; see [`RunOptions::slice_bytes`].
 pub fn query_files(
     query: &Query,
     inputs: impl IntoIterator<Item = impl Into<Input>>,
@@ -47,6 +52,10 @@ pub fn query_files(
     let prefixes = find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
     let term = query.lower(Some(&prefixes))?;
     let fields = lower_fields(query, &options.fields, &term, Some(&prefixes))?;
+    let is_one_file = matches!(&inputs[..], [Ok(input)] if !input.is_named_as_archive());
+    let backlog = if is_one_file { SINGLE_BACKLOG_SLICES } else { BACKLOG_SLICES };
+    // After a bad fragment, the reader goes back into it, and would give some results a second time.
+    let slice_bytes = if read.fragments { usize::MAX } else { options.slice_bytes };
     let batches = unpacker.batches(inputs, BATCH_BYTES);
     let job = Arc::new(Job {
         query: query.clone(),
@@ -56,10 +65,11 @@ pub fn query_files(
         finder,
         unpacker,
         options: options.clone(),
+        slice_bytes,
         seen: Mutex::default(),
     });
     let shared = job.clone();
-    let messages = pipeline::ordered(batches, BACKLOG_DOCUMENTS, move || {
+    let messages = pipeline::ordered(batches, backlog, move || {
         let (job, mut variants) = (shared.clone(), Vec::new());
         let mut reader = Reader::new(job.finder.resolver.clone(), false);
         move |batch: Batch, outlet: &Outlet<_>| {
@@ -84,6 +94,7 @@ struct Job {
     finder: Arc<Finder>,
     unpacker: Unpacker,
     options: RunOptions,
+    slice_bytes: usize,
     seen: Mutex<Seen>,
 }
 
@@ -125,6 +136,8 @@ impl Job {
             if !documents.has_next() {
                 break;
             }
+            let name = document_name(&file, number);
+            let answer = Answer::new(name, &self.fields, self.query.options().optimize, &self.options);
             let mut intake = Intake {
                 job: self,
                 folder: &folder,
@@ -132,27 +145,16 @@ impl Job {
                 variants,
                 variant: None,
                 projection: Projection::new(),
-                warnings: Vec::new(),
+                delivery: Delivery { answer, outlet, warnings: Vec::new(), sent_warnings: 0 },
+                overflow: None,
+                failure: None,
             };
-            let (outcome, name) = (documents.read(&mut intake), document_name(&file, number));
-            let Intake { variant, projection: Projection { mut builder, .. }, warnings, .. } = intake;
-            let (Some(variant), Ok(())) = (variant, &outcome) else {
-                outcome.or_else(|error| outlet.send(Err(error)))?;
-                continue;
-            };
-            warnings.into_iter().try_for_each(|warning| outlet.send(Ok(Message::Warning(name.clone(), warning))))?;
-            builder.end_document();
-            let ((header, pieces), mut statistics) = (builder.finish(), Statistics::default());
-            snapshot::count(&header, &mut statistics);
-            let plan = |term| Planner::new(&statistics, self.query.options().optimize).finish(term);
-            let program = Arc::new(Program {
-                plan: plan(&variants[variant].term),
-                fields: self.fields.iter().map(plan).collect(),
-            });
-            let segment = Segment::built(header, pieces, vec![Document { name, grammar: 0, fault: None }]);
-            let batch = program.run(Arc::new(segment), None, 1.0, &self.options.cancel)?;
-            if !batch.nodes.is_empty() {
-                outlet.send(Ok(Message::Batch(batch)))?;
+            match (documents.read(&mut intake), intake.variant) {
+                (Err(error), _) => outlet.send(Err(error))?,
+                (Ok(()), Some(variant)) => {
+                    intake.delivery.send(&intake.variants[variant].term, intake.projection.finish())?
+                }
+                (Ok(()), None) => {}
             }
         }
         self.options.cancel.check()
@@ -190,6 +192,27 @@ impl Job {
     }
 }
 
+/// The way of one document's results and warnings to the consumer.
+struct Delivery<'a> {
+    answer: Answer<'a>,
+    outlet: &'a Outlet<Result<Message>>,
+    warnings: Vec<String>,
+    sent_warnings: usize,
+}
+
+impl Delivery<'_> {
+    fn send(&mut self, term: &Term, slice: Slice) -> Result<()> {
+        for warning in &self.warnings[self.sent_warnings..] {
+            self.outlet.send(Ok(Message::Warning(self.answer.document().to_owned(), warning.clone())))?;
+        }
+        self.sent_warnings = self.warnings.len();
+        match self.answer.add(term, slice)? {
+            Some(batch) => self.outlet.send(Ok(Message::Batch(batch))),
+            None => Ok(()),
+        }
+    }
+}
+
 /// Takes one document. Its root settles which variant of the query applies.
 struct Intake<'a> {
     job: &'a Job,
@@ -198,15 +221,30 @@ struct Intake<'a> {
     variants: &'a mut Vec<Variant>,
     variant: Option<usize>,
     projection: Projection,
-    warnings: Vec<String>,
+    delivery: Delivery<'a>,
+    /// A fixed limit that was passed, and a slice's failure. Either ends the document when the reader next attends.
+    overflow: Option<&'static str>,
+    failure: Option<Error>,
 }
 
 impl Intake<'_> {
     #[cold]
+    fn try_cut(&mut self, variant: usize, labels: &[Label]) {
+        self.overflow = self.overflow.or(self.projection.builder.take_overflow());
+        let Variant { term, filter, .. } = &self.variants[variant];
+        if self.overflow.is_none()
+            && self.failure.is_none()
+            && let Some(slice) = self.projection.cut(filter, labels)
+        {
+            self.failure = self.delivery.send(term, slice).err();
+        }
+    }
+
+    #[cold]
     fn meet_root(&mut self, tag: &Tag) -> usize {
         let job = self.job;
         let own = (
-            job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.warnings),
+            job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings),
             tag.label(tag.element).name.clone(),
         );
         let mut seen = job.seen();
@@ -237,6 +275,9 @@ impl Sink for Intake<'_> {
     #[inline]
     fn start(&mut self, tag: &Tag) -> Visit {
         let variant = self.variant.unwrap_or_else(|| self.meet_root(tag));
+        if self.projection.is_full(self.job.slice_bytes) {
+            self.try_cut(variant, tag.labels);
+        }
         self.projection.start(&mut self.variants[variant].filter, tag)
     }
 
@@ -256,16 +297,16 @@ impl Sink for Intake<'_> {
 
     fn note(&mut self, note: Note) {
         if let Note::Warning(warning) | Note::Invalid(warning) = note
-            && self.warnings.len() < MAX_WARNINGS_OF_DOCUMENT
+            && self.delivery.warnings.len() < MAX_WARNINGS_OF_DOCUMENT
         {
-            self.warnings.push(warning);
+            self.delivery.warnings.push(warning);
         }
     }
 
     fn attend(&mut self, place: Place) -> Result<()> {
-        self.projection
-            .builder
-            .take_overflow()
-            .map_or_else(|| self.job.options.cancel.check(), |limit| Err(place.past_limit(limit)))
+        if let Some(limit) = self.overflow.or(self.projection.builder.take_overflow()) {
+            return Err(place.past_limit(limit));
+        }
+        self.failure.take().map_or_else(|| self.job.options.cancel.check(), Err)
     }
 }

@@ -1,10 +1,12 @@
 //! The public face of the engine: stores, plain files, and the results of both. There is one executor; a query on
 //! plain files builds a segment in memory from just the nodes that it can touch.
 
+mod aggregates;
 mod archive;
 mod assembler;
 mod binding;
 mod checker;
+mod cuts;
 mod decimal;
 mod endings;
 mod files;
@@ -21,6 +23,8 @@ mod render;
 mod replay;
 mod results;
 mod selection;
+mod siblings;
+mod slices;
 mod snapshot;
 mod store;
 mod tally;

@@ -1,8 +1,9 @@
-//! Which nodes of a document a query can touch. The others need not be kept.
+//! Which nodes of a document a query can touch, and which of them at once. The others need not be kept.
 
 use std::fmt;
 
 use super::RunOptions;
+use super::cuts::Cuts;
 use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
@@ -20,6 +21,8 @@ pub struct Needs {
     whole: Vec<Test>,
     links: bool,
     language: bool,
+    /// `None` if the whole document is needed at once.
+    pub cuts: Option<Cuts>,
 }
 
 /// How much of a node is needed, from least to most.
@@ -38,6 +41,7 @@ impl Needs {
         if fields.iter().chain([term]).any(|own| own.size > MAX_SIZE || own.uses_namespace_axis()) {
             return Needs { whole: document.to_vec(), ..needs };
         }
+        needs.cuts = Cuts::of(term, fields, options);
         let results = if matches!(term.op, Op::Scalar(_)) { document.to_vec() } else { needs.set(term) };
         if let Op::Scalar(expr) = &term.op {
             needs.operands(expr, &term.args, &document, true);
@@ -187,6 +191,7 @@ impl fmt::Display for Needs {
             (nodes, text) => {
                 write!(f, "On plain files, only {nodes} are kept, with their ancestors and the text of {text}.")
             }
-        }
+        }?;
+        write!(f, " {}", Cuts::describe(self.cuts.as_ref()))
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Scalar;
+use super::siblings::EarlierSiblings;
 use crate::algebra::{Op, Term};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
@@ -30,6 +31,8 @@ pub struct Batch {
     pub scalars: Vec<Scalar>,
     /// For each field, its operands.
     pub operands: Vec<Vec<Operand>>,
+    /// What paths must count beside the segment, if that is a slice of a document.
+    pub earlier: EarlierSiblings,
 }
 
 /// The fields' terms, with the members of `records` as their context.
@@ -89,7 +92,8 @@ impl Program {
             .map(|field| Run::new(field, &view, share, cancel).operands(field))
             .collect();
         run.check()?;
-        Ok(Batch { segment: segment.clone(), program: self.clone(), nodes, scalars, operands })
+        let earlier = EarlierSiblings::default();
+        Ok(Batch { segment: segment.clone(), program: self.clone(), nodes, scalars, operands, earlier })
     }
 }
 

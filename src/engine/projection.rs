@@ -1,12 +1,22 @@
-//! Builds a segment in memory from just the nodes of a document that a query needs.
+//! Builds a segment in memory from just the nodes of a document that a query needs; of a large document, one
+//! for each slice.
+
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::cuts::OpenElement;
 use super::needs::{Need, Needs};
+use super::slices::{Copies, Slice};
 use crate::facts::Route;
 use crate::node::{Kind, Label, LabelId, Labels};
-use crate::store::Builder;
+use crate::store::{Builder, NodeId};
 use crate::xml::{Tag, Visit};
+
+/// About what a node takes in a segment, beside its text.
+const NODE_BYTES: usize = 16;
+/// An element counts for this much even if it is not kept, so that a query that keeps little also answers early.
+const PASSED_ELEMENT_BYTES: usize = 4;
 
 /// What one query needs of the labels of one reader.
 pub struct Filter {
@@ -41,15 +51,40 @@ impl Filter {
     }
 }
 
+/// The document node, or an element whose end is yet to come.
+struct Open {
+    label: LabelId,
+    /// How much of its content is needed.
+    need: Need,
+    /// Its number, once it is in the builder.
+    node: NodeId,
+    /// Where its attributes start in [`Projection::attributes`].
+    first_attribute: usize,
+}
+
+/// An attribute or a namespace declaration that was kept.
+struct Attribute {
+    label: LabelId,
+    /// Its place in [`Projection::values`].
+    value: Range<usize>,
+}
+
 /// One document on its way into a builder.
 pub struct Projection {
     pub builder: Builder,
-    /// The document node and the open elements, each with how much of its content is needed.
-    open: Vec<(LabelId, Need)>,
+    open: Vec<Open>,
     /// So many of them are in the builder. The others go in only if something inside them does.
     built: usize,
+    /// Those of the open elements, for the next slice to repeat.
+    attributes: Vec<Attribute>,
+    values: String,
     keeps_text: bool,
     keeps_all_text: bool,
+    copies: Copies,
+    /// The slice's size, but for its nodes.
+    bytes: usize,
+    /// A cut was refused with so many nodes open. The next is tried further out.
+    refused_depth: usize,
 }
 
 impl Projection {
@@ -58,40 +93,108 @@ impl Projection {
         builder.begin_document();
         Projection {
             builder,
-            open: vec![(Labels::DOCUMENT, Need::Nothing)],
+            open: vec![Open { label: Labels::DOCUMENT, need: Need::Nothing, node: 0, first_attribute: 0 }],
             built: 1,
+            attributes: Vec::new(),
+            values: String::new(),
             keeps_text: false,
             keeps_all_text: false,
+            copies: Copies::default(),
+            bytes: 0,
+            refused_depth: usize::MAX,
         }
     }
 
     /// Comes before the root's start.
     pub fn begin(&mut self, filter: &mut Filter, labels: &[Label]) {
-        self.open[0].1 = filter.need(labels, Labels::DOCUMENT);
+        self.open[0].need = filter.need(labels, Labels::DOCUMENT);
         self.keeps_all_text = filter.need(labels, Labels::TEXT) > Need::Nothing;
+    }
+
+    /// Whether to try a cut before the next start tag.
+    #[inline]
+    pub fn is_full(&self, slice_bytes: usize) -> bool {
+        self.bytes + NODE_BYTES * self.builder.nodes() as usize >= slice_bytes
+            && (2..self.refused_depth).contains(&self.open.len())
+    }
+
+    /// Ends the slice before a start tag and begins the next, unless that could change the answer.
+    pub fn cut(&mut self, filter: &Filter, labels: &[Label]) -> Option<Slice> {
+        if !filter.needs.cuts.as_ref().is_some_and(|cuts| cuts.allows(&self.open_elements(labels))) {
+            self.refused_depth = self.open.len();
+            return None;
+        }
+        self.build_open(labels);
+        let open = self.open_nodes();
+        let builder = std::mem::take(&mut self.builder);
+        self.builder.begin_document();
+        for depth in 1..self.open.len() {
+            self.builder.element(labels, self.open[depth].label);
+            self.open[depth].node = self.builder.nodes() - 1;
+            for attribute in &self.attributes[self.attributes_at(depth)] {
+                self.builder.leaf(labels, attribute.label, &self.values[attribute.value.clone()]);
+            }
+        }
+        self.bytes = 0;
+        self.refused_depth = usize::MAX;
+        let copies = Copies { open: self.open_nodes(), end: self.builder.nodes() };
+        Some(Slice { builder, copies: std::mem::replace(&mut self.copies, copies), open })
+    }
+
+    /// The last slice.
+    pub fn finish(self) -> Slice {
+        Slice { builder: self.builder, copies: self.copies, open: Vec::new() }
+    }
+
+    fn open_nodes(&self) -> Vec<NodeId> {
+        self.open.iter().map(|open| open.node).collect()
+    }
+
+    fn open_elements<'l>(&self, labels: &'l [Label]) -> Vec<OpenElement<'l>> {
+        let element = |depth: usize| {
+            let attributes = self.attributes[self.attributes_at(depth)].iter();
+            OpenElement {
+                label: &labels[self.open[depth].label as usize],
+                attributes: attributes.map(|attribute| &labels[attribute.label as usize]).collect(),
+            }
+        };
+        (1..self.open.len()).map(element).collect()
+    }
+
+    fn attributes_at(&self, depth: usize) -> Range<usize> {
+        let end = self.open.get(depth + 1).map_or(self.attributes.len(), |child| child.first_attribute);
+        self.open[depth].first_attribute..end
     }
 
     #[inline]
     fn build_open(&mut self, labels: &[Label]) {
-        self.open[self.built..].iter().for_each(|&(label, _)| self.builder.element(labels, label));
+        for open in &mut self.open[self.built..] {
+            self.builder.element(labels, open.label);
+            open.node = self.builder.nodes() - 1;
+        }
         self.built = self.open.len();
     }
 
     #[inline]
     pub fn start(&mut self, filter: &mut Filter, tag: &Tag) -> Visit {
-        let ((parent, outer), own) = (self.open[self.open.len() - 1], filter.need(tag.labels, tag.element));
-        let inner = own.max(outer);
+        let Open { label: parent, need: outer, .. } = self.open[self.open.len() - 1];
+        let need = filter.need(tag.labels, tag.element);
+        let inner = need.max(outer);
         self.builder.break_text();
-        self.open.push((tag.element, inner));
+        self.open.push(Open { label: tag.element, need: inner, node: 0, first_attribute: self.attributes.len() });
+        self.bytes += PASSED_ELEMENT_BYTES;
         self.keeps_text = self.keeps_all_text || inner >= Need::Text;
         // Text needs its parent in place, and by then the labels are out of reach.
-        if own > Need::Nothing || self.keeps_text {
+        if need > Need::Nothing || self.keeps_text {
             self.build_open(tag.labels);
         }
         for (label, value) in tag.attributes() {
             if inner == Need::Whole || filter.need(tag.labels, label) > Need::Nothing {
                 self.build_open(tag.labels);
                 self.builder.leaf(tag.labels, label, value);
+                self.attributes.push(Attribute { label, value: self.values.len()..self.values.len() + value.len() });
+                self.values.push_str(value);
+                self.bytes += value.len();
             }
         }
         if inner >= Need::Text || filter.enters(tag.labels, parent, tag.element) { Visit::Enter } else { Visit::Skip }
@@ -99,18 +202,24 @@ impl Projection {
 
     #[inline]
     pub fn end(&mut self) {
-        self.open.pop();
+        if let Some(closed) = self.open.pop()
+            && let Some(first) = self.attributes.get(closed.first_attribute)
+        {
+            self.values.truncate(first.value.start);
+            self.attributes.truncate(closed.first_attribute);
+        }
         if self.built > self.open.len() {
             self.built = self.open.len();
             self.builder.end();
         }
-        self.keeps_text = self.keeps_all_text || self.open.last().is_some_and(|&(_, need)| need >= Need::Text);
+        self.keeps_text = self.keeps_all_text || self.open.last().is_some_and(|open| open.need >= Need::Text);
     }
 
     #[inline]
     pub fn text(&mut self, text: &str) {
         if self.keeps_text {
             self.builder.text(text);
+            self.bytes += text.len();
         }
     }
 
@@ -118,11 +227,12 @@ impl Projection {
     pub fn aside(&mut self, filter: Option<&mut Filter>, labels: &[Label], label: LabelId, text: &str) {
         debug_assert!(matches!(labels[label as usize].kind, Kind::Comment | Kind::Instruction));
         self.builder.break_text();
-        if self.open[self.open.len() - 1].1 == Need::Whole
+        if self.open[self.open.len() - 1].need == Need::Whole
             || filter.is_none_or(|filter| filter.need(labels, label) > Need::Nothing)
         {
             self.build_open(labels);
             self.builder.leaf(labels, label, text);
+            self.bytes += text.len();
         }
     }
 }

@@ -3,9 +3,8 @@
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
-use rustc_hash::FxHashMap;
-
 use super::program::Batch;
+use super::siblings::{EarlierSiblings, SiblingCounts};
 use super::value_prefixes;
 use super::{Match, RunOptions};
 use crate::algebra::Op;
@@ -38,7 +37,7 @@ struct Level {
     /// Where its step starts in `path`.
     start: usize,
     /// How many of its siblings so far, itself included, have each name.
-    counts: FxHashMap<(Kind, Box<str>), u32>,
+    counts: SiblingCounts,
 }
 
 impl Renderer {
@@ -67,7 +66,7 @@ impl Renderer {
             self.pace = started.elapsed() / matches.len() as u32;
         }
         for (found, &node) in matches.iter_mut().zip(nodes).filter(|_| options.path) {
-            found.path = self.path(&view, node).to_owned();
+            found.path = self.path(&view, &batch.earlier, node).to_owned();
         }
         let bytes: usize = matches.iter().map(size).sum();
         self.wave = (GROWTH * matches.len()).min(MAX_MATCHES).min(MAX_BYTES * matches.len() / bytes.max(1));
@@ -75,7 +74,7 @@ impl Renderer {
         view.check().and_then(|()| options.cancel.check()).map(|()| matches)
     }
 
-    fn path(&mut self, view: &View, node: NodeId) -> &str {
+    fn path(&mut self, view: &View, earlier_slices: &EarlierSiblings, node: NodeId) -> &str {
         let mut chain: Vec<_> = [node].into_iter().chain(view.ancestors(node)).collect();
         chain.reverse();
         let same = self.levels.iter().zip(&chain[1..]).take_while(|(level, node)| level.node == **node).count();
@@ -84,22 +83,13 @@ impl Renderer {
             self.levels.truncate(depth + 1);
             let earlier = if self.levels.len() > depth { self.levels.pop() } else { None };
             self.path.truncate(earlier.as_ref().map_or(self.path.len(), |level| level.start));
-            let (mut sibling, mut counts) = match earlier.filter(|level| level.node > parent && level.node < node) {
+            let (sibling, mut counts) = match earlier.filter(|level| level.node > parent && level.node < node) {
                 Some(level) => (view.end(level.node) + 1, level.counts),
-                None => (parent + 1, FxHashMap::default()),
+                None => (parent + 1, earlier_slices.children_of(parent)),
             };
             let (label, start) = (view.label(node), self.path.len());
-            let key =
-                |label: &Label| (label.kind, if label.kind == Kind::Element { label.name.clone() } else { "".into() });
-            let mut by_label: FxHashMap<LabelId, u32> = FxHashMap::default();
-            while sibling <= node {
-                *by_label.entry(view.label_id(sibling)).or_default() += 1;
-                sibling = view.end(sibling) + 1;
-            }
-            by_label
-                .into_iter()
-                .for_each(|(own, count)| *counts.entry(key(&view.header().labels[own as usize])).or_default() += count);
-            let position = counts.get(&key(label)).copied().unwrap_or(0);
+            counts.add(view, sibling, node);
+            let position = counts.of(label);
             let _ = match label.kind {
                 Kind::Attribute => write!(self.path, "/@{}", label.name),
                 Kind::Namespace if label.name.is_empty() => write!(self.path, "/namespace::*[not(name())]"),

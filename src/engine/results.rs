@@ -32,6 +32,10 @@ pub struct RunOptions {
     pub assume_valid: bool,
     /// For plain files whose schema is trusted: the rules to rewrite the query with. A store [has its own](crate::Store::with_rules).
     pub rules: Option<crate::Rules>,
+    /// For plain files: where that cannot change the answer, a document is answered in slices that take about so much
+    /// memory, 1 MB by default. One that proves to be ill-formed has then given the results of its earlier slices.
+    /// `usize::MAX` keeps documents whole.
+    pub slice_bytes: usize,
     /// Stops the query.
     pub cancel: Cancel,
 }
@@ -46,6 +50,7 @@ impl Default for RunOptions {
             variables: Vec::new(),
             assume_valid: false,
             rules: None,
+            slice_bytes: 1 << 20,
             cancel: Cancel::default(),
         }
     }

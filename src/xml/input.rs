@@ -51,6 +51,22 @@ pub fn spelled_out(name: &[u8]) -> String {
     name.utf8_chunks().map(spelled).collect()
 }
 
+/// The encoding in which a stream is read.
+pub(super) struct Encoding {
+    name: String,
+    imposed: bool,
+}
+
+impl Encoding {
+    /// Whether a document that declares `name` is read rightly.
+    pub fn agrees_with(&self, name: Option<&str>, strictly: bool) -> bool {
+        if strictly && let Some(name) = name {
+            return Decoding::named(name).is_ok_and(|named| named.name() == self.name);
+        }
+        self.imposed || Decoding::declared(name).is_ok_and(|declared| declared.name() == self.name)
+    }
+}
+
 /// A decoded stream, with `\n` for every line end.
 pub struct TextStream {
     bytes: Box<dyn Read + Send>,
@@ -124,12 +140,8 @@ impl TextStream {
         Ok(())
     }
 
-    /// Whether a document that declares `name` is read rightly by this stream.
-    pub fn agrees_with(&self, name: Option<&str>, strictly: bool) -> bool {
-        if strictly && let Some(name) = name {
-            return Decoding::named(name).is_ok_and(|named| named.name() == self.decoding.name());
-        }
-        self.imposed || Decoding::declared(name).is_ok_and(|declared| declared.name() == self.decoding.name())
+    pub(super) fn encoding(&self) -> Encoding {
+        Encoding { name: self.decoding.name(), imposed: self.imposed }
     }
 
     /// Appends at least as much as `text` holds, so that retrying a long token stays linear. False at the end.

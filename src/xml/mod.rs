@@ -9,6 +9,7 @@ pub mod dtd;
 mod encodings;
 mod entities;
 mod escape;
+mod feed;
 mod gzip;
 mod input;
 mod markup;

@@ -54,10 +54,12 @@ impl Reader {
         };
         let input = TextStream::new(bytes, self.resolver.options.encoding.as_deref())
             .map_err(|fault| Error::file(&name, fault))?;
-        let mut window = Window::new(input, Place::start_of(&name), false);
-        if self.recovers() {
-            window = window.dropping_forbidden_chars();
-        }
+        let start = Place::start_of(&name);
+        let mut window = if self.recovers() {
+            Window::dropping_forbidden_chars(input, start)
+        } else {
+            Window::new(input, start, false)
+        };
         window.refill()?;
         let fragments = self.resolver.options.fragments;
         if fragments && matches!(state, State::Ready) && window.skip_space(true).is_ok() && window.rest().is_empty() {
@@ -243,7 +245,7 @@ impl<'r> Documents<'r> {
         }
         // A log declares its encoding once, if at all.
         let inherits_encoding = self.fragments && !is_declared;
-        if !inherits_encoding && !self.window.input.agrees_with(encoding.as_deref(), strict) {
+        if !inherits_encoding && !self.window.input.encoding.agrees_with(encoding.as_deref(), strict) {
             let declared = encoding.as_deref().unwrap_or("UTF-8");
             return Err(
                 place.error(format!("the encoding {declared} is not that of the file's start; split or recode it"))

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::content::Parser;
+use super::feed::Feed;
 use super::markup::{Stop, skip_space};
 use super::{Sink, TextStream};
 use crate::chars::is_char;
@@ -21,7 +22,7 @@ struct Mark {
 
 /// The part of a file's text that is in memory.
 pub struct Window {
-    pub input: TextStream,
+    pub input: Feed,
     text: String,
     /// How much of `text` is consumed.
     at: usize,
@@ -40,7 +41,7 @@ pub struct Window {
 impl Window {
     pub fn new(input: TextStream, start: Place, is_converted: bool) -> Window {
         Window {
-            input,
+            input: Feed::new(input),
             text: String::new(),
             at: 0,
             start,
@@ -54,8 +55,8 @@ impl Window {
     }
 
     /// Leaves out the characters that XML forbids, where it would have stopped at them.
-    pub fn dropping_forbidden_chars(self) -> Window {
-        Window { input: self.input.with_any_chars(), gaps: Some(VecDeque::new()), ..self }
+    pub fn dropping_forbidden_chars(input: TextStream, start: Place) -> Window {
+        Window { gaps: Some(VecDeque::new()), ..Window::new(input.with_any_chars(), start, false) }
     }
 
     /// Whether a character was left out of the text that has been consumed since the last call.

@@ -24,6 +24,7 @@ mod schemas;
 mod sgml;
 mod sgml_variants;
 mod shipping;
+mod slices;
 mod store;
 mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]
