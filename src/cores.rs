@@ -1,39 +1,86 @@
 //! Sharing short work among the cores.
+//!
+//! A thread of rayon's pool shares work with that pool; `batch` and the REPL make their main thread one. Any other
+//! thread starts helpers of its own. A new thread is put on an idle core, where one that is woken often shares the
+//! core of its waker, at least in a virtual machine.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// A thread of the pool takes back what no other has started, so asking for help costs it little. `batch` and
-/// the REPL make their main thread one.
+/// A thread of the pool takes back what no other has started, so asking for help costs it little.
 const WORTH_INSIDE_POOL_NS: f64 = 80_000.0;
-/// Any other thread must wait for its helpers, and a sleeping core can take this long to wake.
+/// Any other thread must start its helpers, and wait for them.
 const WORTH_OUTSIDE_POOL_NS: f64 = 500_000.0;
 
-/// A forked child has the pool, but none of its threads. Ask before any use of the pool: even its size starts it.
-fn has_pool() -> bool {
+/// The helpers that are running outside the pool. They are never more than the other cores.
+static HELPERS: AtomicUsize = AtomicUsize::new(0);
+
+/// A forked child has the pool, but none of its threads.
+fn is_in_pool() -> bool {
     static POOL_OWNER: OnceLock<u32> = OnceLock::new();
-    *POOL_OWNER.get_or_init(std::process::id) == std::process::id()
+    rayon::current_thread_index().is_some() && *POOL_OWNER.get_or_init(std::process::id) == std::process::id()
+}
+
+fn count() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 /// Into how many jobs to split work that takes about so long.
 pub fn jobs_for(ns: f64) -> usize {
     let least = if rayon::current_thread_index().is_some() { WORTH_INSIDE_POOL_NS } else { WORTH_OUTSIDE_POOL_NS };
-    if ns < least || !has_pool() { 1 } else { (2 * rayon::current_num_threads()).min((4.0 * ns / least) as usize) }
+    if ns < least { 1 } else { (2 * count()).min((4.0 * ns / least) as usize) }
 }
 
-/// The result of each job, in order. The caller works too, rather than sleep until the pool has woken.
+/// The right to run one helper.
+struct Permit;
+
+impl Permit {
+    fn take() -> Option<Permit> {
+        let one_more = |helpers| (helpers + 1 < count()).then_some(helpers + 1);
+        HELPERS.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more).ok().map(|_| Permit)
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        HELPERS.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// The result of each job, in order. The caller works too, rather than sleep until its helpers are under way.
 pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -> Vec<R> {
-    if jobs.len() < 2 || !has_pool() {
+    if jobs.len() < 2 {
         return jobs.iter().map(work).collect();
     }
-    let (next, results) = (AtomicUsize::new(0), jobs.iter().map(|_| OnceLock::new()).collect::<Vec<_>>());
-    let drain = || {
-        let claimed = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&at| at < jobs.len());
-        claimed.for_each(|at| _ = results[at].set(work(&jobs[at])));
-    };
-    rayon::in_place_scope(|scope| {
-        (1..jobs.len().min(rayon::current_num_threads())).for_each(|_| scope.spawn(|_| drain()));
-        drain();
+    let next = AtomicUsize::new(0);
+    let results: Vec<OnceLock<R>> = jobs.iter().map(|_| OnceLock::new()).collect();
+    share(jobs.len(), &|| {
+        loop {
+            let at = next.fetch_add(1, Ordering::Relaxed);
+            let Some(job) = jobs.get(at) else { break };
+            let _ = results[at].set(work(job));
+        }
     });
     results.into_iter().filter_map(OnceLock::into_inner).collect()
+}
+
+/// Runs `drain` on this thread and on others, on at most so many in all.
+fn share(threads: usize, drain: &(dyn Fn() + Sync)) {
+    if is_in_pool() {
+        return rayon::in_place_scope(|scope| {
+            (1..threads.min(rayon::current_num_threads())).for_each(|_| scope.spawn(|_| drain()));
+            drain();
+        });
+    }
+    std::thread::scope(|scope| {
+        for permit in (1..threads).map_while(|_| Permit::take()) {
+            // If no thread can be had, this one does all.
+            let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+                drain();
+                drop(permit);
+            });
+        }
+        drain();
+    });
 }
