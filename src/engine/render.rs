@@ -17,8 +17,10 @@ use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 
 /// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
 const MAX_MATCHES: usize = 4096;
-const MAX_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 4 << 20;
 const GROWTH: usize = 8;
+/// Room for so much XML for each node is mostly enough.
+const USUAL_NODE_BYTES: usize = 32;
 
 /// Works through one batch, in document order.
 #[derive(Default)]
@@ -156,7 +158,9 @@ fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
         Kind::Attribute => format!("{}=\"{}\"", label.name, escape_attribute(texts.value(node))),
         Kind::Namespace => format!("{}=\"{}\"", declaration_name(&label.name), escape_attribute(texts.value(node))),
         _ => {
-            let mut serializer = Serializer { declared: &view.header().prefixes, ..Serializer::default() };
+            let nodes = texts.end(node).saturating_sub(node) as usize + 1;
+            let xml = String::with_capacity(MAX_BYTES.min(USUAL_NODE_BYTES * nodes));
+            let mut serializer = Serializer { declared: &view.header().prefixes, xml, ..Serializer::default() };
             texts.replay(node, &view.header().labels, |label| label, &mut serializer)?;
             for prefix in std::mem::take(&mut serializer.value_prefixes) {
                 if let Some(declaration) = outer_declaration(view, node, &prefix) {
@@ -200,8 +204,14 @@ struct Serializer<'a> {
 }
 
 impl Serializer<'_> {
-    fn content(&mut self, pieces: &[&str]) {
-        self.xml.extend(std::mem::take(&mut self.in_tag).then_some(">").into_iter().chain(pieces.iter().copied()));
+    #[inline(always)]
+    fn content<const N: usize>(&mut self, pieces: [&str; N]) {
+        if std::mem::take(&mut self.in_tag) {
+            self.xml.push('>');
+        }
+        for piece in pieces {
+            self.xml.push_str(piece);
+        }
     }
 
     fn need(&mut self, label: &Label) {
@@ -232,13 +242,13 @@ fn holds(prefixes: &[Box<str>], prefix: &str) -> bool {
 impl Sink for Serializer<'_> {
     fn start(&mut self, tag: &Tag) -> Visit {
         let element = tag.label(tag.element);
-        self.content(&["<", &element.name]);
+        self.content(["<", &element.name]);
         if self.first_name_end == 0 {
             self.first_name_end = self.xml.len();
         }
         self.open.push((self.xml.len() - element.name.len()..self.xml.len(), self.bound.len()));
         for (label, value) in tag.attributes().map(|(label, value)| (tag.label(label), value)) {
-            self.xml.extend([" ", &label.name, "=\"", &escape_attribute(value), "\""]);
+            self.content([" ", &label.name, "=\"", &escape_attribute(value), "\""]);
             self.bound.extend((label.kind == Kind::Declaration).then(|| label.declared_prefix().into()));
         }
         self.need(element);
@@ -265,16 +275,16 @@ impl Sink for Serializer<'_> {
     }
 
     fn text(&mut self, text: &str) {
-        self.content(&[&escape_text(text)]);
-        if !self.declared.is_empty() && !self.open.is_empty() {
+        self.content([&escape_text(text)]);
+        if !self.declared.is_empty() && !self.open.is_empty() && value_prefixes::may_be_in(text) {
             value_prefixes::in_text(text).for_each(|prefix| self.need_for_value(prefix));
         }
     }
 
     fn aside(&mut self, labels: &[Label], label: LabelId, text: &str) {
         match &labels[label as usize] {
-            Label { kind: Kind::Comment, .. } => self.content(&["<!--", text, "-->"]),
-            Label { name, .. } => self.content(&["<?", name, if text.is_empty() { "" } else { " " }, text, "?>"]),
+            Label { kind: Kind::Comment, .. } => self.content(["<!--", text, "-->"]),
+            Label { name, .. } => self.content(["<?", name, if text.is_empty() { "" } else { " " }, text, "?>"]),
         }
     }
 }

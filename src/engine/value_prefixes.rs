@@ -18,6 +18,12 @@ pub fn in_attribute<'v>(element: &Label, attribute: &Label, value: &'v str) -> i
     prefixes.chain(uses_default.then_some(""))
 }
 
+/// A quick look at the first word, which rules out white space and nearly all prose.
+#[inline]
+pub fn may_be_in(text: &str) -> bool {
+    text.trim_ascii_start().bytes().take_while(|byte| !byte.is_ascii_whitespace()).any(|byte| byte == b':')
+}
+
 /// The prefixes of a text that is nothing but qualified names, such as SOAP's fault codes. Prose gives none.
 pub fn in_text(text: &str) -> impl Iterator<Item = &str> {
     let is_qualified = |word: &str| is_name(word) && !split_name(word).0.is_empty();
