@@ -8,7 +8,7 @@ use super::positions::Families;
 use super::{selection, sets};
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::store::{NodeId, Nodes, View};
+use crate::store::{NodeId, Nodes, Texts, View};
 
 /// A set that an expression refers to.
 pub struct Operand {
@@ -83,7 +83,8 @@ impl Operand {
     }
 
     /// The members on one of XPath's axes from `node`; `None` is the self axis.
-    pub fn along(&self, view: &View, axis: Option<Axis>, node: NodeId) -> NodeSet<'_> {
+    pub fn along(&self, texts: &mut Texts, axis: Option<Axis>, node: NodeId) -> NodeSet<'_> {
+        let view = texts.view;
         let children_of = |parent| self.families.get_or_init(|| Families::new(view, &self.nodes)).children_of(parent);
         let is_attached = || Kinds::ATTACHED.has(view.kind(node));
         let owner = || if is_attached() { view.up(node) } else { node };
@@ -91,8 +92,8 @@ impl Operand {
         let Some(axis) = axis else { return Some(node).into_iter().filter(|&node| self.has(node)).collect() };
         match axis {
             Axis::Child => children_of(node).into(),
-            Axis::Descendant => sets::slice(&self.nodes, node + 1..view.end(node) + 1).into(),
-            Axis::DescendantOrSelf if is_attached() => self.along(view, None, node),
+            Axis::Descendant => sets::slice(&self.nodes, node + 1..texts.end(node) + 1).into(),
+            Axis::DescendantOrSelf if is_attached() => self.along(texts, None, node),
             Axis::DescendantOrSelf if view.parent(node).is_none() && self.has(node) => {
                 [node].into_iter().chain(sets::slice(self.content(view), document()).iter().copied()).collect()
             }

@@ -192,20 +192,22 @@ impl<'a> Interpreter<'a> {
     }
 
     fn step(&mut self, from: &NodeSet, step: &'a Step) -> NodeSet<'a> {
-        let (view, operand) = (self.view, &self.operands[step.set]);
+        let operand = &self.operands[step.set];
         let reverse = step.axis.is_some_and(|axis| axis.is_reverse());
         if let (1, Some(only)) = (from.len(), from.get(0)) {
-            return self.filter(operand.along(view, step.axis, only), &step.predicates, reverse);
+            let reached = operand.along(&mut self.texts, step.axis, only);
+            return self.filter(reached, &step.predicates, reverse);
         }
         // Of any two nodes, all that follows one also follows the other; and likewise for what precedes them.
         if matches!(step.axis, Some(Axis::Following | Axis::Preceding)) && step.predicates.is_empty() {
-            let reached = from.iter().map(|node| operand.along(view, step.axis, node));
+            let reached = from.iter().map(|node| operand.along(&mut self.texts, step.axis, node));
             return reached.max_by_key(NodeSet::len).unwrap_or((&[][..]).into());
         }
         // Axes overlap, so repeats are dropped on the way.
         let (mut all, mut distinct) = (Vec::new(), 1024);
         for node in from.iter().take_while(|_| !self.cancel.is_cancelled()) {
-            all.extend(self.filter(operand.along(view, step.axis, node), &step.predicates, reverse).iter());
+            let reached = operand.along(&mut self.texts, step.axis, node);
+            all.extend(self.filter(reached, &step.predicates, reverse).iter());
             if all.len() > 4 * distinct {
                 sets::normalize(&mut all);
                 distinct = distinct.max(all.len());

@@ -37,22 +37,34 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
     sets::in_parallel(candidates, if is_search { SEARCH_NS } else { READ_NS }, &|nodes| {
         let mut texts = Texts::new(view, kinds);
         match test {
-            ValueTest::Equals(text) => sets::filter(nodes, |node| *texts.value_up_to(node, text.len()) == **text),
-            ValueTest::StartsWith(text) => {
-                sets::filter(nodes, |node| texts.value_up_to(node, text.len()).starts_with(&**text))
-            }
+            ValueTest::Equals(text) => texts.filter(
+                nodes,
+                |value| *value == **text,
+                |texts, node| *texts.value_up_to(node, text.len()) == **text,
+            ),
+            ValueTest::StartsWith(text) => texts.filter(
+                nodes,
+                |value| value.starts_with(&**text),
+                |texts, node| texts.value_up_to(node, text.len()).starts_with(&**text),
+            ),
             ValueTest::Contains(text) => {
                 let needle = Finder::new(&**text);
-                sets::filter(nodes, |node| !cancel.is_cancelled() && texts.contains(node, &needle))
+                texts.filter(
+                    nodes,
+                    |value| needle.find(value.as_bytes()).is_some(),
+                    |texts, node| !cancel.is_cancelled() && texts.contains(node, &needle),
+                )
             }
             ValueTest::Matches(pattern) => {
                 // Threads that share a regular expression wait for its scratch space.
                 let regex = (*pattern.0).clone();
-                sets::filter(nodes, |node| !cancel.is_cancelled() && regex.is_match(texts.value(node)))
+                let accepts = |value: &str| !cancel.is_cancelled() && regex.is_match(value);
+                texts.filter(nodes, accepts, |texts, node| !cancel.is_cancelled() && accepts(texts.value(node)))
             }
-            ValueTest::Compare(comparison, number) => sets::filter(nodes, |node| {
-                !cancel.is_cancelled() && comparison.holds(parse_number(texts.value(node)), number.0)
-            }),
+            ValueTest::Compare(comparison, number) => {
+                let accepts = |value: &str| comparison.holds(parse_number(value), number.0);
+                texts.filter(nodes, accepts, |texts, node| !cancel.is_cancelled() && accepts(texts.value(node)))
+            }
             ValueTest::Parameter(..) => unreachable!("a plan is bound before it runs"),
         }
     })

@@ -106,11 +106,12 @@ pub struct Directory {
     pub pages: Vec<PageEntry>,
 }
 
-/// The nodes of one label whose parents have one label. A document is its own parent.
+/// The nodes of one label whose parents have one label; for text, whose parents are of one column.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ColumnEntry {
     pub label: LabelId,
-    pub parent: LabelId,
+    /// The label of the parents, where a document is its own. For text, the position of their column.
+    pub parent: u32,
     /// Positions in [`Directory::pages`].
     pub pages: Range<u32>,
 }

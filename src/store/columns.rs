@@ -1,8 +1,10 @@
-//! The columns of a stored segment. A column is the nodes of one label under parents of one label.
+//! The columns of a stored segment. A column is the nodes of one label under parents of one label, or
+//! the text of one such column.
 
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::catalog::{ColumnEntry, Directory, PageEntry};
@@ -29,12 +31,20 @@ struct PageCell {
 /// The pages of a column that were read last and are not kept, each with its position in the directory.
 type LatestPages = SmallVec<[(u32, Arc<Page>); LATEST_PAGES]>;
 
+/// The directory, from parents to children.
+struct Children {
+    /// By the parents' column.
+    text: Vec<Option<ColumnId>>,
+    /// All but text, by the parents' label.
+    by_label: FxHashMap<LabelId, Vec<ColumnId>>,
+}
+
 #[derive(Default)]
 pub struct Columns {
     directory: Directory,
-    /// For each label, the columns whose nodes' parents have it.
-    by_parent: OnceLock<Vec<Vec<ColumnId>>>,
-    /// For each label, the columns of the text that can lie inside its nodes.
+    children: OnceLock<Children>,
+    children_by_column: Box<[OnceLock<Vec<ColumnId>>]>,
+    /// For each column, the columns of the text that can lie inside its nodes.
     texts: Box<[OnceLock<Vec<ColumnId>>]>,
     pages: Box<[PageCell]>,
     latest: Box<[Mutex<LatestPages>]>,
@@ -46,12 +56,16 @@ impl Columns {
         let labels = header.labels.len();
         let is_sound = |column: &ColumnEntry| {
             let pages = column.pages.start as usize..column.pages.end as usize;
-            (column.label.max(column.parent) as usize) < labels && directory.pages.get(pages).is_some()
+            let parents = if column.label == Labels::TEXT { directory.columns.len() } else { labels };
+            (column.label as usize) < labels
+                && (column.parent as usize) < parents
+                && directory.pages.get(pages).is_some()
         };
         directory.columns.iter().all(is_sound).then_some(())?;
         Some(Columns {
-            by_parent: OnceLock::new(),
-            texts: (0..labels).map(|_| OnceLock::new()).collect(),
+            children: OnceLock::new(),
+            children_by_column: directory.columns.iter().map(|_| OnceLock::new()).collect(),
+            texts: directory.columns.iter().map(|_| OnceLock::new()).collect(),
             pages: directory.pages.iter().map(|_| PageCell::default()).collect(),
             latest: directory.columns.iter().map(|_| Mutex::default()).collect(),
             directory,
@@ -73,30 +87,49 @@ impl Columns {
         &self.directory.pages[pages.start as usize..pages.end as usize]
     }
 
-    /// The columns that hold all the text inside the nodes of a label, and perhaps more.
+    /// The columns that hold all the text inside the nodes of one, and perhaps more.
     #[inline(always)]
-    pub fn texts_inside(&self, label: LabelId) -> &[ColumnId] {
-        self.texts[label as usize].get_or_init(|| self.find_texts_inside(label))
+    pub fn texts_inside(&self, column: ColumnId) -> &[ColumnId] {
+        self.texts[column as usize].get_or_init(|| self.find_texts_inside(column))
     }
 
-    fn find_texts_inside(&self, label: LabelId) -> Vec<ColumnId> {
-        let by_parent = self.by_parent.get_or_init(|| {
-            let mut by_parent = vec![Vec::new(); self.texts.len()];
+    /// The column of the text whose parents are of this one.
+    pub fn text_of(&self, column: ColumnId) -> Option<ColumnId> {
+        self.children().text[column as usize]
+    }
+
+    /// The columns that the children of a column's nodes can be in.
+    pub fn children_of(&self, column: ColumnId) -> &[ColumnId] {
+        self.children_by_column[column as usize].get_or_init(|| {
+            let others = self.children().by_label.get(&self.directory.columns[column as usize].label);
+            self.text_of(column).into_iter().chain(others.into_iter().flatten().copied()).collect()
+        })
+    }
+
+    fn children(&self) -> &Children {
+        self.children.get_or_init(|| {
+            let mut children = Children { text: vec![None; self.len()], by_label: FxHashMap::default() };
             for (id, column) in (0..).zip(&self.directory.columns) {
-                by_parent[column.parent as usize].push(id);
-            }
-            by_parent
-        });
-        let mut texts = Vec::new();
-        let mut seen = rustc_hash::FxHashSet::from_iter([label]);
-        let mut unvisited = vec![label];
-        while let Some(parent) = unvisited.pop() {
-            for &id in &by_parent[parent as usize] {
-                match self.directory.columns[id as usize].label {
-                    Labels::TEXT => texts.push(id),
-                    child if seen.insert(child) => unvisited.push(child),
-                    _ => {}
+                match column.label {
+                    Labels::TEXT => children.text[column.parent as usize] = Some(id),
+                    _ => children.by_label.entry(column.parent).or_default().push(id),
                 }
+            }
+            children
+        })
+    }
+
+    fn find_texts_inside(&self, top: ColumnId) -> Vec<ColumnId> {
+        let mut texts = Vec::new();
+        let mut seen = FxHashSet::from_iter([top]);
+        let mut unvisited = vec![top];
+        let mut seen_labels = FxHashSet::default();
+        while let Some(column) = unvisited.pop() {
+            texts.extend(self.text_of(column));
+            let label = self.directory.columns[column as usize].label;
+            if seen_labels.insert(label) {
+                let children = self.children().by_label.get(&label).into_iter().flatten();
+                unvisited.extend(children.filter(|&&child| seen.insert(child)));
             }
         }
         texts

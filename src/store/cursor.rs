@@ -18,6 +18,32 @@ pub struct Cursor {
     gap: Range<NodeId>,
 }
 
+/// A place in one page, which moves only forwards.
+pub struct Bookmark {
+    pub page: Arc<Page>,
+    at: usize,
+}
+
+impl Bookmark {
+    /// The position of the page's first node from `first` on.
+    #[inline(always)]
+    pub fn seek(&mut self, first: NodeId) -> Option<usize> {
+        let nodes = &self.page.nodes;
+        if *nodes.get(self.at)? < first {
+            self.at += 1;
+            if *nodes.get(self.at)? < first {
+                self.at = seek(nodes, self.at, first);
+            }
+        }
+        (self.at < nodes.len()).then_some(self.at)
+    }
+
+    #[inline(always)]
+    pub fn find(&mut self, node: NodeId) -> Option<usize> {
+        self.seek(node).filter(|&at| self.page.nodes[at] == node)
+    }
+}
+
 impl Cursor {
     pub fn new(column: ColumnId) -> Cursor {
         Cursor { column, page: None, served: 0..0, at: 0, gap: 0..0 }
@@ -66,6 +92,10 @@ impl Cursor {
     #[inline(always)]
     pub fn place(&self) -> Option<(&Page, usize)> {
         Some((self.page.as_deref()?, self.at))
+    }
+
+    pub fn bookmark(&self) -> Option<Bookmark> {
+        Some(Bookmark { page: self.page.clone()?, at: self.at })
     }
 
     /// The string of the node that it is at.

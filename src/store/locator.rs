@@ -10,11 +10,13 @@ use super::chunk::CHUNK_NODES;
 use super::columns::{ColumnId, Columns};
 use super::cursor::Cursor;
 use super::segment::{Aspect, Held};
-use super::{NodeId, View, seek};
+use super::{NodeId, View};
 use crate::node::{Kinds, LabelId, Labels};
 
 /// Enough for a small element with its attributes and its text. Each is tried in vain once for a chunk, at worst.
 const RECENT_COLUMNS: usize = 8;
+/// To try more columns for a child than this would read more pages than its chunk's shape is worth.
+const MAX_CHILD_COLUMNS: usize = 24;
 
 #[derive(Clone, Copy)]
 pub struct Located {
@@ -28,7 +30,6 @@ pub struct Located {
 struct Shape<'a> {
     chunk: usize,
     columns: Held<'a>,
-    labels: Held<'a>,
     sizes: Held<'a>,
 }
 
@@ -44,8 +45,7 @@ pub struct Locator<'a> {
 impl<'a> Locator<'a> {
     pub fn new(view: &'a View<'a>) -> Locator<'a> {
         let columns = view.columns();
-        // A shape that cannot be read gives column 0, even if there is none.
-        let cursors = (0..columns.len().max(1)).map(|_| None).collect();
+        let cursors = (0..columns.len()).map(|_| None).collect();
         Locator { view, columns, cursors, recent: SmallVec::new(), shape: None }
     }
 
@@ -60,13 +60,34 @@ impl<'a> Locator<'a> {
 
     #[inline(always)]
     pub fn locate(&mut self, node: NodeId) -> Located {
-        let is_at_hand = self.shape.as_ref().is_some_and(|shape| shape.chunk == node as usize / CHUNK_NODES);
-        if !is_at_hand && let Some(located) = self.in_recent_columns(node) {
+        if !self.has_shape_of(node)
+            && let Some(column) = self.recent_column_of(node)
+            && let Some(located) = self.at_cursor(column, node)
+        {
             return located;
         }
         let located = self.locate_by_shape(node);
         self.remember(located);
         located
+    }
+
+    /// For a node whose parent is of a known column.
+    pub fn locate_child(&mut self, node: NodeId, parent: ColumnId) -> Located {
+        let view = self.view;
+        let candidates = self.columns.children_of(parent);
+        if !self.has_shape_of(node)
+            && candidates.len() <= MAX_CHILD_COLUMNS
+            && let Some(&column) = candidates.iter().find(|&&id| self.cursor(id).advance(view, node, node).is_some())
+            && let Some(located) = self.at_cursor(column, node)
+        {
+            return located;
+        }
+        self.locate_by_shape(node)
+    }
+
+    #[inline(always)]
+    fn has_shape_of(&self, node: NodeId) -> bool {
+        self.shape.as_ref().is_some_and(|shape| shape.chunk == node as usize / CHUNK_NODES)
     }
 
     /// For a caller who will ask about many of the nodes around it.
@@ -78,8 +99,9 @@ impl<'a> Locator<'a> {
             Some(shape) if shape.chunk == chunk => shape,
             other => other.insert(Shape::read(view, chunk)),
         };
-        let at = node as usize;
-        Located { column: shape.columns.get(at), label: shape.labels.get(at), end: view.end_in(&shape.sizes, node) }
+        let column = shape.columns.get(node as usize).wrapping_sub(1);
+        let label = self.columns.label(column).unwrap_or(Labels::PADDING);
+        Located { column, label, end: view.end_in(&shape.sizes, node) }
     }
 
     #[inline(always)]
@@ -92,7 +114,7 @@ impl<'a> Locator<'a> {
 
     /// Leaves the cursor of the node's column at the node.
     #[inline(always)]
-    fn recent_column_of(&mut self, node: NodeId) -> Option<ColumnId> {
+    pub fn recent_column_of(&mut self, node: NodeId) -> Option<ColumnId> {
         let view = self.view;
         for at in 0..self.recent.len() {
             let column = self.recent[at];
@@ -104,9 +126,8 @@ impl<'a> Locator<'a> {
     }
 
     #[inline(always)]
-    fn in_recent_columns(&mut self, node: NodeId) -> Option<Located> {
+    fn at_cursor(&mut self, column: ColumnId, node: NodeId) -> Option<Located> {
         let view = self.view;
-        let column = self.recent_column_of(node)?;
         let label = self.columns.label(column)?;
         if !self.is_parent(label) {
             return Some(Located { column, label, end: node });
@@ -141,23 +162,20 @@ impl<'a> Locator<'a> {
         let view = self.view;
         let column = self.recent_column_of(nodes[0])?;
         let is_parent = self.is_parent(self.columns.label(column)?);
-        let (page, mut at) = self.cursor(column).place()?;
+        let mut place = self.cursor(column).bookmark()?;
+        let page = place.page.clone();
         let numbers = match aspect {
             Aspect::Parents => page.distances()?,
             _ if is_parent => page.extents()?,
             _ => &[],
         };
         for &node in nodes {
-            if page.nodes.get(at) != Some(&node) {
-                at = seek(&page.nodes, at, node);
-                page.nodes.get(at).filter(|&&next| next == node)?;
-            }
+            let at = place.find(node)?;
             found.push(match aspect {
                 Aspect::Parents => node.wrapping_sub(numbers[at]),
                 _ if is_parent => view.end_by_extent(node, numbers[at]),
                 _ => node,
             });
-            at += 1;
         }
         Some(())
     }
@@ -168,7 +186,7 @@ impl<'a> Locator<'a> {
         view.gather_from_chunks(nodes, aspect, found);
         let columns = view.held(Aspect::Columns, nodes[0] as usize / CHUNK_NODES);
         for &node in nodes.iter().step_by(nodes.len().div_ceil(RECENT_COLUMNS)) {
-            let column = columns.get(node as usize);
+            let column = columns.get(node as usize).wrapping_sub(1);
             if let Some(label) = self.columns.label(column) {
                 self.remember(Located { column, label, end: node });
             }
@@ -180,7 +198,6 @@ impl<'a> Shape<'a> {
     #[inline(never)]
     fn read(view: &View<'a>, chunk: usize) -> Shape<'a> {
         let columns = view.held(Aspect::Columns, chunk);
-        let labels = view.held(Aspect::Labels, chunk);
-        Shape { chunk, columns, labels, sizes: view.held(Aspect::Sizes, chunk) }
+        Shape { chunk, columns, sizes: view.held(Aspect::Sizes, chunk) }
     }
 }

@@ -27,7 +27,17 @@ impl OpenPage {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<u32>() * (self.nodes.len() + self.distances.len() + self.measures.len()) + self.strings.len()
+        let numbers = self.nodes.capacity() + self.distances.capacity() + self.measures.capacity();
+        size_of::<u32>() * numbers + self.strings.capacity()
+    }
+
+    /// Keeps the memory for the next page, unless a huge string has taken much.
+    pub fn clear(&mut self) {
+        self.nodes.clear();
+        self.distances.clear();
+        self.measures.clear();
+        self.strings.clear();
+        self.strings.shrink_to(2 * MAX_PAGE_BYTES);
     }
 
     /// The directory has the first node, so the block starts with the gap after it.

@@ -1,13 +1,14 @@
 //! Stored nodes as events again, for output and for rewriting a segment.
 
 use super::locator::Located;
+use super::text::Hint;
 use super::{NodeId, Texts};
 use crate::error::{Place, Result};
 use crate::node::{Kind, Kinds, Label, LabelId};
 use crate::xml::{Sink, Tag};
 
-/// A larger subtree has too many columns to guess among, so its chunks' shapes are read at once.
-const MAX_SMALL_NODES: NodeId = 16;
+/// For a larger subtree, reading its chunks' shapes is faster than trying columns for each node.
+const MAX_SMALL_NODES: NodeId = 128;
 
 impl Texts<'_> {
     /// Sends the subtree of `top` to `sink`, with the ids that `id_in` gives our labels in `labels`.
@@ -21,15 +22,20 @@ impl Texts<'_> {
     ) -> Result<()> {
         let view = self.view;
         let kind_of = |located: Located| view.header().labels[located.label as usize].kind;
-        let last = self.locate(top, false).end;
+        let last = self.locate(top, Hint::LikeTheLast).end;
         let is_large = last.saturating_sub(top) > MAX_SMALL_NODES;
-        let mut open = Vec::new();
+        let hint_under = |parent: Option<&Located>| match parent {
+            _ if is_large => Hint::AmongMany,
+            Some(parent) => Hint::ChildOf(parent.column),
+            None => Hint::LikeTheLast,
+        };
+        let mut open: Vec<Located> = Vec::new();
         let mut slots = Vec::new();
         let mut values = String::new();
         let mut next = top;
         while next <= last {
             let node = next;
-            let located = self.locate(node, is_large);
+            let located = self.locate(node, hint_under(open.last()));
             let label = id_in(located.label);
             next += 1;
             match kind_of(located) {
@@ -37,7 +43,7 @@ impl Texts<'_> {
                     slots.clear();
                     values.clear();
                     while next <= located.end
-                        && let attached = self.locate(next, is_large)
+                        && let attached = self.locate(next, hint_under(Some(&located)))
                         && !Kinds::CONTENT.has(kind_of(attached))
                     {
                         if matches!(kind_of(attached), Kind::Attribute | Kind::Declaration) {
@@ -47,13 +53,13 @@ impl Texts<'_> {
                         next += 1;
                     }
                     sink.start(&Tag { labels, element: label, slots: &slots, values: &values });
-                    open.push(located.end);
+                    open.push(located);
                 }
                 Kind::Text => sink.text(self.leaf_value(node, located)),
                 Kind::Comment | Kind::Instruction => sink.aside(labels, label, self.leaf_value(node, located)),
                 _ => {}
             }
-            while open.pop_if(|end| *end < next).is_some() {
+            while open.pop_if(|element| element.end < next).is_some() {
                 sink.end();
             }
             if sink.wants_attention() {

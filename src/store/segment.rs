@@ -38,7 +38,7 @@ pub(super) enum Aspect {
     Labels,
     Parents,
     Sizes,
-    /// Only where the layout has columns.
+    /// One more than the column, so that padding has none. Only where the layout has columns.
     Columns,
 }
 
@@ -219,9 +219,9 @@ impl<'a> View<'a> {
         let columns = matches!(aspect, Aspect::Labels | Aspect::Columns).then(|| self.columns());
         self.read(Key::new(self.segment.id, Part::Shapes, chunk as u32), |block| match aspect {
             Aspect::Labels => shape::decode_columns(block, |column| columns?.label(column)),
-            Aspect::Columns => shape::decode_columns(block, |column| columns?.label(column).map(|_| column)),
-            Aspect::Parents => shape::decode_nesting(block, base).map(|nesting| nesting.parents),
-            Aspect::Sizes => shape::decode_nesting(block, base).map(|nesting| nesting.sizes),
+            Aspect::Columns => shape::decode_columns(block, |column| columns?.label(column).map(|_| column + 1)),
+            Aspect::Parents => shape::decode_parents(block, base),
+            Aspect::Sizes => shape::decode_sizes(block),
         })
     }
 

@@ -34,34 +34,53 @@ pub fn decode_columns(block: &[u8], of_column: impl Fn(u32) -> Option<u32>) -> O
     Some(numbers)
 }
 
-pub struct Nesting {
-    pub parents: Box<Numbers>,
-    pub sizes: Box<Numbers>,
-}
-
-pub fn decode_nesting(block: &[u8], base: NodeId) -> Option<Nesting> {
+/// How far back each node's parent is.
+pub fn decode_parents(block: &[u8], base: NodeId) -> Option<Box<Numbers>> {
     let [_, endings, outer_parents] = split_sections(block)?;
     let mut outer_parents = unpack_numbers(outer_parents)?.into_iter();
     let mut parents = Box::new(Numbers::ZEROS);
-    let mut sizes = Box::new(Numbers::ZEROS);
-    let mut open: Vec<usize> = Vec::new();
-    for (at, ending) in unpack_numbers(endings)?.into_iter().take(CHUNK_NODES).enumerate() {
-        let distance = match open.last() {
+    each_node(&unpack_numbers(endings)?, |at, parent| {
+        let distance = match parent {
             Some(parent) => (at - parent) as u32,
             None => (base + at as NodeId).checked_sub(outer_parents.next()?)?,
         };
         parents.set(at, distance);
-        if ending == 0 {
-            open.push(at);
-        }
-        // The first to end at a node is that node itself.
-        for _ in 1..ending {
-            let start = open.pop()?;
-            sizes.narrow[start % CHUNK_NODES] = (at - start) as u16;
-        }
+        Some(())
+    })?;
+    Some(parents)
+}
+
+/// How many nodes lie inside each.
+pub fn decode_sizes(block: &[u8]) -> Option<Box<Numbers>> {
+    let [_, endings, _] = split_sections(block)?;
+    let endings = unpack_numbers(endings)?;
+    // A node whose parent is not in the chunk counts as its own.
+    let mut parents = [0u16; CHUNK_NODES];
+    let still_open = each_node(&endings, |at, parent| {
+        parents[at % CHUNK_NODES] = parent.unwrap_or(at) as u16;
+        Some(())
+    })?;
+    let mut sizes = Box::new(Numbers::ZEROS);
+    for at in (0..endings.len().min(CHUNK_NODES)).rev() {
+        let parent = usize::from(parents[at]) % CHUNK_NODES;
+        sizes.narrow[parent] = sizes.narrow[parent].max((at - parent) as u16 + sizes.narrow[at]);
     }
-    for start in open {
-        sizes.narrow[start % CHUNK_NODES] = WIDE;
+    for at in still_open {
+        sizes.narrow[usize::from(at)] = WIDE;
     }
-    Some(Nesting { parents, sizes })
+    Some(sizes)
+}
+
+/// Calls `visit` with each node's position, and its parent's if that is in the chunk. Returns the nodes that do not
+/// end. It has no loop over the nodes that end at one place, as its length could not be predicted.
+#[inline(always)]
+fn each_node(endings: &[u32], mut visit: impl FnMut(usize, Option<usize>) -> Option<()>) -> Option<Vec<u16>> {
+    let mut open = [0u16; CHUNK_NODES];
+    let mut depth = 0usize;
+    for (at, &ending) in endings.iter().take(CHUNK_NODES).enumerate() {
+        visit(at, depth.checked_sub(1).map(|above| open[above % CHUNK_NODES].into()))?;
+        open[depth % CHUNK_NODES] = at as u16;
+        depth = (depth + 1).checked_sub(ending as usize)?;
+    }
+    Some(open[..depth].to_vec())
 }

@@ -17,12 +17,24 @@ use crate::node::{Kinds, LabelId, Labels};
 const MAX_WARM_PIECED_NODES: NodeId = 8;
 const LEAST_WARM_TEXT_SHARE: f64 = 0.125;
 
+/// At least once in so many nodes, a filter tries to go on a page at a time.
+const MAX_PAUSE_NODES: usize = 64;
+
 /// Reads string values, fastest in document order.
 pub struct Texts<'a> {
-    pub(super) view: &'a View<'a>,
+    pub view: &'a View<'a>,
     heaps: Heaps<'a>,
     /// For a segment with columns, from its first use on.
     columns: Option<Box<ColumnTexts<'a>>>,
+}
+
+/// What is known of a node that is looked for. It changes only how long that takes.
+#[derive(Clone, Copy)]
+pub(super) enum Hint {
+    LikeTheLast,
+    ChildOf(ColumnId),
+    /// The nodes around it will be asked about too.
+    AmongMany,
 }
 
 struct ColumnTexts<'a> {
@@ -50,19 +62,29 @@ impl<'a> Texts<'a> {
         self.view.segment.layout == Layout::Columns
     }
 
-    /// A node's label and end. `is_among_many` says that the nodes around it will be asked about too.
+    /// A node's label and end.
     #[inline(always)]
-    pub(super) fn locate(&mut self, node: NodeId, is_among_many: bool) -> Located {
+    pub(super) fn locate(&mut self, node: NodeId, hint: Hint) -> Located {
         if !self.has_columns() {
             return Located { column: 0, label: self.view.label_id(node), end: self.view.end(node) };
         }
         let locator = &mut Self::column_texts(self.view, &mut self.columns).locator;
-        if is_among_many { locator.locate_by_shape(node) } else { locator.locate(node) }
+        match hint {
+            Hint::LikeTheLast => locator.locate(node),
+            Hint::ChildOf(parent) => locator.locate_child(node, parent),
+            Hint::AmongMany => locator.locate_by_shape(node),
+        }
     }
 
     /// As [`View::label_id`], but cheaper for the nodes of a set in a segment that is not decoded yet.
     pub fn label_id(&mut self, node: NodeId) -> LabelId {
-        self.locate(node, false).label
+        self.locate(node, Hint::LikeTheLast).label
+    }
+
+    /// As [`View::end`], likewise.
+    #[inline(always)]
+    pub fn end(&mut self, node: NodeId) -> NodeId {
+        if self.view.is_cold() { self.locate(node, Hint::LikeTheLast).end } else { self.view.end(node) }
     }
 
     /// The string of a node that is no element and no document.
@@ -92,6 +114,36 @@ impl<'a> Texts<'a> {
         } else {
             columns.value(node, located)
         }
+    }
+
+    /// The nodes of a set whose values are accepted. `accepts_node` is asked about those whose values are not at hand
+    /// in one piece, and must agree with `accepts`.
+    #[inline(always)]
+    pub fn filter(
+        &mut self,
+        mut nodes: &[NodeId],
+        accepts: impl Fn(&str) -> bool,
+        mut accepts_node: impl FnMut(&mut Self, NodeId) -> bool,
+    ) -> Vec<NodeId> {
+        let mut kept = Vec::new();
+        // A run that ends at once has cost time for nothing, so after each the next is put off for longer.
+        let mut pause = 1;
+        while !nodes.is_empty() {
+            let mut in_run = 0;
+            if self.has_columns() {
+                Self::column_texts(self.view, &mut self.columns).each_in_page(nodes, |node, value| {
+                    in_run += 1;
+                    if accepts(value) {
+                        kept.push(node);
+                    }
+                });
+            }
+            pause = if in_run > 1 { 1 } else { MAX_PAUSE_NODES.min(2 * pause) };
+            let (singles, rest) = nodes[in_run..].split_at(pause.min(nodes.len() - in_run));
+            kept.extend(singles.iter().filter(|&&node| accepts_node(self, node)));
+            nodes = rest;
+        }
+        kept
     }
 
     /// Whether the string value holds the needle, which must be the same in every call.
@@ -129,17 +181,13 @@ impl<'a> ColumnTexts<'a> {
         let bytes_of = |label: LabelId| self.view.header().statistics[label as usize].bytes as f64;
         let is_large = inner_nodes > MAX_WARM_PIECED_NODES
             || bytes_of(located.label) >= LEAST_WARM_TEXT_SHARE * bytes_of(Labels::TEXT);
-        is_large && self.locator.columns().texts_inside(located.label).len() > 1
+        is_large && self.locator.columns().texts_inside(located.column).len() > 1
     }
 
     #[inline(always)]
     fn leaf_value(&mut self, node: NodeId, column: ColumnId) -> &str {
         let cursor = self.locator.cursor(column);
-        if self.view.has_fault() || cursor.advance(self.view, node, node).is_none() {
-            ""
-        } else {
-            cursor.string(self.view)
-        }
+        if cursor.advance(self.view, node, node).is_none() { "" } else { cursor.string(self.view) }
     }
 
     #[inline(always)]
@@ -151,7 +199,7 @@ impl<'a> ColumnTexts<'a> {
             return self.leaf_value(node, located.column);
         }
         let view = self.view;
-        let columns = self.locator.columns().texts_inside(located.label);
+        let columns = self.locator.columns().texts_inside(located.column);
         let mut only = None;
         for &column in columns {
             match self.locator.cursor(column).advance(view, node, located.end) {
@@ -162,6 +210,39 @@ impl<'a> ColumnTexts<'a> {
             }
         }
         only.map_or("", |column| self.locator.cursor(column).string(view))
+    }
+
+    /// Visits the first nodes, for as long as they lie in one page and each value is one string of one page.
+    #[inline(always)]
+    fn each_in_page(&mut self, nodes: &[NodeId], mut visit: impl FnMut(NodeId, &str)) -> Option<()> {
+        let columns = self.locator.columns();
+        let column = self.locator.recent_column_of(nodes[0])?;
+        let mut place = self.locator.cursor(column).bookmark()?;
+        let page = place.page.clone();
+        if !self.locator.is_parent(columns.label(column)?) {
+            let strings = page.strings()?;
+            return nodes.iter().try_for_each(|&node| place.find(node).map(|at| visit(node, strings.get(at))));
+        }
+        let extents = page.extents()?;
+        let last = (nodes[0] + extents[place.find(nodes[0])?]).checked_sub(1)?;
+        let has_only_text = columns.texts_inside(column).len() == 1;
+        let text = self.locator.cursor(columns.text_of(column)?);
+        text.advance(self.view, nodes[0], last)?;
+        let mut text_place = text.bookmark()?;
+        let text_page = text_place.page.clone();
+        let strings = text_page.strings()?;
+        for &node in nodes {
+            let extent = extents[place.find(node)?];
+            let at = text_place.seek(node)?;
+            // The first text is the last node, and any before it are attributes or have no text.
+            let is_whole = extent > 1 && text_page.nodes[at] == node + extent - 1 && (has_only_text || extent == 2);
+            match extent {
+                1 => visit(node, ""),
+                _ if is_whole => visit(node, strings.get(at)),
+                _ => return None,
+            }
+        }
+        Some(())
     }
 
     #[inline(never)]

@@ -9,10 +9,10 @@ use super::columns::ColumnId;
 use super::page::OpenPage;
 use super::{NodeId, Transaction, shape};
 use crate::error::{Error, Result};
-use crate::node::{Kind, LabelId};
+use crate::node::{Kind, LabelId, Labels};
 
 /// With very many columns, none fills its page. Past this much in all, they are closed anyway.
-const MAX_OPEN_BYTES: usize = 24 << 20;
+const MAX_OPEN_BYTES: usize = 48 << 20;
 /// Adding up the open pages visits every column, so it is done once for so many chunks, or for a heavy one.
 const CHUNKS_PER_WEIGHING: u32 = 16;
 const HEAVY_CHUNK_BYTES: usize = 512 << 10;
@@ -20,7 +20,8 @@ const RECENT_PAIR_BITS: u32 = 11;
 
 struct Column {
     label: LabelId,
-    parent: LabelId,
+    /// See [`ColumnEntry::parent`].
+    parent: u32,
     kind: Kind,
     open: OpenPage,
     written: Vec<PageEntry>,
@@ -30,14 +31,14 @@ struct Column {
 #[derive(Clone, Copy, Default)]
 struct RecentPair {
     label: LabelId,
-    parent: LabelId,
+    parent: u32,
     column: ColumnId,
 }
 
 /// A node that goes on past its chunk.
 struct Spanning {
     node: NodeId,
-    label: LabelId,
+    column: ColumnId,
 }
 
 pub struct Transposer {
@@ -45,7 +46,7 @@ pub struct Transposer {
     /// By label.
     kinds: Vec<Kind>,
     columns: Vec<Column>,
-    by_pair: FxHashMap<(LabelId, LabelId), ColumnId>,
+    by_pair: FxHashMap<(LabelId, u32), ColumnId>,
     recent_pairs: Box<[RecentPair; 1 << RECENT_PAIR_BITS]>,
     /// In order. Some of the last may have ended.
     spanning: Vec<Spanning>,
@@ -110,31 +111,37 @@ impl Transposer {
     /// The column of each node of the chunk.
     fn columns_of(&mut self, base: NodeId, chunk: &Chunk) -> Vec<ColumnId> {
         let used = chunk.used();
-        let mut columns = Vec::with_capacity(used);
+        let mut columns: Vec<ColumnId> = Vec::with_capacity(used);
         for at in 0..used {
             let node = base + at as NodeId;
             let label = chunk.labels.get(at);
             let distance = chunk.parents.get(at);
             let parent = match at.checked_sub(distance as usize) {
+                Some(place) if label == Labels::TEXT => columns[place],
                 Some(place) => chunk.labels.get(place),
-                None => self.spanning_label(node - distance),
+                None if label == Labels::TEXT => self.spanning_column(node - distance),
+                None => {
+                    let column = self.spanning_column(node - distance);
+                    self.columns[column as usize].label
+                }
             };
+            let column = self.column(label, parent);
             if chunk.sizes.narrow[at % CHUNK_NODES] == WIDE {
-                self.spanning.push(Spanning { node, label });
+                self.spanning.push(Spanning { node, column });
             }
-            columns.push(self.column(label, parent));
+            columns.push(column);
         }
         columns
     }
 
     /// What started after a parent and before its next child has ended.
-    fn spanning_label(&mut self, parent: NodeId) -> LabelId {
+    fn spanning_column(&mut self, parent: NodeId) -> ColumnId {
         while self.spanning.pop_if(|spanning| spanning.node > parent).is_some() {}
-        self.spanning.last().map_or(0, |spanning| spanning.label)
+        self.spanning.last().map_or(0, |spanning| spanning.column)
     }
 
     #[inline(always)]
-    fn column(&mut self, label: LabelId, parent: LabelId) -> ColumnId {
+    fn column(&mut self, label: LabelId, parent: u32) -> ColumnId {
         /// Odd, and with bits all over, so that the high bits of a product depend on all of the other factor.
         const SCATTER: u32 = 0x9E37_79B1;
         let slot = (parent ^ label.rotate_right(u32::BITS / 2)).wrapping_mul(SCATTER) >> (u32::BITS - RECENT_PAIR_BITS);
@@ -148,7 +155,7 @@ impl Transposer {
     }
 
     #[inline(never)]
-    fn look_up_or_add(&mut self, label: LabelId, parent: LabelId) -> ColumnId {
+    fn look_up_or_add(&mut self, label: LabelId, parent: u32) -> ColumnId {
         *self.by_pair.entry((label, parent)).or_insert_with(|| {
             let kind = self.kinds[label as usize];
             self.columns.push(Column { label, parent, kind, open: OpenPage::default(), written: Vec::new() });
@@ -160,14 +167,19 @@ impl Transposer {
         self.columns.iter().map(|column| column.open.bytes()).sum()
     }
 
+    /// Also frees their memory.
     fn close_pages(&mut self, transaction: &Transaction) -> Result<()> {
-        (0..self.columns.len()).try_for_each(|id| self.close_page(id, transaction))
+        for id in 0..self.columns.len() {
+            self.close_page(id, transaction)?;
+            self.columns[id].open = OpenPage::default();
+        }
+        Ok(())
     }
 
     #[inline(never)]
     fn close_page(&mut self, id: usize, transaction: &Transaction) -> Result<()> {
         let column = &mut self.columns[id];
-        let page = std::mem::take(&mut column.open);
+        let page = &mut column.open;
         let (Some(&first), Some(&last)) = (page.nodes.first(), page.nodes.last()) else { return Ok(()) };
         let number = self.pages_written;
         if number > Key::MAX_NUMBER {
@@ -176,6 +188,8 @@ impl Transposer {
         }
         self.pages_written += 1;
         column.written.push(PageEntry { number, first, last });
-        transaction.put(Key::new(self.segment, Part::Pages, number), page.encode())
+        transaction.put(Key::new(self.segment, Part::Pages, number), page.encode())?;
+        page.clear();
+        Ok(())
     }
 }
