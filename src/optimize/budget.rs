@@ -18,7 +18,7 @@ const WORK_NS: f64 = 4_000.0;
 /// The units of work in simplifying, adding and ranking one alternative.
 pub const OFFER_WORK: usize = 4;
 /// An alternative that costs at most this many times the best of its class so far is a promising one. It earns the
-/// search so many more units.
+/// search so many more units, until that has twice what it began with.
 pub const PROMISING_COST: f64 = 1.3;
 pub const PROMISING_WORK: usize = 12;
 /// What one step of the prover takes.

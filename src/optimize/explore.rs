@@ -45,6 +45,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         self.runner.egraph.analysis.max_e_nodes = max_e_nodes;
         self.runner.egraph.analysis.cheap_ns = growth.cheap_ns;
         self.runner.egraph.analysis.work_left = growth.work;
+        self.runner.egraph.analysis.bonus_left = growth.work;
         self.runner.stop_reason = None;
         self.runner.iterations.clear();
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
@@ -118,7 +119,9 @@ impl RuleApplier {
         if is_new && graph.analysis.cheap_ns > 0.0 {
             let least_ns = graph[class].data.least_ns;
             if rank(graph, class, &simple) <= PROMISING_COST * least_ns {
-                graph.analysis.work_left += PROMISING_WORK;
+                let earned = PROMISING_WORK.min(graph.analysis.bonus_left);
+                graph.analysis.bonus_left -= earned;
+                graph.analysis.work_left += earned;
             }
         }
         if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {

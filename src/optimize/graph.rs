@@ -92,6 +92,8 @@ pub struct Knowledge<'r, 'a> {
     /// Of the run under way.
     pub max_e_nodes: usize,
     pub work_left: usize,
+    /// How much more work promising alternatives may yet earn.
+    pub bonus_left: usize,
     pub cheap_ns: f64,
     ops: Vec<Op>,
     op_numbers: FxHashMap<Op, usize>,
@@ -111,6 +113,7 @@ impl<'r, 'a> Knowledge<'r, 'a> {
             applied: FxHashSet::default(),
             max_e_nodes: 0,
             work_left: 0,
+            bonus_left: 0,
             cheap_ns: 0.0,
             ops: Vec::new(),
             op_numbers: FxHashMap::default(),
