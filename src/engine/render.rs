@@ -16,7 +16,7 @@ use crate::store::{NodeId, Texts, Transaction, View};
 use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 
 /// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
-const MAX_MATCHES: usize = 4096;
+const MAX_MATCHES: usize = 16_384;
 const MAX_BYTES: usize = 4 << 20;
 const GROWTH: usize = 8;
 /// Room for so much XML for each node is mostly enough.

@@ -101,7 +101,7 @@ impl Snapshot {
 
     /// Reasons with the declarations, widened where documents break them.
     pub fn widened(&self) -> &Optimizer {
-        self.widened.get_or_init(|| self.optimizer(|grammar| grammar))
+        self.widened.get_or_init(|| self.optimizer(|grammar, deviations| deviations.widen(grammar)))
     }
 
     /// Also knows which children never occur. That holds for just this state, so it serves only to run queries here.
@@ -111,14 +111,16 @@ impl Snapshot {
                 self.statistics.edges().filter(|(_, child)| matches!(child.kind, Kind::Element | Kind::Attribute));
             let edges: FxHashSet<_> =
                 edges.map(|(parent, child)| (parent.local(), child.local(), child.kind == Kind::Attribute)).collect();
-            self.optimizer(|grammar| {
-                grammar.narrowed(|parent, child, is_attribute| edges.contains(&(parent, child, is_attribute)))
+            let names: FxHashSet<&str> = self.statistics.labels().map(|label| label.local()).collect();
+            self.optimizer(|grammar, deviations| {
+                let widened = deviations.widen(&grammar.of_names(|local| names.contains(local)));
+                widened.narrowed(|parent, child, is_attribute| edges.contains(&(parent, child, is_attribute)))
             })
         })
     }
 
-    fn optimizer(&self, adjust: impl Fn(Grammar) -> Grammar) -> Optimizer {
-        let grammars = self.grammars.iter().map(|(_, grammar, deviations)| adjust(deviations.widen(grammar))).collect();
+    fn optimizer(&self, adjust: impl Fn(&Grammar, &Deviations) -> Grammar) -> Optimizer {
+        let grammars = self.grammars.iter().map(|(_, grammar, deviations)| adjust(grammar, deviations)).collect();
         let all = self.grammars.clone();
         let as_declared = move || {
             let declared = |(_, grammar, deviations): &(u32, Grammar, Deviations)| match grammar.dialect {

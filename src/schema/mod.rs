@@ -213,6 +213,26 @@ impl Grammar {
         self
     }
 
+    /// A copy for the documents that have no element with another local name than those that `occurs`. Types keep their
+    /// numbers. It is quick where most of a large schema goes unused.
+    #[cfg(engine)]
+    pub fn of_names(&self, occurs: impl Fn(&str) -> bool) -> Grammar {
+        let copy = |declared: &Type| match declared.name.local.as_deref() {
+            Some(local) if !occurs(local) => {
+                Type { name: declared.name.clone(), content: Particle::NEVER, ..Type::default() }
+            }
+            _ => declared.clone(),
+        };
+        Grammar {
+            title: self.title.clone(),
+            types: self.types.iter().map(copy).collect(),
+            roots: self.roots.clone(),
+            prefixes: self.prefixes.clone(),
+            notes: self.notes.clone(),
+            ..*self
+        }
+    }
+
     /// Allows every document.
     pub fn universal() -> Grammar {
         Grammar { types: vec![Type::open(0)], roots: vec![0], ..Grammar::default() }

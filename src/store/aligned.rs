@@ -10,6 +10,7 @@ use super::locator::Locator;
 use super::memory::Keepable;
 use super::segment::{Aspect, Layout};
 use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
+use crate::cores;
 use crate::node::Kinds;
 use crate::plan::MAX_CODED_BYTES;
 
@@ -19,6 +20,9 @@ const MIN_NODES: usize = 32;
 const PAYBACK: usize = 16;
 /// With fewer than one in so many, finding them in the list takes longer than reading the chunks.
 const SPARSE: usize = 256;
+
+/// What one node costs at least, where its page must be decoded.
+const GATHER_NS: f64 = 15.0;
 
 #[derive(Default)]
 pub(super) struct Aligned {
@@ -76,7 +80,9 @@ impl<'a> View<'a> {
 
     fn gather_anew(&self, nodes: &[NodeId], aspect: Aspect, prefers_columns: bool) -> Vec<NodeId> {
         if prefers_columns && self.segment.layout == Layout::Columns {
-            return Locator::new(self).gather(nodes, aspect);
+            let part_nodes = nodes.len().div_ceil(cores::jobs_for(GATHER_NS * nodes.len() as f64));
+            let parts: Vec<_> = nodes.chunks(part_nodes.max(1)).collect();
+            return cores::map(&parts, |part| Locator::new(self).gather(part, aspect)).concat();
         }
         let mut found = Vec::with_capacity(nodes.len());
         self.gather_from_chunks(nodes, aspect, &mut found);

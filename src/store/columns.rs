@@ -12,11 +12,14 @@ use super::codec::{Key, Part, decode_record};
 use super::file::lock;
 use super::page::{Page, decode_nodes};
 use super::{Header, NodeId, View};
+use crate::cores;
 use crate::node::{Kind, LabelId, Labels};
 
 /// A column's position in its segment's directory.
 pub type ColumnId = u32;
 
+/// To read a page and decode one of its sections.
+const PAGE_NS: f64 = 30_000.0;
 /// So many of a column's latest pages are at hand, for threads that work side by side on neighbouring nodes.
 const LATEST_PAGES: usize = 3;
 /// A page that one query reads this often is kept: that query does not go through the document in order.
@@ -48,6 +51,8 @@ pub struct Columns {
     texts: Box<[OnceLock<Vec<ColumnId>>]>,
     pages: Box<[PageCell]>,
     latest: Box<[Mutex<LatestPages>]>,
+    /// The column in which a node was last found by its shape. The next reader is likely to start there.
+    pub last_learnt: Mutex<Option<ColumnId>>,
 }
 
 impl Columns {
@@ -68,6 +73,7 @@ impl Columns {
             texts: directory.columns.iter().map(|_| OnceLock::new()).collect(),
             pages: directory.pages.iter().map(|_| PageCell::default()).collect(),
             latest: directory.columns.iter().map(|_| Mutex::default()).collect(),
+            last_learnt: Mutex::default(),
             directory,
         })
     }
@@ -190,12 +196,30 @@ impl<'a> View<'a> {
     pub(super) fn list_columns(&self, label: LabelId, parent: Option<LabelId>, list: &mut Vec<NodeId>) -> Option<()> {
         let columns = self.columns();
         let mut runs = 0;
+        let mut pages = Vec::new();
         for (id, column) in (0..).zip(&columns.directory.columns) {
             if column.label == label && parent.is_none_or(|parent| parent == column.parent) {
-                for entry in columns.pages(id) {
-                    self.read(self.page_key(entry), |block| decode_nodes(block, entry.first, entry.last, list))?;
-                }
+                pages.extend(columns.pages(id));
                 runs += 1;
+            }
+        }
+        let decode = |pages: &[&PageEntry], nodes: &mut Vec<NodeId>| {
+            let mut entries = pages.iter();
+            entries.try_for_each(|entry| {
+                self.read(self.page_key(entry), |block| decode_nodes(block, entry.first, entry.last, nodes))
+            })
+        };
+        match cores::jobs_for(PAGE_NS * pages.len() as f64) {
+            1 => decode(&pages, list)?,
+            jobs => {
+                let parts: Vec<_> = pages.chunks(pages.len().div_ceil(jobs)).collect();
+                let decode_part = |part: &&[&PageEntry]| {
+                    let mut nodes = Vec::new();
+                    decode(part, &mut nodes).map(|()| nodes)
+                };
+                for part in cores::map(&parts, decode_part) {
+                    list.extend(part?);
+                }
             }
         }
         if runs > 1 {

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::chunk::CHUNK_NODES;
 use super::columns::{ColumnId, Columns};
 use super::cursor::Cursor;
+use super::file::lock;
 use super::segment::{Aspect, Held};
 use super::{NodeId, View};
 use crate::node::{Kinds, LabelId, Labels};
@@ -46,7 +47,7 @@ impl<'a> Locator<'a> {
     pub fn new(view: &'a View<'a>) -> Locator<'a> {
         let columns = view.columns();
         let cursors = (0..columns.len()).map(|_| None).collect();
-        Locator { view, columns, cursors, recent: SmallVec::new(), shape: None }
+        Locator { view, columns, cursors, recent: lock(&columns.last_learnt).iter().copied().collect(), shape: None }
     }
 
     pub fn columns(&self) -> &'a Columns {
@@ -109,6 +110,7 @@ impl<'a> Locator<'a> {
         if located.label != Labels::PADDING && !self.recent.contains(&located.column) {
             self.recent.truncate(RECENT_COLUMNS - 1);
             self.recent.insert(0, located.column);
+            *lock(&self.columns.last_learnt) = Some(located.column);
         }
     }
 

@@ -3,10 +3,13 @@
 use std::cell::RefCell;
 
 use zstd::bulk::{Compressor, Decompressor};
-use zstd::zstd_safe::get_frame_content_size;
+use zstd::zstd_safe::{CParameter, get_frame_content_size};
 
 /// The fastest level that still codes by frequency. Higher ones slow a load more than they shrink a store.
 const LEVEL: i32 = 1;
+/// Numbers repeat in many short stretches. To copy each takes three times as long as to decode them by frequency, and
+/// saves little. So only long and near repeats are looked for.
+const FEW_MATCHES: [CParameter; 2] = [CParameter::MinMatch(7), CParameter::HashLog(6)];
 /// Fewer bytes than this would grow by their frame's header.
 const LEAST_COMPRESSED_BYTES: usize = 24;
 /// No block holds more, so a frame that claims to is damaged.
@@ -17,8 +20,17 @@ const COMPRESSED: u8 = 1;
 
 thread_local! {
     // Making a context takes longer than decoding a small block.
-    static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::new(Compressor::new(LEVEL).expect("the level exists"));
+    static FOR_STRINGS: RefCell<Compressor<'static>> = compressor(&[]);
+    static FOR_NUMBERS: RefCell<Compressor<'static>> = compressor(&FEW_MATCHES);
     static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
+}
+
+fn compressor(parameters: &[CParameter]) -> RefCell<Compressor<'static>> {
+    let mut compressor = Compressor::new(LEVEL).expect("the level exists");
+    for &parameter in parameters {
+        compressor.set_parameter(parameter).expect("the parameter is within its bounds");
+    }
+    RefCell::new(compressor)
 }
 
 /// One block of several sections, each after its length.
@@ -41,8 +53,12 @@ pub fn split_sections<const N: usize>(mut block: &[u8]) -> Option<[&[u8]; N]> {
 }
 
 pub fn pack_bytes(bytes: &[u8]) -> Vec<u8> {
+    FOR_STRINGS.with_borrow_mut(|compressor| pack_with(compressor, bytes))
+}
+
+fn pack_with(compressor: &mut Compressor, bytes: &[u8]) -> Vec<u8> {
     if bytes.len() >= LEAST_COMPRESSED_BYTES {
-        let frame = COMPRESSOR.with_borrow_mut(|compressor| compressor.compress(bytes));
+        let frame = compressor.compress(bytes);
         if let Some(frame) = frame.ok().filter(|frame| frame.len() < bytes.len()) {
             return [&[COMPRESSED], &frame[..]].concat();
         }
@@ -72,7 +88,8 @@ pub fn pack_numbers(numbers: &[u32]) -> Vec<u8> {
         planes.extend(numbers.iter().map(|number| ((number - least) >> (u8::BITS * plane)) as u8));
     }
     let count = u16::try_from(numbers.len()).expect("chunks and pages are small");
-    [&count.to_le_bytes()[..], &least.to_le_bytes(), &pack_bytes(&planes)].concat()
+    let planes = FOR_NUMBERS.with_borrow_mut(|compressor| pack_with(compressor, &planes));
+    [&count.to_le_bytes()[..], &least.to_le_bytes(), &planes].concat()
 }
 
 pub fn unpack_numbers(packed: &[u8]) -> Option<Vec<u32>> {

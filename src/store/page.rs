@@ -89,13 +89,20 @@ impl Sections<'_> {
 
 /// Appends the nodes of a page's block, which are `first..=last`.
 pub fn decode_nodes(block: &[u8], first: NodeId, last: NodeId, nodes: &mut Vec<NodeId>) -> Option<()> {
-    let mut node = first;
-    nodes.push(node);
-    nodes.extend(unpack_numbers(Sections::of(block)?.gaps)?.into_iter().map(|gap| {
-        node = node.wrapping_add(gap);
-        node
-    }));
-    (node == last).then_some(())
+    let start = nodes.len();
+    nodes.push(first);
+    nodes.extend_from_slice(&unpack_numbers(Sections::of(block)?.gaps)?);
+    (add_up(&mut nodes[start..]) == last).then_some(())
+}
+
+/// Replaces each number with the sum up to it, and returns the sum of all.
+fn add_up(numbers: &mut [u32]) -> u32 {
+    let mut sum = 0u32;
+    for number in numbers {
+        sum = sum.wrapping_add(*number);
+        *number = sum;
+    }
+    sum
 }
 
 impl Page {
@@ -142,13 +149,8 @@ impl Page {
 
     fn decode_strings(&self) -> Option<Strings> {
         let sections = Sections::of(&self.block)?;
-        let mut starts = Vec::with_capacity(self.nodes.len() + 1);
-        let mut end = 0u32;
-        starts.push(end);
-        starts.extend(self.one_for_each_node(sections.measures)?.into_iter().map(|length| {
-            end = end.wrapping_add(length);
-            end
-        }));
+        let mut starts = [&[0], &self.one_for_each_node(sections.measures)?[..]].concat();
+        let end = add_up(&mut starts);
         let bytes = unpack_bytes(sections.strings).filter(|bytes| bytes.len() == end as usize)?;
         Some(Strings { starts, text: simdutf8::basic::from_utf8(&bytes).ok()?.to_owned() })
     }
