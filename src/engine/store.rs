@@ -137,13 +137,9 @@ impl Store {
     }
 
     pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
-        loop {
-            let writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
-            if !writer.needs_migration()? {
-                return Ok(writer);
-            }
-            writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
-        }
+        let writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
+        writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
+        Ok(writer)
     }
 
     /// The current state, and a transaction that goes on seeing it.

@@ -124,17 +124,15 @@ impl Writer {
         transposer.add(piece.number, &piece.chunk, &self.transaction)
     }
 
-    pub fn needs_migration(&self) -> Result<bool> {
-        self.transaction.format_version().map(|version| version < FORMAT_VERSION)
-    }
-
-    /// Brings the store to the current format, as a change of its own.
-    pub fn migrate(self, progress: &dyn Fn(u64, u64)) -> Result<()> {
+    /// Brings the store to the current format, if it has another. A change that is not committed undoes that too.
+    pub fn migrate(&self, progress: &dyn Fn(u64, u64)) -> Result<()> {
+        if self.transaction.format_version()? == FORMAT_VERSION {
+            return Ok(());
+        }
         migrate(&self.transaction, &self.catalog, &mut |done, total| {
             progress(done, total);
             self.cancel.check()
-        })?;
-        self.commit()
+        })
     }
 
     /// Adds a segment whose pieces are written. Returns how many earlier documents its own replace.

@@ -18,6 +18,8 @@ use crate::node::{Kind, LabelId, Labels};
 /// A column's position in its segment's directory.
 pub type ColumnId = u32;
 
+/// Each column inside an element is asked for its text, so with more than this the chunks' shapes are faster.
+const MAX_COLUMNS_INSIDE: usize = 256;
 /// To read a page and decode one of its sections.
 const PAGE_NS: f64 = 30_000.0;
 /// So many of a column's latest pages are at hand, for threads that work side by side on neighbouring nodes.
@@ -46,9 +48,8 @@ struct Children {
 pub struct Columns {
     directory: Directory,
     children: OnceLock<Children>,
-    children_by_column: Box<[OnceLock<Vec<ColumnId>>]>,
     /// For each column, the columns of the text that can lie inside its nodes.
-    texts: Box<[OnceLock<Vec<ColumnId>>]>,
+    texts: Box<[OnceLock<Option<Vec<ColumnId>>>]>,
     pages: Box<[PageCell]>,
     latest: Box<[Mutex<LatestPages>]>,
     /// The column in which a node was last found by its shape. The next reader is likely to start there.
@@ -69,7 +70,6 @@ impl Columns {
         directory.columns.iter().all(is_sound).then_some(())?;
         Some(Columns {
             children: OnceLock::new(),
-            children_by_column: directory.columns.iter().map(|_| OnceLock::new()).collect(),
             texts: directory.columns.iter().map(|_| OnceLock::new()).collect(),
             pages: directory.pages.iter().map(|_| PageCell::default()).collect(),
             latest: directory.columns.iter().map(|_| Mutex::default()).collect(),
@@ -93,10 +93,10 @@ impl Columns {
         &self.directory.pages[pages.start as usize..pages.end as usize]
     }
 
-    /// The columns that hold all the text inside the nodes of one, and perhaps more.
+    /// The columns that hold all the text inside the nodes of one, and perhaps more. `None` if there are very many.
     #[inline(always)]
-    pub fn texts_inside(&self, column: ColumnId) -> &[ColumnId] {
-        self.texts[column as usize].get_or_init(|| self.find_texts_inside(column))
+    pub fn texts_inside(&self, column: ColumnId) -> Option<&[ColumnId]> {
+        self.texts[column as usize].get_or_init(|| self.find_texts_inside(column)).as_deref()
     }
 
     /// The column of the text whose parents are of this one.
@@ -104,12 +104,10 @@ impl Columns {
         self.children().text[column as usize]
     }
 
-    /// The columns that the children of a column's nodes can be in.
+    /// The other columns that the children of its nodes can be in.
     pub fn children_of(&self, column: ColumnId) -> &[ColumnId] {
-        self.children_by_column[column as usize].get_or_init(|| {
-            let others = self.children().by_label.get(&self.directory.columns[column as usize].label);
-            self.text_of(column).into_iter().chain(others.into_iter().flatten().copied()).collect()
-        })
+        let label = self.directory.columns[column as usize].label;
+        self.children().by_label.get(&label).map_or(&[], Vec::as_slice)
     }
 
     fn children(&self) -> &Children {
@@ -125,20 +123,19 @@ impl Columns {
         })
     }
 
-    fn find_texts_inside(&self, top: ColumnId) -> Vec<ColumnId> {
+    fn find_texts_inside(&self, top: ColumnId) -> Option<Vec<ColumnId>> {
         let mut texts = Vec::new();
         let mut seen = FxHashSet::from_iter([top]);
         let mut unvisited = vec![top];
-        let mut seen_labels = FxHashSet::default();
         while let Some(column) = unvisited.pop() {
-            texts.extend(self.text_of(column));
-            let label = self.directory.columns[column as usize].label;
-            if seen_labels.insert(label) {
-                let children = self.children().by_label.get(&label).into_iter().flatten();
-                unvisited.extend(children.filter(|&&child| seen.insert(child)));
+            let children = self.children_of(column);
+            if seen.len() + children.len() > MAX_COLUMNS_INSIDE {
+                return None;
             }
+            texts.extend(self.text_of(column));
+            unvisited.extend(children.iter().filter(|&&child| seen.insert(child)));
         }
-        texts
+        Some(texts)
     }
 }
 

@@ -8,7 +8,7 @@ use super::codec::Part;
 use super::locator::Locator;
 use super::segment::Layout;
 use super::{NodeId, View, format1};
-use crate::node::{Kind, Kinds, Labels};
+use crate::node::{Kind, Kinds};
 
 pub struct Heaps<'a> {
     view: &'a View<'a>,
@@ -17,8 +17,13 @@ pub struct Heaps<'a> {
     text: Slot<'a>,
     values: Slot<'a>,
     joined: String,
-    /// The latest search: in which chunk's text, from where, and up to where the needle does not start.
-    search: (usize, usize, usize),
+    searched: Searched,
+}
+
+/// The bytes of one chunk's text at which the latest search showed that the needle does not start.
+struct Searched {
+    chunk: usize,
+    bytes: std::ops::Range<usize>,
 }
 
 /// The heap of one chunk.
@@ -70,13 +75,7 @@ impl<'a> Slot<'a> {
         let locator = self.locator.get_or_insert_with(|| Box::new(Locator::new(view)));
         let mut heap = Box::new(Heap::EMPTY);
         for (at, node) in (0..CHUNK_NODES).zip((chunk * CHUNK_NODES) as NodeId..) {
-            let located = locator.locate_by_shape(node);
-            if located.label == Labels::TEXT {
-                let cursor = locator.cursor(located.column);
-                if cursor.advance(view, node, node).is_some() {
-                    heap.bytes.push_str(cursor.string(view));
-                }
-            }
+            heap.bytes.push_str(locator.text_by_shape(node));
             heap.starts[at + 1] = heap.bytes.len() as u32;
         }
         heap.bytes.shrink_to_fit();
@@ -91,7 +90,14 @@ impl<'a> Heaps<'a> {
         let place =
             if kinds.within(with_text) { Some(Part::Text) } else { (!kinds.meets(with_text)).then_some(Part::Values) };
         let slot = || Slot { chunk: usize::MAX, kept: &EMPTY, passing: None, locator: None };
-        Heaps { view, place, text: slot(), values: slot(), joined: String::new(), search: (usize::MAX, 0, 0) }
+        Heaps {
+            view,
+            place,
+            text: slot(),
+            values: slot(),
+            joined: String::new(),
+            searched: Searched { chunk: usize::MAX, bytes: 0..0 },
+        }
     }
 
     #[inline(always)]
@@ -158,15 +164,18 @@ impl<'a> Heaps<'a> {
             return self.contains_across(first, last, needle);
         }
         let heap = self.text.heap(self.view, Part::Text, chunk);
-        let (start, end) = (heap.starts[first % CHUNK_NODES] as usize, heap.starts[last % CHUNK_NODES + 1] as usize);
-        let (length, bytes) = (needle.needle().len(), heap.bytes.as_bytes());
-        let (searched, from, clear_until) = self.search;
-        if searched == chunk && from <= start && clear_until + length > end {
+        let start = heap.starts[first % CHUNK_NODES] as usize;
+        let end = heap.starts[last % CHUNK_NODES + 1] as usize;
+        let length = needle.needle().len();
+        let bytes = heap.bytes.as_bytes();
+        let searched = &self.searched;
+        if searched.chunk == chunk && searched.bytes.start <= start && searched.bytes.end + length > end {
             return false;
         }
         let ahead = &bytes[start.min(bytes.len())..(end + LOOK_AHEAD_BYTES).min(bytes.len())];
         let found = needle.find(ahead);
-        self.search = (chunk, start, start + found.unwrap_or((ahead.len() + 1).saturating_sub(length)));
+        let clear_bytes = found.unwrap_or((ahead.len() + 1).saturating_sub(length));
+        self.searched = Searched { chunk, bytes: start..start + clear_bytes };
         found.is_some_and(|at| start + at + length <= end)
     }
 

@@ -6,7 +6,7 @@
 
 use smallvec::SmallVec;
 
-use super::chunk::CHUNK_NODES;
+use super::chunk::{CHUNK_NODES, Numbers};
 use super::columns::{ColumnId, Columns};
 use super::cursor::Cursor;
 use super::file::lock;
@@ -75,10 +75,11 @@ impl<'a> Locator<'a> {
     /// For a node whose parent is of a known column.
     pub fn locate_child(&mut self, node: NodeId, parent: ColumnId) -> Located {
         let view = self.view;
-        let candidates = self.columns.children_of(parent);
+        let others = self.columns.children_of(parent);
+        let mut candidates = self.columns.text_of(parent).into_iter().chain(others.iter().copied());
         if !self.has_shape_of(node)
-            && candidates.len() <= MAX_CHILD_COLUMNS
-            && let Some(&column) = candidates.iter().find(|&&id| self.cursor(id).advance(view, node, node).is_some())
+            && others.len() <= MAX_CHILD_COLUMNS
+            && let Some(column) = candidates.find(|&id| self.cursor(id).advance(view, node, node).is_some())
             && let Some(located) = self.at_cursor(column, node)
         {
             return located;
@@ -100,9 +101,21 @@ impl<'a> Locator<'a> {
             Some(shape) if shape.chunk == chunk => shape,
             other => other.insert(Shape::read(view, chunk)),
         };
-        let column = shape.columns.get(node as usize).wrapping_sub(1);
+        let column = column_in(&shape.columns, node);
         let label = self.columns.label(column).unwrap_or(Labels::PADDING);
         Located { column, label, end: view.end_in(&shape.sizes, node) }
+    }
+
+    /// The string of a text node, and else nothing. It reads the shape, as [`Locator::locate_by_shape`] does.
+    #[inline(always)]
+    pub fn text_by_shape(&mut self, node: NodeId) -> &str {
+        let view = self.view;
+        let located = self.locate_by_shape(node);
+        if located.label != Labels::TEXT {
+            return "";
+        }
+        let cursor = self.cursor(located.column);
+        if cursor.advance(view, node, node).is_some() { cursor.string(view) } else { "" }
     }
 
     #[inline(always)]
@@ -159,7 +172,7 @@ impl<'a> Locator<'a> {
         found
     }
 
-    /// Answers for as many of the first nodes as lie in one page of a recent column.
+    /// Answers for as many of the first nodes as lie in one page of a recent column. `None` if that is not all.
     fn gather_from_page(&mut self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) -> Option<()> {
         let view = self.view;
         let column = self.recent_column_of(nodes[0])?;
@@ -188,12 +201,18 @@ impl<'a> Locator<'a> {
         view.gather_from_chunks(nodes, aspect, found);
         let columns = view.held(Aspect::Columns, nodes[0] as usize / CHUNK_NODES);
         for &node in nodes.iter().step_by(nodes.len().div_ceil(RECENT_COLUMNS)) {
-            let column = columns.get(node as usize).wrapping_sub(1);
+            let column = column_in(&columns, node);
             if let Some(label) = self.columns.label(column) {
                 self.remember(Located { column, label, end: node });
             }
         }
     }
+}
+
+/// Reads [`Aspect::Columns`]. Padding gets a column that does not exist.
+#[inline(always)]
+fn column_in(columns: &Numbers, node: NodeId) -> ColumnId {
+    columns.get(node as usize).wrapping_sub(1)
 }
 
 impl<'a> Shape<'a> {

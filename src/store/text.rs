@@ -181,7 +181,7 @@ impl<'a> ColumnTexts<'a> {
         let bytes_of = |label: LabelId| self.view.header().statistics[label as usize].bytes as f64;
         let is_large = inner_nodes > MAX_WARM_PIECED_NODES
             || bytes_of(located.label) >= LEAST_WARM_TEXT_SHARE * bytes_of(Labels::TEXT);
-        is_large && self.locator.columns().texts_inside(located.column).len() > 1
+        is_large && self.locator.columns().texts_inside(located.column).is_none_or(|texts| texts.len() > 1)
     }
 
     #[inline(always)]
@@ -199,7 +199,13 @@ impl<'a> ColumnTexts<'a> {
             return self.leaf_value(node, located.column);
         }
         let view = self.view;
-        let columns = self.locator.columns().texts_inside(located.column);
+        if located.end == node + 1 {
+            let text = self.locator.columns().text_of(located.column);
+            return text.map_or("", |column| self.leaf_value(located.end, column));
+        }
+        let Some(columns) = self.locator.columns().texts_inside(located.column) else {
+            return self.read_in_order(node, located.end);
+        };
         let mut only = None;
         for &column in columns {
             match self.locator.cursor(column).advance(view, node, located.end) {
@@ -213,6 +219,7 @@ impl<'a> ColumnTexts<'a> {
     }
 
     /// Visits the first nodes, for as long as they lie in one page and each value is one string of one page.
+    /// `None` if that is not all.
     #[inline(always)]
     fn each_in_page(&mut self, nodes: &[NodeId], mut visit: impl FnMut(NodeId, &str)) -> Option<()> {
         let columns = self.locator.columns();
@@ -225,7 +232,7 @@ impl<'a> ColumnTexts<'a> {
         }
         let extents = page.extents()?;
         let last = (nodes[0] + extents[place.find(nodes[0])?]).checked_sub(1)?;
-        let has_only_text = columns.texts_inside(column).len() == 1;
+        let has_only_text = columns.texts_inside(column).is_some_and(|texts| texts.len() == 1);
         let text = self.locator.cursor(columns.text_of(column)?);
         text.advance(self.view, nodes[0], last)?;
         let mut text_place = text.bookmark()?;
@@ -234,7 +241,8 @@ impl<'a> ColumnTexts<'a> {
         for &node in nodes {
             let extent = extents[place.find(node)?];
             let at = text_place.seek(node)?;
-            // The first text is the last node, and any before it are attributes or have no text.
+            // If its first text is its last node, it has no other text in this column. Other columns have none either,
+            // if there are no others or no room for them.
             let is_whole = extent > 1 && text_page.nodes[at] == node + extent - 1 && (has_only_text || extent == 2);
             match extent {
                 1 => visit(node, ""),
@@ -243,6 +251,15 @@ impl<'a> ColumnTexts<'a> {
             }
         }
         Some(())
+    }
+
+    #[inline(never)]
+    fn read_in_order(&mut self, first: NodeId, last: NodeId) -> &str {
+        self.joined.clear();
+        for node in first..=last {
+            self.joined.push_str(self.locator.text_by_shape(node));
+        }
+        &self.joined
     }
 
     #[inline(never)]

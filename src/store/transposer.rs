@@ -78,7 +78,8 @@ impl Transposer {
                 open.distances.push(chunk.parents.get(at));
             }
             if matches!(kind, Kind::Document | Kind::Element) {
-                open.measures.push(chunk.sizes.narrow[at % CHUNK_NODES].wrapping_add(1).into());
+                let size = chunk.sizes.narrow[at % CHUNK_NODES];
+                open.measures.push(if size == WIDE { 0 } else { u32::from(size) + 1 });
             } else {
                 let string = if *kind == Kind::Text { &chunk.text } else { &chunk.values }.slice(at, at);
                 open.measures.push(string.len() as u32);
@@ -137,7 +138,7 @@ impl Transposer {
     /// What started after a parent and before its next child has ended.
     fn spanning_column(&mut self, parent: NodeId) -> ColumnId {
         while self.spanning.pop_if(|spanning| spanning.node > parent).is_some() {}
-        self.spanning.last().map_or(0, |spanning| spanning.column)
+        self.spanning.last().expect("a parent in an earlier chunk goes on past it").column
     }
 
     #[inline(always)]

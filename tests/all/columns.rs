@@ -71,6 +71,14 @@ fn a_store_answers_as_its_files_do_when_cold_and_when_warm() {
     });
 }
 
+#[test]
+fn values_are_right_where_a_name_has_thousands_of_kinds_of_children() {
+    let scratch = Scratch::new();
+    let records: String = (0..1500).map(|n| format!("<n{n}><a>{n}<m{n}>x</m{n}></a></n{n}>")).collect();
+    let store = scratch.store([stream("wide", format!("<r>{records}</r>"))]);
+    assert_eq!(texts(&store, "//a[. = '7x' or . = '1499x']"), ["7x", "1499x"]);
+}
+
 fn fixture(scratch: &Scratch, version: u32) -> std::path::PathBuf {
     let name = format!("version-{version}.db");
     scratch.write(&name, std::fs::read(format!("tests/fixtures/{name}")).unwrap())
@@ -110,7 +118,7 @@ fn the_first_change_migrates_a_store_under_its_readers() {
 }
 
 #[test]
-fn a_migration_that_is_stopped_leaves_version_1() {
+fn a_change_that_is_stopped_or_fails_leaves_version_1() {
     let scratch = Scratch::new();
     let path = fixture(&scratch, 1);
     let options = LoadOptions::default();
@@ -123,6 +131,7 @@ fn a_migration_that_is_stopped_leaves_version_1() {
     let before = matches(&store, "/");
     assert!(matches!(store.load([stream("new", "<r/>")], &options, |_| {}), Err(Error::Cancelled)));
     let reopened = Store::open(&path).unwrap();
+    assert!(reopened.remove(["absent.xml"], &Cancel::default()).is_err());
     assert_eq!(reopened.info().unwrap().format_version, 1);
     assert_eq!(reopened.verify(&Cancel::default()).unwrap(), [""; 0]);
     assert_eq!(matches(&reopened, "/"), before);
