@@ -96,10 +96,10 @@ class LoadSummary:
 
 
 class Schema:
-    """An XML or SGML DTD, an XSD, or the DTD that a document's DOCTYPE gives."""
+    """An XML or SGML DTD, an XSD, or the DTD that a document's DOCTYPE gives. A list of XSDs makes one schema."""
 
-    def __init__(self, path: StrPath, root: str | None = None, *, catalogs: Paths = ()) -> None:
-        self._native = _native.Schema(path, root, settings({"catalogs": catalogs}, READ))
+    def __init__(self, path: Paths, root: str | None = None, *, catalogs: Paths = ()) -> None:
+        self._native = _native.Schema(root, settings({"schema": path, "catalogs": catalogs}, READ))
 
     @property
     def notes(self) -> list[str]:

@@ -23,7 +23,7 @@ class QueryOptions(TypedDict, total=False):
 class ReadOptions(TypedDict, total=False):
     """How documents are found and read."""
 
-    schema: StrPath | None
+    schema: Paths | None
     catalogs: Paths
     encoding: str | None
     allow_entities: Paths
@@ -48,7 +48,7 @@ QUERY: Mapping[str, object] = {
     "max_nesting": None,
 }
 READ: Mapping[str, object] = {
-    "schema": None,
+    "schema": (),
     "catalogs": (),
     "encoding": None,
     "allow_entities": (),

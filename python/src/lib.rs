@@ -104,7 +104,7 @@ impl QuerySettings {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct ReadSettings {
-    schema: Option<PathBuf>,
+    schema: Vec<PathBuf>,
     catalogs: Vec<PathBuf>,
     encoding: Option<String>,
     allow_entities: Vec<PathBuf>,
@@ -119,7 +119,10 @@ struct ReadSettings {
 impl ReadSettings {
     fn options(self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        (options.schema, options.catalogs, options.encoding) = (self.schema, self.catalogs, self.encoding);
+        let mut schemas = self.schema.into_iter();
+        options.schema = schemas.next();
+        options.more_schemas = schemas.collect();
+        (options.catalogs, options.encoding) = (self.catalogs, self.encoding);
         (options.entity_folders, options.globs) = (self.allow_entities, self.globs);
         options.max_depth = self.max_depth.unwrap_or(options.max_depth);
         options.max_entity_bytes = self.max_entity_bytes.unwrap_or(options.max_entity_bytes);
@@ -143,9 +146,10 @@ struct Schema(patq::Optimizer);
 #[pymethods]
 impl Schema {
     #[new]
-    fn new(py: Python, path: PathBuf, root: Option<&str>, read: ReadSettings) -> PyResult<Schema> {
-        bounded(py, || patq::Schema::open(path, root, &read.options()))
-            .map(|schema| Schema(patq::Optimizer::new(&schema)))
+    fn new(py: Python, root: Option<&str>, read: ReadSettings) -> PyResult<Schema> {
+        let options = read.options();
+        let path = options.schema.as_ref().ok_or_else(|| PyValueError::new_err("give at least one schema file"))?;
+        bounded(py, || patq::Schema::open(path, root, &options)).map(|schema| Schema(patq::Optimizer::new(&schema)))
     }
 
     fn notes(&self) -> Vec<String> {

@@ -39,10 +39,14 @@ impl Finder {
     pub fn with_schema_text(options: &ReadOptions, text: Option<Arc<str>>) -> Result<Finder> {
         let mut resolver = Resolver::new(options)?.with_schema_text(text);
         let (mut dtds, mut given) = (Vec::new(), None);
-        if let Some(path) = &options.schema {
+        let paths: Vec<PathBuf> = options.schema.iter().chain(&options.more_schemas).cloned().collect();
+        if paths.len() > 1 {
+            require_xsds(&paths, &resolver)?;
+        }
+        if let Some(path) = paths.first() {
             let (dtd, root) = match classify(resolver.open(path)?)? {
                 SchemaFile::Xsd => {
-                    given = Some((Arc::new(xsd::lower(std::slice::from_ref(path), &resolver)?), None));
+                    given = Some((Arc::new(xsd::lower(&paths, &resolver)?), None));
                     resolver.impose_xsd();
                     (None, None)
                 }
@@ -154,6 +158,30 @@ impl Finder {
     }
 }
 
+/// Only XSDs can make one schema together.
+fn require_xsds(paths: &[PathBuf], resolver: &Resolver) -> Result<()> {
+    for path in paths {
+        if !matches!(classify(resolver.open(path)?)?, SchemaFile::Xsd) {
+            let advice = "give one DTD, which can include others through parameter entities";
+            return Err(Error::file(path, format!("this is no XSD, and only XSDs make one schema together; {advice}")));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a file that goes on like this after its prolog is RELAX NG, in the XML syntax or the compact one.
+fn is_relax_ng(name: &str, text: &str) -> bool {
+    const COMPACT_OPENINGS: [&str; 7] = ["namespace", "default", "datatypes", "start", "element", "grammar", "include"];
+    if let Some(markup) = text.strip_prefix('<') {
+        let tag = markup.split('>').next().unwrap_or_default();
+        let root = words(tag).next().unwrap_or_default();
+        return !root.ends_with("schema") && !root.starts_with('!') && tag.contains("http://relaxng.org/ns/structure/");
+    }
+    let first_line = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
+    let first_word = first_line.and_then(|line| line.split(|c| !continues_name(c)).next());
+    name.to_ascii_lowercase().ends_with(".rnc") || first_word.is_some_and(|word| COMPACT_OPENINGS.contains(&word))
+}
+
 /// Judges by the first markup that is no comment or processing instruction.
 fn classify(source: Source) -> Result<SchemaFile> {
     let mut input = TextStream::new(source.bytes, None).map_err(|fault| Error::file(&source.name, fault))?;
@@ -163,6 +191,13 @@ fn classify(source: Source) -> Result<SchemaFile> {
     let mut rest = head.trim_start();
     while let Some((_, end)) = [("<!--", "-->"), ("<?", ">")].into_iter().find(|(start, _)| rest.starts_with(start)) {
         rest = rest.split_once(end).map_or("", |(_, after)| after.trim_start());
+    }
+    if is_relax_ng(&source.name, rest) {
+        let advice = "trang converts it to an XSD: `trang schema.rng schema.xsd`";
+        return Err(Error::file(
+            &source.name,
+            format!("this is a RELAX NG schema, which patq does not read; {advice}"),
+        ));
     }
     let name = |text: &str| text.split(|c| !continues_name(c)).next().unwrap_or("").to_owned();
     let is_schema = |name: &str| name == "schema" || name.ends_with(":schema");

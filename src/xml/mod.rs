@@ -47,6 +47,8 @@ use dtd::Doctype;
 pub struct ReadOptions {
     /// A DTD, an XSD, or a document whose DOCTYPE gives a DTD. It replaces the schema that documents name.
     pub schema: Option<PathBuf>,
+    /// Further XSDs, which make one schema together with the XSD in `schema`.
+    pub more_schemas: Vec<PathBuf>,
     /// XML or SGML catalogs, asked before those of `XML_CATALOG_FILES` and of the system.
     pub catalogs: Vec<PathBuf>,
     /// The encoding of documents that declare none, or a wrong one. A byte-order mark outranks it.
@@ -73,6 +75,7 @@ impl Default for ReadOptions {
     fn default() -> ReadOptions {
         ReadOptions {
             schema: None,
+            more_schemas: Vec::new(),
             catalogs: Vec::new(),
             encoding: None,
             entity_folders: Vec::new(),

@@ -126,9 +126,10 @@ Examples:
 #[derive(Args)]
 #[command(next_help_heading = "Shared options")]
 pub struct Shared {
-    /// A DTD (XML or SGML), an XSD, or a document whose DOCTYPE gives one; it replaces the one that documents name
+    /// A DTD (XML or SGML), an XSD, or a document whose DOCTYPE gives one; it replaces the one that documents name.
+    /// Several XSDs make one schema
     #[arg(long, global = true, value_name = "FILE")]
-    pub schema: Option<PathBuf>,
+    pub schema: Vec<PathBuf>,
     /// Reason with this store's schemas, statistics and indices
     #[arg(long = "store", id = "shared_store", global = true, value_name = "STORE", conflicts_with = "schema")]
     pub store: Option<PathBuf>,
@@ -415,7 +416,8 @@ impl Shared {
 
     pub fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        options.schema = self.schema.clone();
+        options.schema = self.schema.first().cloned();
+        options.more_schemas = self.schema.iter().skip(1).cloned().collect();
         options.catalogs = self.catalog.clone();
         options.encoding = self.encoding.clone();
         options.entity_folders = self.allow_entities.clone();

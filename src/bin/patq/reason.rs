@@ -9,7 +9,7 @@ use crate::console::{self, Outcome, Status, counted, usage};
 
 /// From `--store` or `--schema`, with the supposed indices; with neither, one that knows no schema.
 pub fn optimizer(shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
-    let optimizer = match (&shared.store, &shared.schema) {
+    let optimizer = match (&shared.store, shared.schema.first()) {
         (Some(store), _) => crate::store::open(store)?.optimizer()?,
         (_, Some(path)) => Optimizer::new(&Schema::open(path, shared.root.as_deref(), &shared.read_options())?),
         _ => Optimizer::new(&Schema::any()),
@@ -72,7 +72,7 @@ pub fn explain(args: &ExplainArgs, shared: &Shared) -> Outcome {
 }
 
 pub fn facts(names: &[String], format: TextJsonOrDot, shared: &Shared) -> Outcome {
-    if shared.schema.is_none() && shared.store.is_none() {
+    if shared.schema.is_empty() && shared.store.is_none() {
         return usage("facts come from a schema; give --schema or --store");
     }
     let facts = optimizer(shared, &[])?.schema().facts(&names.iter().map(String::as_str).collect::<Vec<_>>())?;
@@ -86,7 +86,7 @@ pub fn facts(names: &[String], format: TextJsonOrDot, shared: &Shared) -> Outcom
 pub fn check(args: &CheckArgs, shared: &Shared) -> Outcome {
     let query = args.query.as_deref().map(|text| shared.parse(text)).transpose()?;
     let optimizer = optimizer(shared, &[])?;
-    if shared.schema.is_none() && shared.store.is_none() {
+    if shared.schema.is_empty() && shared.store.is_none() {
         console::note("with no --schema or --store, only contradictions within the query can be found");
     }
     match (query, &args.file) {
