@@ -79,8 +79,8 @@ pub use optimize::{OperatorCosts, Rules};
 pub use reason::Equivalence;
 pub use reason::typed;
 pub use reason::{
-    Alternative, Check, Explanation, Finding, Measured, Operator, Optimized, Optimizer, PlanNode, Query, RuleUse,
-    Schema, SchemaFacts,
+    Alternative, Check, Explanation, Finding, FindingKind, Measured, Operator, Optimized, Optimizer, PlanNode, Query,
+    RuleUse, Schema, SchemaFacts,
 };
 #[cfg(engine)]
 pub use store::IndexKind;

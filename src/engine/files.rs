@@ -14,7 +14,7 @@ use super::projection::{Filter, Projection};
 use super::results::Message;
 use super::slices::{Answer, Slice};
 use super::unpacker::Unpacker;
-use super::warnings::{MAX_WARNINGS_OF_DOCUMENT, unknown_names};
+use super::warnings::{MAX_WARNINGS_OF_DOCUMENT, lacking};
 use super::{Results, RunOptions};
 use crate::algebra::Term;
 use crate::error::{Error, Place, Result};
@@ -185,7 +185,7 @@ impl Job {
         let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
         let terms = self.fields.iter().chain([&self.term]);
         let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
-        messages.extend(unknown_names(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
+        messages.extend(lacking(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
         let (only, job) = (grammars.pop().filter(|_| grammars.is_empty()), self.clone());
         messages.push(Message::Schema(Box::new(move || job.schema(&only?))));
         messages

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::needs::Needs;
 use super::program::{Batch, Program, lower_fields};
 use super::results::Message;
-use super::warnings::unknown_names;
+use super::warnings::lacking;
 use super::{Results, RunOptions, Snapshot, Store};
 use crate::algebra::Op;
 use crate::cancel::Cancel;
@@ -142,7 +142,7 @@ impl Prepared {
         let fields = lower_fields(&self.query, &options.fields, &plan.term, Some(&snapshot.prefixes))?;
         let (written, grammars) =
             (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));
-        let warnings = unknown_names(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars);
+        let warnings = lacking(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars);
         let fields =
             fields.iter().map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
         let program = Program::bound(&self.query, plan, fields, &options.variables)?;

@@ -129,7 +129,7 @@ impl Snapshot {
             };
             Facts::new(all.iter().map(declared).collect())
         };
-        let schema = Schema::of_grammars(grammars, self.prefixes.clone());
+        let schema = Schema::of_grammars(grammars, self.prefixes.clone()).with_loaded(self.statistics.clone());
         Optimizer {
             statistics: self.statistics.clone(),
             indices: self.indices.clone(),

@@ -3,10 +3,11 @@
 use rustc_hash::FxHashSet;
 
 use super::results::Message;
-use crate::algebra::{Term, Test};
-use crate::node::{Kinds, Label};
+use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
+use crate::node::{Kind, Kinds, Label, Link};
 use crate::reason::nearest;
-use crate::schema::Grammar;
+use crate::schema::{Grammar, Name, Type};
+use crate::stack::deep;
 
 /// Enough for each kind of repair, and a few more.
 pub(super) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
@@ -23,20 +24,79 @@ impl Warnings {
     }
 }
 
-/// A warning for each name in the terms that no document and no schema has.
-pub(super) fn unknown_names<'a>(
+/// Warnings of what the terms ask for and the documents lack.
+pub(super) fn lacking<'a>(
+    terms: impl Iterator<Item = &'a Term> + Clone,
+    labels: impl Iterator<Item = &'a Label> + Clone,
+    grammars: impl Iterator<Item = &'a Grammar> + Clone,
+) -> Vec<Message> {
+    let mut messages = unknown_names(terms.clone(), labels.clone(), grammars.clone());
+    if terms.flat_map(Term::subterms).any(looks_up_ids) {
+        messages.extend(missing_ids(labels, grammars).map(|warning| Message::Warning(String::new(), warning)));
+    }
+    messages
+}
+
+fn looks_up_ids(term: &Term) -> bool {
+    match &term.op {
+        Op::Has(axis) => matches!(axis, Axis::Target | Axis::Referrer),
+        Op::Rank(_, expr) | Op::Filter(expr) | Op::Select(expr) | Op::Scalar(expr) => calls_id(expr),
+        _ => false,
+    }
+}
+
+fn calls_id(expr: &Expr) -> bool {
+    let any = |items: &[Expr]| items.iter().any(calls_id);
+    deep(|| match expr {
+        Expr::Call(function, arguments) => *function == Function::Id || any(arguments),
+        Expr::Path(start, steps) => calls_id(start) || steps.iter().any(|step| any(&step.predicates)),
+        Expr::Filter(nodes, predicates) => calls_id(nodes) || any(predicates),
+        Expr::Union(items) | Expr::Or(items) | Expr::And(items) => any(items),
+        Expr::Chain(first, rest) => calls_id(first) || rest.iter().any(|(_, operand)| calls_id(operand)),
+        Expr::Negate(inner) | Expr::Once(_, inner) => calls_id(inner),
+        Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Context | Expr::Set(_) | Expr::Member(_) => false,
+    })
+}
+
+/// That all of the documents, or some, have no attribute that is an ID.
+fn missing_ids<'a>(
+    labels: impl Iterator<Item = &'a Label> + Clone,
+    mut grammars: impl Iterator<Item = &'a Grammar> + Clone,
+) -> Option<String> {
+    const ADVICE: &str =
+        "an ID is xml:id or an attribute that the schema declares as one, so give --schema or --catalog";
+    labels.clone().next()?;
+    let ids: Vec<&Label> = labels.filter(|label| label.link == Link::Id).collect();
+    if ids.is_empty() {
+        return Some(format!("no document has an ID, so id() and links find nothing; {ADVICE}"));
+    }
+    let declares_ids = |grammar: &Grammar| grammar.types.iter().any(|element| grammar.may_link(element, Link::Id));
+    let needs_declarations = ids.iter().all(|label| &*label.name != "xml:id");
+    let is_mixed = grammars.clone().any(declares_ids) && !grammars.all(declares_ids);
+    (needs_declarations && is_mixed)
+        .then(|| format!("some documents have no IDs, so id() and links find nothing in them; {ADVICE}"))
+}
+
+/// A warning for each name in the terms that no document and no schema has, or that documents have only in another
+/// namespace.
+fn unknown_names<'a>(
     terms: impl Iterator<Item = &'a Term>,
     labels: impl Iterator<Item = &'a Label> + Clone,
     grammars: impl Iterator<Item = &'a Grammar> + Clone,
 ) -> Vec<Message> {
     let is_unknown = |test: &&Test| {
-        let types = grammars.clone().flat_map(|grammar| &grammar.types);
-        let mut declared = types.flat_map(|own| own.attributes.iter().map(|own| &own.name).chain([&own.name]));
+        let has_name = |name: &Name| name.local.as_deref() == test.local.as_deref();
+        let declares = |element: &Type| {
+            (test.kinds.has(Kind::Element) && has_name(&element.name))
+                || (test.kinds.has(Kind::Attribute)
+                    && element.attributes.iter().any(|attribute| has_name(&attribute.name)))
+        };
+        let is_namesake = |label: &Label| test.kinds.has(label.kind) && test.accepts_local(label.local(), false);
         test.local.is_some()
             && test.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE)
             && labels.clone().next().is_some()
             && !labels.clone().any(|label| test.accepts(label))
-            && !declared.any(|name| name.local.as_deref() == test.local.as_deref())
+            && (labels.clone().any(is_namesake) || !grammars.clone().flat_map(|grammar| &grammar.types).any(declares))
     };
     let warn = |test: &Test| {
         let alike = labels.clone().filter(|label| test.kinds.has(label.kind));

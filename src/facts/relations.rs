@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use super::{DOCUMENT, Facts, Types};
+use super::{Facts, Types};
 use crate::algebra::Axis;
 use crate::cores;
 use crate::node::Kind;
@@ -114,28 +114,5 @@ impl Facts {
             edges.extend(pairs.map(|pair| (pair, required.binary_search(&pair).is_ok())));
         }
         edges
-    }
-
-    /// A shortest path from one of `starts` down to one of `ends`, as `person/profile/age`.
-    pub fn path(&self, starts: &Types, ends: &Types) -> Option<String> {
-        let mut came_from = vec![None; self.types.len()];
-        let mut queue: VecDeque<usize> = starts.ones().collect();
-        while let Some(parent) = queue.pop_front() {
-            if let Some(end) = self.children[parent].intersection(ends).next() {
-                let upwards = std::iter::successors(Some(parent), |&id| came_from[id]);
-                let steps = [end]
-                    .into_iter()
-                    .chain(upwards)
-                    .map(|id| if id == DOCUMENT { String::new() } else { self.types[id].display() });
-                return Some(steps.collect::<Vec<_>>().into_iter().rev().collect::<Vec<_>>().join("/"));
-            }
-            for child in self.children[parent].difference(starts) {
-                if came_from[child].is_none() {
-                    came_from[child] = Some(parent);
-                    queue.push_back(child);
-                }
-            }
-        }
-        None
     }
 }

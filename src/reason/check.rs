@@ -1,90 +1,136 @@
-//! Finds the parts of a query that can never match, and those that say less than they seem to.
+//! Finds the parts of a query that can never match, those that are probably slips, and those that say less than they
+//! seem to.
 
-use std::fmt;
-use std::ops::Range;
-
-use super::{Query, Schema, diagnose};
-use crate::algebra::{Axis, Term};
-use crate::error::{Result, excerpt, listed, shortened};
+use super::diagnose::{Diagnosis, Doctor};
+use super::finding::{Check, Finding, FindingKind};
+use super::hints::Hints;
+use super::{Query, Schema};
+use crate::algebra::Term;
+use crate::error::{Result, shortened};
 use crate::facts::{Facts, Prover, Verdict};
 use crate::stack::deep;
 use crate::syntax::{Language, Part, Role};
 
-/// The decision procedure's steps: for one verdict, for one note, and for the whole query.
+/// The decision procedure's steps: for one verdict, for one note, and for one pass over the query.
 const VERDICT_STEPS: u64 = 300_000;
 const NOTE_STEPS: u64 = 10_000;
 const QUERY_STEPS: u64 = 2_000_000;
 
-const ALWAYS_HOLDS: &str = "always holds here";
-
-/// What [`Schema::check`] found. It displays as a report that points into the query.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Check {
-    /// It is proved that no valid document has a match.
-    pub never_matches: bool,
-    /// The parts that can never match, and then the notes.
-    pub findings: Vec<Finding>,
-    query: String,
-}
-
-/// A remark on one part of a query.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Finding {
-    /// The part can never match. Otherwise this is only a note.
-    pub is_dead: bool,
-    /// What is the matter, and what was probably meant.
-    pub message: String,
-    /// The bytes of the query that it is about.
-    pub span: Range<usize>,
-    /// The declarations that are responsible.
-    pub declarations: Vec<String>,
-}
-
 impl Schema {
     /// Says which parts of a query can never match in a valid document, and why. Every such verdict is proved.
+    /// It also warns of names that only a wildcard admits, and on a store of those that no document has there.
     pub fn check(&self, query: &Query) -> Result<Check> {
-        let mut check = Check { never_matches: false, findings: Vec::new(), query: query.text().to_owned() };
-        if self.lower(query)?.uses_namespace_axis() {
+        let text = query.text().to_owned();
+        let term = self.lower(query)?;
+        if term.uses_namespace_axis() {
             let message = "a query that uses the namespace axis is not checked".into();
-            check.findings.push(Finding {
-                is_dead: false,
-                message,
-                span: 0..query.text().len(),
-                declarations: Vec::new(),
-            });
-            return Ok(check);
+            let findings = vec![Finding::note(FindingKind::Unchecked, message, 0..text.len())];
+            return Ok(Check { never_matches: false, findings, query: text });
         }
-        let outline = query
-            .tree()
-            .outline(&query.scope(self.prefixes.as_deref()))
-            .map_err(|fault| fault.in_query(query.text()))?;
-        let mut checker = Checker {
-            facts: &self.facts,
-            prover: Prover::new(&self.facts),
-            query,
-            steps: QUERY_STEPS,
-            findings: Vec::new(),
-        };
-        check.never_matches = checker.is_dead(&outline);
+        let scope = query.scope(self.prefixes.as_deref());
+        let outline = query.tree().outline(&scope).map_err(|fault| fault.in_query(&text))?;
+        let subject = Subject { schema: self, query, term: &term, outline: &outline };
+
+        let mut checker = Checker::new(&subject, &self.facts);
+        checker.gives_notes = true;
+        let never_matches = checker.is_dead(&outline);
         checker.visit(&outline);
-        check.findings = checker.findings;
-        check.findings.sort_by_key(|finding| !finding.is_dead);
-        check.findings.dedup_by(|a, b| (&a.message, &a.span) == (&b.message, &b.span));
-        Ok(check)
+        let mut findings = checker.findings;
+        subject.name_guessed_root(&mut findings);
+        if !never_matches {
+            let mut warnings = subject.warnings();
+            warnings.retain(|warning| !findings.iter().any(|found| found.is_dead && overlap(found, warning)));
+            findings.extend(warnings);
+        }
+        findings.sort_by_key(|finding| (!finding.is_dead, !finding.is_warning()));
+        findings.dedup_by(|a, b| (a.kind, &a.span) == (b.kind, &b.span));
+        Ok(Check { never_matches, findings, query: text })
     }
 }
 
+fn overlap(first: &Finding, second: &Finding) -> bool {
+    first.span.start < second.span.end && second.span.start < first.span.end
+}
+
+/// The query that is being checked.
+struct Subject<'a> {
+    schema: &'a Schema,
+    query: &'a Query,
+    term: &'a Term,
+    outline: &'a Part,
+}
+
+impl Subject<'_> {
+    /// The parts that would never match, if other facts held.
+    fn dead_under(&self, facts: &Facts) -> Vec<Finding> {
+        let mut checker = Checker::new(self, facts);
+        checker.visit(self.outline);
+        checker.findings.into_iter().filter(|finding| finding.is_dead).collect()
+    }
+
+    fn dead_names_under(&self, facts: &Facts) -> Vec<Finding> {
+        self.dead_under(facts).into_iter().filter(|finding| finding.kind.blames_name()).collect()
+    }
+
+    /// Names that can match in a valid document, and probably will not in the user's.
+    fn warnings(&self) -> Vec<Finding> {
+        let undeclared = || {
+            let found = self.schema.without_wildcards().map(|facts| self.dead_names_under(facts));
+            let lead = "only a wildcard admits this; as declared,";
+            found.into_iter().flatten().map(|finding| as_warning(finding, FindingKind::OnlyByWildcard, lead)).collect()
+        };
+        let Some(loaded) = self.schema.as_loaded() else { return undeclared() };
+        // What a wildcard admits is no slip if the documents have it.
+        let absent = self.dead_names_under(loaded);
+        let undeclared: Vec<Finding> = if absent.is_empty() { Vec::new() } else { undeclared() };
+        let explain = |finding: Finding| match undeclared.iter().find(|other| other.span == finding.span) {
+            Some(warning) => warning.clone(),
+            None => as_warning(finding, FindingKind::NotInStore, "the schema allows this; in the loaded documents,"),
+        };
+        absent.into_iter().map(explain).collect()
+    }
+
+    /// Says so in each verdict that would not hold with another root.
+    fn name_guessed_root(&self, findings: &mut [Finding]) {
+        let Some(guess) = &self.schema.guessed_root else { return };
+        if !findings.iter().any(|finding| finding.is_dead) {
+            return;
+        }
+        let dead_anyway = self.dead_under(guess.with_any_root());
+        for finding in findings.iter_mut().filter(|finding| finding.is_dead) {
+            if !dead_anyway.iter().any(|other| overlap(other, finding)) {
+                finding.message += &format!(" (the root is guessed to be {}; --root names another)", guess.name);
+            }
+        }
+    }
+}
+
+fn as_warning(finding: Finding, kind: FindingKind, lead: &str) -> Finding {
+    Finding { is_dead: false, kind, message: format!("{lead} {}", finding.message), ..finding }
+}
+
+/// One pass over a query, under one set of facts.
 struct Checker<'a> {
-    facts: &'a Facts,
+    doctor: Doctor<'a>,
     prover: Prover<'a>,
     query: &'a Query,
+    gives_notes: bool,
     steps: u64,
     findings: Vec<Finding>,
 }
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    fn new(subject: &Subject<'a>, facts: &'a Facts) -> Checker<'a> {
+        Checker {
+            doctor: Doctor { facts, hints: Hints::new(subject.schema, facts, subject.term) },
+            prover: Prover::new(facts),
+            query: subject.query,
+            gives_notes: false,
+            steps: QUERY_STEPS,
+            findings: Vec::new(),
+        }
+    }
+
     fn is_empty(&mut self, term: &Term, most: u64) -> bool {
         let given = most.min(self.steps);
         let mut left = given;
@@ -94,7 +140,7 @@ impl Checker<'_> {
     }
 
     fn is_dead(&mut self, part: &Part) -> bool {
-        !matches!(part.role, Role::Value | Role::Aside) && self.is_empty(&part.term, VERDICT_STEPS)
+        !matches!(part.role, Role::Value | Role::Absence) && self.is_empty(&part.term, VERDICT_STEPS)
     }
 
     fn text(&self, part: &Part) -> String {
@@ -105,30 +151,35 @@ impl Checker<'_> {
         if self.is_dead(part) {
             return self.blame(part);
         }
-        let before_notes = self.findings.len();
+        let first_inner = self.findings.len();
         part.parts.iter().for_each(|inner| deep(|| self.visit(inner)));
-        let message = match &part.role {
-            Role::Aside => return self.findings[before_notes..].iter_mut().for_each(|finding| finding.is_dead = false),
-            Role::Condition { before } if self.is_empty(&before.clone().with(part.term.clone().not()), NOTE_STEPS) => {
+        match &part.role {
+            // `not(*)` and `count(text())` have no name that could be wrong.
+            Role::Absence => {
+                let inner = self.findings[first_inner..].iter_mut();
+                inner.filter(|finding| finding.kind == FindingKind::EmptyStep).for_each(|step| step.is_dead = false);
+            }
+            Role::Condition { before }
+                if self.gives_notes && self.is_empty(&before.clone().with(part.term.clone().not()), NOTE_STEPS) =>
+            {
+                self.note_always_holds(part, first_inner)
+            }
+            _ => {}
+        }
+    }
+
+    fn note_always_holds(&mut self, part: &Part, first_inner: usize) {
+        let message = match self.query.language() {
+            Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
+            Language::XPath => {
                 // What is said of the whole condition need not be said of its pieces.
-                let mut inner = self.findings.split_off(before_notes);
-                inner.retain(|finding| !finding.message.ends_with(ALWAYS_HOLDS));
+                let mut inner = self.findings.split_off(first_inner);
+                inner.retain(|finding| finding.kind != FindingKind::AlwaysHolds);
                 self.findings.extend(inner);
-                match self.query.language() {
-                    Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
-                    Language::XPath => format!("`{}` {ALWAYS_HOLDS}", self.text(part)),
-                }
+                format!("`{}` always holds here", self.text(part))
             }
-            Role::Step { from, axis: Some(Axis::Descendant), wanted } if self.query.language() == Language::XPath => {
-                let places = diagnose::places(self.facts, from, wanted);
-                if places.len() < 2 {
-                    return;
-                }
-                format!("`{}` matches in several places: {}", self.text(part), listed(places, "and"))
-            }
-            _ => return,
         };
-        self.findings.push(Finding { is_dead: false, message, span: part.span.clone(), declarations: Vec::new() });
+        self.findings.push(Finding::note(FindingKind::AlwaysHolds, message, part.span.clone()));
     }
 
     /// Finds the innermost part that is the cause.
@@ -139,38 +190,27 @@ impl Checker<'_> {
         if let Some(inner) = part.parts.iter().find(|inner| self.is_dead(inner)) {
             return deep(|| self.blame(inner));
         }
-        let (message, subjects) = match &part.role {
-            Role::Step { from, axis, wanted } => diagnose::dead_step(self.facts, from, *axis, wanted),
-            Role::Condition { before } => diagnose::dead_condition(self.facts, before, &part.term, &self.text(part)),
-            _ => (format!("`{}` selects nothing", self.text(part)), self.facts.none()),
-        };
-        self.findings.push(Finding {
-            is_dead: true,
-            message,
-            span: part.span.clone(),
-            declarations: diagnose::declarations(self.facts, &subjects),
-        });
-    }
-}
-
-impl Check {
-    /// Whether the query, or some branch of it, can never match.
-    pub fn has_dead_part(&self) -> bool {
-        self.findings.iter().any(|finding| finding.is_dead)
-    }
-}
-
-impl fmt::Display for Check {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for Finding { is_dead, message, span, declarations } in &self.findings {
-            let verdict = match (is_dead, self.never_matches) {
-                (true, true) => "never matches",
-                (true, false) => "a part never matches",
-                (false, _) => "note",
-            };
-            writeln!(f, "{verdict}: {message}\n{}", excerpt(&self.query, span))?;
-            declarations.iter().try_for_each(|declaration| writeln!(f, "  {declaration}"))?;
+        if matches!(part.role, Role::Condition { .. }) && self.blame_arguments(part) {
+            return;
         }
-        Ok(())
+        let Diagnosis { kind, message, suggestion, responsible } = match &part.role {
+            Role::Step { from, axis, wanted } => self.doctor.dead_step(from, *axis, wanted),
+            Role::Condition { before } => self.doctor.dead_condition(before, &part.term, &self.text(part)),
+            _ => self.doctor.dead_expression(&part.term, &self.text(part)),
+        };
+        let declarations = self.doctor.declarations(&responsible);
+        self.findings.push(Finding { is_dead: true, kind, message, suggestion, span: part.span.clone(), declarations });
+    }
+
+    /// Reports the dead paths that a condition hands to functions, and says whether there are any.
+    fn blame_arguments(&mut self, condition: &Part) -> bool {
+        let first_inner = self.findings.len();
+        for inner in condition.parts.iter().filter(|inner| matches!(inner.role, Role::Value | Role::Absence)) {
+            deep(|| self.visit(inner));
+        }
+        let mut inner = self.findings.split_off(first_inner);
+        inner.retain(|finding| finding.is_dead);
+        self.findings.extend(inner);
+        self.findings.len() > first_inner
     }
 }

@@ -7,7 +7,10 @@ mod compare;
 mod complete;
 mod diagnose;
 mod explanation;
+mod finding;
 mod for_walkers;
+mod grammars;
+mod hints;
 mod optimizer;
 mod plan_node;
 mod query;
@@ -15,11 +18,11 @@ mod schema;
 mod schema_facts;
 pub mod typed;
 
-pub use check::{Check, Finding};
 #[cfg(engine)]
 pub use compare::Equivalence;
-pub use diagnose::nearest;
 pub use explanation::{Alternative, Explanation, RuleUse};
+pub use finding::{Check, Finding, FindingKind};
+pub use hints::nearest;
 pub(crate) use optimizer::{Declared, Tuning};
 pub use optimizer::{Optimized, Optimizer};
 pub use plan_node::{Measured, Operator, PlanNode};

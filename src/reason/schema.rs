@@ -1,14 +1,20 @@
 //! A schema, ready for reasoning.
 
+use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
+use super::grammars::{self, MAX_TYPES};
+use super::hints::Edge;
 use super::{Query, nearest};
 use crate::algebra::Term;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, listed};
 use crate::facts::Facts;
 use crate::node::Kind;
-use crate::schema::{Finder, Grammar};
+use crate::optimize::Statistics;
+use crate::schema::{Dialect, Finder, Grammar};
 use crate::xml::ReadOptions;
 
 /// What messages call a schema that was given as text.
@@ -45,6 +51,53 @@ pub struct Schema {
     /// `None` where nothing is known, and any prefix may occur.
     pub(crate) prefixes: Option<Arc<Prefixes>>,
     notes: Vec<String>,
+    /// The local names of the declared elements of which the facts say nothing, or not all.
+    pub(super) without_facts: Arc<BTreeSet<String>>,
+    pub(super) guessed_root: Option<Arc<GuessedRoot>>,
+    /// What the documents of a store hold.
+    loaded: Option<Arc<Statistics>>,
+    narrowed: Arc<Narrowed>,
+}
+
+/// Facts that fail in some valid documents, and so serve only for warnings. Each is made when it is first needed.
+#[derive(Default)]
+struct Narrowed {
+    without_wildcards: OnceLock<Option<Facts>>,
+    as_loaded: OnceLock<Option<Facts>>,
+}
+
+/// A root that nobody named.
+pub(super) struct GuessedRoot {
+    pub name: String,
+    grammar: Arc<Grammar>,
+    with_any_root: OnceLock<Facts>,
+}
+
+impl GuessedRoot {
+    /// What holds without the guess.
+    pub fn with_any_root(&self) -> &Facts {
+        self.with_any_root.get_or_init(|| facts_within_limit(Grammar::clone(&self.grammar)))
+    }
+
+    /// A guess is in doubt if it leaves declared elements with no place.
+    fn doubt(&self) -> Option<String> {
+        let placed = grammars::names_from(&self.grammar, self.grammar.roots_named(&self.name));
+        let declared = self.grammar.roots.iter().filter_map(|&root| self.grammar.get(root).name.local.as_ref());
+        let unplaced: BTreeSet<_> = declared.filter(|name| !placed.contains(*name)).collect();
+        (!unplaced.is_empty()).then(|| {
+            let unplaced = listed(unplaced, "and");
+            format!(
+                "the root is guessed to be {}, which leaves no place for {unplaced}; --root names another",
+                self.name
+            )
+        })
+    }
+}
+
+fn facts_within_limit(grammar: Grammar) -> Facts {
+    let mut grammars = vec![grammar];
+    grammars::limit(&mut grammars, MAX_TYPES);
+    Facts::new(grammars)
 }
 
 impl Schema {
@@ -75,8 +128,15 @@ impl Schema {
             .given
             .filter(|(grammar, _)| !grammar.roots.is_empty())
             .ok_or_else(|| Error::file(path, "the schema declares no element"))?;
-        let root = root.map(str::to_owned).or(named).or_else(|| grammar.evident_root());
+        let named = root.map(str::to_owned).or(named);
+        let guessed = if named.is_none() { grammar.evident_root() } else { None };
+        let root = named.or_else(|| guessed.clone());
         let mut schema = Schema::of_grammar(&grammar, root.as_deref())?;
+        if let Some(name) = guessed.filter(|_| !grammar.is_partial) {
+            let guess = GuessedRoot { name, grammar, with_any_root: OnceLock::new() };
+            schema.notes.extend(guess.doubt());
+            schema.guessed_root = Some(Arc::new(guess));
+        }
         schema.notes.extend(dtd.and_then(|dtd| dtd.doubt()));
         if root.is_none() {
             schema
@@ -88,7 +148,15 @@ impl Schema {
 
     /// The schema that allows every document. Only the laws of sets and of values hold in it.
     pub fn any() -> Schema {
-        Schema { facts: Facts::universal(), prefixes: None, notes: Vec::new() }
+        Schema {
+            facts: Facts::universal(),
+            prefixes: None,
+            notes: Vec::new(),
+            without_facts: Arc::default(),
+            guessed_root: None,
+            loaded: None,
+            narrowed: Arc::default(),
+        }
     }
 
     /// What the schema says that reasoning cannot use, and what was assumed.
@@ -112,23 +180,24 @@ impl Schema {
         }
         let mut prefixes = Prefixes::new();
         add_prefixes(&mut prefixes, schema_prefixes(&grammar));
-        if grammar.is_partial {
-            grammar.notes.push("without that schema, anything may stand anywhere".into());
-            grammar = Grammar { notes: grammar.notes, ..Grammar::universal() };
+        if !grammar.is_partial {
+            return Ok(Schema::of_grammars(vec![grammar], Arc::new(prefixes)));
         }
-        Ok(Schema::of_grammars(vec![grammar], Arc::new(prefixes)))
+        let declared = grammar.types.iter().filter_map(|element| element.name.local.clone()).collect();
+        grammar.notes.push("without that schema, anything may stand anywhere".into());
+        let anything = Grammar { notes: grammar.notes, ..Grammar::universal() };
+        Ok(Schema { without_facts: Arc::new(declared), ..Schema::of_grammars(vec![anything], Arc::new(prefixes)) })
     }
 
-    pub(crate) fn of_grammars(grammars: Vec<Grammar>, prefixes: Arc<Prefixes>) -> Schema {
+    pub(crate) fn of_grammars(mut grammars: Vec<Grammar>, prefixes: Arc<Prefixes>) -> Schema {
         let mut notes: Vec<_> = grammars.iter().flat_map(|grammar| grammar.notes.iter().cloned()).collect();
-        // The type graph takes memory by the square of its size.
-        const MAX_TYPES: usize = 12_000;
-        let size = |own: &crate::schema::Type| {
-            1 + own.attributes.iter().filter(|attribute| attribute.name.home.is_some()).count()
-        };
-        if grammars.iter().flat_map(|grammar| &grammar.types).map(size).sum::<usize>() > MAX_TYPES {
-            notes.push(format!("there are more than {MAX_TYPES} types, so no facts are drawn from them"));
-            return Schema { facts: Facts::universal(), prefixes: Some(prefixes), notes };
+        let without_facts = grammars::limit(&mut grammars, MAX_TYPES);
+        if !without_facts.is_empty() {
+            notes.push(format!(
+                "there are more than {MAX_TYPES} types, so anything may stand in place of those farthest from the \
+                 root; that costs the facts about {}",
+                listed(&without_facts, "and")
+            ));
         }
         let has_roots = grammars.iter().any(|grammar| !grammar.roots.is_empty());
         let facts = Arc::new(Facts::new(grammars));
@@ -136,7 +205,42 @@ impl Schema {
             notes
                 .push("no finite document is valid: the root needs an element that is undeclared or never ends".into());
         }
-        Schema { facts, prefixes: Some(prefixes), notes }
+        Schema { facts, prefixes: Some(prefixes), notes, without_facts: Arc::new(without_facts), ..Schema::any() }
+    }
+
+    /// Lets hints and warnings go by what a store's documents hold.
+    #[cfg(engine)]
+    pub(crate) fn with_loaded(self, statistics: Arc<Statistics>) -> Schema {
+        Schema { loaded: Some(statistics), ..self }
+    }
+
+    /// What holds where no wildcard is made use of; `None` if there is no wildcard.
+    pub(super) fn without_wildcards(&self) -> Option<&Facts> {
+        let narrow = || {
+            let all = &self.facts.grammars;
+            let has_wildcards = all.iter().any(grammars::has_wildcards);
+            has_wildcards.then(|| Facts::new(all.iter().map(grammars::without_wildcards).collect()))
+        };
+        self.narrowed.without_wildcards.get_or_init(narrow).as_ref()
+    }
+
+    /// What holds of the documents that are in the store now; `None` if the facts come from nothing else.
+    pub(super) fn as_loaded(&self) -> Option<&Facts> {
+        let narrow = || {
+            let is_declared = self.facts.grammars.iter().any(|grammar| grammar.dialect != Dialect::None);
+            let grammar = grammars::as_loaded(self.loaded.as_ref().filter(|_| is_declared)?);
+            (!grammar.roots.is_empty()).then(|| facts_within_limit(grammar))
+        };
+        self.narrowed.as_loaded.get_or_init(narrow).as_ref()
+    }
+
+    pub(super) fn loaded_edges(&self) -> Option<FxHashSet<Edge<'_>>> {
+        let edges = self.loaded.as_ref()?.edges();
+        Some(
+            edges
+                .map(|(parent, child)| Edge { parent: parent.local(), child: child.local(), kind: child.kind })
+                .collect(),
+        )
     }
 
     pub(crate) fn with_prefixes(self, prefixes: Prefixes) -> Schema {

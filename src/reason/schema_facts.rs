@@ -6,6 +6,7 @@ use std::fmt::{self, Write};
 use super::{Schema, nearest};
 use crate::algebra::Axis;
 use crate::error::{Error, Result};
+use crate::node::{Kind, split_name};
 
 /// The three kinds of fact, over the elements that can occur in a valid document. Containment is proper.
 /// It displays as text.
@@ -29,18 +30,15 @@ impl Schema {
         let folds = facts.grammars.iter().any(|grammar| grammar.dialect == crate::schema::Dialect::Sgml);
         let mut chosen = vec![about.is_empty(); names.len()];
         for name in about {
-            let at = names
-                .iter()
-                .position(|(own, _)| own == name || (folds && own.eq_ignore_ascii_case(name)))
-                .ok_or_else(|| {
-                    let hint = nearest(name, names.iter().map(|(own, _)| own.clone()))
-                        .map_or(String::new(), |near| format!("; is it {near}?"));
-                    Error::Request(format!("no valid document has an element {name}{hint}"))
-                })?;
-            chosen[at] = true;
+            match names.iter().position(|(known, _)| known == name || (folds && known.eq_ignore_ascii_case(name))) {
+                Some(at) => chosen[at] = true,
+                None => self.require_declared(name, names.iter().map(|(known, _)| known.clone()))?,
+            }
         }
+        let has_facts: Vec<_> =
+            names.iter().map(|(name, _)| !self.without_facts.contains(split_name(name).1)).collect();
         let name = |at: usize| names[at].0.clone();
-        let is_chosen = |fact: &[usize]| fact.iter().any(|&at| chosen[at]);
+        let is_chosen = |fact: &[usize]| fact.iter().any(|&at| chosen[at]) && fact.iter().all(|&at| has_facts[at]);
         let pairs = |axis| {
             facts.always(&names, axis).into_iter().filter(|pair| is_chosen(pair)).map(|pair| pair.map(name)).collect()
         };
@@ -61,6 +59,28 @@ impl Schema {
                 .collect(),
             names: (0..names.len()).filter(|&at| chosen[at]).map(name).collect(),
         })
+    }
+
+    /// For a name that is not among the `known` ones: it may still be that of an element of which there are no facts.
+    fn require_declared(&self, name: &str, known: impl Iterator<Item = String>) -> Result<()> {
+        let local = split_name(name).1;
+        let is_open = self.facts.types.iter().any(|node| node.kind == Kind::Element && node.name.local.is_none());
+        let mut declared = self.facts.grammars.iter().flat_map(|grammar| &grammar.types);
+        let is_declared = declared.any(|element| element.name.local.as_deref() == Some(local));
+        if self.without_facts.contains(local) || (is_open && is_declared) {
+            return Ok(());
+        }
+        let mut message = match &self.guessed_root {
+            _ if is_open => format!("the schema declares no element {name}"),
+            Some(guess) if is_declared => {
+                format!("no valid document with the root {} has an element {name}", guess.name)
+            }
+            _ => format!("no valid document has an element {name}"),
+        };
+        if let Some(near) = nearest(name, known.chain(self.without_facts.iter().cloned())) {
+            message += &format!("; is it {near}?");
+        }
+        Err(Error::Request(message))
     }
 }
 

@@ -27,8 +27,8 @@ pub enum Role {
     Branches,
     /// A number, string or boolean; each part is a node-set that it uses.
     Value,
-    /// A node-set inside a condition that can hold without it, as in `not(…)`.
-    Aside,
+    /// Like `Value`, where a condition may well ask that there be no nodes: `not(…)` or `count(…)`.
+    Absence,
     /// Goes from a set, along an axis, to the members of `wanted`.
     Step { from: Term, axis: Option<Axis>, wanted: Term },
     /// Keeps some members of `before`, and none unless each of its parts matches.
@@ -141,8 +141,13 @@ impl Outliner<'_> {
             Form::Filter(nodes, predicates) => {
                 parts.push(deep(|| self.value(nodes, context))?);
                 let before = parts[0].term.clone();
-                let plain = predicates.iter().filter(|predicate| !predicate.is_positional());
-                parts.extend(self.each(plain, |this, predicate| this.condition(predicate, &before))?);
+                parts.extend(self.each(predicates, |this, predicate| {
+                    if predicate.is_positional() {
+                        this.argument(predicate, &before)
+                    } else {
+                        this.condition(predicate, &before)
+                    }
+                })?);
             }
             Form::Path(start, steps) => {
                 if let Start::Nodes(nodes) = start {
@@ -158,7 +163,7 @@ impl Outliner<'_> {
                         let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
                         let before = std::mem::replace(&mut before, term.clone());
                         let inner = if predicate.is_positional() {
-                            Vec::new()
+                            vec![this.argument(predicate, &before)?]
                         } else if let Some(wanted) = this.name_given(step, at)? {
                             let role = Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
                             vec![Part::new(predicate.span.clone(), term.clone(), role, Vec::new())]
@@ -176,6 +181,13 @@ impl Outliner<'_> {
         Ok(Part::new(span, term, Role::Sequence, parts))
     }
 
+    /// A value inside a predicate.
+    fn argument(&mut self, xpath: &XPath, context: &Term) -> Result<Part, Fault> {
+        let part = self.value(xpath, context)?;
+        let may_ask_for_none = matches!(xpath.form, Form::Call(Function::Not | Function::Count, _));
+        Ok(if may_ask_for_none { Part { role: Role::Absence, ..part } } else { part })
+    }
+
     /// The test that a step amounts to if its predicate number `at` gives its wildcard a name: `*[name() = 'a']`.
     fn name_given(&self, step: &Step, at: usize) -> Result<Option<Term>, Fault> {
         let test = self.lowering.test(step)?;
@@ -189,21 +201,16 @@ impl Outliner<'_> {
     fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<Part, Fault> {
         let term = before.clone().with(self.lowering.condition(xpath, &Term::of_kinds(before.kinds))?);
         let operands = xpath.operands();
-        let needed: Vec<&XPath> = match &xpath.form {
-            _ if xpath.result() == Type::Nodes => vec![xpath],
+        let needs_its_nodes = match &xpath.form {
+            _ if xpath.result() == Type::Nodes => true,
             Form::Chain(_, rest) if matches!(rest[..], [(algebra::Operator::Compare(_), _)]) => {
                 // An empty node-set compares with nothing, unless the other side makes a boolean of it.
-                operands
-                    .iter()
-                    .copied()
-                    .filter(|_| operands.iter().all(|operand| operand.result() != Type::Boolean))
-                    .collect()
+                operands.iter().all(|operand| operand.result() != Type::Boolean)
             }
-            Form::Call(Function::Contains | Function::StartsWith, args) if matches!(&args[1].form, Form::Literal(text) if !text.is_empty()) =>
-            {
-                vec![&args[0]]
+            Form::Call(Function::Contains | Function::StartsWith, args) => {
+                matches!(&args[1].form, Form::Literal(text) if !text.is_empty())
             }
-            _ => Vec::new(),
+            _ => false,
         };
         let parts = match &xpath.form {
             Form::And(items) | Form::Call(Function::Boolean, items) => {
@@ -213,18 +220,10 @@ impl Outliner<'_> {
                 let branches = self.each(items, |this, item| this.condition(item, before))?;
                 vec![Part::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
             }
-            _ if needed.is_empty() => vec![Part { role: Role::Aside, ..self.value(xpath, before)? }],
-            _ => {
-                let paths = needed.into_iter().filter(|operand| operand.result() == Type::Nodes && is_plain(operand));
-                let mut parts = self.each(paths, |this, path| this.value(path, before))?;
-                let others = operands
-                    .into_iter()
-                    .filter(|operand| xpath.result() != Type::Nodes && operand.result() != Type::Nodes);
-                parts.extend(
-                    self.each(others, |this, other| Ok(Part { role: Role::Aside, ..this.value(other, before)? }))?,
-                );
-                parts
-            }
+            _ if !needs_its_nodes => vec![self.argument(xpath, before)?],
+            _ if xpath.result() == Type::Nodes => self.each([xpath], |this, path| this.value(path, before))?,
+            // Each node-set among these operands is needed; one that is not plain gives only a `Value`.
+            _ => self.each(operands, |this, operand| this.argument(operand, before))?,
         };
         Ok(Part::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
     }

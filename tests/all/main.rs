@@ -15,6 +15,7 @@ mod estimates;
 mod idioms;
 mod inputs;
 mod links;
+mod messages;
 mod parameters;
 mod properties;
 mod random;

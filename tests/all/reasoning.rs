@@ -39,7 +39,7 @@ fn check_names_the_step_and_the_fix() {
             "no cell can lie inside note; cell occurs at /book/chapter/figure/table/row/cell",
             "cell INCL-IN note",
         ),
-        ("count(//row/para)", "row has no child para; para occurs at /book/preface/para", "para"),
+        ("count(//row/para)", "row has no child para; para occurs at /book/chapter/para", "para"),
         ("//figure[caption[2]]", "no caption here can meet `2`; figure has at most 1", "2"),
         (
             "//para[emph and not(emph)]",
@@ -48,7 +48,6 @@ fn check_names_the_step_and_the_fix() {
         ),
         ("/book/chapter/figure[not(captoin)]", "figure has no captoin; is it caption?", "captoin"),
         ("/book/chapter[title]", "`title` always holds here", "title"),
-        ("//title", "`title` matches in several places: book/title, chapter/title and section/title", "title"),
     ] {
         let finding = books_schema().check(&query(text)).unwrap().findings.remove(0);
         assert_eq!((&*finding.message, &text[finding.span]), (expected, at));

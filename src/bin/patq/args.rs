@@ -307,6 +307,8 @@ pub struct CheckArgs {
     /// Print a valid document that the query matches
     #[arg(long, conflicts_with = "file")]
     pub example: bool,
+    #[arg(long, value_enum, default_value_t, conflicts_with = "example")]
+    pub format: TextOrJson,
 }
 
 #[derive(Args)]

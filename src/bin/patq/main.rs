@@ -1,6 +1,7 @@
 //! The `patq` program. It uses only the library's public API, and is the only part that prints.
 
 mod args;
+mod check_log;
 mod console;
 mod logs;
 mod query;

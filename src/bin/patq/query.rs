@@ -98,17 +98,23 @@ pub fn remark(query: &Query, mut results: Results, found_nothing: bool, store: O
         Some(store) => Some(store.schema()?),
         None => results.into_schema(),
     };
-    let check = schema.and_then(|schema| schema.check(query).ok()).filter(|check| check.has_dead_part());
-    let said = |warning: &String| {
-        check
-            .iter()
-            .flat_map(|check| &check.findings)
-            .any(|own| own.message.split(';').next() == warning.split(';').next())
-    };
-    warnings.retain(|warning| !said(warning));
+    let mut check = schema.and_then(|schema| schema.check(query).ok());
+    if let Some(check) = &mut check {
+        check.findings.retain(|finding| finding.is_dead || finding.is_warning());
+    }
+    let report = check.map(|check| check.to_string()).unwrap_or_default();
+    warnings.retain(|warning| !repeats(warning, &report));
     warnings.iter().for_each(console::warn);
-    check.iter().for_each(|check| console::warn(check.to_string().trim_end()));
+    if !report.is_empty() {
+        console::warn(report.strip_prefix("warning: ").unwrap_or(&report).trim_end());
+    }
     Ok(())
+}
+
+/// Whether the report has the first clause of the warning, word for word.
+fn repeats(warning: &str, report: &str) -> bool {
+    let clause = warning.split(';').next().unwrap_or(warning);
+    report.split([';', '\n']).any(|said| said.ends_with(clause))
 }
 
 pub fn validate(paths: &[PathBuf], shared: &Shared) -> Outcome {

@@ -1,11 +1,9 @@
 //! The commands that reason about queries, and need no documents.
 
-use std::io::Write;
+use patq::{Cancel, Equivalence, Optimizer, Query, Schema};
 
-use patq::{Cancel, Equivalence, Log, Optimizer, Query, Schema};
-
-use crate::args::{CheckArgs, ExplainArgs, OptimizeArgs, Shared, TextJsonOrDot, TextOrJson, input};
-use crate::console::{self, Outcome, Status, counted, usage};
+use crate::args::{CheckArgs, ExplainArgs, OptimizeArgs, Shared, TextJsonOrDot, TextOrJson};
+use crate::console::{self, Outcome, Status, usage};
 
 /// From `--store` or `--schema`, with the supposed indices; with neither, one that knows no schema.
 pub fn optimizer(shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
@@ -91,8 +89,15 @@ pub fn check(args: &CheckArgs, shared: &Shared) -> Outcome {
     }
     match (query, &args.file) {
         (Some(query), _) if args.example => example(optimizer.schema(), &query),
+        (Some(query), _) if args.format == TextOrJson::Json => {
+            let check = optimizer.schema().check(&query)?;
+            console::print_line(check.to_json())?;
+            Ok(Status::findings_if(check.has_dead_part()))
+        }
         (Some(query), _) => check_query(optimizer.schema(), &query),
-        (None, file) => check_log(optimizer.schema(), file.as_deref().unwrap_or("-".as_ref()), shared),
+        (None, file) => {
+            crate::check_log::run(optimizer.schema(), file.as_deref().unwrap_or("-".as_ref()), args.format, shared)
+        }
     }
 }
 
@@ -116,34 +121,6 @@ fn example(schema: &Schema, query: &Query) -> Outcome {
         }
     }
     Ok(Status::findings_if(check.has_dead_part()))
-}
-
-fn check_log(schema: &Schema, path: &std::path::Path, shared: &Shared) -> Outcome {
-    let mut log = Log::open(input(path), &shared.query_options(), shared.encoding.as_deref())?;
-    let (mut out, mut queries, mut dead, mut broken) = (std::io::stdout().lock(), 0u64, 0u64, 0u64);
-    while let Some(entry) = log.next().transpose()? {
-        queries += 1;
-        match log.parse(&entry).and_then(|query| schema.check(&query)) {
-            Ok(check) => {
-                dead += u64::from(check.has_dead_part());
-                // Each finding starts a line, and what belongs to it is indented.
-                for line in check.to_string().lines() {
-                    let place = if line.starts_with(' ') {
-                        String::new()
-                    } else {
-                        format!("{}:{}:1: ", path.display(), entry.line)
-                    };
-                    writeln!(out, "{place}{line}")?;
-                }
-            }
-            Err(error) => {
-                broken += 1;
-                console::tell(format_args!("{}:{}:1: {error}", path.display(), entry.line));
-            }
-        }
-    }
-    writeln!(out, "{}: {dead} with a part that never matches, {broken} not well-formed", counted(queries, "query"))?;
-    Ok(Status::findings_if(dead + broken > 0))
 }
 
 pub fn compare(first: &str, second: &str, format: TextOrJson, shared: &Shared) -> Outcome {
