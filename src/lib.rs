@@ -38,6 +38,8 @@ mod node;
 mod pipeline;
 mod stack;
 
+mod datatypes;
+
 mod algebra;
 mod plan;
 mod syntax;

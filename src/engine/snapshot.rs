@@ -12,7 +12,7 @@ use crate::node::Kind;
 use crate::optimize::Statistics;
 use crate::reason::{Declared, Optimizer, Prefixes, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Deviations, Dialect, Grammar};
-use crate::store::{Catalog, Header, Key, Layout, Memory, Segment, Transaction, overview};
+use crate::store::{Catalog, Header, Key, Layout, Memory, Segment, Transaction, overview, read_format_1_grammar};
 
 pub struct Snapshot {
     pub catalog: Catalog,
@@ -61,8 +61,11 @@ impl Snapshot {
             statistics.set_summary(summary, move |group| samples.group(group));
         }
         for &(id, _) in &catalog.grammars {
-            let (grammar, mut deviations): (Grammar, _) =
-                (transaction.record(Key::grammar(id))?, Deviations::default());
+            let grammar = match layout {
+                Layout::Format1 => read_format_1_grammar(transaction, id)?,
+                Layout::Columns | Layout::Memory => transaction.record(Key::grammar(id))?,
+            };
+            let mut deviations = Deviations::default();
             let all = segments.iter().flat_map(|segment| &segment.header.deviations);
             all.filter(|(own, _)| *own == id).for_each(|(_, more)| deviations.merge(more, grammar.types.len()));
             add_prefixes(&mut prefixes, schema_prefixes(&grammar));

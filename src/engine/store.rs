@@ -137,7 +137,7 @@ impl Store {
     }
 
     pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
-        let writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
+        let mut writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
         writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
         Ok(writer)
     }

@@ -125,11 +125,11 @@ impl Writer {
     }
 
     /// Brings the store to the current format, if it has another. A change that is not committed undoes that too.
-    pub fn migrate(&self, progress: &dyn Fn(u64, u64)) -> Result<()> {
+    pub fn migrate(&mut self, progress: &dyn Fn(u64, u64)) -> Result<()> {
         if self.transaction.format_version()? == FORMAT_VERSION {
             return Ok(());
         }
-        migrate(&self.transaction, &self.catalog, &mut |done, total| {
+        migrate(&self.transaction, &mut self.catalog, &mut |done, total| {
             progress(done, total);
             self.cancel.check()
         })

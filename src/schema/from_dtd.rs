@@ -1,12 +1,12 @@
 //! A DTD as a grammar. SGML's inclusions and exclusions give an element one type for each context that it has.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::simple::Base;
 use super::{Attribute, Dialect, Filler, Grammar, Name, Particle, Simple, Type, TypeId, UNBOUNDED};
+use crate::datatypes::Facet;
 use crate::xml::dtd::{self, AttributeDefault, AttributeType, Content, Dtd, Model};
 
 /// Contexts can multiply without bound. Past this many types, the exceptions are approximated.
@@ -188,12 +188,12 @@ fn attribute(declared: &dtd::Attribute) -> Attribute {
         AttributeType::Tokens => list(Base::Token),
         AttributeType::Notation(values) | AttributeType::Enumeration(values) => Simple::one_of(values.clone()),
     };
-    match (&declared.default, &mut value) {
-        (AttributeDefault::Fixed(fixed), Simple::Atom(atom)) => {
-            Arc::make_mut(atom).enumeration = Some(vec![fixed.clone()])
-        }
-        (AttributeDefault::Fixed(fixed), _) => value = Simple::one_of(vec![fixed.clone()]),
-        _ => {}
+    if let AttributeDefault::Fixed(fixed) = &declared.default {
+        let only = vec![fixed.clone()];
+        value = match &value {
+            Simple::Atom(atom) => Simple::of(atom.base).with_facet(Facet::Strings(only)),
+            _ => Simple::one_of(only),
+        };
     }
     let required = declared.default == AttributeDefault::Required || declared.default.value().is_some();
     Attribute { name: Name::written(&declared.name), required, value }

@@ -4,6 +4,7 @@
 //! same DTD, with its internal subset, so it says which attributes are links unless it has lost their declarations.
 
 use super::{Attribute, Base, Dialect, Grammar, Origin, Simple, Type};
+use crate::datatypes::Facet;
 use crate::node::Link;
 
 impl Grammar {
@@ -29,7 +30,7 @@ fn may_be(attribute: &Attribute, link: Link, origin: Origin) -> bool {
         Simple::Any => origin == Origin::Widened,
         // `IDREFS #FIXED "a b"` is kept as just that one string.
         Simple::Atom(atom) if atom.base == Base::String => {
-            link == Link::Reference && atom.enumeration.as_ref().is_some_and(|values| values.len() == 1)
+            link == Link::Reference && matches!(&atom.facets[..], [Facet::Strings(values)] if values.len() == 1)
         }
         value => value.base() == if link == Link::Id { Base::Id } else { Base::IdRef },
     }

@@ -3,13 +3,13 @@
 //! Every node keeps its number and every segment its id, so indices, paths and samples stay as they are.
 
 use super::chunk::CHUNK_NODES;
-use super::{Catalog, Header, Key, Transaction, Transposer, format1};
+use super::{Catalog, Header, Key, Transaction, Transposer, encode_record, format1, format1_grammar};
 use crate::error::Result;
 
 /// Tells `progress` how many nodes are done, and how many there are; first with none done.
 pub fn migrate(
     transaction: &Transaction,
-    catalog: &Catalog,
+    catalog: &mut Catalog,
     progress: &mut dyn FnMut(u64, u64) -> Result<()>,
 ) -> Result<()> {
     let total = catalog.segments.iter().map(|segment| u64::from(segment.nodes)).sum();
@@ -30,5 +30,11 @@ pub fn migrate(
         transposer.finish(transaction)?;
         transaction.put_record(Key::header(segment.id), &header)?;
     }
+    for (id, checksum) in &mut catalog.grammars {
+        let block = encode_record(&format1_grammar::read(transaction, *id)?);
+        *checksum = crc32fast::hash(&block);
+        transaction.put(Key::grammar(*id), block)?;
+    }
+    transaction.put_record(Key::CATALOG, catalog)?;
     transaction.mark_as_current_format()
 }

@@ -8,6 +8,7 @@ mod catalogs;
 #[cfg(feature = "cli")]
 mod cli;
 mod columns;
+mod datatypes;
 #[cfg(feature = "cli")]
 mod docs;
 mod encodings;

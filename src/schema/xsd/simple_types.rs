@@ -1,164 +1,189 @@
-//! XSD's built-in simple types and facets.
-
-use std::sync::Arc;
+//! Reads XSD's simple type definitions and their facets.
 
 use super::MAX_NESTING;
 use super::components::{Component, Components, Definition};
-use crate::chars::{collapse, words};
+use crate::chars::{is_space, words};
+use crate::datatypes::{Datatype, Facet, Literal, Pattern, PatternError, Patterns, Relation, WhiteSpace, derives_from};
 use crate::schema::Simple;
-use crate::schema::simple::{Atom, Base};
 
-/// A simple type that cannot be resolved admits any string.
-pub fn lower<'s>(components: &Components<'s>, definition: &Definition<'s>, nesting: usize) -> Simple {
-    let own = match definition {
-        Definition::Builtin(name) => return builtin(name),
-        Definition::Own(own) => own.child(&["restriction", "list", "union"]).filter(|_| nesting < MAX_NESTING),
-    };
-    let Some(own) = own else { return Simple::Any };
-    // A union branches, so it uses up the allowed nesting faster.
-    let inner = |definition: Result<Definition<'s>, _>, cost| {
-        definition.map_or(Simple::Any, |definition| lower(components, &definition, nesting + cost))
-    };
-    match own.name() {
-        "restriction" => restrict(inner(components.definition(own, "base"), 1), own),
-        "list" => Simple::List(Box::new(inner(components.definition(own, "itemType"), 1)), 0),
-        _ => {
-            let named =
-                words(own.attribute("memberTypes").unwrap_or("")).map(|name| components.named_type(own.resolve(name)));
-            let written =
-                own.children().filter(|member| member.name() == "simpleType").map(|member| Ok(Definition::Own(member)));
-            Simple::Union(named.chain(written).map(|member| inner(member, MAX_NESTING / 4)).collect())
-        }
-    }
+/// Unions that share members can double a type's size at each level. This many definitions may go into one type.
+const MAX_DEFINITIONS: usize = 10_000;
+
+/// Why a simple type cannot be used.
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum TypeFault {
+    #[error("the type {0} is not built into XSD 1.0")]
+    UnknownBuiltin(String),
+    #[error("the type {0} is not defined")]
+    Undefined(String),
+    #[error("a simple type needs a restriction, a list or a union")]
+    NotSimple,
+    #[error("a simple type is derived from itself, or in too many steps")]
+    Circular,
+    #[error("<{0}> is no facet of XSD 1.0")]
+    UnknownFacet(String),
+    #[error("the facet {0} does not apply to this type")]
+    Inapplicable(String),
+    #[error("the value \"{text}\" of {facet} must be {wish}")]
+    BadValue { facet: String, text: String, wish: String },
+    #[error("the pattern {pattern} cannot be read: {cause}")]
+    BadPattern { pattern: String, cause: PatternError },
 }
 
-/// Whether the built-in type `derived` may be `base` or derived from it. It errs towards yes.
-pub fn may_derive(derived: &str, base: &str) -> bool {
-    let family = |name| match builtin(name).base() {
-        Base::Integer | Base::Decimal => Base::Decimal,
-        Base::Name | Base::Token | Base::Id | Base::IdRef | Base::Entity => Base::String,
-        other => other,
-    };
-    derived == base
-        || base == "anySimpleType"
-        || (family(derived) == family(base) && derived != "string")
-        || (matches!(base, "string" | "normalizedString" | "token")
-            && matches!(derived, "normalizedString" | "language"))
+/// A simple type that is faulty admits any string.
+pub fn lower<'s>(components: &Components<'s>, definition: &Definition<'s>, _nesting: usize) -> Simple {
+    try_lower(components, definition).unwrap_or_default()
 }
 
-fn builtin(name: &str) -> Simple {
-    const ZONE: &str = r"(Z|[+-][0-9]{2}:[0-9]{2})?";
-    const YEAR: &str = "-?[0-9]{4,}";
-    const MONTH: &str = "-(0[1-9]|1[0-2])";
-    const DAY: &str = "-(0[1-9]|[12][0-9]|3[01])";
-    const TIME: &str = r"([01][0-9]|2[0-4]):[0-5][0-9]:[0-5][0-9](\.[0-9]+)?";
-    let of = |base| Atom { base, collapsed: true, ..Atom::default() };
-    let written = |parts: &[&str]| Atom { patterns: vec![parts.concat()], ..of(Base::Other) };
-    let integer = |min: f64, max: f64| Atom { min: Some((min, true)), max: Some((max, true)), ..of(Base::Integer) };
-    let signed = |bits| integer(-f64::powi(2.0, bits - 1), f64::powi(2.0, bits - 1) - 1.0);
-    let unsigned = |bits| integer(0.0, f64::powi(2.0, bits) - 1.0);
-    Simple::Atom(Arc::new(match name {
-        "anyType" | "anySimpleType" | "string" => return Simple::Any,
-        "NMTOKENS" | "IDREFS" | "ENTITIES" => return Simple::List(Box::new(builtin(&name[..name.len() - 1])), 1),
-        "token" | "language" | "anyURI" => of(Base::String),
-        "Name" | "NCName" | "ENTITY" => of(Base::Name),
-        "NMTOKEN" => of(Base::Token),
-        "ID" => of(Base::Id),
-        "IDREF" => of(Base::IdRef),
-        "decimal" => of(Base::Decimal),
-        "float" | "double" => of(Base::Float),
-        "integer" => of(Base::Integer),
-        "nonNegativeInteger" => integer(0.0, f64::INFINITY),
-        "positiveInteger" => integer(1.0, f64::INFINITY),
-        "nonPositiveInteger" => integer(f64::NEG_INFINITY, 0.0),
-        "negativeInteger" => integer(f64::NEG_INFINITY, -1.0),
-        "long" => signed(64),
-        "int" => signed(32),
-        "short" => signed(16),
-        "byte" => signed(8),
-        "unsignedLong" => unsigned(64),
-        "unsignedInt" => unsigned(32),
-        "unsignedShort" => unsigned(16),
-        "unsignedByte" => unsigned(8),
-        "boolean" => written(&["true|false|1|0"]),
-        "dateTime" => written(&[YEAR, MONTH, DAY, "T", TIME, ZONE]),
-        "date" => written(&[YEAR, MONTH, DAY, ZONE]),
-        "time" => written(&[TIME, ZONE]),
-        "gYearMonth" => written(&[YEAR, MONTH, ZONE]),
-        "gYear" => written(&[YEAR, ZONE]),
-        "normalizedString" => Atom { collapsed: false, ..of(Base::Other) },
-        _ => of(Base::Other),
-    }))
-}
-
-/// Applies the facets in `restriction`. Those on lists and unions are not checked.
+/// Facets that are faulty admit any string.
 pub fn restrict(base: Simple, restriction: Component) -> Simple {
-    let mut atom = match base {
-        Simple::Any => Atom::default(),
-        Simple::Atom(atom) => Arc::unwrap_or_clone(atom),
-        Simple::List(..) | Simple::Union(_) => return base,
-    };
-    let (mut values, mut patterns) = (Vec::new(), Vec::new());
-    for (facet, value) in restriction.children().filter_map(|facet| Some((facet.name(), facet.attribute("value")?))) {
-        let bound = |allowed| value.trim().parse().ok().map(|bound| (bound, allowed));
-        let length = value.trim().parse().ok();
-        match facet {
-            "enumeration" => values.push(value),
-            "pattern" => patterns.push(pattern(value)),
-            "whiteSpace" if value == "replace" => atom.base = Base::Other,
-            "whiteSpace" => atom.collapsed |= value == "collapse",
-            "minInclusive" | "minExclusive" if atom.is_numeric() => atom.min = bound(facet == "minInclusive"),
-            "maxInclusive" | "maxExclusive" if atom.is_numeric() => atom.max = bound(facet == "maxInclusive"),
-            "length" => (atom.min_length, atom.max_length) = (length.unwrap_or(0), length),
-            "minLength" => atom.min_length = length.unwrap_or(0),
-            "maxLength" => atom.max_length = length,
-            _ => {}
-        }
-    }
-    if !values.is_empty() {
-        atom.enumeration =
-            Some(values.into_iter().map(|value| if atom.collapsed { collapse(value) } else { value.into() }).collect());
-    }
-    atom.patterns.extend((!patterns.is_empty()).then(|| patterns.join("|")));
-    if atom == Atom::default() { Simple::Any } else { Simple::Atom(Arc::new(atom)) }
+    try_restrict(base, restriction).unwrap_or_default()
 }
 
+/// The prefix of a qualified name may stand for any namespace.
 pub fn fixed(simple: Simple, value: &str) -> Simple {
-    match simple {
-        Simple::Any => Simple::one_of(vec![value.into()]),
-        Simple::Atom(mut atom) => {
-            Arc::make_mut(&mut atom).enumeration =
-                Some(vec![if atom.collapsed { collapse(value) } else { value.into() }]);
-            Simple::Atom(atom)
-        }
-        other => other,
+    match simple.literal(value, None, &mut Patterns::default()) {
+        Ok(literal) => simple.enumerated(vec![literal]),
+        Err(_) => simple,
     }
 }
 
-/// An XSD pattern in the `regex` crate's syntax.
-fn pattern(xsd: &str) -> String {
-    let (mut translated, mut in_class, mut chars) = (String::new(), 0usize, xsd.chars().peekable());
-    while let Some(c) = chars.next() {
-        match c {
-            '\\' => match chars.next().unwrap_or('\\') {
-                'i' => translated.push_str(r"[\p{L}_:]"),
-                'I' => translated.push_str(r"[^\p{L}_:]"),
-                'c' => translated.push_str(r"[\p{L}\p{M}\p{N}._:·\-]"),
-                'C' => translated.push_str(r"[^\p{L}\p{M}\p{N}._:·\-]"),
-                'w' => translated.push_str(r"[^\p{P}\p{Z}\p{C}]"),
-                'W' => translated.push_str(r"[\p{P}\p{Z}\p{C}]"),
-                's' => translated.push_str(r"[ \t\n\r]"),
-                'S' => translated.push_str(r"[^ \t\n\r]"),
-                other => translated.extend(['\\', other]),
-            },
-            '-' if in_class > 0 && chars.peek() == Some(&'[') => translated.push_str("--"),
-            '^' | '$' if in_class == 0 => translated.extend(['\\', c]),
-            '&' | '~' => translated.extend(['\\', c]),
-            _ => {
-                in_class = (in_class + usize::from(c == '[')).saturating_sub(usize::from(c == ']'));
-                translated.push(c);
+/// Whether the built-in type `derived` is `base` or derived from it.
+pub fn may_derive(derived: &str, base: &str) -> bool {
+    derives_from(derived, base)
+}
+
+pub fn try_lower<'s>(components: &Components<'s>, definition: &Definition<'s>) -> Result<Simple, TypeFault> {
+    Lowering { components, definitions: 0 }.definition(definition, 0)
+}
+
+struct Lowering<'c, 's> {
+    components: &'c Components<'s>,
+    definitions: usize,
+}
+
+impl<'s> Lowering<'_, 's> {
+    fn definition(&mut self, definition: &Definition<'s>, nesting: usize) -> Result<Simple, TypeFault> {
+        self.definitions += 1;
+        if nesting > MAX_NESTING || self.definitions > MAX_DEFINITIONS {
+            return Err(TypeFault::Circular);
+        }
+        let derivation = match definition {
+            // An attribute with no type.
+            Definition::Builtin("anyType") => return Ok(Simple::Any),
+            Definition::Builtin(name) => {
+                return Simple::builtin(name).ok_or_else(|| TypeFault::UnknownBuiltin((*name).into()));
             }
+            Definition::Own(simple_type) => {
+                simple_type.child(&["restriction", "list", "union"]).ok_or(TypeFault::NotSimple)?
+            }
+        };
+        match derivation.name() {
+            "restriction" => try_restrict(self.referred(derivation, "base", nesting)?, derivation),
+            "list" => Ok(Simple::List(Box::new(self.referred(derivation, "itemType", nesting)?), 0)),
+            _ => self.union(derivation, nesting),
         }
     }
-    translated
+
+    /// The type that `attribute` names, or else the one written inside `from`.
+    fn referred(&mut self, from: Component<'s>, attribute: &str, nesting: usize) -> Result<Simple, TypeFault> {
+        let undefined = |_| TypeFault::Undefined(from.attribute(attribute).unwrap_or_default().into());
+        let definition = self.components.definition(from, attribute).map_err(undefined)?;
+        self.definition(&definition, nesting + 1)
+    }
+
+    fn union(&mut self, union: Component<'s>, nesting: usize) -> Result<Simple, TypeFault> {
+        let mut members = Vec::new();
+        for name in words(union.attribute("memberTypes").unwrap_or("")) {
+            let named = self.components.named_type(union.resolve(name));
+            members.push(self.definition(&named.map_err(|_| TypeFault::Undefined(name.into()))?, nesting + 1)?);
+        }
+        for written in union.children().filter(|member| member.name() == "simpleType") {
+            members.push(self.definition(&Definition::Own(written), nesting + 1)?);
+        }
+        Ok(Simple::Union(members))
+    }
+}
+
+/// Applies the facets in `restriction`.
+pub fn try_restrict(base: Simple, restriction: Component) -> Result<Simple, TypeFault> {
+    let mut restricted = base.clone();
+    let mut literals = Vec::new();
+    let mut branches = Vec::new();
+    let mut patterns = Patterns::default();
+    for facet in restriction.children() {
+        let text = facet.attribute("value").unwrap_or("");
+        match facet.name() {
+            "annotation" | "simpleType" | "attribute" | "attributeGroup" | "anyAttribute" => {}
+            "enumeration" => literals.push(literal(&base, text, facet, &mut patterns)?),
+            "pattern" => {
+                Pattern::parse(text).map_err(|cause| TypeFault::BadPattern { pattern: text.into(), cause })?;
+                branches.push(text);
+            }
+            "whiteSpace" => restricted = restricted.with_white_space(white_space(text, facet)?),
+            "length" => {
+                let length = count(text, facet)?;
+                restricted = restricted.with_facet(Facet::MinLength(length)).with_facet(Facet::MaxLength(length));
+            }
+            _ => restricted = restricted.with_facet(limit(&base, text, facet)?),
+        }
+    }
+    if !branches.is_empty() {
+        restricted = restricted.with_facet(Facet::Pattern(branches.join("|")));
+    }
+    Ok(if literals.is_empty() { restricted } else { restricted.enumerated(literals) })
+}
+
+/// Admits just the value of `text`, which is written in `declaration`.
+pub fn try_fixed(simple: Simple, text: &str, declaration: Component) -> Result<Simple, TypeFault> {
+    let literal = literal(&simple, text, declaration, &mut Patterns::default())?;
+    Ok(simple.enumerated(vec![literal]))
+}
+
+/// A facet that limits a length, a value or its digits.
+fn limit(base: &Simple, text: &str, facet: Component) -> Result<Facet, TypeFault> {
+    let require = |applies: fn(Datatype) -> bool| {
+        if base.datatype().is_some_and(applies) { Ok(()) } else { Err(TypeFault::Inapplicable(facet.name().into())) }
+    };
+    let bound = |relation| {
+        require(Datatype::is_ordered)?;
+        Ok(Facet::Bound(relation, literal(base, text, facet, &mut Patterns::default())?))
+    };
+    match facet.name() {
+        "minLength" => count(text, facet).map(Facet::MinLength),
+        "maxLength" => count(text, facet).map(Facet::MaxLength),
+        "minInclusive" => bound(Relation::AtLeast),
+        "minExclusive" => bound(Relation::Above),
+        "maxInclusive" => bound(Relation::AtMost),
+        "maxExclusive" => bound(Relation::Below),
+        "totalDigits" => require(Datatype::is_decimal).and(count(text, facet)).map(Facet::TotalDigits),
+        "fractionDigits" => require(Datatype::is_decimal).and(count(text, facet)).map(Facet::FractionDigits),
+        other => Err(TypeFault::UnknownFacet(other.into())),
+    }
+}
+
+fn literal(base: &Simple, text: &str, holder: Component, patterns: &mut Patterns) -> Result<Literal, TypeFault> {
+    let namespace_of = |prefix: &str| holder.node.namespace_of(prefix).map(String::from);
+    base.literal(text, Some(&namespace_of), patterns).map_err(|wish| bad_value(text, holder, &wish))
+}
+
+fn count(text: &str, facet: Component) -> Result<usize, TypeFault> {
+    match text.trim_matches(is_space).parse() {
+        Ok(count) => Ok(count),
+        Err(error) if *error.kind() == std::num::IntErrorKind::PosOverflow => Ok(usize::MAX),
+        Err(_) => Err(bad_value(text, facet, "a whole number that is not negative")),
+    }
+}
+
+fn white_space(text: &str, facet: Component) -> Result<WhiteSpace, TypeFault> {
+    match text.trim_matches(is_space) {
+        "preserve" => Ok(WhiteSpace::Preserve),
+        "replace" => Ok(WhiteSpace::Replace),
+        "collapse" => Ok(WhiteSpace::Collapse),
+        _ => Err(bad_value(text, facet, "preserve, replace or collapse")),
+    }
+}
+
+fn bad_value(text: &str, holder: Component, wish: &str) -> TypeFault {
+    TypeFault::BadValue { facet: holder.name().into(), text: text.into(), wish: wish.into() }
 }
