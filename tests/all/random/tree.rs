@@ -70,8 +70,10 @@ impl Tree {
         };
         match kind {
             Kind::Document => part(false),
-            Kind::Element if part(false).is_empty() => format!("<{name}{}/>", part(true)),
-            Kind::Element => format!("<{name}{}>{}</{name}>", part(true), part(false)),
+            Kind::Element => match part(false) {
+                content if content.is_empty() => format!("<{name}{}/>", part(true)),
+                content => format!("<{name}{}>{content}</{name}>", part(true)),
+            },
             Kind::Attribute => format!("{name}=\"{value}\""),
             Kind::Text => value.clone(),
             Kind::Comment => format!("<!--{value}-->"),

@@ -333,7 +333,8 @@ fn along(tree: &Tree, axis: &str, from: usize) -> Vec<usize> {
         (|node: usize| tree.0[node].kind == Kind::Attribute, |node: usize| tree.0[node].parent);
     // As in libxml2, an attribute's element stands in for it on the following and preceding axes.
     let owner = parent(from).filter(|_| is_attribute(from)).unwrap_or(from);
-    let holds = |&own: &usize| match axis.trim_end_matches("-or-self") {
+    let proper_axis = axis.trim_end_matches("-or-self");
+    let holds = |&own: &usize| match proper_axis {
         _ if own == from => axis.ends_with("self"),
         "attribute" => is_attribute(own) && parent(own) == Some(from),
         _ if is_attribute(own) => false,
