@@ -81,6 +81,10 @@ const BUILTINS: &[Builtin] = &[
 ];
 
 impl Builtin {
+    pub fn all() -> &'static [Builtin] {
+        BUILTINS
+    }
+
     /// `anyType` is not among them, since it is no simple type.
     pub fn named(name: &str) -> Option<&'static Builtin> {
         BUILTINS.iter().find(|builtin| builtin.name == name)
@@ -93,9 +97,4 @@ impl Builtin {
             _ => WhiteSpace::Collapse,
         }
     }
-}
-
-/// Whether the built-in type `derived` is `base`, or restricts it in any number of steps.
-pub fn derives_from(derived: &str, base: &str) -> bool {
-    derived == base || Builtin::named(derived).is_some_and(|builtin| derives_from(builtin.parent, base))
 }

@@ -12,7 +12,7 @@ mod pattern;
 mod uri;
 mod value;
 
-pub use builtin::{Builtin, derives_from};
+pub use builtin::Builtin;
 pub use datatype::{Datatype, Namespaces, WhiteSpace};
 pub use decimal::Decimal;
 pub use facet::{Facet, Literal, Relation};

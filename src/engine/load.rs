@@ -84,6 +84,9 @@ impl Store {
         mut events: impl FnMut(LoadEvent),
     ) -> Result<LoadSummary> {
         let finder = Arc::new(Finder::new(&options.read)?);
+        if options.strict {
+            finder.require_sound_schema()?;
+        }
         let unpacker = Unpacker::new(&finder.resolver)?;
         let inputs = unpacker.list(inputs);
         let total_bytes = inputs.iter().flatten().map(|input| input.bytes).sum();

@@ -61,6 +61,9 @@ impl std::fmt::Debug for Validation {
 /// Checks each file as XML 1.0 with namespaces, and then against its schema. One that is not well-formed is an error.
 pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &ReadOptions) -> Result<Validation> {
     let finder = Arc::new(Finder::new(options)?);
+    finder.require_sound_schema()?;
+    // They say what of XSD 1.1 is not checked.
+    let warnings = finder.given_xsd().map(|grammar| grammar.notes.clone()).unwrap_or_default();
     let unpacker = Unpacker::new(&finder.resolver)?;
     let batches = unpacker.batches(unpacker.list(inputs), BATCH_BYTES);
     let shared = unpacker.clone();
@@ -77,7 +80,7 @@ pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &Re
             Ok(())
         }
     });
-    Ok(Validation { verdicts, unpacker: Some(unpacker), warnings: Vec::new() })
+    Ok(Validation { verdicts, unpacker: Some(unpacker), warnings })
 }
 
 /// Sends a verdict for each document of a file.

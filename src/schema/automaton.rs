@@ -133,8 +133,30 @@ impl Automaton {
 
     /// The state after one of the `firsts`.
     pub fn next(&mut self, state: State, child: TypeId) -> State {
-        let nexts = self.steps(state, Some(child)).into_iter().map(|step| step.next).collect();
+        let mut nexts: Vec<State> = Vec::new();
+        // Counters within counters can count the same children in many ways. Most leave less room than another does.
+        for Move { next, .. } in self.steps(state, Some(child)) {
+            if !nexts.iter().any(|&kept| self.includes(kept, next)) {
+                nexts.retain(|&kept| !self.includes(next, kept));
+                nexts.push(next);
+            }
+        }
         self.choice(nexts)
+    }
+
+    /// Whether all that fits `narrow` fits `wide`, as far as their counters show: `a{0,9}, b` includes `a{2,5}, b`.
+    fn includes(&self, wide: State, narrow: State) -> bool {
+        match (&self.states[wide as usize].shape, &self.states[narrow as usize].shape) {
+            _ if wide == narrow => true,
+            _ if narrow == DONE => self.accepts(wide),
+            (Shape::Repeat(wide_item, wide_min, wide_max), Shape::Repeat(item, min, max)) => {
+                wide_item == item && wide_min <= min && max <= wide_max
+            }
+            (Shape::Then(wide_first, wide_rest), Shape::Then(first, rest)) => {
+                self.includes(*wide_first, *first) && crate::stack::deep(|| self.includes(*wide_rest, *rest))
+            }
+            _ => false,
+        }
     }
 
     /// A state of another automaton, as one of this.

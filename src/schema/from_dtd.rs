@@ -70,7 +70,8 @@ pub fn lower(dtd: &Dtd) -> Grammar {
         roots: (0..dtd.elements.len() as TypeId).collect(),
         prefixes,
         notes,
-        is_partial: false,
+        is_partial: dtd.may_be_overridden,
+        ..Grammar::default()
     }
 }
 

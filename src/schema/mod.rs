@@ -11,8 +11,11 @@ mod identity;
 mod links;
 mod particle;
 mod simple;
+pub mod structures;
 mod validate;
 mod xsd;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +26,7 @@ pub use simple::{Base, Simple, Values};
 pub use validate::Validator;
 
 use crate::node::{Label, split_name};
+use structures::{DeclarationId, Structures};
 
 /// A type's position in its grammar.
 pub type TypeId = u32;
@@ -49,8 +53,10 @@ pub struct Grammar {
     pub prefixes: Vec<(String, String)>,
     /// What the schema says and the grammar cannot.
     pub notes: Vec<String>,
-    /// A file that is missing may allow anything anywhere, so no fact holds unless documents were checked.
+    /// A part that is missing or not understood may allow anything anywhere, so no fact holds unless documents were
+    /// checked.
     pub is_partial: bool,
+    pub structures: Arc<Structures>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -92,10 +98,12 @@ pub enum Origin {
 /// How XSD chooses among the types that share a name at one place.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
 pub struct Selector {
-    /// The namespace and local name in `xsi:type`.
+    /// For a merged type, the namespace and local name of one `xsi:type` that it stands for.
+    /// [`Structures::alternatives`] gives them all.
     pub xsi_type: Option<(String, String)>,
     pub nil: bool,
     pub wildcard: Processing,
+    pub declaration: Option<DeclarationId>,
 }
 
 /// Whether an element that a wildcard admits is checked against its global declaration.
@@ -132,6 +140,11 @@ impl Name {
     pub fn written(name: &str) -> Name {
         let (prefix, local) = split_name(name);
         Name { prefix: Some(prefix.into()), local: Some(local.into()), ..Name::default() }
+    }
+
+    /// Any name in this namespace.
+    pub fn within(uri: &str) -> Name {
+        Name { uri: Some(uri.into()), ..Name::default() }
     }
 
     pub fn of(label: &Label) -> Name {
@@ -229,6 +242,7 @@ impl Grammar {
             roots: self.roots.clone(),
             prefixes: self.prefixes.clone(),
             notes: self.notes.clone(),
+            structures: self.structures.clone(),
             ..*self
         }
     }

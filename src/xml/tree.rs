@@ -35,6 +35,11 @@ impl Element {
         self.attributes.iter().find(|(written, _)| **written == *name).map(|(_, value)| &**value)
     }
 
+    /// As they are written.
+    pub fn attribute_names(&self) -> impl Iterator<Item = &str> {
+        self.attributes.iter().map(|(name, _)| &**name)
+    }
+
     pub fn namespace_of(&self, prefix: &str) -> Option<&str> {
         self.prefixes.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| &**uri)
     }

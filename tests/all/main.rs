@@ -36,3 +36,4 @@ mod totals;
 mod typed_plan;
 mod walkers;
 mod xpath;
+mod xsd_structures;

@@ -39,7 +39,7 @@ fn an_open_xsd_loses_facts_and_gives_no_false_one() {
           <element name='typed' type='t:Base'/><element name='nil' type='t:Base' nillable='true'/><element name='foreign' type='o:Unknown'/>
         </sequence></complexType></element></schema>";
     let schema = Scratch::new().schema("s.xsd", xsd, "r");
-    for (text, expected) in [("/t:r/t:typed[t:a]", "/t:r/t:typed"), ("/t:r/t:typed/t:c", "/..")] {
+    for (text, expected) in [("/t:r/t:typed[t:a]", "/t:r/t:typed"), ("/t:r/t:c", "/..")] {
         assert_eq!(optimized(&schema, text), expected);
     }
     for text in ["/t:r/t:typed[t:b]", "/t:r/t:nil[t:a]", "/t:r/t:foreign[t:anything]"] {

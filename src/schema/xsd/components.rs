@@ -1,55 +1,28 @@
-//! The files of an XML Schema, and how their components refer to each other.
+//! The components of an XML Schema, and how they refer to each other.
 
 use std::hash::{Hash, Hasher};
-use std::path::{Path, PathBuf};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::chars::is_space;
-use crate::error::Result;
+use super::files::{File, XSD_NAMESPACE};
+use crate::chars::{is_space, words};
 use crate::node::{XML_NAMESPACE, split_name};
 use crate::schema::Name;
-use crate::xml::Resolver;
 use crate::xml::tree::Element;
 
-const XSD_NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
+const VERSIONING_NAMESPACE: &str = "http://www.w3.org/2007/XMLSchema-versioning";
 
-pub struct File {
-    pub root: Element,
-    /// Its own target namespace, or that of the file that includes it.
-    pub target: String,
+/// A kind of component, a namespace and a local name.
+type Key<'s> = (&'s str, &'s str, &'s str);
+
+/// The value of one of XSD 1.1's attributes for conditional inclusion, such as `vc:minVersion`.
+pub fn condition<'s>(node: &'s Element, local: &str) -> Option<&'s str> {
+    let mut prefixes = node.prefixes.iter().filter(|(_, uri)| uri == VERSIONING_NAMESPACE);
+    prefixes.find_map(|(prefix, _)| node.attribute(&format!("{prefix}:{local}")))
 }
 
-/// Reads the files and all that they include and import. Also returns notes.
-pub fn read(paths: &[PathBuf], resolver: &Resolver) -> Result<(Vec<File>, Vec<String>)> {
-    let mut queue: Vec<(PathBuf, String)> = paths.iter().rev().map(|path| (path.clone(), String::new())).collect();
-    let (mut files, mut notes, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
-    while let Some((path, inherited)) = queue.pop() {
-        let root = Element::read(resolver.open(&path)?)?;
-        if root.name() != "schema" || *root.label.uri != *XSD_NAMESPACE {
-            return Err(root.place.error(format!("expected <schema> of the namespace {XSD_NAMESPACE}")));
-        }
-        let target = root.attribute("targetNamespace").map_or(inherited, str::to_owned);
-        if !seen.insert((path.canonicalize().unwrap_or(path.clone()), target.clone())) {
-            continue;
-        }
-        let folder = path.parent().unwrap_or(Path::new(""));
-        for link in
-            root.children.iter().filter(|link| matches!(link.name(), "include" | "import" | "redefine" | "override"))
-        {
-            let location = link.attribute("schemaLocation").map(str::trim);
-            let namespace = link.attribute("namespace");
-            let Some(named) = location.or(namespace) else { continue };
-            let missing = format!("the schema {named} cannot be found; put it beside this one, or give --catalog");
-            match (resolver.find_xsd(location, namespace, folder), link.name() == "import") {
-                (Some(path), is_import) => queue.push((path, if is_import { String::new() } else { target.clone() })),
-                (None, true) => notes.extend((namespace != Some(XML_NAMESPACE)).then_some(missing)),
-                (None, false) => return Err(link.place.clone().error(missing)),
-            }
-        }
-        files.push(File { root, target });
-    }
-    Ok((files, notes))
+fn is_for_later_version(node: &Element) -> bool {
+    condition(node, "minVersion").and_then(|version| version.trim().parse::<f64>().ok()).is_some_and(|min| min > 1.0)
 }
 
 /// Why a part of the schema gives no facts.
@@ -61,7 +34,8 @@ pub struct Unmodelled(pub String);
 pub struct Component<'s> {
     pub node: &'s Element,
     pub file: &'s File,
-    is_global: bool,
+    /// The global component that it is, or lies in, and how far below that it lies.
+    global: Option<(&'s Element, usize)>,
 }
 
 impl PartialEq for Component<'_> {
@@ -87,6 +61,24 @@ pub fn name(uri: &str, local: &str) -> Name {
 }
 
 impl<'s> Component<'s> {
+    pub fn root_of(file: &'s File) -> Component<'s> {
+        Component { node: &file.root, file, global: None }
+    }
+
+    pub fn is_global(self) -> bool {
+        matches!(self.global, Some((_, 0)))
+    }
+
+    /// The global component that it is, or lies in.
+    pub fn enclosing(self) -> Option<Component<'s>> {
+        self.global.map(|(node, _)| Component { node, file: self.file, global: Some((node, 0)) })
+    }
+
+    fn key(self) -> Option<Key<'s>> {
+        let kind = if self.name().ends_with("Type") { "type" } else { self.name() };
+        Some((kind, &self.file.target, self.attribute("name")?))
+    }
+
     pub fn name(self) -> &'s str {
         self.node.name()
     }
@@ -100,9 +92,16 @@ impl<'s> Component<'s> {
         matches!(self.attribute(name), Some("true" | "1"))
     }
 
+    /// Annotations are left out, and so is what only a processor of a later version is to read.
     pub fn children(self) -> impl Iterator<Item = Component<'s>> {
-        let own = self.node.children.iter().filter(|node| *node.label.uri == *XSD_NAMESPACE);
-        own.map(move |node| Component { node, file: self.file, is_global: self.name() == "schema" })
+        let holds_globals = matches!(self.name(), "schema" | "redefine" | "override");
+        let parts = self.node.children.iter().filter(|node| {
+            *node.label.uri == *XSD_NAMESPACE && node.name() != "annotation" && !is_for_later_version(node)
+        });
+        parts.map(move |node| {
+            let global = if holds_globals { Some((node, 0)) } else { self.global.map(|(top, depth)| (top, depth + 1)) };
+            Component { node, file: self.file, global }
+        })
     }
 
     pub fn child(self, names: &[&str]) -> Option<Component<'s>> {
@@ -126,12 +125,12 @@ impl<'s> Component<'s> {
     /// The name that an element or attribute declaration gives.
     pub fn declared_name(self) -> Name {
         let form = self.attribute("form").or(self.file.root.attribute(&format!("{}FormDefault", self.name())));
-        let is_qualified = self.is_global || form.map(str::trim) == Some("qualified");
+        let is_qualified = self.is_global() || form.map(str::trim) == Some("qualified");
         name(if is_qualified { &self.file.target } else { "" }, self.attribute("name").unwrap_or(""))
     }
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Definition<'s> {
     Builtin(&'s str),
     Own(Component<'s>),
@@ -140,46 +139,43 @@ pub enum Definition<'s> {
 /// The global components of all files.
 pub struct Components<'s> {
     files: &'s [File],
-    /// By kind, namespace and name; `None` for one that is redefined.
-    named: FxHashMap<(&'s str, &'s str, &'s str), Option<Component<'s>>>,
-    pub elements: Vec<Component<'s>>,
-    /// The named types, each with the types that it is derived from.
-    lineages: Vec<(Component<'s>, Vec<Definition<'s>>)>,
+    named: FxHashMap<Key<'s>, Component<'s>>,
+    /// Those that are in force, in the order of the files.
+    pub globals: Vec<Component<'s>>,
+    /// What each component in a `redefine` replaces.
+    originals: FxHashMap<Component<'s>, Option<Component<'s>>>,
     /// The elements that name each head as their substitution group.
-    members: FxHashMap<Component<'s>, Vec<Component<'s>>>,
-    has_redefinitions: bool,
+    members: FxHashMap<(&'s str, &'s str), Vec<Component<'s>>>,
 }
 
 impl<'s> Components<'s> {
     pub fn new(files: &'s [File]) -> Components<'s> {
-        let key = |own: Component<'s>| {
-            let kind = if own.name().ends_with("Type") { "type" } else { own.name() };
-            Some((kind, &*own.file.target, own.attribute("name")?))
-        };
-        let roots = files.iter().map(|file| Component { node: &file.root, file, is_global: false });
-        let globals: Vec<_> = roots.flat_map(Component::children).collect();
-        let redefined = globals.iter().filter(|link| matches!(link.name(), "redefine" | "override"));
-        let redefined: Vec<_> = redefined.flat_map(|link| link.children().filter_map(key)).collect();
-        let mut named: FxHashMap<_, _> = globals.iter().rev().filter_map(|&own| Some((key(own)?, Some(own)))).collect();
-        named.extend(redefined.iter().map(|&key| (key, None)));
-        let elements = globals.iter().copied().filter(|own| own.name() == "element").collect();
-        let has_redefinitions = !redefined.is_empty();
-        let mut all = Components {
-            files,
-            named,
-            elements,
-            lineages: Vec::new(),
-            members: FxHashMap::default(),
-            has_redefinitions,
-        };
-        all.lineages =
-            globals.iter().filter(|own| own.name().ends_with("Type")).map(|&own| (own, all.lineage(own))).collect();
-        for member in all.elements.clone() {
-            if let Ok(head) = all.referred("element", member, "substitutionGroup") {
-                all.members.entry(head).or_default().push(member);
+        let mut globals: Vec<_> = files.iter().map(Component::root_of).flat_map(Component::children).collect();
+        let mut named: FxHashMap<_, _> =
+            globals.iter().rev().filter_map(|&global| Some((global.key()?, global))).collect();
+        let mut links: Vec<_> =
+            globals.iter().copied().filter(|link| matches!(link.name(), "redefine" | "override")).collect();
+        // A redefinition may itself be redefined, by a file that names its file.
+        links.sort_by_key(|link| link.file.rank);
+        let mut originals = FxHashMap::default();
+        for link in links {
+            for replacement in link.children() {
+                let Some(key) = replacement.key() else { continue };
+                let original = named.insert(key, replacement);
+                if link.name() == "redefine" {
+                    originals.insert(replacement, original);
+                }
+                globals.push(replacement);
             }
         }
-        all
+        globals.retain(|global| global.key().is_some_and(|key| named[&key] == *global));
+        let mut members: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for &member in &globals {
+            for head in words(member.attribute("substitutionGroup").unwrap_or("")) {
+                members.entry(member.resolve(head)).or_default().push(member);
+            }
+        }
+        Components { files, named, globals, originals, members }
     }
 
     pub fn prefixes(&self) -> Vec<(String, String)> {
@@ -188,40 +184,41 @@ impl<'s> Components<'s> {
         all.filter(|(prefix, _)| !prefix.is_empty() && seen.insert(prefix)).cloned().collect()
     }
 
-    fn find(&self, kind: &'s str, (uri, local): (&'s str, &'s str)) -> Result<Component<'s>, Unmodelled> {
-        match self.named.get(&(kind, uri, local)) {
-            Some(Some(found)) => Ok(*found),
-            Some(None) => Err(Unmodelled(format!("the {kind} {local} is redefined"))),
-            None => Err(Unmodelled(format!("the {kind} {local} is not defined"))),
+    pub fn find(&self, kind: &'s str, (uri, local): (&'s str, &'s str)) -> Result<Component<'s>, Unmodelled> {
+        self.named.get(&(kind, uri, local)).copied().ok_or_else(|| undefined(kind, local))
+    }
+
+    /// The component that `attribute` names. Where a redefinition builds on its own name, that is what it replaces.
+    pub fn referred(&self, kind: &'s str, from: Component<'s>, attribute: &str) -> Result<Component<'s>, Unmodelled> {
+        let (uri, local) = from.qualified(attribute).unwrap_or_default();
+        // A type's own `base` is at most on its grandchild. One that lies deeper is that of a type inside it.
+        let builds_on = kind != "type" || (attribute == "base" && matches!(from.global, Some((_, ..=2))));
+        let namesake = from.enclosing().filter(|global| builds_on && global.key() == Some((kind, uri, local)));
+        match namesake.and_then(|global| self.originals.get(&global)) {
+            Some(original) => original.ok_or_else(|| undefined(kind, local)),
+            None => self.find(kind, (uri, local)),
         }
     }
 
-    pub fn referred(&self, kind: &'s str, from: Component<'s>, attribute: &str) -> Result<Component<'s>, Unmodelled> {
-        self.find(kind, from.qualified(attribute).unwrap_or_default())
-    }
-
     pub fn named_type(&self, name: (&'s str, &'s str)) -> Result<Definition<'s>, Unmodelled> {
-        if name.0 == XSD_NAMESPACE {
-            Ok(Definition::Builtin(name.1))
-        } else {
-            self.find("type", name).map(Definition::Own)
+        match name {
+            (XSD_NAMESPACE, local) if super::is_builtin(local) => Ok(Definition::Builtin(local)),
+            _ => self.find("type", name).map(Definition::Own),
         }
     }
 
     /// The type that `attribute` names, or else the one written inside `from`.
     pub fn definition(&self, from: Component<'s>, attribute: &str) -> Result<Definition<'s>, Unmodelled> {
         match (from.qualified(attribute), from.child(&["simpleType", "complexType"])) {
-            (Some(name), _) => self.named_type(name),
-            (None, Some(own)) => Ok(Definition::Own(own)),
+            (Some(name @ (XSD_NAMESPACE, _)), _) => self.named_type(name),
+            (Some(_), _) => self.referred("type", from, attribute).map(Definition::Own),
+            (None, Some(inner)) => Ok(Definition::Own(inner)),
             (None, None) => Ok(Definition::Builtin("anyType")),
         }
     }
 
     /// A member of a substitution group that gives no type has its head's.
     pub fn type_of(&self, mut declaration: Component<'s>) -> Result<Definition<'s>, Unmodelled> {
-        if declaration.child(&["alternative"]).is_some() {
-            return Err(Unmodelled("type alternatives are XSD 1.1".into()));
-        }
         for _ in 0..super::MAX_NESTING {
             let is_typed =
                 declaration.attribute("type").is_some() || declaration.child(&["simpleType", "complexType"]).is_some();
@@ -230,60 +227,27 @@ impl<'s> Components<'s> {
             }
             declaration = self.referred("element", declaration, "substitutionGroup")?;
         }
-        let definition = self.definition(declaration, "type")?;
-        // A redefined type may be derived from this one, and stand here through `xsi:type`.
-        if self.has_redefinitions
-            && self
-                .derived_from(&definition)
-                .any(|own| self.find("type", (&own.file.target, own.attribute("name").unwrap_or(""))).is_err())
-        {
-            return Err(Unmodelled("a type derived from its own is redefined".into()));
-        }
-        Ok(definition)
+        self.definition(declaration, "type")
     }
 
-    fn lineage(&self, mut own: Component<'s>) -> Vec<Definition<'s>> {
-        let mut bases = Vec::new();
-        while bases.len() < super::MAX_NESTING {
-            let holder = own.child(&["simpleContent", "complexContent"]).unwrap_or(own);
-            let base = match holder.child(&["extension", "restriction"]) {
-                Some(derivation) => self.definition(derivation, "base").ok(),
-                None => (own.name() == "simpleType").then_some(Definition::Builtin("anySimpleType")),
-            };
-            bases.extend(base.clone());
-            let Some(Definition::Own(base)) = base else { break };
-            own = base;
-        }
-        bases
-    }
-
-    /// The named types that `xsi:type` may put in place of `base`, and that allow something that it does not.
-    pub fn derived_from(&self, base: &Definition<'s>) -> impl Iterator<Item = Component<'s>> {
-        let is_union = matches!(base, Definition::Own(own) if own.child(&["union"]).is_some());
-        let derives =
-            move |own: Component, lineage: &[Definition<'s>]| {
-                let adds_attributes = own.child(&["simpleContent"]).is_some();
-                match base {
-                    Definition::Builtin("anyType") => false,
-                    Definition::Builtin(name) => adds_attributes
-                        && lineage.iter().any(
-                            |own| matches!(own, Definition::Builtin(own) if super::simple_types::may_derive(own, name)),
-                        ),
-                    _ => lineage.contains(base) || (is_union && adds_attributes),
+    /// The elements in the substitution group of the element with this name, directly or not.
+    pub fn members(&self, head: (&'s str, &'s str)) -> Vec<Component<'s>> {
+        let mut members = Vec::new();
+        let mut seen = FxHashSet::from_iter([head]);
+        let mut pending = vec![head];
+        while let Some(head) = pending.pop() {
+            for &member in self.members.get(&head).into_iter().flatten() {
+                let name = (&*member.file.target, member.attribute("name").unwrap_or(""));
+                if seen.insert(name) {
+                    members.push(member);
+                    pending.push(name);
                 }
-            };
-        self.lineages.iter().filter(move |(own, lineage)| derives(*own, lineage)).map(|(own, _)| *own)
-    }
-
-    /// The head, and all elements that may stand in for it.
-    pub fn substitutes(&self, head: Component<'s>) -> Vec<Component<'s>> {
-        let (mut all, mut done) = (vec![head], 0);
-        while let Some(member) = all.get(done) {
-            let more: Vec<_> =
-                self.members.get(member).into_iter().flatten().filter(|new| !all.contains(new)).collect();
-            all.extend(more);
-            done += 1;
+            }
         }
-        all
+        members
     }
+}
+
+fn undefined(kind: &str, local: &str) -> Unmodelled {
+    Unmodelled(format!("the {kind} {local} is not defined"))
 }

@@ -3,7 +3,7 @@
 use super::MAX_NESTING;
 use super::components::{Component, Components, Definition};
 use crate::chars::{is_space, words};
-use crate::datatypes::{Datatype, Facet, Literal, Pattern, PatternError, Patterns, Relation, WhiteSpace, derives_from};
+use crate::datatypes::{Datatype, Facet, Literal, Pattern, PatternError, Patterns, Relation, WhiteSpace};
 use crate::schema::Simple;
 
 /// Unions that share members can double a type's size at each level. This many definitions may go into one type.
@@ -28,29 +28,6 @@ pub enum TypeFault {
     BadValue { facet: String, text: String, wish: String },
     #[error("the pattern {pattern} cannot be read: {cause}")]
     BadPattern { pattern: String, cause: PatternError },
-}
-
-/// A simple type that is faulty admits any string.
-pub fn lower<'s>(components: &Components<'s>, definition: &Definition<'s>, _nesting: usize) -> Simple {
-    try_lower(components, definition).unwrap_or_default()
-}
-
-/// Facets that are faulty admit any string.
-pub fn restrict(base: Simple, restriction: Component) -> Simple {
-    try_restrict(base, restriction).unwrap_or_default()
-}
-
-/// The prefix of a qualified name may stand for any namespace.
-pub fn fixed(simple: Simple, value: &str) -> Simple {
-    match simple.literal(value, None, &mut Patterns::default()) {
-        Ok(literal) => simple.enumerated(vec![literal]),
-        Err(_) => simple,
-    }
-}
-
-/// Whether the built-in type `derived` is `base` or derived from it.
-pub fn may_derive(derived: &str, base: &str) -> bool {
-    derives_from(derived, base)
 }
 
 pub fn try_lower<'s>(components: &Components<'s>, definition: &Definition<'s>) -> Result<Simple, TypeFault> {

@@ -12,6 +12,7 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
         return Ok(());
     }
     let elements = cursor.subjects()?;
+    cursor.scanner.dtd.may_be_overridden |= !cursor.scanner.dtd.missing.is_empty();
     while !cursor.rest.is_empty() {
         cursor.space()?;
         let name = cursor.name().map(|name| cursor.scanner.fold(name))?;

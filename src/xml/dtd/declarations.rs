@@ -301,6 +301,7 @@ impl<'a> Cursor<'a, '_> {
             }
         };
         let entity = Entity { name: name.clone(), body, external: self.scanner.is_external(), keyword };
+        self.scanner.dtd.may_be_overridden |= is_parameter && !self.scanner.dtd.missing.is_empty();
         let table = if is_parameter { &mut self.scanner.dtd.parameters } else { &mut self.scanner.dtd.entities };
         table.entry(name).or_insert_with(|| Arc::new(entity));
         Ok(())

@@ -66,6 +66,9 @@ pub struct Dtd {
     notations: FxHashSet<String>,
     /// A message for each file that could not be found, and for the first fault that was passed over.
     pub missing: Vec<String>,
+    /// A parameter entity or an attribute is declared after a missing part. The first declaration binds, so that
+    /// part may say otherwise.
+    pub may_be_overridden: bool,
     /// A fault was passed over.
     pub is_damaged: bool,
     /// The validity constraints that the DTD itself breaks.

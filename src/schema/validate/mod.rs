@@ -1,20 +1,26 @@
 //! Checks a stream of events against a grammar. It never stops at a fault: it gives every element some type,
 //! and records enough that the widened grammar allows the document.
 
+mod attributes;
+mod selection;
+mod values;
+
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::automaton::{Automaton, State};
 use super::deviations::{Occurrences, Seen};
-use super::identity::Identities;
-use super::simple::{Base, Patterns};
-use super::{Deviations, Dialect, Filler, Grammar, Name, Processing, Simple, TypeId};
-use crate::chars::{is_blank, is_space, words};
+use super::structures::{DefinitionId, TypeDefinition};
+use super::{Deviations, Dialect, Filler, Grammar, Name, Particle, Processing, Simple, Type, TypeId};
+use crate::chars::is_blank;
 use crate::error::{listed, shortened};
-use crate::node::{Kind, Label, LabelId, XSI_NAMESPACE, split_name};
-use crate::xml::dtd::{Doctype, EntityBody};
+use crate::node::{Label, LabelId};
+use crate::xml::dtd::Doctype;
 use crate::xml::{Note, Tag};
+use attributes::Role;
+use selection::{Selection, xsi};
+use values::ValueChecker;
 
 /// The state of an element whose children do not fit, or that has no declaration.
 const ASTRAY: State = State::MAX;
@@ -23,13 +29,42 @@ const MAX_STATES: usize = 100_000;
 /// How far back a child's earlier count is looked for; one further back is counted twice, and merged at the end.
 const RECENT_CHILDREN: usize = 64;
 
+/// What an element is checked against. An XSD's definitions are numbered first, and then the grammar's types.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct BodyId(u32);
+
+impl BodyId {
+    #[inline]
+    fn of_type(grammar: &Grammar, id: TypeId) -> BodyId {
+        BodyId(grammar.structures.definitions.len() as u32 + id)
+    }
+
+    #[inline]
+    fn definition(self, grammar: &Grammar) -> Option<&TypeDefinition> {
+        grammar.structures.definitions.get(self.0 as usize)
+    }
+
+    /// `None` for an element that is not declared.
+    #[inline]
+    fn get(self, grammar: &Grammar) -> Option<&Type> {
+        match self.definition(grammar) {
+            Some(definition) => Some(&definition.body),
+            None => grammar.types.get(self.0 as usize - grammar.structures.definitions.len()),
+        }
+    }
+}
+
 struct Open {
     own: TypeId,
+    body: BodyId,
     state: State,
     /// Where its children start in `Validator::children`.
     first_child: usize,
     /// The most that may stand between its children, or has stood there.
     filler: Filler,
+    /// Not even white space may stand in it, and none has.
+    is_empty: bool,
+    /// Its text is gathered, to be checked at its end.
     has_simple_value: bool,
 }
 
@@ -46,23 +81,21 @@ struct Step {
 pub struct Validator {
     grammar: Arc<Grammar>,
     automaton: Automaton,
-    /// For each declared type, once met: its first state, and how many attributes it requires.
+    /// For each body, once met: its first state, and how many attributes it requires.
     starts: Vec<Option<(State, usize)>>,
     steps: FxHashMap<(State, LabelId), Step>,
     /// A child's type under a parent that went astray.
-    strays: FxHashMap<(TypeId, LabelId), TypeId>,
+    strays: FxHashMap<(BodyId, LabelId), TypeId>,
     undeclared: FxHashMap<Name, TypeId>,
-    attributes: FxHashMap<(TypeId, LabelId), Option<usize>>,
+    /// By namespace and local name. It is filled when the first `xsi:type` is met.
+    named_definitions: FxHashMap<(String, String), DefinitionId>,
+    roles: FxHashMap<(BodyId, LabelId), Role>,
     odd_attributes: FxHashMap<(TypeId, LabelId), (Name, u64)>,
     open: Vec<Open>,
     /// For each open element, how many children of each type it has had.
     children: Vec<(TypeId, u32)>,
-    /// For `xsi:type`: the prefixes in scope, each with its depth and its namespace.
-    prefixes: Vec<(usize, String, String)>,
     value: String,
-    patterns: Patterns,
-    identities: Identities,
-    doctype: Option<Doctype>,
+    values: ValueChecker,
     deviations: Deviations,
     /// Messages that the caller has yet to take.
     pub findings: Vec<String>,
@@ -71,21 +104,19 @@ pub struct Validator {
 impl Validator {
     pub fn new(grammar: Arc<Grammar>) -> Validator {
         Validator {
-            starts: vec![None; grammar.types.len()],
+            starts: vec![None; grammar.structures.definitions.len() + grammar.types.len()],
             grammar,
             automaton: Automaton::default(),
             steps: FxHashMap::default(),
             strays: FxHashMap::default(),
             undeclared: FxHashMap::default(),
-            attributes: FxHashMap::default(),
+            named_definitions: FxHashMap::default(),
+            roles: FxHashMap::default(),
             odd_attributes: FxHashMap::default(),
             open: Vec::new(),
             children: Vec::new(),
-            prefixes: Vec::new(),
             value: String::new(),
-            patterns: Patterns::default(),
-            identities: Identities::default(),
-            doctype: None,
+            values: ValueChecker::default(),
             deviations: Deviations::default(),
             findings: Vec::new(),
         }
@@ -105,8 +136,8 @@ impl Validator {
     pub fn begin_document(&mut self, doctype: Option<Doctype>) {
         self.open.clear();
         self.children.clear();
-        self.identities.finish();
-        self.doctype = doctype.filter(|_| self.grammar.dialect != Dialect::Xsd);
+        self.values.identities.finish();
+        self.values.doctype = doctype;
     }
 
     /// With no schema, nothing is a fault.
@@ -130,63 +161,83 @@ impl Validator {
     #[inline]
     pub fn start(&mut self, tag: &Tag) {
         if self.grammar.dialect == Dialect::Xsd {
-            while self.prefixes.pop_if(|(depth, ..)| *depth >= self.open.len()).is_some() {}
-            let declarations = tag.attributes().filter(|&(id, _)| tag.label(id).kind == Kind::Declaration);
-            self.prefixes.extend(
-                declarations.map(|(id, uri)| (self.open.len(), tag.label(id).declared_prefix().into(), uri.into())),
-            );
+            self.values.scope.enter(tag, self.open.len());
         }
-        let own = if self.open.is_empty() { self.root(tag) } else { self.child(tag) };
+        let Selection { own, body, is_nil, is_ruled_out } =
+            if self.open.is_empty() { self.root(tag) } else { self.child(tag) };
         let mut open = Open {
             own,
+            body,
             state: ASTRAY,
             first_child: self.children.len(),
             filler: Filler::Nothing,
+            is_empty: false,
             has_simple_value: false,
         };
         let mut required = 0;
-        if let Some(declared) = self.grammar.types.get(own as usize) {
-            (open.state, required) = *self.starts[own as usize].get_or_insert_with(|| {
-                (self.automaton.start(&declared.content), declared.attributes.iter().filter(|a| a.required).count())
+        if let Some(declared) = body.get(&self.grammar) {
+            (open.state, required) = *self.starts[body.0 as usize].get_or_insert_with(|| {
+                let required = declared.attributes.iter().filter(|attribute| attribute.required).count();
+                (self.automaton.start(&declared.content), required)
             });
-            (open.filler, open.has_simple_value) = (declared.filler, !matches!(declared.value, Simple::Any));
+            open.filler = declared.filler;
+            open.has_simple_value = !matches!(declared.value, Simple::Any);
             self.value.clear();
+        }
+        if let Some(definition) = body.definition(&self.grammar) {
+            open.is_empty = definition.is_empty || is_nil;
+            open.has_simple_value |=
+                self.grammar.declaration_of(own).is_some_and(|declared| declared.default.is_some());
+        }
+        if is_nil {
+            open.state = self.automaton.start(&Particle::default());
+            open.filler = Filler::Blank;
+            open.has_simple_value = false;
+        }
+        if is_ruled_out {
+            open.state = ASTRAY;
         }
         self.open.push(open);
         if required > 0 || !tag.slots.is_empty() {
-            self.check_attributes(own, required, tag);
+            self.check_attributes(own, body, required, tag);
         }
     }
 
-    fn root(&mut self, tag: &Tag) -> TypeId {
+    fn root(&mut self, tag: &Tag) -> Selection {
         let label = tag.label(tag.element);
-        if let Some(named) =
-            self.doctype.as_ref().and_then(|doctype| doctype.root.clone()).filter(|root| *root != *label.name)
-        {
+        let doctype = self.values.doctype.as_ref().filter(|_| self.grammar.dialect != Dialect::Xsd);
+        if let Some(named) = doctype.and_then(|doctype| doctype.root.clone()).filter(|root| *root != *label.name) {
             self.find(|_| format!("the root is <{}>, but the DOCTYPE names <{named}>", label.name));
         }
-        let own = self.choose(self.grammar.roots.iter().copied(), tag).unwrap_or_else(|| self.undeclared(label));
-        self.deviations.roots.insert(own);
-        own
+        let found = match self.global(tag) {
+            Some(declared) => declared,
+            None if self.names_its_type(tag) => self.grammar.structures.any_element,
+            None => self.undeclared(label),
+        };
+        let selection = self.select(found, tag);
+        self.deviations.roots.insert(selection.own);
+        selection
     }
 
     #[inline]
-    fn child(&mut self, tag: &Tag) -> TypeId {
+    fn child(&mut self, tag: &Tag) -> Selection {
         let parent = self.open.len() - 1;
-        let key = (self.open[parent].state, tag.element);
-        let has_selector = self.grammar.dialect == Dialect::Xsd
-            && tag.slots.iter().any(|&(id, _)| *tag.label(id).uri == *XSI_NAMESPACE);
-        let step = match self.steps.get(&key) {
-            Some(&step) if !has_selector => step,
-            _ => self.new_step(tag, has_selector),
+        let step = match self.steps.get(&(self.open[parent].state, tag.element)) {
+            Some(&step) => step,
+            None => self.new_step(tag),
         };
         self.open[parent].state = step.next;
+        let selection = match self.grammar.dialect {
+            Dialect::Xsd => self.select(step.own, tag),
+            _ => Selection::plain(self, step.own),
+        };
+        let counted = if step.counted == step.own { selection.own } else { step.counted };
         let recent = self.open[parent].first_child.max(self.children.len().saturating_sub(RECENT_CHILDREN));
-        match self.children[recent..].iter_mut().rfind(|(child, _)| *child == step.counted) {
+        match self.children[recent..].iter_mut().rfind(|(child, _)| *child == counted) {
             Some((_, count)) => *count += 1,
-            None => self.children.push((step.counted, 1)),
+            None => self.children.push((counted, 1)),
         }
-        step.own
+        selection
     }
 
     /// Large `all` groups and counters have more states than memory holds, so only those in use are kept.
@@ -200,67 +251,63 @@ impl Validator {
         self.steps.clear();
     }
 
-    fn new_step(&mut self, tag: &Tag, has_selector: bool) -> Step {
+    fn new_step(&mut self, tag: &Tag) -> Step {
         if self.automaton.size() > MAX_STATES {
             self.forget_states();
         }
-        let (label, Open { own: parent, state, .. }) = (tag.label(tag.element), &self.open[self.open.len() - 1]);
-        let (parent, state) = (*parent, *state);
+        let label = tag.label(tag.element);
+        let Open { own: parent, body, state, .. } = self.open[self.open.len() - 1];
         if state != ASTRAY {
             if let Some(counted) = self.choose(self.automaton.firsts(state).into_iter(), tag) {
                 let processing = self.grammar.get(counted).selector.wildcard;
-                let global =
-                    self.choose(self.grammar.roots.iter().copied().filter(|_| processing != Processing::Skip), tag);
+                let global = if processing == Processing::Skip { None } else { self.global(tag) };
                 let step = Step { counted, own: global.unwrap_or(counted), next: self.automaton.next(state, counted) };
-                if processing == Processing::Strict && global.is_none() {
-                    self.find(|_| format!("<{}> stands where only declared elements may", label.name));
-                } else if !has_selector {
+                if processing != Processing::Strict || global.is_some() {
                     self.steps.insert((state, tag.element), step);
+                } else if !self.names_its_type(tag) {
+                    self.find(|_| format!("<{}> stands where only declared elements may", label.name));
                 }
                 return step;
             }
             self.find(|this| format!("<{}> may not stand here in {}", label.name, this.expected(parent, state)));
         }
-        let own = match self.strays.get(&(parent, tag.element)) {
-            Some(&own) if !has_selector => own,
-            _ => self.stray(parent, tag, has_selector),
+        let own = match self.strays.get(&(body, tag.element)) {
+            Some(&own) => own,
+            None => self.stray(body, tag),
         };
         Step { counted: own, own, next: ASTRAY }
     }
 
     /// The likeliest type for a child that is out of place.
-    fn stray(&mut self, parent: TypeId, tag: &Tag, has_selector: bool) -> TypeId {
+    fn stray(&mut self, parent: BodyId, tag: &Tag) -> TypeId {
         let mut candidates = Vec::new();
-        if let Some(declared) = self.grammar.types.get(parent as usize) {
+        if let Some(declared) = parent.get(&self.grammar) {
             declared.content.each_child(&mut |child| candidates.push(child));
         }
-        candidates.extend(&self.grammar.roots);
+        candidates.extend(self.global(tag));
         let own = self.choose(candidates.into_iter(), tag).unwrap_or_else(|| self.undeclared(tag.label(tag.element)));
         // An undeclared element is reported in each document, so only a grammar with no declarations may remember it.
-        if !has_selector && ((own as usize) < self.grammar.types.len() || self.grammar.types.is_empty()) {
+        if (own as usize) < self.grammar.types.len() || self.grammar.types.is_empty() {
             self.strays.insert((parent, tag.element), own);
         }
         own
     }
 
-    /// The candidate that best fits the tag: one with its name before a wildcard, and then by `xsi:type` and `xsi:nil`.
+    /// The first candidate with the tag's name, or else the first wildcard that admits it.
     fn choose(&self, candidates: impl Iterator<Item = TypeId>, tag: &Tag) -> Option<TypeId> {
         let name = Name::of(tag.label(tag.element));
-        let xsi = |local| tag.attribute(XSI_NAMESPACE, local).map(|value| value.trim_matches(is_space));
-        let (xsi_type, nil) = (
-            xsi("type").map(split_name).map(|(prefix, local)| (self.namespace_of(prefix), local)),
-            matches!(xsi("nil"), Some("true" | "1")),
-        );
-        let distance = |id: &TypeId| {
-            let own = self.grammar.get(*id);
-            let selected = own.selector.xsi_type.as_ref().map(|(uri, local)| (&**uri, &**local));
-            (own.name.local.is_none(), selected != xsi_type, selected.is_some(), own.selector.nil != nil)
-        };
-        candidates.filter(|&id| self.grammar.get(id).name.admits(&name)).min_by_key(distance)
+        let fitting = candidates.filter(|&id| self.grammar.get(id).name.admits(&name));
+        fitting.min_by_key(|&id| self.grammar.get(id).name.local.is_none())
     }
 
-    fn namespace_of(&self, prefix: &str) -> &str {
-        self.prefixes.iter().rfind(|(_, own, _)| own == prefix).map_or("", |(.., uri)| uri)
+    /// The type that the element has as a root, or under a wildcard.
+    fn global(&self, tag: &Tag) -> Option<TypeId> {
+        self.choose(self.grammar.roots.iter().chain(&self.grammar.structures.abstract_elements).copied(), tag)
+    }
+
+    /// With an `xsi:type`, an element needs no declaration.
+    fn names_its_type(&self, tag: &Tag) -> bool {
+        !self.grammar.structures.definitions.is_empty() && xsi(tag, "type").is_some()
     }
 
     fn undeclared(&mut self, label: &Label) -> TypeId {
@@ -274,84 +321,36 @@ impl Validator {
 
     /// The parent's name, and what may come next in it.
     fn expected(&mut self, parent: TypeId, state: State) -> String {
-        let mut names: Vec<_> =
-            self.automaton.firsts(state).into_iter().map(|child| format!("<{}>", self.name(child))).collect();
+        let mut firsts = self.automaton.firsts(state);
+        let is_concrete = |child: &TypeId| !self.grammar.structures.abstract_elements.contains(child);
+        if firsts.iter().any(is_concrete) {
+            firsts.retain(is_concrete);
+        }
+        let mut names: Vec<_> = firsts.into_iter().map(|child| format!("<{}>", self.name(child))).collect();
         names.dedup();
         names.extend(self.automaton.accepts(state).then(|| format!("</{}>", self.name(parent))));
         let wish = if names.is_empty() { "an element that is not declared".into() } else { listed(names, "or") };
         format!("<{}>; expected {wish}", self.name(parent))
     }
 
-    fn check_attributes(&mut self, own: TypeId, mut required: usize, tag: &Tag) {
-        for (id, value) in tag.attributes() {
-            let label = tag.label(id);
-            if label.kind == Kind::Declaration && self.grammar.dialect == Dialect::Xsd {
-                continue;
-            }
-            let declared = self.grammar.types.get(own as usize).map(|declared| &declared.attributes);
-            let position = *self.attributes.entry((own, id)).or_insert_with(|| {
-                let name = Name::of(label);
-                declared?.iter().position(|attribute| attribute.name.admits(&name))
-            });
-            let fault = match declared.zip(position).map(|(declared, position)| &declared[position]) {
-                Some(attribute) => {
-                    required = required.saturating_sub(attribute.required.into());
-                    let Err(wish) = attribute.value.check(value, &mut self.patterns) else {
-                        self.check_identity(attribute.value.base(), value);
-                        continue;
-                    };
-                    Some(format!("is \"{}\", but must be {wish}", shortened(value, 40)))
-                }
-                None => declared.map(|_| "is not declared".to_owned()),
-            };
-            self.odd_attributes.entry((own, id)).or_insert_with(|| (Name::of(label), 0)).1 += 1;
-            if let Some(fault) = fault {
-                self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(own)));
-            }
-        }
-        if required > 0 {
-            self.report_missing_attributes(own, tag);
-        }
-    }
-
-    #[cold]
-    fn report_missing_attributes(&mut self, own: TypeId, tag: &Tag) {
-        let present: Vec<_> = tag.attributes().map(|(id, _)| Name::of(tag.label(id))).collect();
-        for attribute in &self.grammar.clone().get(own).attributes {
-            if attribute.required && !present.iter().any(|name| attribute.name.admits(name)) {
-                self.seen(own).missing_attributes.insert(attribute.name.clone());
-                self.find(|this| format!("<{}> needs the attribute {}", this.name(own), attribute.name));
-            }
-        }
-    }
-
-    #[inline]
-    fn check_identity(&mut self, base: Base, value: &str) {
-        match base {
-            Base::Id if !self.identities.define(value.trim_matches(is_space)) => {
-                self.find(|_| format!("the ID \"{}\" is used twice", shortened(value, 40)));
-            }
-            Base::IdRef => words(value).for_each(|id| self.identities.refer(id)),
-            Base::Entity => {
-                let is_data = |doctype: &Doctype, name| {
-                    doctype.entity(name).is_some_and(|e| matches!(e.body, EntityBody::Data { .. }))
-                };
-                if self.doctype.as_ref().is_some_and(|doctype| !words(value).all(|name| is_data(doctype, name))) {
-                    self.find(|_| format!("\"{}\" names no unparsed entity", shortened(value, 40)));
-                }
-            }
-            _ => {}
-        }
-    }
-
     #[inline]
     pub fn text(&mut self, text: &str) {
-        let Some(open) = self.open.last() else { return };
+        let Some(open) = self.open.last_mut() else { return };
         if open.has_simple_value {
             self.value.push_str(text);
         }
-        if open.filler != Filler::Text {
-            self.filler(if is_blank(text) { Filler::Blank } else { Filler::Text });
+        if open.filler == Filler::Text {
+            return;
+        }
+        if !is_blank(text) {
+            self.filler(Filler::Text);
+        } else if open.is_empty && !text.is_empty() {
+            // Facts allow white space wherever they allow comments, so this is no deviation.
+            open.is_empty = false;
+            let own = open.own;
+            self.report_filler(own, Filler::Nothing);
+        } else {
+            self.filler(Filler::Blank);
         }
     }
 
@@ -363,7 +362,9 @@ impl Validator {
     #[inline]
     fn filler(&mut self, filler: Filler) {
         if let Some(open) = self.open.last_mut().filter(|open| filler > open.filler) {
-            let (own, allowed) = (open.own, std::mem::replace(&mut open.filler, filler));
+            let own = open.own;
+            let allowed = if open.is_empty { Filler::Nothing } else { open.filler };
+            open.filler = filler;
             let seen = self.seen(own);
             seen.filler = seen.filler.max(filler);
             if (own as usize) < self.grammar.types.len() {
@@ -389,7 +390,7 @@ impl Validator {
 
     #[inline]
     pub fn end(&mut self) {
-        let Some(Open { own, state, first_child, has_simple_value, .. }) = self.open.pop() else { return };
+        let Some(Open { own, body, state, first_child, has_simple_value, .. }) = self.open.pop() else { return };
         if state == ASTRAY || !self.automaton.accepts(state) {
             if state != ASTRAY {
                 self.find(|this| format!("a child is missing at the end of {}", this.expected(own, state)));
@@ -401,20 +402,35 @@ impl Validator {
                 let count = counts.iter().map(|own| own.1).sum();
                 seen.add_child(counts[0].0, Occurrences { parents: 1, min: count, max: count });
             }
-        } else if has_simple_value && let Err(wish) = self.grammar.get(own).value.check(&self.value, &mut self.patterns)
-        {
-            self.seen(own).odd_value = true;
-            self.find(|this| {
-                format!("<{}> holds \"{}\", but must be {wish}", this.name(own), shortened(&this.value, 40))
-            });
+        } else if has_simple_value {
+            self.check_value(own, body, self.children.len() > first_child);
         }
         self.children.truncate(first_child);
         if self.open.is_empty() {
-            for id in self.identities.finish() {
+            for id in self.values.identities.finish() {
                 self.find(|_| {
                     format!("no element has the ID \"{}\", to which an attribute refers", shortened(&id, 40))
                 });
             }
+        }
+    }
+
+    /// Of the element that has just ended.
+    fn check_value(&mut self, own: TypeId, body: BodyId, has_children: bool) {
+        let Some(Type { value: simple, .. }) = body.get(&self.grammar) else { return };
+        let outcome = match self.grammar.declaration_of(own).and_then(|declared| declared.default.as_ref()) {
+            None => self.values.check(simple, &self.value, &mut self.findings),
+            Some(default) if has_children && default.is_fixed => {
+                return self.find(|this| format!("<{}> has a fixed value, so it cannot have children", this.name(own)));
+            }
+            Some(_) if has_children => Ok(()),
+            Some(default) => self.values.check_with_default(simple, &self.value, default, &mut self.findings),
+        };
+        if let Err(wish) = outcome {
+            self.seen(own).odd_value = true;
+            self.find(|this| {
+                format!("<{}> holds \"{}\", but must be {wish}", this.name(own), shortened(&this.value, 40))
+            });
         }
     }
 }

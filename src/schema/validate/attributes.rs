@@ -1,0 +1,92 @@
+//! Checks the attributes of an element.
+
+use super::{BodyId, Validator};
+use crate::error::shortened;
+use crate::node::{Kind, Label, XSI_NAMESPACE};
+use crate::schema::{Dialect, Grammar, Name, Processing, TypeId};
+use crate::xml::Tag;
+
+/// Every element of an XSD may have these.
+const XSI_ATTRIBUTES: [&str; 4] = ["type", "nil", "schemaLocation", "noNamespaceSchemaLocation"];
+
+/// What an attribute of some name is to a body.
+#[derive(Clone, Copy)]
+pub enum Role {
+    /// A position in the body's attributes.
+    Declared(usize),
+    /// A wildcard admits it, and it has this position among the global attributes.
+    Global(usize),
+    Unchecked,
+    Undeclared,
+}
+
+impl Role {
+    fn of(grammar: &Grammar, body: BodyId, label: &Label) -> Role {
+        let name = Name::of(label);
+        let attributes = body.get(grammar).map_or(&[][..], |body| &body.attributes);
+        // Wildcards come last.
+        let position = attributes.iter().position(|attribute| attribute.name.admits(&name));
+        if let Some(position) = position.filter(|&position| attributes[position].name.local.is_some()) {
+            return Role::Declared(position);
+        }
+        let definition = body.definition(grammar);
+        if definition.is_some() && *label.uri == *XSI_NAMESPACE && XSI_ATTRIBUTES.contains(&label.local()) {
+            return Role::Unchecked;
+        }
+        let processing = definition.map_or(Processing::Skip, |definition| definition.attribute_processing);
+        let global = || grammar.structures.attributes.iter().position(|attribute| attribute.name.admits(&name));
+        match processing {
+            _ if position.is_none() => Role::Undeclared,
+            Processing::Skip => Role::Unchecked,
+            Processing::Lax => global().map_or(Role::Unchecked, Role::Global),
+            Processing::Strict => global().map_or(Role::Undeclared, Role::Global),
+        }
+    }
+}
+
+impl Validator {
+    /// `required` is how many attributes the body requires.
+    pub(super) fn check_attributes(&mut self, own: TypeId, body: BodyId, mut required: usize, tag: &Tag) {
+        for (id, text) in tag.attributes() {
+            let label = tag.label(id);
+            if label.kind == Kind::Declaration && self.grammar.dialect == Dialect::Xsd {
+                continue;
+            }
+            let declared = body.get(&self.grammar);
+            let attribute = match *self.roles.entry((body, id)).or_insert_with(|| Role::of(&self.grammar, body, label))
+            {
+                Role::Declared(position) => declared.map(|declared| &declared.attributes[position]),
+                Role::Global(position) => Some(&self.grammar.structures.attributes[position]),
+                Role::Unchecked => continue,
+                Role::Undeclared => None,
+            };
+            let fault = match attribute {
+                Some(attribute) => {
+                    required = required.saturating_sub(attribute.required.into());
+                    let Err(wish) = self.values.check(&attribute.value, text, &mut self.findings) else { continue };
+                    Some(format!("is \"{}\", but must be {wish}", shortened(text, 40)))
+                }
+                None => declared.map(|_| "is not declared".to_owned()),
+            };
+            self.odd_attributes.entry((own, id)).or_insert_with(|| (Name::of(label), 0)).1 += 1;
+            if let Some(fault) = fault {
+                self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(own)));
+            }
+        }
+        if required > 0 {
+            self.report_missing_attributes(own, body, tag);
+        }
+    }
+
+    #[cold]
+    fn report_missing_attributes(&mut self, own: TypeId, body: BodyId, tag: &Tag) {
+        let present: Vec<_> = tag.attributes().map(|(id, _)| Name::of(tag.label(id))).collect();
+        let grammar = self.grammar.clone();
+        for attribute in body.get(&grammar).into_iter().flat_map(|body| &body.attributes) {
+            if attribute.required && !present.iter().any(|name| attribute.name.admits(name)) {
+                self.seen(own).missing_attributes.insert(attribute.name.clone());
+                self.find(|this| format!("<{}> needs the attribute {}", this.name(own), attribute.name));
+            }
+        }
+    }
+}
