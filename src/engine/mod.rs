@@ -19,6 +19,7 @@ mod prefixes;
 mod prepared;
 mod program;
 mod projection;
+mod regions;
 mod render;
 mod replay;
 mod results;

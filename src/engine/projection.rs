@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::cuts::OpenElement;
 use super::needs::{Need, Needs};
+use super::regions::OpenElement;
 use super::slices::{Copies, Slice};
 use crate::facts::Route;
 use crate::node::{Kind, Label, LabelId, Labels};

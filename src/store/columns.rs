@@ -195,6 +195,7 @@ impl<'a> View<'a> {
         let mut runs = 0;
         let mut pages = Vec::new();
         for (id, column) in (0..).zip(&columns.directory.columns) {
+            // Text has no list, so `column.parent` is a label here.
             if column.label == label && parent.is_none_or(|parent| parent == column.parent) {
                 pages.extend(columns.pages(id));
                 runs += 1;

@@ -47,6 +47,12 @@ impl<'a> Slot<'a> {
         self.passing.as_deref().unwrap_or(self.kept)
     }
 
+    /// The text of those of the nodes from `first` to `last` that lie in one chunk.
+    fn text_in(&mut self, view: &'a View<'a>, chunk: usize, first: usize, last: usize) -> &str {
+        let start = chunk * CHUNK_NODES;
+        self.heap(view, Part::Text, chunk).slice(first.max(start), last.min(start + CHUNK_NODES - 1))
+    }
+
     #[inline(never)]
     fn turn_to(&mut self, view: &'a View<'a>, part: Part, chunk: usize) {
         let segment = view.segment;
@@ -133,8 +139,7 @@ impl<'a> Heaps<'a> {
     fn join(&mut self, first: usize, last: usize, enough: usize) -> &str {
         self.joined.clear();
         for chunk in first / CHUNK_NODES..=last / CHUNK_NODES {
-            let (from, to) = (first.max(chunk * CHUNK_NODES), last.min((chunk + 1) * CHUNK_NODES - 1));
-            self.joined.push_str(self.text.heap(self.view, Part::Text, chunk).slice(from, to));
+            self.joined.push_str(self.text.text_in(self.view, chunk, first, last));
             if self.joined.len() > enough {
                 break;
             }
@@ -181,10 +186,10 @@ impl<'a> Heaps<'a> {
 
     /// A value that spans chunks is searched a chunk at a time, so it may be larger than memory.
     fn contains_across(&mut self, first: usize, last: usize, needle: &Finder) -> bool {
-        let (overlap, mut seam) = (needle.needle().len().saturating_sub(1), Vec::new());
+        let overlap = needle.needle().len().saturating_sub(1);
+        let mut seam = Vec::new();
         (first / CHUNK_NODES..=last / CHUNK_NODES).any(|chunk| {
-            let (from, to) = (first.max(chunk * CHUNK_NODES), last.min((chunk + 1) * CHUNK_NODES - 1));
-            let piece = self.text.heap(self.view, Part::Text, chunk).slice(from, to).as_bytes();
+            let piece = self.text.text_in(self.view, chunk, first, last).as_bytes();
             seam.extend(&piece[..overlap.min(piece.len())]);
             let found = needle.find(&seam).or_else(|| needle.find(piece)).is_some();
             seam.extend(&piece[piece.len().saturating_sub(overlap).max(overlap.min(piece.len()))..]);

@@ -10,7 +10,8 @@ use super::chunk::{CHUNK_NODES, Numbers};
 use super::columns::{ColumnId, Columns};
 use super::cursor::Cursor;
 use super::file::lock;
-use super::segment::{Aspect, Held};
+use super::segment::Aspect;
+use super::view::Held;
 use super::{NodeId, View};
 use crate::node::{Kinds, LabelId, Labels};
 

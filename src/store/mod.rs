@@ -34,6 +34,7 @@ mod survey;
 mod sweep;
 mod text;
 mod transposer;
+mod view;
 
 use std::sync::Arc;
 
@@ -51,11 +52,12 @@ pub use memory::Memory;
 pub use migration::migrate;
 pub use sampler::Sampler;
 pub use search::{ranks, seek};
-pub use segment::{Layout, Segment, View};
+pub use segment::{Layout, Segment};
 pub use survey::Survey;
 pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};
 pub use text::Texts;
 pub use transposer::Transposer;
+pub use view::View;
 
 /// A node's number in its segment.
 pub type NodeId = u32;

@@ -1,21 +1,18 @@
-//! An immutable run of documents, whose blocks are decoded when they are first touched.
+//! An immutable run of documents, and what it keeps of its blocks. A [`View`] reads it.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use super::chunk::{CHUNK_NODES, Heap, Numbers, WIDE};
-use super::codec::{Key, Part, decode_record};
+use super::chunk::{CHUNK_NODES, Heap, Numbers};
 use super::columns::Columns;
 use super::index::LoadedIndex;
 use super::links::KeptLinks;
 use super::lists::List;
 use super::memory::Keepable;
-use super::{Document, Header, ListId, Memory, NodeId, Piece, Transaction, format1, shape};
-use crate::error::{Error, Result};
-use crate::node::{ByName, Kind, Label, LabelId, Labels};
+use super::{Document, Header, ListId, Memory, NodeId, Piece, View};
+use crate::node::{ByName, Labels};
 
 type Cells<T> = Box<[OnceLock<T>]>;
 /// One part of each chunk.
@@ -42,32 +39,12 @@ pub(super) enum Aspect {
     Columns,
 }
 
-/// One aspect of a chunk.
-pub(super) enum Held<'a> {
-    Kept(&'a Numbers),
-    Passing(Box<Numbers>),
-}
-
-impl std::ops::Deref for Held<'_> {
-    type Target = Numbers;
-
-    #[inline(always)]
-    fn deref(&self) -> &Numbers {
-        match self {
-            Held::Kept(numbers) => numbers,
-            Held::Passing(numbers) => numbers,
-        }
-    }
-}
-
-static ZEROS: Numbers = Numbers::ZEROS;
-
 pub struct Segment {
     pub id: u32,
     pub header: Arc<Header>,
     pub layout: Layout,
     /// By aspect.
-    numbers: [Box<Chunks<Numbers>>; 4],
+    pub(super) numbers: [Box<Chunks<Numbers>>; 4],
     pub(super) text: Box<Chunks<Heap>>,
     pub(super) values: Box<Chunks<Heap>>,
     pub(super) columns: OnceLock<Columns>,
@@ -75,7 +52,7 @@ pub struct Segment {
     pub(super) lists: Cells<Cells<Box<List>>>,
     pub(super) links: KeptLinks,
     by_name: OnceLock<ByName>,
-    documents: OnceLock<Vec<Document>>,
+    pub(super) documents: OnceLock<Vec<Document>>,
     pub(super) indices: Mutex<FxHashMap<u32, Arc<LoadedIndex>>>,
     pub(super) memory: Arc<Memory>,
     held_bytes: AtomicUsize,
@@ -154,227 +131,5 @@ impl Segment {
 impl Drop for Segment {
     fn drop(&mut self) {
         self.memory.release(*self.held_bytes.get_mut());
-    }
-}
-
-/// A segment, and the snapshot that its blocks come from.
-///
-/// So that inner loops have no errors to pass on, a block that cannot be read counts as all zeros, and the fault is
-/// kept. Nothing that was read through a view may be used until [`View::check`] has passed.
-pub struct View<'a> {
-    pub segment: &'a Segment,
-    source: Option<&'a Transaction>,
-    fault: OnceLock<Error>,
-}
-
-impl<'a> View<'a> {
-    pub fn new(segment: &'a Segment, source: Option<&'a Transaction>) -> View<'a> {
-        View { segment, source, fault: OnceLock::new() }
-    }
-
-    pub fn check(&self) -> Result<()> {
-        self.fault.get().map_or(Ok(()), |fault| Err(fault.clone()))
-    }
-
-    pub fn header(&self) -> &'a Header {
-        &self.segment.header
-    }
-
-    pub(super) fn read<T>(&self, key: Key, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
-        let source = self.source.filter(|_| self.fault.get().is_none())?;
-        source.decoded(key, decode).map_err(|fault| self.fault.set(fault)).ok()
-    }
-
-    #[inline(always)]
-    pub(super) fn has_fault(&self) -> bool {
-        self.fault.get().is_some()
-    }
-
-    /// For a section that cannot be decoded, though its page was read.
-    #[cold]
-    pub(super) fn fail_on_page(&self) {
-        if let Some(source) = self.source {
-            let message = format!("a page of segment {} cannot be decoded", self.segment.id);
-            let _ = self.fault.set(source.database.damaged(message));
-        }
-    }
-
-    /// Whether a look at one node is likely to decode its whole chunk, while its column is cheap to read.
-    pub fn is_cold(&self) -> bool {
-        self.segment.layout == Layout::Columns && !self.segment.memory.is_keeping()
-    }
-
-    /// How many times more than usual it costs to look around single nodes, compared with sweeping lists.
-    pub fn probe_weight(&self) -> usize {
-        /// A chunk takes 20 µs to decode and a node of a list 4 ns. In memory, the same two take 60 ns and 0.8 ns.
-        const COLD_WEIGHT: usize = 64;
-        if self.is_cold() { COLD_WEIGHT } else { 1 }
-    }
-
-    fn decode_numbers(&self, aspect: Aspect, chunk: usize) -> Option<Box<Numbers>> {
-        if self.segment.layout != Layout::Columns {
-            return format1::numbers(self, aspect, chunk as u32);
-        }
-        let base = (chunk * CHUNK_NODES) as NodeId;
-        let columns = matches!(aspect, Aspect::Labels | Aspect::Columns).then(|| self.columns());
-        self.read(Key::new(self.segment.id, Part::Shapes, chunk as u32), |block| match aspect {
-            Aspect::Labels => shape::decode_columns(block, |column| columns?.label(column)),
-            Aspect::Columns => shape::decode_columns(block, |column| columns?.label(column).map(|_| column + 1)),
-            Aspect::Parents => shape::decode_parents(block, base),
-            Aspect::Sizes => shape::decode_sizes(block),
-        })
-    }
-
-    /// An aspect of the node's chunk, which the segment keeps from then on.
-    #[inline(always)]
-    fn numbers(&self, aspect: Aspect, node: NodeId) -> &'a Numbers {
-        let chunk = node as usize / CHUNK_NODES;
-        match self.segment.numbers[aspect as usize].get(chunk).and_then(|cell| cell.kept.get()) {
-            Some(numbers) => numbers,
-            None => self.keep_numbers(aspect, chunk),
-        }
-    }
-
-    #[cold]
-    fn keep_numbers(&self, aspect: Aspect, chunk: usize) -> &'a Numbers {
-        let Some(numbers) = self.decode_numbers(aspect, chunk) else { return &ZEROS };
-        self.segment.hold(size_of::<Numbers>());
-        self.segment.numbers[aspect as usize].get(chunk).map_or(&ZEROS, |cell| cell.kept.get_or_init(|| numbers))
-    }
-
-    /// An aspect of a chunk, which the segment keeps only if that is worth it.
-    #[inline(always)]
-    pub(super) fn held(&self, aspect: Aspect, chunk: usize) -> Held<'a> {
-        let Some(cell) = self.segment.numbers[aspect as usize].get(chunk) else { return Held::Kept(&ZEROS) };
-        match cell.kept.get() {
-            Some(numbers) => Held::Kept(numbers),
-            None if self.segment.memory.should_keep(cell) => Held::Kept(self.keep_numbers(aspect, chunk)),
-            None => self.decode_numbers(aspect, chunk).map_or(Held::Kept(&ZEROS), Held::Passing),
-        }
-    }
-
-    /// Appends the parents of many nodes, or their ends.
-    pub(super) fn gather_from_chunks(&self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) {
-        for run in nodes.chunk_by(|&a, &b| a as usize / CHUNK_NODES == b as usize / CHUNK_NODES) {
-            let numbers: &Numbers = &self.held(aspect, run[0] as usize / CHUNK_NODES);
-            match aspect {
-                Aspect::Parents => found.extend(run.iter().map(|&node| Self::up_in(numbers, node))),
-                _ => found.extend(run.iter().map(|&node| self.end_in(numbers, node))),
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub fn label_id(&self, node: NodeId) -> LabelId {
-        self.numbers(Aspect::Labels, node).get(node as usize)
-    }
-
-    #[inline(always)]
-    pub fn label(&self, node: NodeId) -> &'a Label {
-        &self.header().labels[self.label_id(node) as usize]
-    }
-
-    #[inline(always)]
-    pub fn kind(&self, node: NodeId) -> Kind {
-        self.label(node).kind
-    }
-
-    /// The parent; a document node is its own.
-    #[inline(always)]
-    pub fn up(&self, node: NodeId) -> NodeId {
-        Self::up_in(self.numbers(Aspect::Parents, node), node)
-    }
-
-    #[inline(always)]
-    fn up_in(parents: &Numbers, node: NodeId) -> NodeId {
-        node.wrapping_sub(parents.get(node as usize))
-    }
-
-    #[inline(always)]
-    pub fn parent(&self, node: NodeId) -> Option<NodeId> {
-        Some(self.up(node)).filter(|&parent| parent != node)
-    }
-
-    /// From the parent upwards.
-    pub fn ancestors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        std::iter::successors(self.parent(node), |&above| self.parent(above))
-    }
-
-    /// The last node inside `node`, or `node` itself.
-    #[inline(always)]
-    pub fn end(&self, node: NodeId) -> NodeId {
-        self.end_in(self.numbers(Aspect::Sizes, node), node)
-    }
-
-    /// The end of a node that has this [extent](super::page::Page::extents).
-    #[inline(always)]
-    pub(super) fn end_by_extent(&self, node: NodeId, extent: u32) -> NodeId {
-        if extent == 0 { self.distant_end(node) } else { node.wrapping_add(extent - 1) }
-    }
-
-    #[inline(always)]
-    pub(super) fn end_in(&self, sizes: &Numbers, node: NodeId) -> NodeId {
-        match sizes.narrow[node as usize % CHUNK_NODES] {
-            WIDE => self.distant_end(node),
-            size => node + NodeId::from(size),
-        }
-    }
-
-    #[inline(never)]
-    fn distant_end(&self, node: NodeId) -> NodeId {
-        let spans = &self.header().spans;
-        spans.binary_search_by_key(&node, |span| span.0).map_or(node, |at| spans[at].1)
-    }
-
-    /// Attributes and padding too.
-    #[inline]
-    pub fn children(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        let end = self.end(node);
-        let within = move |child: NodeId| (child <= end).then_some(child);
-        std::iter::successors(within(node + 1), move |&child| within(self.end(child) + 1))
-    }
-
-    /// Calls `visit` with each run of `range` that lies in one chunk: its first node, and its narrow labels.
-    pub fn label_runs(&self, mut range: Range<NodeId>, mut visit: impl FnMut(NodeId, &[u16])) {
-        while !range.is_empty() {
-            let at = range.start as usize % CHUNK_NODES;
-            let length = range.len().min(CHUNK_NODES - at);
-            visit(range.start, &self.numbers(Aspect::Labels, range.start).narrow[at..at + length]);
-            range.start += length as NodeId;
-        }
-    }
-
-    /// Decodes every block of the nodes, and keeps none.
-    pub fn read_everything(&self) -> Result<()> {
-        if self.segment.layout == Layout::Format1 {
-            format1::read_everything(self);
-            return self.check();
-        }
-        for chunk in 0..self.header().chunks() as usize {
-            self.decode_numbers(Aspect::Labels, chunk);
-            self.decode_numbers(Aspect::Parents, chunk);
-        }
-        self.read_all_pages();
-        self.check()
-    }
-
-    /// The position of the document that holds `node`.
-    pub fn document_of(&self, node: NodeId) -> usize {
-        self.header().documents.partition_point(|&start| start <= node).saturating_sub(1)
-    }
-
-    pub fn document_range(&self, document: usize) -> Range<NodeId> {
-        let header = self.header();
-        header.documents[document]..header.documents.get(document + 1).copied().unwrap_or(header.nodes)
-    }
-
-    pub fn documents(&self) -> Result<&'a [Document]> {
-        let cell = &self.segment.documents;
-        if cell.get().is_none()
-            && let Some(documents) = self.read(Key::documents(self.segment.id), decode_record)
-        {
-            let _ = cell.set(documents);
-        }
-        self.check().map(|()| cell.get().map_or(&[][..], Vec::as_slice))
     }
 }
