@@ -5,11 +5,12 @@ use super::diagnose::{Diagnosis, Doctor};
 use super::finding::{Check, Finding, FindingKind};
 use super::hints::Hints;
 use super::{Query, Schema};
-use crate::algebra::Term;
+use crate::algebra::{Space, Term};
 use crate::error::{Result, shortened};
 use crate::facts::{Facts, Prover, Verdict};
+use crate::schema::Dialect;
 use crate::stack::deep;
-use crate::syntax::{Language, Part, Role};
+use crate::syntax::{Language, Part, Role, Scope};
 
 /// The decision procedure's steps: for one verdict, for one note, and for one pass over the query.
 const VERDICT_STEPS: u64 = 300_000;
@@ -38,9 +39,11 @@ impl Schema {
         let mut findings = checker.findings;
         subject.name_guessed_root(&mut findings);
         if !never_matches {
-            let mut warnings = subject.warnings();
-            warnings.retain(|warning| !findings.iter().any(|found| found.is_dead && overlap(found, warning)));
-            findings.extend(warnings);
+            for warning in subject.warnings().into_iter().chain(subject.prefix_warnings()?) {
+                if !findings.iter().any(|found| (found.is_dead || found.is_warning()) && overlap(found, &warning)) {
+                    findings.push(warning);
+                }
+            }
         }
         findings.sort_by_key(|finding| (!finding.is_dead, !finding.is_warning()));
         findings.dedup_by(|a, b| (a.kind, &a.span) == (b.kind, &b.span));
@@ -88,6 +91,30 @@ impl Subject<'_> {
             None => as_warning(finding, FindingKind::NotInStore, "the schema allows this; in the loaded documents,"),
         };
         absent.into_iter().map(explain).collect()
+    }
+
+    /// A prefix that the user did not bind also matches wherever it is written, and an XSD lets documents write any.
+    /// These are the names that match for no other reason.
+    fn prefix_warnings(&self) -> Result<Vec<Finding>> {
+        let mut options = self.query.options().clone();
+        let bound_by_user = options.namespaces.len();
+        for test in self.term.subterms().filter_map(Term::as_test) {
+            if let Space::Prefixed { prefix, uri: Some(uri), loose: true } = &test.space {
+                options.namespaces.push((prefix.to_string(), uri.to_string()));
+            }
+        }
+        let facts = &*self.schema.facts;
+        let is_xsd = matches!(&facts.grammars[..], [only] if only.dialect == Dialect::Xsd);
+        // On a store, the documents show which prefixes they use.
+        if options.namespaces.len() == bound_by_user || !is_xsd || self.schema.as_loaded().is_some() {
+            return Ok(Vec::new());
+        }
+        let scope = Scope { options: &options, declared: self.schema.prefixes.as_deref().map(Vec::as_slice) };
+        let outline = self.query.tree().outline(&scope).map_err(|fault| fault.in_query(self.query.text()))?;
+        let strict = Subject { outline: &outline, ..*self };
+        let found = strict.dead_names_under(self.schema.without_wildcards().unwrap_or(facts));
+        let lead = "this needs a prefix to be bound otherwise than in the schema; as declared,";
+        Ok(found.into_iter().map(|finding| as_warning(finding, FindingKind::OnlyByPrefix, lead)).collect())
     }
 
     /// Says so in each verdict that would not hold with another root.

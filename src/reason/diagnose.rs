@@ -93,6 +93,12 @@ impl Doctor<'_> {
         let (facts, hints) = (self.facts, &self.hints);
         let is_local = step.axis == Some(Axis::Child) && !step.origins[DOCUMENT];
         let nearby = hints.namesake(test, &step.reached).or_else(|| hints.respelling(test, &step.reached));
+        let has_no_children = step.reached.is_disjoint(&facts.of_kinds(Kinds::ELEMENT));
+        if is_local && nearby.is_none() && has_no_children && test.kinds == Kinds::ELEMENT {
+            // No other name would do better here.
+            let message = format!("{} has no child elements, and so no {}", step.subject, step.object);
+            return Diagnosis::new(FindingKind::UnknownName, message, step.origins.clone());
+        }
         let (message, responsible) = if is_local && nearby.is_some() {
             (format!("{} has no {}", step.subject, step.object), step.origins.clone())
         } else if is_admitted_elsewhere {

@@ -58,6 +58,8 @@ pub enum FindingKind {
     SelectsNothing,
     /// A warning: the name can match, but only where a wildcard admits it.
     OnlyByWildcard,
+    /// A warning: the name can match, but only if a document binds its prefix otherwise than the schema does.
+    OnlyByPrefix,
     /// A warning: the schema allows the name there, but no document of the store has it there.
     NotInStore,
     /// A note: the condition removes nothing.
@@ -79,6 +81,7 @@ impl FindingKind {
             FindingKind::DeadCondition => "dead-condition",
             FindingKind::SelectsNothing => "selects-nothing",
             FindingKind::OnlyByWildcard => "only-by-wildcard",
+            FindingKind::OnlyByPrefix => "only-by-prefix",
             FindingKind::NotInStore => "not-in-store",
             FindingKind::AlwaysHolds => "always-holds",
             FindingKind::Unchecked => "unchecked",
@@ -99,7 +102,7 @@ impl Finding {
 
     /// Whether the part can match, but is probably a mistake.
     pub fn is_warning(&self) -> bool {
-        matches!(self.kind, FindingKind::OnlyByWildcard | FindingKind::NotInStore)
+        matches!(self.kind, FindingKind::OnlyByWildcard | FindingKind::OnlyByPrefix | FindingKind::NotInStore)
     }
 
     fn severity(&self) -> &'static str {

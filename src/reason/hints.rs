@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::Schema;
 use super::finding::FindingKind;
-use crate::algebra::{Space, Term, Test};
+use crate::algebra::{Axis, Space, Term, Test};
 use crate::error::listed;
 use crate::facts::{DOCUMENT, Facts, Types};
 use crate::node::{Kind, Kinds};
@@ -16,10 +16,12 @@ use crate::node::{Kind, Kinds};
 const MAX_OFFERED: usize = 3;
 
 /// The costs that rank paths. A step that the query names is cheapest.
-const NAMED_STEP: u32 = 1;
-const OTHER_STEP: u32 = 2;
+const NAMED_STEP: u32 = 2;
+const OTHER_STEP: u32 = 4;
+/// Breaks ties for a parent that always has the target, such as one that only wraps it.
+const OPTIONAL_TARGET: u32 = 1;
 /// For each of the query's last steps that a path gives up: a few missing steps are likelier than a wrong one.
-const STEP_BACK: u32 = 5;
+const STEP_BACK: u32 = 12;
 /// So much that any path with data comes first.
 const STEP_WITHOUT_DATA: u32 = 10_000;
 
@@ -218,6 +220,7 @@ impl Search<'_> {
         let mut came_from: Vec<Option<usize>> = vec![None; facts.types.len()];
         let mut unsettled = named.clone();
         unsettled.insert(DOCUMENT);
+        let sure_parents = facts.must_have(Axis::Child, targets);
         while let Some(Reverse((cost, id, previous))) = queue.pop() {
             if previous.is_some() && targets[id] {
                 let mut way = vec![id];
@@ -231,7 +234,8 @@ impl Search<'_> {
             unsettled.remove(id);
             came_from[id] = previous;
             for child in facts.children(&facts.just(id)).ones().filter(|&child| unsettled[child] || targets[child]) {
-                queue.push(Reverse((cost.saturating_add(self.cost(id, child)), child, Some(id))));
+                let doubt = if targets[child] && !sure_parents[id] { OPTIONAL_TARGET } else { 0 };
+                queue.push(Reverse((cost.saturating_add(self.cost(id, child) + doubt), child, Some(id))));
             }
         }
         None

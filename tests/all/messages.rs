@@ -35,19 +35,34 @@ fn a_wildcard_hides_no_slip() {
         ("//chart/dose", "chart has no child dose; it is at chart/drug/dose", "chart/drug/dose"),
         ("//drug/id", "drug has no id; is it @id?", "@id"),
         ("//drug[@dose]", "drug has no @dose; is it dose?", "dose"),
+        ("//extra/dosse", "extra has no child elements, and so no dosse", ""),
         ("dosse INCL-IN drug", "there is no element dosse; is it dose?", "dose"),
     ] {
         let check = schema.check(&query(text)).unwrap();
         assert_eq!(said(&schema, text), [format!("warning: only a wildcard admits this; as declared, {expected}")]);
         assert!(!check.never_matches && !check.has_dead_part());
         assert_eq!(check.findings[0].kind, FindingKind::OnlyByWildcard);
-        assert_eq!(check.findings[0].suggestion.as_deref(), Some(suggestion));
+        assert_eq!(check.findings[0].suggestion.as_deref().unwrap_or_default(), suggestion);
     }
     for text in ["//drug/dose", "//extra/*", "//extra/*/text()", "* CHILD-OF extra", "//dose"] {
         assert_eq!(said(&schema, text), [""; 0], "{text}");
     }
     assert_eq!(said(&schema, "/chart/lable"), ["never matches: chart has no lable; is it label?"]);
     assert_eq!(said(&schema, "/chart/zzz"), ["never matches: chart has no child zzz"]);
+}
+
+#[test]
+fn a_wrong_prefix_gets_a_warning() {
+    let xsd = r#"<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema" xmlns:a="urn:a" xmlns:b="urn:b"
+        targetNamespace="urn:a" elementFormDefault="qualified"><xs:element name="r"><xs:complexType><xs:sequence>
+        <xs:element name="id" type="xs:string"/></xs:sequence></xs:complexType></xs:element></xs:schema>"#;
+    let schema = Scratch::new().schema("s.xsd", xsd, "r");
+    assert_eq!(said(&schema, "/a:r/a:id"), [""; 0]);
+    assert_eq!(
+        said(&schema, "/a:r/b:id"),
+        ["warning: this needs a prefix to be bound otherwise than in the schema; as declared, a:r has no b:id; \
+          is it a:id, in the namespace urn:a?"]
+    );
 }
 
 #[test]
