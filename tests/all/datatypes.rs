@@ -1,6 +1,8 @@
 //! XSD's simple types: lexical spaces, facets, regular expressions, and the values in examples.
 
-use crate::support::{Scratch, faults, query, stream, with_schema};
+use patq::{LoadOptions, Store};
+
+use crate::support::{Scratch, faults, query, stream, texts, with_schema};
 
 /// A schema whose one element `v` has this simple type.
 fn schema_of(definition: &str) -> String {
@@ -117,6 +119,8 @@ fn patterns_mean_what_xsd_says() {
         (r"\p{L}{3000,4000000000}", &[&long], &["a"]),
         ("(a?){100}", &["", "aaa"], &[&"a".repeat(101)]),
     ];
+    let deepest = format!("{}a{}", "(b|c".repeat(48), ")*".repeat(48));
+    assert_divides(&restriction("string", &[("pattern", &deepest)]), &["bcb"], &["d"]);
     for (pattern, valid, invalid) in cases {
         assert_divides(&restriction("string", &[("pattern", pattern)]), valid, invalid);
     }
@@ -137,6 +141,7 @@ fn an_example_holds_a_valid_value() {
         restriction("language", &[("length", "10")]),
         restriction("token", &[("pattern", r"[A-Z]{2}\d+"), ("minLength", "9")]),
         restriction("string", &[("pattern", r"\p{IsThai}@[^@]+")]),
+        restriction_of("<xs:list itemType='xs:date'/>", &[("pattern", r"(19\d\d-\d6-\d\d ){2}\d{4}-\d\d-\d\d")]),
         restriction_of("<xs:list itemType='xs:gDay'/>", &[("length", "3")]),
         restriction_of("<xs:union memberTypes='xs:int xs:time'/>", &[("pattern", r"12:\d\d:\d\d")]),
     ];
@@ -146,4 +151,18 @@ fn an_example_holds_a_valid_value() {
         let example = schema.example(&query("/v")).unwrap().unwrap_or_else(|| panic!("no example of {definition}"));
         assert_eq!(faults(stream("d", &example), &with_schema(scratch.path("s.xsd"))), [""; 0], "{example}");
     }
+}
+
+#[test]
+fn a_store_of_version_1_keeps_its_bounds_through_a_migration() {
+    let scratch = Scratch::new();
+    let store = Store::open(scratch.write("v1.db", std::fs::read("tests/fixtures/version-1.db").unwrap())).unwrap();
+    for name in ["migrates.xml", "follows.xml"] {
+        let never_matches = |text| store.schema().unwrap().check(&query(text)).unwrap().never_matches;
+        assert!(never_matches("/shop/item[stars > 5]"));
+        assert!(!never_matches("/shop/item[stars = 5]"));
+        assert_eq!(texts(&store, "//item[stars = 4]/name"), ["Sencha"]);
+        store.load([stream(name, "<r/>")], &LoadOptions::default(), |_| {}).unwrap();
+    }
+    assert_eq!(store.verify(&Default::default()).unwrap(), [""; 0]);
 }

@@ -28,13 +28,17 @@ struct Writer {
     text: String,
     /// The state of a linear congruential generator; with 0, each choice is the first.
     chance: u64,
+    /// Among how many characters of a class it chooses.
+    breadth: usize,
     /// How many characters the optional rounds of repetitions are yet to add.
     missing: usize,
 }
 
 impl Writer {
     fn write(tree: &Hir, attempt: u64, missing: usize) -> String {
-        let mut writer = Writer { text: String::new(), chance: attempt, missing };
+        // Every other attempt keeps to the two plainest characters, since the digits 1 and 0 often make a valid date.
+        let breadth = if attempt.is_multiple_of(2) { 2 } else { PLAIN.len() };
+        let mut writer = Writer { text: String::new(), chance: attempt, breadth, missing };
         writer.add(tree);
         writer.text
     }
@@ -87,7 +91,7 @@ impl Writer {
             options.sort_by_key(|&c| (c <= ' ', c < ' '));
         }
         if !options.is_empty() {
-            let choice = self.choose(options.len());
+            let choice = self.choose(options.len().min(self.breadth));
             self.text.push(options[choice]);
         }
     }

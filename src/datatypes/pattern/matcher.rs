@@ -42,8 +42,9 @@ impl Matcher {
         }
         let compiled = self.compiled.get_or_insert_with(|| {
             let reduced = reduce(&self.pattern.0, &self.alphabet, self.reach);
-            let regex = RegexBuilder::new(&format!("^(?:{reduced})$")).size_limit(MAX_PROGRAM_BYTES).build();
-            regex.map_err(|_| PatternError::TooLarge)
+            let mut builder = RegexBuilder::new(&format!("^(?:{reduced})$"));
+            // The depth was bounded when the pattern was read.
+            builder.nest_limit(u32::MAX).size_limit(MAX_PROGRAM_BYTES).build().map_err(|_| PatternError::TooLarge)
         });
         self.symbols.clear();
         self.symbols.extend(text.chars().map(|c| self.alphabet.symbol(c)));

@@ -1,6 +1,7 @@
 //! Reads a regular expression of XSD 1.0 (part 2, appendix F).
 //!
-//! Two slips that have only one meaning pass: a backslash before any punctuation, and a `-` inside a class that makes no range.
+//! Two slips that have only one meaning pass: a backslash before any punctuation, and a `-` inside a class that makes
+//! no range.
 
 use std::sync::LazyLock;
 
@@ -10,7 +11,7 @@ use super::blocks::BLOCKS;
 use super::{Pattern, PatternError};
 use crate::chars::{continues_name, starts_name};
 
-/// Groups and subtractions are read by recursion. The `regex` crate takes 250 levels, and a group may make five.
+/// Groups and subtractions are read, and later compiled, by recursion.
 const MAX_DEPTH: usize = 48;
 
 const CATEGORIES: &str =

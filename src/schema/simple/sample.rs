@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::{Patterns, Simple};
 use crate::datatypes::{Datatype, Facet, Pattern};
 
-/// How many strings of each pattern are tried for each sample. About one in a hundred may also be a valid date.
+/// How many strings of each pattern are tried for each sample. Other facets may refuse most of them.
 const TRIES_OF_PATTERN: usize = 500;
 /// No sample has more characters, bytes or items.
 const MAX_LENGTH: usize = 10_000;
