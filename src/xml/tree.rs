@@ -6,6 +6,8 @@ use super::{Reader, Resolver, Sink, Source, Tag, Visit};
 use crate::error::{Error, Place, Result};
 use crate::node::{Kind, Label};
 
+pub const XSD_NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
+
 /// Bounds the recursion of whoever walks the tree.
 const MAX_DEPTH: usize = 200;
 
@@ -22,7 +24,7 @@ pub struct Element {
 impl Element {
     pub fn read(source: Source) -> Result<Element> {
         let name = source.name.clone();
-        let mut builder = Builder { open: Vec::new(), root: None, unplaced: false };
+        let mut builder = Builder { open: Vec::new(), root: None, unplaced: false, ignored_depth: 0 };
         Reader::new(Arc::new(Resolver::isolated(MAX_DEPTH)), false).open(source)?.read(&mut builder)?;
         builder.root.ok_or_else(|| Error::file(name, "the file holds no element"))
     }
@@ -49,10 +51,18 @@ struct Builder {
     open: Vec<Element>,
     root: Option<Element>,
     unplaced: bool,
+    /// How many open elements are, or lie in, an XML Schema's annotation. Those are most of a large schema.
+    ignored_depth: usize,
 }
 
 impl Sink for Builder {
     fn start(&mut self, tag: &Tag) -> Visit {
+        let label = tag.label(tag.element);
+        let is_annotation = !self.open.is_empty() && label.local() == "annotation" && *label.uri == *XSD_NAMESPACE;
+        if self.ignored_depth > 0 || is_annotation {
+            self.ignored_depth += 1;
+            return Visit::Enter;
+        }
         let mut prefixes = self.open.last().map(|parent| parent.prefixes.clone()).unwrap_or_default();
         let mut attributes = Vec::new();
         for (id, value) in tag.attributes() {
@@ -63,13 +73,17 @@ impl Sink for Builder {
                 label => attributes.push((label.name.clone(), value.to_owned())),
             }
         }
-        let label = tag.label(tag.element).clone();
+        let label = label.clone();
         self.open.push(Element { label, place: Place::start_of(""), children: Vec::new(), attributes, prefixes });
         self.unplaced = true;
         Visit::Enter
     }
 
     fn end(&mut self) {
+        if self.ignored_depth > 0 {
+            self.ignored_depth -= 1;
+            return;
+        }
         let element = self.open.pop();
         match self.open.last_mut() {
             Some(parent) => parent.children.extend(element),

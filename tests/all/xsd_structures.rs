@@ -251,6 +251,37 @@ fn a_missing_file_may_substitute_and_extend() {
 }
 
 #[test]
+fn a_slip_in_a_group_or_a_facet_costs_only_that_part() {
+    let components = format!(
+        "<xs:import namespace='urn:unused'/>
+         <xs:group name='g'><xs:sequence><xs:element name='a' minOcurs='0'/></xs:sequence></xs:group>
+         <xs:simpleType name='T'><xs:restriction base='xs:int'>
+           <xs:maxInclusive value='5'/><xs:minInclusiv value='1'/></xs:restriction></xs:simpleType>{}",
+        root(
+            "<xs:sequence><xs:element name='v' type='T'/>
+             <xs:element name='w'><xs:complexType><xs:group ref='g'/></xs:complexType></xs:element></xs:sequence>"
+        )
+    );
+    let schema = schema(&components);
+    assert_facts(&schema, &["/r/w[not(a)]", "/r[v = 6]"], &["/r/junk", "/r/v/junk", "/r/v/@junk", "/r/w/@junk"]);
+    assert_eq!(schema.notes().len(), 2, "{:?}", schema.notes());
+}
+
+#[test]
+fn a_restriction_inherits_the_attributes_of_an_undefined_group() {
+    let base = "<xs:complexType name='B'><xs:attributeGroup ref='gone'/></xs:complexType>";
+    let schema = schema(&(root("<xs:complexContent><xs:restriction base='B'/></xs:complexContent>") + base));
+    assert_facts(&schema, &["/r/@any"], &["/r/*"]);
+}
+
+#[test]
+fn a_wildcard_admits_one_id() {
+    let ids = "<xs:attribute name='a' type='xs:ID'/><xs:attribute name='b' type='xs:ID'/>";
+    judge(&(root("<xs:anyAttribute/>") + ids), &["<r a='x'/>"], &["<r a='x' b='y'/>"]);
+    judge(&(root("<xs:attribute ref='b'/><xs:anyAttribute/>") + ids), &["<r b='x'/>"], &["<r a='x'/>"]);
+}
+
+#[test]
 fn what_xsd_1_1_changes_gives_no_fact() {
     let open = root("<xs:openContent><xs:any/></xs:openContent><xs:sequence/>");
     let alternative = "<xs:element name='r' type='xs:int'><xs:alternative test='@a' type='xs:anyType'/></xs:element>";

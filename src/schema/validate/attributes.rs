@@ -3,7 +3,7 @@
 use super::{BodyId, Validator};
 use crate::error::shortened;
 use crate::node::{Kind, Label, XSI_NAMESPACE};
-use crate::schema::{Dialect, Grammar, Name, Processing, TypeId};
+use crate::schema::{Attribute, Base, Dialect, Grammar, Name, Processing, Simple, TypeId};
 use crate::xml::Tag;
 
 /// Every element of an XSD may have these.
@@ -44,9 +44,14 @@ impl Role {
     }
 }
 
+fn is_id(attribute: &Attribute) -> bool {
+    matches!(&attribute.value, Simple::Atom(atom) if atom.base == Base::Id)
+}
+
 impl Validator {
     /// `required` is how many attributes the body requires.
     pub(super) fn check_attributes(&mut self, own: TypeId, body: BodyId, mut required: usize, tag: &Tag) {
+        let mut wildcard_ids = 0;
         for (id, text) in tag.attributes() {
             let label = tag.label(id);
             if label.kind == Kind::Declaration && self.grammar.dialect == Dialect::Xsd {
@@ -56,7 +61,11 @@ impl Validator {
             let attribute = match *self.roles.entry((body, id)).or_insert_with(|| Role::of(&self.grammar, body, label))
             {
                 Role::Declared(position) => declared.map(|declared| &declared.attributes[position]),
-                Role::Global(position) => Some(&self.grammar.structures.attributes[position]),
+                Role::Global(position) => {
+                    let global = &self.grammar.structures.attributes[position];
+                    wildcard_ids += usize::from(is_id(global));
+                    Some(global)
+                }
                 Role::Unchecked => continue,
                 Role::Undeclared => None,
             };
@@ -73,8 +82,19 @@ impl Validator {
                 self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(own)));
             }
         }
+        if wildcard_ids > 0 {
+            self.check_wildcard_ids(own, body, wildcard_ids);
+        }
         if required > 0 {
             self.report_missing_attributes(own, body, tag);
+        }
+    }
+
+    /// A wildcard may admit one ID, and none if the type declares one (Structures, 3.4.4).
+    fn check_wildcard_ids(&mut self, own: TypeId, body: BodyId, admitted: usize) {
+        let declares_id = body.get(&self.grammar).is_some_and(|body| body.attributes.iter().any(is_id));
+        if declares_id || admitted > 1 {
+            self.find(|this| format!("<{}> may have only one attribute of the type ID", this.name(own)));
         }
     }
 

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::components::{Component, Components, Unmodelled, condition};
+use super::components::{Component, Components, Unmodelled, condition, has_versioning};
 use super::files::{Files, XSD_NAMESPACE};
 use super::simple_types::TypeFault;
 use crate::chars::words;
@@ -37,8 +37,12 @@ pub struct Audit<'s> {
     notes: Vec<String>,
     /// Each is noted once.
     causes: FxHashSet<String>,
-    /// The complex types and element declarations whose content is taken to be anything.
+    /// The complex types, element declarations and groups that are taken to allow anything.
     pub open: FxHashSet<Component<'s>>,
+    /// Those of the files that could not be read, in order.
+    pub missing_namespaces: Vec<&'s str>,
+    /// Those of the names that are not defined.
+    wanted_namespaces: FxHashSet<&'s str>,
     /// No fact can be trusted.
     pub is_partial: bool,
 }
@@ -58,17 +62,23 @@ fn cost_of(part: Component) -> String {
 impl<'s> Audit<'s> {
     pub fn new(files: &'s Files, components: &Components<'s>) -> Audit<'s> {
         let mut audit = Audit::default();
-        for part in &files.missing {
-            let cost = "what it may declare, extend or substitute is taken to allow anything";
-            if part.has_location {
-                audit.fault(&part.place, part.cause.clone(), cost);
-            } else {
-                audit.note(&part.place, part.cause.clone(), cost);
-            }
+        let cost = "what it may declare, extend or substitute is taken to allow anything";
+        for part in files.missing.iter().filter(|part| part.has_location) {
+            audit.fault(&part.place, part.cause.clone(), cost);
+            audit.missing_namespaces.push(&part.namespace);
         }
         for file in &files.files {
             audit.visit(Component::root_of(file), None, components);
         }
+        // An import with no location only allows references to its namespace. If there are none, nothing is missing.
+        for part in files.missing.iter().filter(|part| !part.has_location) {
+            if audit.wanted_namespaces.contains(&*part.namespace) {
+                audit.note(&part.place, part.cause.clone(), cost);
+                audit.missing_namespaces.push(&part.namespace);
+            }
+        }
+        audit.missing_namespaces.sort_unstable();
+        audit.missing_namespaces.dedup();
         audit
     }
 
@@ -109,28 +119,37 @@ impl<'s> Audit<'s> {
         self.note(&part.node.place, format!("{what} is XSD 1.1, which is not checked"), cost);
     }
 
-    /// `owner` is the nearest complex type or element declaration around it.
+    /// `owner` is the nearest component around it that can be taken to allow anything.
     fn visit(&mut self, part: Component<'s>, owner: Option<Component<'s>>, components: &Components<'s>) {
         // A fault in how an element occurs is one in the content of the type that holds it.
         let mut is_understood = self.check_element(part);
         is_understood &= self.check_attributes(part);
+        let can_be_open = matches!(part.name(), "complexType" | "element")
+            || (part.is_global() && matches!(part.name(), "group" | "attributeGroup"));
         if !is_understood {
             match owner {
                 Some(owner) => self.open.extend([owner, part]),
-                None if matches!(part.name(), "complexType" | "element") => self.open.extend([part]),
-                // A group, an attribute or a simple type may be used anywhere.
+                None if can_be_open => self.open.extend([part]),
+                // An attribute or a simple type may be used anywhere.
                 None => self.distrust(part),
             }
         }
         self.check_references(part, components);
-        let is_conditional = |node| words(CONDITIONS).any(|local| condition(node, local).is_some());
+        let is_conditional =
+            |node| has_versioning(node) && words(CONDITIONS).any(|local| condition(node, local).is_some());
         if part.node.children.iter().any(is_conditional) {
             self.later(part, "conditional inclusion", "the schema gives no facts");
             self.is_partial = true;
         }
-        let owner = if matches!(part.name(), "complexType" | "element") { Some(part) } else { owner };
+        let owner = if can_be_open { Some(part) } else { owner };
+        let holds_facets = part.name() == "restriction" && owner.is_none();
         for child in part.children() {
-            self.visit(child, owner, components);
+            if holds_facets && !lists(ELEMENTS, child.name()) {
+                // A simple type with a facet that is not known admits any string, and that is all that it costs.
+                self.check_element(child);
+            } else {
+                self.visit(child, owner, components);
+            }
         }
     }
 
@@ -177,18 +196,20 @@ impl<'s> Audit<'s> {
         let mut is_understood = true;
         for name in part.node.attribute_names().filter(|name| !name.contains(':')) {
             let value = part.attribute(name).unwrap_or("");
-            if name == "defaultAttributes" {
+            if name == "targetNamespace" && part.name() != "schema" {
+                self.later(part, "a local targetNamespace", &cost_of(part));
+                is_understood = false;
+            } else if lists(ATTRIBUTES, name) {
+                if !is_allowed(name, value) {
+                    self.fault(&part.node.place, format!("{name} cannot be \"{value}\""), &cost_of(part));
+                    is_understood = false;
+                }
+            } else if name == "defaultAttributes" {
                 self.later(part, name, "this file's complex types may have any attribute");
             } else if lists(LATER_CHECKS, name) {
                 self.later(part, name, "it gives no facts");
-            } else if name == "targetNamespace" && part.name() != "schema" {
-                self.later(part, "a local targetNamespace", &cost_of(part));
-                is_understood = false;
-            } else if !lists(ATTRIBUTES, name) {
+            } else {
                 self.fault(&part.node.place, format!("<{}> has no attribute {name}", part.name()), &cost_of(part));
-                is_understood = false;
-            } else if !is_allowed(name, value) {
-                self.fault(&part.node.place, format!("{name} cannot be \"{value}\""), &cost_of(part));
                 is_understood = false;
             }
         }
@@ -213,6 +234,7 @@ impl<'s> Audit<'s> {
                 };
                 if let Err(Unmodelled(cause)) = outcome {
                     self.fault(&part.node.place, cause, &cost_of(part));
+                    self.wanted_namespaces.insert(uri);
                 }
             }
         }

@@ -19,6 +19,8 @@ pub struct Body {
     value: Simple,
     attributes: Vec<Attribute>,
     any_attribute: Option<Wildcard>,
+    /// It has attributes that are not known. Unlike a wildcard, they are inherited by a restriction.
+    has_unknown_attributes: bool,
 }
 
 #[derive(Clone)]
@@ -107,7 +109,7 @@ impl<'s> Lowering<'s> {
         while let Some(source) = self.definitions.get(id).cloned() {
             self.particles = 0;
             let body = self.body(&source, 0).unwrap_or_else(|_| self.open_body());
-            let Body { content, filler, value, mut attributes, any_attribute } = body;
+            let Body { content, filler, value, mut attributes, any_attribute, .. } = body;
             let definition = &mut self.structures.definitions[id];
             if let Some(wildcard) = any_attribute {
                 attributes.extend(wildcard.names.into_iter().map(Attribute::any));
@@ -183,8 +185,10 @@ impl<'s> Lowering<'s> {
             body.filler = Filler::Text;
         }
         let inherited = body.any_attribute.take().filter(|_| extends);
-        body.any_attribute = match (self.add_attributes(holder, &mut body.attributes, nesting)?, inherited) {
-            _ if schema.root.attribute("defaultAttributes").is_some() => Some(Wildcard::any(Processing::Skip)),
+        let added = self.add_attributes(holder, &mut body, nesting)?;
+        body.has_unknown_attributes |= schema.root.attribute("defaultAttributes").is_some();
+        body.any_attribute = match (added, inherited) {
+            _ if body.has_unknown_attributes => Some(Wildcard::any(Processing::Skip)),
             (Some(added), Some(inherited)) => Some(added.union(inherited)),
             (added, inherited) => added.or(inherited),
         };
@@ -246,10 +250,10 @@ impl<'s> Lowering<'s> {
                 items.extend(particle.children().find(never_occurs).map(|_| Particle::default()));
                 Particle::Choice(items)
             }
-            "group" => match self.components.referred("group", particle, "ref").map(|group| group.child(MODELS)) {
-                Ok(Some(model)) => self.particle(model, nesting + 1)?,
-                Ok(None) => Particle::default(),
-                Err(_) => self.any_children(),
+            "group" => match self.group(particle).map(|group| group.child(MODELS)) {
+                Some(Some(model)) => self.particle(model, nesting + 1)?,
+                Some(None) => Particle::default(),
+                None => self.any_children(),
             },
             "element" => match particle.qualified("ref") {
                 Some(head) => Particle::any_of(self.substitution_group(head)),
@@ -263,6 +267,12 @@ impl<'s> Lowering<'s> {
         };
         let max = occurs(particle, "maxOccurs");
         Ok(once.repeat(occurs(particle, "minOccurs").min(max), max))
+    }
+
+    /// The group or attribute group that is referred to, unless it is undefined or faulty.
+    fn group(&self, reference: Component<'s>) -> Option<Component<'s>> {
+        let group = self.components.referred(reference.name(), reference, "ref").ok();
+        group.filter(|group| !self.audit.open.contains(group))
     }
 
     fn plain_type(&mut self, element: Component<'s>) -> TypeId {
@@ -291,7 +301,7 @@ impl<'s> Lowering<'s> {
 
     /// The elements that missing files may add to a substitution group.
     pub(super) fn unknown_members(&mut self) -> Vec<TypeId> {
-        let namespaces = self.missing_namespaces.clone();
+        let namespaces = self.audit.missing_namespaces.clone();
         namespaces.into_iter().map(|uri| self.wildcard(Name::within(uri), Processing::Lax)).collect()
     }
 
@@ -325,34 +335,30 @@ impl<'s> Lowering<'s> {
     fn add_attributes(
         &mut self,
         holder: Component<'s>,
-        attributes: &mut Vec<Attribute>,
+        body: &mut Body,
         nesting: usize,
     ) -> Result<Option<Wildcard>, Unmodelled> {
         self.spend(holder, nesting)?;
         // The first one says how all are processed.
         let mut wildcards: Vec<Wildcard> = holder.child(&["anyAttribute"]).map(Wildcard::of).into_iter().collect();
-        let mut has_unknown_group = false;
         for part in holder.children() {
             match part.name() {
-                "attributeGroup" => match self.components.referred("attributeGroup", part, "ref") {
-                    Ok(group) => wildcards.extend(self.add_attributes(group, attributes, nesting + 1)?),
-                    Err(_) => has_unknown_group = true,
+                "attributeGroup" => match self.group(part) {
+                    Some(group) => wildcards.extend(self.add_attributes(group, body, nesting + 1)?),
+                    None => body.has_unknown_attributes = true,
                 },
                 "attribute" => {
                     let attribute = self.attribute(part);
                     let is_prohibited = part.attribute("use") == Some("prohibited");
                     if !is_prohibited || holder.name() == "restriction" {
-                        attributes.retain(|inherited| inherited.name != attribute.name);
+                        body.attributes.retain(|inherited| inherited.name != attribute.name);
                     }
                     if !is_prohibited {
-                        attributes.push(attribute);
+                        body.attributes.push(attribute);
                     }
                 }
                 _ => {}
             }
-        }
-        if has_unknown_group {
-            return Ok(Some(Wildcard::any(Processing::Skip)));
         }
         Ok(wildcards.into_iter().reduce(Wildcard::intersection))
     }

@@ -15,6 +15,11 @@ const VERSIONING_NAMESPACE: &str = "http://www.w3.org/2007/XMLSchema-versioning"
 /// A kind of component, a namespace and a local name.
 type Key<'s> = (&'s str, &'s str, &'s str);
 
+/// Whether XSD 1.1's attributes for conditional inclusion can be written here.
+pub fn has_versioning(node: &Element) -> bool {
+    node.prefixes.iter().any(|(_, uri)| uri == VERSIONING_NAMESPACE)
+}
+
 /// The value of one of XSD 1.1's attributes for conditional inclusion, such as `vc:minVersion`.
 pub fn condition<'s>(node: &'s Element, local: &str) -> Option<&'s str> {
     let mut prefixes = node.prefixes.iter().filter(|(_, uri)| uri == VERSIONING_NAMESPACE);
@@ -92,12 +97,11 @@ impl<'s> Component<'s> {
         matches!(self.attribute(name), Some("true" | "1"))
     }
 
-    /// Annotations are left out, and so is what only a processor of a later version is to read.
+    /// What only a processor of a later version is to read is left out.
     pub fn children(self) -> impl Iterator<Item = Component<'s>> {
         let holds_globals = matches!(self.name(), "schema" | "redefine" | "override");
-        let parts = self.node.children.iter().filter(|node| {
-            *node.label.uri == *XSD_NAMESPACE && node.name() != "annotation" && !is_for_later_version(node)
-        });
+        let parts =
+            self.node.children.iter().filter(|node| *node.label.uri == *XSD_NAMESPACE && !is_for_later_version(node));
         parts.map(move |node| {
             let global = if holds_globals { Some((node, 0)) } else { self.global.map(|(top, depth)| (top, depth + 1)) };
             Component { node, file: self.file, global }

@@ -7,9 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::error::{Place, Result};
 use crate::node::XML_NAMESPACE;
 use crate::xml::tree::Element;
+pub use crate::xml::tree::XSD_NAMESPACE;
 use crate::xml::{Resolver, Source};
-
-pub const XSD_NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
 
 /// Stands in for the W3C's `xml.xsd`, which many schemas import from the web.
 const XML_ATTRIBUTES: &str = r#"<schema xmlns="http://www.w3.org/2001/XMLSchema"

@@ -37,13 +37,9 @@ const MAX_NESTING: usize = 100;
 pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
     let files = files::read(paths, resolver)?;
     let components = Components::new(&files.files);
-    let mut missing_namespaces: Vec<&str> = files.missing.iter().map(|part| &*part.namespace).collect();
-    missing_namespaces.sort_unstable();
-    missing_namespaces.dedup();
     let mut lowering = Lowering {
         components: &components,
         audit: Audit::new(&files, &components),
-        missing_namespaces,
         types: Vec::new(),
         structures: Structures::default(),
         definitions: Vec::new(),
@@ -84,8 +80,6 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
 struct Lowering<'s> {
     components: &'s Components<'s>,
     audit: Audit<'s>,
-    /// Those of the files that could not be read.
-    missing_namespaces: Vec<&'s str>,
     types: Vec<Type>,
     structures: Structures,
     /// Where each of `structures.definitions` comes from.

@@ -27,7 +27,7 @@ impl Lowering<'_> {
             let definition = self.structures.definition(declaration.definition);
             let may_vary = bases.contains(&declaration.definition)
                 || !definition.members.is_empty()
-                || !self.missing_namespaces.is_empty();
+                || !self.audit.missing_namespaces.is_empty();
             let key = (declaration.definition, declaration.blocked);
             let plain_id = declaration.plain.filled;
             let value = self.audit.value_or_any(self.value_for(id, &definition.body), self.elements[id]);
@@ -97,7 +97,7 @@ impl Lowering<'_> {
     fn unknown_extension(&mut self, id: usize) -> Option<Type> {
         let declaration = &self.structures.declarations[id];
         let definition = self.structures.definition(declaration.definition);
-        if self.missing_namespaces.is_empty() || definition.name.is_none() {
+        if self.audit.missing_namespaces.is_empty() || definition.name.is_none() {
             return None;
         }
         if definition.is_abstract {
@@ -186,7 +186,7 @@ impl Lowering<'_> {
         if is_abstract {
             types.push(child);
         }
-        if !self.missing_namespaces.is_empty() && element.is_global() && !blocks(element, "substitution") {
+        if !self.audit.missing_namespaces.is_empty() && element.is_global() && !blocks(element, "substitution") {
             // A missing file may name others, so anything may fill an abstract element.
             types.extend(if is_abstract { vec![self.structures.any_element] } else { self.unknown_members() });
         }
