@@ -23,6 +23,7 @@ pub use bounds::Bounds;
 pub use prover::{Prover, Verdict};
 pub use relations::lost;
 pub use route::Route;
+pub use witness::{Obstacle, Style, Witness};
 
 use crate::algebra::{Space, Test};
 use crate::node::{ByName, Kind, Kinds};

@@ -1,5 +1,7 @@
 //! Whether one string can pass and fail given tests, and which string does.
 
+use rustc_hash::FxHashSet;
+
 use crate::algebra::{ValueTest, format_number, parse_number};
 use crate::chars::{collapse, is_blank};
 use crate::schema::Values;
@@ -11,7 +13,7 @@ pub fn can_pass(values: &Values, test: &ValueTest, passes: bool) -> bool {
     test.is_parameter() || is_possible(values, &[(test, passes)])
 }
 
-fn meets(demands: &[Demand], text: &str) -> bool {
+pub fn meets(demands: &[Demand], text: &str) -> bool {
     demands.iter().all(|(test, passes)| test.accepts(text) == *passes)
 }
 
@@ -79,9 +81,8 @@ pub fn is_possible(values: &Values, demands: &[Demand]) -> bool {
     numbers_agree && !demands.iter().any(|&(test, passes)| passes && demands.iter().any(|other| conflict(test, other)))
 }
 
-/// A string that meets the demands, if a few tries find one; `usual` is tried first.
-pub fn example(values: &Values, demands: &[Demand], usual: &str) -> Option<String> {
-    let mut candidates = vec![usual.to_owned()];
+/// The strings that meet the demands, of the `candidates` and of a few that the demands suggest.
+pub fn examples(values: &Values, demands: &[Demand], mut candidates: Vec<String>) -> Vec<String> {
     if let Values::OneOf(allowed) | Values::Padded(allowed) = values {
         candidates.extend(allowed.iter().cloned());
     }
@@ -100,7 +101,10 @@ pub fn example(values: &Values, demands: &[Demand], usual: &str) -> Option<Strin
         .extend(telling_numbers(values, demands).into_iter().filter(|number| number.is_finite()).map(format_number));
     let variants = |text: &String| [format!("{text}x"), format!("0{text}"), format!("{text} "), format!("y{text}")];
     let variants: Vec<_> = candidates.iter().flat_map(variants).collect();
-    candidates.into_iter().chain(variants).find(|text| admits(values, text) && meets(demands, text))
+    let mut seen = FxHashSet::default();
+    candidates.extend(variants);
+    candidates.retain(|text| admits(values, text) && meets(demands, text) && seen.insert(text.clone()));
+    candidates
 }
 
 /// A short string that a regular expression probably matches.

@@ -1,11 +1,13 @@
 //! The public face of reasoning: queries, schemas, optimizers and what they say. Needs no store.
 
 mod check;
-// It runs queries on the documents that it finds.
+// Comparing and finding examples run queries on the documents that they find.
 #[cfg(engine)]
 mod compare;
 mod complete;
 mod diagnose;
+#[cfg(engine)]
+mod example;
 mod explanation;
 mod finding;
 mod for_walkers;
@@ -14,6 +16,8 @@ mod hints;
 mod optimizer;
 mod plan_node;
 mod query;
+#[cfg(engine)]
+mod sample;
 mod schema;
 mod schema_facts;
 pub mod typed;

@@ -8,6 +8,7 @@ mod deviations;
 mod finder;
 mod from_dtd;
 mod identity;
+pub mod keys;
 mod links;
 mod particle;
 mod simple;
@@ -22,7 +23,7 @@ use serde::{Deserialize, Serialize};
 pub use deviations::Deviations;
 pub use finder::Finder;
 pub use particle::{Particle, UNBOUNDED};
-pub use simple::{Base, Simple, Values};
+pub use simple::{Base, Patterns, Simple, Values};
 pub use validate::Validator;
 
 use crate::node::{Label, split_name};

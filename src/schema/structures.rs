@@ -3,9 +3,12 @@
 //! The validator checks an element against the exact definition that it has. Facts use the grammar's types, each of
 //! which allows at least what the definitions that it stands for allow.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Attribute, Grammar, Processing, Type, TypeId};
+use super::keys::Constraint;
+use super::{Attribute, Grammar, Processing, Simple, Type, TypeId};
 use crate::error::{Error, Place};
 
 /// A position in [`Structures::definitions`].
@@ -23,6 +26,8 @@ pub struct Structures {
     pub declarations: Vec<Declaration>,
     /// The plain type of each abstract element. They are global, and yet no roots.
     pub abstract_elements: Vec<TypeId>,
+    /// The types of the other global elements. They are the roots, until a root is chosen.
+    pub global_elements: Vec<TypeId>,
     /// The type of an element that has no declaration, and needs none.
     pub any_element: TypeId,
     /// The global attributes, against which wildcards check.
@@ -49,6 +54,8 @@ pub struct TypeDefinition {
     pub is_empty: bool,
     /// Of its attribute wildcard.
     pub attribute_processing: Processing,
+    /// Each with a position in the body's attributes. Only identity constraints see them, so others leave them out.
+    pub attribute_defaults: Vec<(usize, DefaultValue)>,
 }
 
 /// The ways of derivation that `xsi:type` and substitution groups may not use.
@@ -70,6 +77,7 @@ pub struct Declaration {
     pub plain: Variants,
     /// Its types with an `xsi:type`, if some allow more than its definition does.
     pub merged: Option<Variants>,
+    pub constraints: Vec<Arc<Constraint>>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -133,6 +141,16 @@ impl Structures {
     /// The definition, its base, and so on. It ends even if a faulty schema derives a type from itself.
     pub fn lineage(&self, id: DefinitionId) -> impl Iterator<Item = DefinitionId> {
         std::iter::successors(Some(id), |&id| self.definition(id).base).take(self.definitions.len())
+    }
+
+    /// Whether it is a simple type, or a complex one whose content is.
+    pub fn has_simple_content(&self, id: DefinitionId) -> bool {
+        let is_simple = |definition: &TypeDefinition| {
+            definition.base == Some(ANY_TYPE)
+                && definition.name.as_ref().is_some_and(|(_, local)| local == "anySimpleType")
+        };
+        !matches!(self.definition(id).body.value, Simple::Any)
+            || self.lineage(id).any(|id| is_simple(self.definition(id)))
     }
 
     /// Whether `derived` may stand where `base` is declared (Structures, 3.4.6 and 3.14.6).

@@ -34,7 +34,8 @@ impl Simple {
         self.value(text, Some(namespace_of), patterns)
     }
 
-    pub(super) fn value(&self, text: &str, namespaces: Namespaces, patterns: &mut Patterns) -> Result<Value, String> {
+    /// As [`Simple::parse`], also where the prefixes are not known.
+    pub fn value(&self, text: &str, namespaces: Namespaces, patterns: &mut Patterns) -> Result<Value, String> {
         match self {
             Simple::Any => Ok(Value::String(text.into())),
             Simple::Atom(atom) => {

@@ -2,6 +2,7 @@
 //! and records enough that the widened grammar allows the document.
 
 mod attributes;
+mod identity_constraints;
 mod selection;
 mod values;
 
@@ -11,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::automaton::{Automaton, State};
 use super::deviations::{Occurrences, Seen};
+use super::keys::Keys;
 use super::structures::{DefinitionId, TypeDefinition};
 use super::{Deviations, Dialect, Filler, Grammar, Name, Particle, Processing, Simple, Type, TypeId};
 use crate::chars::is_blank;
@@ -96,6 +98,8 @@ pub struct Validator {
     children: Vec<(TypeId, u32)>,
     value: String,
     values: ValueChecker,
+    has_constraints: bool,
+    keys: Keys,
     deviations: Deviations,
     /// Messages that the caller has yet to take.
     pub findings: Vec<String>,
@@ -105,6 +109,8 @@ impl Validator {
     pub fn new(grammar: Arc<Grammar>) -> Validator {
         Validator {
             starts: vec![None; grammar.structures.definitions.len() + grammar.types.len()],
+            has_constraints: grammar.structures.declarations.iter().any(|declared| !declared.constraints.is_empty()),
+            keys: Keys::default(),
             grammar,
             automaton: Automaton::default(),
             steps: FxHashMap::default(),
@@ -136,6 +142,7 @@ impl Validator {
     pub fn begin_document(&mut self, doctype: Option<Doctype>) {
         self.open.clear();
         self.children.clear();
+        self.keys = Keys::default();
         self.values.identities.finish();
         self.values.doctype = doctype;
     }
@@ -200,6 +207,9 @@ impl Validator {
         self.open.push(open);
         if required > 0 || !tag.slots.is_empty() {
             self.check_attributes(own, body, required, tag);
+        }
+        if self.has_constraints {
+            self.start_keys(own, body, tag);
         }
     }
 
@@ -404,6 +414,9 @@ impl Validator {
             }
         } else if has_simple_value {
             self.check_value(own, body, self.children.len() > first_child);
+        }
+        if self.keys.is_active() {
+            self.end_keys(own, body);
         }
         self.children.truncate(first_child);
         if self.open.is_empty() {

@@ -8,6 +8,7 @@ mod audit;
 mod bodies;
 mod components;
 mod files;
+mod keys;
 mod merging;
 mod simple_types;
 mod variants;
@@ -53,6 +54,7 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
     let globals = lowering.add_globals();
     lowering.add_bodies();
     lowering.add_variants();
+    lowering.add_constraints();
     let Lowering { types, mut structures, audit, .. } = lowering;
     let mut roots = Vec::new();
     for id in globals {
@@ -63,6 +65,7 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
             roots.extend(declaration.types());
         }
     }
+    structures.global_elements = roots.clone();
     let notes = audit.notes();
     structures.faults = audit.faults;
     Ok(Grammar {
@@ -107,6 +110,15 @@ fn blocks(component: Component, word: &str) -> bool {
 
 fn blocked_by(component: Component) -> Blocked {
     Blocked { extension: blocks(component, "extension"), restriction: blocks(component, "restriction") }
+}
+
+/// The default or fixed value of an element or an attribute.
+fn default_of(declaration: Component) -> Option<DefaultValue> {
+    declaration.attribute("fixed").or(declaration.attribute("default")).map(|text| DefaultValue {
+        text: text.to_owned(),
+        is_fixed: declaration.attribute("fixed").is_some(),
+        prefixes: declaration.node.prefixes.to_vec(),
+    })
 }
 
 /// The `extension` or `restriction` of a type.
@@ -205,18 +217,14 @@ impl<'s> Lowering<'s> {
         self.elements.push(element);
         let is_open = self.audit.open.contains(&element);
         let definition = if is_open { ANY_TYPE } else { self.definition_or_any(self.components.type_of(element)) };
-        let default = element.attribute("fixed").or(element.attribute("default")).map(|text| DefaultValue {
-            text: text.to_owned(),
-            is_fixed: element.attribute("fixed").is_some(),
-            prefixes: element.node.prefixes.to_vec(),
-        });
         self.structures.declarations.push(Declaration {
             definition,
             blocked: blocked_by(element).or(self.structures.definition(definition).blocked),
             is_abstract: element.flag("abstract"),
-            default,
+            default: default_of(element),
             plain: Variants { filled: self.types.len() as TypeId, nil: None },
             merged: None,
+            constraints: Vec::new(),
         });
         let selector = Selector { declaration: Some(id), ..Selector::default() };
         self.types.push(Type { name: element.declared_name(), selector, ..Type::default() });

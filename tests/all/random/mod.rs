@@ -1,6 +1,7 @@
 //! Seeded random schemas, documents and queries, and evaluators written from the definitions.
 //! Nothing here uses the crate under test.
 
+pub mod demanding;
 pub mod grammar;
 pub mod pat;
 pub mod tree;
