@@ -86,7 +86,7 @@ impl BitAnd for Kinds {
     }
 }
 
-/// The part that an attribute plays in ID links, as its DTD declares it.
+/// The part that an attribute plays in ID links, as its DTD or XSD declares it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
 pub enum Link {
     #[default]

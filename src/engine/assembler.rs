@@ -9,7 +9,7 @@ use crate::node::{Label, LabelId};
 use crate::schema::{Deviations, Finder, Grammar};
 use crate::store::{Builder, Document, Header, Piece};
 use crate::xml::dtd::Doctype;
-use crate::xml::{Note, Sink, Tag, Visit};
+use crate::xml::{LinkTable, Note, Sink, Tag, Visit};
 
 /// No further document goes into a segment of this size.
 const MAX_NODES: u32 = 1 << 21;
@@ -70,6 +70,10 @@ impl<'a> Assembler<'a> {
 impl Sink for Assembler<'_> {
     fn doctype(&mut self, doctype: &Doctype) {
         self.checker.doctype(doctype);
+    }
+
+    fn schema_links(&mut self, root: &Tag) -> Option<Arc<LinkTable>> {
+        self.checker.schema_links(root)
     }
 
     #[inline]

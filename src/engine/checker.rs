@@ -8,7 +8,7 @@ use crate::error::{Error, Place, Result};
 use crate::node::{Label, LabelId};
 use crate::schema::{Deviations, Dialect, Finder, Grammar, Validator};
 use crate::xml::dtd::Doctype;
-use crate::xml::{Note, Sink, Tag, Visit};
+use crate::xml::{LinkTable, Note, Sink, Tag, Visit};
 
 /// What is known of the current document.
 #[derive(Default)]
@@ -104,6 +104,13 @@ impl Sink for Checker {
             self.early.extend_from_slice(&doctype.dtd.complaints);
         }
         self.doctype = Some(doctype.clone());
+    }
+
+    fn schema_links(&mut self, root: &Tag) -> Option<Arc<LinkTable>> {
+        if !self.has_root {
+            self.meet_root(root);
+        }
+        Some(self.validator().grammar().structures.links.clone())
     }
 
     #[inline]

@@ -24,7 +24,7 @@ use crate::pipeline::{self, Outlet};
 use crate::reason::{Optimizer, Prefixes, Query, Schema, add_prefixes, schema_prefixes};
 use crate::schema::{Dialect, Finder, Grammar};
 use crate::xml::dtd::Doctype;
-use crate::xml::{Note, ReadOptions, Reader, Sink, Source, Tag, Visit};
+use crate::xml::{LinkTable, Note, ReadOptions, Reader, Sink, Source, Tag, Visit};
 
 const BATCH_BYTES: u64 = 1 << 20;
 /// So many documents or slices may wait for their turn, which lets a worker get on with a later file.
@@ -144,6 +144,7 @@ impl Job {
                 doctype: None,
                 variants,
                 variant: None,
+                links: None,
                 projection: Projection::new(),
                 delivery: Delivery { answer, outlet, warnings: Vec::new(), sent_warnings: 0 },
                 overflow: None,
@@ -220,6 +221,7 @@ struct Intake<'a> {
     doctype: Option<Doctype>,
     variants: &'a mut Vec<Variant>,
     variant: Option<usize>,
+    links: Option<Arc<LinkTable>>,
     projection: Projection,
     delivery: Delivery<'a>,
     /// A fixed limit that was passed, and a slice's failure. Either ends the document when the reader next attends.
@@ -247,6 +249,7 @@ impl Intake<'_> {
             job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings),
             tag.label(tag.element).name.clone(),
         );
+        self.links = Some(own.0.structures.links.clone());
         let mut seen = job.seen();
         if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &own)) {
             seen.grammars.push(own.clone());
@@ -270,6 +273,13 @@ impl Intake<'_> {
 impl Sink for Intake<'_> {
     fn doctype(&mut self, doctype: &Doctype) {
         self.doctype = Some(doctype.clone());
+    }
+
+    fn schema_links(&mut self, root: &Tag) -> Option<Arc<LinkTable>> {
+        if self.variant.is_none() {
+            self.meet_root(root);
+        }
+        self.links.clone()
     }
 
     #[inline]

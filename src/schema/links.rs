@@ -1,7 +1,8 @@
 //! Which element types can have an ID or an IDREF.
 //!
-//! What makes an attribute a link is the document's own DTD, or the name `xml:id`. A DTD's grammar is made of that
-//! same DTD, with its internal subset, so it says which attributes are links unless it has lost their declarations.
+//! What makes an attribute a link is the document's own DTD, its XSD, or the name `xml:id`. A DTD's grammar is made
+//! of that same DTD, with its internal subset, so it says which attributes are links unless it has lost their
+//! declarations.
 
 use super::{Attribute, Base, Dialect, Grammar, Origin, Simple, Type};
 use crate::datatypes::Facet;

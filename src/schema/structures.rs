@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::keys::Constraint;
 use super::{Attribute, Grammar, Processing, Simple, Type, TypeId};
 use crate::error::{Error, Place};
+use crate::xml::LinkTable;
 
 /// A position in [`Structures::definitions`].
 pub type DefinitionId = u32;
@@ -32,6 +33,8 @@ pub struct Structures {
     pub any_element: TypeId,
     /// The global attributes, against which wildcards check.
     pub attributes: Vec<Attribute>,
+    /// The attributes that `id()` and PAT's links follow.
+    pub links: Arc<LinkTable>,
     /// Why no document can be called valid.
     pub faults: Vec<Fault>,
 }

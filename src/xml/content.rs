@@ -177,6 +177,12 @@ impl<'a, S: Sink> Parser<'a, S> {
         if self.names.breach.is_some() {
             self.report_breach()?;
         }
+        if self.open.is_empty() {
+            self.ask_for_links(label);
+        }
+        if self.names.has_link_table() {
+            self.label_schema_links(label);
+        }
         self.open.push((element, outer_scope));
         let tag = Tag { labels: &self.names.labels, element: label, slots: &self.slots, values: &self.values };
         let visit = self.sink.start(&tag);
@@ -262,6 +268,24 @@ impl<'a, S: Sink> Parser<'a, S> {
             }
         }
         Ok(())
+    }
+
+    #[cold]
+    fn ask_for_links(&mut self, root: LabelId) {
+        let tag = Tag { labels: &self.names.labels, element: root, slots: &self.slots, values: &self.values };
+        let table = self.sink.schema_links(&tag);
+        self.names.use_link_table(table);
+    }
+
+    fn label_schema_links(&mut self, element: LabelId) {
+        for ((label, _), &(name, ..)) in self.slots.iter_mut().zip(self.attributes.iter()) {
+            let link = self.names.schema_link(element, *label);
+            if link != Link::None {
+                *label = self.names.label(name, Some(link));
+            }
+        }
+        // A name's breach of the namespace rules was reported when it was first labelled.
+        self.names.breach = None;
     }
 
     #[cold]

@@ -12,6 +12,7 @@ mod escape;
 mod feed;
 mod gzip;
 mod input;
+mod links;
 mod markup;
 mod mounts;
 mod names;
@@ -28,11 +29,13 @@ mod xinclude;
 mod zstandard;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use bytes::{Bytes, Fault, Peeked};
 pub use compression::{Compression, HEAD_BYTES, decompressed, without_compression_ending};
 pub use escape::{escape_attribute, escape_text};
 pub use input::{Source, TextStream, spelled_out};
+pub use links::{ExpandedName, LinkTable};
 pub use mounts::{Files, Mount};
 pub use reader::Reader;
 pub use resolve::Resolver;
@@ -138,6 +141,10 @@ pub enum Note {
 pub trait Sink {
     /// Comes just before the root's start tag, if the document has a DTD.
     fn doctype(&mut self, _doctype: &Doctype) {}
+    /// Asked before the root's start tag is given: the links that the document's XSD declares.
+    fn schema_links(&mut self, _root: &Tag) -> Option<Arc<LinkTable>> {
+        None
+    }
     fn start(&mut self, tag: &Tag) -> Visit;
     fn end(&mut self);
     /// One text node may come in several pieces, none of them empty.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::dtd::{AttributeType, Dtd};
+use super::links::LinkTable;
 use super::xinclude::XINCLUDE_NAMESPACE;
 use crate::chars::is_name;
 use crate::error::shortened;
@@ -58,6 +59,9 @@ pub struct Names {
     epoch: u64,
     dtd: Option<Arc<Dtd>>,
     dtd_epoch: u64,
+    /// What the document's XSD declares, and its answers so far by the labels of an element and an attribute.
+    link_table: Option<Arc<LinkTable>>,
+    schema_links: FxHashMap<(LabelId, LabelId), Link>,
     pub tags: u64,
     /// A breach of the namespace rules that reading can survive.
     pub breach: Option<String>,
@@ -121,6 +125,27 @@ impl Names {
         written.has_defaults = rules.iter().any(|rule| rule.default.is_some());
         (written.rules, written.rules_epoch) = (rules, self.dtd_epoch);
         Ok(())
+    }
+
+    pub fn use_link_table(&mut self, table: Option<Arc<LinkTable>>) {
+        let table = table.filter(|table| !table.is_empty());
+        if self.link_table.as_ref().map(Arc::as_ptr) != table.as_ref().map(Arc::as_ptr) {
+            self.link_table = table;
+            self.schema_links.clear();
+        }
+    }
+
+    #[inline]
+    pub fn has_link_table(&self) -> bool {
+        self.link_table.is_some()
+    }
+
+    /// The part that the XSD gives an attribute of this element, where the DTD gives it none.
+    pub fn schema_link(&mut self, element: LabelId, attribute: LabelId) -> Link {
+        let label = &self.labels[attribute as usize];
+        let Some(table) = self.link_table.as_ref().filter(|_| label.link == Link::None) else { return Link::None };
+        let look_up = || table.link(&self.labels[element as usize], label);
+        *self.schema_links.entry((element, attribute)).or_insert_with(look_up)
     }
 
     /// How many bindings are in force, for `leave_scope`.

@@ -65,6 +65,38 @@ fn links_that_a_grammar_does_not_show_are_found() {
     }
 }
 
+#[test]
+fn an_xsd_makes_links() {
+    let xsd = r#"<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema">
+        <xs:simpleType name="Key"><xs:restriction base="xs:ID"/></xs:simpleType>
+        <xs:complexType name="Plain" mixed="true"/>
+        <xs:complexType name="Keyed" mixed="true"><xs:complexContent><xs:extension base="Plain">
+          <xs:attribute name="key" type="Key"/></xs:extension></xs:complexContent></xs:complexType>
+        <xs:element name="r"><xs:complexType><xs:sequence>
+          <xs:element name="a"><xs:complexType mixed="true"><xs:attribute name="to" type="xs:IDREFS"/></xs:complexType></xs:element>
+          <xs:element name="b" type="Plain"/>
+          <xs:element name="c"><xs:complexType mixed="true"><xs:attribute name="key"/></xs:complexType></xs:element>
+        </xs:sequence><xs:attribute name="key" type="xs:ID"/></xs:complexType></xs:element></xs:schema>"#;
+    let document = "<r key='top' xmlns:x='http://www.w3.org/2001/XMLSchema-instance'>\
+        <a to='top  y'>A</a><b x:type='Keyed' key=' y '>B</b><c key='z'>C</c></r>";
+    let scratch = Scratch::new();
+    let mut options = patq::LoadOptions::default();
+    options.read = with_schema(scratch.write("s.xsd", xsd));
+    let store = patq::Store::open_or_create(scratch.path("test.db")).unwrap();
+    assert_eq!(store.load([stream("document", document)], &options, |_| {}).unwrap().invalid, 0);
+    let cases: [(&str, &[&str]); 5] = [
+        ("id('top')", &["ABC"]),
+        ("id('y')", &["B"]),
+        ("id('z')", &[]),
+        ("a REFERS-TO b", &["A"]),
+        ("* REFERRED-BY a", &["ABC", "B"]),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(texts(&store, text), expected, "{text}");
+        assert_eq!(on_files(text, stream("document", document), &options.read).unwrap(), expected, "{text} on a file");
+    }
+}
+
 struct Element {
     name: &'static str,
     id: &'static str,

@@ -9,6 +9,7 @@ mod bodies;
 mod components;
 mod files;
 mod keys;
+mod links;
 mod merging;
 mod simple_types;
 mod variants;
@@ -66,6 +67,7 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
         }
     }
     structures.global_elements = roots.clone();
+    structures.links = Arc::new(links::table(&structures, &types));
     let notes = audit.notes();
     structures.faults = audit.faults;
     Ok(Grammar {

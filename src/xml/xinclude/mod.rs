@@ -6,12 +6,13 @@ mod library;
 mod pointer;
 
 use std::path::Path;
+use std::sync::Arc;
 
 pub use library::Library;
 
 use super::markup::{Stop, fault};
 use super::uri::follow;
-use super::{Note, Sink, Tag, Visit};
+use super::{LinkTable, Note, Sink, Tag, Visit};
 use crate::chars::is_blank;
 use crate::error::{Place, Result};
 use crate::node::{Kind, Label, LabelId, XML_NAMESPACE};
@@ -169,6 +170,12 @@ impl<'a> Includer<'a> {
 const NOT_ONE_ROOT: &str = "an include that is the root must give one element, and no text";
 
 impl Sink for Includer<'_> {
+    fn schema_links(&mut self, root: &Tag) -> Option<Arc<LinkTable>> {
+        // The element that replaces it is asked about in its turn.
+        let is_replaced = *root.label(root.element).uri == *XINCLUDE_NAMESPACE;
+        if is_replaced { None } else { self.sink.schema_links(root) }
+    }
+
     fn start(&mut self, tag: &Tag) -> Visit {
         let role = self.role(tag).unwrap_or_else(|stop| {
             self.fail(stop);
