@@ -11,7 +11,7 @@ use crate::algebra::{Axis, Expr, Function, Op, Term};
 use crate::chars::words;
 use crate::error::Result;
 use crate::facts::{Obstacle, Prover, Style, Verdict, Witness};
-use crate::schema::{Dialect, Grammar};
+use crate::schema::{Base, Dialect, Grammar};
 
 /// The prover's budget for one example.
 const EXAMPLE_STEPS: u64 = 300_000;
@@ -66,13 +66,18 @@ pub(super) fn find(
     let facts = schema.facts.for_witnesses(&names, &[]);
     let mut prover = Prover::new(&facts);
     let whole_keys = facts.with_whole_keys();
-    let mut conditions = vec![Term::any(), whole_keys.clone(), whole_keys.with(facts.with_some_id())];
+    let with_id = whole_keys.clone().with(facts.with_some(Base::Id));
+    let uses_links = parts().any(uses_links);
+    let mut conditions = vec![Term::any(), whole_keys, with_id.clone()];
+    if uses_links {
+        conditions.push(with_id.with(facts.with_some(Base::IdRef)));
+    }
     conditions.dedup();
     let mut search = Search {
         grammars: schema.facts.grammars.iter().map(with_all_globals).collect(),
         conditions,
         wished_ids: parts().flat_map(looked_up_ids).collect(),
-        uses_links: parts().any(uses_links),
+        uses_links,
         steps,
         steps_left: SEARCH_STEPS,
         accept,
@@ -167,7 +172,7 @@ impl Search<'_> {
     fn judge(&self, witness: &Witness) -> std::result::Result<bool, Invalid> {
         let grammar = &self.grammars[witness.grammar];
         let mut readings = Vec::new();
-        // Some tools take `xs:ID` for an ID, and some do not. A witness must hold for both.
+        // An XSD's links go by names in patq, and by types in other tools and in the DOCTYPE. Both must agree.
         if witness.doctype.is_none() || grammar.dialect == Dialect::Xsd {
             readings.push(witness.xml.clone());
         }

@@ -10,7 +10,7 @@ use crate::exec::{Context, Interpreter, Run};
 use crate::node::{Kind, Label, LabelId};
 use crate::schema::{Dialect, Grammar, Validator};
 use crate::store::{Builder, NodeId, Segment, View};
-use crate::xml::{Note, Reader, Resolver, Sink, Source, Tag, Visit};
+use crate::xml::{LinkTable, Note, Reader, Resolver, Sink, Source, Tag, Visit};
 
 /// A valid document in memory.
 pub struct Sample(Segment);
@@ -48,6 +48,10 @@ impl Intake {
 }
 
 impl Sink for Intake {
+    fn schema_links(&mut self, _root: &Tag) -> Option<Arc<LinkTable>> {
+        Some(self.validator.grammar().structures.links.clone())
+    }
+
     fn start(&mut self, tag: &Tag) -> Visit {
         self.open.push(self.elements);
         self.elements += 1;

@@ -66,6 +66,19 @@ fn a_witness_is_read_with_its_dtd() {
 }
 
 #[test]
+fn a_witness_has_the_links_of_its_xsd() {
+    let bench = Bench::of_xsd(
+        "<element name='a'><complexType><sequence><element name='p' maxOccurs='3'><complexType>
+           <attribute name='key' type='ID'/><attribute name='boss' type='IDREF'/>
+         </complexType></element></sequence></complexType></element>",
+    );
+    assert!(bench.example("id('x')").is_some());
+    assert!(!bench.differ("id('x')", "//p[@key = 'x']"));
+    assert!(bench.differ("id('x')", "/.."));
+    assert!(bench.example("p REFERS-TO p").is_some());
+}
+
+#[test]
 fn sgml_groups_come_whole_and_tokens_in_upper_case() {
     let schema =
         Bench::new("<!ELEMENT a - - ((b, c) & d)><!ELEMENT (b|c|d) - O EMPTY><!ATTLIST d id ID #IMPLIED>").schema;

@@ -8,7 +8,7 @@ use crate::node::Kinds;
 use crate::schema::keys::{Constraint, Path, Paths, Role};
 use crate::schema::{Base, Name, TypeId};
 
-/// Each kind of place that an ID can have is a choice for the prover, and one is enough.
+/// Each kind of place that an ID or a reference can have is a choice for the prover, and one is enough.
 const MAX_ID_PLACES: usize = 16;
 
 impl Facts {
@@ -19,14 +19,14 @@ impl Facts {
         declaration.map_or(&[], |declaration| &declaration.constraints)
     }
 
-    /// The nodes of the documents that have an ID.
-    pub fn with_some_id(&self) -> Term {
+    /// The nodes of the documents that have a value with this base, such as an ID.
+    pub fn with_some(&self, base: Base) -> Term {
         let mut places = Vec::new();
         for (type_id, element) in self.types.iter().enumerate() {
-            if self.source(type_id).is_some_and(|declared| declared.value.base() == Base::Id) {
+            if self.source(type_id).is_some_and(|declared| declared.value.base() == base) {
                 places.push(named(&element.name, Kinds::ELEMENT));
             }
-            for id in element.attributes.iter().filter(|owned| owned.value.base() == Base::Id) {
+            for id in element.attributes.iter().filter(|owned| owned.value.base() == base) {
                 let attribute = named(&self.types[id.own].name, Kinds::ATTRIBUTE);
                 places.push(named(&element.name, Kinds::ELEMENT).with(Term::has(Axis::Child, attribute)));
             }
