@@ -51,6 +51,8 @@ pub struct Schema {
     /// `None` where nothing is known, and any prefix may occur.
     pub(crate) prefixes: Option<Arc<Prefixes>>,
     notes: Vec<String>,
+    /// Those of the notes that come from a faulty XSD.
+    warnings: Vec<String>,
     /// The local names of the declared elements of which the facts say nothing, or not all.
     pub(super) without_facts: Arc<BTreeSet<String>>,
     pub(super) guessed_root: Option<Arc<GuessedRoot>>,
@@ -152,6 +154,7 @@ impl Schema {
             facts: Facts::universal(),
             prefixes: None,
             notes: Vec::new(),
+            warnings: Vec::new(),
             without_facts: Arc::default(),
             guessed_root: None,
             loaded: None,
@@ -162,6 +165,11 @@ impl Schema {
     /// What the schema says that reasoning cannot use, and what was assumed.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// Those of the [notes](Schema::notes) that come from a faulty or incomplete XSD. Each says which facts it costs.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     pub(crate) fn of_grammar(grammar: &Grammar, root: Option<&str>) -> Result<Schema> {
@@ -184,13 +192,16 @@ impl Schema {
             return Ok(Schema::of_grammars(vec![grammar], Arc::new(prefixes)));
         }
         let declared = grammar.types.iter().filter_map(|element| element.name.local.clone()).collect();
+        let warnings = grammar.warnings().to_vec();
         grammar.notes.push("without that schema, anything may stand anywhere".into());
         let anything = Grammar { notes: grammar.notes, ..Grammar::universal() };
-        Ok(Schema { without_facts: Arc::new(declared), ..Schema::of_grammars(vec![anything], Arc::new(prefixes)) })
+        let open = Schema::of_grammars(vec![anything], Arc::new(prefixes));
+        Ok(Schema { without_facts: Arc::new(declared), warnings, ..open })
     }
 
     pub(crate) fn of_grammars(mut grammars: Vec<Grammar>, prefixes: Arc<Prefixes>) -> Schema {
         let mut notes: Vec<_> = grammars.iter().flat_map(|grammar| grammar.notes.iter().cloned()).collect();
+        let warnings = grammars.iter().flat_map(Grammar::warnings).cloned().collect();
         let without_facts = grammars::limit(&mut grammars, MAX_TYPES);
         if !without_facts.is_empty() {
             notes.push(format!(
@@ -205,7 +216,14 @@ impl Schema {
             notes
                 .push("no finite document is valid: the root needs an element that is undeclared or never ends".into());
         }
-        Schema { facts, prefixes: Some(prefixes), notes, without_facts: Arc::new(without_facts), ..Schema::any() }
+        Schema {
+            facts,
+            prefixes: Some(prefixes),
+            notes,
+            warnings,
+            without_facts: Arc::new(without_facts),
+            ..Schema::any()
+        }
     }
 
     /// Lets hints and warnings go by what a store's documents hold.

@@ -91,7 +91,7 @@ impl Finder {
     ) -> Arc<Grammar> {
         if let Some(xsd) = self.given_xsd() {
             // It replaces the DTD, so a missing or faulty one does no harm. An entity that is needed is still an error.
-            warnings.extend(faults_of(xsd));
+            warnings.extend_from_slice(xsd.warnings());
             return xsd.clone();
         }
         warnings.extend(doctype.iter().flat_map(|doctype| doctype.dtd.missing.iter().cloned()));
@@ -162,7 +162,7 @@ impl Finder {
         let entry = xsds.entry([main].into_iter().chain(others).collect());
         let lowered = entry.or_insert_with_key(|paths| xsd::lower(paths, &self.resolver).map(Arc::new));
         match lowered {
-            Ok(grammar) => warnings.extend(faults_of(grammar)),
+            Ok(grammar) => warnings.extend_from_slice(grammar.warnings()),
             Err(error) => warnings.push(format!("a schema cannot be used: {error}")),
         }
         lowered.clone().ok()
@@ -191,11 +191,6 @@ fn is_relax_ng(name: &str, text: &str) -> bool {
     let first_line = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
     let first_word = first_line.and_then(|line| line.split(|c| !continues_name(c)).next());
     name.to_ascii_lowercase().ends_with(".rnc") || first_word.is_some_and(|word| COMPACT_OPENINGS.contains(&word))
-}
-
-/// What is wrong with an XSD, and which facts that costs. No document that has such a warning counts as valid.
-fn faults_of(grammar: &Grammar) -> impl Iterator<Item = String> {
-    grammar.notes.iter().filter(|_| !grammar.structures.faults.is_empty()).cloned()
 }
 
 /// Judges by the first markup that is no comment or processing instruction.

@@ -203,6 +203,11 @@ impl Structures {
 }
 
 impl Grammar {
+    /// What is wrong with an XSD, and which facts that costs. No document that has such a warning counts as valid.
+    pub fn warnings(&self) -> &[String] {
+        if self.structures.faults.is_empty() { &[] } else { &self.notes }
+    }
+
     /// The XSD declaration that a type comes from. A wildcard's has none.
     pub fn declaration_of(&self, id: TypeId) -> Option<&Declaration> {
         let declaration = self.types.get(id as usize)?.selector.declaration?;

@@ -303,3 +303,14 @@ fn a_missing_part_of_a_dtd_may_override_what_follows_it() {
     assert_facts(&Scratch::new().schema("s.dtd", &format!("{missing}{rest}"), "p"), &["/p/b/p"], &[]);
     assert_facts(&Scratch::new().schema("s.dtd", &format!("{rest}{missing}"), "p"), &[], &["/p/b/p"]);
 }
+
+#[test]
+fn a_name_from_an_import_with_no_location_is_a_warning_with_its_remedy() {
+    let open = |content: &str| {
+        let text = xsd(&format!("<xs:import namespace='urn:b'/>{}", root(content)));
+        Schema::parse(&text, Some("r"), &Default::default()).unwrap()
+    };
+    assert_eq!(open("").warnings(), [""; 0]);
+    let faulty = open("<xs:sequence><xs:element xmlns:b='urn:b' ref='b:n'/></xs:sequence>");
+    assert!(faulty.warnings()[0].contains("give the XSD of \"urn:b\" with a further --schema"));
+}

@@ -12,7 +12,9 @@ pub fn optimizer(shared: &Shared, indices: &[String]) -> Outcome<Optimizer> {
         (_, Some(path)) => Optimizer::new(&Schema::open(path, shared.root.as_deref(), &shared.read_options())?),
         _ => Optimizer::new(&Schema::any()),
     };
-    optimizer.schema().notes().iter().for_each(console::note);
+    let schema = optimizer.schema();
+    schema.warnings().iter().for_each(console::warn);
+    schema.notes().iter().filter(|note| !schema.warnings().contains(note)).for_each(console::note);
     with_indices(optimizer.with_rules(shared.rules()?), shared, indices)
 }
 

@@ -43,6 +43,8 @@ pub struct Audit<'s> {
     pub missing_namespaces: Vec<&'s str>,
     /// Those of the names that are not defined.
     wanted_namespaces: FxHashSet<&'s str>,
+    /// Those that are imported with no location, and that no file supplies.
+    unlocated_namespaces: Vec<&'s str>,
     /// No fact can be trusted.
     pub is_partial: bool,
 }
@@ -67,6 +69,8 @@ impl<'s> Audit<'s> {
             audit.fault(&part.place, part.cause.clone(), cost);
             audit.missing_namespaces.push(&part.namespace);
         }
+        let unlocated = files.missing.iter().filter(|part| !part.has_location);
+        audit.unlocated_namespaces = unlocated.map(|part| &*part.namespace).collect();
         for file in &files.files {
             audit.visit(Component::root_of(file), None, components);
         }
@@ -232,7 +236,10 @@ impl<'s> Audit<'s> {
                     ("base", _) => components.definition(part, "base").map(drop),
                     _ => components.named_type((uri, local)).map(drop),
                 };
-                if let Err(Unmodelled(cause)) = outcome {
+                if let Err(Unmodelled(mut cause)) = outcome {
+                    if self.unlocated_namespaces.contains(&uri) {
+                        cause.push_str(&format!(" (give the XSD of \"{uri}\" with a further --schema, or --catalog)"));
+                    }
                     self.fault(&part.node.place, cause, &cost_of(part));
                     self.wanted_namespaces.insert(uri);
                 }
