@@ -3,6 +3,8 @@
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
+use rexpect::session::PtySession;
+
 use crate::support::Scratch;
 
 pub const PATQ: &str = env!("CARGO_BIN_EXE_patq");
@@ -118,4 +120,71 @@ fn the_repl_works_on_a_terminal() -> Result<(), rexpect::error::Error> {
     terminal.exp_eof()?;
     assert!(std::fs::read_to_string(scratch.path("history"))?.contains("//entry/term"));
     Ok(())
+}
+
+type Conversation = Result<(), rexpect::error::Error>;
+
+/// A REPL on the books, at its first prompt. An empty `no_color` leaves colour on.
+fn repl_on_books(scratch: &Scratch, no_color: &str) -> Result<PtySession, rexpect::error::Error> {
+    const TIMEOUT_MS: u64 = 60_000;
+    let mut repl = command(scratch, "repl BOOKS");
+    repl.envs([("TERM", "xterm"), ("NO_COLOR", no_color)]).env("PATQ_HISTORY", scratch.path("history"));
+    let mut terminal = rexpect::session::spawn_command(repl, Some(TIMEOUT_MS))?;
+    terminal.exp_string("patq> ")?;
+    Ok(terminal)
+}
+
+/// Sends the keys in one write, and waits for each of `shown` in turn.
+fn type_keys(terminal: &mut PtySession, keys: &str, shown: &[&str]) -> Conversation {
+    terminal.send(keys)?;
+    terminal.flush()?;
+    for text in shown {
+        terminal.exp_string(text)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn the_repl_runs_every_pasted_line() -> Conversation {
+    let scratch = Scratch::new();
+    let mut terminal = repl_on_books(&scratch, "1")?;
+    let pasted = "concat('fir', 'st')\r//note[\r\t@kind = 'warning'\r]\r\rconcat('la', \\\r'st')\r";
+    let shown = ["first", "2 results", "last", "patq> "];
+    type_keys(&mut terminal, pasted, &shown)?;
+    type_keys(&mut terminal, &format!("\x1b[200~{pasted}\x1b[201~\r"), &shown)?;
+    // The newline at the end of a paste is no empty line.
+    type_keys(&mut terminal, "\x1b[200~//note[\r\x1b[201~\r", &[" ...> "])?;
+    type_keys(&mut terminal, "@kind = 'warning']\r", &["2 results"])
+}
+
+#[test]
+fn the_repl_continues_an_unfinished_query() -> Conversation {
+    const CONTROL_C: &str = "\x03";
+    const CONTROL_P: &str = "\x10";
+    let scratch = Scratch::new();
+    let mut terminal = repl_on_books(&scratch, "1")?;
+    type_keys(&mut terminal, ".//entry[\r", &[" ...> "])?;
+    type_keys(&mut terminal, "te\t = 'steep']\r", &["<term>steep</term>", "patq> "])?;
+    type_keys(&mut terminal, &format!("{CONTROL_P}\r"), &["<term>steep</term>", "patq> "])?;
+    type_keys(&mut terminal, "//note[\r", &[" ...> "])?;
+    type_keys(&mut terminal, "\r", &["error", "patq> "])?;
+    type_keys(&mut terminal, ".count //dropped[\r", &[" ...> "])?;
+    type_keys(&mut terminal, CONTROL_C, &["patq> "])?;
+    type_keys(&mut terminal, "//note \\\r", &[" ...> "])?;
+    type_keys(&mut terminal, "[@kind = 'warning']\r", &["2 results", "patq> "])?;
+    terminal.send_line(".quit")?;
+    terminal.exp_eof()?;
+    let history = std::fs::read_to_string(scratch.path("history"))?;
+    assert!(history.contains(r".//entry[\nterm = 'steep']"), "{history}");
+    assert!(!history.contains("dropped"), "{history}");
+    Ok(())
+}
+
+#[test]
+fn the_repl_colours_keywords_but_not_names() -> Conversation {
+    let scratch = Scratch::new();
+    let mut terminal = repl_on_books(&scratch, "")?;
+    let keyword = |word: &str| format!("\x1b[1;34m{word}\x1b[0m");
+    let painted = format!("{} $in {} //div {} to-do", keyword("some"), keyword("in"), keyword("satisfies"));
+    type_keys(&mut terminal, "some $in in //div satisfies to-do", &[&painted])
 }

@@ -1,38 +1,26 @@
-//! Line editing: completion, highlighting, unfinished lines and history.
+//! The line editor: its settings, its history file, and completion.
 
 use std::borrow::Cow;
 use std::path::PathBuf;
-use std::sync::LazyLock;
 
-use patq::{Query, QueryOptions, Schema};
-use regex::{Captures, Regex};
+use patq::{QueryOptions, Schema};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::highlight::{CmdKind, Highlighter};
-use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor};
 
+use super::entry::{Draft, split_command, without_backslashes};
+use super::highlight::{self, PAT_OPERATORS};
 use super::session::COMMANDS;
 use crate::console::has_colour;
 
-const OPERATORS: [&str; 13] = [
-    "INCL-IN",
-    "INCLUDES",
-    "CHILD-OF",
-    "PARENT-OF",
-    "FOLLOWS-SIBLING",
-    "PRECEDES-SIBLING",
-    "FOLLOWS",
-    "PRECEDES",
-    "REFERS-TO",
-    "REFERRED-BY",
-    "UNION",
-    "INTERSECT",
-    "DIFF",
-];
+/// What Tab inserts at the start of a continued line.
+const INDENT: &str = "  ";
 
 pub struct Helper {
     pub schema: Schema,
     pub options: QueryOptions,
+    /// What the line that is being edited continues.
+    pub draft: Draft,
 }
 
 pub fn new() -> rustyline::Result<Editor<Helper, rustyline::history::DefaultHistory>> {
@@ -43,83 +31,68 @@ pub fn history_file() -> Option<PathBuf> {
     std::env::var_os("PATQ_HISTORY").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".patq_history")))
 }
 
-/// The line's command, which may be empty, and the rest.
-fn split(line: &str) -> (&str, &str) {
-    let command = COMMANDS.iter().find(|(name, ..)| line.strip_prefix(name).is_some_and(|rest| rest.starts_with(' ')));
-    line.split_at(command.map_or(0, |(name, ..)| name.len()))
+impl Helper {
+    /// How many bytes at the end of an unfinished entry are to be replaced, and the words that can replace them.
+    fn candidates(&self, command: &str, text: &str) -> (usize, Vec<String>) {
+        match command {
+            "" if text.starts_with('.') && text[1..].chars().all(char::is_alphabetic) => {
+                let names = COMMANDS.map(|(name, ..)| name);
+                (text.len(), starting_with(&names, text))
+            }
+            ".format" | ".rewrite" | ".help" | ".quit" => (0, Vec::new()),
+            ".facts" => {
+                let word = text.rsplit(char::is_whitespace).next().unwrap_or(text);
+                (word.len(), self.schema.complete(word, &self.options).1)
+            }
+            _ => {
+                let (start, names) = self.schema.complete(text, &self.options);
+                let (before, word) = text.split_at(start);
+                let wants_operator = names.is_empty() && before.ends_with(char::is_whitespace) && !text.contains('/');
+                let words = if wants_operator { starting_with(&PAT_OPERATORS, &word.to_uppercase()) } else { names };
+                (word.len(), words)
+            }
+        }
+    }
+}
+
+/// Each comes with the space that has to follow it.
+fn starting_with(words: &[&str], prefix: &str) -> Vec<String> {
+    words.iter().filter(|word| word.starts_with(prefix)).map(|word| format!("{word} ")).collect()
+}
+
+fn pair(word: String) -> Pair {
+    Pair { display: word.clone(), replacement: word }
 }
 
 impl Completer for Helper {
     type Candidate = Pair;
 
-    fn complete(&self, line: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
-        let (command, text) = split(&line[..cursor]);
-        let (start, names) = match command {
-            ".load" => return FilenameCompleter::new().complete_path(line, cursor),
-            "" if text.starts_with('.') && text[1..].chars().all(char::is_alphabetic) => (
-                0,
-                COMMANDS
-                    .iter()
-                    .filter(|(name, ..)| name.starts_with(text))
-                    .map(|(name, ..)| format!("{name} "))
-                    .collect(),
-            ),
-            ".format" | ".rewrite" | ".help" | ".quit" => (0, Vec::new()),
-            ".facts" => {
-                let word = text.rsplit(' ').next().unwrap_or(text);
-                (text.len() - word.len(), self.schema.complete(word, &self.options).1)
-            }
-            _ => match self.schema.complete(text, &self.options) {
-                (start, names) if names.is_empty() && text[..start].ends_with(' ') && !text.contains('/') => (
-                    start,
-                    OPERATORS
-                        .iter()
-                        .filter(|name| name.starts_with(&text[start..].to_uppercase()))
-                        .map(|name| format!("{name} "))
-                        .collect(),
-                ),
-                found => found,
-            },
-        };
-        Ok((
-            command.len() + start,
-            names.into_iter().map(|name| Pair { display: name.clone(), replacement: name }).collect(),
-        ))
-    }
-}
-
-impl Validator for Helper {
-    /// A query is unfinished if it fails only at its very end. An empty line sends it as it is.
-    fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        let (command, text) = split(context.input());
-        let is_query = if command.is_empty() {
-            !text.starts_with('.')
-        } else {
-            COMMANDS.iter().any(|own| (own.0, own.1) == (command, "QUERY"))
-        };
-        let ends_early = || matches!(Query::parse_with(text, &self.options), Err(patq::Error::Query { span, .. }) if span.start == text.len());
-        let goes_on =
-            text.ends_with('\\') || (is_query && !text.trim().is_empty() && !text.ends_with('\n') && ends_early());
-        Ok(if goes_on { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+    fn complete(&self, buffer: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
+        // After a bracketed paste, the buffer may hold whole entries before the one that the cursor is in.
+        let line_start = buffer[..cursor].rfind('\n').map_or(0, |newline| newline + 1);
+        let mut draft = self.draft.clone();
+        for earlier_line in buffer[..line_start].lines() {
+            draft.add_line(earlier_line, &self.options);
+        }
+        let line = &buffer[line_start..cursor];
+        // Without bracketed paste, the tabs that indent a pasted query look like presses of the key.
+        if !draft.text().is_empty() && line.trim().is_empty() {
+            return Ok((cursor, vec![pair(INDENT.to_owned())]));
+        }
+        let entry = without_backslashes(draft.text()) + line;
+        let (command, text) = split_command(&entry);
+        if command == ".load" {
+            let (start, paths) = FilenameCompleter::new().complete_path(line, line.len())?;
+            return Ok((line_start + start, paths));
+        }
+        let (replaced_bytes, words) = self.candidates(command, text);
+        Ok((cursor - replaced_bytes, words.into_iter().map(pair).collect()))
     }
 }
 
 impl Highlighter for Helper {
     fn highlight<'l>(&self, line: &'l str, _cursor: usize) -> Cow<'l, str> {
-        static TOKENS: LazyLock<Regex> = LazyLock::new(|| {
-            let operators = OPERATORS.join("|");
-            Regex::new(&format!(
-                r#"("[^"]*"?|'[^']*'?)|(^\.[a-z]+|\b(?i-u:{operators}|and|or)\b|[a-z-]+::)|([A-Za-z_-]+)\("#
-            ))
-            .expect("a fixed pattern")
-        });
-        let paint = |token: &Captures| match (token.get(1), token.get(3)) {
-            _ if !has_colour() => token[0].to_owned(),
-            (Some(_), _) => format!("\x1b[32m{}\x1b[0m", &token[0]),
-            (_, Some(function)) => format!("\x1b[36m{}\x1b[0m(", function.as_str()),
-            _ => format!("\x1b[1;34m{}\x1b[0m", &token[0]),
-        };
-        TOKENS.replace_all(line, paint)
+        if has_colour() { highlight::paint(line) } else { Cow::Borrowed(line) }
     }
 
     fn highlight_char(&self, _line: &str, _cursor: usize, kind: CmdKind) -> bool {
@@ -130,5 +103,7 @@ impl Highlighter for Helper {
 impl rustyline::hint::Hinter for Helper {
     type Hint = String;
 }
+
+impl rustyline::validate::Validator for Helper {}
 
 impl rustyline::Helper for Helper {}

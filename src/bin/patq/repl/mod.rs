@@ -1,6 +1,8 @@
 //! The prompt: reads queries and dot commands from a terminal or a pipe.
 
 mod editor;
+mod entry;
+mod highlight;
 mod session;
 
 use std::io::{BufRead, IsTerminal};
@@ -10,7 +12,11 @@ use rustyline::error::ReadlineError;
 
 use crate::args::Shared;
 use crate::console::{self, Failure, Outcome, Status};
+use entry::Draft;
 use session::Session;
+
+const PROMPT: &str = "patq> ";
+const CONTINUATION_PROMPT: &str = " ...> ";
 
 pub fn run(sources: &[PathBuf], shared: &Shared) -> Outcome {
     let mut session = Session::open(sources, shared)?;
@@ -41,35 +47,53 @@ fn from_pipe(session: &mut Session) -> Outcome<()> {
         if text.ends_with('\\') {
             text.replace_range(text.len() - 1.., "\n");
         } else if !obey(session, &std::mem::take(&mut text))? {
-            break;
+            return Ok(());
         }
     }
+    obey(session, &text)?;
     Ok(())
 }
 
 fn from_terminal(session: &mut Session, shared: &Shared) -> Outcome<()> {
     let broken = |error: ReadlineError| Failure::Usage(format!("the terminal cannot be read: {error}"));
-    let (mut editor, history) = (editor::new().map_err(broken)?, editor::history_file());
+    let mut editor = editor::new().map_err(broken)?;
+    let history = editor::history_file();
     // The prompt works without its history, so trouble with that file is passed over.
-    history.iter().for_each(|file| _ = editor.load_history(file));
+    if let Some(file) = &history {
+        let _ = editor.load_history(file);
+    }
     session.catch_interrupts();
     console::print_line(format_args!("patq {}: type a PAT or XPath query, or .help", env!("CARGO_PKG_VERSION")))?;
+    let options = shared.query_options();
+    let mut draft = Draft::default();
     loop {
         editor.set_helper(Some(editor::Helper {
             schema: session.optimizer()?.schema().clone(),
-            options: shared.query_options(),
+            options: options.clone(),
+            draft: draft.clone(),
         }));
-        match editor.readline("patq> ") {
-            Ok(line) => {
-                let _ = editor.add_history_entry(&line);
-                history.iter().for_each(|file| _ = editor.append_history(file));
-                if !obey(session, &line.replace("\\\n", "\n"))? {
-                    return Ok(());
-                }
+        let prompt = if draft.text().is_empty() { PROMPT } else { CONTINUATION_PROMPT };
+        let typed = match editor.readline(prompt) {
+            Ok(typed) => typed,
+            Err(ReadlineError::Interrupted) => {
+                draft = Draft::default();
+                continue;
             }
-            Err(ReadlineError::Interrupted) => {}
             Err(ReadlineError::Eof) => return Ok(()),
             Err(error) => return Err(broken(error)),
+        };
+        // A bracketed paste, or an entry from the history, brings several lines at once. Any other paste comes a
+        // line at a time: rustyline's `buffer-redux` feature keeps what it has read ahead for the next call.
+        let lines = typed.strip_suffix('\n').unwrap_or(&typed);
+        for line in lines.split('\n') {
+            let Some(entry) = draft.add_line(line, &options) else { continue };
+            let _ = editor.add_history_entry(&entry);
+            if let Some(file) = &history {
+                let _ = editor.append_history(file);
+            }
+            if !obey(session, &entry::without_backslashes(&entry))? {
+                return Ok(());
+            }
         }
     }
 }

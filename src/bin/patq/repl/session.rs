@@ -28,6 +28,11 @@ pub const COMMANDS: [(&str, &str, &str); 12] = [
     (".quit", "", "leave; so does Ctrl-D"),
 ];
 
+/// A query can start with a dot too, as in `.//title`, but then no letter follows.
+pub fn is_command(entry: &str) -> bool {
+    entry.strip_prefix('.').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
+}
+
 pub struct Session<'a> {
     shared: &'a Shared,
     /// Plain files are loaded into a store in the scratch folder, which is dropped after it.
@@ -89,9 +94,8 @@ impl<'a> Session<'a> {
 
     /// False when it is time to leave.
     pub fn obey(&mut self, line: &str) -> Outcome<bool> {
-        let is_command = line.strip_prefix('.').is_some_and(|rest| rest.starts_with(char::is_alphabetic));
         let (command, rest) =
-            if is_command { line.split_once(char::is_whitespace).unwrap_or((line, "")) } else { ("", line) };
+            if is_command(line) { line.split_once(char::is_whitespace).unwrap_or((line, "")) } else { ("", line) };
         let (rest, shared) = (rest.trim(), self.shared);
         let query = || shared.parse(rest);
         match command {
