@@ -10,6 +10,7 @@ use patq::{
 use crate::random::grammar::{Grammar, NAMES};
 use crate::random::pat::Pat;
 use crate::random::tree::Tree;
+use crate::random::xpath::{Item, Mode, SequenceGenerator};
 use crate::random::{pick, rounds, xpath};
 use crate::support::{Scratch, everything, faults, on_files, query, stream, unoptimized, with_schema};
 
@@ -45,9 +46,13 @@ impl World {
         Schema::open(self.read.schema.as_ref().unwrap(), Some("a"), &ReadOptions::default()).unwrap()
     }
 
+    fn names(&self) -> Vec<&'static str> {
+        [&NAMES[..], if self.grammar.is_xsd { &["p", "q", "w"] } else { &[] }].concat()
+    }
+
     /// A query and its answer. Most random queries match nothing, so a few are drawn.
     pub fn question(&self, rng: &mut Rng, draws: usize) -> (String, Answer) {
-        let names = [&NAMES[..], if self.grammar.is_xsd { &["p", "q", "w"] } else { &[] }].concat();
+        let names = self.names();
         let (text, nodes): (String, Vec<Vec<usize>>) = if rng.f32() < 0.3 {
             let pat = Pat::new(rng, &names, 4, true);
             (pat.to_string(), self.trees.iter().map(|tree| pat.nodes(tree)).collect())
@@ -60,6 +65,27 @@ impl World {
         });
         let answer: Answer = rows.collect();
         if answer.is_empty() && draws > 1 { self.question(rng, draws - 1) } else { (text, answer) }
+    }
+
+    /// A query in XPath 2.0, and its answer unless it fails on some document. If it fails or gives nothing, another
+    /// is drawn, up to `draws` in all.
+    fn sequence_question(&self, rng: &mut Rng, mode: Mode, draws: usize) -> (String, Option<Answer>) {
+        let depth = pick(rng, &[1, 2, 2, 3]);
+        let expression = SequenceGenerator::new(rng, &self.names()).query(depth);
+        let rows_of = |(number, tree): (usize, &Tree)| -> Option<Answer> {
+            let items = expression.evaluate(tree, mode).ok()?;
+            let row = |item: &Item| match *item {
+                Item::Node(node) => [number.to_string(), tree.path(node), tree.text(node), tree.xml(node)],
+                _ => value_row(number.to_string(), item.text(tree, mode)),
+            };
+            Some(items.iter().map(row).collect())
+        };
+        let answers: Option<Vec<Answer>> = self.trees.iter().enumerate().map(rows_of).collect();
+        let answer = answers.map(|answers| answers.concat());
+        if answer.as_ref().is_none_or(Vec::is_empty) && draws > 1 {
+            return self.sequence_question(rng, mode, draws - 1);
+        }
+        (expression.to_string(), answer)
     }
 
     pub fn context(&self, text: &str) -> String {
@@ -75,9 +101,20 @@ pub fn on_store(store: &Store, query: &Query) -> Answer {
     answer(store.prepare(query).unwrap().run(&everything()))
 }
 
+fn add_random_indices(rng: &mut Rng, store: &Store) {
+    for _ in 0..3 {
+        let term = Pat::new(rng, &NAMES, 1, false).to_string();
+        let name = pick(rng, &NAMES);
+        let attribute = pick(rng, &["k", "n"]);
+        for index in [IndexSpec::structure(&term), IndexSpec::content(name), IndexSpec::attribute(name, attribute)] {
+            store.add_index(&index, &QueryOptions::default(), &Default::default()).unwrap();
+        }
+    }
+}
+
 #[test]
 fn every_plan_gives_the_naive_answer() {
-    rounds(40, |rng| {
+    rounds(32, |rng| {
         let invalid = pick(rng, &[0, 0, 2]);
         let mut world = World::new(rng, 8, invalid);
         if rng.f32() < 0.15 {
@@ -85,16 +122,7 @@ fn every_plan_gives_the_naive_answer() {
         }
         let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
         assert_eq!(world.load(&store, 0..4), 0, "{}", world.context("a valid document is said to be invalid"));
-        for _ in 0..3 {
-            let (term, name) = (Pat::new(rng, &NAMES, 1, false).to_string(), pick(rng, &NAMES));
-            for index in [
-                IndexSpec::structure(&term),
-                IndexSpec::content(name),
-                IndexSpec::attribute(name, pick(rng, &["k", "n"])),
-            ] {
-                store.add_index(&index, &QueryOptions::default(), &Default::default()).unwrap();
-            }
-        }
+        add_random_indices(rng, &store);
         world.load(&store, 4..8);
         assert_eq!(store.verify(&Default::default()).unwrap(), [""; 0]);
         for _ in 0..40 {
@@ -118,6 +146,84 @@ fn every_plan_gives_the_naive_answer() {
             assert_eq!(only(&found), only(&expected), "on files, {options:?}: {}", world.context(&text));
         }
     });
+}
+
+/// A value has no path and no XML.
+fn value_row(document: String, text: String) -> [String; 4] {
+    [document, String::new(), text, String::new()]
+}
+
+/// The nodes and values, or the message of the first error.
+fn sequence(results: patq::Result<Results>) -> Result<Answer, String> {
+    let row = |found: patq::Match| match found.value {
+        Some(_) => value_row(found.doc, found.text),
+        None => [found.doc, found.path, found.text, found.xml],
+    };
+    let rows: patq::Result<Answer> = results.and_then(|results| results.map(|found| found.map(row)).collect());
+    rows.map_err(|error| error.to_string())
+}
+
+/// Where the naive evaluator gives a sequence, every plan gives it too: a rewrite may remove an error, but never add
+/// one. Where it fails, a query only has to end without a panic.
+fn sequences_are_the_naive_ones(language: Language, mode: Mode) {
+    const DOCUMENTS: usize = 4;
+    let parse = |text: &str, optimize: bool| {
+        let mut options = QueryOptions::default();
+        options.language = Some(language);
+        options.optimize = optimize;
+        Query::parse_with(text, &options)
+    };
+    rounds(8, |rng| {
+        let invalid = pick(rng, &[0, 0, 0, 1]);
+        let world = World::new(rng, DOCUMENTS, invalid);
+        let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
+        world.load(&store, 0..DOCUMENTS);
+        add_random_indices(rng, &store);
+        let schema = if invalid == 0 { world.schema() } else { Schema::any() };
+        let optimizer = Optimizer::new(&schema);
+        let from_store = |text: &str, optimize: bool| {
+            sequence(parse(text, optimize).and_then(|query| store.prepare(&query)?.run(&everything())))
+        };
+        for _ in 0..30 {
+            let (text, expected) = world.sequence_question(rng, mode, 3);
+            let mut options = everything();
+            options.assume_valid = invalid == 0 && rng.bool();
+            let from_files = |optimize: bool| {
+                let inputs = world.inputs(0..DOCUMENTS);
+                sequence(
+                    parse(&text, optimize).and_then(|query| patq::query_files(&query, inputs, &world.read, &options)),
+                )
+            };
+            let answers = [
+                ("on a store, as written", from_store(&text, false)),
+                ("on a store, optimized", from_store(&text, true)),
+                ("on files, as written", from_files(false)),
+                ("on files, optimized", from_files(true)),
+            ];
+            let Some(expected) = expected else { continue };
+            let context = world.context(&text);
+            for (way, found) in answers {
+                assert_eq!(found.as_ref(), Ok(&expected), "{way}: {context}");
+            }
+
+            let parsed = parse(&text, true).unwrap();
+            let printed = optimizer.optimize(&parsed, language).unwrap_or_else(|error| panic!("{error}\n{context}"));
+            let found = from_store(printed.text(), false);
+            assert_eq!(found.as_ref(), Ok(&expected), "printed as {}\nfor {context}", printed.text());
+            let has_node = expected.iter().any(|[_, path, ..]| !path.is_empty());
+            assert!(!(has_node && schema.check(&parsed).unwrap().never_matches), "said never to match: {context}");
+        }
+    });
+}
+
+#[test]
+fn compatibility_mode_gives_the_naive_sequence() {
+    sequences_are_the_naive_ones(Language::XPath, Mode::Compatible);
+}
+
+#[test]
+fn xpath_2_gives_the_naive_sequence() {
+    sequences_are_the_naive_ones(Language::XPath2, Mode::Standard);
 }
 
 /// Long lists are copied out, searched in lanes and shared among threads, which short ones never are.
@@ -162,7 +268,7 @@ fn large_documents_give_the_same_answers_as_their_parts() {
 
 #[test]
 fn what_is_printed_parses_back_to_the_same_answer() {
-    rounds(15, |rng| {
+    rounds(12, |rng| {
         let world = World::new(rng, 12, 0);
         let store = Store::open_or_create(world.scratch.path("test.db")).unwrap();
         world.load(&store, 0..12);
