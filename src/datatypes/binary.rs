@@ -1,5 +1,28 @@
 //! The two ways to write bytes.
 
+const HEX_DIGITS: &[u8; 16] = b"0123456789ABCDEF";
+const BASE64_DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+pub fn encode_hex(bytes: &[u8]) -> String {
+    let halves = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xF]);
+    halves.map(|half| char::from(HEX_DIGITS[usize::from(half)])).collect()
+}
+
+pub fn encode_base64(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len().div_ceil(3) * 4);
+    // Three bytes make four digits of six bits. A shorter chunk fills one digit more than it has bytes.
+    for chunk in bytes.chunks(3) {
+        let mut padded = [0; 4];
+        padded[1..=chunk.len()].copy_from_slice(chunk);
+        let bits = u32::from_be_bytes(padded);
+        for place in 0..4 {
+            let digit = BASE64_DIGITS[(bits >> (18 - 6 * place)) as usize % 64];
+            text.push(if place <= chunk.len() { char::from(digit) } else { '=' });
+        }
+    }
+    text
+}
+
 pub fn decode_hex(text: &str) -> Option<Vec<u8>> {
     let (pairs, []) = text.as_bytes().as_chunks() else { return None };
     let digit = |byte: u8| char::from(byte).to_digit(16);

@@ -19,15 +19,20 @@ pub fn are_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// The whole part without leading zeros and the fraction without trailing ones, if the text is a decimal.
+pub fn significant_digits(text: &str) -> Option<(&str, &str)> {
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    if !are_digits(whole) || !are_digits(fraction) || (whole.is_empty() && fraction.is_empty()) {
+        return None;
+    }
+    Some((whole.trim_start_matches('0'), fraction.trim_end_matches('0')))
+}
+
 impl Decimal {
     pub fn parse(text: &str) -> Option<Decimal> {
-        let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        if !are_digits(whole) || !are_digits(fraction) || (whole.is_empty() && fraction.is_empty()) {
-            return None;
-        }
-        let whole = whole.trim_start_matches('0');
-        let digits: Box<str> = [whole, fraction.trim_end_matches('0')].concat().into();
+        let (whole, fraction) = significant_digits(text)?;
+        let digits: Box<str> = [whole, fraction].concat().into();
         Some(Decimal { is_negative: text.starts_with('-') && !digits.is_empty(), digits, whole_digits: whole.len() })
     }
 

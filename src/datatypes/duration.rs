@@ -14,11 +14,11 @@ const TELLING_STARTS: [(i128, i128); 4] = [(1696, 9), (1697, 2), (1903, 3), (190
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Duration {
     /// False for zero.
-    is_negative: bool,
-    months: i128,
-    seconds: i128,
+    pub is_negative: bool,
+    pub months: i128,
+    pub seconds: i128,
     /// The digits after the point, without trailing zeros.
-    fraction: Box<str>,
+    pub fraction: Box<str>,
 }
 
 /// Takes a number and its unit off the front of `rest`. An absent field is zero.

@@ -12,9 +12,13 @@ mod pattern;
 mod uri;
 mod value;
 
+pub use binary::{decode_base64, decode_hex, encode_base64, encode_hex};
 pub use builtin::Builtin;
 pub use datatype::{Datatype, Namespaces, WhiteSpace};
-pub use decimal::Decimal;
+pub use decimal::{Decimal, significant_digits};
+pub use duration::Duration;
 pub use facet::{Facet, Literal, Relation};
-pub use pattern::{Pattern, PatternError, Patterns};
-pub use value::Value;
+pub use moment::{MomentFields, MomentKind, REFERENCE_YEAR, days_before, days_in_month};
+pub use pattern::{Flags, Pattern, PatternError, Patterns, Translation};
+pub use uri::is_uri_reference;
+pub use value::{Value, parse_float};

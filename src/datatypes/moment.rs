@@ -8,7 +8,7 @@ pub const SECONDS_IN_DAY: i128 = 24 * 3600;
 /// No time zone is further from UTC.
 const MAX_ZONE_SECONDS: i128 = 14 * 3600;
 /// Stands in for a missing year. It is a leap year, so that `--02-29` is a day.
-const REFERENCE_YEAR: i64 = 1972;
+pub const REFERENCE_YEAR: i32 = 1972;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum MomentKind {
@@ -43,6 +43,28 @@ pub fn days_before(year: i128, month: i128) -> i128 {
     year * 365 + leap_days + (153 * months.rem_euclid(12) + 2) / 5
 }
 
+pub fn days_in_month(year: i128, month: i128) -> i128 {
+    match month {
+        2 if year % 4 == 0 && (year % 100 != 0 || year % 400 == 0) => 29,
+        2 => 28,
+        4 | 6 | 9 | 11 => 30,
+        _ => 31,
+    }
+}
+
+/// A date or a time as it is written. What its kind lacks is taken from the start of [`REFERENCE_YEAR`].
+pub struct MomentFields<'t> {
+    pub year: i128,
+    pub month: i128,
+    pub day: i128,
+    /// Since midnight. A whole day for the 24:00:00 of a `dateTime`.
+    pub seconds: i128,
+    /// The digits after the point, without trailing zeros.
+    pub fraction: &'t str,
+    /// By how much the zone is ahead of UTC.
+    pub zone_seconds: Option<i128>,
+}
+
 /// The text that is yet to be read.
 struct Fields<'t>(&'t str);
 
@@ -65,19 +87,18 @@ impl<'t> Fields<'t> {
         (digits.len() == 2 && (least..=most).contains(&number)).then_some(number.into())
     }
 
-    fn year(&mut self) -> Option<i64> {
+    fn year(&mut self) -> Option<i128> {
         let sign = if self.skip("-").is_some() { -1 } else { 1 };
         let digits = self.digits();
-        let year: i64 = digits.parse().ok()?;
+        let year: i128 = digits.parse().ok()?;
         let is_well_padded = digits.len() == 4 || (digits.len() > 4 && !digits.starts_with('0'));
         (is_well_padded && year != 0).then_some(sign * year)
     }
 
-    /// The days from the origin.
-    fn date(&mut self, kind: MomentKind) -> Option<i128> {
+    /// The year, the month and the day.
+    fn date(&mut self, kind: MomentKind) -> Option<(i128, i128, i128)> {
         use MomentKind::*;
-        let year =
-            i128::from(if matches!(kind, Time | MonthDay | Day | Month) { REFERENCE_YEAR } else { self.year()? });
+        let year = if matches!(kind, Time | MonthDay | Day | Month) { REFERENCE_YEAR.into() } else { self.year()? };
         let month = match kind {
             DateTime | Date | YearMonth => self.two_digits_after("-", 1, 12)?,
             MonthDay | Month => self.two_digits_after("--", 1, 12)?,
@@ -88,8 +109,7 @@ impl<'t> Fields<'t> {
             Day => self.two_digits_after("---", 1, 31)?,
             Time | YearMonth | Year | Month => 1,
         };
-        let days = days_before(year, month) + day - 1;
-        (days < days_before(year, month + 1)).then_some(days)
+        (day <= days_in_month(year, month)).then_some((year, month, day))
     }
 
     /// The seconds since midnight, and their fraction.
@@ -115,20 +135,30 @@ impl<'t> Fields<'t> {
     }
 }
 
-impl Moment {
-    pub fn parse(kind: MomentKind, text: &str) -> Option<Moment> {
+impl MomentFields<'_> {
+    pub fn parse(kind: MomentKind, text: &str) -> Option<MomentFields<'_>> {
         let mut fields = Fields(text);
-        let days = fields.date(kind)?;
-        let (time, fraction) = match kind {
+        let (year, month, day) = fields.date(kind)?;
+        let (seconds, fraction) = match kind {
             MomentKind::DateTime => fields.time_after("T")?,
             // With no day to move on to, 24:00:00 is 00:00:00.
             MomentKind::Time => fields.time_after("").map(|(time, fraction)| (time % SECONDS_IN_DAY, fraction))?,
             _ => (0, ""),
         };
-        let has_zone = !fields.0.is_empty();
-        let zone = if has_zone { fields.zone()? } else { 0 };
-        let seconds = days * SECONDS_IN_DAY + time - zone;
-        fields.0.is_empty().then(|| Moment { kind, seconds, fraction: fraction.into(), has_zone })
+        let zone_seconds = if fields.0.is_empty() { None } else { Some(fields.zone()?) };
+        fields.0.is_empty().then_some(MomentFields { year, month, day, seconds, fraction, zone_seconds })
+    }
+}
+
+impl Moment {
+    pub fn parse(kind: MomentKind, text: &str) -> Option<Moment> {
+        let fields = MomentFields::parse(kind, text)?;
+        if fields.year.abs() > i64::MAX.into() {
+            return None;
+        }
+        let days = days_before(fields.year, fields.month) + fields.day - 1;
+        let seconds = days * SECONDS_IN_DAY + fields.seconds - fields.zone_seconds.unwrap_or(0);
+        Some(Moment { kind, seconds, fraction: fields.fraction.into(), has_zone: fields.zone_seconds.is_some() })
     }
 }
 

@@ -37,18 +37,23 @@ pub struct ExpandedName {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Float(u64);
 
+/// Reads a float or a double, and keeps the sign of zero. `Number` is `f32` or `f64`, and decides the rounding.
+#[inline]
+pub fn parse_float<Number: std::str::FromStr + Into<f64>>(text: &str) -> Option<f64> {
+    match text {
+        "INF" => Some(f64::INFINITY),
+        "-INF" => Some(f64::NEG_INFINITY),
+        "NaN" => Some(f64::NAN),
+        _ if text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.' | b'e' | b'E')) => {
+            text.parse::<Number>().ok().map(Into::into)
+        }
+        _ => None,
+    }
+}
+
 impl Float {
-    /// `Number` is `f32` or `f64`, and decides the rounding.
     pub(super) fn parse<Number: std::str::FromStr + Into<f64>>(text: &str) -> Option<Float> {
-        let number = match text {
-            "INF" => f64::INFINITY,
-            "-INF" => f64::NEG_INFINITY,
-            "NaN" => f64::NAN,
-            _ if text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte)) => {
-                text.parse::<Number>().ok()?.into()
-            }
-            _ => return None,
-        };
+        let number = parse_float::<Number>(text)?;
         Some(Float(if number == 0.0 { 0 } else { number.to_bits() }))
     }
 }

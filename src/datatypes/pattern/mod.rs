@@ -4,11 +4,13 @@ mod blocks;
 mod examples;
 mod matcher;
 mod syntax;
+mod xpath;
 
 use regex_syntax::hir::{Class, ClassUnicodeRange, Hir};
 use rustc_hash::FxHashMap;
 
 use matcher::Matcher;
+pub use xpath::{Flags, Translation};
 
 /// A regular expression, as the syntax tree of the `regex` crate. It has no groups, anchors or classes of bytes.
 pub struct Pattern(Hir);
@@ -25,6 +27,8 @@ pub enum PatternError {
     UnknownProperty(String),
     #[error("a range runs backwards")]
     Backwards,
+    #[error("`\\{0}` refers to no group that ends before it")]
+    UnknownGroup(usize),
     #[error("it is too large")]
     TooLarge,
 }

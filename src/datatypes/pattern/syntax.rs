@@ -12,7 +12,9 @@ use super::{Pattern, PatternError};
 use crate::chars::{continues_name, starts_name};
 
 /// Groups and subtractions are read, and later compiled, by recursion.
-const MAX_DEPTH: usize = 48;
+pub(super) const MAX_DEPTH: usize = 48;
+
+const METACHARACTERS: &str = r"\|.?*+(){}-[]^$";
 
 const CATEGORIES: &str =
     "L Lu Ll Lt Lm Lo M Mn Mc Me N Nd Nl No P Pc Pd Ps Pe Pi Pf Po Z Zs Zl Zp S Sm Sc Sk So C Cc Cf Co Cn";
@@ -23,7 +25,7 @@ static WORD: LazyLock<ClassUnicode> = LazyLock::new(|| class_of(r"[^\p{P}\p{Z}\p
 
 impl Pattern {
     pub fn parse(text: &str) -> Result<Pattern, PatternError> {
-        let mut parser = Parser { rest: text };
+        let mut parser = Parser { rest: text, is_strict: false, ignores_case: false };
         let tree = parser.branches(0)?;
         match parser.peek() {
             Some(c) => Err(PatternError::Unexpected(c)),
@@ -33,7 +35,7 @@ impl Pattern {
 }
 
 /// What an escape, or a character in a class, stands for.
-enum Item {
+pub(super) enum Item {
     Char(char),
     Class(ClassUnicode),
 }
@@ -47,28 +49,32 @@ impl Item {
     }
 }
 
-struct Parser<'t> {
-    rest: &'t str,
+pub(super) struct Parser<'t> {
+    pub rest: &'t str,
+    /// Whether a backslash may stand only before the punctuation that XPath lists.
+    pub is_strict: bool,
+    /// Whether characters and ranges match their other cases too. Escapes such as `\p{Lu}` never do.
+    pub ignores_case: bool,
 }
 
 impl Parser<'_> {
-    fn peek(&self) -> Option<char> {
+    pub fn peek(&self) -> Option<char> {
         self.rest.chars().next()
     }
 
-    fn take(&mut self) -> Result<char, PatternError> {
+    pub fn take(&mut self) -> Result<char, PatternError> {
         let c = self.peek().ok_or(PatternError::Unfinished)?;
         self.rest = &self.rest[c.len_utf8()..];
         Ok(c)
     }
 
-    fn skip(&mut self, mark: &str) -> bool {
+    pub fn skip(&mut self, mark: &str) -> bool {
         let Some(rest) = self.rest.strip_prefix(mark) else { return false };
         self.rest = rest;
         true
     }
 
-    fn expect(&mut self, wanted: char) -> Result<(), PatternError> {
+    pub fn expect(&mut self, wanted: char) -> Result<(), PatternError> {
         let c = self.take()?;
         if c == wanted { Ok(()) } else { Err(PatternError::Unexpected(c)) }
     }
@@ -123,7 +129,7 @@ impl Parser<'_> {
     }
 
     /// What follows `{`.
-    fn counts(&mut self) -> Result<(u32, Option<u32>), PatternError> {
+    pub fn counts(&mut self) -> Result<(u32, Option<u32>), PatternError> {
         let min = self.count()?;
         if self.skip(",}") {
             return Ok((min, None));
@@ -144,7 +150,7 @@ impl Parser<'_> {
     }
 
     /// What follows `[`.
-    fn class(&mut self, depth: usize) -> Result<ClassUnicode, PatternError> {
+    pub fn class(&mut self, depth: usize) -> Result<ClassUnicode, PatternError> {
         if depth > MAX_DEPTH {
             return Err(PatternError::TooLarge);
         }
@@ -168,12 +174,28 @@ impl Parser<'_> {
         let dash_makes_no_range = ["-]", "-[", "--["].iter().any(|mark| self.rest.starts_with(mark));
         match item {
             Item::Char(first) if !dash_makes_no_range && self.skip("-") => match self.item()? {
-                Item::Char(last) if first <= last => Ok(ClassUnicode::new([ClassUnicodeRange::new(first, last)])),
+                Item::Char(last) if first <= last => {
+                    Ok(self.with_cases(ClassUnicode::new([ClassUnicodeRange::new(first, last)])))
+                }
                 Item::Char(_) => Err(PatternError::Backwards),
                 Item::Class(_) => Err(PatternError::Unexpected('-')),
             },
-            item => Ok(item.into_class()),
+            item => Ok(self.class_of_item(item)),
         }
+    }
+
+    pub fn class_of_item(&self, item: Item) -> ClassUnicode {
+        match item {
+            Item::Char(_) => self.with_cases(item.into_class()),
+            Item::Class(class) => class,
+        }
+    }
+
+    fn with_cases(&self, mut class: ClassUnicode) -> ClassUnicode {
+        if self.ignores_case {
+            class.case_fold_simple();
+        }
+        class
     }
 
     fn item(&mut self) -> Result<Item, PatternError> {
@@ -185,13 +207,14 @@ impl Parser<'_> {
     }
 
     /// What follows a backslash.
-    fn escape(&mut self) -> Result<Item, PatternError> {
+    pub fn escape(&mut self) -> Result<Item, PatternError> {
         let letter = self.take()?;
         let mut class = match letter {
             'n' => return Ok(Item::Char('\n')),
             'r' => return Ok(Item::Char('\r')),
             't' => return Ok(Item::Char('\t')),
-            _ if letter.is_ascii_punctuation() => return Ok(Item::Char(letter)),
+            _ if METACHARACTERS.contains(letter) => return Ok(Item::Char(letter)),
+            _ if letter.is_ascii_punctuation() && !self.is_strict => return Ok(Item::Char(letter)),
             's' | 'S' => class_of(r"[ \t\n\r]"),
             'd' | 'D' => class_of(r"\p{Nd}"),
             'w' | 'W' => WORD.clone(),

@@ -1,0 +1,101 @@
+//! The operators of comparison and arithmetic, and what they do with doubles.
+
+use std::cmp::Ordering;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+impl Comparison {
+    #[inline]
+    pub fn holds(self, left: f64, right: f64) -> bool {
+        match self {
+            Comparison::Equal => left == right,
+            Comparison::NotEqual => left != right,
+            Comparison::Less => left < right,
+            Comparison::LessOrEqual => left <= right,
+            Comparison::Greater => left > right,
+            Comparison::GreaterOrEqual => left >= right,
+        }
+    }
+
+    #[inline]
+    pub fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Comparison::Equal => order.is_eq(),
+            Comparison::NotEqual => order.is_ne(),
+            Comparison::Less => order.is_lt(),
+            Comparison::LessOrEqual => order.is_le(),
+            Comparison::Greater => order.is_gt(),
+            Comparison::GreaterOrEqual => order.is_ge(),
+        }
+    }
+
+    /// The counts that compare so with `number`, where `u32::MAX` is no bound; `!=` gives no range.
+    pub fn whole_numbers(self, number: f64) -> Option<std::ops::RangeInclusive<u32>> {
+        let (min, max) = match self {
+            Comparison::NotEqual => return None,
+            _ if number.is_nan() => (1.0, 0.0),
+            Comparison::Equal => (number.ceil(), number.floor()),
+            Comparison::Less => (0.0, number.ceil() - 1.0),
+            Comparison::LessOrEqual => (0.0, number.floor()),
+            Comparison::Greater => (number.floor() + 1.0, f64::INFINITY),
+            Comparison::GreaterOrEqual => (number.ceil(), f64::INFINITY),
+        };
+        Some(if max < 0.0 { std::ops::RangeInclusive::new(1, 0) } else { min as u32..=max as u32 })
+    }
+
+    /// The comparison that says the same with its operands swapped.
+    pub fn mirrored(self) -> Comparison {
+        match self {
+            Comparison::Less => Comparison::Greater,
+            Comparison::LessOrEqual => Comparison::GreaterOrEqual,
+            Comparison::Greater => Comparison::Less,
+            Comparison::GreaterOrEqual => Comparison::LessOrEqual,
+            symmetric => symmetric,
+        }
+    }
+
+    /// `=` and `!=` compare strings as strings; the others only know numbers.
+    pub fn is_equality(self) -> bool {
+        matches!(self, Comparison::Equal | Comparison::NotEqual)
+    }
+
+    pub fn symbol(self) -> &'static str {
+        ["=", "!=", "<", "<=", ">", ">="][self as usize]
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Modulo,
+    IntegerDivide,
+}
+
+impl Arithmetic {
+    #[inline]
+    pub fn apply(self, left: f64, right: f64) -> f64 {
+        match self {
+            Arithmetic::Add => left + right,
+            Arithmetic::Subtract => left - right,
+            Arithmetic::Multiply => left * right,
+            Arithmetic::Divide => left / right,
+            Arithmetic::Modulo => left % right,
+            Arithmetic::IntegerDivide => (left / right).trunc(),
+        }
+    }
+
+    pub fn symbol(self) -> &'static str {
+        ["+", "-", "*", "div", "mod", "idiv"][self as usize]
+    }
+}
