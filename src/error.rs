@@ -1,5 +1,6 @@
 //! The one error type of the crate.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 use std::path::Path;
@@ -21,6 +22,21 @@ pub enum Error {
         query: String,
         /// The bytes of `query` that are at fault.
         span: Range<usize>,
+        /// [`ErrorKind::Query`] or [`ErrorKind::Limit`].
+        kind: ErrorKind,
+        /// See [`Error::code`].
+        code: Option<Cow<'static, str>>,
+    },
+    /// An XPath expression has no value on some document: a cast fails, say.
+    #[error("{place}: {message} ({code})")]
+    #[non_exhaustive]
+    Evaluation {
+        /// The document's name, and the path of the context node.
+        place: String,
+        /// The cause.
+        message: String,
+        /// See [`Error::code`].
+        code: Cow<'static, str>,
         /// [`ErrorKind::Query`] or [`ErrorKind::Limit`].
         kind: ErrorKind,
     },
@@ -65,7 +81,7 @@ pub enum Error {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A query is not well-formed, or cannot be used where it was given.
+    /// A query is not well-formed, cannot be used where it was given, or has no value on some document.
     Query,
     /// A document, schema, catalog or log cannot be read, or is not valid.
     File,
@@ -85,11 +101,20 @@ impl Error {
     /// What sort of thing went wrong.
     pub fn kind(&self) -> ErrorKind {
         match self {
-            Error::Query { kind, .. } | Error::File { kind, .. } => *kind,
+            Error::Query { kind, .. } | Error::Evaluation { kind, .. } | Error::File { kind, .. } => *kind,
             Error::Store { .. } => ErrorKind::Store,
             Error::Damaged { .. } => ErrorKind::Damaged,
             Error::Request(_) => ErrorKind::Request,
             Error::Cancelled => ErrorKind::Cancelled,
+        }
+    }
+
+    /// The W3C's code for an error in XPath, such as `XPTY0004`.
+    pub fn code(&self) -> Option<&str> {
+        match self {
+            Error::Query { code, .. } => code.as_deref(),
+            Error::Evaluation { code, .. } => Some(code),
+            _ => None,
         }
     }
 
@@ -99,7 +124,7 @@ impl Error {
     }
 
     pub(crate) fn query(query: &str, span: Range<usize>, message: impl Into<String>) -> Error {
-        Error::Query { message: message.into(), query: query.to_owned(), span, kind: ErrorKind::Query }
+        Error::Query { message: message.into(), query: query.to_owned(), span, kind: ErrorKind::Query, code: None }
     }
 
     /// An error about a file as a whole.

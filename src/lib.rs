@@ -1,6 +1,6 @@
 //! A schema-aware query optimizer and engine for XML and SGML collections.
 //!
-//! A [`Query`] is PAT or XPath 1.0. A [`Schema`] says what can match, an [`Optimizer`] rewrites a query for any
+//! A [`Query`] is PAT or XPath 2.0. A [`Schema`] says what can match, an [`Optimizer`] rewrites a query for any
 //! engine, and a [`Store`] keeps documents and runs queries; [`query_files`] runs them with no store.
 //!
 //! ```
@@ -40,6 +40,8 @@ mod stack;
 
 mod datatypes;
 
+mod atomic;
+
 mod algebra;
 mod plan;
 mod syntax;
@@ -72,8 +74,8 @@ pub use cancel::Cancel;
 #[cfg(engine)]
 pub use engine::{
     DocumentInfo, Frequency, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match,
-    Prepared, Results, RunOptions, Scalar, SchemaInfo, Store, StoreInfo, Total, Validation, Validity,
-    declared_prefixes, query_files, validate,
+    Prepared, Results, RunOptions, SchemaInfo, Store, StoreInfo, Total, Validation, Validity, declared_prefixes,
+    query_files, validate,
 };
 pub use error::{Error, ErrorKind, Place, Result};
 pub use optimize::{OperatorCosts, Rules};
@@ -86,7 +88,7 @@ pub use reason::{
 };
 #[cfg(engine)]
 pub use store::IndexKind;
-pub use syntax::{Language, QueryOptions};
+pub use syntax::{Language, QueryOptions, Scalar};
 #[cfg(engine)]
 pub use workload::{Advice, AdvisedIndex, BatchEntry, Log, LogEntry, Report};
 pub use xml::ReadOptions;

@@ -3,7 +3,9 @@
 
 mod axis;
 mod expr;
+mod function;
 mod parameter;
+mod sequence_type;
 mod test;
 mod value;
 
@@ -12,11 +14,14 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 pub use axis::Axis;
-pub use expr::{Arithmetic, Expr, Function, Operator, Pick, Reuse, Step, Type};
+pub use expr::{Binder, CURRENT, Expr, Mapping, Operator, Pick, Step, TypeCheck, TypeTest, exact_number};
+pub use function::{Function, Reading};
 pub use parameter::Relation;
+pub use sequence_type::{ItemType, Occurrence, SequenceType};
 pub use test::{Space, Test};
-pub use value::{Comparison, Number, ValueTest, format_number, parse_number};
+pub use value::{Number, ValueTest};
 
+pub use crate::atomic::{Comparison, format_number, parse_number};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -45,12 +50,21 @@ pub enum Op {
     Filter(Arc<Expr>),
     /// The nodes that an expression gives for some document.
     Select(Arc<Expr>),
-    /// Not a set: a number, string or boolean for each document. Only ever the whole query.
+    /// Not a set: any other sequence, for each document. Only ever the whole query.
     Scalar(Arc<Expr>),
     /// What an index holds; of a value index, the part that passes the test.
     Read(Arc<Index>, Option<ValueTest>),
     /// `S`, marked as lying on the path that the query returns. Only rules see it.
     Path,
+}
+
+impl Op {
+    pub fn expression(&self) -> Option<&Expr> {
+        match self {
+            Op::Rank(_, expr) | Op::Filter(expr) | Op::Select(expr) | Op::Scalar(expr) => Some(expr),
+            _ => None,
+        }
+    }
 }
 
 /// The nodes among which a position is counted.
@@ -116,7 +130,7 @@ impl Term {
             Op::Or => args.iter().fold(Kinds::NONE, |kinds, arg| kinds | arg.kinds),
             Op::Has(axis) => axis.origins(args[0].kinds),
             Op::Rank(..) | Op::Path => args[0].kinds,
-            Op::Select(expr) => match (&**expr, expr.as_step()) {
+            Op::Select(expr) => match (expr.unwrapped(), expr.as_step()) {
                 (_, Some(step)) => args[step.set].kinds,
                 (Expr::Call(Function::Id, _), _) => Kinds::ELEMENT,
                 _ => Kinds::ANY,
@@ -210,6 +224,11 @@ impl Term {
     /// The operands of an `And`; of any other term, the term itself.
     pub fn conjuncts(&self) -> &[Term] {
         if matches!(self.op, Op::And) { &self.args } else { std::slice::from_ref(self) }
+    }
+
+    /// The expression of its operator, if that has one.
+    pub fn expression(&self) -> Option<&Expr> {
+        self.op.expression()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Comparison, Expr, Number, Op, Operator, Step, Term, ValueTest, parse_number};
-use crate::stack::deep;
+use super::{Comparison, Expr, Number, Op, Operator, Term, ValueTest, parse_number};
 
 /// How a node's string value must relate to the value of a parameter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -67,7 +66,7 @@ impl Op {
 impl Expr {
     /// `$name = ""`. Where it is false, binding leaves nothing of it to evaluate.
     pub fn parameter_is_empty(name: Arc<str>) -> Expr {
-        let is_empty = (Operator::Compare(Comparison::Equal), Expr::Text("".into()));
+        let is_empty = (Operator::Compare(Comparison::Equal), Expr::text(""));
         Expr::Chain(Box::new(Expr::Parameter(name)), vec![is_empty])
     }
 
@@ -79,50 +78,17 @@ impl Expr {
     }
 
     fn each_parameter(&self, visit: &mut dyn FnMut(&Arc<str>)) {
-        let mut within = |part: &Expr| deep(|| part.each_parameter(visit));
-        match self {
-            Expr::Parameter(name) => visit(name),
-            Expr::Number(_) | Expr::Text(_) | Expr::Context | Expr::Set(_) | Expr::Member(_) => {}
-            Expr::Negate(inner) | Expr::Once(_, inner) => within(inner),
-            Expr::Union(items) | Expr::Or(items) | Expr::And(items) | Expr::Call(_, items) => {
-                items.iter().for_each(within);
-            }
-            Expr::Path(start, steps) => {
-                within(start);
-                steps.iter().flat_map(|step| &step.predicates).for_each(within);
-            }
-            Expr::Filter(nodes, predicates) => {
-                within(nodes);
-                predicates.iter().for_each(within);
-            }
-            Expr::Chain(first, rest) => {
-                within(first);
-                rest.iter().for_each(|(_, operand)| within(operand));
+        for part in self.subexpressions() {
+            if let Expr::Parameter(name) = part {
+                visit(name);
             }
         }
     }
 
     fn bound<'v>(&self, value_of: &dyn Fn(&str) -> &'v str) -> Expr {
-        let one = |part: &Expr| deep(|| part.bound(value_of));
-        let each = |parts: &[Expr]| parts.iter().map(one).collect();
         match self {
-            Expr::Parameter(name) => Expr::Text(value_of(name).into()),
-            Expr::Number(_) | Expr::Text(_) | Expr::Context | Expr::Set(_) | Expr::Member(_) => self.clone(),
-            Expr::Negate(inner) => Expr::Negate(Box::new(one(inner))),
-            Expr::Once(reuse, inner) => Expr::Once(*reuse, Box::new(one(inner))),
-            Expr::Union(items) => Expr::Union(each(items)),
-            Expr::Or(items) => Expr::Or(each(items)),
-            Expr::And(items) => Expr::And(each(items)),
-            Expr::Call(function, args) => Expr::Call(*function, each(args)),
-            Expr::Path(start, steps) => {
-                let steps = steps.iter().map(|step| Step { predicates: each(&step.predicates), ..*step });
-                Expr::Path(Box::new(one(start)), steps.collect())
-            }
-            Expr::Filter(nodes, predicates) => Expr::Filter(Box::new(one(nodes)), each(predicates)),
-            Expr::Chain(first, rest) => {
-                let rest = rest.iter().map(|(operator, operand)| (*operator, one(operand)));
-                Expr::Chain(Box::new(one(first)), rest.collect())
-            }
+            Expr::Parameter(name) => Expr::text(value_of(name)),
+            _ => self.with_parts(&mut |part| Some(part.bound(value_of))).expect("each part has a replacement"),
         }
     }
 }

@@ -26,7 +26,7 @@ pub use moment::Moment;
 pub use number::{format_number, parse_double, parse_number, round};
 pub use operator::{Arithmetic, Comparison};
 pub use uri::{CODEPOINT_COLLATION, check_collation, resolve_uri};
-pub use value::{Atomic, QName};
+pub use value::Atomic;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Mode {

@@ -1,6 +1,7 @@
 //! Puts the values of one run in place of a plan's parameters. The plan's shape and order stay as they are.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use rustc_hash::FxHashMap;
 
@@ -22,7 +23,7 @@ impl Program {
         let in_fields: Vec<_> = fields.iter().flat_map(|field| field.term.parameters()).collect();
         query.check_values(values, &in_fields)?;
         let bind = |plan: &Arc<Plan>| bound(plan, values, &mut FxHashMap::default());
-        Ok(Arc::new(Program { plan: bind(&plan), fields: fields.iter().map(bind).collect() }))
+        Ok(Arc::new(Program { plan: bind(&plan), fields: fields.iter().map(bind).collect(), now: SystemTime::now() }))
     }
 }
 

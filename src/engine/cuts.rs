@@ -4,7 +4,7 @@
 use super::RunOptions;
 use super::aggregates;
 use super::regions::{Cut, Membership, OpenElement, Regions};
-use crate::algebra::{Axis, Op, Space, Term, Test};
+use crate::algebra::{Axis, Expr, Op, Space, Term, Test};
 use crate::node::{Kind, Kinds, Label};
 
 /// The analysis compares each region with each other one. This allows for some 40 open elements.
@@ -14,6 +14,10 @@ const MAX_REGIONS: usize = 128;
 pub struct Cuts {
     demands: Vec<Demand>,
     fields: Vec<Term>,
+    /// The query, if it gives a sequence that is made from one node after another.
+    mapping: Option<Term>,
+    /// The steps whose predicates may fail, and so must not see a node that the cut has changed.
+    guarded: Vec<Term>,
 }
 
 /// A set whose members must come out the same.
@@ -25,22 +29,34 @@ struct Demand {
 impl Cuts {
     /// `None` if no cut is ever allowed.
     pub fn of(term: &Term, fields: &[Term], options: &RunOptions) -> Option<Cuts> {
+        let mut mapping = None;
         let demands = match &term.op {
             Op::Scalar(_) if !fields.is_empty() => return None,
-            Op::Scalar(expr) => aggregates::of(expr)?
+            Op::Scalar(expr) if let Some(aggregates) = aggregates::of(expr) => aggregates
                 .into_iter()
                 .map(|aggregate| Demand { set: term.args[aggregate.set].clone(), reads_text: aggregate.is_sum })
                 .collect(),
+            Op::Scalar(expr) => {
+                mapping = Some(term.clone());
+                vec![Demand { set: term.args[mapped_set(expr)?].clone(), reads_text: false }]
+            }
             _ => vec![Demand { set: term.clone(), reads_text: options.text || options.xml }],
         };
-        Some(Cuts { demands, fields: fields.to_vec() })
+        let is_guarded =
+            |part: &&Term| matches!(part.op, Op::Select(_) | Op::Rank(..)) && part.expression().is_some_and(may_fail);
+        let guarded = term.subterms().filter(is_guarded).cloned().collect();
+        Some(Cuts { demands, fields: fields.to_vec(), mapping, guarded })
     }
 
     /// Whether the answer is that of the first half, followed by that of the second without the nodes that both have.
     /// `open` starts with the root.
     pub fn allows(&self, open: &[OpenElement]) -> bool {
         let cut = Cut::new(open);
-        cut.all().len() <= MAX_REGIONS && self.demands.iter().all(|demand| self.is_met(demand, &cut).is_some())
+        let keeps_sequence = |term: &Term| cut.text(&cut.mapped(term.expression()?, &cut.operands(term))?);
+        cut.all().len() <= MAX_REGIONS
+            && self.demands.iter().all(|demand| self.is_met(demand, &cut).is_some())
+            && self.mapping.iter().all(|term| keeps_sequence(term).is_some())
+            && self.guarded.iter().all(|term| !cut.set(term).contains(&Membership::Unsure))
     }
 
     fn is_met(&self, demand: &Demand, cut: &Cut) -> Option<()> {
@@ -84,6 +100,20 @@ impl Cuts {
         }
         format!("{STREAMS}, with each {} held whole.", crate::error::listed(records, "and"))
     }
+}
+
+/// The operand that a chain of `!` and `/` starts from.
+fn mapped_set(mut expr: &Expr) -> Option<usize> {
+    while let Expr::Map { input, .. } = expr.unwrapped() {
+        expr = input;
+    }
+    if let Expr::Set(set) = expr.unwrapped() { Some(*set) } else { None }
+}
+
+/// False only for an expression that does no more than pick positions.
+fn may_fail(expr: &Expr) -> bool {
+    let predicates = expr.as_step().map_or(std::slice::from_ref(expr), |step| &step.predicates);
+    predicates.iter().any(|predicate| predicate.as_positions().is_none() && predicate.as_pick().is_none())
 }
 
 /// Elements such as the steps of a path lead through, from the root down. One that has any name is called `*`.

@@ -3,6 +3,7 @@
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
 
 use rustc_hash::FxHashSet;
 
@@ -14,6 +15,7 @@ use super::projection::{Filter, Projection};
 use super::results::Message;
 use super::slices::{Answer, Slice};
 use super::unpacker::Unpacker;
+use super::warnings::of_query;
 use super::warnings::{MAX_WARNINGS_OF_DOCUMENT, lacking};
 use super::{Results, RunOptions};
 use crate::algebra::Term;
@@ -42,7 +44,8 @@ pub fn query_files(
     read: &ReadOptions,
     options: &RunOptions,
 ) -> Result<Results> {
-    let query = &query.with_values(&options.variables)?;
+    let query = &query.with_values(&options.variables, &options.values)?;
+    query.require_supported()?;
     let finder = Arc::new(Finder::new(read)?);
     let unpacker = Unpacker::new(&finder.resolver)?;
     let mut inputs = unpacker.list(inputs);
@@ -66,6 +69,7 @@ pub fn query_files(
         unpacker,
         options: options.clone(),
         slice_bytes,
+        now: SystemTime::now(),
         seen: Mutex::default(),
     });
     let shared = job.clone();
@@ -95,6 +99,7 @@ struct Job {
     unpacker: Unpacker,
     options: RunOptions,
     slice_bytes: usize,
+    now: SystemTime,
     seen: Mutex<Seen>,
 }
 
@@ -137,7 +142,7 @@ impl Job {
                 break;
             }
             let name = document_name(&file, number);
-            let answer = Answer::new(name, &self.fields, self.query.options().optimize, &self.options);
+            let answer = Answer::new(name, &self.fields, self.query.options().optimize, &self.options, self.now);
             let mut intake = Intake {
                 job: self,
                 folder: &folder,
@@ -186,6 +191,7 @@ impl Job {
         let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
         let terms = self.fields.iter().chain([&self.term]);
         let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
+        messages.extend(of_query(&self.query));
         messages.extend(lacking(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
         let (only, job) = (grammars.pop().filter(|_| grammars.is_empty()), self.clone());
         messages.push(Message::Schema(Box::new(move || job.schema(&only?))));

@@ -43,7 +43,7 @@ pub use inputs::Input;
 pub use load::{LoadEvent, LoadOptions, LoadSummary};
 pub use prefixes::declared_prefixes;
 pub use prepared::Prepared;
-pub use results::{Match, Results, RunOptions, Scalar};
+pub use results::{Match, Results, RunOptions};
 pub(crate) use snapshot::Snapshot;
 pub use store::Store;
 pub use tally::{Frequency, Total};

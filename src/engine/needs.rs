@@ -1,10 +1,11 @@
 //! Which nodes of a document a query can touch, and which of them at once. The others need not be kept.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::RunOptions;
 use super::cuts::Cuts;
-use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
+use crate::algebra::{Axis, Expr, Function, Op, Operator, Reading, Term, Test, TypeCheck};
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
 use crate::stack::deep;
@@ -42,14 +43,20 @@ impl Needs {
             return Needs { whole: document.to_vec(), ..needs };
         }
         needs.cuts = Cuts::of(term, fields, options);
-        let results = if matches!(term.op, Op::Scalar(_)) { document.to_vec() } else { needs.set(term) };
-        if let Op::Scalar(expr) = &term.op {
-            needs.operands(expr, &term.args, &document, true);
-        } else {
-            needs.text.extend(results.iter().filter(|_| options.text).cloned());
-            needs.whole.extend(results.iter().filter(|_| options.xml).cloned());
+        let mut results = match &term.op {
+            Op::Scalar(expr) => needs.operands(expr, &term.args, &document, false),
+            _ => needs.set(term),
+        };
+        needs.text.extend(results.iter().filter(|_| options.text).cloned());
+        needs.whole.extend(results.iter().filter(|_| options.xml).cloned());
+        if options.path && !results.is_empty() {
             // A path counts the siblings of each of its steps.
-            needs.nodes.extend(options.path.then(|| Test::of_kinds(Kinds::ELEMENT | (term.kinds & Kinds::CONTENT))));
+            let kinds = results.iter().fold(Kinds::NONE, |kinds, test| kinds | test.kinds) & term.kinds;
+            needs.nodes.push(Test::of_kinds(Kinds::ELEMENT | (kinds & Kinds::CONTENT)));
+        }
+        if matches!(term.op, Op::Scalar(_)) {
+            // The fields of a value start from its document.
+            results.extend(document);
         }
         for field in fields {
             if let Op::Filter(expr) = &field.op {
@@ -75,6 +82,9 @@ impl Needs {
 
     /// Takes in a set, and returns tests that cover its members.
     fn set(&mut self, term: &Term) -> Vec<Test> {
+        if let Op::Select(expr) = &term.op {
+            return self.operands(expr, &term.args, &[Test::of_kinds(Kinds::DOCUMENT)], false);
+        }
         let members = covering_tests(term).unwrap_or_else(|| vec![Test::of_kinds(term.kinds)]);
         self.nodes.extend(members.iter().filter(|test| !self.nodes.contains(test)).cloned().collect::<Vec<_>>());
         self.condition(term, &members);
@@ -94,10 +104,10 @@ impl Needs {
                 );
             }
             Op::Rank(_, expr) => {
-                self.operands(expr, &term.args, &covering_tests(term).unwrap_or(subject.to_vec()), false)
+                self.operands(expr, &term.args, &covering_tests(term).unwrap_or(subject.to_vec()), false);
             }
-            Op::Filter(expr) => self.operands(expr, &term.args, subject, false),
-            Op::Select(expr) => self.operands(expr, &term.args, &[Test::of_kinds(Kinds::DOCUMENT)], false),
+            Op::Filter(expr) => _ = self.operands(expr, &term.args, subject, false),
+            Op::Select(_) => _ = self.set(term),
             _ => {
                 self.links |= matches!(term.op, Op::Has(Axis::Target | Axis::Referrer));
                 term.args.iter().for_each(|set| _ = self.set(set));
@@ -105,48 +115,120 @@ impl Needs {
         });
     }
 
-    fn operands(&mut self, expr: &Expr, operands: &[Term], context: &[Test], reads_text: bool) {
-        let sets: Vec<_> = operands.iter().map(|set| self.set(set)).collect();
-        self.expr(expr, &sets, context, reads_text);
+    /// Takes in an expression and its operands, and returns tests that cover its nodes.
+    fn operands(&mut self, expr: &Expr, operands: &[Term], context: &[Test], reads_text: bool) -> Vec<Test> {
+        let sets = operands.iter().map(|set| self.set(set)).collect();
+        let mut walk = Walk { needs: self, sets, variables: Vec::new() };
+        if reads_text { walk.read(expr, context) } else { walk.nodes(expr, context) }
+    }
+}
+
+/// Goes through one expression. Each method returns tests that cover the nodes that it gives.
+struct Walk<'n> {
+    needs: &'n mut Needs,
+    sets: Vec<Vec<Test>>,
+    variables: Vec<(Arc<str>, Vec<Test>)>,
+}
+
+impl Walk<'_> {
+    /// The string values of its nodes are needed too.
+    fn read(&mut self, expr: &Expr, context: &[Test]) -> Vec<Test> {
+        let nodes = self.nodes(expr, context);
+        for test in &nodes {
+            if !self.needs.text.contains(test) {
+                self.needs.text.push(test.clone());
+            }
+        }
+        nodes
     }
 
-    /// Returns tests that cover the expression's nodes. With `reads_text`, their string values are needed.
-    fn expr(&mut self, expr: &Expr, sets: &[Vec<Test>], context: &[Test], reads_text: bool) -> Vec<Test> {
-        let mut each = |items: &mut dyn Iterator<Item = &Expr>, context: &[Test], reads_text| -> Vec<Test> {
-            items.flat_map(|item| deep(|| self.expr(item, sets, context, reads_text))).collect()
-        };
-        let no_nodes = |_operands: Vec<Test>| Vec::new();
-        let nodes = match expr {
-            Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Member(_) => Vec::new(),
+    fn each<'e>(&mut self, parts: impl IntoIterator<Item = &'e Expr>, context: &[Test]) -> Vec<Test> {
+        distinct(parts.into_iter().flat_map(|part| self.nodes(part, context)).collect())
+    }
+
+    fn nodes(&mut self, expr: &Expr, context: &[Test]) -> Vec<Test> {
+        deep(|| match expr {
             Expr::Context => context.to_vec(),
-            Expr::Set(set) => sets[*set].clone(),
-            Expr::Once(_, inner) => each(&mut [&**inner].into_iter(), context, false),
-            Expr::Union(items) => each(&mut items.iter(), context, false),
-            Expr::Filter(nodes, predicates) => {
-                let nodes = each(&mut [&**nodes].into_iter(), context, false);
-                each(&mut predicates.iter(), &nodes, false);
+            Expr::Set(set) => self.sets[*set].clone(),
+            Expr::Variable(name) => {
+                self.variables.iter().rfind(|(bound, _)| bound == name).map_or(Vec::new(), |(_, nodes)| nodes.clone())
+            }
+            Expr::Once(_) | Expr::Standard(_) | Expr::Union(_) | Expr::Sequence(_) => {
+                self.each(expr.operands(), context)
+            }
+            Expr::Typed(operand, TypeCheck::Treat, _) => self.nodes(operand, context),
+            Expr::Chain(_, rest) if matches!(rest[0].0, Operator::Intersect | Operator::Except) => {
+                self.each(expr.operands(), context)
+            }
+            Expr::If(parts) => {
+                self.nodes(&parts[0], context);
+                self.each(&parts[1..], context)
+            }
+            Expr::Filter(input, predicates) => {
+                let nodes = self.nodes(input, context);
+                self.each(predicates, &nodes);
                 nodes
             }
             Expr::Path(start, steps) => {
-                each(&mut [&**start].into_iter(), context, false);
-                steps.iter().for_each(|step| _ = each(&mut step.predicates.iter(), &sets[step.set], false));
-                steps.last().map_or(Vec::new(), |last| sets[last.set].clone())
+                let mut nodes = self.nodes(start, context);
+                for step in steps {
+                    nodes = self.sets[step.set].clone();
+                    self.each(&step.predicates, &nodes);
+                }
+                nodes
             }
-            Expr::Or(items) | Expr::And(items) => no_nodes(each(&mut items.iter(), context, false)),
-            Expr::Negate(inner) => no_nodes(each(&mut [&**inner].into_iter(), context, true)),
-            Expr::Chain(first, rest) => {
-                no_nodes(each(&mut [&**first].into_iter().chain(rest.iter().map(|(_, right)| right)), context, true))
+            Expr::Map { input, body, .. } => {
+                let inner_context = self.nodes(input, context);
+                self.nodes(body, &inner_context)
             }
-            Expr::Call(function, args) => {
-                each(&mut args.iter(), context, function.reads_text());
-                (self.links, self.language) =
-                    (self.links || *function == Function::Id, self.language || *function == Function::Lang);
-                (*function == Function::Id).then(|| Test::of_kinds(Kinds::ELEMENT)).into_iter().collect()
+            Expr::Bind { name, value, body, .. } => {
+                let bound = self.nodes(value, context);
+                self.variables.push((name.clone(), bound));
+                let nodes = self.nodes(body, context);
+                self.variables.pop();
+                nodes
             }
+            Expr::Call(function, arguments) => self.call(*function, arguments, context),
+            _ => {
+                let reads_text = match expr {
+                    Expr::Chain(_, rest) => !matches!(rest[0].0, Operator::CompareNodes(_)),
+                    Expr::Typed(_, check, _) => *check != TypeCheck::Instance,
+                    _ => matches!(expr, Expr::Signed { .. }),
+                };
+                for operand in expr.operands() {
+                    if reads_text {
+                        self.read(operand, context)
+                    } else {
+                        self.nodes(operand, context)
+                    };
+                }
+                Vec::new()
+            }
+        })
+    }
+
+    fn call(&mut self, function: Function, arguments: &[Expr], context: &[Test]) -> Vec<Test> {
+        let mut given = Vec::new();
+        for (at, argument) in arguments.iter().enumerate() {
+            let reading = function.reading(at);
+            given.extend(if reading == Reading::Text {
+                self.read(argument, context)
+            } else {
+                self.nodes(argument, context)
+            });
+            if reading == Reading::Surroundings {
+                self.needs.whole.push(Test::of_kinds(Kinds::DOCUMENT));
+            }
+        }
+        self.needs.links |= function.follows_ids();
+        self.needs.language |= function == Function::Lang;
+        let kinds = match function {
+            Function::Id | Function::ElementWithId => Kinds::ELEMENT,
+            Function::IdRef => Kinds::ATTRIBUTE,
+            Function::Root => Kinds::DOCUMENT,
+            _ => return if function.passes_items_on() { given } else { Vec::new() },
         };
-        self.text
-            .extend(nodes.iter().filter(|test| reads_text && !self.text.contains(test)).cloned().collect::<Vec<_>>());
-        nodes
+        vec![Test::of_kinds(kinds)]
     }
 }
 

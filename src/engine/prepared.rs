@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::needs::Needs;
 use super::program::{Batch, Program, lower_fields};
 use super::results::Message;
-use super::warnings::lacking;
+use super::warnings::{lacking, of_query};
 use super::{Results, RunOptions, Snapshot, Store};
 use crate::algebra::Op;
 use crate::cancel::Cancel;
@@ -45,6 +45,7 @@ impl Planned {
 impl Store {
     /// Optimizes and plans a query, to run it any number of times.
     pub fn prepare(&self, query: &Query) -> Result<Prepared> {
+        query.require_supported()?;
         let (snapshot, _) = self.read()?;
         let planned = Planned::new(self, snapshot, query)?;
         Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new(planned) })
@@ -62,7 +63,7 @@ impl Store {
 
     /// As [`Store::explain`], but runs the plan and adds what each operator did.
     pub fn analyze(&self, query: &Query, cancel: &Cancel) -> Result<Explanation> {
-        query.require_no_parameters()?;
+        query.require_runnable()?;
         // The first runs read the blocks and make the aligned copies, so that the times are the operators' alone.
         self.explain_after(query, 3, cancel)
     }
@@ -79,10 +80,9 @@ impl Store {
             let segment = segment.for_one_query();
             let view = View::new(&segment, Some(&transaction));
             let run = Run::new(&plan, &view, snapshot.share(&segment), cancel).timed();
-            if matches!(plan.op, Op::Scalar(_)) {
-                drop(run.operands(&plan))
-            } else {
-                drop(run.nodes(&plan)?)
+            match &plan.op {
+                Op::Scalar(expr) => drop(run.sequences(&plan, expr)?),
+                _ => drop(run.nodes(&plan)?),
             }
             run.check()?;
             for (sum, own) in measures.iter_mut().zip(run.measures()).filter(|_| round == runs) {
@@ -111,7 +111,7 @@ impl Prepared {
         Ok((snapshot, transaction, planned.plan.clone()))
     }
 
-    /// How many results there are: nodes, or one value for each document.
+    /// How many results there are: nodes and values.
     pub fn count(&self, cancel: &Cancel) -> Result<u64> {
         self.count_with(cancel, |_| {})
     }
@@ -138,11 +138,17 @@ impl Prepared {
 
     /// The results, in load order and then document order. Work is done only as they are asked for.
     pub fn run(&self, options: &RunOptions) -> Result<Results> {
+        if !options.values.is_empty() {
+            let fixed = self.query.with_values(&options.variables, &options.values)?;
+            let options = RunOptions { variables: Vec::new(), values: Vec::new(), ..options.clone() };
+            return self.store.prepare(&fixed)?.run(&options);
+        }
         let (snapshot, transaction, plan) = self.begin(self.store.database.read_long()?)?;
         let fields = lower_fields(&self.query, &options.fields, &plan.term, Some(&snapshot.prefixes))?;
         let (written, grammars) =
             (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));
-        let warnings = lacking(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars);
+        let mut warnings = of_query(&self.query);
+        warnings.extend(lacking(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars));
         let fields =
             fields.iter().map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
         let program = Program::bound(&self.query, plan, fields, &options.variables)?;

@@ -1,34 +1,37 @@
 //! A query and its fields, planned; and what running them on one segment gives.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use super::Scalar;
 use super::siblings::EarlierSiblings;
 use crate::algebra::{Op, Term};
+use crate::atomic::{Atomic, Mode};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::exec::{Context, Interpreter, Operand, Run, Value};
+use crate::exec::{Column, Item, Operand, Run};
 use crate::node::{Kind, Kinds, Label, LabelId, Labels, XML_NAMESPACE};
 use crate::plan::Plan;
 use crate::reason::{Prefixes, Query};
-use crate::store::{Builder, Nodes, Segment, Texts, Transaction, View};
-use crate::syntax::{Language, QueryOptions, Tree, xpath};
+use crate::store::{Builder, NodeId, Nodes, Segment, Texts, Transaction, View};
+use crate::syntax::xpath::{self, Host};
 use crate::xml::{Sink, Tag, Visit};
 
 pub struct Program {
     pub plan: Arc<Plan>,
     /// Each is an `Op::Filter` whose expression gives the field.
     pub fields: Vec<Arc<Plan>>,
+    /// When the query started.
+    pub now: SystemTime,
 }
 
 /// The results of one segment.
 pub struct Batch {
     pub segment: Arc<Segment>,
     pub program: Arc<Program>,
-    /// For a number, string or boolean: the document nodes.
+    /// One for each result. For a value, it is the node of its document.
     pub nodes: Nodes,
-    /// One for each document, or none.
-    pub scalars: Vec<Scalar>,
+    /// If the query gives no node-set: for each result, its value, unless it is a node.
+    pub values: Vec<Option<Atomic>>,
     /// For each field, its operands.
     pub operands: Vec<Vec<Operand>>,
     /// What paths must count beside the segment, if that is a slice of a document.
@@ -47,15 +50,26 @@ pub fn lower_fields(
     {
         return Err(Error::Request(format!("two fields are named {name}; give each a name of its own")));
     }
-    let options = QueryOptions { language: Some(Language::XPath), ..query.options().clone() };
-    let lower = |text: &str| match Tree::parse(text, &options)? {
-        Tree::XPath(field) => xpath::lower_field(&field, &query.scope(declared), records),
-        Tree::Pat(_) => unreachable!("the language was fixed"),
+    let lower = |text: &str| {
+        let field = xpath::parse(text, query.options(), Host::Field)?;
+        field.require_supported()?;
+        xpath::lower_field(&field, &query.scope(declared), records)
     };
     fields.iter().map(|(_, text)| lower(text).map_err(|fault| fault.in_query(text))).collect()
 }
 
+impl Batch {
+    pub fn value(&self, at: usize) -> Option<&Atomic> {
+        self.values.get(at)?.as_ref()
+    }
+}
+
 impl Program {
+    /// The rules by which the query's values are printed.
+    pub fn mode(&self) -> Mode {
+        self.plan.op.expression().map_or(Mode::Compatible, |expr| expr.mode())
+    }
+
     pub fn uses_namespace_axis(&self) -> bool {
         self.fields.iter().chain([&self.plan]).any(|plan| plan.term.uses_namespace_axis())
     }
@@ -71,30 +85,34 @@ impl Program {
             segment = Arc::new(with_namespace_nodes(&View::new(&segment, source))?);
         }
         let view = View::new(&segment, source);
-        let run = Run::new(&self.plan, &view, share, cancel);
-        let (nodes, scalars) = match &self.plan.op {
-            Op::Scalar(expr) => {
-                let operands = run.operands(&self.plan);
-                let mut interpreter = Interpreter::new(&view, &operands, cancel);
-                let scalar = |&document| match interpreter.evaluate(expr, Context::of(document)) {
-                    Value::Boolean(truth) => Scalar::Boolean(truth),
-                    Value::Number(number) => Scalar::Number(number),
-                    other => Scalar::Text(interpreter.as_text(other).into_owned()),
-                };
-                (Arc::new(segment.header.documents.clone()), segment.header.documents.iter().map(scalar).collect())
-            }
+        let run_of = |plan| Run::new(plan, &view, share, cancel).at(self.now);
+        let run = run_of(&self.plan);
+        let (nodes, values) = match &self.plan.op {
+            Op::Scalar(expr) => results_of(&run.sequences(&self.plan, expr)?, &segment.header.documents),
             _ => (run.nodes(&self.plan)?, Vec::new()),
         };
-        let operands = self
-            .fields
-            .iter()
-            .filter(|_| !nodes.is_empty())
-            .map(|field| Run::new(field, &view, share, cancel).operands(field))
-            .collect();
+        let mut operands = Vec::new();
+        for field in self.fields.iter().filter(|_| !nodes.is_empty()) {
+            let field_run = run_of(field);
+            operands.push(field_run.operands(field));
+            field_run.check()?;
+        }
         run.check()?;
         let earlier = EarlierSiblings::default();
-        Ok(Batch { segment: segment.clone(), program: self.clone(), nodes, scalars, operands, earlier })
+        Ok(Batch { segment: segment.clone(), program: self.clone(), nodes, values, operands, earlier })
     }
+}
+
+/// The nodes and the values of a batch, from the sequence of each document.
+fn results_of(sequences: &Column, documents: &[NodeId]) -> (Nodes, Vec<Option<Atomic>>) {
+    let result = |item: Item, document: NodeId| match item {
+        Item::Node(node) => (node, None),
+        Item::Value(value) => (document, Some(value)),
+    };
+    let rows = documents.iter().enumerate();
+    let results = rows.flat_map(|(row, &document)| sequences.row(row).map(move |item| result(item, document)));
+    let (nodes, values): (Vec<_>, Vec<_>) = results.unzip();
+    (nodes.into(), values)
 }
 
 /// Namespace nodes are not stored. A query that asks for them runs on a copy that has them.

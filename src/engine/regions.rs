@@ -7,7 +7,10 @@
 //! The nodes fall into a few [regions](Region), and each subterm gets a [`Membership`] for each region. That holds
 //! for any document with these open elements, so the second half may be cut again.
 
-use crate::algebra::{Axis, Expr, Function, Group, Op, Step, Term};
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use crate::algebra::{Axis, Expr, Function, Group, Mapping, Op, Operator, Reading, Step, Term, TypeCheck};
 use crate::node::{Kind, Kinds, Label};
 use crate::stack::deep;
 
@@ -130,6 +133,8 @@ impl Region<'_> {
 /// One cut. The methods that return an `Option` give `None` where a half may differ from the whole.
 pub struct Cut<'a> {
     regions: Vec<Region<'a>>,
+    /// The variables around the expression that is being looked at, and where their nodes lie.
+    variables: RefCell<Vec<(Arc<str>, Regions)>>,
 }
 
 impl<'a> Cut<'a> {
@@ -147,7 +152,7 @@ impl<'a> Cut<'a> {
                 regions.push(Region { zone: Zone::Below, depth, label: None });
             }
         }
-        Cut { regions }
+        Cut { regions, variables: RefCell::default() }
     }
 
     pub fn all(&self) -> std::ops::Range<usize> {
@@ -266,48 +271,98 @@ impl<'a> Cut<'a> {
         Some(distinct(nodes))
     }
 
+    /// For `a ! b` or `a / b`, whose results come from one member of an operand after another: where the nodes lie
+    /// that it gives. No member may be in both halves.
+    pub fn mapped(&self, expr: &Expr, operands: &[Vec<Membership>]) -> Option<Regions> {
+        match expr.unwrapped() {
+            Expr::Set(set) => {
+                let members: Regions =
+                    self.all().filter(|&region| operands[*set][region] != Membership::Never).collect();
+                let is_in_one_half = |region: usize| matches!(self.regions[region].zone, Zone::Children | Zone::Below);
+                let is_sure = |&region: &usize| is_in_one_half(region) && operands[*set][region] != Membership::Unsure;
+                members.iter().all(is_sure).then_some(members)
+            }
+            Expr::Map { mapping, input, body } if !body.uses_position() => {
+                let nodes = self.expr(body, operands, &deep(|| self.mapped(input, operands))?)?;
+                // A step would sort its nodes among those of the other half.
+                (*mapping == Mapping::Simple || nodes.is_empty()).then_some(nodes)
+            }
+            _ => None,
+        }
+    }
+
     /// Where the nodes lie that an expression gives for a context node in one of the regions `context`.
     fn expr(&self, expr: &Expr, operands: &[Vec<Membership>], context: &[usize]) -> Option<Regions> {
-        deep(|| {
-            match expr {
-                Expr::Context => return Some(context.to_vec()),
-                Expr::Once(_, inner) => return self.expr(inner, operands, context),
-                Expr::Union(items) => return self.each(items, operands, context),
-                Expr::Filter(nodes, predicates) => {
-                    let nodes = self.expr(nodes, operands, context)?;
-                    self.each(predicates, operands, &nodes)?;
-                    return Some(nodes);
-                }
-                Expr::Path(start, steps) => {
-                    let start = self.expr(start, operands, context)?;
-                    return steps.iter().try_fold(start, |from, step| self.step(step, operands, &from));
-                }
-                // The members of a set in the whole document: the document node's descendants, and itself.
-                Expr::Set(set) => return self.members(0, Some(Axis::DescendantOrSelf), &operands[*set]),
-                Expr::Call(Function::Id, _) => return None,
-                Expr::Member(set) => {
-                    if context.iter().any(|&region| operands[*set][region] == Membership::Unsure) {
-                        return None;
-                    }
-                }
-                Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) => {}
-                Expr::Or(items) | Expr::And(items) => {
-                    self.each(items, operands, context)?;
-                }
-                Expr::Negate(inner) => self.value(inner, operands, context)?,
-                Expr::Chain(first, rest) => {
-                    self.value(first, operands, context)?;
-                    rest.iter().try_for_each(|(_, right)| self.value(right, operands, context))?;
-                }
-                Expr::Call(function, arguments) => {
-                    let nodes = self.each(arguments, operands, context)?;
-                    if function.reads_text() {
-                        self.text(&nodes)?;
-                    }
-                }
+        let all = |parts: &[&Expr]| {
+            let nodes = parts.iter().map(|part| self.expr(part, operands, context)).collect::<Option<Vec<_>>>()?;
+            Some(distinct(nodes.concat()))
+        };
+        let are_sure =
+            |nodes: &[usize], set: usize| nodes.iter().all(|&region| operands[set][region] != Membership::Unsure);
+        deep(|| match expr {
+            Expr::Context => Some(context.to_vec()),
+            Expr::Variable(name) => {
+                self.variables.borrow().iter().rfind(|(bound, _)| bound == name).map(|(_, nodes)| nodes.clone())
             }
-            Some(Regions::new())
+            // The members of a set in the whole document: the document node's descendants, and itself.
+            Expr::Set(set) => self.members(0, Some(Axis::DescendantOrSelf), &operands[*set]),
+            Expr::Member(set) => are_sure(context, *set).then(Regions::new),
+            Expr::Once(_) | Expr::Standard(_) | Expr::Union(_) | Expr::Sequence(_) | Expr::If(_) => {
+                all(&expr.operands())
+            }
+            Expr::Or(_) | Expr::And(_) => all(&expr.operands()).map(|_| Regions::new()),
+            Expr::Chain(_, rest) if matches!(rest[0].0, Operator::Intersect | Operator::Except) => {
+                all(&expr.operands())
+            }
+            Expr::Filter(input, predicates) => {
+                let nodes = self.expr(input, operands, context)?;
+                self.each(predicates, operands, &nodes)?;
+                Some(nodes)
+            }
+            Expr::Path(start, steps) => {
+                let start = self.expr(start, operands, context)?;
+                steps.iter().try_fold(start, |from, step| self.step(step, operands, &from))
+            }
+            Expr::Map { input, body, .. } => self.expr(body, operands, &self.expr(input, operands, context)?),
+            Expr::Bind { name, value, body, .. } => {
+                let bound = self.expr(value, operands, context)?;
+                self.variables.borrow_mut().push((name.clone(), bound));
+                let nodes = self.expr(body, operands, context);
+                self.variables.borrow_mut().pop();
+                nodes
+            }
+            Expr::Typed(operand, TypeCheck::Instance | TypeCheck::Treat, test) => {
+                self.expr(operand, operands, context).filter(|nodes| test.set.is_none_or(|set| are_sure(nodes, set)))
+            }
+            Expr::Call(function, arguments) => self.call(*function, arguments, operands, context),
+            Expr::Constant(_) | Expr::Parameter(_) | Expr::Signed { .. } | Expr::Chain(..) | Expr::Typed(..) => {
+                self.text(&all(&expr.operands())?).map(|()| Regions::new())
+            }
         })
+    }
+
+    fn call(
+        &self,
+        function: Function,
+        arguments: &[Expr],
+        operands: &[Vec<Membership>],
+        context: &[usize],
+    ) -> Option<Regions> {
+        let mut given = Regions::new();
+        for (at, argument) in arguments.iter().enumerate() {
+            let nodes = self.expr(argument, operands, context)?;
+            match function.reading(at) {
+                Reading::Identity => {}
+                Reading::Text => self.text(&nodes)?,
+                Reading::Surroundings => return None,
+            }
+            given.extend(nodes);
+        }
+        match function {
+            _ if function.follows_ids() => None,
+            Function::Root => Some(vec![0]),
+            _ => Some(if function.passes_items_on() { distinct(given) } else { Regions::new() }),
+        }
     }
 }
 

@@ -1,18 +1,19 @@
 //! Nodes as paths, text, XML and fields.
 
 use std::fmt::Write;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::program::Batch;
 use super::siblings::{EarlierSiblings, SiblingCounts};
 use super::value_prefixes;
 use super::{Match, RunOptions};
-use crate::algebra::Op;
 use crate::cores;
 use crate::error::Result;
-use crate::exec::{Context, Interpreter, Value};
+use crate::exec::{Evaluator, Item};
 use crate::node::{Kind, Kinds, Label, LabelId};
 use crate::store::{NodeId, Texts, Transaction, View};
+use crate::syntax::Scalar;
 use crate::xml::{Sink, Tag, Visit, escape_attribute, escape_text};
 
 /// Results are made a few at a time, and given out only once the blocks that they came from are known to be sound.
@@ -53,8 +54,11 @@ impl Renderer {
         let (view, started) = (View::new(&batch.segment, source), Instant::now());
         let nodes = &batch.nodes[self.done..batch.nodes.len().min(self.done + self.wave.max(1))];
         let jobs = cores::jobs_for(self.pace.as_nanos() as f64 * nodes.len() as f64);
-        let parts: Vec<_> = nodes.chunks(nodes.len().div_ceil(jobs)).collect();
-        let parts = cores::map(&parts, |part| (contents(&view, batch, part, options), part.len()));
+        let part_length = nodes.len().div_ceil(jobs);
+        let end = self.done + nodes.len();
+        let parts: Vec<_> =
+            (self.done..end).step_by(part_length).map(|start| start..end.min(start + part_length)).collect();
+        let parts = cores::map(&parts, |part| (contents(&view, batch, part.clone(), options), part.len()));
         let mut matches = Vec::with_capacity(nodes.len());
         for (part, wanted) in parts {
             let (part, before) = (part?, matches.len());
@@ -117,31 +121,35 @@ fn size(found: &Match) -> usize {
         + found.fields.iter().flatten().map(String::len).sum::<usize>()
 }
 
-/// The results for some nodes, but for their paths. It stops early once they are large.
-fn contents(view: &View, batch: &Batch, nodes: &[NodeId], options: &RunOptions) -> Result<Vec<Match>> {
-    let (documents, mut texts) = (view.documents()?, Texts::new(view, Kinds::ANY));
-    let mut fields: Vec<_> =
-        batch.operands.iter().map(|operands| Interpreter::new(view, operands, &options.cancel)).collect();
-    let (mut matches, mut bytes) = (Vec::new(), 0);
-    for &node in nodes {
-        let document = view.document_of(node);
-        let mut found = Match {
-            doc: documents[document].name.clone(),
-            value: batch.scalars.get(document).cloned(),
-            ..Match::default()
-        };
-        if let Some(value) = &found.value {
-            (found.text, found.xml) = (value.to_string(), value.to_string());
+/// Some of the batch's results, but for their paths. It stops early once they are large.
+fn contents(view: &View, batch: &Batch, results: Range<usize>, options: &RunOptions) -> Result<Vec<Match>> {
+    let documents = view.documents()?;
+    let mut texts = Texts::new(view, Kinds::ANY);
+    let mut fields = Vec::new();
+    for (operands, field) in batch.operands.iter().zip(&batch.program.fields) {
+        let expr = field.op.expression().expect("a field is an expression");
+        let mut evaluator = Evaluator::new(view, operands, &options.cancel, batch.program.now);
+        fields.push((evaluator.values(expr, batch.nodes[results.clone()].to_vec().into())?, expr.mode()));
+    }
+    let mut matches = Vec::new();
+    let mut bytes = 0;
+    for (row, at) in results.enumerate() {
+        let node = batch.nodes[at];
+        let mut found = Match { doc: documents[view.document_of(node)].name.clone(), ..Match::default() };
+        if let Some(value) = batch.value(at) {
+            found.value = Some(Scalar::of(value, batch.program.mode()));
+            found.text = value.to_text(batch.program.mode()).into_owned();
+            found.xml = found.text.clone();
         } else {
             found.text.extend(options.text.then(|| texts.value(node)));
             found.xml = if options.xml { xml(view, &mut texts, node)? } else { String::new() };
         }
-        for (interpreter, field) in fields.iter_mut().zip(&batch.program.fields) {
-            let Op::Filter(expr) = &field.op else { continue };
-            found.fields.push(match interpreter.evaluate(expr, Context::of(node)) {
-                Value::Nodes(nodes) => nodes.iter().map(|own| texts.value(own).to_owned()).collect(),
-                other => vec![interpreter.as_text(other).into_owned()],
-            });
+        for (values, mode) in &fields {
+            let text = |item| match item {
+                Item::Node(node) => texts.value(node).to_owned(),
+                Item::Value(value) => value.to_text(*mode).into_owned(),
+            };
+            found.fields.push(values.row(row).map(text).collect());
         }
         bytes += size(&found);
         matches.push(found);

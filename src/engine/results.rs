@@ -7,11 +7,11 @@ use std::sync::Arc;
 use super::program::Batch;
 use super::render::Renderer;
 use super::warnings::Warnings;
-use crate::algebra::format_number;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::reason::Schema;
 use crate::store::Transaction;
+use crate::syntax::Scalar;
 
 /// What to tell of each result. Each part costs time, and on plain files also memory.
 #[derive(Debug, Clone)]
@@ -28,6 +28,9 @@ pub struct RunOptions {
     /// The names, without `$`, and the string values of the variables that the query or its fields leave to the run;
     /// see [`QueryOptions::parameters`](crate::QueryOptions::parameters).
     pub variables: Vec<(String, String)>,
+    /// Likewise for values that are numbers, booleans or sequences, as in
+    /// [`QueryOptions::values`](crate::QueryOptions::values). A run that has any is planned anew.
+    pub values: Vec<(String, Vec<Scalar>)>,
     /// For plain files: trust their schema, to rewrite the query and to skip subtrees unread.
     pub assume_valid: bool,
     /// For plain files whose schema is trusted: the rules to rewrite the query with. A store [has its own](crate::Store::with_rules).
@@ -48,6 +51,7 @@ impl Default for RunOptions {
             xml: false,
             fields: Vec::new(),
             variables: Vec::new(),
+            values: Vec::new(),
             assume_valid: false,
             rules: None,
             slice_bytes: 1 << 20,
@@ -56,7 +60,7 @@ impl Default for RunOptions {
     }
 }
 
-/// A node that a query selects, or the value that it has for a document. Parts that were not asked for are empty.
+/// A node or a value that a query gives. Parts that were not asked for are empty.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Match {
@@ -70,29 +74,8 @@ pub struct Match {
     pub xml: String,
     /// For each of [`RunOptions::fields`], the string values that it gives.
     pub fields: Vec<Vec<String>>,
-    /// The value, if the query gives no node-set.
+    /// The value, unless the result is a node. `text` has every digit of a number, where this may be rounded.
     pub value: Option<Scalar>,
-}
-
-/// An XPath value that is no node-set. It displays as XPath's `string()` gives it.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Scalar {
-    /// True or false.
-    Boolean(bool),
-    /// It may be infinite, or NaN.
-    Number(f64),
-    /// A string.
-    Text(String),
-}
-
-impl fmt::Display for Scalar {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Scalar::Boolean(truth) => truth.fmt(f),
-            Scalar::Number(number) => format_number(*number).fmt(f),
-            Scalar::Text(text) => text.fmt(f),
-        }
-    }
 }
 
 pub(super) enum Message {

@@ -2,11 +2,13 @@
 //! copies of the elements that were open at the cut before it. `cuts` says where that leaves the answer as it is.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
+use super::aggregates::Aggregate;
 use super::program::{Batch, Program};
 use super::siblings::{EarlierSiblings, SiblingCounts};
 use super::{RunOptions, aggregates, snapshot};
-use crate::algebra::{Args, Expr, Op, Term, parse_number};
+use crate::algebra::{Args, Op, Term, parse_number};
 use crate::error::Result;
 use crate::exec::Run;
 use crate::node::Kinds;
@@ -37,6 +39,7 @@ pub struct Answer<'a> {
     fields: &'a [Term],
     optimize: bool,
     options: &'a RunOptions,
+    now: SystemTime,
     /// For each node that was open at the latest cut, its children before the cut. Kept only for paths.
     siblings: Vec<SiblingCounts>,
     /// For a number, string or boolean: its aggregates so far.
@@ -44,8 +47,14 @@ pub struct Answer<'a> {
 }
 
 impl<'a> Answer<'a> {
-    pub fn new(document: String, fields: &'a [Term], optimize: bool, options: &'a RunOptions) -> Answer<'a> {
-        Answer { document, fields, optimize, options, siblings: Vec::new(), totals: Vec::new() }
+    pub fn new(
+        document: String,
+        fields: &'a [Term],
+        optimize: bool,
+        options: &'a RunOptions,
+        now: SystemTime,
+    ) -> Answer<'a> {
+        Answer { document, fields, optimize, options, now, siblings: Vec::new(), totals: Vec::new() }
     }
 
     pub fn document(&self) -> &str {
@@ -65,37 +74,43 @@ impl<'a> Answer<'a> {
         let plan = |term: &Term| Planner::new(&statistics, optimize).finish(term);
 
         let is_whole = copies.open.is_empty() && open.is_empty();
-        let mut program = Program { plan: plan(term), fields: self.fields.iter().map(plan).collect() };
+        let mut program = Program { plan: plan(term), fields: self.fields.iter().map(plan).collect(), now: self.now };
         if let Op::Scalar(expr) = &term.op
             && !is_whole
+            && let Some(aggregates) = aggregates::of(expr)
         {
-            self.add_to_totals(expr, &program.plan, &segment, copies.end)?;
+            self.add_to_totals(&aggregates, &program.plan, &segment, copies.end)?;
             if !open.is_empty() {
                 return Ok(None);
             }
-            let value = aggregates::with_totals(expr, &self.totals).expect("only aggregates allow a cut");
+            let value = aggregates::with_totals(expr, &self.totals).expect("it has only aggregates");
             program.plan = plan(&Term::new(Op::Scalar(Arc::new(value)), Args::new()));
         }
 
         let mut batch = Arc::new(program).run(segment, None, 1.0, &self.options.cancel)?;
-        if batch.scalars.is_empty() {
+        if !matches!(term.op, Op::Scalar(_)) {
             let repeated = batch.nodes.partition_point(|&node| node < copies.end);
             if repeated > 0 {
                 batch.nodes = Arc::new(batch.nodes[repeated..].to_vec());
             }
-            if self.options.path {
-                batch.earlier = EarlierSiblings::new(&copies.open, std::mem::take(&mut self.siblings));
-                self.siblings = batch.earlier.at_next_cut(&View::new(&batch.segment, None), &open);
-            }
+        }
+        if self.options.path {
+            batch.earlier = EarlierSiblings::new(&copies.open, std::mem::take(&mut self.siblings));
+            self.siblings = batch.earlier.at_next_cut(&View::new(&batch.segment, None), &open);
         }
         Ok((!batch.nodes.is_empty()).then_some(batch))
     }
 
     /// Values are added one by one, in document order, so that a sum is rounded as that of the whole document is.
-    fn add_to_totals(&mut self, expr: &Expr, plan: &Plan, segment: &Segment, first_new: NodeId) -> Result<()> {
-        let aggregates = aggregates::of(expr).expect("only aggregates allow a cut");
+    fn add_to_totals(
+        &mut self,
+        aggregates: &[Aggregate],
+        plan: &Plan,
+        segment: &Segment,
+        first_new: NodeId,
+    ) -> Result<()> {
         let view = View::new(segment, None);
-        let run = Run::new(plan, &view, 1.0, &self.options.cancel);
+        let run = Run::new(plan, &view, 1.0, &self.options.cancel).at(self.now);
         let operands = run.operands(plan);
         let mut texts = Texts::new(&view, Kinds::ANY);
         self.totals.resize(aggregates.len(), 0.0);

@@ -7,14 +7,13 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::Results;
 use super::decimal::{DecimalSum, NoNumber};
 use super::program::Batch;
-use super::{Results, Scalar};
-use crate::algebra::parse_number;
+use crate::atomic::{Atomic, Mode, parse_number};
 use crate::cancel::Cancel;
 use crate::cores;
 use crate::error::{Error, Result, shortened};
-use crate::node::Kind;
 use crate::store::{NodeId, Texts, Transaction, View};
 
 /// So many batches are shared among the cores at once. Each holds its segment in memory until then.
@@ -140,8 +139,8 @@ impl Results {
 trait Summary: Default + Send + Sync {
     fn add_text(&mut self, text: &str) -> Result<(), NoNumber>;
 
-    fn add_scalar(&mut self, scalar: &Scalar) -> Result<(), NoNumber> {
-        self.add_text(&scalar.to_string())
+    fn add_value(&mut self, value: &Atomic, mode: Mode) -> Result<(), NoNumber> {
+        self.add_text(&value.to_text(mode))
     }
 
     fn merge(&mut self, other: Self);
@@ -152,10 +151,11 @@ impl Summary for DecimalSum {
         self.add(text)
     }
 
-    fn add_scalar(&mut self, scalar: &Scalar) -> Result<(), NoNumber> {
-        match scalar {
-            Scalar::Boolean(truth) => self.add(if *truth { "1" } else { "0" }),
-            _ => self.add(&scalar.to_string()),
+    /// A double is added by its digits, with no exponent.
+    fn add_value(&mut self, value: &Atomic, _: Mode) -> Result<(), NoNumber> {
+        match value {
+            Atomic::Boolean(truth) => self.add(if *truth { "1" } else { "0" }),
+            _ => self.add(&value.to_text(Mode::Compatible)),
         }
     }
 
@@ -227,8 +227,10 @@ impl Job<'_> {
         for (position, at) in (self.preceding + 1..).zip(self.range.clone()) {
             cancel.check()?;
             let node = self.batch.nodes[at];
-            let fault = match self.batch.scalars.get(at) {
-                Some(scalar) => summary.add_scalar(scalar).err().map(|NoNumber| scalar_fault(scalar)),
+            let fault = match self.batch.value(at) {
+                Some(value) => {
+                    summary.add_value(value, self.batch.program.mode()).err().map(|NoNumber| value_fault(value))
+                }
                 None => {
                     let value = texts.value(node);
                     summary.add_text(value).err().map(|NoNumber| node_fault(view, node, value, position))
@@ -243,10 +245,10 @@ impl Job<'_> {
     }
 }
 
-fn scalar_fault(scalar: &Scalar) -> String {
-    let value = match scalar {
-        Scalar::Text(text) => format!("{:?}", shortened(text, QUOTED_CHARS)),
-        _ => scalar.to_string(),
+fn value_fault(value: &Atomic) -> String {
+    let value = match value.as_str() {
+        Some(text) => format!("{:?}", shortened(text, QUOTED_CHARS)),
+        None => value.to_text(Mode::Compatible).into_owned(),
     };
     format!(
         "the query gives {value} here, which cannot be added; to find a value that is no number, total the nodes \
@@ -254,21 +256,8 @@ fn scalar_fault(scalar: &Scalar) -> String {
     )
 }
 
-/// The path has no positions, as the siblings that they count are not kept from plain files.
 fn node_fault(view: &View, node: NodeId, value: &str, position: u64) -> String {
-    let step = |node| {
-        let label = view.label(node);
-        match label.kind {
-            Kind::Document => String::new(),
-            Kind::Element => label.name.to_string(),
-            Kind::Attribute => format!("@{}", label.name),
-            Kind::Text => "text()".into(),
-            _ => "node()".into(),
-        }
-    };
-    let mut steps: Vec<String> = [node].into_iter().chain(view.ancestors(node)).map(step).collect();
-    steps.reverse();
-    let path = if steps.len() == 1 { "/".into() } else { steps.join("/") };
+    let path = view.path_without_positions(node);
     format!(
         "result {position}, at {path}, is {:?}, which is no number; the predicate [number(.) = number(.)] leaves such \
          values out",

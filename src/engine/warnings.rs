@@ -3,11 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::results::Message;
-use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
+use crate::algebra::{Axis, Expr, Op, Term, Test};
 use crate::node::{Kind, Kinds, Label, Link};
-use crate::reason::nearest;
+use crate::reason::{Query, nearest};
 use crate::schema::{Grammar, Name, Type};
-use crate::stack::deep;
 
 /// Enough for each kind of repair, and a few more.
 pub(super) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
@@ -38,24 +37,14 @@ pub(super) fn lacking<'a>(
 }
 
 fn looks_up_ids(term: &Term) -> bool {
-    match &term.op {
-        Op::Has(axis) => matches!(axis, Axis::Target | Axis::Referrer),
-        Op::Rank(_, expr) | Op::Filter(expr) | Op::Select(expr) | Op::Scalar(expr) => calls_id(expr),
-        _ => false,
-    }
+    let mut parts = term.expression().into_iter().flat_map(Expr::subexpressions);
+    matches!(term.op, Op::Has(Axis::Target | Axis::Referrer))
+        || parts.any(|part| matches!(part, Expr::Call(function, _) if function.follows_ids()))
 }
 
-fn calls_id(expr: &Expr) -> bool {
-    let any = |items: &[Expr]| items.iter().any(calls_id);
-    deep(|| match expr {
-        Expr::Call(function, arguments) => *function == Function::Id || any(arguments),
-        Expr::Path(start, steps) => calls_id(start) || steps.iter().any(|step| any(&step.predicates)),
-        Expr::Filter(nodes, predicates) => calls_id(nodes) || any(predicates),
-        Expr::Union(items) | Expr::Or(items) | Expr::And(items) => any(items),
-        Expr::Chain(first, rest) => calls_id(first) || rest.iter().any(|(_, operand)| calls_id(operand)),
-        Expr::Negate(inner) | Expr::Once(_, inner) => calls_id(inner),
-        Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Context | Expr::Set(_) | Expr::Member(_) => false,
-    })
+/// Warnings that need no document.
+pub(super) fn of_query(query: &Query) -> Vec<Message> {
+    query.numberless_comparisons().into_iter().map(|(_, warning)| Message::Warning(String::new(), warning)).collect()
 }
 
 /// That all of the documents, or some, have no attribute that is an ID.

@@ -3,10 +3,9 @@
 //! A plan is either listed (`all`) or tried on given candidates (`keep`). Each operator takes time linear in its
 //! inputs. The plan fixes the order of conditions; whether to probe or to scan is settled here, from real sizes.
 
-mod axes;
-mod functions;
-mod interpret;
+mod expression;
 mod joins;
+mod library;
 mod links;
 mod order;
 mod positions;
@@ -16,17 +15,18 @@ mod siblings;
 mod values;
 
 use std::cell::{Cell, OnceCell};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant, SystemTime};
 
-pub use interpret::{Context, Interpreter, Operand, Value};
+pub use expression::{Column, Evaluator, Item, Operand};
 
 use crate::algebra::{Axis, Expr, Op};
 use crate::cancel::Cancel;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::plan::{EXPRESSION_NS, JOIN_NS, Measure, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
+use positions::Families;
 use selection::Selection;
 
 #[derive(Default)]
@@ -45,11 +45,21 @@ pub struct Run<'a> {
     /// The segment's share of the nodes that the estimates speak of.
     share: f64,
     timed: bool,
+    /// What `current-dateTime()` gives.
+    now: SystemTime,
+    /// The first error of an expression. The sets that are made after it count for nothing.
+    failure: OnceLock<Error>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(plan: &Plan, view: &'a View<'a>, share: f64, cancel: &'a Cancel) -> Run<'a> {
-        Run { view, cancel, memos: (0..=plan.id).map(|_| Memo::default()).collect(), share, timed: false }
+        let memos = (0..=plan.id).map(|_| Memo::default()).collect();
+        Run { view, cancel, memos, share, timed: false, now: SystemTime::now(), failure: OnceLock::new() }
+    }
+
+    /// All runs of one query must agree on the time.
+    pub fn at(self, now: SystemTime) -> Run<'a> {
+        Run { now, ..self }
     }
 
     pub fn timed(self) -> Run<'a> {
@@ -72,7 +82,21 @@ impl<'a> Run<'a> {
     }
 
     pub fn check(&self) -> Result<()> {
-        self.view.check().and_then(|()| self.cancel.check())
+        self.view.check()?;
+        self.cancel.check()?;
+        self.failure.get().map_or(Ok(()), |failure| Err(failure.clone()))
+    }
+
+    /// What the expression of a plan gives for each document.
+    pub fn sequences(&self, plan: &Plan, expr: &Expr) -> Result<Column> {
+        let operands = self.operands(plan);
+        self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
+        self.check()?;
+        self.evaluator(&operands).values(expr, self.view.header().documents.clone().into())
+    }
+
+    fn evaluator<'e>(&'e self, operands: &'e [Operand]) -> Evaluator<'e> {
+        Evaluator::new(self.view, operands, self.cancel, self.now)
     }
 
     fn record(&self, plan: &Plan, change: impl FnOnce(&mut Measure)) {
@@ -87,7 +111,8 @@ impl<'a> Run<'a> {
 
     fn measured(&self, plan: &Plan, work: impl FnOnce() -> Nodes) -> Nodes {
         let (started, before) = (self.timed.then(Instant::now), self.memos[plan.id].measure.get());
-        let nodes = if self.cancel.is_cancelled() { Nodes::default() } else { deep(work) };
+        let is_stopped = self.cancel.is_cancelled() || self.failure.get().is_some();
+        let nodes = if is_stopped { Nodes::default() } else { deep(work) };
         self.record(plan, |measure| {
             measure.rows = before.rows + nodes.len() as u64;
             measure.time = before.time + started.map_or(Duration::ZERO, |started| started.elapsed());
@@ -123,9 +148,15 @@ impl<'a> Run<'a> {
             Op::Rank(group, predicate) => {
                 let operands = self.operands(plan);
                 self.touch(plan, operands[0].nodes.len());
-                positions::rank(self.view, *group, predicate, &operands, self.cancel).into()
+                let kinds = plan.args[0].term.kinds;
+                let mut evaluator = self.evaluator(&operands);
+                let kept = positions::rank(self.view, *group, predicate, &operands[0].nodes, kinds, &mut evaluator);
+                or_record(kept, &self.failure).into()
             }
-            Op::Select(expr) => self.select(plan, expr).into(),
+            Op::Select(expr) => {
+                let selected = self.sequences(plan, expr).map(|selected| selected.flattened().as_nodes().cloned());
+                or_record(selected, &self.failure).unwrap_or_default()
+            }
             Op::And => match &plan.args[..] {
                 [base, rest @ ..] if base.term.is_base() && base.term.as_test().is_none() => {
                     self.narrow(plan, rest, self.all(base), self.is_within(base, plan))
@@ -198,13 +229,15 @@ impl<'a> Run<'a> {
             Op::Has(axis) => self.relate(plan, *axis, candidates),
             Op::Value(test) => values::filter(view, candidates, plan.subject.test.kinds, test, self.cancel),
             Op::Join(comparison) => values::join(view, candidates, *comparison, &self.all(&plan.args[0])),
-            Op::Count { min, max } => positions::counted(view, candidates, &self.all(&plan.args[0]), *min..=*max),
+            Op::Count { min, max } => {
+                let families = Families::new(view, &self.all(&plan.args[0]), plan.args[0].term.kinds);
+                positions::counted(candidates, &families, *min..=*max)
+            }
             Op::Filter(expr) => {
                 let operands = self.operands(plan);
-                let cancel = self.cancel;
+                let Run { cancel, now, failure, .. } = self;
                 sets::in_parallel(candidates, EXPRESSION_NS, &|nodes| {
-                    let mut interpreter = Interpreter::new(view, &operands, cancel);
-                    nodes.iter().copied().filter(|&node| interpreter.holds(expr, Context::of(node))).collect()
+                    or_record(Evaluator::new(view, &operands, cancel, *now).satisfying(expr, nodes), failure)
                 })
             }
             Op::Empty | Op::Read(..) | Op::Rank(..) | Op::Select(_) | Op::Scalar(_) | Op::Path => Vec::new(),
@@ -226,17 +259,6 @@ impl<'a> Run<'a> {
             few if undecided.len() == candidates.len() => few,
             few => sets::subtract(candidates, &sets::subtract(&undecided, &few)).into(),
         }
-    }
-
-    fn select(&self, plan: &Plan, expr: &Expr) -> Vec<NodeId> {
-        let operands = self.operands(plan);
-        self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
-        let mut interpreter = Interpreter::new(self.view, &operands, self.cancel);
-        let mut selected = Vec::new();
-        for &document in &self.view.header().documents {
-            selected.extend(interpreter.nodes(expr, Context::of(document)).iter());
-        }
-        selected
     }
 
     /// Whether looking around so many candidates costs less than evaluating the operand of a `Has` whole.
@@ -306,4 +328,12 @@ impl<'a> Run<'a> {
         self.touch(plan, touched);
         reached.into()
     }
+}
+
+/// The result; or else nothing, and the error is kept if it is the first.
+fn or_record<T: Default>(result: Result<T>, failure: &OnceLock<Error>) -> T {
+    result.unwrap_or_else(|error| {
+        let _ = failure.set(error);
+        T::default()
+    })
 }

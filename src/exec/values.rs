@@ -57,7 +57,7 @@ pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest
             }
             ValueTest::Matches(pattern) => {
                 // Threads that share a regular expression wait for its scratch space.
-                let regex = (*pattern.0).clone();
+                let regex = (*pattern.regex).clone();
                 let accepts = |value: &str| !cancel.is_cancelled() && regex.is_match(value);
                 texts.filter(nodes, accepts, |texts, node| !cancel.is_cancelled() && accepts(texts.value(node)))
             }

@@ -103,7 +103,9 @@ impl Facts {
                 let reached = step.axis.map_or(args[0].may.clone(), |axis| self.may_have(axis.inverse(), &args[0].may));
                 some_of(&reached & &args[step.set].may)
             }
-            Op::Select(expr) if matches!(**expr, Expr::Call(Function::Id, _)) => some_of(self.linking(Link::Id)),
+            Op::Select(expr) if matches!(expr.unwrapped(), Expr::Call(Function::Id, _)) => {
+                some_of(self.linking(Link::Id))
+            }
             Op::Join(_) if args[0].may.is_clear() => some_of(self.none()),
             Op::Join(_) | Op::Filter(_) | Op::Select(_) | Op::Scalar(_) => some_of(complement(&self.none())),
             Op::Read(..) => self.bounds_of(&Term::leaf(op.clone()).without_index()),

@@ -26,8 +26,11 @@ impl Facts {
     pub fn route(&self, term: &Term) -> Option<Route> {
         let is_plain =
             |term: &Term| !matches!(term.op, Op::Filter(_) | Op::Select(_) | Op::Has(Axis::Target | Axis::Referrer));
-        let has_plain_expressions =
-            |term: &Term| if let Op::Rank(_, predicate) = &term.op { predicate.as_pick().is_some() } else { true };
+        let has_plain_expressions = |term: &Term| match &term.op {
+            Op::Rank(_, predicate) => predicate.as_pick().is_some(),
+            Op::Scalar(expr) => !expr.looks_beyond_operands(),
+            _ => true,
+        };
         if term.size > MAX_SIZE || !term.subterms().all(|own| is_plain(own) && has_plain_expressions(own)) {
             return None;
         }

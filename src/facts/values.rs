@@ -91,7 +91,7 @@ pub fn examples(values: &Values, demands: &[Demand], mut candidates: Vec<String>
     let piece = |test: &ValueTest| match test {
         ValueTest::Equals(text) | ValueTest::StartsWith(text) | ValueTest::Contains(text) => text.to_string(),
         ValueTest::Matches(pattern) => {
-            regex_syntax::parse(pattern.0.as_str()).map(|parsed| matching(&parsed)).unwrap_or_default()
+            regex_syntax::parse(pattern.regex.as_str()).map(|parsed| matching(&parsed)).unwrap_or_default()
         }
         ValueTest::Compare(..) | ValueTest::Parameter(..) => String::new(),
     };

@@ -25,23 +25,7 @@ fn absolute_operands(op: &Op) -> Positions {
     if matches!(op, Op::Has(Axis::SameDocument | Axis::Referrer) | Op::Join(_) | Op::Rank(Group::Document, _)) {
         positions.push(0);
     }
-    if let Op::Rank(_, expr) | Op::Filter(expr) | Op::Select(expr) | Op::Scalar(expr) = op {
-        find_sets(expr, &mut positions);
-    }
+    let parts = op.expression().into_iter().flat_map(Expr::subexpressions);
+    positions.extend(parts.filter_map(|part| if let Expr::Set(position) = part { Some(*position) } else { None }));
     positions
-}
-
-fn find_sets(expr: &Expr, positions: &mut Positions) {
-    let parts: Vec<&Expr> = match expr {
-        Expr::Set(position) => return positions.push(*position),
-        Expr::Number(_) | Expr::Text(_) | Expr::Parameter(_) | Expr::Context | Expr::Member(_) => return,
-        Expr::Negate(inner) | Expr::Once(_, inner) => vec![inner],
-        Expr::Union(items) | Expr::Or(items) | Expr::And(items) | Expr::Call(_, items) => items.iter().collect(),
-        Expr::Chain(first, rest) => rest.iter().map(|(_, operand)| operand).chain([&**first]).collect(),
-        Expr::Filter(nodes, predicates) => predicates.iter().chain([&**nodes]).collect(),
-        Expr::Path(start, steps) => steps.iter().flat_map(|step| &step.predicates).chain([&**start]).collect(),
-    };
-    for part in parts {
-        deep(|| find_sets(part, positions));
-    }
 }

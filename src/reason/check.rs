@@ -38,6 +38,14 @@ impl Schema {
         checker.visit(&outline);
         let mut findings = checker.findings;
         subject.name_guessed_root(&mut findings);
+        for (span, message) in query.numberless_comparisons() {
+            let warning = Finding::note(FindingKind::NoNumber, message, span);
+            match findings.iter_mut().find(|found| found.kind == FindingKind::DeadCondition && overlap(found, &warning))
+            {
+                Some(found) => *found = Finding { is_dead: true, ..warning },
+                None => findings.push(warning),
+            }
+        }
         if !never_matches {
             for warning in subject.warnings().into_iter().chain(subject.prefix_warnings()?) {
                 if !findings.iter().any(|found| (found.is_dead || found.is_warning()) && overlap(found, &warning)) {
@@ -167,7 +175,7 @@ impl<'a> Checker<'a> {
     }
 
     fn is_dead(&mut self, part: &Part) -> bool {
-        !matches!(part.role, Role::Value | Role::Absence) && self.is_empty(&part.term, VERDICT_STEPS)
+        !matches!(part.role, Role::Value | Role::Scope | Role::Absence) && self.is_empty(&part.term, VERDICT_STEPS)
     }
 
     fn text(&self, part: &Part) -> String {
@@ -177,6 +185,9 @@ impl<'a> Checker<'a> {
     fn visit(&mut self, part: &Part) {
         if self.is_dead(part) {
             return self.blame(part);
+        }
+        if matches!(part.role, Role::Scope) && self.is_empty(&part.parts[0].term, VERDICT_STEPS) {
+            return deep(|| self.visit(&part.parts[0]));
         }
         let first_inner = self.findings.len();
         part.parts.iter().for_each(|inner| deep(|| self.visit(inner)));
@@ -198,7 +209,7 @@ impl<'a> Checker<'a> {
     fn note_always_holds(&mut self, part: &Part, first_inner: usize) {
         let message = match self.query.language() {
             Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
-            Language::XPath => {
+            _ => {
                 // What is said of the whole condition need not be said of its pieces.
                 let mut inner = self.findings.split_off(first_inner);
                 inner.retain(|finding| finding.kind != FindingKind::AlwaysHolds);
@@ -232,7 +243,9 @@ impl<'a> Checker<'a> {
     /// Reports the dead paths that a condition hands to functions, and says whether there are any.
     fn blame_arguments(&mut self, condition: &Part) -> bool {
         let first_inner = self.findings.len();
-        for inner in condition.parts.iter().filter(|inner| matches!(inner.role, Role::Value | Role::Absence)) {
+        for inner in
+            condition.parts.iter().filter(|inner| matches!(inner.role, Role::Value | Role::Scope | Role::Absence))
+        {
             deep(|| self.visit(inner));
         }
         let mut inner = self.findings.split_off(first_inner);

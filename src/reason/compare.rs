@@ -38,8 +38,8 @@ impl Equivalence {
 impl Schema {
     /// Proves two queries equivalent, or finds a valid document that tells them apart.
     pub fn compare(&self, first: &Query, second: &Query) -> Result<Equivalence> {
-        first.require_no_parameters()?;
-        second.require_no_parameters()?;
+        first.require_runnable()?;
+        second.require_runnable()?;
         let written = [self.lower(first)?, self.lower(second)?];
         if written.iter().any(Term::uses_namespace_axis) {
             return Ok(if written[0] == written[1] { Equivalence::Equivalent } else { Equivalence::Unknown });
@@ -58,7 +58,10 @@ impl Schema {
         }
         let guesses = open.iter().chain(&written).flat_map(example::guesses);
         let goals = open.iter().cloned().chain(guesses).chain([Term::any()]);
-        let differs = |sample: &Sample| sample.answer(&written[0]) != sample.answer(&written[1]);
+        let differs = |sample: &Sample| {
+            // A rewrite may remove an error, so one tells nothing.
+            sample.answer(&written[0]).zip(sample.answer(&written[1])).is_some_and(|(first, second)| first != second)
+        };
         let witness = example::find(self, &written, goals, WITNESS_STEPS, &differs);
         Ok(witness.map_or(Equivalence::Unknown, Equivalence::Different))
     }

@@ -184,7 +184,7 @@ impl Doctor<'_> {
     }
 
     pub fn dead_expression(&self, term: &Term, text: &str) -> Diagnosis {
-        let is_id = matches!(&term.op, Op::Select(call) if matches!(**call, Expr::Call(Function::Id, _)));
+        let is_id = matches!(&term.op, Op::Select(call) if matches!(call.unwrapped(), Expr::Call(Function::Id, _)));
         let lacks_ids = is_id && self.facts.linking(Link::Id).is_clear();
         let cause = if lacks_ids { ": no attribute is declared as an ID" } else { "" };
         Diagnosis::new(FindingKind::SelectsNothing, format!("`{text}` selects nothing{cause}"), self.facts.none())

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::sample::{Answer, Invalid, Sample};
+use super::sample::{Invalid, Sample};
 use super::{Query, Schema};
 use crate::algebra::{Axis, Expr, Function, Op, Term};
+use crate::atomic::Atomic;
 use crate::chars::words;
 use crate::error::Result;
 use crate::facts::{Obstacle, Prover, Style, Verdict, Witness};
@@ -25,10 +26,10 @@ const MAX_DETOURS: usize = 12;
 impl Schema {
     /// A small valid document in which the query selects something, if one was found.
     pub fn example(&self, query: &Query) -> Result<Option<String>> {
-        query.require_no_parameters()?;
+        query.require_runnable()?;
         let term = self.lower(query)?;
         let goals = [term.clone()].into_iter().chain(guesses(&term)).filter(|goal| !matches!(goal.op, Op::Scalar(_)));
-        let matches = |sample: &Sample| sample.answer(&term) != Answer::Nodes(Vec::new());
+        let matches = |sample: &Sample| sample.answer(&term).is_some_and(|items| !items.is_empty());
         Ok(find(self, std::slice::from_ref(&term), goals, EXAMPLE_STEPS, &matches))
     }
 }
@@ -105,8 +106,8 @@ fn with_all_globals(grammar: &Grammar) -> Arc<Grammar> {
 /// The IDs in `id("a b")`.
 fn looked_up_ids(term: &Term) -> Vec<String> {
     if let Op::Select(expr) = &term.op
-        && let Expr::Call(Function::Id, arguments) = &**expr
-        && let [Expr::Text(text)] = &arguments[..]
+        && let Expr::Call(Function::Id, arguments) = expr.unwrapped()
+        && let [Expr::Constant(Atomic::String(text))] = &arguments[..]
     {
         return words(text).map(str::to_owned).collect();
     }

@@ -66,6 +66,8 @@ pub enum FindingKind {
     AlwaysHolds,
     /// A note: the query is beyond what can be checked.
     Unchecked,
+    /// An order comparison with text that is no number. It is never true, and a warning if the rest can still match.
+    NoNumber,
 }
 
 impl FindingKind {
@@ -85,6 +87,7 @@ impl FindingKind {
             FindingKind::NotInStore => "not-in-store",
             FindingKind::AlwaysHolds => "always-holds",
             FindingKind::Unchecked => "unchecked",
+            FindingKind::NoNumber => "no-number",
         }
     }
 
@@ -102,7 +105,8 @@ impl Finding {
 
     /// Whether the part can match, but is probably a mistake.
     pub fn is_warning(&self) -> bool {
-        matches!(self.kind, FindingKind::OnlyByWildcard | FindingKind::OnlyByPrefix | FindingKind::NotInStore)
+        use FindingKind::{NoNumber, NotInStore, OnlyByPrefix, OnlyByWildcard};
+        !self.is_dead && matches!(self.kind, OnlyByWildcard | OnlyByPrefix | NotInStore | NoNumber)
     }
 
     fn severity(&self) -> &'static str {

@@ -5,7 +5,7 @@ use super::{Alternative, Optimized};
 use crate::algebra::Term;
 use crate::optimize::walker::{Census, Choice, Chooser, Written};
 use crate::optimize::{Outcome, Setting};
-use crate::syntax::{Language, Tree};
+use crate::syntax::{Language, Tree, xpath};
 
 impl Optimized {
     /// Lets the walkers' cost model choose among the candidates and the written query.
@@ -13,8 +13,8 @@ impl Optimized {
         if self.outcome.candidates.is_empty() || self.never_matches() {
             return;
         }
-        let mut outcome = std::mem::replace(&mut self.outcome, Outcome::unchanged(&self.original));
         let text = self.written_for_walkers();
+        let mut outcome = std::mem::replace(&mut self.outcome, Outcome::unchanged(&self.original));
         let chooser = Chooser {
             setting,
             rules: &self.optimizer.tuning.rules,
@@ -25,11 +25,14 @@ impl Optimized {
         self.outcome = outcome;
     }
 
-    /// The XPath that was given; printed anew if it needs a context node or variables, or has several lines.
+    /// The XPath that was given; printed anew if it needs a context node, variables or XPath 2.0, or has several lines.
     fn written_for_walkers(&self) -> Option<String> {
         let Tree::XPath(tree) = self.query.tree() else { return None };
         let text = self.query.text().trim();
-        if tree.is_context_free() && !text.contains(['$', '\n', '\r']) {
+        if tree.is_context_free()
+            && !text.contains(['$', '\n', '\r'])
+            && xpath::is_first_version(text, self.query.options())
+        {
             return Some(text.to_owned());
         }
         self.print(&self.original, Language::XPath).ok()

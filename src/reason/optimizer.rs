@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Query, Schema};
 use crate::algebra::{Axis, Index, Op, Term, ValueTest};
+use crate::atomic::Mode;
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::node::Kinds;
@@ -141,11 +142,17 @@ impl Optimizer {
     /// The best equivalent in a language: PAT for an engine that joins sets, XPath for one that walks the tree.
     /// It fails if the language cannot say the query.
     pub fn optimize(&self, query: &Query, to: Language) -> Result<Optimized> {
+        query.require_supported()?;
+        if to == Language::XPath2 && query.language() == Language::XPath {
+            return Err(Error::Request(
+                "a query in compatibility mode is not translated to XPath 2.0's own rules".into(),
+            ));
+        }
         let target = if to == Language::Pat { Target::Joiner } else { Target::Walker };
         let setting = self.setting(query, target, Effort::Ample);
         let mut optimized = self.run(query, to, setting)?;
         optimized.choose_spelling(setting);
-        let name = if to == Language::Pat { "PAT" } else { "XPath 1.0" };
+        let name = if to == Language::Pat { "PAT" } else { "XPath" };
         optimized
             .printed()
             .map(|text| Optimized { text, ..optimized })
@@ -274,13 +281,19 @@ impl Optimized {
     /// What another engine needs in order to run the text.
     pub fn notes(&self) -> Vec<String> {
         let (facts, mut notes) = (&self.optimizer.schema.facts, Vec::new());
-        for part in self.outcome.term.subterms().filter(|_| self.language == Language::XPath) {
+        if self.language != Language::Pat && !xpath::is_first_version(&self.text, self.query.options()) {
+            let mode = if self.query.language() == Language::XPath { ", in XPath 1.0 compatibility mode" } else { "" };
+            let has_regex =
+                self.outcome.term.subterms().any(|part| matches!(part.op, Op::Value(ValueTest::Matches(_))));
+            let note = format!("{} needs XPath 2.0{mode}", if has_regex { "matches()" } else { "this" });
+            notes.extend((self.query.language() != Language::XPath2).then_some(note));
+        }
+        for part in self.outcome.term.subterms().filter(|_| self.language != Language::Pat) {
             let namespace = |test: &crate::algebra::Test| {
                 let may = (test.space == crate::algebra::Space::Home).then(|| facts.bounds(&part.op, &[]).may)?;
                 may.ones().find_map(|own| facts.types[own].name.uri.clone().filter(|uri| !uri.is_empty()))
             };
             let note = match &part.op {
-                Op::Value(ValueTest::Matches(_)) => Some("matches() needs XPath 2.0".to_owned()),
                 Op::Test(test) => namespace(test).map(|uri| {
                     format!("unprefixed names mean the namespace {uri}; other engines need a prefix for it (--ns)")
                 }),
@@ -294,13 +307,14 @@ impl Optimized {
     pub(crate) fn print(&self, term: &Term, language: Language) -> Result<String, &'static str> {
         match language {
             Language::Pat => pat::of_term(term),
-            Language::XPath if term.uses_namespace_axis() => Err("the namespace axis is not rewritten"),
-            Language::XPath => self.with_printer(|printer| printer.query(term)),
+            _ if term.uses_namespace_axis() => Err("the namespace axis is not rewritten"),
+            _ => self.with_printer(|printer| printer.query(term)),
         }
     }
 
     pub(crate) fn with_printer<T>(&self, print: impl FnOnce(&xpath::Printer) -> T) -> T {
-        print(&xpath::Printer::new(&|| self.optimizer.schema.facts.reference_steps()))
+        let mode = if self.language == Language::XPath2 { Mode::Standard } else { self.query.options().mode() };
+        print(&xpath::Printer::new(&|| self.optimizer.schema.facts.reference_steps(), mode))
     }
 
     /// XPath that no rule improved stays as its author wrote it.
@@ -309,9 +323,11 @@ impl Optimized {
             return Ok(choice.winner.text.clone());
         }
         let written = self.query.text().trim();
-        let is_same_language = self.language == self.query.language();
-        let is_portable =
-            self.language == Language::XPath && written.starts_with('/') && !written.contains(['$', '\n', '|']);
+        let is_same_language = (self.language == Language::Pat) == (self.query.language() == Language::Pat);
+        let is_portable = self.language != Language::Pat
+            && written.starts_with('/')
+            && !written.contains(['$', '\n', '|'])
+            && xpath::is_first_version(written, self.query.options());
         if is_same_language && is_portable && self.rules().next().is_none() && !self.never_matches() {
             return Ok(written.to_owned());
         }

@@ -92,7 +92,7 @@ fn value_parts(test: &ValueTest) -> (&'static str, String) {
         ValueTest::Equals(text) => ("=", text.to_string()),
         ValueTest::StartsWith(text) => ("starts-with", text.to_string()),
         ValueTest::Contains(text) => ("contains", text.to_string()),
-        ValueTest::Matches(pattern) => ("matches", pattern.0.as_str().to_owned()),
+        ValueTest::Matches(pattern) => ("matches", pattern.regex.as_str().to_owned()),
         ValueTest::Compare(comparison, number) => (
             ["number=", "number!=", "number<", "number<=", "number>", "number>="][*comparison as usize],
             format_number(number.0),

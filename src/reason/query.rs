@@ -1,11 +1,12 @@
 //! A parsed query.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::Prefixes;
 use crate::algebra::Term;
 use crate::error::{Error, Result};
-use crate::syntax::{Language, QueryOptions, Scope, Tree, value_of};
+use crate::syntax::{Language, QueryOptions, Scalar, Scope, Tree, value_of};
 
 /// A query in PAT or XPath, parsed but not yet tied to any schema or documents. Cloning is cheap.
 #[derive(Debug, Clone)]
@@ -33,9 +34,9 @@ impl Query {
         let tree = Tree::parse(text, options).map_err(|fault| fault.in_query(text))?;
         // Only an unknown prefix has to wait for the documents.
         let term = tree.lower(&Scope { options, declared: None }).map_err(|fault| fault.in_query(text))?;
-        let may_have_prefix = match tree.language() {
-            Language::XPath => text.split("::").any(|part| part.contains(':')),
-            Language::Pat => text.contains(':'),
+        let may_have_prefix = match tree {
+            Tree::XPath(_) => text.split("::").any(|part| part.contains(':')),
+            Tree::Pat(_) => text.contains(':'),
         };
         let parameters = term.parameters();
         let term = (!may_have_prefix).then_some(term);
@@ -49,7 +50,10 @@ impl Query {
 
     /// The language that it was read as.
     pub fn language(&self) -> Language {
-        self.0.tree.language()
+        match self.tree() {
+            Tree::Pat(_) => Language::Pat,
+            Tree::XPath(_) => self.options().language.unwrap_or(Language::XPath),
+        }
     }
 
     /// Fails unless the values are for parameters, and there is one for each that the query or its fields use.
@@ -67,19 +71,40 @@ impl Query {
         }
     }
 
+    /// Fails if it has a part that can be checked, but not evaluated.
+    pub(crate) fn require_supported(&self) -> Result<()> {
+        match self.tree() {
+            Tree::XPath(xpath) => xpath.require_supported().map_err(|fault| fault.in_query(self.text())),
+            Tree::Pat(_) => Ok(()),
+        }
+    }
+
     /// For work that evaluates the query, and takes no values.
-    pub(crate) fn require_no_parameters(&self) -> Result<()> {
+    pub(crate) fn require_runnable(&self) -> Result<()> {
+        self.require_supported()?;
         self.check_values(&[], &[])
     }
 
+    /// The comparisons that read a string as a number in vain, each with its warning.
+    pub(crate) fn numberless_comparisons(&self) -> Vec<(Range<usize>, String)> {
+        match self.tree() {
+            Tree::XPath(xpath) => xpath.numberless_comparisons(self.options().mode()),
+            Tree::Pat(_) => Vec::new(),
+        }
+    }
+
     /// The query as if the values of its parameters had been fixed when it was parsed.
-    pub(crate) fn with_values(&self, values: &[(String, String)]) -> Result<Query> {
-        self.check_values(values, &[])?;
+    pub(crate) fn with_values(&self, strings: &[(String, String)], others: &[(String, Vec<Scalar>)]) -> Result<Query> {
+        let names_of_others = others.iter().map(|(name, _)| (name.clone(), String::new()));
+        self.check_values(&strings.iter().cloned().chain(names_of_others).collect::<Vec<_>>(), &[])?;
         if self.options().parameters.is_empty() {
             return Ok(self.clone());
         }
-        let variables = [&self.options().variables[..], values].concat();
-        Query::parse_with(self.text(), &QueryOptions { variables, parameters: Vec::new(), ..self.options().clone() })
+        let mut options = self.options().clone();
+        options.variables.extend_from_slice(strings);
+        options.values.extend_from_slice(others);
+        options.parameters.clear();
+        Query::parse_with(self.text(), &options)
     }
 
     pub(crate) fn tree(&self) -> &Tree {

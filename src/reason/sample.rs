@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::{Optimizer, Schema};
 use crate::algebra::{Op, Term};
+use crate::atomic::{Atomic, Mode};
 use crate::cancel::Cancel;
-use crate::exec::{Context, Interpreter, Run};
+use crate::exec::{Item, Run};
 use crate::node::{Kind, Label, LabelId};
 use crate::schema::{Dialect, Grammar, Validator};
 use crate::store::{Builder, NodeId, Segment, View};
@@ -21,12 +22,13 @@ pub struct Invalid {
     pub element: Option<usize>,
 }
 
-/// What a query gives.
+/// One item that a query gives.
 #[derive(PartialEq)]
 pub enum Answer {
-    Nodes(Vec<NodeId>),
-    /// A value's type and text.
-    Value(String, String),
+    Node(NodeId),
+    /// Numbers of different types count as the same if they are written alike.
+    Number(String),
+    Other(Atomic),
 }
 
 struct Intake {
@@ -118,18 +120,22 @@ impl Sample {
         Ok(Sample(Segment::built(header, pieces, Vec::new())))
     }
 
-    /// Runs the term as it is written.
-    pub fn answer(&self, term: &Term) -> Answer {
+    /// Runs the term as it is written. `None` if that is an error.
+    pub fn answer(&self, term: &Term) -> Option<Vec<Answer>> {
         let view = View::new(&self.0, None);
         let cancel = Cancel::default();
         let plan = Optimizer::new(&Schema::any()).plan(term, false);
         let run = Run::new(&plan, &view, 1.0, &cancel);
         let Op::Scalar(expr) = &term.op else {
-            return Answer::Nodes(run.nodes(&plan).iter().flat_map(|nodes| nodes.iter()).copied().collect());
+            return Some(run.nodes(&plan).ok()?.iter().copied().map(Answer::Node).collect());
         };
-        let operands = run.operands(&plan);
-        let mut interpreter = Interpreter::new(&view, &operands, &cancel);
-        let value = interpreter.evaluate(expr, Context::of(0));
-        Answer::Value(format!("{:?}", std::mem::discriminant(&value)), interpreter.as_text(value).into_owned())
+        let answer = |item| match item {
+            Item::Node(node) => Answer::Node(node),
+            Item::Value(value) if value.is_numeric() => Answer::Number(value.to_text(Mode::Compatible).into_owned()),
+            Item::Value(value) => {
+                Answer::Other(value.as_str().map_or(value.clone(), |text| Atomic::String(text.into())))
+            }
+        };
+        Some(run.sequences(&plan, expr).ok()?.row(0).map(answer).collect())
     }
 }

@@ -21,12 +21,12 @@ pub struct Dictionary {
 }
 
 impl Dictionary {
-    pub(super) fn new() -> Dictionary {
+    pub fn new() -> Dictionary {
         Dictionary { starts: vec![0], bytes: String::new(), codes: HashTable::new(), numbers: OnceLock::new() }
     }
 
     /// The code of a value, which is added if it is new.
-    pub(super) fn intern(&mut self, value: &str) -> u32 {
+    pub fn intern(&mut self, value: &str) -> u32 {
         if let Some(code) = self.code_of(value) {
             return code;
         }

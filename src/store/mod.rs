@@ -51,7 +51,7 @@ pub use lists::ListId;
 pub use memory::Memory;
 pub use migration::migrate;
 pub use sampler::Sampler;
-pub use search::{ranks, seek};
+pub use search::{ranks, seek, seek_back};
 pub use segment::{Layout, Segment};
 pub use survey::Survey;
 pub use sweep::{Is, Table, is_chain, keep_unless, keep_where, running_limits};

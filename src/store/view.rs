@@ -241,6 +241,33 @@ impl<'a> View<'a> {
         header.documents[document]..header.documents.get(document + 1).copied().unwrap_or(header.nodes)
     }
 
+    /// The way to a node, as `/a/b/@c`. It has no positions, as the siblings that they count are not kept from plain files.
+    pub fn path_without_positions(&self, node: NodeId) -> String {
+        let step = |node| {
+            let label = self.label(node);
+            match label.kind {
+                Kind::Document => String::new(),
+                Kind::Element => label.name.to_string(),
+                Kind::Attribute => format!("@{}", label.name),
+                Kind::Text => "text()".into(),
+                _ => "node()".into(),
+            }
+        };
+        let mut steps: Vec<String> = [node].into_iter().chain(self.ancestors(node)).map(step).collect();
+        steps.reverse();
+        if steps.len() == 1 { "/".into() } else { steps.join("/") }
+    }
+
+    /// A node's document and path, for a message.
+    pub fn describe_place(&self, node: NodeId) -> String {
+        let documents = self.documents().unwrap_or_default();
+        let name = documents.get(self.document_of(node)).map_or("", |document| &document.name);
+        match self.parent(node) {
+            Some(_) => format!("{name}, at {}", self.path_without_positions(node)),
+            None => name.to_owned(),
+        }
+    }
+
     pub fn documents(&self) -> Result<&'a [Document]> {
         let cell = &self.segment.documents;
         if cell.get().is_none()

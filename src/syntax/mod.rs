@@ -2,17 +2,21 @@
 
 mod outline;
 pub mod pat;
+mod scalar;
 mod scope;
 pub mod xpath;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use lalrpop_util::ParseError;
 
 pub use outline::{Part, Role};
+pub use scalar::Scalar;
 pub use scope::{Scope, value_of};
 
 use crate::algebra::Term;
+use crate::atomic::{Failure, Mode};
 use crate::error::{Error, ErrorKind, Result, listed, shortened};
 
 /// Dropping a syntax tree recurses, so even the caller cannot raise the nesting past this.
@@ -24,8 +28,11 @@ const MAX_NESTING: usize = 2000;
 pub enum Language {
     /// The PAT algebra: `LINE INCL-IN PROLOGUE`.
     Pat,
-    /// XPath 1.0: `//PROLOGUE//LINE`.
+    /// XPath 2.0 in its XPath 1.0 compatibility mode, with numbers read and printed as in 1.0: `//PROLOGUE//LINE`.
+    /// Every XPath 1.0 query has its usual answer.
     XPath,
+    /// XPath 2.0 by its own rules, with untyped nodes.
+    XPath2,
 }
 
 /// How a query's text is read.
@@ -43,6 +50,9 @@ pub struct QueryOptions {
     pub strict_namespaces: bool,
     /// The names of XPath variables, without `$`, and their string values.
     pub variables: Vec<(String, String)>,
+    /// Variables whose values are sequences of numbers, strings and booleans, or one of those. They outrank
+    /// `variables`. A whole number is an `xs:integer`, and any other an `xs:double`.
+    pub values: Vec<(String, Vec<Scalar>)>,
     /// The names of variables that get their values at each run, from
     /// [`RunOptions::variables`](crate::RunOptions::variables). The query is optimized and planned without them.
     /// A name that `variables` has too keeps the value given there.
@@ -61,6 +71,7 @@ impl Default for QueryOptions {
             declared_prefixes: Vec::new(),
             strict_namespaces: false,
             variables: Vec::new(),
+            values: Vec::new(),
             parameters: Vec::new(),
             max_nesting: 500,
             optimize: true,
@@ -70,7 +81,13 @@ impl Default for QueryOptions {
 
 impl QueryOptions {
     pub(crate) fn is_parameter(&self, name: &str) -> bool {
-        self.parameters.iter().any(|parameter| parameter == name) && value_of(&self.variables, name).is_none()
+        self.parameters.iter().any(|parameter| parameter == name)
+            && value_of(&self.variables, name).is_none()
+            && self.values.iter().all(|(fixed, _)| fixed != name)
+    }
+
+    pub(crate) fn mode(&self) -> Mode {
+        if self.language == Some(Language::XPath2) { Mode::Standard } else { Mode::Compatible }
     }
 }
 
@@ -80,15 +97,37 @@ pub struct Fault {
     pub span: Range<usize>,
     pub message: String,
     kind: ErrorKind,
+    /// The W3C's code for it.
+    code: Option<Cow<'static, str>>,
 }
 
 impl Fault {
     pub fn new(span: Range<usize>, message: impl Into<String>) -> Fault {
-        Fault { span, message: message.into(), kind: ErrorKind::Query }
+        Fault { span, message: message.into(), kind: ErrorKind::Query, code: None }
+    }
+
+    fn limit(span: Range<usize>, message: String) -> Fault {
+        Fault { kind: ErrorKind::Limit, ..Fault::new(span, message) }.coded("XPDY0130")
+    }
+
+    fn of_failure(span: Range<usize>, failure: Failure) -> Fault {
+        Fault { code: Some(failure.code), ..Fault::new(span, failure.message) }
+    }
+
+    fn coded(self, code: &'static str) -> Fault {
+        Fault { code: Some(code.into()), ..self }
+    }
+
+    fn or_coded(self, code: &'static str) -> Fault {
+        if self.code.is_some() { self } else { self.coded(code) }
     }
 
     pub fn in_query(self, text: &str) -> Error {
-        Error::Query { message: self.message, query: text.to_owned(), span: self.span, kind: self.kind }
+        let message = match &self.code {
+            Some(code) => format!("{} ({code})", self.message),
+            None => self.message,
+        };
+        Error::Query { message, query: text.to_owned(), span: self.span, kind: self.kind, code: self.code }
     }
 
     /// `describe` rewords or drops the grammar's name for a token.
@@ -129,14 +168,14 @@ impl Nesting {
 
     fn pass(&mut self, mark: &str, at: usize) -> Result<(), Fault> {
         match mark {
-            "(" | "[" => self.open += 1,
-            ")" | "]" => self.open = self.open.saturating_sub(1),
+            "(" | "[" | "{" => self.open += 1,
+            ")" | "]" | "}" => self.open = self.open.saturating_sub(1),
             _ => {}
         }
         if self.open > self.max {
             let remedy = format!("--max-nesting raises it, up to {MAX_NESTING}");
             let message = format!("the query nests past the limit of {} levels; {remedy}", self.max);
-            return Err(Fault { span: at..at + 1, message, kind: ErrorKind::Limit });
+            return Err(Fault::limit(at..at + 1, message));
         }
         Ok(())
     }
@@ -154,6 +193,17 @@ fn stray_character(text: &str, at: usize) -> Fault {
     Fault::new(at..at + stray.len_utf8(), message)
 }
 
+/// For text that is neither language: whether the error to show is PAT's.
+fn is_meant_as_pat(text: &str, as_pat: &Fault, as_xpath: &Fault) -> bool {
+    const PAT_WORDS: [&str; 2] = ["CONTENT_SELECT", "ATTR_SELECT"];
+    if PAT_WORDS.iter().any(|word| text.to_ascii_uppercase().contains(word)) {
+        return true;
+    }
+    let calls_function = text.split('(').next().is_some_and(|name| name != text && name.ends_with(char::is_lowercase));
+    let looks_like_xpath = calls_function || text.contains(['/', '[', '@', '$']);
+    as_pat.span.start >= as_xpath.span.start && !looks_like_xpath
+}
+
 /// A parsed query, whose names are not yet resolved.
 #[derive(Debug)]
 pub enum Tree {
@@ -164,29 +214,14 @@ pub enum Tree {
 impl Tree {
     pub fn parse(text: &str, options: &QueryOptions) -> Result<Tree, Fault> {
         let pat = || pat::parse(text, options.max_nesting).map(Tree::Pat);
-        // Idioms are rewrites, and the unoptimized query must be able to referee them.
-        let parse_xpath = if options.optimize { xpath::parse } else { xpath::parse_as_written };
-        let xpath = || parse_xpath(text, options.max_nesting).map(Tree::XPath);
+        let xpath = || xpath::parse(text, options, xpath::Host::Query).map(Tree::XPath);
         match options.language {
             Some(Language::Pat) => pat(),
-            Some(Language::XPath) => xpath(),
+            Some(Language::XPath | Language::XPath2) => xpath(),
             None if text.starts_with('/') => xpath(),
             None => pat().or_else(|as_pat| {
-                xpath().map_err(|as_xpath| {
-                    let looks_like_xpath =
-                        text.contains(['/', '[', '@', '$']) || as_xpath.message.contains("XPath 2.0");
-                    let is_pat = as_pat.span.start > as_xpath.span.start
-                        || (as_pat.span.start == as_xpath.span.start && !looks_like_xpath);
-                    if is_pat { as_pat } else { as_xpath }
-                })
+                xpath().map_err(|as_xpath| if is_meant_as_pat(text, &as_pat, &as_xpath) { as_pat } else { as_xpath })
             }),
-        }
-    }
-
-    pub fn language(&self) -> Language {
-        match self {
-            Tree::Pat(_) => Language::Pat,
-            Tree::XPath(_) => Language::XPath,
         }
     }
 

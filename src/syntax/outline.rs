@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::pat::{self, Operator, Pat};
-use super::xpath::{Form, Lowering, Start, Step, XPath};
+use super::xpath::{Form, Lowering, Start, Step, Type, XPath};
 use super::{Fault, Scope};
-use crate::algebra::{self, Axis, Function, Group, Term, Type};
+use crate::algebra::{self, Axis, Binder, Function, Group, Term};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -25,8 +25,10 @@ pub enum Role {
     Sequence,
     /// Matches if any of its parts does.
     Branches,
-    /// A number, string or boolean; each part is a node-set that it uses.
+    /// Any other expression; each part is one that it uses. The term holds all nodes that it gives, and perhaps more.
     Value,
+    /// Like `Value`, where the later parts start from the nodes of the first.
+    Scope,
     /// Like `Value`, where a condition may well ask that there be no nodes: `not(…)` or `count(…)`.
     Absence,
     /// Goes from a set, along an axis, to the members of `wanted`.
@@ -100,12 +102,15 @@ fn pat_operation(left: Part, operator: &Operator, right: Part) -> Part {
 }
 
 pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<Part, Fault> {
-    Outliner { lowering: Lowering { scope }, left: MAX_PARTS }.value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
+    Outliner { lowering: Lowering { scope }, left: MAX_PARTS, locals: Vec::new() }
+        .value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
 }
 
 struct Outliner<'a> {
     lowering: Lowering<'a>,
     left: usize,
+    /// The variables that are bound here, each with a set that holds its nodes.
+    locals: Vec<(String, Term)>,
 }
 
 impl Outliner<'_> {
@@ -123,62 +128,108 @@ impl Outliner<'_> {
         Ok(parts)
     }
 
+    /// `context` holds each node that can be the context, and perhaps more.
     fn value(&mut self, xpath: &XPath, context: &Term) -> Result<Part, Fault> {
         let span = xpath.span.clone();
-        // From a set of context nodes, only plain paths can be followed forwards.
-        let is_exact = context.kinds == Kinds::DOCUMENT || is_plain(xpath);
-        if xpath.result() != Type::Nodes || !is_exact {
-            let parts = self.each(xpath.operands(), |this, operand| this.value(operand, context))?;
-            return Ok(Part::new(span, context.clone(), Role::Value, parts));
-        }
-        let term = self.lowering.nodes(xpath, context)?;
-        let mut parts = Vec::new();
-        match &xpath.form {
+        // From a set of context nodes, only some forms can be followed forwards exactly.
+        let is_exact = xpath.result() == Type::Nodes
+            && !xpath.uses_locals()
+            && (context.kinds == Kinds::DOCUMENT || xpath.is_context_free() || xpath.distributes());
+        let exact = is_exact.then(|| self.lowering.nodes(xpath, context)).transpose()?;
+        let (role, parts, wider) = match &xpath.form {
             Form::Union(branches) => {
                 let parts = self.each(branches, |this, branch| this.value(branch, context))?;
-                return Ok(Part::new(span, term, Role::Branches, parts));
-            }
-            Form::Filter(nodes, predicates) => {
-                parts.push(deep(|| self.value(nodes, context))?);
-                let before = parts[0].term.clone();
-                parts.extend(self.each(predicates, |this, predicate| {
-                    if predicate.is_positional() {
-                        this.argument(predicate, &before)
-                    } else {
-                        this.condition(predicate, &before)
-                    }
-                })?);
+                let is_whole = parts.len() == branches.len();
+                let all = Term::or(parts.iter().map(|part| part.term.clone()));
+                (Role::Branches, parts, if is_whole { all } else { Term::any() })
             }
             Form::Path(start, steps) => {
-                if let Start::Nodes(nodes) = start {
-                    parts.push(deep(|| self.value(nodes, context))?);
-                }
-                let mut from = self.lowering.start(start, context)?;
-                parts.extend(self.each(steps, |this, step| {
-                    let mut before = this.lowering.step(from.clone(), step, &[])?;
-                    let role =
-                        Role::Step { from: from.clone(), axis: step.direction.axis, wanted: this.lowering.test(step)? };
-                    let mut parts = vec![Part::new(step.span.clone(), before.clone(), role, Vec::new())];
-                    parts.extend(this.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
-                        let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
-                        let before = std::mem::replace(&mut before, term.clone());
-                        let inner = if predicate.is_positional() {
-                            vec![this.argument(predicate, &before)?]
-                        } else if let Some(wanted) = this.name_given(step, at)? {
-                            let role = Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
-                            vec![Part::new(predicate.span.clone(), term.clone(), role, Vec::new())]
-                        } else {
-                            this.condition(predicate, &before)?.parts
-                        };
-                        Ok(Part::new(predicate.span.clone(), term, Role::Condition { before }, inner))
-                    })?);
-                    from = this.lowering.step(from.clone(), step, &step.predicates)?;
-                    Ok(Part::new(step.span.clone(), from.clone(), Role::Sequence, parts))
-                })?);
+                let (parts, reached) = self.path(start, steps, context)?;
+                (Role::Sequence, parts, reached)
             }
-            _ => {}
-        }
-        Ok(Part::new(span, term, Role::Sequence, parts))
+            Form::Filter(input, predicates) => {
+                let mut parts = vec![deep(|| self.value(input, context))?];
+                let before = parts[0].term.clone();
+                let has_nodes = input.traits.gives.item == algebra::ItemType::Node;
+                parts.extend(self.each(predicates, |this, predicate| {
+                    if has_nodes && !predicate.is_positional() {
+                        this.condition(predicate, &before)
+                    } else {
+                        this.argument(predicate, &before)
+                    }
+                })?);
+                (if has_nodes { Role::Sequence } else { Role::Scope }, parts, before)
+            }
+            Form::Map { input, body, .. } => {
+                let input = deep(|| self.value(input, context))?;
+                let body = deep(|| self.value(body, &input.term))?;
+                let reached = body.term.clone();
+                (if is_exact { Role::Sequence } else { Role::Scope }, vec![input, body], reached)
+            }
+            Form::Bind { binder, name, value, body } => {
+                let value = deep(|| self.value(value, context))?;
+                self.locals.push((name.clone(), value.term.clone()));
+                let body = deep(|| self.argument(body, context))?;
+                self.locals.pop();
+                let gives_body = matches!(binder, Binder::For | Binder::Let);
+                let reached = if gives_body { body.term.clone() } else { Term::any() };
+                (Role::Scope, vec![value, body], reached)
+            }
+            Form::Local(name) => {
+                let bound = self.locals.iter().rfind(|(bound, _)| bound == name);
+                (Role::Value, Vec::new(), bound.map_or_else(Term::any, |(_, nodes)| nodes.clone()))
+            }
+            _ => {
+                let parts = self.each(xpath.operands(), |this, operand| this.value(operand, context))?;
+                // Nobody needs to be told that `()` selects nothing.
+                let can_be_blamed = is_exact && matches!(xpath.form, Form::Call(Function::Id, _) | Form::Chain(..));
+                if !can_be_blamed {
+                    return Ok(Part::new(span, Term::any(), Role::Value, parts));
+                }
+                (Role::Sequence, parts, Term::any())
+            }
+        };
+        Ok(Part::new(span, exact.unwrap_or(wider), role, parts))
+    }
+
+    /// The parts of a path, and a set that holds the nodes that it reaches.
+    fn path(&mut self, start: &Start, steps: &[Step], context: &Term) -> Result<(Vec<Part>, Term), Fault> {
+        let mut parts = Vec::new();
+        let mut from = match start {
+            Start::Nodes(nodes) => {
+                parts.push(deep(|| self.value(nodes, context))?);
+                parts[0].term.clone()
+            }
+            _ => self.lowering.start(start, context)?,
+        };
+        let step_parts = self.each(steps, |this, step| {
+            let part = this.step(&from, step)?;
+            from = part.term.clone();
+            Ok(part)
+        })?;
+        let reached = if step_parts.len() == steps.len() { from } else { Term::any() };
+        parts.extend(step_parts);
+        Ok((parts, reached))
+    }
+
+    fn step(&mut self, from: &Term, step: &Step) -> Result<Part, Fault> {
+        let role = |wanted: Term| Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
+        let mut before = self.lowering.step(from.clone(), step, &[])?;
+        let mut parts = vec![Part::new(step.span.clone(), before.clone(), role(self.lowering.test(step)?), Vec::new())];
+        parts.extend(self.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
+            let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
+            let before = std::mem::replace(&mut before, term.clone());
+            let inner = if predicate.is_positional() {
+                vec![this.argument(predicate, &before)?]
+            } else if let Some(wanted) = this.name_given(step, at)? {
+                vec![Part::new(predicate.span.clone(), term.clone(), role(wanted), Vec::new())]
+            } else {
+                this.condition(predicate, &before)?.parts
+            };
+            Ok(Part::new(predicate.span.clone(), term, Role::Condition { before }, inner))
+        })?);
+        let reached = self.lowering.step(from.clone(), step, &step.predicates)?;
+        Ok(Part::new(step.span.clone(), reached, Role::Sequence, parts))
     }
 
     /// A value inside a predicate.
@@ -205,7 +256,7 @@ impl Outliner<'_> {
             _ if xpath.result() == Type::Nodes => true,
             Form::Chain(_, rest) if matches!(rest[..], [(algebra::Operator::Compare(_), _)]) => {
                 // An empty node-set compares with nothing, unless the other side makes a boolean of it.
-                operands.iter().all(|operand| operand.result() != Type::Boolean)
+                operands.iter().all(|operand| matches!(operand.result(), Type::Nodes | Type::Number | Type::Text))
             }
             Form::Call(Function::Contains | Function::StartsWith, args) => {
                 matches!(&args[1].form, Form::Literal(text) if !text.is_empty())
@@ -226,13 +277,5 @@ impl Outliner<'_> {
             _ => self.each(operands, |this, operand| this.argument(operand, before))?,
         };
         Ok(Part::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
-    }
-}
-
-fn is_plain(xpath: &XPath) -> bool {
-    match &xpath.form {
-        _ if xpath.is_context_free() => true,
-        Form::Union(_) | Form::Path(..) => deep(|| xpath.operands().into_iter().all(is_plain)),
-        _ => false,
     }
 }

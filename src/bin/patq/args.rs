@@ -349,7 +349,10 @@ pub struct AdviseArgs {
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Lang {
     Pat,
+    /// XPath 2.0, in which every XPath 1.0 query keeps its answer
     Xpath,
+    /// XPath 2.0 by its own rules
+    Xpath2,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -388,6 +391,7 @@ impl From<Lang> for Language {
         match lang {
             Lang::Pat => Language::Pat,
             Lang::Xpath => Language::XPath,
+            Lang::Xpath2 => Language::XPath2,
         }
     }
 }

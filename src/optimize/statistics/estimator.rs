@@ -354,7 +354,7 @@ impl<'a> Estimator<'a> {
         let tree = self.tree;
         match expr {
             Expr::Set(operand) => Portions::from_slice(&self.members(&operands[*operand])),
-            Expr::Once(_, inner) => self.selected(inner, operands),
+            Expr::Once(inner) | Expr::Standard(inner) => self.selected(inner, operands),
             Expr::Path(start, steps) => {
                 let mut set = self.selected(start, operands);
                 for step in steps {

@@ -1,6 +1,7 @@
 //! Guesses for the conditions of which the statistics say nothing: joins by value, and general expressions.
 
-use crate::algebra::{Arithmetic, Comparison, Expr, Function, Operator};
+use crate::algebra::{Comparison, Expr, Function, Operator};
+use crate::atomic::Arithmetic;
 
 /// The shares that an expression is taken to keep: one that asks for equality, for a node, and any other.
 const EQUALITY_SHARE: f64 = 0.1;
@@ -19,8 +20,7 @@ pub fn join_share(comparison: Comparison, nodes: f64, others: f64) -> f64 {
 
 /// The share of nodes for which an expression is taken to be true.
 pub fn expression_share(expr: &Expr) -> f64 {
-    match expr {
-        Expr::Once(_, inner) => expression_share(inner),
+    match expr.unwrapped() {
         Expr::And(parts) => parts.iter().map(expression_share).product(),
         Expr::Or(parts) => 1.0 - parts.iter().map(|part| 1.0 - expression_share(part)).product::<f64>(),
         Expr::Call(Function::Not, arguments) => 1.0 - arguments.first().map_or(0.0, expression_share),
@@ -39,7 +39,7 @@ pub fn expression_share(expr: &Expr) -> f64 {
 fn modulus(expr: &Expr) -> Option<f64> {
     let Expr::Chain(_, rest) = expr else { return None };
     match rest.last()? {
-        (Operator::Compute(Arithmetic::Modulo), Expr::Number(number)) if number.0 >= 1.0 => Some(number.0),
+        (Operator::Compute(Arithmetic::Modulo), divisor) => divisor.as_number().filter(|&number| number >= 1.0),
         _ => None,
     }
 }

@@ -9,7 +9,7 @@ use super::expressions::expression_share;
 use super::portions::{Portion, Portions, count, scale, share_of};
 use super::relations;
 use super::tree::PathTree;
-use crate::algebra::{Expr, Group, Operator, Type};
+use crate::algebra::{Expr, Group};
 use crate::node::summary::PathId;
 
 /// The members of a set among the children of one path's nodes.
@@ -56,17 +56,8 @@ fn share_kept(predicate: &Expr, mean_size: f64) -> f64 {
     match predicate.as_positions() {
         Some(positions) => share_in(&positions, mean_size),
         // Such as `last()`: a number picks one node.
-        None if is_number(predicate) => 1.0 / mean_size.max(1.0),
+        None if predicate.is_number() => 1.0 / mean_size.max(1.0),
         None => expression_share(predicate),
-    }
-}
-
-fn is_number(expr: &Expr) -> bool {
-    match expr {
-        Expr::Call(function, _) => function.result() == Type::Number,
-        Expr::Chain(_, rest) => matches!(rest.last(), Some((Operator::Compute(_), _))),
-        Expr::Once(_, inner) => is_number(inner),
-        _ => false,
     }
 }
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use super::{Estimator, Statistics};
-use crate::algebra::{Axis, Expr, Group, Index, Number, Op, Space, Term, Test, ValueTest};
+use crate::algebra::{Axis, Expr, Group, Index, Op, Space, Term, Test, ValueTest};
 use crate::facts::Facts;
 use crate::node::summary::{PathCounts, Sample, Summary};
 use crate::node::{Kind, Kinds, Label};
@@ -73,7 +73,7 @@ fn steps_are_exact_on_counted_paths() {
 
 #[test]
 fn a_position_keeps_one_node_of_each_parent() {
-    let first = Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0))));
+    let first = Op::Rank(Group::Siblings, Arc::new(Expr::FIRST));
     assert_eq!(rows(&books(), &Term::new(first, smallvec::smallvec![named("para")])), 10.0);
 }
 

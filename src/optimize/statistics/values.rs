@@ -142,7 +142,7 @@ fn accepts_empty(test: &ValueTest) -> bool {
 fn is_search(test: &ValueTest) -> bool {
     match test {
         ValueTest::Contains(_) => true,
-        ValueTest::Matches(pattern) => !pattern.0.as_str().starts_with('^'),
+        ValueTest::Matches(pattern) => !pattern.regex.as_str().starts_with('^'),
         _ => false,
     }
 }
@@ -164,7 +164,7 @@ fn guessed_share(test: &ValueTest, mean_bytes: f64) -> f64 {
             let signs = text.bytes().filter(|byte| byte.is_ascii_punctuation() && !b".,".contains(byte)).count();
             any_of(occurrences_per_byte(text.len() + signs * (SIGN_BYTES - 1)), mean_bytes)
         }
-        ValueTest::Matches(pattern) if is_search(test) => any_of(matches_per_byte(pattern.0.as_str()), mean_bytes),
+        ValueTest::Matches(pattern) if is_search(test) => any_of(matches_per_byte(pattern.regex.as_str()), mean_bytes),
         ValueTest::StartsWith(_) | ValueTest::Matches(_) => PREFIX_SHARE,
         ValueTest::Compare(Comparison::Equal, _) => EQUAL_SHARE,
         ValueTest::Compare(Comparison::NotEqual, _) => 1.0 - EQUAL_SHARE,

@@ -55,7 +55,7 @@ impl Chooser<'_> {
     /// The written query with nothing changed but the `//name` that its paths start with.
     fn anchored(&self, written: &Written) -> Option<(Candidate, String)> {
         let text = written.text?;
-        let tree = xpath::parse(text, usize::MAX).ok()?;
+        let tree = xpath::parse(text, self.setting.scope.options, xpath::Host::Query).ok()?;
         let mut firings = Vec::new();
         let anchored = with_anchors(text, &tree, &mut |name| {
             let test = self.setting.scope.test(name, Kinds::ELEMENT, &(0..0)).ok()?;

@@ -106,7 +106,7 @@ impl<'a> Contest<'a> {
         if self.entrants.iter().any(|entrant| entrant.text == text) {
             return;
         }
-        let tree = xpath::parse(&text, usize::MAX).ok();
+        let tree = xpath::parse(&text, self.simulation.options(), xpath::Host::Query).ok();
         let respelt = tree.as_ref().and_then(|tree| with_descendant_axis(&text, tree));
         let estimate = tree.and_then(|tree| self.simulation.estimate(&tree));
         let entrant = Entrant { origin, text, estimate };

@@ -6,12 +6,12 @@
 
 use super::amount::Amount;
 use super::census::{Census, Group, merged, total};
-use crate::algebra::{Axis, Function, Operator, Type};
+use crate::algebra::{Axis, Function, Operator, Reading};
 use crate::facts::{Bounds, DOCUMENT, Facts};
 use crate::node::Kinds;
 use crate::stack::deep;
-use crate::syntax::Scope;
-use crate::syntax::xpath::{Form, NodeTest, Start, Step, XPath};
+use crate::syntax::xpath::{Form, NodeTest, Start, Step, Type, XPath};
+use crate::syntax::{QueryOptions, Scope};
 
 // Rounded from the times of libxml2 2.14 on a document of 50,000 nodes.
 /// To look at a node on an axis.
@@ -107,7 +107,11 @@ impl<'a> Simulation<'a> {
         Simulation { facts, census, scope, work: 0, open_predicates: 0, conditions: 0, searches: 0 }
     }
 
-    /// `None` once the budget is spent.
+    pub fn options(&self) -> &'a QueryOptions {
+        self.scope.options
+    }
+
+    /// `None` once the budget is spent, and for a form that XPath 1.0 lacks, as libxml2 is the model.
     pub fn estimate(&mut self, query: &XPath) -> Option<Estimate> {
         self.conditions = 0;
         self.searches = 0;
@@ -128,8 +132,8 @@ impl<'a> Simulation<'a> {
             return Value::plain(Amount::ZERO, Amount::ZERO);
         }
         deep(|| match &xpath.form {
-            Form::Literal(_) | Form::Number(_) | Form::Variable(_) => Value::plain(Amount::ZERO, Amount::ONE),
-            Form::Negate(operand) => self.call(Function::Number, std::slice::from_ref(operand), context),
+            Form::Literal(_) | Form::Constant(_) | Form::Variable(_) => Value::plain(Amount::ZERO, Amount::ONE),
+            Form::Signed { operand, .. } => self.call(Function::Number, std::slice::from_ref(operand), context),
             Form::Call(function, args) => self.call(*function, args, context),
             Form::And(items) => self.conjunction(items, context),
             Form::Or(items) => self.disjunction(items, context),
@@ -140,6 +144,10 @@ impl<'a> Simulation<'a> {
                 let nodes = self.evaluate(nodes, context, Need::All);
                 let size = total(&nodes.nodes);
                 self.filter(nodes, predicates, size)
+            }
+            _ => {
+                self.work += MAX_WORK;
+                Value::plain(Amount::ZERO, Amount::ZERO)
             }
         })
     }
@@ -199,19 +207,16 @@ impl<'a> Simulation<'a> {
         let mut time_ns = Amount::ZERO;
         let mut truth = Amount::ONE;
         let mut size = Amount::ONE;
-        for arg in args {
+        for (at, arg) in args.iter().enumerate() {
             let value = self.evaluate(arg, context, Need::All);
             size = size_as_operand(arg, &value);
             truth = value.truth;
             time_ns += value.time_ns;
             time_ns += match function {
                 Function::Sum | Function::Id => self.reading_ns(&value.nodes),
-                _ if function.reads_text() => self.reading_ns(&value.nodes) / size.max(Amount::ONE),
+                _ if function.reading(at) == Reading::Text => self.reading_ns(&value.nodes) / size.max(Amount::ONE),
                 _ => Amount::ZERO,
             };
-        }
-        if args.is_empty() && *function.arguments().end() == 1 && function.reads_text() {
-            time_ns += self.reading_ns(context);
         }
         match function {
             Function::Not => Value::plain(time_ns, negated(truth)),
@@ -265,7 +270,7 @@ impl<'a> Simulation<'a> {
         let hits_per_context = if step.direction.among_siblings { self.namesakes(&found) } else { hits / contexts };
         let walked = match &step.predicates[..] {
             [] if need == Need::Existence => share_until(1.0, hits),
-            [XPath { form: Form::Number(position), .. }] => share_until(*position, hits / contexts),
+            [only] if let Some(position) = only.as_number() => share_until(position, hits / contexts),
             _ => Amount::ONE,
         };
         let mut time_ns = Amount::all(OPERATION_NS) + contexts * CONTEXT_NS;
@@ -299,7 +304,7 @@ impl<'a> Simulation<'a> {
             let is_position = predicate.result() == Type::Number;
             self.conditions += usize::from(is_position);
             let passed = if is_position { Amount::ONE / run_length.max(Amount::ONE) } else { verdict.truth };
-            let tried = if matches!(predicate.form, Form::Number(_)) { size * passed } else { size };
+            let tried = if predicate.as_number().is_some() { size * passed } else { size };
             value = Value::of_nodes(value.time_ns + tried * verdict.time_ns, scaled(value.nodes, passed));
             run_length = run_length * passed;
         }
@@ -312,6 +317,7 @@ impl<'a> Simulation<'a> {
         let principal = if on_axis.within(Kinds::ATTACHED) { on_axis } else { Kinds::ELEMENT };
         match &step.test {
             NodeTest::Kinds(kinds, _) => Accepted::Kinds(*kinds & on_axis),
+            NodeTest::Document(_) => Accepted::Kinds(Kinds::DOCUMENT & on_axis),
             NodeTest::Name(name) => match self.scope.test(name, principal, &step.span) {
                 Ok(test) if name != "*" => Accepted::Named(self.facts.bounds(&test.op, &[])),
                 _ => Accepted::Kinds(principal),

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::stack::deep;
 use crate::syntax::xpath::{Form, NodeTest, Start, Step, XPath};
 
 struct Edit {
@@ -57,17 +56,10 @@ fn double_slash(text: &str, step: &Step) -> Option<Range<usize>> {
 }
 
 fn each_path(xpath: &XPath, visit: &mut dyn FnMut(&Start, &[Step])) {
-    let mut parts = xpath.operands();
-    match &xpath.form {
-        Form::Filter(_, predicates) => parts.extend(predicates),
-        Form::Path(start, steps) => {
+    for part in xpath.subexpressions() {
+        if let Form::Path(start, steps) = &part.form {
             visit(start, steps);
-            parts.extend(steps.iter().flat_map(|step| &step.predicates));
         }
-        _ => {}
-    }
-    for part in parts {
-        deep(|| each_path(part, visit));
     }
 }
 

@@ -110,7 +110,7 @@ impl Builder<'_> {
             }
             _ => printer.predicate(term, Kinds::ANY).map(Operation::Predicate),
         });
-        printed.map_err(|reason| Error::Request(format!("XPath 1.0 cannot say a part of this plan: {reason}")))
+        printed.map_err(|reason| Error::Request(format!("XPath cannot say a part of this plan: {reason}")))
     }
 }
 
@@ -135,7 +135,7 @@ fn agrees_with_xpath(axis: algebra::Axis, from: Kinds, to: Kinds) -> bool {
 /// The operand whose members the expression counts, if it does no more than that.
 fn counted_set(expr: &Expr) -> Option<usize> {
     match expr {
-        Expr::Once(_, inner) => counted_set(inner),
+        Expr::Once(inner) | Expr::Standard(inner) => counted_set(inner),
         Expr::Call(Function::Count, args) if let [Expr::Set(set)] = args[..] => Some(set),
         _ => None,
     }
@@ -185,7 +185,7 @@ fn value_test(test: &algebra::ValueTest) -> ValueTest {
         algebra::ValueTest::Equals(text) => ValueTest::Equals(text.to_string()),
         algebra::ValueTest::StartsWith(text) => ValueTest::StartsWith(text.to_string()),
         algebra::ValueTest::Contains(text) => ValueTest::Contains(text.to_string()),
-        algebra::ValueTest::Matches(pattern) => ValueTest::Matches(Regex(pattern.0.clone())),
+        algebra::ValueTest::Matches(pattern) => ValueTest::Matches(Regex(pattern.regex.clone())),
         algebra::ValueTest::Compare(comparison, number) => ValueTest::Number(typed_comparison(*comparison), number.0),
         algebra::ValueTest::Parameter(relation, name) => {
             ValueTest::Parameter(typed_relation(*relation), name.to_string())

@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::lower::{Lowered, Lowering, require_nodes};
+use super::lower::{Lowered, Lowering, document};
+use super::lower_expr::Operands;
 use super::names::{nodes_named, with_names_first};
-use super::{Form, Start, Step, XPath};
+use super::traits::matching;
+use super::{Form, Start, Step, Type, XPath};
 use crate::algebra::{
-    Axis, Comparison, Expr, Function, Group, Number, Op, Relation, Term, Test, Type, ValueTest, parse_number,
+    Axis, Comparison, Expr, Function, Group, Mapping, Number, Op, Operator, Relation, Term, Test, ValueTest,
+    parse_number,
 };
+use crate::atomic::{AtomicType, Mode};
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -24,7 +28,7 @@ enum Shape<'x> {
     Holds(&'x XPath, Term),
     /// Some node of the first compares so with some node of the second, which is context-free.
     Join(&'x XPath, Comparison, &'x XPath),
-    /// Likewise, where the second is a number or a string.
+    /// Likewise, where the second gives numbers or strings.
     Compared(&'x XPath, Comparison, &'x XPath),
     Count(&'x Step, Comparison, f64),
     /// The value of the first node passes, or the empty string does if there is no node; or else the opposite.
@@ -79,7 +83,7 @@ impl Lowering<'_> {
                 Some(Shape::Constant(false)) => Term::empty(),
                 Some(Shape::Holds(nodes, target)) => self.reaching(nodes, target, subject.kinds)?,
                 Some(Shape::Join(nodes, comparison, others)) => {
-                    let others = self.nodes(others, &Term::of_kinds(Kinds::DOCUMENT))?;
+                    let others = self.nodes(others, &document())?;
                     self.reaching(nodes, Term::new(Op::Join(comparison), smallvec![others]), subject.kinds)?
                 }
                 Some(Shape::Compared(nodes, comparison, value)) => {
@@ -89,11 +93,25 @@ impl Lowering<'_> {
                 Some(Shape::Value { of, test, holds }) => negated_unless(holds, self.value_passes(of, test, subject)?),
                 Some(Shape::Name { of, function, text, holds }) => match self.has_name(of, function, text, subject)? {
                     Some(named) => negated_unless(holds, named),
-                    None => self.opaque(Op::Filter, xpath, subject)?,
+                    None => self.opaque(Op::Filter, xpath, Operands::new(Vec::new(), subject))?,
                 },
-                None => self.opaque(Op::Filter, xpath, subject)?,
+                None => self.opaque(Op::Filter, xpath, Operands::new(Vec::new(), subject))?,
             })
         })
+    }
+
+    /// A set that holds all nodes for which a predicate that can fail is true. Indices and facts can serve that.
+    pub(super) fn implied_condition(&self, predicate: &XPath, subject: &Term) -> Lowered<Option<Term>> {
+        match predicate.as_operation() {
+            Some((nodes, Operator::CompareValues(Comparison::Equal), other))
+                if let Some(text) = other.as_literal()
+                    && self.scope.options.optimize
+                    && nodes.is_set_wise() =>
+            {
+                self.reaching(nodes, compared(Comparison::Equal, Constant::Text(text)), subject.kinds).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn members(&self, step: &Step) -> Lowered {
@@ -135,7 +153,7 @@ impl Lowering<'_> {
             First::Child(step) => {
                 let mut set = self.members(step)?;
                 if !set.own_test().is_some_and(Test::is_one_attribute) {
-                    set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::Number(Number(1.0)))), smallvec![set]);
+                    set = Term::new(Op::Rank(Group::Siblings, Arc::new(Expr::FIRST)), smallvec![set]);
                 }
                 Ok(Term::has(Axis::Child, set.with(target)))
             }
@@ -147,8 +165,21 @@ impl Lowering<'_> {
             Form::Literal(text) => Some(Constant::Text(text)),
             Form::Variable(name) if self.scope.options.is_parameter(name) => Some(Constant::Parameter(name)),
             Form::Variable(name) => self.scope.variable(name, &xpath.span).ok().map(Constant::Text),
-            Form::Number(number) => Some(Constant::Number(*number)),
-            Form::Call(Function::Number, args) => deep(|| self.constant(args.first()?)).map(Constant::as_number),
+            Form::Constant(_) => xpath.as_number().map(Constant::Number),
+            Form::Call(Function::Number, args) if self.mode() == Mode::Compatible => {
+                deep(|| self.constant(args.first()?)).map(Constant::as_number)
+            }
+            _ => None,
+        }
+    }
+
+    /// The items of a short list of constants. For a long one, one look-up in a table beats a term for each.
+    fn constants<'x>(&'x self, list: &'x XPath) -> Option<Vec<Constant<'x>>> {
+        const MAX_LISTED: usize = 16;
+        match &list.form {
+            Form::Sequence(items) if items.len() <= MAX_LISTED => {
+                items.iter().map(|item| self.constant(item)).collect()
+            }
             _ => None,
         }
     }
@@ -159,6 +190,10 @@ impl Lowering<'_> {
             Form::Or(items) => Shape::Any(items),
             Form::Call(Function::Not, args) => Shape::Not(&args[0]),
             Form::Call(Function::Boolean, args) => Shape::Same(&args[0]),
+            _ if !xpath.is_movable() => return None,
+            Form::Call(Function::Matches, args) => {
+                Shape::Value { of: First::of(&args[0])?, test: matching(args)?, holds: true }
+            }
             Form::Call(Function::True, _) => Shape::Constant(true),
             Form::Call(Function::False, _) => Shape::Constant(false),
             Form::Call(function @ (Function::Contains | Function::StartsWith), args) => {
@@ -181,6 +216,9 @@ impl Lowering<'_> {
 
     fn comparison<'x>(&'x self, left: &'x XPath, comparison: Comparison, right: &'x XPath) -> Option<Shape<'x>> {
         let holds = comparison != Comparison::NotEqual;
+        // A term reads text as XPath 1.0 does: by that standard's numbers, and as a number wherever order is asked.
+        let is_compatible = self.mode() == Mode::Compatible;
+        let has_term = is_compatible || comparison.is_equality();
         Some(match (&left.form, self.constant(right)) {
             (Form::Call(Function::Count, args), Some(constant)) => match args[0].relative_steps()?[..] {
                 [step] if step.direction.axis == Some(Axis::Child) => {
@@ -188,7 +226,9 @@ impl Lowering<'_> {
                 }
                 _ => return None,
             },
-            (Form::Call(function @ (Function::String | Function::Number), args), Some(constant)) => {
+            (Form::Call(function @ (Function::String | Function::Number), args), Some(constant))
+                if has_term && (is_compatible || *function == Function::String) =>
+            {
                 let constant = if *function == Function::Number { constant.as_number() } else { constant };
                 Shape::Value { of: First::of(args.first()?)?, test: value_test(comparison, constant)?, holds }
             }
@@ -199,12 +239,18 @@ impl Lowering<'_> {
                 let of = args.first().map_or(Some(First::Context), First::of)?;
                 Shape::Name { of, function: *function, text, holds }
             }
-            (Form::Number(left), Some(Constant::Number(right))) => Shape::Constant(comparison.holds(*left, right)),
-            (_, Some(constant)) if left.is_set_wise() => Shape::Holds(left, compared(comparison, constant)),
-            _ if left.is_set_wise() && !left.is_context_free() && right.is_context_free() => match right.result() {
-                Type::Nodes => Shape::Join(left, comparison, right),
-                Type::Number | Type::Text => Shape::Compared(left, comparison, right),
-                Type::Boolean => return None,
+            (_, Some(Constant::Number(right))) if let Some(left) = left.as_number() => {
+                Shape::Constant(comparison.holds(left, right))
+            }
+            _ if !left.is_set_wise() => return None,
+            (_, Some(constant)) if has_term => Shape::Holds(left, compared(comparison, constant)),
+            _ if has_term && let Some(list) = self.constants(right) => {
+                Shape::Holds(left, Term::or(list.into_iter().map(|constant| compared(comparison, constant))))
+            }
+            _ if !left.is_context_free() && right.is_context_free() => match right.traits.gives.item {
+                _ if right.result() == Type::Nodes && has_term => Shape::Join(left, comparison, right),
+                item if item.is_textual() || item.is(AtomicType::Numeric) => Shape::Compared(left, comparison, right),
+                _ => return None,
             },
             _ => return None,
         })
@@ -212,10 +258,9 @@ impl Lowering<'_> {
 
     /// The nodes, of the kinds `subject`, from which `xpath` selects some member of `target`.
     fn reaching(&self, xpath: &XPath, target: Term, subject: Kinds) -> Lowered {
-        require_nodes(xpath)?;
         deep(|| match &xpath.form {
             _ if xpath.is_context_free() => {
-                Ok(Term::has(Axis::SameDocument, self.nodes(xpath, &Term::of_kinds(Kinds::DOCUMENT))?.with(target)))
+                Ok(Term::has(Axis::SameDocument, self.nodes(xpath, &document())?.with(target)))
             }
             Form::Union(branches) => Ok(Term::or(
                 branches.iter().map(|own| self.reaching(own, target.clone(), subject)).collect::<Lowered<Vec<_>>>()?,
@@ -223,6 +268,7 @@ impl Lowering<'_> {
             Form::Filter(nodes, predicates) => {
                 self.reaching(nodes, self.filtered(target, predicates, Group::Document)?, subject)
             }
+            Form::Map { input, body, .. } => self.reaching(input, self.reaching(body, target, Kinds::ANY)?, subject),
             Form::Path(start, steps) => {
                 let mut kinds = vec![if matches!(start, Start::Context) { subject } else { Kinds::ANY }];
                 for step in steps {
@@ -288,8 +334,11 @@ fn origins(axis: Option<Axis>, set: Term, subject: Kinds) -> Term {
             Term::or([set.clone(), Term::has(Axis::Descendant, set.only(Kinds::CONTENT))])
         }
         Some(axis @ (Axis::Following | Axis::Preceding)) if subject.meets(Kinds::ATTACHED) => {
-            let elements = Term::has(axis, set);
-            Term::or([elements.clone().only(subject), Term::has(Axis::Parent, elements).only(Kinds::ATTACHED)])
+            let elements = Term::has(axis, set.clone());
+            // An attribute comes after its element, and before all that this holds.
+            let holders = (axis == Axis::Following).then(|| Term::has(Axis::Descendant, set));
+            let owners = Term::or([elements.clone()].into_iter().chain(holders));
+            Term::or([elements.only(subject), Term::has(Axis::Parent, owners).only(Kinds::ATTACHED)])
         }
         Some(axis) => Term::has(axis, set),
     }
@@ -332,35 +381,16 @@ impl XPath {
     /// Whether it is a node-set that can be followed backwards, a set at a time.
     pub(super) fn is_set_wise(&self) -> bool {
         deep(|| match &self.form {
-            _ if self.result() != Type::Nodes => false,
+            _ if self.result() != Type::Nodes || !self.is_movable() => false,
             _ if self.is_context_free() => true,
             Form::Union(branches) => branches.iter().all(XPath::is_set_wise),
             Form::Filter(nodes, predicates) => nodes.is_set_wise() && !predicates.iter().any(XPath::is_positional),
+            Form::Map { mapping: Mapping::Step, input, body } => input.is_set_wise() && body.is_set_wise(),
             Form::Path(start, steps) => {
                 steps.iter().all(Step::is_set_wise)
                     && if let Start::Nodes(nodes) = start { nodes.is_set_wise() } else { true }
             }
             _ => false,
         })
-    }
-
-    /// The steps but `.`, if it is a relative path.
-    pub(super) fn relative_steps(&self) -> Option<Vec<&Step>> {
-        let Form::Path(Start::Context, steps) = &self.form else { return None };
-        Some(steps.iter().filter(|step| !step.stays()).collect())
-    }
-}
-
-impl Step {
-    /// Whether it leads from one node to at most one.
-    fn selects_one(&self) -> bool {
-        let is_plain_attribute = self.direction.kinds == Kinds::ATTRIBUTE
-            && matches!(&self.test, super::NodeTest::Name(name) if !name.contains(['*', ':']));
-        let is_pick = |predicate: &XPath| matches!(predicate.form, Form::Number(_) | Form::Call(Function::Last, _));
-        match self.direction.axis {
-            None | Some(Axis::Parent) => true,
-            Some(Axis::Child) => is_plain_attribute || self.predicates.iter().any(is_pick),
-            _ => false,
-        }
     }
 }

@@ -4,110 +4,308 @@
 
 use std::ops::Range;
 
-use super::{Direction, Form, Start, Step, XPath};
-use crate::algebra::{Comparison, Function, Operator, Type, parse_number};
+use super::{Direction, Form, Start, Step, Type, XPath};
+use crate::algebra::{Binder, Comparison, Function, Occurrence, Operator, parse_number};
+use crate::atomic::Mode;
+use crate::node::Kinds;
 use crate::stack::deep;
 
-/// Simplifies an expression and all that is in it, innermost first.
-pub fn simplify(xpath: &mut XPath) {
-    deep(|| simplify_parts(xpath));
-    match &mut xpath.form {
-        Form::Or(items) | Form::And(items) | Form::Call(Function::Not | Function::Boolean, items) => {
-            items.iter_mut().for_each(simplify_truth);
+#[derive(Clone, Copy)]
+pub struct Simplifier {
+    pub mode: Mode,
+    /// How many variables the query binds around the place.
+    pub locals: usize,
+}
+
+impl Simplifier {
+    /// Simplifies an expression and all that is in it, innermost first.
+    pub fn simplify(self, xpath: &mut XPath) {
+        deep(|| self.simplify_parts(&mut xpath.form));
+        self.refresh(xpath);
+        self.simplify_later_form(xpath);
+        if !xpath.traits.may_fail {
+            self.simplify_first_form(xpath);
         }
-        Form::Call(function, args) if takes_strings(*function) => {
-            if args.is_empty() {
-                args.push(context_node(&xpath.span));
+    }
+
+    fn refresh(self, xpath: &mut XPath) {
+        xpath.refresh(self.mode, self.locals);
+    }
+
+    fn made(self, span: &Range<usize>, form: Form) -> XPath {
+        let mut xpath = XPath::new(span.clone(), form);
+        self.refresh(&mut xpath);
+        xpath
+    }
+
+    fn replace(self, xpath: &mut XPath, form: Form) {
+        xpath.form = form;
+        self.refresh(xpath);
+    }
+
+    fn inside_binding(self) -> Simplifier {
+        Simplifier { locals: self.locals + 1, ..self }
+    }
+
+    fn simplify_parts(self, form: &mut Form) {
+        if let Form::Bind { value, body, .. } = form {
+            self.simplify(value);
+            return self.inside_binding().simplify(body);
+        }
+        let truths = match form {
+            Form::Or(items) | Form::And(items) | Form::Call(Function::Not | Function::Boolean, items) => items.len(),
+            Form::If(_) => 1,
+            _ => 0,
+        };
+        let has_predicates = matches!(form, Form::Path(..) | Form::Filter(..));
+        let (operands, inner) = form.split_parts_mut();
+        for (at, operand) in operands.into_iter().enumerate() {
+            self.simplify(operand);
+            if at < truths {
+                self.simplify_truth(operand);
             }
-            args.iter_mut().for_each(unwrap_string);
         }
-        Form::Chain(left, rest) => {
-            if let [(Operator::Compare(comparison), right)] = &mut rest[..] {
-                let plain = plain_comparison(left, *comparison, right)
-                    .or_else(|| plain_comparison(right, comparison.mirrored(), left));
+        for part in inner {
+            self.simplify(part);
+            // A number is a position here.
+            if has_predicates && !part.may_be_number() {
+                self.simplify_truth(part);
+            }
+        }
+    }
+
+    /// The forms of XPath 2.0 that XPath 1.0 can say too.
+    fn simplify_later_form(self, xpath: &mut XPath) {
+        let is_certain = xpath.traits.gives.occurrence == Occurrence::One;
+        let plain = match &mut xpath.form {
+            Form::Call(function @ (Function::Exists | Function::Empty), arguments)
+                if arguments[0].result() == Type::Nodes =>
+            {
+                Some(self.truth_of(take(&mut arguments[0]), *function == Function::Exists))
+            }
+            Form::Bind { binder: binder @ (Binder::Some | Binder::Every), name, value, body } => {
+                self.as_filter(*binder, name, value, body)
+            }
+            Form::Chain(left, rest) => match &mut rest[..] {
+                [(operator, right)] => self.as_one_step(left, *operator, right),
+                _ => None,
+            },
+            _ => None,
+        };
+        if let Some(form) = plain {
+            self.replace(xpath, form);
+        }
+        if is_certain {
+            self.generalize_comparison(xpath);
+        }
+    }
+
+    /// `some $v in a satisfies $v/b` is `boolean(a[b])`, and `every` is `not(a[not(b)])`.
+    fn as_filter(self, binder: Binder, name: &str, nodes: &mut XPath, test: &mut XPath) -> Option<Form> {
+        let needs_outer_context = test.traits.uses_item || test.uses_position();
+        if nodes.result() != Type::Nodes || needs_outer_context || !reads_only_in_place(test, name) {
+            return None;
+        }
+        self.make_context_of(name, test);
+        let is_some = binder == Binder::Some;
+        let span = test.span.clone();
+        let predicate = self.made(&span, self.truth_of(take(test), is_some));
+        let mut nodes = take(nodes);
+        if let Form::Path(_, steps) = &mut nodes.form
+            && let Some(last) = steps.last_mut()
+        {
+            last.predicates.push(predicate);
+            self.refresh(&mut nodes);
+        } else {
+            nodes = self.made(&nodes.span.clone(), Form::Filter(Box::new(nodes), vec![predicate]));
+        }
+        Some(self.truth_of(nodes, is_some))
+    }
+
+    /// Puts the context node in the place of a variable.
+    fn make_context_of(self, name: &str, xpath: &mut XPath) {
+        let is_the_variable = |xpath: &XPath| matches!(&xpath.form, Form::Local(read) if read == name);
+        if is_the_variable(xpath) {
+            xpath.form = Form::Path(Start::Context, vec![Step::any_node(xpath.span.clone(), Direction::SELF)]);
+        } else if let Form::Path(start, _) = &mut xpath.form
+            && matches!(start, Start::Nodes(nodes) if is_the_variable(nodes))
+        {
+            *start = Start::Context;
+        }
+        for operand in xpath.form.split_parts_mut().0 {
+            deep(|| self.make_context_of(name, operand));
+        }
+        self.refresh(xpath);
+    }
+
+    /// `* except a` is `*[not(self::a)]`, and `* intersect a` is `*[self::a]`.
+    fn as_one_step(self, left: &mut XPath, operator: Operator, right: &mut XPath) -> Option<Form> {
+        let is_wanted = operator == Operator::Intersect;
+        let (Form::Path(Start::Context, kept), Form::Path(Start::Context, tested)) = (&mut left.form, &mut right.form)
+        else {
+            return None;
+        };
+        let ([kept], [tested]) = (&mut kept[..], &mut tested[..]) else { return None };
+        // On the self axis, a name is that of an element.
+        let has_same_axis = kept.direction == tested.direction && !kept.direction.kinds.within(Kinds::ATTACHED);
+        let is_plain = has_same_axis && !tested.predicates.iter().any(XPath::is_positional);
+        if !is_plain || !(is_wanted || operator == Operator::Except) {
+            return None;
+        }
+        tested.direction = Direction::SELF;
+        self.refresh(right);
+        let span = right.span.clone();
+        kept.predicates.push(self.made(&span, self.truth_of(take(right), is_wanted)));
+        Some(take(left).form)
+    }
+
+    /// `a eq b` becomes `a = b`, where they differ at most in that one gives nothing for the other's false.
+    fn generalize_comparison(self, xpath: &mut XPath) {
+        let Some((left, Operator::CompareValues(comparison), right)) = xpath.as_operation() else { return };
+        let is_text = |side: &XPath| matches!(side.result(), Type::Nodes | Type::Text);
+        let is_count = |side: &XPath| {
+            let is_call = matches!(side.form, Form::Call(Function::Count | Function::StringLength, _));
+            is_call
+                || matches!(side.form, Form::Call(Function::Position | Function::Last, _))
+                || side.as_number().is_some()
+        };
+        let agrees =
+            (comparison.is_equality() && is_text(left) && is_text(right)) || (is_count(left) && is_count(right));
+        if agrees
+            && !xpath.traits.may_fail
+            && let Form::Chain(_, rest) = &mut xpath.form
+        {
+            rest[0].0 = Operator::Compare(comparison);
+            self.refresh(xpath);
+            self.simplify_first_form(xpath);
+        }
+    }
+
+    /// For an expression that cannot fail.
+    fn simplify_first_form(self, xpath: &mut XPath) {
+        match &mut xpath.form {
+            Form::Call(function, arguments) if takes_strings(*function) => arguments.iter_mut().for_each(unwrap_string),
+            Form::Chain(left, rest) => {
+                let [(Operator::Compare(comparison), right)] = &mut rest[..] else { return };
+                let plain = self
+                    .plain_comparison(left, *comparison, right)
+                    .or_else(|| self.plain_comparison(right, comparison.mirrored(), left));
                 if let Some(form) = plain {
                     xpath.form = form;
                 }
             }
+            _ => return,
         }
-        _ => {}
+        self.refresh(xpath);
     }
-}
 
-fn simplify_parts(xpath: &mut XPath) {
-    match &mut xpath.form {
-        Form::Or(items) | Form::And(items) | Form::Union(items) | Form::Call(_, items) => {
-            items.iter_mut().for_each(simplify);
+    /// Simplifies further an expression of which only the boolean value counts.
+    fn simplify_truth(self, xpath: &mut XPath) {
+        if xpath.traits.may_fail {
+            return;
         }
-        Form::Chain(first, rest) => {
-            simplify(first);
-            rest.iter_mut().for_each(|(_, operand)| simplify(operand));
-        }
-        Form::Negate(inner) => simplify(inner),
-        Form::Filter(nodes, predicates) => {
-            simplify(nodes);
-            predicates.iter_mut().for_each(simplify_predicate);
-        }
-        Form::Path(start, steps) => {
-            if let Start::Nodes(nodes) = start {
-                simplify(nodes);
+        let plain = match &mut xpath.form {
+            Form::Call(Function::Count, arguments) if arguments[0].result() == Type::Nodes => {
+                self.truth_of(take(&mut arguments[0]), true)
             }
-            steps.iter_mut().flat_map(|step| &mut step.predicates).for_each(simplify_predicate);
-        }
-        Form::Literal(_) | Form::Number(_) | Form::Variable(_) => {}
+            Form::Call(Function::StringLength, arguments) => self.is_not_empty(take(&mut arguments[0])),
+            Form::Call(Function::String | Function::Name | Function::LocalName | Function::NamespaceUri, _) => {
+                self.is_not_empty(take(xpath))
+            }
+            Form::Chain(..) => return self.generalize_comparison(xpath),
+            _ => return self.drop_last_picks(xpath),
+        };
+        self.replace(xpath, plain);
     }
-}
 
-fn simplify_predicate(predicate: &mut XPath) {
-    simplify(predicate);
-    // A number is a position here.
-    if predicate.result() != Type::Number {
-        simplify_truth(predicate);
+    /// `x[1]` has a node just if `x` has. The position stays where the path is walked from each node in any case,
+    /// since it ends that walk early.
+    fn drop_last_picks(self, nodes: &mut XPath) {
+        if nodes.result() != Type::Nodes {
+            return;
+        }
+        match &mut nodes.form {
+            Form::Union(branches) => branches.iter_mut().for_each(|branch| deep(|| self.drop_last_picks(branch))),
+            Form::Path(_, steps) => {
+                let Some(last) = steps.last_mut() else { return };
+                let picks = last.predicates.split_off(before_picks(&last.predicates));
+                if !picks.is_empty()
+                    && !nodes.is_set_wise()
+                    && let Form::Path(_, steps) = &mut nodes.form
+                    && let Some(last) = steps.last_mut()
+                {
+                    last.predicates.extend(picks);
+                }
+            }
+            Form::Filter(inner, predicates) if inner.is_set_wise() => {
+                predicates.truncate(before_picks(predicates));
+                if predicates.is_empty() {
+                    deep(|| self.drop_last_picks(inner));
+                    let span = nodes.span.clone();
+                    *nodes = XPath { span, ..take(inner) };
+                }
+            }
+            _ => {}
+        }
+        self.refresh(nodes);
     }
-}
 
-/// Simplifies further an expression of which only the boolean value counts.
-fn simplify_truth(xpath: &mut XPath) {
-    match &mut xpath.form {
-        Form::Call(Function::Count, args) if args[0].result() == Type::Nodes => {
-            xpath.form = truth_of(take(&mut args[0]), true);
+    /// What can replace the whole comparison. If nothing can, `left` may still become plainer.
+    fn plain_comparison(self, left: &mut XPath, comparison: Comparison, right: &mut XPath) -> Option<Form> {
+        if let Some(wanted) = compared_truth(left.result(), comparison, right) {
+            return Some(self.truth_of(take(left), wanted));
         }
-        Form::Call(Function::StringLength, args) => {
-            xpath.form = is_not_empty(take(&mut args[0]));
-        }
-        Form::Call(Function::String | Function::Name | Function::LocalName | Function::NamespaceUri, _) => {
-            xpath.form = is_not_empty(take(xpath));
-        }
-        Form::Union(_) | Form::Path(..) | Form::Filter(..) => drop_last_picks(xpath),
-        _ => {}
-    }
-}
-
-/// `x[1]` has a node just if `x` has. The position stays where the path is walked a node at a time in any case,
-/// since it ends that walk early.
-fn drop_last_picks(nodes: &mut XPath) {
-    match &mut nodes.form {
-        Form::Union(branches) => branches.iter_mut().for_each(|branch| deep(|| drop_last_picks(branch))),
-        Form::Path(_, steps) => {
-            let Some(last) = steps.last_mut() else { return };
-            let picks = last.predicates.split_off(before_picks(&last.predicates));
-            if !picks.is_empty()
-                && !nodes.is_set_wise()
-                && let Form::Path(_, steps) = &mut nodes.form
-                && let Some(last) = steps.last_mut()
+        let span = left.span.clone();
+        let denied_unless = |holds: bool, form| if holds { form } else { self.truth_of(self.made(&span, form), false) };
+        let Form::Call(function, arguments) = &mut left.form else { return None };
+        match function {
+            Function::Count if arguments[0].result() == Type::Nodes => {
+                let wanted = compared_size(comparison, right)?;
+                Some(self.truth_of(take(&mut arguments[0]), wanted))
+            }
+            Function::StringLength => {
+                let wanted = compared_size(comparison, right)?;
+                Some(denied_unless(wanted, self.is_not_empty(take(&mut arguments[0]))))
+            }
+            Function::Substring if comparison.is_equality() && is_prefix_as_long_as(arguments, right) => {
+                let form = Form::Call(Function::StartsWith, vec![take(&mut arguments[0]), take(right)]);
+                Some(denied_unless(comparison == Comparison::Equal, form))
+            }
+            // One node compares as its string does, except with a boolean.
+            Function::String
+                if is_context_node(&arguments[0]) && !matches!(right.result(), Type::Boolean | Type::Other) =>
             {
-                last.predicates.extend(picks);
+                *left = XPath { span, ..take(&mut arguments[0]) };
+                None
             }
+            _ => None,
         }
-        Form::Filter(inner, predicates) if inner.is_set_wise() => {
-            predicates.truncate(before_picks(predicates));
-            if predicates.is_empty() {
-                deep(|| drop_last_picks(inner));
-                nodes.form = take(inner).form;
-            }
-        }
-        _ => {}
     }
+
+    /// `boolean(operand)` if `wanted` is true, and else `not(operand)`.
+    fn truth_of(self, mut operand: XPath, wanted: bool) -> Form {
+        self.simplify_truth(&mut operand);
+        Form::Call(if wanted { Function::Boolean } else { Function::Not }, vec![operand])
+    }
+
+    /// `string(operand) != ''`.
+    fn is_not_empty(self, mut operand: XPath) -> Form {
+        let span = operand.span.clone();
+        if operand.result() != Type::Text {
+            operand = self.made(&span, Form::Call(Function::String, vec![operand]));
+        }
+        let empty = self.made(&span, Form::Literal(String::new()));
+        Form::Chain(Box::new(operand), vec![(Operator::Compare(Comparison::NotEqual), empty)])
+    }
+}
+
+/// Whether the variable is read only where the expression's own context holds, and nothing in it binds another.
+fn reads_only_in_place(xpath: &XPath, name: &str) -> bool {
+    let is_the_variable = |part: &XPath| matches!(&part.form, Form::Local(read) if read == name);
+    let (operands, inner) = xpath.form.split_parts();
+    !matches!(xpath.form, Form::Bind { .. })
+        && !inner.into_iter().flat_map(XPath::subexpressions).any(is_the_variable)
+        && operands.into_iter().all(|operand| deep(|| reads_only_in_place(operand, name)))
 }
 
 /// How many predicates come before the last run of those that always keep some node.
@@ -117,10 +315,9 @@ fn before_picks(predicates: &[XPath]) -> usize {
 
 fn keeps_first_or_last(predicate: &XPath) -> bool {
     let position_passes = |comparison: Comparison, bound: &XPath| match bound.form {
-        Form::Number(number) => comparison.holds(1.0, number),
         // The last node's position is the size.
         Form::Call(Function::Last, _) => comparison.holds(1.0, 1.0),
-        _ => false,
+        _ => bound.as_number().is_some_and(|number| comparison.holds(1.0, number)),
     };
     let is_position = |xpath: &XPath| matches!(xpath.form, Form::Call(Function::Position, _));
     match predicate.as_comparison() {
@@ -130,39 +327,10 @@ fn keeps_first_or_last(predicate: &XPath) -> bool {
     }
 }
 
-/// What can replace the whole comparison. If nothing can, `left` may still become plainer.
-fn plain_comparison(left: &mut XPath, comparison: Comparison, right: &mut XPath) -> Option<Form> {
-    if let Some(wanted) = compared_truth(left.result(), comparison, right) {
-        return Some(truth_of(take(left), wanted));
-    }
-    let Form::Call(function, args) = &mut left.form else { return None };
-    match function {
-        Function::Count if args[0].result() == Type::Nodes => {
-            let wanted = compared_size(comparison, right)?;
-            Some(truth_of(take(&mut args[0]), wanted))
-        }
-        Function::StringLength => {
-            let wanted = compared_size(comparison, right)?;
-            let form = is_not_empty(take(&mut args[0]));
-            Some(if wanted { form } else { truth_of(XPath { span: left.span.clone(), form }, false) })
-        }
-        Function::Substring if comparison.is_equality() && is_prefix_as_long_as(args, right) => {
-            let form = Form::Call(Function::StartsWith, vec![take(&mut args[0]), take(right)]);
-            let is_denied = comparison == Comparison::NotEqual;
-            Some(if is_denied { truth_of(XPath { span: left.span.clone(), form }, false) } else { form })
-        }
-        // One node compares as its string does, except with a boolean.
-        Function::String if args[0].is_context_node() && right.result() != Type::Boolean => {
-            left.form = take(&mut args[0]).form;
-            None
-        }
-        _ => None,
-    }
-}
-
 /// The boolean value that an operand of this type must have to compare so with a constant, if that alone decides.
 fn compared_truth(operand: Type, comparison: Comparison, constant: &XPath) -> Option<bool> {
     let is_converted = match constant.result() {
+        _ if operand == Type::Other => false,
         Type::Boolean => comparison.is_equality() || matches!(operand, Type::Boolean | Type::Nodes),
         _ => operand == Type::Boolean,
     };
@@ -170,9 +338,11 @@ fn compared_truth(operand: Type, comparison: Comparison, constant: &XPath) -> Op
         _ if !is_converted => return None,
         Form::Call(Function::True, _) => 1.0,
         Form::Call(Function::False, _) => 0.0,
-        Form::Number(number) if comparison.is_equality() => f64::from(*number != 0.0 && !number.is_nan()),
         Form::Literal(text) if comparison.is_equality() => f64::from(!text.is_empty()),
-        _ => constant.as_number()?,
+        _ if comparison.is_equality() => {
+            constant.as_number().map(|number| f64::from(number != 0.0 && !number.is_nan()))?
+        }
+        _ => read_as_number(constant)?,
     };
     let if_true = comparison.holds(1.0, number);
     (if_true != comparison.holds(0.0, number)).then_some(if_true)
@@ -180,19 +350,19 @@ fn compared_truth(operand: Type, comparison: Comparison, constant: &XPath) -> Op
 
 /// Whether a count must be other than zero to compare so with a constant, if that alone decides.
 fn compared_size(comparison: Comparison, constant: &XPath) -> Option<bool> {
-    let number = constant.as_number()?;
+    let number = read_as_number(constant)?;
     let if_one = comparison.holds(1.0, number);
     // The answer changes between 0 and 1, so only `= 1` and `!= 1` change it again, and they do at 2.
     (if_one != comparison.holds(0.0, number) && if_one == comparison.holds(2.0, number)).then_some(if_one)
 }
 
 /// Whether `substring()` with these arguments takes as many characters from the start as the literal has.
-fn is_prefix_as_long_as(args: &[XPath], literal: &XPath) -> bool {
-    let ([_, first, length], Form::Literal(text)) = (args, &literal.form) else { return false };
-    first.as_number() == Some(1.0) && length.as_number() == Some(text.chars().count() as f64)
+fn is_prefix_as_long_as(arguments: &[XPath], literal: &XPath) -> bool {
+    let ([_, first, length], Form::Literal(text)) = (arguments, &literal.form) else { return false };
+    read_as_number(first) == Some(1.0) && read_as_number(length) == Some(text.chars().count() as f64)
 }
 
-/// Whether the function makes a string of any node-set that it is given, and of the context node if it is given none.
+/// Whether the function makes a string of any node-set that it is given.
 fn takes_strings(function: Function) -> bool {
     use Function::*;
     matches!(function, String | Number | StringLength | Contains | StartsWith | Substring)
@@ -200,50 +370,24 @@ fn takes_strings(function: Function) -> bool {
 
 /// `string(x)` becomes the node-set `x`, for a place where it is made a string anyway.
 fn unwrap_string(xpath: &mut XPath) {
-    if let Form::Call(Function::String, args) = &mut xpath.form
-        && args[0].result() == Type::Nodes
+    if let Form::Call(Function::String, arguments) = &mut xpath.form
+        && arguments[0].result() == Type::Nodes
     {
-        *xpath = take(&mut args[0]);
+        *xpath = take(&mut arguments[0]);
     }
-}
-
-/// `boolean(operand)` if `wanted` is true, and else `not(operand)`.
-fn truth_of(mut operand: XPath, wanted: bool) -> Form {
-    simplify_truth(&mut operand);
-    Form::Call(if wanted { Function::Boolean } else { Function::Not }, vec![operand])
-}
-
-/// `string(operand) != ''`.
-fn is_not_empty(mut operand: XPath) -> Form {
-    let span = operand.span.clone();
-    if operand.result() != Type::Text {
-        operand = XPath { span: span.clone(), form: Form::Call(Function::String, vec![operand]) };
-    }
-    let empty = XPath { span, form: Form::Literal(String::new()) };
-    Form::Chain(Box::new(operand), vec![(Operator::Compare(Comparison::NotEqual), empty)])
-}
-
-fn context_node(span: &Range<usize>) -> XPath {
-    let step = Step::any_node(span.clone(), Direction::SELF);
-    XPath { span: span.clone(), form: Form::Path(Start::Context, vec![step]) }
 }
 
 /// Moves an expression out of a place that is about to be replaced.
 fn take(xpath: &mut XPath) -> XPath {
-    XPath { span: xpath.span.clone(), form: std::mem::replace(&mut xpath.form, Form::Number(0.0)) }
+    let nothing = XPath::new(xpath.span.clone(), Form::Sequence(Vec::new()));
+    std::mem::replace(xpath, nothing)
 }
 
-impl XPath {
-    /// The value of a number or a literal, as a number.
-    fn as_number(&self) -> Option<f64> {
-        match &self.form {
-            Form::Number(number) => Some(*number),
-            Form::Literal(text) => Some(parse_number(text)),
-            _ => None,
-        }
-    }
+/// The value of a number or a literal, as a number.
+fn read_as_number(xpath: &XPath) -> Option<f64> {
+    xpath.as_literal().map(parse_number).or_else(|| xpath.as_number())
+}
 
-    fn is_context_node(&self) -> bool {
-        self.relative_steps().is_some_and(|steps| steps.is_empty())
-    }
+fn is_context_node(xpath: &XPath) -> bool {
+    xpath.relative_steps().is_some_and(|steps| steps.is_empty())
 }

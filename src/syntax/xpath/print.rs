@@ -1,10 +1,11 @@
-//! Terms as XPath 1.0. A set is printed as an absolute path, and each of its other conditions as a predicate.
+//! Terms as XPath. A set is printed as an absolute path, and each of its other conditions as a predicate.
 
 use std::cell::Cell;
 
 use super::print_expr::{Level, Text, literal, number};
 use super::print_names::{kinds_with_name, name_condition};
 use crate::algebra::{Axis, Comparison, Expr, Group, Op, Pick, Relation, Term, Test, ValueTest};
+use crate::atomic::Mode;
 use crate::node::Kinds;
 use crate::stack::deep;
 
@@ -17,12 +18,14 @@ pub type Printed<T = Text> = Result<T, &'static str>;
 pub struct Printer<'a> {
     /// The relative paths of the IDREF attributes, which `id()` needs to follow links.
     references: &'a dyn Fn() -> Vec<String>,
+    /// The rules by which the text will be read.
+    pub(super) mode: Mode,
     left: Cell<usize>,
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(references: &'a dyn Fn() -> Vec<String>) -> Printer<'a> {
-        Printer { references, left: MAX_PRINTED.into() }
+    pub fn new(references: &'a dyn Fn() -> Vec<String>, mode: Mode) -> Printer<'a> {
+        Printer { references, mode, left: MAX_PRINTED.into() }
     }
 
     /// The error is why XPath cannot say it.
@@ -85,7 +88,7 @@ impl<'a> Printer<'a> {
             }
             let from = if matches!(axis, Axis::Following | Axis::Preceding) { from.only(Kinds::CONTENT) } else { from };
             let from = self.absolute(&from)?;
-            let from = if from.level == Level::Root { String::new() } else { from.at_least(Level::Path) };
+            let from = if from.text == "/" { String::new() } else { from.at_least(Level::Path) };
             Ok(Text::path(from + "/" + &self.step(Some(axis), &rest)?))
         })
     }
@@ -258,8 +261,8 @@ impl<'a> Printer<'a> {
                 Ok(value_condition(&before_last()?, test, true))
             }
             (Op::Value(test @ (ValueTest::Contains(text) | ValueTest::StartsWith(text))), _)
-                if let Some(all) =
-                    first_of(&others).filter(|_| axis == Axis::Child && path.is_empty() && !text.is_empty()) =>
+                if let Some(all) = first_of(&others, self.mode)
+                    .filter(|_| axis == Axis::Child && path.is_empty() && !text.is_empty()) =>
             {
                 Ok(value_condition(&self.step(Some(axis), all)?, test, true))
             }
@@ -289,9 +292,14 @@ fn without_indices(term: &Term) -> Term {
 }
 
 /// The set of which `term` is the first among its siblings; an attribute with a plain name is its own first.
-fn first_of(term: &Term) -> Option<&Term> {
+/// Only in compatibility mode does a function take the first of several nodes.
+fn first_of(term: &Term, mode: Mode) -> Option<&Term> {
     match &term.op {
-        Op::Rank(Group::Siblings, predicate) if Expr::as_pick(predicate) == Some(Pick::Nth(1)) => Some(&term.args[0]),
+        Op::Rank(Group::Siblings, predicate)
+            if mode == Mode::Compatible && Expr::as_pick(predicate) == Some(Pick::Nth(1)) =>
+        {
+            Some(&term.args[0])
+        }
         Op::Test(test) if test.is_one_attribute() => Some(term),
         _ => None,
     }
@@ -405,7 +413,11 @@ fn value_condition(path: &str, test: &ValueTest, holds: bool) -> Text {
         ValueTest::Compare(comparison, value) => Text::compare(path, either(*comparison), &number(value.0).text),
         ValueTest::StartsWith(text) => Text::path(format!("starts-with({path}, {})", literal(text))),
         ValueTest::Contains(text) => Text::path(format!("contains({path}, {})", literal(text))),
-        ValueTest::Matches(pattern) => Text::path(format!("matches({path}, {})", literal(pattern.0.as_str()))),
+        ValueTest::Matches(pattern) => Text::path(match pattern.in_xpath.as_deref() {
+            Some([written, flags]) if flags.is_empty() => format!("matches({path}, {})", literal(written)),
+            Some([written, flags]) => format!("matches({path}, {}, {})", literal(written), literal(flags)),
+            None => format!("matches({path}, {})", literal(pattern.regex.as_str())),
+        }),
         ValueTest::Parameter(relation, name) => match *relation {
             Relation::Equals => Text::compare(path, either(Comparison::Equal), &format!("${name}")),
             Relation::Compare(comparison) => Text::compare(path, either(comparison), &format!("number(${name})")),

@@ -1,0 +1,266 @@
+//! The members of an operand on an axis, from each of many nodes. Most axes are spans of one array.
+
+use std::sync::{Arc, OnceLock};
+
+use super::Evaluator;
+use super::batches::Outcome;
+use super::column::{Column, Span};
+use super::steps::Order;
+use crate::algebra::{Axis, Expr, Pick, Step};
+use crate::exec::positions::Families;
+use crate::exec::sets;
+use crate::node::Kinds;
+use crate::store::{Is, NodeId, Nodes, View, is_chain, ranks, seek, seek_back};
+
+/// With so many members to each origin, climbing from the origins beats sweeping the members.
+const MEMBERS_PER_CLIMB: usize = 32;
+
+/// A set that an expression refers to, with the arrangements of it that axes have asked for.
+pub struct Operand {
+    pub nodes: Nodes,
+    kinds: Kinds,
+    unattached: OnceLock<Nodes>,
+    families: OnceLock<Families>,
+    ends: OnceLock<Vec<NodeId>>,
+    by_end: OnceLock<ByEnd>,
+}
+
+/// Nodes in the order in which they end. What precedes a node is what has ended before it.
+struct ByEnd {
+    nodes: Nodes,
+    ends: Vec<NodeId>,
+}
+
+/// Searches one sorted list for nodes that come nearly in order.
+struct Cursor<'l> {
+    list: &'l [NodeId],
+    at: usize,
+}
+
+impl<'l> Cursor<'l> {
+    fn new(list: &'l [NodeId]) -> Cursor<'l> {
+        Cursor { list, at: 0 }
+    }
+
+    /// How many entries are less than the node.
+    #[inline]
+    fn rank(&mut self, node: NodeId) -> usize {
+        let is_behind = self.at > 0 && self.list[self.at - 1] >= node;
+        self.at = if is_behind { seek_back(self.list, self.at, node) } else { seek(self.list, self.at, node) };
+        self.at
+    }
+
+    /// The entries that are this node.
+    #[inline]
+    fn find(&mut self, node: NodeId) -> Span {
+        let start = self.rank(node);
+        Span::new(start, seek(self.list, start, node + 1))
+    }
+}
+
+impl Operand {
+    pub fn new(nodes: Nodes, kinds: Kinds) -> Operand {
+        Operand {
+            nodes,
+            kinds,
+            unattached: OnceLock::new(),
+            families: OnceLock::new(),
+            ends: OnceLock::new(),
+            by_end: OnceLock::new(),
+        }
+    }
+
+    pub(super) fn has_each(&self, nodes: &[NodeId]) -> Vec<bool> {
+        let mut cursor = Cursor::new(&self.nodes);
+        nodes.iter().map(|&node| !cursor.find(node).is_empty()).collect()
+    }
+
+    fn unattached(&self, view: &View) -> &Nodes {
+        if !self.kinds.meets(Kinds::ATTACHED) {
+            return &self.nodes;
+        }
+        self.unattached.get_or_init(|| sets::filter(&self.nodes, |node| !Kinds::ATTACHED.has(view.kind(node))).into())
+    }
+
+    fn families(&self, view: &View) -> &Families {
+        self.families.get_or_init(|| Families::new(view, &self.nodes, self.kinds))
+    }
+
+    fn ends(&self, view: &View) -> &[NodeId] {
+        self.ends.get_or_init(|| view.ends(&self.nodes).into_owned())
+    }
+
+    fn by_end(&self, view: &View) -> &ByEnd {
+        self.by_end.get_or_init(|| {
+            let ends = self.ends(view);
+            if is_chain(ends, Is::Less) {
+                return ByEnd { nodes: self.nodes.clone(), ends: ends.to_vec() };
+            }
+            let mut pairs: Vec<_> = ends.iter().copied().zip(self.nodes.iter().copied()).collect();
+            pairs.sort_unstable();
+            let (ends, nodes): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+            ByEnd { nodes: nodes.into(), ends }
+        })
+    }
+}
+
+impl Evaluator<'_> {
+    /// A row for each origin. They must be in order, and each there once. Rows may lack nodes that the step's first
+    /// predicate is certain to drop, if that leaves the others their positions.
+    pub(super) fn along(&self, step: &Step, origins: &[NodeId], order: Order) -> Outcome {
+        let view = self.view;
+        let operand = &self.operands[step.set];
+        let members = &operand.nodes;
+        let mut cursor = Cursor::new(members);
+        let in_members = |spans: Vec<Span>| Ok(Column::of_nodes(spans, members.clone()));
+        let Some(axis) = step.axis else { return in_members(origins.iter().map(|&node| cursor.find(node)).collect()) };
+        match axis {
+            Axis::Child => {
+                let families = operand.families(view);
+                Ok(Column::of_nodes(families.children_of_each(origins), families.children.clone()))
+            }
+            Axis::Parent => {
+                let ups = view.ups(origins);
+                let parent = |(&node, &up): (&NodeId, &NodeId)| if up == node { Span::EMPTY } else { cursor.find(up) };
+                in_members(origins.iter().zip(ups.iter()).map(parent).collect())
+            }
+            Axis::Descendant => in_members(self.subtrees(members, origins, false)),
+            Axis::DescendantOrSelf => Ok(self.descendants_or_self(operand, origins)),
+            Axis::Ancestor | Axis::AncestorOrSelf => self.ancestors(operand, origins, axis, nearest_needed(step)),
+            Axis::FollowingSibling | Axis::PrecedingSibling => Ok(self.siblings(operand, origins, axis)),
+            Axis::Following => {
+                let mut document_ends = Cursor::new(members);
+                let after = |(&node, &end): (&NodeId, &NodeId)| {
+                    let document = view.document_range(view.document_of(node));
+                    Span::new(cursor.rank(document.end.min(end + 1)), document_ends.rank(document.end))
+                };
+                in_members(origins.iter().zip(view.ends(origins).iter()).map(after).collect())
+            }
+            Axis::Preceding => self.preceding(operand, origins, step, order),
+            Axis::Target | Axis::Referrer | Axis::SameDocument => unreachable!("XPath has no {} axis", axis.name()),
+        }
+    }
+
+    fn subtrees(&self, members: &[NodeId], origins: &[NodeId], with_self: bool) -> Vec<Span> {
+        let starts = ranks(members, origins, !with_self);
+        let ends = self.view.ends(origins);
+        let inside = |(start, &end): (u32, &NodeId)| Span::new(start as usize, seek(members, start as usize, end + 1));
+        starts.into_iter().zip(ends.iter()).map(inside).collect()
+    }
+
+    /// An attribute is on its own axis, and on no other.
+    fn descendants_or_self(&self, operand: &Operand, origins: &[NodeId]) -> Column {
+        let unattached = operand.unattached(self.view);
+        let mut spans = self.subtrees(unattached, origins, true);
+        let mut nodes = unattached.clone();
+        if unattached.len() < operand.nodes.len() {
+            for ((span, &origin), is_member) in spans.iter_mut().zip(origins).zip(operand.has_each(origins)) {
+                if is_member && span.is_empty() {
+                    *span = Span::at(nodes.len());
+                    Arc::make_mut(&mut nodes).push(origin);
+                }
+            }
+        }
+        Column::of_nodes(spans, nodes)
+    }
+
+    fn siblings(&self, operand: &Operand, origins: &[NodeId], axis: Axis) -> Column {
+        let families = operand.families(self.view);
+        let mut starts = Cursor::new(&families.parents);
+        let mut ends = Cursor::new(&families.parents);
+        let beside = |(&node, &parent): (&NodeId, &NodeId)| {
+            if !Kinds::CONTENT.has(self.view.kind(node)) {
+                return Span::EMPTY;
+            }
+            let family = Span::new(starts.rank(parent), ends.rank(parent + 1));
+            let children = &families.children[family.range()];
+            match axis {
+                Axis::PrecedingSibling => family.part(0..children.partition_point(|&child| child < node)),
+                _ => family.part(children.partition_point(|&child| child <= node)..usize::MAX),
+            }
+        };
+        let spans: Vec<Span> = origins.iter().zip(self.view.ups(origins).iter()).map(beside).collect();
+        Column::of_nodes(spans, families.children.clone())
+    }
+
+    /// Origins in a row that have the same ancestors share them.
+    fn ancestors(&self, operand: &Operand, origins: &[NodeId], axis: Axis, nearest: usize) -> Outcome {
+        let members = &operand.nodes[..];
+        let with_self = axis == Axis::AncestorOrSelf;
+        let sweeps = members.len() <= MEMBERS_PER_CLIMB * origins.len();
+        let ends = if sweeps { operand.ends(self.view) } else { &[] };
+        let mut found: Vec<NodeId> = Vec::new();
+        let mut spans = Vec::with_capacity(origins.len());
+        let mut latest = Span::EMPTY;
+        // The members above the origin, outermost first; and in a sweep their ends, and the next member to look at.
+        let mut open: Vec<NodeId> = Vec::new();
+        let mut open_ends: Vec<NodeId> = Vec::new();
+        let mut next = 0;
+        for &origin in origins {
+            if sweeps {
+                open_ends.truncate(open_ends.iter().rposition(|&end| end >= origin).map_or(0, |at| at + 1));
+                open.truncate(open_ends.len());
+                while members.get(next).is_some_and(|&member| member < origin + NodeId::from(with_self)) {
+                    if ends[next] >= origin {
+                        open.push(members[next]);
+                        open_ends.push(ends[next]);
+                    }
+                    next += 1;
+                }
+            } else {
+                let upwards = with_self.then_some(origin).into_iter().chain(self.view.ancestors(origin));
+                open.clear();
+                open.extend(upwards.filter(|above| members.binary_search(above).is_ok()).take(nearest));
+                open.reverse();
+            }
+            let needed = &open[open.len().saturating_sub(nearest)..];
+            // The innermost of them settles which the others are.
+            if needed.last() != found[latest.range()].last() {
+                self.afford(found.len() + needed.len(), origins.len())?;
+                latest = Span::new(found.len(), found.len() + needed.len());
+                found.extend_from_slice(needed);
+            }
+            spans.push(latest);
+        }
+        Ok(Column::of_nodes(spans, found))
+    }
+
+    fn preceding(&self, operand: &Operand, origins: &[NodeId], step: &Step, order: Order) -> Outcome {
+        let view = self.view;
+        let members = &operand.nodes;
+        let by_end = operand.by_end(view);
+        let mut document_starts = Cursor::new(members);
+        let ended_before = |(&node, ended): (&NodeId, u32)| {
+            Span::new(document_starts.rank(view.document_range(view.document_of(node)).start), ended as usize)
+        };
+        let spans: Vec<Span> = origins.iter().zip(ranks(&by_end.ends, origins, false)).map(ended_before).collect();
+        let counts_positions = step.predicates.iter().any(|it| !it.is_condition() || it.uses_position());
+        if Arc::ptr_eq(&by_end.nodes, members) || (order != Order::Kept && !counts_positions) {
+            return Ok(Column::of_nodes(spans, by_end.nodes.clone()));
+        }
+        // In document order, the origin's ancestors lie in between.
+        let ends = operand.ends(view);
+        let needs_only_furthest = step.predicates.first().and_then(Expr::as_pick) == Some(Pick::Last);
+        let most = if needs_only_furthest { 1 } else { nearest_needed(step) };
+        self.afford(spans.iter().map(|span| span.len().min(most)).sum(), origins.len())?;
+        let mut found = Vec::new();
+        let mut rows = Vec::with_capacity(origins.len());
+        for ((&origin, span), started) in origins.iter().zip(spans).zip(ranks(members, origins, false)) {
+            let first = found.len();
+            let before = (span.start as usize..started as usize).filter(|&at| ends[at] < origin).map(|at| members[at]);
+            if needs_only_furthest {
+                found.extend(before.take(most));
+            } else {
+                found.extend(before.rev().take(most));
+                found[first..].reverse();
+            }
+            rows.push(Span::new(first, found.len()));
+        }
+        Ok(Column::of_nodes(rows, found))
+    }
+}
+
+/// How many of the nearest nodes the step's first predicate can select from.
+fn nearest_needed(step: &Step) -> usize {
+    step.predicates.first().and_then(Expr::as_positions).map_or(usize::MAX, |positions| *positions.end() as usize)
+}
