@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, Literal, TypedDict
 
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Iterable[StrPath]
-Language = Literal["pat", "xpath"]
+Language = Literal["pat", "xpath", "xpath2"]
+Item = str | bool | float
 
 
 class QueryOptions(TypedDict, total=False):
@@ -15,7 +17,7 @@ class QueryOptions(TypedDict, total=False):
     lang: Language | None
     ns: Mapping[str, str]
     strict_ns: bool
-    variables: Mapping[str, str]
+    variables: Mapping[str, Item | Iterable[Item]]
     optimize: bool
     max_nesting: int
 
@@ -74,11 +76,23 @@ def _setting(name: str, value: Any, default: object) -> object:
         return default
     if isinstance(default, tuple):
         return path_list(value)
+    if name == "variables" and isinstance(value, Mapping):
+        return {key: _variable(key, given) for key, given in value.items()}
     if isinstance(default, dict):
         if not isinstance(value, Mapping) or not all(isinstance(own, str) for own in [*value, *value.values()]):
             raise TypeError(f"{name} is a mapping from strings to strings")
         return dict(value)
     return value
+
+
+def _variable(name: str, value: object) -> str | list[object]:
+    """A string as it is, and all else as a list of items."""
+    if isinstance(value, str):
+        return value
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, bytes | Mapping) else [value]
+    if not all(isinstance(item, str | Real) for item in items):
+        raise TypeError(f"variables: {name} must be a string, a number, a boolean, or a sequence of those")
+    return items
 
 
 def path_list(paths: Paths) -> list[str]:

@@ -24,13 +24,13 @@ const SLICE: Duration = Duration::from_millis(30);
 const MAX_BATCH: usize = 4096;
 
 create_exception!(patq, Error, PyException, "Something could not be done. The message is the command line's.");
-create_exception!(patq, QueryError, Error, "A query is not well-formed.");
+create_exception!(patq, QueryError, Error, "A query is not well-formed, or has no value on some document.");
 create_exception!(patq, FileError, Error, "A document or a schema cannot be read.");
 create_exception!(patq, StoreError, Error, "A store cannot be opened or written, or is damaged.");
 
 fn raise(error: patq::Error) -> PyErr {
     match error {
-        patq::Error::Query { .. } => QueryError::new_err(error.to_string()),
+        patq::Error::Query { .. } | patq::Error::Evaluation { .. } => QueryError::new_err(error.to_string()),
         patq::Error::File { .. } => FileError::new_err(error.to_string()),
         patq::Error::Store { .. } | patq::Error::Damaged { .. } => StoreError::new_err(error.to_string()),
         _ => Error::new_err(error.to_string()),
@@ -68,7 +68,32 @@ fn language(name: Option<&str>) -> PyResult<Option<Language>> {
         None => Ok(None),
         Some("pat") => Ok(Some(Language::Pat)),
         Some("xpath") => Ok(Some(Language::XPath)),
-        Some(other) => Err(PyValueError::new_err(format!("the language is 'pat' or 'xpath', not '{other}'"))),
+        Some("xpath2") => Ok(Some(Language::XPath2)),
+        Some(other) => Err(PyValueError::new_err(format!("the language is 'pat', 'xpath' or 'xpath2', not '{other}'"))),
+    }
+}
+
+#[derive(FromPyObject)]
+enum Variable {
+    Text(String),
+    Items(Vec<Item>),
+}
+
+/// A `bool` is also a number in Python, so it is tried first.
+#[derive(FromPyObject)]
+enum Item {
+    Boolean(bool),
+    Text(String),
+    Number(f64),
+}
+
+impl Item {
+    fn to_scalar(&self) -> Scalar {
+        match self {
+            Item::Boolean(truth) => Scalar::Boolean(*truth),
+            Item::Text(text) => Scalar::Text(text.clone()),
+            Item::Number(number) => Scalar::Number(*number),
+        }
     }
 }
 
@@ -79,7 +104,7 @@ struct QuerySettings {
     ns: HashMap<String, String>,
     declared: Vec<(String, Option<String>)>,
     strict_ns: bool,
-    variables: HashMap<String, String>,
+    variables: HashMap<String, Variable>,
     optimize: bool,
     max_nesting: Option<usize>,
 }
@@ -89,8 +114,13 @@ impl QuerySettings {
         let mut options = QueryOptions::default();
         (options.language, options.strict_namespaces, options.optimize) =
             (language(self.lang.as_deref())?, self.strict_ns, self.optimize);
-        (options.namespaces, options.variables) =
-            (self.ns.clone().into_iter().collect(), self.variables.clone().into_iter().collect());
+        options.namespaces = self.ns.clone().into_iter().collect();
+        for (name, variable) in &self.variables {
+            match variable {
+                Variable::Text(text) => options.variables.push((name.clone(), text.clone())),
+                Variable::Items(items) => options.values.push((name.clone(), items.iter().map(Item::to_scalar).collect())),
+            }
+        }
         options.declared_prefixes = self.declared.clone();
         options.max_nesting = self.max_nesting.unwrap_or(options.max_nesting);
         Ok(options)
@@ -475,7 +505,7 @@ fn prefixes(
     read: ReadSettings,
 ) -> PyResult<Vec<(String, Option<String>)>> {
     let (mut queries, mut options, cancel) = (vec![settings.parse(text)?], settings.options()?, Cancel::default());
-    options.language = Some(Language::XPath);
+    options.language = options.language.filter(|&language| language == Language::XPath2).or(Some(Language::XPath));
     for field in &fields {
         queries.push(Query::parse_with(field, &options).map_err(raise)?);
     }

@@ -151,9 +151,18 @@ def test_slips_in_arguments_are_understood_or_refused(store, tmp_path):
     for error, message, call in [
         (TypeError, "pair", lambda: store.add_index(attribute="id")),
         (TypeError, "open one", lambda: store.load(io.StringIO("<r/>"))),
-        (TypeError, "variables is a mapping", lambda: store.count("//a[$n]", variables={"n": 1})),
+        (TypeError, "variables: n must be", lambda: store.count("//a[$n]", variables={"n": None})),
         (patq.StoreError, "cannot be opened", lambda: patq.Store(tmp_path / "typo.db", create=False)),
         (patq.Error, "is a store", lambda: patq.query("//a", tmp_path / "books.db")),
     ]:
         with pytest.raises(error, match=message):
             call()
+
+
+def test_variables_may_be_numbers_and_sequences():
+    document = b"<r><a k='x'>1</a><a k='y'>2</a><a k='z'>3</a></r>"
+    variables = {"keys": ("x", "z"), "factor": 1.5, "wanted": True}
+    found = patq.query("//a[@k = $keys][$wanted] ! (. * $factor)", document, variables=variables, lang="xpath2")
+    assert [match.value for match in found] == [1.5, 4.5]
+    with pytest.raises(patq.QueryError, match="FORG0001"):
+        list(patq.query("//a/xs:integer(@k)", document))

@@ -199,8 +199,9 @@ fn is_meant_as_pat(text: &str, as_pat: &Fault, as_xpath: &Fault) -> bool {
     if PAT_WORDS.iter().any(|word| text.to_ascii_uppercase().contains(word)) {
         return true;
     }
+    let has_sound_syntax = as_xpath.code.as_deref() != Some("XPST0003");
     let calls_function = text.split('(').next().is_some_and(|name| name != text && name.ends_with(char::is_lowercase));
-    let looks_like_xpath = calls_function || text.contains(['/', '[', '@', '$']);
+    let looks_like_xpath = has_sound_syntax || calls_function || text.contains(['/', '[', '@', '$']);
     as_pat.span.start >= as_xpath.span.start && !looks_like_xpath
 }
 

@@ -249,11 +249,11 @@ impl Resolver {
         match parse(Language::SGML) {
             Ok(dtd) if dtd.style.is_sgml() || dtd.elements.is_empty() => Ok(Arc::new(dtd)),
             Ok(mut dtd) => {
-                dtd.fault_as_xml = Some(as_xml.error);
+                dtd.fault_as_xml = Some(*as_xml.error);
                 Ok(Arc::new(dtd))
             }
-            Err(as_sgml) if as_sgml.style.is_sgml() => Err(as_sgml.error),
-            Err(_) => Err(as_xml.error),
+            Err(as_sgml) if as_sgml.style.is_sgml() => Err(*as_sgml.error),
+            Err(_) => Err(*as_xml.error),
         }
     }
 
@@ -312,7 +312,7 @@ impl Resolver {
         // SGML cannot be read with a part of its DTD, which says where elements end.
         let on_fault = if self.options.recover && language == Language::Xml { OnFault::GoOn } else { OnFault::Stop };
         let dtd =
-            Arc::new(dtd::parse(key.0.clone(), folder, language, on_fault, self).map_err(|failure| failure.error)?);
+            Arc::new(dtd::parse(key.0.clone(), folder, language, on_fault, self).map_err(|failure| *failure.error)?);
         if !dtd.depends_on_folder {
             key.1 = PathBuf::new();
         }

@@ -111,7 +111,7 @@ fn the_repl_works_on_a_terminal() -> Result<(), rexpect::error::Error> {
     converse("//note[\r@kind = 'warning']\r", "2 results")?;
     converse("//t\r", "200000 results")?;
     converse(".rewrite on\r", "\n")?;
-    converse("//t[sum(following::t) < 0]\r", "=> ")?;
+    converse("//t[some $u in following::t satisfies $u + . < 0]\r", "=> ")?;
     std::thread::sleep(std::time::Duration::from_millis(500));
     terminal.send_control('c')?;
     terminal.exp_string("cancelled")?;

@@ -38,4 +38,5 @@ mod typed_plan;
 mod walkers;
 mod witnesses;
 mod xpath;
+mod xpath2;
 mod xsd_structures;

@@ -61,21 +61,21 @@ fn names_resolve_by_namespace_and_output_declares_them() {
 fn errors_point_into_the_query() {
     assert_eq!(
         Query::parse("//a[b and]").unwrap_err().to_string(),
-        "expected a step, a value, `/`, `//` or `(`, but found `]`\n  //a[b and]\n           ^"
+        "expected a step, a value, `/`, `//` or `(`, but found `]` (XPST0003)\n  //a[b and]\n           ^"
     );
     for (text, expected) in [
         ("a INCL-IN", "but the query ends"),
         ("a INCLIN b", "a relation such as INCL-IN"),
         ("CONTENT_SELECT(a, '(')", "no regular expression"),
         ("//a[. = “x”]", "typographic quote"),
-        ("count(1)", "a node-set must stand here"),
-        ("//a[contain(., 'x')]", "is it contains()?"),
-        ("for $x in //a return $x", "XPath 2.0"),
-        ("//a/string()", "XPath 2.0"),
-        ("//a except //b", "XPath 2.0"),
-        ("//a[matches(., 'x')]", "XPath 2.0"),
-        ("//a[@b = ('x', 'y')]", "XPath 2.0"),
-        ("//*:a", "XPath 2.0"),
+        ("1/a", "nodes must stand here"),
+        ("//a[contain(., 'x')]", "is it contains()? (XPST0017)"),
+        ("substring(//b)", "substring() takes 2 or 3 arguments"),
+        ("max(//y", "but the query ends (XPST0003)"),
+        ("for $x := //a return $x", "`for` needs `in` here"),
+        ("1 cast as integer", "is it xs:integer? (XPST0051)"),
+        ("//a (: open", "this comment is never closed"),
+        (&format!("1{}", " ! 1".repeat(5000)), "limit of 2000 levels"),
         (&format!("{}a{}", "(".repeat(501), ")".repeat(501)), "limit of 500 levels; --max-nesting"),
     ] {
         let message = Query::parse(text).unwrap_err().to_string();
@@ -96,6 +96,11 @@ fn predicates_do_not_repeat_their_work() {
         "b = //b",
         "ancestor::*//self::b[1]/following::b[1]",
         "not(ancestor::*//self::b[2])",
+        "not(b < ../a/b)",
+        "b = preceding-sibling::a/b or not(preceding::a)",
+        "b = preceding::b or count(preceding::*) = 0",
+        "sum(following::b) >= 0 and max(../a/b) = 2",
+        "let $b := b return not(../a[b = $b + 1])",
     ] {
         assert_eq!(texts(&store, &format!("count(//a[{predicate}])")), ["100000"]);
     }

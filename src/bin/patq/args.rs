@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use patq::{IndexSpec, Input, Language, Query, QueryOptions, ReadOptions};
 
-/// Queries XML and SGML collections in PAT or XPath 1.0, using their schemas to do less work.
+/// Queries XML and SGML collections in PAT or XPath, using their schemas to do less work.
 #[derive(Parser)]
 #[command(
     version,
@@ -194,7 +194,7 @@ pub struct Shared {
 
 #[derive(Args)]
 pub struct QueryArgs {
-    /// PAT or XPath 1.0
+    /// PAT or XPath
     pub query: String,
     /// One store; or files, folders and - for standard input
     #[arg(required_unless_present = "shared_store")]
@@ -266,7 +266,7 @@ pub struct WhichIndex {
 
 #[derive(Args)]
 pub struct OptimizeArgs {
-    /// PAT or XPath 1.0
+    /// PAT or XPath
     pub query: String,
     /// The language to print [default: the query's]
     #[arg(long, value_enum)]
@@ -278,7 +278,7 @@ pub struct OptimizeArgs {
 
 #[derive(Args)]
 pub struct ExplainArgs {
-    /// PAT or XPath 1.0
+    /// PAT or XPath
     pub query: String,
     /// The store to plan for
     pub store: Option<PathBuf>,
@@ -298,7 +298,7 @@ pub struct ExplainArgs {
 
 #[derive(Args)]
 pub struct CheckArgs {
-    /// PAT or XPath 1.0
+    /// PAT or XPath
     #[arg(required_unless_present = "file", conflicts_with = "file")]
     pub query: Option<String>,
     /// Check every query of a log

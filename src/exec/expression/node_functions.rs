@@ -28,6 +28,9 @@ impl Evaluator<'_> {
     pub(super) fn call_on_nodes(&mut self, function: Function, arguments: &[Column], frame: &Frame) -> Outcome {
         let takes_text = function.signature().parameters.len() > 1;
         let nodes = match arguments.get(usize::from(takes_text)) {
+            Some(nodes) if function == Function::Root => {
+                require_nodes(nodes, "XPTY0020", "root(), or a path that starts with `/`,")?.trimmed()
+            }
             Some(nodes) => require_nodes(nodes, "XPTY0004", &format!("{}()", function.name()))?.trimmed(),
             None => Column::single(Items::Nodes(frame.nodes().into())),
         };
@@ -136,6 +139,11 @@ impl<'a> Inspector<'a> {
         let view = self.view;
         let label = view.label(node);
         let value = match function {
+            Function::InScopePrefixes | Function::NamespaceUriForPrefix | Function::ResolveQName
+                if label.kind != Kind::Element =>
+            {
+                return Err(Failure::new("XPTY0004", format!("{}() takes an element", function.name())));
+            }
             Function::Root => {
                 out.push(Item::Node(view.header().documents[view.document_of(node)]));
                 None

@@ -1,7 +1,7 @@
 //! The functions on URIs and qualified names, and `error`, whose code is such a name.
 
 use crate::algebra::Function;
-use crate::atomic::{Atomic, AtomicType, Failure, check_string_bytes, quoted, resolve_uri};
+use crate::atomic::{Atomic, AtomicType, Failure, Mode, check_string_bytes, quoted, resolve_uri};
 use crate::datatypes::is_uri_reference;
 
 pub fn encode_for_uri(text: &str) -> Result<Atomic, Failure> {
@@ -57,9 +57,13 @@ pub fn part_of_qname(function: Function, value: &Atomic) -> Option<Atomic> {
 
 /// What `fn:error` raises. Its code is the local part of the name.
 pub fn raised(name: Option<&Atomic>, description: Option<&str>) -> Failure {
+    const W3C_ERRORS: &str = "http://www.w3.org/2005/xqt-errors";
     let message = description.unwrap_or("the query called error()");
     match name {
-        Some(Atomic::QName(name)) => Failure { code: name.local.to_string().into(), message: message.into() },
-        _ => Failure::new("FOER0000", message),
+        Some(Atomic::QName(name)) if *name.uri == *W3C_ERRORS => {
+            Failure { code: name.local.to_string().into(), message: message.into() }
+        }
+        Some(name) => Failure::new("FOER0000", format!("{}: {message}", name.to_text(Mode::Standard))),
+        None => Failure::new("FOER0000", message),
     }
 }

@@ -150,9 +150,11 @@ impl Lowering<'_> {
     /// A subexpression, arranged so that what does not change is not computed again.
     pub(super) fn operand(&self, xpath: &XPath, operands: &mut Operands) -> Lowered<Expr> {
         let Place { subject, is_certain } = operands.place.clone();
+        // A set is printed as an absolute path, which needs a context node.
+        let can_be_set = subject.is_some() && (is_certain || xpath.is_movable());
         let in_document_node = subject.is_some_and(|subject| subject.kinds == Kinds::DOCUMENT);
         let is_fixed = xpath.is_context_free() || (in_document_node && !xpath.uses_position() && !xpath.uses_locals());
-        if is_fixed && xpath.result() == Type::Nodes && (is_certain || xpath.is_movable()) {
+        if is_fixed && xpath.result() == Type::Nodes && can_be_set {
             return Ok(Expr::Set(operands.add(self.nodes(xpath, &document())?)));
         }
         let expr = deep(|| self.expression(xpath, operands))?;
@@ -245,9 +247,9 @@ impl Lowering<'_> {
             }
             Form::Path(start, steps) => self.path(start, steps, operands)?,
             // Such a query is refused before it runs. For reasoning, the place tells this part from all others.
-            Form::Foreign(_, parts) | Form::Unsupported(_, parts) => {
+            Form::Foreign(name, parts) | Form::Unsupported(name, parts) => {
                 let mut parts = operands.perhaps(|operands| self.each(parts, operands))?;
-                parts.push(Expr::Constant(Atomic::Integer(xpath.span.start as i128)));
+                parts.push(Expr::text(&format!("{name} at {}", xpath.span.start)));
                 Expr::Call(Function::Error, vec![Expr::Sequence(parts)])
             }
             Form::TooDeep => unreachable!("resolving refuses it"),

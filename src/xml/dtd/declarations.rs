@@ -15,7 +15,7 @@ const MAX_FAULTS_IN_PART: usize = 1000;
 
 /// Why a DTD could not be read, and the style of what came before the fault.
 pub struct Failure {
-    pub error: Error,
+    pub error: Box<Error>,
     pub style: Style,
 }
 
@@ -40,7 +40,7 @@ pub fn parse(
     for part in &parts {
         if let Err(error) = read_part(&mut scanner, part, on_fault) {
             pass_over(&mut scanner.dtd, error, on_fault)
-                .map_err(|error| Failure { error, style: scanner.dtd.style })?;
+                .map_err(|error| Failure { error: Box::new(error), style: scanner.dtd.style })?;
             scanner.abandon_part();
         }
     }
