@@ -76,7 +76,7 @@ def test_errors_have_the_messages_of_the_command_line(store, tmp_path):
 
 def test_other_threads_run_during_a_query_and_ctrl_c_stops_it(tmp_path):
     (tmp_path / "many.xml").write_text(f"<r>{'<t>1</t>' * 300_000}</r>")
-    results = patq.query("//t[sum(following::t) < 0]", tmp_path)
+    results = patq.query("//t[some $u in following::t satisfies $u + . < 0]", tmp_path)
 
     def interrupt():
         time.sleep(0.3)
@@ -97,7 +97,7 @@ def test_the_manual_runs(tmp_path, monkeypatch, capsys):
 
 def test_an_interrupted_query_does_not_pass_for_a_finished_one(tmp_path):
     (tmp_path / "slow.xml").write_text(f"<r>{'<t>1</t>' * 200_000}</r>")
-    results = patq.query("//t[sum(following::t) < 0]", tmp_path)
+    results = patq.query("//t[some $u in following::t satisfies $u + . < 0]", tmp_path)
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         next(results)

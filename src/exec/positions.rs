@@ -33,13 +33,23 @@ impl Families {
 
     /// For nodes in order: where the children of each are.
     pub fn children_of_each(&self, nodes: &[NodeId]) -> Vec<Span> {
+        let parents = &self.parents[..];
         let mut end = 0;
         let family = |&node: &NodeId| {
-            let start = seek(&self.parents, end, node);
-            end = seek(&self.parents, start, node + 1);
+            // Mostly one family follows another, and is small.
+            let start = if parents.get(end).is_some_and(|&next| next >= node) { end } else { seek(parents, end, node) };
+            end = seek(parents, start, node + 1);
             Span::new(start, end)
         };
         nodes.iter().map(family).collect()
+    }
+
+    /// The children, if each of the nodes has just one, and no other node between them has any.
+    pub fn only_children(&self, nodes: &[NodeId]) -> Option<&[NodeId]> {
+        let start = seek(&self.parents, 0, *nodes.first()?);
+        let end = start + nodes.len();
+        let is_run = self.parents.get(start..end) == Some(nodes) && self.parents.get(end) != nodes.last();
+        is_run.then(|| &self.children[start..end])
     }
 
     fn spans(&self) -> Vec<Span> {

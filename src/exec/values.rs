@@ -1,7 +1,6 @@
 //! Conditions on string values: tests, index lookups and joins.
 
 use memchr::memmem::Finder;
-use rustc_hash::FxHashSet;
 
 use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
@@ -121,49 +120,58 @@ pub fn join(view: &View, candidates: &[NodeId], comparison: Comparison, members:
     let (mut texts, mut kept, mut rest) = (Texts::new(view, Kinds::ANY), Vec::new(), members);
     while let Some(&first) = rest.first() {
         let range = view.document_range(view.document_of(first));
-        let own;
-        (own, rest) = rest.split_at(seek(rest, 1, range.end));
-        let summary = Summary::new(&mut texts, own.iter().copied());
-        let own = sets::slice(candidates, range);
-        kept.extend(match view.coded(own) {
-            Some((codes, values)) => {
-                filter_coded(own, &codes, values, |code| summary.matches_text(values.get(code), comparison))
-            }
-            None => sets::filter(own, |node| summary.matches_text(texts.value(node), comparison)),
+        let others;
+        (others, rest) = rest.split_at(seek(rest, 1, range.end));
+        let summary = Summary::new(&mut texts, others, comparison);
+        let nodes = sets::slice(candidates, range);
+        kept.extend(match view.coded(nodes) {
+            Some((codes, values)) => filter_coded(nodes, &codes, values, |code| summary.matches(values.get(code))),
+            None => sets::filter(nodes, |node| summary.matches(texts.value(node))),
         });
     }
     kept
 }
 
-/// The values of a node-set, ready for comparisons with any of them.
-pub struct Summary {
-    texts: FxHashSet<Box<str>>,
-    /// In order, without NaN.
-    numbers: Vec<f64>,
+/// What a comparison needs of the values of a node-set.
+enum Summary<'a> {
+    /// For `=`, where the store has a dictionary: which of its values occur.
+    Coded(&'a Dictionary, Vec<bool>),
+    /// For `=` and `!=`.
+    Distinct(Comparison, Dictionary),
+    /// For an order: the value that the most others compare so with.
+    Bound(Comparison, f64),
 }
 
-impl Summary {
-    pub fn new(texts: &mut Texts, nodes: impl Iterator<Item = NodeId>) -> Summary {
-        let texts: FxHashSet<Box<str>> = nodes.map(|node| texts.value(node).into()).collect();
-        let mut numbers: Vec<_> =
-            texts.iter().map(|text| parse_number(text)).filter(|number| !number.is_nan()).collect();
-        numbers.sort_by(f64::total_cmp);
-        Summary { texts, numbers }
+impl<'a> Summary<'a> {
+    fn new(texts: &mut Texts<'a>, nodes: &[NodeId], comparison: Comparison) -> Summary<'a> {
+        if !comparison.is_equality() {
+            let wants_greatest = matches!(comparison, Comparison::Less | Comparison::LessOrEqual);
+            // Both pass over NaN.
+            let further = if wants_greatest { f64::max } else { f64::min };
+            let numbers = nodes.iter().map(|&node| parse_number(texts.value(node)));
+            return Summary::Bound(comparison, numbers.fold(f64::NAN, further));
+        }
+        if let Some((codes, values)) = texts.view.coded(nodes).filter(|_| comparison == Comparison::Equal) {
+            let mut occurs = vec![false; values.len()];
+            for &code in codes.iter() {
+                occurs[code as usize] = true;
+            }
+            return Summary::Coded(values, occurs);
+        }
+        let mut distinct = Dictionary::new();
+        for &node in nodes {
+            distinct.intern(texts.value(node));
+        }
+        Summary::Distinct(comparison, distinct)
     }
 
     /// Whether `text` compares so with some value.
-    pub fn matches_text(&self, text: &str, comparison: Comparison) -> bool {
-        match comparison {
-            Comparison::Equal => self.texts.contains(text),
-            Comparison::NotEqual => self.texts.len() > usize::from(self.texts.contains(text)),
-            _ => self.matches_number(parse_number(text), comparison),
+    fn matches(&self, text: &str) -> bool {
+        match self {
+            Summary::Coded(values, occurs) => values.code_of(text).is_some_and(|code| occurs[code as usize]),
+            Summary::Distinct(Comparison::Equal, values) => values.code_of(text).is_some(),
+            Summary::Distinct(_, values) => values.len() > usize::from(values.code_of(text).is_some()),
+            Summary::Bound(comparison, bound) => comparison.holds(parse_number(text), *bound),
         }
-    }
-
-    pub fn matches_number(&self, number: f64, comparison: Comparison) -> bool {
-        let nearest = self.numbers.get(self.numbers.partition_point(|&own| own < number));
-        let has_nan = self.numbers.len() < self.texts.len();
-        let deciding = [self.numbers.first(), nearest, self.numbers.last(), has_nan.then_some(&f64::NAN)];
-        deciding.into_iter().flatten().any(|&own| comparison.holds(number, own))
     }
 }

@@ -23,7 +23,8 @@ fn a_long_query_can_be_cancelled() {
     let store = scratch.store([stream("d", format!("<r>{}</r>", "<t>1</t>".repeat(200_000)))]);
     let options = RunOptions::default();
     let cancel = options.cancel.clone();
-    let mut results = store.prepare(&query("//t[sum(following::t) < 0]")).unwrap().run(&options).unwrap();
+    let mut results =
+        store.prepare(&query("//t[some $u in following::t satisfies $u + . < 0]")).unwrap().run(&options).unwrap();
     std::thread::spawn(move || {
         std::thread::sleep(std::time::Duration::from_millis(50));
         cancel.cancel();

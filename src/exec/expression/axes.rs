@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::Evaluator;
 use super::batches::Outcome;
 use super::column::{Column, Span};
+use super::items::Items;
 use super::steps::Order;
 use crate::algebra::{Axis, Expr, Pick, Step};
 use crate::exec::positions::Families;
@@ -117,7 +118,10 @@ impl Evaluator<'_> {
         match axis {
             Axis::Child => {
                 let families = operand.families(view);
-                Ok(Column::of_nodes(families.children_of_each(origins), families.children.clone()))
+                Ok(match families.only_children(origins) {
+                    Some(children) => Column::single(Items::Nodes(children.to_vec().into())),
+                    None => Column::of_nodes(families.children_of_each(origins), families.children.clone()),
+                })
             }
             Axis::Parent => {
                 let ups = view.ups(origins);
@@ -198,8 +202,9 @@ impl Evaluator<'_> {
         let mut next = 0;
         for &origin in origins {
             if sweeps {
-                open_ends.truncate(open_ends.iter().rposition(|&end| end >= origin).map_or(0, |at| at + 1));
-                open.truncate(open_ends.len());
+                while open_ends.pop_if(|end| *end < origin).is_some() {
+                    open.pop();
+                }
                 while members.get(next).is_some_and(|&member| member < origin + NodeId::from(with_self)) {
                     if ends[next] >= origin {
                         open.push(members[next]);
@@ -218,7 +223,7 @@ impl Evaluator<'_> {
             if needed.last() != found[latest.range()].last() {
                 self.afford(found.len() + needed.len(), origins.len())?;
                 latest = Span::new(found.len(), found.len() + needed.len());
-                found.extend_from_slice(needed);
+                found.extend(needed.iter().copied());
             }
             spans.push(latest);
         }

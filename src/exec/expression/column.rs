@@ -18,31 +18,38 @@ pub struct Span {
 impl Span {
     pub const EMPTY: Span = Span { start: 0, end: 0 };
 
+    #[inline(always)]
     pub fn new(start: usize, end: usize) -> Span {
         Span { start: start as u32, end: end as u32 }
     }
 
+    #[inline(always)]
     pub fn at(position: usize) -> Span {
         Span::new(position, position + 1)
     }
 
+    #[inline(always)]
     pub fn range(self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
 
+    #[inline(always)]
     pub fn len(self) -> usize {
         (self.end - self.start) as usize
     }
 
+    #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.start == self.end
     }
 
+    #[inline(always)]
     pub fn first(self) -> Option<usize> {
         (!self.is_empty()).then_some(self.start as usize)
     }
 
     /// The part at these positions, counted from 0, as far as it has them.
+    #[inline(always)]
     pub fn part(self, positions: Range<usize>) -> Span {
         let end = positions.end.min(self.len());
         Span::new(self.start as usize + positions.start.min(end), self.start as usize + end)
@@ -52,7 +59,7 @@ impl Span {
 /// Which items each row has.
 #[derive(Clone)]
 pub enum Layout {
-    /// Each row has the item of its own number.
+    /// Each row has the item of its own number. There may be more items.
     Single {
         rows: usize,
     },
@@ -60,21 +67,52 @@ pub enum Layout {
         rows: usize,
         span: Span,
     },
-    Spans(Arc<Vec<Span>>),
+    Spans(Arc<Spans>),
+}
+
+/// A span for each row, and what nearly every operation asks about them.
+pub struct Spans {
+    list: Vec<Span>,
+    total: usize,
+    longest: usize,
+    /// Each row's items come after those of the rows before it.
+    is_ascending: bool,
+    /// Each row, even an empty one, starts where the one before it ends, and the first at 0.
+    is_packed: bool,
+}
+
+impl Spans {
+    fn new(list: Vec<Span>) -> Spans {
+        let mut total = 0;
+        let mut longest = 0;
+        let mut furthest = 0;
+        let mut is_ascending = true;
+        let mut is_packed = true;
+        for span in &list {
+            is_ascending &= (furthest <= span.start) | span.is_empty();
+            is_packed &= total == span.start as usize;
+            furthest = furthest.max(if span.is_empty() { 0 } else { span.end });
+            total += span.len();
+            longest = longest.max(span.len());
+        }
+        Spans { list, total, longest, is_ascending, is_packed }
+    }
 }
 
 impl FromIterator<Span> for Layout {
     fn from_iter<I: IntoIterator<Item = Span>>(spans: I) -> Layout {
-        Layout::Spans(Arc::new(spans.into_iter().collect()))
+        spans.into_iter().collect::<Vec<_>>().into()
     }
 }
 
 impl From<Vec<Span>> for Layout {
     fn from(spans: Vec<Span>) -> Layout {
-        match spans[..] {
-            [span] => Layout::Same { rows: 1, span },
-            _ => Layout::Spans(Arc::new(spans)),
+        if let [span] = spans[..] {
+            return Layout::Same { rows: 1, span };
         }
+        let spans = Spans::new(spans);
+        let is_single = spans.is_packed && spans.longest == 1 && spans.total == spans.list.len();
+        if is_single { Layout::Single { rows: spans.total } } else { Layout::Spans(Arc::new(spans)) }
     }
 }
 
@@ -82,7 +120,7 @@ impl Layout {
     pub fn rows(&self) -> usize {
         match self {
             Layout::Single { rows } | Layout::Same { rows, .. } => *rows,
-            Layout::Spans(spans) => spans.len(),
+            Layout::Spans(spans) => spans.list.len(),
         }
     }
 
@@ -91,7 +129,7 @@ impl Layout {
         match self {
             Layout::Single { .. } => Span::at(row),
             Layout::Same { span, .. } => *span,
-            Layout::Spans(spans) => spans[row],
+            Layout::Spans(spans) => spans.list[row],
         }
     }
 
@@ -109,7 +147,7 @@ impl Layout {
         match self {
             Layout::Single { rows } => *rows,
             Layout::Same { rows, span } => rows * span.len(),
-            Layout::Spans(spans) => spans.iter().map(|span| span.len()).sum(),
+            Layout::Spans(spans) => spans.total,
         }
     }
 
@@ -117,7 +155,7 @@ impl Layout {
         match self {
             Layout::Single { .. } => 1,
             Layout::Same { span, .. } => span.len(),
-            Layout::Spans(spans) => spans.iter().map(|span| span.end - span.start).max().unwrap_or(0) as usize,
+            Layout::Spans(spans) => spans.longest,
         }
     }
 
@@ -140,19 +178,19 @@ impl Layout {
     /// The layout that the rows have once their items lie one row after another.
     fn packed(&self) -> Layout {
         let mut end = 0;
-        let mut is_single = true;
         let after_the_last = |span: Span| {
-            end += span.end - span.start;
-            is_single &= span.len() == 1;
-            Span { start: end - span.len() as u32, end }
+            end += span.len();
+            Span::new(end - span.len(), end)
         };
-        let spans: Vec<Span> = self.spans().map(after_the_last).collect();
-        if is_single && spans.len() > 1 { Layout::Single { rows: spans.len() } } else { spans.into() }
+        if self.is_packed() { self.clone() } else { self.spans().map(after_the_last).collect() }
     }
 
-    fn is_ascending_and_disjoint(&self) -> bool {
-        let mut end = 0;
-        self.spans().filter(|span| !span.is_empty()).all(|span| std::mem::replace(&mut end, span.end) <= span.start)
+    fn is_packed(&self) -> bool {
+        match self {
+            Layout::Single { .. } => true,
+            Layout::Same { rows, span } => span.start == 0 && (*rows == 1 || span.is_empty()),
+            Layout::Spans(spans) => spans.is_packed,
+        }
     }
 }
 
@@ -219,24 +257,22 @@ impl Column {
 
     /// The same rows, with their items one row after another, and no others. It takes [`Layout::total`] items.
     pub fn flattened(&self) -> Column {
-        match self.layout {
-            Layout::Single { .. } => self.clone(),
-            Layout::Same { rows: 1, span } if span.len() == self.items.len() => self.clone(),
-            _ => Column {
-                layout: self.layout.packed(),
-                items: self.items.copied(self.layout.spans(), self.layout.total()),
-            },
-        }
+        let total = self.layout.total();
+        let items = match self.layout.is_packed() {
+            true if total == self.items.len() => return self.clone(),
+            true => self.items.copied([Span::new(0, total)].into_iter(), total),
+            false => self.items.copied(self.layout.spans(), total),
+        };
+        Column { layout: self.layout.packed(), items }
     }
 
     /// The same rows, without the items that none of them has. Shared items stay shared.
     pub fn trimmed(&self) -> Column {
-        match self.layout {
-            Layout::Single { .. } => self.clone(),
+        match &self.layout {
             Layout::Same { span, .. } if span.len() == self.items.len() => self.clone(),
-            Layout::Same { rows, span } => Column::same(rows, self.items.copied([span].into_iter(), span.len())),
-            Layout::Spans(_) if self.layout.is_ascending_and_disjoint() => self.flattened(),
-            Layout::Spans(_) => self.without_gaps(),
+            Layout::Same { rows, span } => Column::same(*rows, self.items.copied([*span].into_iter(), span.len())),
+            Layout::Spans(spans) if !spans.is_ascending => self.without_gaps(),
+            _ => self.flattened(),
         }
     }
 
@@ -307,6 +343,9 @@ impl Column {
     /// Joins rows: each span of `groups` names the rows that become one. It takes [`Layout::total`] items.
     pub fn regrouped(&self, groups: &Layout) -> Column {
         let flat = self.flattened();
+        if matches!(flat.layout, Layout::Single { .. }) {
+            return flat.with_layout(groups.clone());
+        }
         let joined = |group: Span| match group.first() {
             Some(first) => Span { start: flat.span(first).start, end: flat.span(group.end as usize - 1).end },
             None => Span::EMPTY,
@@ -341,8 +380,6 @@ impl ColumnBuilder {
     }
 
     pub fn finish(self) -> Column {
-        let is_single = self.spans.len() > 1 && self.spans.iter().all(|span| span.len() == 1);
-        let layout = if is_single { Layout::Single { rows: self.spans.len() } } else { self.spans.into() };
-        Column { layout, items: self.items.into() }
+        Column { layout: self.spans.into(), items: self.items.into() }
     }
 }

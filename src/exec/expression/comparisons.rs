@@ -65,6 +65,16 @@ impl Evaluator<'_> {
         if is_small && self.compares_text(classes, comparison) {
             let mut first = self.text_reader(&left.items);
             let mut second = self.text_reader(&right.items);
+            // Equal strings are equal as numbers, or both NaN. Most unequal ones differ there, which is quicker to see.
+            if let (TextReader::Coded(codes, values), TextReader::Coded(other_codes, others), Comparison::Equal) =
+                (&first, &second, comparison)
+            {
+                let [numbers, other_numbers] = [values.numbers(), others.numbers()];
+                return Ok(any_pair(&left.layout, &right.layout, |a, b| {
+                    let [code, other] = [codes[a] as usize, other_codes[b] as usize];
+                    numbers[code].to_bits() == other_numbers[other].to_bits() && values.get(code) == others.get(other)
+                }));
+            }
             return Ok(match comparison {
                 Comparison::Equal => any_pair(&left.layout, &right.layout, |a, b| first.get(a) == second.get(b)),
                 _ => any_pair(&left.layout, &right.layout, |a, b| {

@@ -4,6 +4,7 @@
 //! from, so a value is carried inwards only when it is read.
 
 use super::column::Column;
+use super::items::Items;
 use crate::store::{NodeId, Nodes};
 
 pub struct Frame<'f> {
@@ -54,7 +55,7 @@ impl Focus {
 impl<'f> Frame<'f> {
     /// A row for each node, and no variables.
     pub fn of_nodes(nodes: Nodes) -> Frame<'f> {
-        let focus = Focus::on(Column::single(super::items::Items::Nodes(nodes)));
+        let focus = Focus::on(Column::single(Items::Nodes(nodes)));
         Frame { rows: focus.item.rows(), outer: None, origins: None, binding: Binding::Focus(focus) }
     }
 

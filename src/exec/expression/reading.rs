@@ -105,7 +105,7 @@ impl Class {
 /// The effective boolean value of each row.
 pub fn truths(column: &Column) -> Outcome<Vec<bool>> {
     match (&column.layout, &column.items) {
-        (Layout::Single { .. }, Items::Booleans(truths)) => Ok(truths.to_vec()),
+        (Layout::Single { rows }, Items::Booleans(truths)) => Ok(truths[..*rows].to_vec()),
         (layout, Items::Nodes(_)) => Ok(layout.spans().map(|span| !span.is_empty()).collect()),
         (layout, items) => layout.spans().map(|span| truth(items, span)).collect(),
     }

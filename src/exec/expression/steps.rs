@@ -9,7 +9,7 @@ use super::Evaluator;
 use super::batches::{Outcome, Stop};
 use super::column::{Column, ColumnBuilder, Layout, Span};
 use super::frame::Frame;
-use super::items::Item;
+use super::items::{Item, Items};
 use crate::algebra::{Axis, Expr, Step};
 use crate::atomic::{Failure, Mode};
 use crate::error::shortened;
@@ -113,7 +113,7 @@ impl Evaluator<'_> {
                     let part = from.with_layout(vec![from.span(0).part(half)]);
                     halves.push(nodes_of(&self.step(frame, &part, step, Order::Kept)?.flattened()).clone());
                 }
-                Ok(Column::same(1, super::items::Items::Nodes(sets::union(halves))))
+                Ok(Column::same(1, Items::Nodes(sets::union(halves))))
             }
             outcome => outcome,
         }
@@ -146,7 +146,7 @@ impl Evaluator<'_> {
 
     /// For each group, the union of the rows that it names.
     fn united(&self, reached: &Column, groups: &Layout, order: Order) -> Outcome {
-        if matches!(groups, Layout::Single { .. }) {
+        if matches!(groups, Layout::Single { rows } if *rows == reached.rows()) {
             return Ok(reached.clone());
         }
         if groups.longest() <= 1 {
@@ -199,6 +199,11 @@ impl Evaluator<'_> {
         let nodes = nodes_of(&column);
         if is_chain(nodes, Is::Less) {
             return Ok(column);
+        }
+        if column.rows() == 1 {
+            let mut sorted = nodes.to_vec();
+            sets::normalize(&mut sorted);
+            return Ok(Column::same(1, Items::Nodes(sorted.into())));
         }
         // For each node, how far the nodes keep rising from it on.
         let mut rises_to = vec![nodes.len() as u32; nodes.len()];
