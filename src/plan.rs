@@ -8,7 +8,7 @@ use crate::algebra::{Axis, Op, Term, Test};
 /// What one node costs, as `benches/kernels.rs` measures it: in a join, to look up in a column, and in an expression.
 pub const JOIN_NS: f64 = 0.8;
 pub const LOOKUP_NS: f64 = 3.0;
-pub const EXPRESSION_NS: f64 = 100.0;
+pub const EXPRESSION_NS: f64 = 50.0;
 
 /// A list gets codes for its values if their mean length is at most this.
 pub const MAX_CODED_BYTES: u64 = 100;

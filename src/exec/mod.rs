@@ -15,7 +15,7 @@ mod siblings;
 mod values;
 
 use std::cell::{Cell, OnceCell};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use expression::{Column, Evaluator, Item, Operand};
@@ -23,7 +23,7 @@ pub use expression::{Column, Evaluator, Item, Operand};
 use crate::algebra::{Axis, Expr, Op};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::plan::{EXPRESSION_NS, JOIN_NS, Measure, Plan};
+use crate::plan::{JOIN_NS, Measure, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
 use positions::Families;
@@ -48,13 +48,13 @@ pub struct Run<'a> {
     /// What `current-dateTime()` gives.
     now: SystemTime,
     /// The first error of an expression. The sets that are made after it count for nothing.
-    failure: OnceLock<Error>,
+    failure: OnceCell<Error>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(plan: &Plan, view: &'a View<'a>, share: f64, cancel: &'a Cancel) -> Run<'a> {
         let memos = (0..=plan.id).map(|_| Memo::default()).collect();
-        Run { view, cancel, memos, share, timed: false, now: SystemTime::now(), failure: OnceLock::new() }
+        Run { view, cancel, memos, share, timed: false, now: SystemTime::now(), failure: OnceCell::new() }
     }
 
     /// All runs of one query must agree on the time.
@@ -93,6 +93,14 @@ impl<'a> Run<'a> {
         self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
         self.check()?;
         self.evaluator(&operands).values(expr, self.view.header().documents.clone().into())
+    }
+
+    /// The result; or else nothing, and the error is kept if it is the first.
+    fn or_fail<T: Default>(&self, result: Result<T>) -> T {
+        result.unwrap_or_else(|error| {
+            let _ = self.failure.set(error);
+            T::default()
+        })
     }
 
     fn evaluator<'e>(&'e self, operands: &'e [Operand]) -> Evaluator<'e> {
@@ -151,11 +159,11 @@ impl<'a> Run<'a> {
                 let kinds = plan.args[0].term.kinds;
                 let mut evaluator = self.evaluator(&operands);
                 let kept = positions::rank(self.view, *group, predicate, &operands[0].nodes, kinds, &mut evaluator);
-                or_record(kept, &self.failure).into()
+                self.or_fail(kept).into()
             }
             Op::Select(expr) => {
                 let selected = self.sequences(plan, expr).map(|selected| selected.flattened().as_nodes().cloned());
-                or_record(selected, &self.failure).unwrap_or_default()
+                self.or_fail(selected).unwrap_or_default()
             }
             Op::And => match &plan.args[..] {
                 [base, rest @ ..] if base.term.is_base() && base.term.as_test().is_none() => {
@@ -235,10 +243,7 @@ impl<'a> Run<'a> {
             }
             Op::Filter(expr) => {
                 let operands = self.operands(plan);
-                let Run { cancel, now, failure, .. } = self;
-                sets::in_parallel(candidates, EXPRESSION_NS, &|nodes| {
-                    or_record(Evaluator::new(view, &operands, cancel, *now).satisfying(expr, nodes), failure)
-                })
+                self.or_fail(self.evaluator(&operands).satisfying(expr, candidates))
             }
             Op::Empty | Op::Read(..) | Op::Rank(..) | Op::Select(_) | Op::Scalar(_) | Op::Path => Vec::new(),
         })
@@ -328,12 +333,4 @@ impl<'a> Run<'a> {
         self.touch(plan, touched);
         reached.into()
     }
-}
-
-/// The result; or else nothing, and the error is kept if it is the first.
-fn or_record<T: Default>(result: Result<T>, failure: &OnceLock<Error>) -> T {
-    result.unwrap_or_else(|error| {
-        let _ = failure.set(error);
-        T::default()
-    })
 }

@@ -43,6 +43,7 @@ fn both_modes_have_the_later_forms() {
         ("(//* except //a//* except /*)/name()", "a|a|p:a|c"),
         ("//b[. >> ../b[1]] => string-join('+') => upper-case()", "Y"),
         ("for $k in ('y', 'z', 'x') return //a[@k = $k]/@n", "9|10"),
+        ("for $a in //a, $b in //b return if (lower-case($b) = $a/@k) then $a/@n || $b else ()", "10X|9y"),
         ("sort(distinct-values(//b ! lower-case(.))) (: a (: nested :) comment :)", "x|y"),
         ("xs:date('2020-02-28') + xs:dayTimeDuration('P2D')", "2020-03-01"),
         ("count(//node()[. instance of comment()]), //c ! (. castable as xs:integer)", "1|true|false"),

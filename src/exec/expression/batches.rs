@@ -1,9 +1,12 @@
-//! Keeps memory bounded, and finds the row that an error is about, both by evaluating fewer rows at once.
+//! Evaluates fewer rows at once: to share them among the cores, to keep memory bounded, and to find the row that an
+//! error is about.
 
 use super::Evaluator;
 use super::column::Column;
 use super::frame::Frame;
 use crate::atomic::{Failure, MAX_ITEMS, MAX_STRING_BYTES};
+use crate::cores;
+use crate::plan::EXPRESSION_NS;
 use crate::store::NodeId;
 
 /// A step for several rows makes at most so many items, and so much text. The text then stays in the processor's cache.
@@ -13,6 +16,9 @@ const BATCH_BYTES: usize = 1 << 20;
 const BATCHES_BEFORE_GROWING: usize = 16;
 
 pub type Outcome<T = Column> = Result<T, Stop>;
+
+/// What to do for some rows.
+pub type Work<'w> = &'w (dyn Fn(&mut Evaluator, &Frame) -> Outcome + Sync);
 
 /// Why there is no column.
 #[derive(Debug)]
@@ -71,7 +77,21 @@ impl Evaluator<'_> {
     }
 
     /// What `work` gives for the frame's rows. Whoever makes a frame with more rows than its own calls this.
-    pub(super) fn in_batches(&mut self, frame: &Frame, work: &mut dyn FnMut(&mut Self, &Frame) -> Outcome) -> Outcome {
+    pub(super) fn in_batches(&mut self, frame: &Frame, work: Work) -> Outcome {
+        let jobs = if self.is_shared { 1 } else { cores::jobs_for(EXPRESSION_NS * frame.rows as f64) };
+        if jobs == 1 {
+            return self.one_batch_after_another(frame, work);
+        }
+        let rows: Vec<u32> = (0..frame.rows as u32).collect();
+        let shares: Vec<&[u32]> = rows.chunks(frame.rows.div_ceil(jobs)).collect();
+        let parts =
+            cores::map(&shares, |share| self.for_other_core().one_batch_after_another(&frame.gather(share), work));
+        let parts = parts.into_iter().collect::<Outcome<Vec<_>>>()?;
+        within_text_limit(parts.iter().map(|part| part.items.bytes()).sum())?;
+        Ok(Column::stacked(parts))
+    }
+
+    fn one_batch_after_another(&mut self, frame: &Frame, work: Work) -> Outcome {
         let mut parts = Vec::new();
         let mut batch_rows = frame.rows;
         let mut done = 0;

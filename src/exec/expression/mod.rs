@@ -21,7 +21,7 @@ mod steps;
 mod strings;
 mod types;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
 pub use axes::Operand;
@@ -47,36 +47,57 @@ pub struct Evaluator<'a> {
     operands: &'a [Operand],
     cancel: &'a Cancel,
     mode: Mode,
+    now: SystemTime,
     library: Library,
     ids: Option<Arc<Ids>>,
-    /// For each [`Expr::Once`]: the document nodes that it was last evaluated for, and its value for each.
-    remembered: FxHashMap<*const Expr, (Nodes, Column)>,
+    /// It has a share of some rows, and other cores have the rest.
+    is_shared: bool,
+    /// By the address of an [`Expr::Once`].
+    remembered: Arc<Mutex<FxHashMap<usize, Remembered>>>,
+}
+
+/// The document nodes that an expression was last evaluated for, and its value for each.
+#[derive(Clone)]
+struct Remembered {
+    documents: Nodes,
+    values: Column,
 }
 
 impl<'a> Evaluator<'a> {
     /// `now` is what `current-dateTime()` gives.
     pub fn new(view: &'a View<'a>, operands: &'a [Operand], cancel: &'a Cancel, now: SystemTime) -> Evaluator<'a> {
-        let library = Library::new(now);
         Evaluator {
             view,
             operands,
             cancel,
             mode: Mode::Compatible,
-            library,
+            now,
+            library: Library::new(now),
             ids: None,
-            remembered: FxHashMap::default(),
+            is_shared: false,
+            remembered: Arc::default(),
+        }
+    }
+
+    fn for_other_core(&self) -> Evaluator<'a> {
+        Evaluator {
+            library: Library::new(self.now),
+            ids: self.ids.clone(),
+            is_shared: true,
+            remembered: self.remembered.clone(),
+            ..*self
         }
     }
 
     /// The expression's value with each node as its context.
     pub fn values(&mut self, expr: &Expr, contexts: Nodes) -> Result<Column> {
-        let values = self.in_batches(&Frame::of_nodes(contexts), &mut |this, frame| this.evaluate(expr, frame));
+        let values = self.in_batches(&Frame::of_nodes(contexts), &|this, frame| this.evaluate(expr, frame));
         values.map_err(|stop| self.error(stop))
     }
 
     /// The nodes for which the expression is true.
-    pub fn satisfying(&mut self, expr: &Expr, nodes: &[NodeId]) -> Result<Vec<NodeId>> {
-        let truths = self.truths_in_batches(expr, &Frame::of_nodes(nodes.to_vec().into()));
+    pub fn satisfying(&mut self, expr: &Expr, nodes: &Nodes) -> Result<Vec<NodeId>> {
+        let truths = self.truths_in_batches(expr, &Frame::of_nodes(nodes.clone()));
         let truths = truths.map_err(|stop| self.error(stop))?;
         Ok(super::sets::filter_at(nodes, |at| truths[at]))
     }
@@ -86,7 +107,7 @@ impl<'a> Evaluator<'a> {
         let frame = Frame::of_nodes(Arc::new(groups.iter().map(|group| members[group.start as usize]).collect()));
         let groups = Column::of_nodes(groups, members.clone());
         // The groups are a variable, so that each batch gets its own.
-        let kept = self.in_batches(&frame.with_variable(None, "", groups), &mut |this, frame| {
+        let kept = self.in_batches(&frame.with_variable(None, "", groups), &|this, frame| {
             this.filter(frame, frame.variable(""), std::slice::from_ref(predicate), false)
         });
         Ok(kept.map_err(|stop| self.error(stop))?.flattened().as_nodes().map_or_else(Vec::new, |nodes| nodes.to_vec()))
@@ -182,7 +203,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn truths_in_batches(&mut self, expr: &Expr, frame: &Frame) -> Outcome<Vec<bool>> {
-        reading::truths(&self.in_batches(frame, &mut |this, batch| this.truths(expr, batch).map(Column::single))?)
+        reading::truths(&self.in_batches(frame, &|this, batch| this.truths(expr, batch).map(Column::single))?)
     }
 
     /// `or` and `and`: each part is evaluated for the rows in which no earlier one had the `deciding` value.
@@ -265,7 +286,7 @@ impl<'a> Evaluator<'a> {
 
     /// Evaluates the body of a loop, and joins the rounds of each outer row.
     fn each_round(&mut self, body: &Expr, rounds: &Frame, groups: &Layout) -> Outcome {
-        let results = self.in_batches(rounds, &mut |this, batch| this.evaluate(body, batch))?;
+        let results = self.in_batches(rounds, &|this, batch| this.evaluate(body, batch))?;
         self.afford(results.layout.total(), groups.rows())?;
         Ok(results.regrouped(groups))
     }
@@ -301,16 +322,14 @@ impl<'a> Evaluator<'a> {
 
     fn once(&mut self, expr: &Expr, frame: &Frame) -> Outcome {
         let (documents, of_row) = self.documents(frame);
-        let key = std::ptr::from_ref(expr);
-        if let Some((known, values)) = self.remembered.get(&key)
-            && *known == documents
-        {
-            return Ok(values.gather(&of_row));
+        let key = std::ptr::from_ref(expr).addr();
+        let known = self.remembered.lock().unwrap_or_else(PoisonError::into_inner).get(&key).cloned();
+        if let Some(known) = known.filter(|known| known.documents == documents) {
+            return Ok(known.values.gather(&of_row));
         }
-        let values =
-            self.in_batches(&Frame::of_nodes(documents.clone()), &mut |this, batch| this.evaluate(expr, batch))?;
+        let values = self.in_batches(&Frame::of_nodes(documents.clone()), &|this, batch| this.evaluate(expr, batch))?;
         let gathered = values.gather(&of_row);
-        self.remembered.insert(key, (documents, values));
+        self.remembered.lock().unwrap_or_else(PoisonError::into_inner).insert(key, Remembered { documents, values });
         Ok(gathered)
     }
 }

@@ -4,7 +4,7 @@
 use std::ops::RangeInclusive;
 
 use super::Evaluator;
-use super::batches::Outcome;
+use super::batches::{Outcome, Work};
 use super::column::{Column, Span};
 use super::comparisons::KeyIndex;
 use super::frame::{Focus, Frame};
@@ -43,9 +43,8 @@ impl Evaluator<'_> {
         if predicate.is_condition() && !predicate.uses_position() {
             let input = input.trimmed();
             if !predicate.uses_variables() {
-                let truths = self.on_each_item(frame, &input, &mut |this, items| {
-                    this.truths(predicate, items).map(Column::single)
-                })?;
+                let truths =
+                    self.on_each_item(frame, &input, &|this, items| this.truths(predicate, items).map(Column::single))?;
                 if let Some(truths) = truths {
                     return Ok(input.keeping(&reading::truths(&truths)?));
                 }
@@ -60,7 +59,7 @@ impl Evaluator<'_> {
             true => Focus::on(Column::single(flat.items.clone())),
             false => Focus::along(&flat, is_reverse),
         };
-        let truths = self.in_batches(&frame.with_focus(&origins, focus), &mut |this, items| {
+        let truths = self.in_batches(&frame.with_focus(&origins, focus), &|this, items| {
             let truths = if is_condition { this.truths(predicate, items)? } else { this.selects(predicate, items)? };
             Ok(Column::single(truths))
         })?;
@@ -69,12 +68,7 @@ impl Evaluator<'_> {
 
     /// Runs `work` with each item of the column's array as the context. `None` if the items do not say which document
     /// they belong to.
-    fn on_each_item(
-        &mut self,
-        frame: &Frame,
-        input: &Column,
-        work: &mut dyn FnMut(&mut Self, &Frame) -> Outcome,
-    ) -> Outcome<Option<Column>> {
+    fn on_each_item(&mut self, frame: &Frame, input: &Column, work: Work) -> Outcome<Option<Column>> {
         if let Some(nodes) = input.as_nodes() {
             return self.in_batches(&Frame::of_nodes(nodes.clone()), work).map(Some);
         }
@@ -157,7 +151,7 @@ impl Evaluator<'_> {
         if !is_equality || !pays || of_item.uses_variables() || of_row.uses_item() {
             return Ok(None);
         }
-        let Some(held) = self.on_each_item(frame, input, &mut |this, items| this.evaluate(of_item, items))? else {
+        let Some(held) = self.on_each_item(frame, input, &|this, items| this.evaluate(of_item, items))? else {
             return Ok(None);
         };
         let filled: Vec<u32> =

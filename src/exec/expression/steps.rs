@@ -94,7 +94,7 @@ impl Evaluator<'_> {
         }
         let above = self.path(frame, start, upwards, Order::AndRepeatsIgnored)?.trimmed();
         let (origins, places) = distinct(nodes_of(&above));
-        let leads_on = self.in_batches(&Frame::of_nodes(origins), &mut |this, batch| {
+        let leads_on = self.in_batches(&Frame::of_nodes(origins), &|this, batch| {
             let reached = this.path(batch, batch.focus(|focus| &focus.item), onwards, Order::AndRepeatsIgnored)?;
             super::reading::truths(&reached).map(Column::single)
         })?;

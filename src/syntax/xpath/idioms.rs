@@ -86,6 +86,11 @@ impl Simplifier {
             Form::Bind { binder: binder @ (Binder::Some | Binder::Every), name, value, body } => {
                 self.as_filter(*binder, name, value, body)
             }
+            Form::Bind { binder: Binder::For, name, value, body } => {
+                self.filter_loop(name, value, body);
+                self.refresh(xpath);
+                None
+            }
             Form::Chain(left, rest) => match &mut rest[..] {
                 [(operator, right)] => self.as_one_step(left, *operator, right),
                 _ => None,
@@ -102,24 +107,40 @@ impl Simplifier {
 
     /// `some $v in a satisfies $v/b` is `boolean(a[b])`, and `every` is `not(a[not(b)])`.
     fn as_filter(self, binder: Binder, name: &str, nodes: &mut XPath, test: &mut XPath) -> Option<Form> {
+        let is_some = binder == Binder::Some;
+        self.narrow(nodes, name, test, is_some)?;
+        Some(self.truth_of(take(nodes), is_some))
+    }
+
+    /// `for $v in a return if ($v/b = $c) then d else ()` is `for $v in a[b = $c] return d`, which can be a join.
+    fn filter_loop(self, name: &str, nodes: &mut XPath, body: &mut XPath) {
+        if let Form::If(parts) = &mut body.form
+            && matches!(&parts[2].form, Form::Sequence(items) if items.is_empty())
+            && self.narrow(nodes, name, &mut parts[0], true).is_some()
+        {
+            *body = take(&mut parts[1]);
+        }
+    }
+
+    /// Makes a predicate of a test on a variable that stands for each of the nodes. `None` if it cannot be one.
+    fn narrow(self, nodes: &mut XPath, name: &str, test: &mut XPath, wanted: bool) -> Option<()> {
         let needs_outer_context = test.traits.uses_item || test.uses_position();
         if nodes.result() != Type::Nodes || needs_outer_context || !reads_only_in_place(test, name) {
             return None;
         }
         self.make_context_of(name, test);
-        let is_some = binder == Binder::Some;
         let span = test.span.clone();
-        let predicate = self.made(&span, self.truth_of(take(test), is_some));
-        let mut nodes = take(nodes);
+        let is_condition = wanted && test.result() == Type::Boolean;
+        let predicate = if is_condition { take(test) } else { self.made(&span, self.truth_of(take(test), wanted)) };
         if let Form::Path(_, steps) = &mut nodes.form
             && let Some(last) = steps.last_mut()
         {
             last.predicates.push(predicate);
-            self.refresh(&mut nodes);
         } else {
-            nodes = self.made(&nodes.span.clone(), Form::Filter(Box::new(nodes), vec![predicate]));
+            nodes.form = Form::Filter(Box::new(take(nodes)), vec![predicate]);
         }
-        Some(self.truth_of(nodes, is_some))
+        self.refresh(nodes);
+        Some(())
     }
 
     /// Puts the context node in the place of a variable.
