@@ -90,7 +90,7 @@ impl Arithmetic {
             Arithmetic::Subtract => left - right,
             Arithmetic::Multiply => left * right,
             Arithmetic::Divide => left / right,
-            Arithmetic::Modulo => left % right,
+            Arithmetic::Modulo => remainder(left, right),
             Arithmetic::IntegerDivide => (left / right).trunc(),
         }
     }
@@ -98,4 +98,12 @@ impl Arithmetic {
     pub fn symbol(self) -> &'static str {
         ["+", "-", "*", "div", "mod", "idiv"][self as usize]
     }
+}
+
+/// That of small counts is found far sooner in integers.
+#[inline]
+fn remainder(dividend: f64, divisor: f64) -> f64 {
+    let [whole_dividend, whole_divisor] = [dividend as u32, divisor as u32];
+    let are_counts = f64::from(whole_dividend).to_bits() == dividend.to_bits() && f64::from(whole_divisor) == divisor;
+    if are_counts && whole_divisor > 0 { f64::from(whole_dividend % whole_divisor) } else { dividend % divisor }
 }

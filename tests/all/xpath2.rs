@@ -44,6 +44,9 @@ fn both_modes_have_the_later_forms() {
         ("//b[. >> ../b[1]] => string-join('+') => upper-case()", "Y"),
         ("for $k in ('y', 'z', 'x') return //a[@k = $k]/@n", "9|10"),
         ("for $a in //a, $b in //b return if (lower-case($b) = $a/@k) then $a/@n || $b else ()", "10X|9y"),
+        ("xs:integer('1234567890123456788') eq 1234567890123456789", "false"),
+        ("//a[some $b in //b satisfies $b = @k]/@n", "9"),
+        ("//a[some $b in //b satisfies $b/.. is .]/@n", "10"),
         ("sort(distinct-values(//b ! lower-case(.))) (: a (: nested :) comment :)", "x|y"),
         ("xs:date('2020-02-28') + xs:dayTimeDuration('P2D')", "2020-03-01"),
         ("count(//node()[. instance of comment()]), //c ! (. castable as xs:integer)", "1|true|false"),
@@ -185,6 +188,14 @@ fn later_forms_become_terms_where_that_is_exact() {
     // Several paragraphs would be an error, and the second title is not the variable's context.
     for near_miss in ["//chapter[para eq 'a']", "//chapter[some $p in para satisfies $p = title]"] {
         assert!(as_pat(near_miss).is_err(), "{near_miss}");
+    }
+}
+
+#[test]
+fn what_has_no_better_form_is_printed_as_it_was_written() {
+    for text in ["//para[xs:integer(.) > 0][1]", "(1, 2)[. = ()]"] {
+        let optimized = Optimizer::new(&books()).optimize(&Query::parse(text).unwrap(), Language::XPath).unwrap();
+        assert_eq!(optimized.text(), text);
     }
 }
 

@@ -12,7 +12,8 @@ pub struct Rows<W: Write> {
     format: RowFormat,
     fields: Vec<String>,
     raw: bool,
-    has_header: bool,
+    /// The columns before the fields. The first result settles them.
+    columns: Option<Vec<&'static str>>,
 }
 
 impl<W: Write> Rows<W> {
@@ -25,7 +26,7 @@ impl<W: Write> Rows<W> {
             matches!(format, RowFormat::Text | RowFormat::Jsonl) || (format == RowFormat::Csv && fields.is_empty());
         options.fields = fields.to_vec();
         (
-            Rows { out, format, fields: fields.iter().map(|(name, _)| name.clone()).collect(), raw, has_header: false },
+            Rows { out, format, fields: fields.iter().map(|(name, _)| name.clone()).collect(), raw, columns: None },
             options,
         )
     }
@@ -48,9 +49,9 @@ impl<W: Write> Rows<W> {
                 writeln!(self.out, "{row}")
             }
             RowFormat::Csv => {
-                self.header(found.value.is_some())?;
-                let own = self.own_columns(found.value.is_some()).into_iter().map(|column| match column {
+                let own = self.header(found.value.is_some())?.into_iter().map(|column| match column {
                     "doc" => found.doc.clone(),
+                    "path" if found.value.is_some() => String::new(),
                     "path" => found.path.clone(),
                     _ => found.text.clone(),
                 });
@@ -76,11 +77,14 @@ impl<W: Write> Rows<W> {
         columns.iter().copied().filter(|column| self.fields.iter().all(|field| field != column)).collect()
     }
 
-    fn header(&mut self, is_scalar: bool) -> io::Result<()> {
-        if std::mem::replace(&mut self.has_header, true) {
-            return Ok(());
+    /// Writes the header unless it is there, and gives the columns before the fields.
+    fn header(&mut self, is_scalar: bool) -> io::Result<Vec<&'static str>> {
+        if let Some(columns) = &self.columns {
+            return Ok(columns.clone());
         }
-        self.record(self.own_columns(is_scalar).into_iter().map(String::from).chain(self.fields.clone()).collect())
+        let columns = self.own_columns(is_scalar);
+        self.record(columns.iter().copied().map(String::from).chain(self.fields.clone()).collect())?;
+        Ok(self.columns.insert(columns).clone())
     }
 
     fn record(&mut self, cells: Vec<String>) -> io::Result<()> {

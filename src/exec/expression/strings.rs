@@ -183,27 +183,32 @@ fn characters(text: &str, positions: std::ops::Range<usize>) -> &str {
 
 fn normalize_space(text: &str, out: &mut Vec<u8>) {
     /// Most blocks of so many bytes need no change, which a few vector instructions tell.
-    const BLOCK: usize = 32;
+    const BLOCK: usize = 16;
     let bytes = text.trim_matches(is_space).as_bytes();
-    let mut follows_space = false;
-    for block in bytes.chunks(BLOCK) {
-        let pairs = block.iter().zip(&block[1..]);
-        let has_change = pairs
-            .fold(block[0] <= b' ', |found, (&one, &next)| found | (next < b' ') | ((one == b' ') & (next == b' ')));
-        if !has_change {
+    let Some((&first, rest)) = bytes.split_first() else { return };
+    out.reserve(bytes.len());
+    out.push(first);
+    // Each byte but the first is looked at together with the one before it.
+    let (blocks, tail) = rest.as_chunks::<BLOCK>();
+    for (block, before) in blocks.iter().zip(bytes.as_chunks::<BLOCK>().0) {
+        let changes: [bool; BLOCK] = std::array::from_fn(|at| (block[at] < b' ') | (block[at].max(before[at]) <= b' '));
+        if changes == [false; BLOCK] {
             out.extend_from_slice(block);
-            follows_space = block.last() == Some(&b' ');
-            continue;
+        } else {
+            collapse_spaces(block, before, out);
         }
-        let mut kept = [0; BLOCK];
-        let mut length = 0;
-        for &byte in block {
-            let is_blank = is_space(byte as char);
-            kept[length % BLOCK] = if is_blank { b' ' } else { byte };
-            length += usize::from(!(is_blank & follows_space));
-            follows_space = is_blank;
+    }
+    collapse_spaces(tail, &bytes[blocks.len() * BLOCK..], out);
+}
+
+/// `before` has the byte before each of `bytes`.
+fn collapse_spaces(bytes: &[u8], before: &[u8], out: &mut Vec<u8>) {
+    for (&byte, &earlier) in bytes.iter().zip(before) {
+        if !is_space(byte as char) {
+            out.push(byte);
+        } else if !is_space(earlier as char) {
+            out.push(b' ');
         }
-        out.extend_from_slice(&kept[..length]);
     }
 }
 

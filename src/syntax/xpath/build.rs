@@ -172,7 +172,11 @@ pub fn no_typed_nodes(span: Range<usize>) -> Fault {
 
 impl Builder<'_> {
     /// In XPath 1.0 comparisons form chains, in which `<` binds more tightly than `=`.
-    pub fn compared(&self, first: XPath, rest: Vec<(Operator, XPath)>) -> Built {
+    pub fn compared(&self, mut first: XPath, mut rest: Vec<(Operator, XPath)>) -> Built {
+        if let [(Operator::CompareValues(_), second)] = &mut rest[..] {
+            self.restore_digits(&mut first);
+            self.restore_digits(second);
+        }
         if rest.len() < 2 {
             return Ok(chain(first, rest));
         }
@@ -221,6 +225,15 @@ impl Builder<'_> {
     pub fn number(&self, start: usize, digits: &str) -> Built<Form> {
         let number = Atomic::of_literal(digits, self.mode);
         number.map(Form::Constant).map_err(|failure| Fault::of_failure(start..start + digits.len(), failure))
+    }
+
+    /// Compatibility mode rounds a long integer, as XPath 1.0 does. Where only XPath 2.0 could take it, it stays exact.
+    fn restore_digits(&self, xpath: &mut XPath) {
+        if matches!(xpath.form, Form::Constant(_))
+            && let Ok(whole) = self.text[xpath.span.clone()].parse()
+        {
+            xpath.form = Form::Constant(Atomic::Integer(whole));
+        }
     }
 
     /// The target that `processing-instruction()` is given as a string.
@@ -280,6 +293,7 @@ impl Builder<'_> {
 
     /// A literal is made a qualified name at once, while its prefix is known.
     fn typed_form(&self, mut operand: XPath, check: TypeCheck, test: TypeTest) -> Form {
+        self.restore_digits(&mut operand);
         let is_cast = matches!(check, TypeCheck::Cast | TypeCheck::Castable);
         if is_cast
             && test.sequence.item == ItemType::Atomic(AtomicType::QName)

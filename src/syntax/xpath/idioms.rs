@@ -84,7 +84,7 @@ impl Simplifier {
                 Some(self.truth_of(take(&mut arguments[0]), *function == Function::Exists))
             }
             Form::Bind { binder: binder @ (Binder::Some | Binder::Every), name, value, body } => {
-                self.as_filter(*binder, name, value, body)
+                self.as_filter(*binder, name, value, body).or_else(|| self.as_comparison(*binder, name, value, body))
             }
             Form::Bind { binder: Binder::For, name, value, body } => {
                 self.filter_loop(name, value, body);
@@ -110,6 +110,32 @@ impl Simplifier {
         let is_some = binder == Binder::Some;
         self.narrow(nodes, name, test, is_some)?;
         Some(self.truth_of(take(nodes), is_some))
+    }
+
+    /// `some $v in a satisfies $v/b = c` is `a/b = c`.
+    fn as_comparison(self, binder: Binder, name: &str, nodes: &mut XPath, test: &mut XPath) -> Option<Form> {
+        let is_the_variable = |xpath: &XPath| matches!(&xpath.form, Form::Local(read) if read == name);
+        let is_plain = binder == Binder::Some && nodes.result() == Type::Nodes && !test.traits.may_fail;
+        let is_read_once = test.subexpressions().filter(|part| is_the_variable(part)).count() == 1;
+        let (left, _, right) = test.as_comparison().filter(|_| is_plain && is_read_once)?;
+        // A boolean would be compared with the whole node-set, and not with each node.
+        if [left, right].iter().any(|side| matches!(side.result(), Type::Boolean | Type::Other)) {
+            return None;
+        }
+        for side in test.form.split_parts_mut().0 {
+            if is_the_variable(side) {
+                *side = take(nodes);
+            } else if let Form::Path(Start::Nodes(start), _) = &mut side.form
+                && is_the_variable(start)
+            {
+                **start = take(nodes);
+                self.refresh(side);
+            } else {
+                continue;
+            }
+            return Some(take(test).form);
+        }
+        None
     }
 
     /// `for $v in a return if ($v/b = $c) then d else ()` is `for $v in a[b = $c] return d`, which can be a join.

@@ -102,6 +102,9 @@ impl<'a> Printer<'a> {
         if let Some(rank) = rank.map(|at| parts.remove(at))
             && let Op::Rank(_, predicate) = &rank.op
         {
+            if rank.args[0].conjuncts().iter().any(|part| matches!(part.op, Op::Select(_))) {
+                return Err("a position after a condition that can fail has no short form");
+            }
             let (ranked, predicate) =
                 (deep(|| self.step(axis, &rank.args[0]))?, self.expr(predicate, &rank.args, rank.kinds)?);
             parts.retain(|part| !rank.args[0].conjuncts().contains(part));

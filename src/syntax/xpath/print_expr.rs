@@ -133,6 +133,9 @@ impl Printer<'_> {
                 Ok(mapped(*mapping, print(input)?, body_text, matches!(body.unwrapped(), Expr::Call(..))))
             }
             Expr::Typed(operand, check, test) => Ok(typed(print(operand)?, *check, test)),
+            Expr::Filter(input, predicates) if matches!(input.unwrapped(), Expr::Sequence(_)) => {
+                Ok(Text::path(print(input)?.text + &self.positions(predicates, operands, Kinds::ANY)?))
+            }
             Expr::Filter(input, predicates) => {
                 Ok(Text::path(format!("({}){}", print(input)?.text, self.positions(predicates, operands, Kinds::ANY)?)))
             }
