@@ -60,6 +60,8 @@ mod optimize;
 
 mod reason;
 
+mod lint;
+
 #[cfg(engine)]
 mod engine;
 
@@ -78,6 +80,7 @@ pub use engine::{
     query_files, validate,
 };
 pub use error::{Error, ErrorKind, Place, Result};
+pub use lint::{Lint, LintFinding, LintOptions, Severity, lint};
 pub use optimize::{OperatorCosts, Rules};
 #[cfg(engine)]
 pub use reason::Equivalence;

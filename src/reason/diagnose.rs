@@ -57,8 +57,19 @@ impl Doctor<'_> {
     }
 
     pub fn dead_step(&self, from: &Term, axis: Option<Axis>, wanted: &Term) -> Diagnosis {
+        let is_from_any_name = from.as_test().is_some_and(|test| !test.is_named());
+        self.dead_step_from(self.facts.bounds_of(from).may, is_from_any_name, axis, wanted)
+    }
+
+    /// For a step from nodes of which only the types are known.
+    pub fn dead_step_from(
+        &self,
+        origins: Types,
+        is_from_any_name: bool,
+        axis: Option<Axis>,
+        wanted: &Term,
+    ) -> Diagnosis {
         let facts = self.facts;
-        let origins = facts.bounds_of(from).may;
         let reached = axis.map_or(origins.clone(), |axis| facts.may_have(axis.inverse(), &origins));
         let passing = facts.bounds_of(wanted).may;
         let test = wanted.as_test().filter(|test| test.is_named());
@@ -76,7 +87,7 @@ impl Doctor<'_> {
         }
         // In `* CHILD-OF a`, it is the star that finds nothing.
         let is_upward = matches!(axis, Some(Axis::Parent | Axis::Ancestor));
-        let starts_anywhere = is_upward && from.as_test().is_some_and(|test| !test.is_named());
+        let starts_anywhere = is_upward && is_from_any_name;
         let has_name = wanted.own_test().is_some_and(|test| test.local.is_some()) && !starts_anywhere;
         let kind = if has_name { FindingKind::Misplaced } else { FindingKind::EmptyStep };
         if !step.reached.is_disjoint(&passing) {

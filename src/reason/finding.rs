@@ -68,6 +68,10 @@ pub enum FindingKind {
     Unchecked,
     /// An order comparison with text that is no number. It is never true, and a warning if the rest can still match.
     NoNumber,
+    /// In a [lint](crate::lint): text that is no XPath.
+    NoXPath,
+    /// In a lint: a Schematron rule whose nodes are all taken by earlier rules.
+    Overruled,
 }
 
 impl FindingKind {
@@ -88,6 +92,8 @@ impl FindingKind {
             FindingKind::AlwaysHolds => "always-holds",
             FindingKind::Unchecked => "unchecked",
             FindingKind::NoNumber => "no-number",
+            FindingKind::NoXPath => "no-xpath",
+            FindingKind::Overruled => "overruled",
         }
     }
 

@@ -24,9 +24,10 @@ pub mod typed;
 
 #[cfg(engine)]
 pub use compare::Equivalence;
+pub use diagnose::Doctor;
 pub use explanation::{Alternative, Explanation, RuleUse};
 pub use finding::{Check, Finding, FindingKind};
-pub use hints::nearest;
+pub use hints::{Hints, nearest};
 pub(crate) use optimizer::{Declared, Tuning};
 pub use optimizer::{Optimized, Optimizer};
 pub use plan_node::{Measured, Operator, PlanNode};

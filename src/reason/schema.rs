@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::grammars::{self, MAX_TYPES};
 use super::hints::Edge;
@@ -59,6 +59,8 @@ pub struct Schema {
     /// What the documents of a store hold.
     loaded: Option<Arc<Statistics>>,
     narrowed: Arc<Narrowed>,
+    /// For each element of a DTD, the default of its attribute `class`, by which DITA tells what it specializes.
+    pub(crate) class_defaults: Arc<FxHashMap<String, String>>,
 }
 
 /// Facts that fail in some valid documents, and so serve only for warnings. Each is made when it is first needed.
@@ -139,6 +141,7 @@ impl Schema {
             schema.notes.extend(guess.doubt());
             schema.guessed_root = Some(Arc::new(guess));
         }
+        schema.class_defaults = Arc::new(dtd.iter().flat_map(|dtd| dtd.defaults_of("class")).collect());
         schema.notes.extend(dtd.and_then(|dtd| dtd.doubt()));
         if root.is_none() {
             schema
@@ -159,7 +162,25 @@ impl Schema {
             guessed_root: None,
             loaded: None,
             narrowed: Arc::default(),
+            class_defaults: Arc::default(),
         }
+    }
+
+    /// The schema of the documents that are valid for one of these. With none, it allows every document.
+    pub(crate) fn any_of(schemas: &[Schema]) -> Schema {
+        if schemas.len() <= 1 {
+            return schemas.first().cloned().unwrap_or_else(Schema::any);
+        }
+        let grammars = schemas.iter().flat_map(|schema| schema.facts.grammars.iter().cloned()).collect();
+        let mut prefixes = Prefixes::new();
+        let mut class_defaults: FxHashMap<String, String> = FxHashMap::default();
+        for schema in schemas {
+            add_prefixes(&mut prefixes, schema.prefixes.iter().flat_map(|prefixes| prefixes.iter().cloned()));
+            for (element, class) in schema.class_defaults.iter() {
+                class_defaults.entry(element.clone()).or_default().push_str(class);
+            }
+        }
+        Schema { class_defaults: Arc::new(class_defaults), ..Schema::of_grammars(grammars, Arc::new(prefixes)) }
     }
 
     /// What the schema says that reasoning cannot use, and what was assumed.
@@ -233,7 +254,7 @@ impl Schema {
     }
 
     /// What holds where no wildcard is made use of; `None` if there is no wildcard.
-    pub(super) fn without_wildcards(&self) -> Option<&Facts> {
+    pub(crate) fn without_wildcards(&self) -> Option<&Facts> {
         let narrow = || {
             let all = &self.facts.grammars;
             let has_wildcards = all.iter().any(grammars::has_wildcards);

@@ -1,5 +1,6 @@
 //! Text to terms, and terms to text. Knows nothing of schemas or documents.
 
+mod log_line;
 mod outline;
 pub mod pat;
 mod scalar;
@@ -11,6 +12,7 @@ use std::ops::Range;
 
 use lalrpop_util::ParseError;
 
+pub use log_line::split_log_line;
 pub use outline::{Part, Role};
 pub use scalar::Scalar;
 pub use scope::{Scope, value_of};

@@ -24,11 +24,20 @@ impl Scope<'_> {
             (Some((uri, local)), _) => (Space::Exact { prefix: None, uri: Some(uri.into()) }, local),
             (_, ("*", local)) => (Space::Exact { prefix: None, uri: None }, local),
             (_, ("", "*")) => (Space::Any, "*"),
+            (_, ("", local)) if let Some(uri) = self.default_namespace().filter(|_| kinds == Kinds::ELEMENT) => {
+                (Space::Exact { prefix: None, uri: Some(uri.into()) }, local)
+            }
             (_, ("", local)) if kinds == Kinds::ELEMENT && !self.options.strict_namespaces => (Space::Home, local),
             (_, ("", local)) => (Space::None, local),
             (_, (prefix, local)) => (self.space(prefix).ok_or_else(|| unbound_prefix(prefix, span))?, local),
         };
         Ok(Term::leaf(Op::Test(Test { kinds, local: (local != "*").then(|| local.into()), space })))
+    }
+
+    /// What the empty prefix is bound to, as XSLT's `xpath-default-namespace` does.
+    fn default_namespace(&self) -> Option<&str> {
+        let (_, uri) = self.options.namespaces.iter().rfind(|(prefix, _)| prefix.is_empty())?;
+        (!uri.is_empty()).then_some(uri)
     }
 
     pub fn space(&self, prefix: &str) -> Option<Space> {

@@ -2,17 +2,22 @@
 
 use crate::engine::Input;
 use crate::error::{Error, Place, Result};
+use crate::lint;
 use crate::reason::Query;
-use crate::syntax::QueryOptions;
-use crate::xml;
+use crate::syntax::{Language, QueryOptions, split_log_line};
+use crate::xml::{self, ReadOptions};
 
 /// A stream of a log's queries. Blank lines, and lines that start with `#`, are passed over.
 /// It may be gzipped, in UTF-16, or have a byte-order mark or CRLF. An error is its last item.
+///
+/// An XSLT stylesheet or a Schematron file is a log too: of its paths, each joined to its context, where that is known.
 pub struct Log {
     input: Option<xml::TextStream>,
     text: String,
     at: usize,
     place: Place,
+    /// Those of a stylesheet, in place of lines.
+    paths: Option<std::vec::IntoIter<LogEntry>>,
     pub(super) options: QueryOptions,
 }
 
@@ -35,13 +40,42 @@ impl Log {
         let input = xml::TextStream::new(source.bytes, encoding)
             .map_err(|fault| Error::file(&source.name, fault))?
             .with_any_chars();
-        Ok(Log {
+        let mut log = Log {
             input: Some(input),
             text: String::new(),
             at: 0,
             place: Place { line: 0, ..Place::start_of(source.name) },
+            paths: None,
             options: options.clone(),
-        })
+        };
+        if log.starts_with_markup() {
+            log.take_paths(&ReadOptions { encoding: encoding.map(Into::into), ..ReadOptions::default() })?;
+        }
+        Ok(log)
+    }
+
+    /// A file is looked at on its own, so that a fault in it still comes at its line.
+    fn starts_with_markup(&self) -> bool {
+        let path = std::path::Path::new(&self.place.file);
+        let first_piece = || {
+            let mut text = String::new();
+            let _ = xml::TextStream::new(xml::Source::open(path).ok()?.bytes, None).ok()?.fill(&mut text);
+            Some(text)
+        };
+        path.is_file() && first_piece().is_some_and(|text| lint::is_markup(&text))
+    }
+
+    fn take_paths(&mut self, read: &ReadOptions) -> Result<()> {
+        let (paths, prefixes) = lint::absolute_paths(self.place.file.as_ref(), read)?;
+        let entry = |path: lint::AbsolutePath| LogEntry {
+            line: path.place.line,
+            id: Some(path.place.to_string()),
+            text: path.text,
+        };
+        self.paths = Some(paths.into_iter().map(entry).collect::<Vec<_>>().into_iter());
+        self.options.language = Some(Language::XPath);
+        self.options.namespaces.splice(0..0, prefixes);
+        Ok(())
     }
 
     /// Parses an entry's query with the log's options.
@@ -74,18 +108,15 @@ impl Iterator for Log {
     type Item = Result<LogEntry>;
 
     fn next(&mut self) -> Option<Result<LogEntry>> {
+        if let Some(paths) = &mut self.paths {
+            return paths.next().map(Ok);
+        }
         loop {
-            // Logs that were joined have a byte-order mark at each seam, and those from DOS end in a Ctrl-Z.
-            let line = match self.next_line()? {
-                Ok(line) => line.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{1A}')),
+            let line = self.place.line + 1;
+            match self.next_line()?.map(split_log_line) {
+                Ok(Some((id, text))) => return Some(Ok(LogEntry { text: text.into(), id: id.map(Into::into), line })),
+                Ok(None) => {}
                 Err(error) => return Some(Err(error)),
-            };
-            if !line.is_empty() && !line.starts_with('#') {
-                // A tab inside a query comes after some bracket or quote.
-                let split =
-                    line.split_once('\t').filter(|(id, _)| !id.contains(['[', '(', '"', '\'']) && !id.starts_with('/'));
-                let (id, text) = split.map_or((None, line), |(id, text)| (Some(id.trim().to_owned()), text.trim()));
-                return Some(Ok(LogEntry { text: text.to_owned(), id, line: self.place.line }));
             }
         }
     }

@@ -91,6 +91,14 @@ Examples:
         after_help = "Examples:\n  patq check '//book/para' --schema book.dtd\n  patq check --file queries.log --store books.db"
     )]
     Check(CheckArgs),
+    /// Find the dead paths in XSLT stylesheets and Schematron files
+    #[command(after_help = "\
+Examples:
+  patq lint html.xsl --schema book.dtd
+  patq lint rules.sch --schema book-2.dtd --was book-1.dtd --format sarif
+
+With several --schema, a path is dead only if it is dead in all.")]
+    Lint(crate::lint::LintArgs),
     /// Prove two queries equivalent, or print a valid document that tells them apart
     #[command(after_help = "Example:\n  patq compare '//chapter//emph' 'emph INCL-IN para' --schema book.dtd")]
     Compare {

@@ -3,6 +3,7 @@
 mod args;
 mod check_log;
 mod console;
+mod lint;
 mod logs;
 mod query;
 mod reason;
@@ -53,6 +54,7 @@ fn run(Cli { command, shared }: Cli) -> Outcome {
         Command::Explain(args) => reason::explain(&args, &shared),
         Command::Facts { names, format } => reason::facts(&names, format, &shared),
         Command::Check(args) => reason::check(&args, &shared),
+        Command::Lint(args) => lint::run(&args, &shared),
         Command::Compare { first, second, format } => reason::compare(&first, &second, format, &shared),
         Command::Validate { paths } => query::validate(&paths, &shared),
         Command::Batch(args) => logs::batch(&args, &shared),

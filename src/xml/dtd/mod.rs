@@ -103,6 +103,18 @@ impl Dtd {
         self.attributes.get(element).map_or(&[], Vec::as_slice)
     }
 
+    /// Each element that has a default for the attribute, and that default.
+    pub fn defaults_of(&self, attribute: &str) -> impl Iterator<Item = (String, String)> {
+        self.attributes.iter().filter_map(move |(element, attributes)| {
+            match &attributes.iter().find(|declared| declared.name == attribute)?.default {
+                AttributeDefault::Fixed(value) | AttributeDefault::Value(value) => {
+                    Some((element.clone(), value.clone()))
+                }
+                _ => None,
+            }
+        })
+    }
+
     pub fn has_attributes(&self) -> bool {
         !self.attributes.is_empty()
     }

@@ -1,0 +1,143 @@
+//! Takes one step, and ranks a step that finds nothing.
+
+use super::flow::{Flow, Nodes};
+use super::paths::{Paths, Site};
+use super::report::Severity;
+use crate::algebra::{Axis, Term, Test};
+use crate::facts::Types;
+use crate::node::{Kinds, XML_NAMESPACE};
+use crate::reason::{Doctor, FindingKind, Hints};
+use crate::syntax::xpath::{Direction, Lowering, Step, XPath};
+
+/// A name with this many characters may be two edits away from the one that was meant, and a shorter one only one.
+const LONG_NAME_CHARS: usize = 8;
+
+impl<'p> Paths<'p> {
+    /// `path` is the one that the step is part of.
+    pub fn step(&mut self, from: &Flow, step: &'p Step, path: &XPath, site: &mut Site<'_, 'p>) -> Flow {
+        let reached = match from {
+            Flow::Nodes(nodes) if !step.stays() => self.reach(nodes, step, path, site),
+            _ => from.clone(),
+        };
+        self.filtered(reached, &step.predicates, Some(step), site)
+    }
+
+    /// The nodes of a step, before its predicates.
+    fn reach(&mut self, from: &Nodes, step: &Step, path: &XPath, site: &Site) -> Flow {
+        let facts = self.facts;
+        let scope = site.scope();
+        let lowering = Lowering { scope: &scope };
+        let (wanted, term) =
+            match lowering.test(step).and_then(|test| Ok((test, lowering.step(from.term.clone(), step, &[])?))) {
+                Ok(terms) if step.direction != Direction::NAMESPACE => terms,
+                Ok(_) => return self.unknown(),
+                Err(_) => {
+                    let message = "nothing declares the prefix of this name".into();
+                    self.remark(site, &step.span, &path.span, Severity::Error, FindingKind::NoXPath, message);
+                    return self.unknown();
+                }
+            };
+        let passing = self.passing.entry(wanted.clone()).or_insert_with(|| facts.bounds_of(&wanted).may).clone();
+        let on_axis = self.on_axis(&from.types, step.direction.axis);
+        let name = wanted.as_test().filter(|test| test.is_named() && test.kinds.within(Kinds::QUALIFIED));
+        let mut types = &on_axis & &passing;
+        let is_declared = !passing.is_disjoint(&self.named);
+        if name.is_some_and(|name| !is_declared && !self.covers(name)) {
+            return self.unknown();
+        }
+        if name.is_some() && !types.is_clear() {
+            types.intersect_with(&self.named);
+            if types.is_clear() {
+                self.judge_undeclared(&wanted, &on_axis, step, path, site);
+                // Without a schema, every name is one that only a wildcard admits.
+                return if self.named.is_clear() { Flow::of(term, &on_axis & &passing, facts) } else { self.unknown() };
+            }
+        }
+        if types.is_clear() {
+            self.dead_steps += 1;
+            self.judge_dead(from, &wanted, &on_axis, step, path, site);
+            return Flow::Nothing;
+        }
+        Flow::of(term, types, facts)
+    }
+
+    fn unknown(&mut self) -> Flow {
+        self.unknown_steps += 1;
+        Flow::Unknown
+    }
+
+    fn on_axis(&self, origins: &Types, axis: Option<Axis>) -> Types {
+        let facts = self.facts;
+        match axis {
+            None => origins.clone(),
+            // The facts know nothing of what follows an attribute.
+            Some(Axis::Following | Axis::Preceding) if !origins.is_disjoint(&facts.of_kinds(Kinds::ATTRIBUTE)) => {
+                facts.of_kinds(Kinds::CONTENT)
+            }
+            Some(Axis::Child) => facts.children(origins),
+            Some(axis) => facts.may_have(axis.inverse(), origins),
+        }
+    }
+
+    /// Whether the schema declares names in the test's namespace. No namespace always counts, as a forgotten prefix
+    /// is a common slip.
+    fn covers(&self, test: &Test) -> bool {
+        let Some(uri) = test.exact_uri().filter(|uri| !uri.is_empty()) else { return true };
+        self.named.is_clear() || self.named.ones().any(|id| self.facts.types[id].name.uri.as_deref() == Some(uri))
+    }
+
+    /// The declared name on the axis that was very likely meant, and the sort of slip.
+    fn meant(&self, wanted: &Term, on_axis: &Types) -> Option<(FindingKind, String, String)> {
+        let test = wanted.as_test()?;
+        let local = test.local.as_deref()?;
+        let hints = Hints::new(self.schema, self.facts, wanted);
+        let candidates = on_axis & &self.named;
+        let is_slip = |other: &str| {
+            let other = other.rsplit([':', '@']).next().unwrap_or(other);
+            let without_digits = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
+            let most_edits = if local.chars().count() >= LONG_NAME_CHARS { 2 } else { 1 };
+            // `sect6` is no slip for `sect5`.
+            without_digits(local) != without_digits(other)
+                && strsim::osa_distance(&local.to_lowercase(), &other.to_lowercase()) <= most_edits
+        };
+        // Many schemas have both `id` and `xml:id`, each in its own version.
+        let namesake = hints.namesake(test, &candidates).filter(|_| test.exact_uri() != Some(XML_NAMESPACE));
+        let offer = namesake.or_else(|| hints.respelling(test, &candidates).filter(|offer| is_slip(&offer.name)))?;
+        Some((offer.kind, offer.name, offer.words))
+    }
+
+    fn judge_undeclared(&mut self, wanted: &Term, on_axis: &Types, step: &Step, path: &XPath, site: &Site) {
+        if let Some((_, name, words)) = self.is_reporting.then(|| self.meant(wanted, on_axis)).flatten() {
+            let message =
+                format!("only a wildcard admits {} here; {words}", &site.expression.source.text[step.span.clone()]);
+            let remark =
+                self.remark(site, &step.span, &path.span, Severity::Warning, FindingKind::OnlyByWildcard, message);
+            remark.into_iter().for_each(|remark| remark.suggestion = Some(name.clone()));
+        }
+    }
+
+    fn judge_dead(&mut self, from: &Nodes, wanted: &Term, on_axis: &Types, step: &Step, path: &XPath, site: &Site) {
+        if !self.is_reporting {
+            return;
+        }
+        let has_name = wanted.as_test().is_some_and(|test| test.local.is_some());
+        let is_declared = !self.passing[wanted].is_disjoint(&self.named);
+        let doctor = Doctor { facts: self.facts, hints: Hints::new(self.schema, self.facts, wanted) };
+        let diagnosis = doctor.dead_step_from(from.types.clone(), false, step.direction.axis, wanted);
+        let (severity, kind) = match self.meant(wanted, on_axis) {
+            // A declared name that is near another one is more likely in the wrong place than misspelt.
+            Some((FindingKind::Misspelt, ..)) if is_declared => (Severity::Error, FindingKind::Misplaced),
+            Some((kind, ..)) => (Severity::Error, kind),
+            None if !has_name => {
+                (if site.is_pattern { Severity::Warning } else { Severity::Note }, FindingKind::EmptyStep)
+            }
+            None if is_declared => (Severity::Error, FindingKind::Misplaced),
+            None => (Severity::Note, FindingKind::UnknownName),
+        };
+        let declarations = doctor.declarations(&diagnosis.responsible);
+        if let Some(remark) = self.remark(site, &step.span, &path.span, severity, kind, diagnosis.message) {
+            remark.suggestion = diagnosis.suggestion;
+            remark.declarations = declarations;
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Takes contexts through a [`Program`]: into templates, loops and variables, and from callers into what they call.
+//!
+//! The program is walked in silence until no named template gets a new type of context, and then once more to report.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::flow::Flow;
+use super::paths::{Environment, Paths, Reached, Remark};
+use super::program::{ALL_MODES, DEFAULT_MODE, ExpressionId, Instruction, Program, Unit, Value};
+use crate::reason::Schema;
+use crate::stack::deep;
+use crate::syntax::xpath::{Form, NodeTest};
+
+/// That one unit applies templates in a mode, and whether to nodes that are certain to be no source's.
+#[derive(PartialEq, Eq, Hash)]
+struct Feed<'p> {
+    unit: usize,
+    mode: &'p str,
+    is_foreign: bool,
+}
+
+struct Walk<'p> {
+    program: &'p Program,
+    paths: Paths<'p>,
+    /// The contexts of the calls of each name, and the names for which those have grown.
+    callers: FxHashMap<&'p str, Flow>,
+    grown: FxHashSet<&'p str>,
+    feeds: FxHashSet<Feed<'p>>,
+    /// The units whose patterns are about temporary trees or other documents.
+    foreign: FxHashSet<usize>,
+    unit: usize,
+}
+
+/// What is wrong with the program's expressions under a schema, and the nodes that its paths reach.
+pub fn walk<'p>(program: &'p Program, schema: &'p Schema) -> (Vec<Remark>, Vec<Reached>) {
+    let mut walk = Walk {
+        program,
+        paths: Paths::new(program, schema),
+        callers: FxHashMap::default(),
+        grown: FxHashSet::default(),
+        feeds: FxHashSet::default(),
+        foreign: FxHashSet::default(),
+        unit: 0,
+    };
+    let all = 0..program.units.len();
+    walk.settle(all.clone().collect());
+    walk.foreign = walk.foreign_units();
+    // What nothing here calls may be called from anywhere.
+    for name in program.units.iter().filter(|unit| unit.pattern.is_none()).filter_map(|unit| unit.name.as_deref()) {
+        if walk.callers.get(name).is_none_or(Flow::is_nothing) {
+            walk.call(name, Flow::Unknown);
+        }
+    }
+    walk.settle(walk.foreign.iter().copied().collect());
+    walk.paths.is_reporting = true;
+    for unit in all {
+        walk.unit(unit);
+    }
+    (walk.paths.remarks, walk.paths.reached)
+}
+
+impl<'p> Walk<'p> {
+    fn settle(&mut self, mut pending: Vec<usize>) {
+        while !pending.is_empty() || !self.grown.is_empty() {
+            for unit in pending {
+                self.unit(unit);
+            }
+            let grown = std::mem::take(&mut self.grown);
+            let is_called =
+                |unit: &usize| self.program.units[*unit].name.as_deref().is_some_and(|name| grown.contains(name));
+            pending = (0..self.program.units.len()).filter(is_called).collect();
+        }
+    }
+
+    /// The templates of the modes that get only foreign nodes; and in the modes that get both kinds, those that match
+    /// an element which the stylesheet builds itself.
+    fn foreign_units(&self) -> FxHashSet<usize> {
+        let units = &self.program.units;
+        let is_in = |unit: &Unit, modes: &FxHashSet<&str>| {
+            unit.modes.iter().any(|mode| mode == ALL_MODES || modes.contains(&**mode))
+        };
+        let spread = |mut modes: FxHashSet<&'p str>, passes: &dyn Fn(&Feed, &FxHashSet<&str>) -> bool| loop {
+            let more: Vec<&str> = self
+                .feeds
+                .iter()
+                .filter(|feed| !modes.contains(feed.mode) && passes(feed, &modes))
+                .map(|feed| feed.mode)
+                .collect();
+            if more.is_empty() {
+                return modes;
+            }
+            modes.extend(more);
+        };
+        let with_source = spread(FxHashSet::from_iter([DEFAULT_MODE]), &|feed, modes| {
+            let unit = &units[feed.unit];
+            !feed.is_foreign && (unit.pattern.is_none() || unit.name.is_some() || is_in(unit, modes))
+        });
+        let with_foreign = spread(FxHashSet::default(), &|feed, modes| {
+            let unit = &units[feed.unit];
+            feed.is_foreign || (is_in(unit, modes) && !is_in(unit, &with_source))
+        });
+        let is_foreign =
+            |unit: &Unit| is_in(unit, &with_foreign) && (!is_in(unit, &with_source) || self.matches_built_name(unit));
+        (0..units.len()).filter(|&at| !with_foreign.is_empty() && is_foreign(&units[at])).collect()
+    }
+
+    /// Whether the pattern names an element of a temporary tree that the schema has no place for there.
+    fn matches_built_name(&self, unit: &Unit) -> bool {
+        let Some(Ok(pattern)) = unit.pattern.map(|pattern| &self.program.expressions[pattern].tree) else {
+            return false;
+        };
+        let is_built =
+            |test: &NodeTest| matches!(test, NodeTest::Name(name) if self.program.built_names.contains(name));
+        pattern.subexpressions().any(|part| match &part.form {
+            Form::Path(_, steps) => steps.len() > 1 && steps.iter().all(|step| is_built(&step.test)),
+            _ => false,
+        })
+    }
+
+    fn unit(&mut self, at: usize) {
+        let facts = self.paths.facts;
+        let unit = &self.program.units[at];
+        self.unit = at;
+        let matched = match unit.pattern {
+            Some(pattern) if self.foreign.contains(&at) => {
+                self.paths.value(pattern, &Flow::Foreign, &mut Environment::default())
+            }
+            Some(pattern) => self.paths.pattern(pattern),
+            None if unit.is_global => Flow::document(facts),
+            None if unit.name.is_some() => Flow::Nothing,
+            None => Flow::Unknown,
+        };
+        if let (Some(pattern), Some(first)) = (unit.pattern, unit.first_rival) {
+            let rivals: Vec<ExpressionId> =
+                self.program.units[first..at].iter().filter_map(|rival| rival.pattern).collect();
+            self.paths.check_against_rivals(pattern, &matched, &rivals);
+        }
+        let called = unit.name.as_deref().and_then(|name| self.callers.get(name)).cloned();
+        let context = called.map_or(matched.clone(), |called| matched.with(called, facts));
+        self.block(&unit.body, &context, &mut Environment::default());
+    }
+
+    fn call(&mut self, name: &'p str, context: Flow) {
+        let facts = self.paths.facts;
+        let known = self.callers.entry(name).or_insert(Flow::Nothing);
+        if !known.covers(&context) {
+            *known = known.clone().with(context, facts).by_types(facts);
+            self.grown.insert(name);
+        }
+    }
+
+    fn block(&mut self, body: &'p [Instruction], context: &Flow, environment: &mut Environment<'p>) {
+        let outer_variables = environment.variables.len();
+        for instruction in body {
+            deep(|| self.instruction(instruction, context, environment));
+        }
+        environment.variables.truncate(outer_variables);
+    }
+
+    fn instruction(&mut self, instruction: &'p Instruction, context: &Flow, environment: &mut Environment<'p>) {
+        match instruction {
+            Instruction::Evaluate(expression) => _ = self.paths.value(*expression, context, environment),
+            Instruction::Match(pattern) if matches!(context, Flow::Nodes(_)) => _ = self.paths.pattern(*pattern),
+            Instruction::Match(pattern) => _ = self.paths.value(*pattern, context, environment),
+            Instruction::If(test, body) => {
+                // Code for another version of the schema has its cause in the test. After a slip, the body still counts.
+                let is_for_other_schema = self.paths.is_never_met_by_design(*test, context, environment);
+                self.block(body, if is_for_other_schema { &Flow::Nothing } else { context }, environment);
+            }
+            Instruction::Bind(name, value) => {
+                let flow = match value {
+                    Value::Of(select) => self.paths.value(*select, context, environment),
+                    Value::TemporaryTree => Flow::Foreign,
+                    Value::Unknown => Flow::Unknown,
+                };
+                environment.variables.push((name, flow));
+            }
+            Instruction::ForEach { select, makes_groups, body } => {
+                let items = select.map_or(Flow::Unknown, |select| self.paths.value(select, context, environment));
+                let outer_group = environment.group.clone();
+                if *makes_groups {
+                    environment.group = Some(items.clone());
+                }
+                self.block(body, &items, environment);
+                environment.group = outer_group;
+            }
+            Instruction::Apply { select, mode, sort_keys } => {
+                let items = match (select, context) {
+                    (Some(select), _) => self.paths.value(*select, context, environment),
+                    (None, Flow::Nodes(nodes)) => {
+                        Flow::of_types(self.paths.facts.children(&nodes.types), self.paths.facts)
+                    }
+                    (None, _) => context.clone(),
+                };
+                if let Some(mode) = mode.as_deref().filter(|_| !self.paths.is_reporting) {
+                    self.feeds.insert(Feed { unit: self.unit, mode, is_foreign: matches!(items, Flow::Foreign) });
+                }
+                self.block(sort_keys, &items, environment);
+            }
+            Instruction::Call(name) => self.call(name, context.clone()),
+            Instruction::Block(body) => self.block(body, context, environment),
+        }
+    }
+}
