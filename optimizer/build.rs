@@ -2,5 +2,6 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rustc-check-cfg=cfg(engine)");
+    println!(r#"cargo::rustc-check-cfg=cfg(feature, values("table", "table-files"))"#);
     lalrpop::Configuration::new().emit_rerun_directives(true).process_dir("../grammar")
 }

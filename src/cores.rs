@@ -21,7 +21,7 @@ fn is_in_pool() -> bool {
     rayon::current_thread_index().is_some() && *POOL_OWNER.get_or_init(std::process::id) == std::process::id()
 }
 
-fn count() -> usize {
+pub fn count() -> usize {
     static CORES: OnceLock<usize> = OnceLock::new();
     *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }

@@ -65,6 +65,8 @@ mod lint;
 #[cfg(engine)]
 mod engine;
 
+#[cfg(feature = "table")]
+mod table;
 #[cfg(engine)]
 mod workload;
 
@@ -76,7 +78,7 @@ pub use cancel::Cancel;
 #[cfg(engine)]
 pub use engine::{
     DocumentInfo, Frequency, IndexChange, IndexInfo, IndexSpec, Input, LoadEvent, LoadOptions, LoadSummary, Match,
-    Prepared, Results, RunOptions, SchemaInfo, Store, StoreInfo, Total, Validation, Validity, declared_prefixes,
+    Prepared, Results, RunOptions, SchemaInfo, Share, Store, StoreInfo, Total, Validation, Validity, declared_prefixes,
     query_files, validate,
 };
 pub use error::{Error, ErrorKind, Place, Result};
@@ -92,6 +94,8 @@ pub use reason::{
 #[cfg(engine)]
 pub use store::IndexKind;
 pub use syntax::{Language, QueryOptions, Scalar};
+#[cfg(feature = "table")]
+pub use table::{Table, TableOptions, table_of_files};
 #[cfg(engine)]
 pub use workload::{Advice, AdvisedIndex, BatchEntry, Log, LogEntry, Report};
 pub use xml::ReadOptions;

@@ -97,6 +97,18 @@ impl Moment {
         self.local() - i128::from(self.zone_minutes.unwrap_or(0)) * MINUTE
     }
 
+    /// The nanoseconds since 1970 began in UTC.
+    #[cfg(feature = "table")]
+    pub fn unix_nanoseconds(&self) -> i128 {
+        self.instant() - days_before(UNIX_EPOCH_YEAR, 1) * DAY
+    }
+
+    /// The days since 1970 began, to its date as it is written.
+    #[cfg(feature = "table")]
+    pub fn unix_day(&self) -> i128 {
+        self.local().div_euclid(DAY) - days_before(UNIX_EPOCH_YEAR, 1)
+    }
+
     #[inline]
     pub(super) fn order(&self, other: &Moment) -> Ordering {
         if self.zone_minutes == other.zone_minutes {

@@ -3,6 +3,7 @@
 
 use super::RunOptions;
 use super::aggregates;
+use super::fields::{Field, FieldOutput};
 use super::regions::{Cut, Membership, OpenElement, Regions};
 use crate::algebra::{Axis, Expr, Op, Space, Term, Test};
 use crate::node::{Kind, Kinds, Label};
@@ -13,7 +14,7 @@ const MAX_REGIONS: usize = 128;
 /// What a query asks of a document, as far as cuts could change it.
 pub struct Cuts {
     demands: Vec<Demand>,
-    fields: Vec<Term>,
+    fields: Vec<Field>,
     /// The query, if it gives a sequence that is made from one node after another.
     mapping: Option<Term>,
     /// The steps whose predicates may fail, and so must not see a node that the cut has changed.
@@ -28,7 +29,7 @@ struct Demand {
 
 impl Cuts {
     /// `None` if no cut is ever allowed.
-    pub fn of(term: &Term, fields: &[Term], options: &RunOptions) -> Option<Cuts> {
+    pub fn of(term: &Term, fields: &[Field], options: &RunOptions) -> Option<Cuts> {
         let mut mapping = None;
         let demands = match &term.op {
             Op::Scalar(_) if !fields.is_empty() => return None,
@@ -68,9 +69,14 @@ impl Cuts {
         if demand.reads_text {
             cut.text(&members)?;
         }
-        for field in &self.fields {
-            let Op::Filter(expr) = &field.op else { return None };
-            cut.value(expr, &cut.operands(field), &members)?;
+        let mut field_nodes: Vec<Regions> = Vec::new();
+        for Field { term, parent, output } in &self.fields {
+            let context = parent.map_or(&members, |parent| &field_nodes[parent]);
+            let nodes = cut.expr(term.expression()?, &cut.operands(term), context)?;
+            if *output != FieldOutput::Nodes {
+                cut.text(&nodes)?;
+            }
+            field_nodes.push(nodes);
         }
         Some(())
     }

@@ -7,10 +7,10 @@ use std::time::SystemTime;
 
 use rustc_hash::FxHashSet;
 
+use super::fields::{Field, lower_fields, terms_of};
 use super::inputs::{Batch, Input, document_name};
 use super::needs::Needs;
 use super::prefixes::find_prefixes;
-use super::program::lower_fields;
 use super::projection::{Filter, Projection};
 use super::results::Message;
 use super::slices::{Answer, Slice};
@@ -44,56 +44,95 @@ pub fn query_files(
     read: &ReadOptions,
     options: &RunOptions,
 ) -> Result<Results> {
-    let query = &query.with_values(&options.variables, &options.values)?;
-    query.require_supported()?;
-    let finder = Arc::new(Finder::new(read)?);
-    let unpacker = Unpacker::new(&finder.resolver)?;
-    let mut inputs = unpacker.list(inputs);
-    let unresolved = query.lower(None)?;
-    let mut terms = lower_fields(query, &options.fields, &unresolved, None)?;
-    terms.push(unresolved);
-    let prefixes = find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
-    let term = query.lower(Some(&prefixes))?;
-    let fields = lower_fields(query, &options.fields, &term, Some(&prefixes))?;
-    let is_one_file = matches!(&inputs[..], [Ok(input)] if !input.is_named_as_archive());
-    let backlog = if is_one_file { SINGLE_BACKLOG_SLICES } else { BACKLOG_SLICES };
-    // After a bad fragment, the reader goes back into it, and would give some results a second time.
-    let slice_bytes = if read.fragments { usize::MAX } else { options.slice_bytes };
-    let batches = unpacker.batches(inputs, BATCH_BYTES);
-    let job = Arc::new(Job {
-        query: query.clone(),
-        term,
-        fields,
-        prefixes: prefixes.into(),
-        finder,
-        unpacker,
-        options: options.clone(),
-        slice_bytes,
-        now: SystemTime::now(),
-        seen: Mutex::default(),
-    });
-    let shared = job.clone();
-    let messages = pipeline::ordered(batches, backlog, move || {
-        let (job, mut variants) = (shared.clone(), Vec::new());
-        let mut reader = Reader::new(job.finder.resolver.clone(), false);
-        move |batch: Batch, outlet: &Outlet<_>| {
-            for source in job.unpacker.sources(batch) {
-                job.file(source, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
+    FileSet::new(inputs, read)?.query(query, options)
+}
+
+/// Documents that are listed, but not yet read.
+pub struct FileSet {
+    finder: Arc<Finder>,
+    unpacker: Unpacker,
+    inputs: Vec<Result<Input>>,
+    has_fragments: bool,
+}
+
+impl FileSet {
+    pub fn new(inputs: impl IntoIterator<Item = impl Into<Input>>, read: &ReadOptions) -> Result<FileSet> {
+        let finder = Arc::new(Finder::new(read)?);
+        let unpacker = Unpacker::new(&finder.resolver)?;
+        Ok(FileSet { inputs: unpacker.list(inputs), finder, unpacker, has_fragments: read.fragments })
+    }
+
+    /// That of the first document that can be read, if it has one.
+    #[cfg(feature = "table")]
+    pub fn first_schema(&mut self) -> Result<Option<Schema>> {
+        let first = super::prefixes::first_root(&mut self.inputs, &self.finder)?;
+        let Some(root) = first.filter(|root| root.grammar.dialect != Dialect::None) else { return Ok(None) };
+        let schema =
+            Schema::of_grammar(&root.grammar, Some(&root.name)).or_else(|_| Schema::of_grammar(&root.grammar, None))?;
+        let mut prefixes = root.prefixes;
+        add_prefixes(&mut prefixes, schema_prefixes(&root.grammar));
+        Ok(Some(schema.with_prefixes(prefixes)))
+    }
+
+    pub fn query(self, query: &Query, options: &RunOptions) -> Result<Results> {
+        let FileSet { finder, unpacker, mut inputs, has_fragments } = self;
+        let query = &query.with_values(&options.variables, &options.values)?;
+        query.require_supported()?;
+        let unresolved = query.lower(None)?;
+        let mut terms: Vec<Term> = terms_of(&lower_fields(query, options, &unresolved, None)?).cloned().collect();
+        terms.push(unresolved);
+        let prefixes =
+            find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
+        let term = query.lower(Some(&prefixes))?;
+        let fields = lower_fields(query, options, &term, Some(&prefixes))?;
+        let total_bytes = inputs.iter().flatten().fold(0u64, |total, input| total.saturating_add(input.bytes));
+        let is_one_file = matches!(&inputs[..], [Ok(input)] if !input.is_named_as_archive());
+        let backlog = if is_one_file { SINGLE_BACKLOG_SLICES } else { BACKLOG_SLICES };
+        // After a bad fragment, the reader goes back into it, and would give some results a second time.
+        let slice_bytes = if has_fragments { usize::MAX } else { options.slice_bytes };
+        let batches = unpacker.batches(inputs, BATCH_BYTES);
+        let job = Arc::new(Job {
+            query: query.clone(),
+            term,
+            fields,
+            prefixes: prefixes.into(),
+            finder,
+            unpacker,
+            options: options.clone(),
+            slice_bytes,
+            now: SystemTime::now(),
+            seen: Mutex::default(),
+        });
+        let shared = job.clone();
+        let messages = pipeline::ordered(batches, backlog, move || {
+            let (job, mut variants) = (shared.clone(), Vec::new());
+            let mut reader = Reader::new(job.finder.resolver.clone(), false);
+            move |batch: Batch, outlet: &Outlet<_>| {
+                for source in job.unpacker.sources(batch) {
+                    job.file(source, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
+                }
+                job.seen().labels.extend(
+                    reader
+                        .labels()
+                        .iter()
+                        .filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute))
+                        .cloned(),
+                );
+                Ok(())
             }
-            job.seen().labels.extend(
-                reader.labels().iter().filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute)).cloned(),
-            );
-            Ok(())
-        }
-    });
-    let closing = std::iter::once_with(move || job.closing_messages()).flatten().map(Ok);
-    Ok(Results::new(Box::new(messages.chain(closing)), None, options))
+        });
+        let watched = job.clone();
+        let closing = std::iter::once_with(move || job.closing_messages()).flatten().map(Ok);
+        let mut results = Results::new(Box::new(messages.chain(closing)), None, options);
+        results.progress = Some(Box::new(move || (watched.unpacker.read_bytes(), total_bytes)));
+        Ok(results)
+    }
 }
 
 struct Job {
     query: Query,
     term: Term,
-    fields: Vec<Term>,
+    fields: Vec<Field>,
     prefixes: Arc<Prefixes>,
     finder: Arc<Finder>,
     unpacker: Unpacker,
@@ -189,7 +228,7 @@ impl Job {
     /// documents' schema.
     fn closing_messages(self: Arc<Self>) -> Vec<Message> {
         let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
-        let terms = self.fields.iter().chain([&self.term]);
+        let terms = terms_of(&self.fields).chain([&self.term]);
         let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
         messages.extend(of_query(&self.query));
         messages.extend(lacking(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));

@@ -9,6 +9,7 @@ mod checker;
 mod cuts;
 mod decimal;
 mod endings;
+mod fields;
 mod files;
 mod indices;
 mod info;
@@ -43,8 +44,15 @@ pub use inputs::Input;
 pub use load::{LoadEvent, LoadOptions, LoadSummary};
 pub use prefixes::declared_prefixes;
 pub use prepared::Prepared;
-pub use results::{Match, Results, RunOptions};
+pub use results::{Match, Results, RunOptions, Share};
 pub(crate) use snapshot::Snapshot;
 pub use store::Store;
 pub use tally::{Frequency, Total};
 pub use validate::{Validation, Validity, validate};
+#[cfg(feature = "table")]
+pub(crate) use {
+    fields::{FieldOutput, FieldRequest},
+    files::FileSet,
+    program::Batch,
+    render::node_as_xml,
+};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::RunOptions;
 use super::cuts::Cuts;
+use super::fields::{Field, FieldOutput, terms_of};
 use crate::algebra::{Axis, Expr, Function, Op, Operator, Reading, Term, Test, TypeCheck};
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
@@ -36,10 +37,10 @@ pub enum Need {
 }
 
 impl Needs {
-    pub fn of(term: &Term, fields: &[Term], options: &RunOptions) -> Needs {
+    pub fn of(term: &Term, fields: &[Field], options: &RunOptions) -> Needs {
         let mut needs = Needs::default();
         let document = [Test::of_kinds(Kinds::DOCUMENT)];
-        if fields.iter().chain([term]).any(|own| own.size > MAX_SIZE || own.uses_namespace_axis()) {
+        if terms_of(fields).chain([term]).any(|own| own.size > MAX_SIZE || own.uses_namespace_axis()) {
             return Needs { whole: document.to_vec(), ..needs };
         }
         needs.cuts = Cuts::of(term, fields, options);
@@ -58,10 +59,13 @@ impl Needs {
             // The fields of a value start from its document.
             results.extend(document);
         }
-        for field in fields {
-            if let Op::Filter(expr) = &field.op {
-                needs.operands(expr, &field.args, &results, true);
-            }
+        let mut field_nodes: Vec<Vec<Test>> = Vec::new();
+        for Field { term, parent, output } in fields {
+            let expr = term.expression().expect("a field is an expression");
+            let context = parent.map_or(&results, |parent| &field_nodes[parent]);
+            let nodes = needs.operands(expr, &term.args, context, *output == FieldOutput::Text);
+            needs.whole.extend(nodes.iter().filter(|_| *output == FieldOutput::Xml).cloned());
+            field_nodes.push(nodes);
         }
         needs
     }

@@ -12,7 +12,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Place, Result};
 use crate::node::Kind;
 use crate::reason::{Prefixes, Query, schema_prefixes};
-use crate::schema::Finder;
+use crate::schema::{Finder, Grammar};
 use crate::xml::dtd::Doctype;
 use crate::xml::{ReadOptions, Reader, Sink, Tag, Visit};
 
@@ -49,28 +49,41 @@ pub fn find_prefixes(
         cancel,
         folder: PathBuf::new(),
         doctype: None,
-        has_root: false,
+        root: None,
+        is_at_root: false,
+        wants_root: false,
         wanted: wanted.filter(|prefix| known.iter().all(|(known, _)| **known != **prefix)).collect(),
         found: Prefixes::new(),
     };
-    let mut reader = Reader::new(finder.resolver.clone(), false);
-    let unpacker = Unpacker::new(&finder.resolver)?;
-    let previews = inputs.iter_mut().flatten().map(Input::preview);
-    let mut sources = previews.flat_map(|preview| unpacker.sources(vec![preview]));
-    while !scout.wanted.is_empty()
-        && let Some(source) = sources.next()
-    {
-        // What is wrong with a file is reported when the query reads it.
-        let Ok(source) = source else { continue };
-        scout.folder = source.folder.clone();
-        let Ok(mut documents) = reader.open(source) else { continue };
-        while !scout.wanted.is_empty() && documents.has_next() {
-            (scout.doctype, scout.has_root) = (None, false);
-            let _ = documents.read(&mut scout);
-            cancel.check()?;
-        }
-    }
+    scout.read(inputs)?;
     Ok(scout.found)
+}
+
+/// The root of the first document that has one.
+#[cfg(feature = "table")]
+pub fn first_root(inputs: &mut [Result<Input>], finder: &Finder) -> Result<Option<Root>> {
+    let cancel = &Cancel::default();
+    let mut scout = Scout {
+        finder,
+        cancel,
+        folder: PathBuf::new(),
+        doctype: None,
+        root: None,
+        is_at_root: false,
+        wants_root: true,
+        wanted: FxHashSet::default(),
+        found: Prefixes::new(),
+    };
+    scout.read(inputs)?;
+    Ok(scout.root)
+}
+
+#[cfg_attr(not(feature = "table"), expect(dead_code))]
+pub struct Root {
+    pub grammar: Arc<Grammar>,
+    pub name: Box<str>,
+    /// Those that its tag declares.
+    pub prefixes: Prefixes,
 }
 
 struct Scout<'a> {
@@ -78,12 +91,41 @@ struct Scout<'a> {
     cancel: &'a Cancel,
     folder: PathBuf,
     doctype: Option<Doctype>,
-    has_root: bool,
+    /// That of the latest document.
+    root: Option<Root>,
+    is_at_root: bool,
+    wants_root: bool,
     wanted: FxHashSet<Arc<str>>,
     found: Prefixes,
 }
 
 impl Scout<'_> {
+    fn is_done(&self) -> bool {
+        self.wanted.is_empty() && (self.root.is_some() || !self.wants_root)
+    }
+
+    fn read(&mut self, inputs: &mut [Result<Input>]) -> Result<()> {
+        let mut reader = Reader::new(self.finder.resolver.clone(), false);
+        let unpacker = Unpacker::new(&self.finder.resolver)?;
+        let previews = inputs.iter_mut().flatten().map(Input::preview);
+        let mut sources = previews.flat_map(|preview| unpacker.sources(vec![preview]));
+        while !self.is_done()
+            && let Some(source) = sources.next()
+        {
+            // What is wrong with a file is reported when the query reads it.
+            let Ok(source) = source else { continue };
+            self.folder = source.folder.clone();
+            let Ok(mut documents) = reader.open(source) else { continue };
+            while !self.is_done() && documents.has_next() {
+                self.doctype = None;
+                self.is_at_root = true;
+                let _ = documents.read(self);
+                self.cancel.check()?;
+            }
+        }
+        Ok(())
+    }
+
     fn meet(&mut self, prefix: &str, uri: Option<&str>) {
         if self.wanted.remove(prefix) {
             self.found.push((prefix.to_owned(), uri.map(str::to_owned)));
@@ -105,9 +147,13 @@ impl Sink for Scout<'_> {
                 _ => self.meet(label.prefix(), Some(&label.uri)),
             }
         }
-        if !std::mem::replace(&mut self.has_root, true) {
+        if std::mem::take(&mut self.is_at_root) {
             let grammar = self.finder.grammar(self.doctype.as_ref(), tag, &self.folder, &mut Vec::new());
             schema_prefixes(&grammar).for_each(|(prefix, uri)| self.meet(&prefix, uri.as_deref()));
+            let declarations = tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration);
+            let prefixes =
+                declarations.map(|(label, uri)| (tag.label(label).declared_prefix().into(), Some(uri.into())));
+            self.root = Some(Root { grammar, name: tag.label(tag.element).name.clone(), prefixes: prefixes.collect() });
         }
         Visit::Enter
     }
@@ -117,10 +163,10 @@ impl Sink for Scout<'_> {
     fn text(&mut self, _text: &str) {}
 
     fn wants_attention(&self) -> bool {
-        self.wanted.is_empty()
+        self.is_done()
     }
 
     fn attend(&mut self, _place: Place) -> Result<()> {
-        if self.wanted.is_empty() { Err(Error::Cancelled) } else { self.cancel.check() }
+        if self.is_done() { Err(Error::Cancelled) } else { self.cancel.check() }
     }
 }

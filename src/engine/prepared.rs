@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::fields::{lower_fields, terms_of};
 use super::needs::Needs;
-use super::program::{Batch, Program, lower_fields};
+use super::program::{Batch, Program};
 use super::results::Message;
 use super::warnings::{lacking, of_query};
 use super::{Results, RunOptions, Snapshot, Store};
@@ -144,20 +145,22 @@ impl Prepared {
             return self.store.prepare(&fixed)?.run(&options);
         }
         let (snapshot, transaction, plan) = self.begin(self.store.database.read_long()?)?;
-        let fields = lower_fields(&self.query, &options.fields, &plan.term, Some(&snapshot.prefixes))?;
+        let fields = lower_fields(&self.query, options, &plan.term, Some(&snapshot.prefixes))?;
         let (written, grammars) =
             (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));
         let mut warnings = of_query(&self.query);
-        warnings.extend(lacking(fields.iter().chain([&written]), snapshot.statistics.labels(), grammars));
+        warnings.extend(lacking(terms_of(&fields).chain([&written]), snapshot.statistics.labels(), grammars));
         let fields =
-            fields.iter().map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
+            terms_of(&fields).map(|field| snapshot.observed().plan(field, self.query.options().optimize)).collect();
         let program = Program::bound(&self.query, plan, fields, &options.variables)?;
         let transaction = Arc::new(transaction);
         let cancel = options.cancel.clone();
-        let (source, mut done) = (transaction.clone(), 0);
+        let source = transaction.clone();
+        let share = options.share.among(snapshot.segments.len())?;
+        let mut done = 0;
         // Waves of segments double, so that a limit stops the work early and a long run uses every core.
         let waves = std::iter::from_fn(move || {
-            let rest = snapshot.segments.get(done..).filter(|rest| !rest.is_empty())?;
+            let rest = snapshot.segments[share.clone()].get(done..).filter(|rest| !rest.is_empty())?;
             let wave = &rest[..rest.len().min(done + 1).min(16)];
             done += wave.len();
             Some(on_segments(&snapshot, wave, &program, &source, &cancel, |batch| batch))

@@ -4,16 +4,15 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::siblings::EarlierSiblings;
-use crate::algebra::{Op, Term};
+use crate::algebra::Op;
 use crate::atomic::{Atomic, Mode};
 use crate::cancel::Cancel;
-use crate::error::{Error, Result};
+use crate::cores;
+use crate::error::Result;
 use crate::exec::{Column, Item, Operand, Run};
 use crate::node::{Kind, Kinds, Label, LabelId, Labels, XML_NAMESPACE};
 use crate::plan::Plan;
-use crate::reason::{Prefixes, Query};
 use crate::store::{Builder, NodeId, Nodes, Segment, Texts, Transaction, View};
-use crate::syntax::xpath::{self, Host};
 use crate::xml::{Sink, Tag, Visit};
 
 pub struct Program {
@@ -36,26 +35,6 @@ pub struct Batch {
     pub operands: Vec<Vec<Operand>>,
     /// What paths must count beside the segment, if that is a slice of a document.
     pub earlier: EarlierSiblings,
-}
-
-/// The fields' terms, with the members of `records` as their context.
-pub fn lower_fields(
-    query: &Query,
-    fields: &[(String, String)],
-    records: &Term,
-    declared: Option<&Prefixes>,
-) -> Result<Vec<Term>> {
-    if let Some((_, (name, _))) =
-        fields.iter().enumerate().find(|(at, own)| fields[..*at].iter().any(|other| other.0 == own.0))
-    {
-        return Err(Error::Request(format!("two fields are named {name}; give each a name of its own")));
-    }
-    let lower = |text: &str| {
-        let field = xpath::parse(text, query.options(), Host::Field)?;
-        field.require_supported()?;
-        xpath::lower_field(&field, &query.scope(declared), records)
-    };
-    fields.iter().map(|(_, text)| lower(text).map_err(|fault| fault.in_query(text))).collect()
 }
 
 impl Batch {
@@ -85,18 +64,21 @@ impl Program {
             segment = Arc::new(with_namespace_nodes(&View::new(&segment, source))?);
         }
         let view = View::new(&segment, source);
-        let run_of = |plan| Run::new(plan, &view, share, cancel).at(self.now);
-        let run = run_of(&self.plan);
+        let run = Run::new(&self.plan, &view, share, cancel).at(self.now);
         let (nodes, values) = match &self.plan.op {
             Op::Scalar(expr) => results_of(&run.sequences(&self.plan, expr)?, &segment.header.documents),
             _ => (run.nodes(&self.plan)?, Vec::new()),
         };
-        let mut operands = Vec::new();
-        for field in self.fields.iter().filter(|_| !nodes.is_empty()) {
-            let field_run = run_of(field);
-            operands.push(field_run.operands(field));
-            field_run.check()?;
-        }
+        let operands_of = |field: &Arc<Plan>| {
+            let field_run = Run::new(field, &view, share, cancel).at(self.now);
+            let operands = field_run.operands(field);
+            field_run.check().map(|()| operands)
+        };
+        let fields = if nodes.is_empty() { &[] } else { &self.fields[..] };
+        // A store has pages to decode, where a slice of a file is at hand.
+        let operands =
+            if source.is_some() { cores::map(fields, operands_of) } else { fields.iter().map(operands_of).collect() };
+        let operands = operands.into_iter().collect::<Result<_>>()?;
         run.check()?;
         let earlier = EarlierSiblings::default();
         Ok(Batch { segment: segment.clone(), program: self.clone(), nodes, values, operands, earlier })

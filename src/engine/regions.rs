@@ -258,11 +258,6 @@ impl<'a> Cut<'a> {
         nodes.iter().all(|&region| self.regions[region].zone != Zone::Open).then_some(())
     }
 
-    /// Evaluates an expression, and reads the string values of any nodes that it gives.
-    pub fn value(&self, expr: &Expr, operands: &[Vec<Membership>], context: &[usize]) -> Option<()> {
-        self.text(&self.expr(expr, operands, context)?)
-    }
-
     fn each(&self, items: &[Expr], operands: &[Vec<Membership>], context: &[usize]) -> Option<Regions> {
         let mut nodes = Regions::new();
         for item in items {
@@ -292,7 +287,7 @@ impl<'a> Cut<'a> {
     }
 
     /// Where the nodes lie that an expression gives for a context node in one of the regions `context`.
-    fn expr(&self, expr: &Expr, operands: &[Vec<Membership>], context: &[usize]) -> Option<Regions> {
+    pub fn expr(&self, expr: &Expr, operands: &[Vec<Membership>], context: &[usize]) -> Option<Regions> {
         let all = |parts: &[&Expr]| {
             let nodes = parts.iter().map(|part| self.expr(part, operands, context)).collect::<Option<Vec<_>>>()?;
             Some(distinct(nodes.concat()))

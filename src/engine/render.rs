@@ -142,7 +142,7 @@ fn contents(view: &View, batch: &Batch, results: Range<usize>, options: &RunOpti
             found.xml = found.text.clone();
         } else {
             found.text.extend(options.text.then(|| texts.value(node)));
-            found.xml = if options.xml { xml(view, &mut texts, node)? } else { String::new() };
+            found.xml = if options.xml { node_as_xml(view, &mut texts, node)? } else { String::new() };
         }
         for (values, mode) in &fields {
             let text = |item| match item {
@@ -160,7 +160,7 @@ fn contents(view: &View, batch: &Batch, results: Range<usize>, options: &RunOpti
     Ok(matches)
 }
 
-fn xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
+pub fn node_as_xml(view: &View, texts: &mut Texts, node: NodeId) -> Result<String> {
     let label = &view.header().labels[texts.label_id(node) as usize];
     Ok(match label.kind {
         Kind::Attribute => format!("{}=\"{}\"", label.name, escape_attribute(texts.value(node))),

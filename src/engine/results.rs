@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
 
+use super::fields::FieldRequest;
 use super::program::Batch;
 use super::render::Renderer;
 use super::warnings::Warnings;
@@ -39,8 +40,42 @@ pub struct RunOptions {
     /// memory, 1 MB by default. One that proves to be ill-formed has then given the results of its earlier slices.
     /// `usize::MAX` keeps documents whole.
     pub slice_bytes: usize,
+    /// For a store: the part of it to read.
+    pub share: Share,
     /// Stops the query.
     pub cancel: Cancel,
+    /// Those of a table.
+    pub(crate) columns: Vec<FieldRequest>,
+}
+
+/// One of several parts of a store, so that workers can share it. Together, in order, they have every result once.
+/// A part is a run of whole segments, so some may be empty. By default it is the whole.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Share {
+    /// Counted from 0.
+    pub number: usize,
+    /// How many parts there are.
+    pub of: usize,
+}
+
+impl Default for Share {
+    fn default() -> Share {
+        Share { number: 0, of: 1 }
+    }
+}
+
+impl Share {
+    /// Its positions among so many segments.
+    pub(super) fn among(self, segments: usize) -> Result<std::ops::Range<usize>> {
+        if self.number >= self.of {
+            return Err(Error::Request(format!(
+                "there is no share {} of {}, as they count from 0",
+                self.number, self.of
+            )));
+        }
+        let start_of = |number: usize| (segments as u128 * number as u128 / self.of as u128) as usize;
+        Ok(start_of(self.number)..start_of(self.number + 1))
+    }
 }
 
 impl Default for RunOptions {
@@ -55,7 +90,9 @@ impl Default for RunOptions {
             assume_valid: false,
             rules: None,
             slice_bytes: 1 << 20,
+            share: Share::default(),
             cancel: Cancel::default(),
+            columns: Vec::new(),
         }
     }
 }
@@ -103,6 +140,8 @@ pub struct Results {
     schema: Option<Box<dyn FnOnce() -> Option<Schema> + Send>>,
     /// The process whose threads and locks the messages depend on, until they have ended.
     process: Option<u32>,
+    /// For plain files: how many bytes have been read, and how many there are.
+    pub(super) progress: Option<Box<dyn Fn() -> (u64, u64) + Send>>,
 }
 
 impl Results {
@@ -122,6 +161,7 @@ impl Results {
             told,
             warnings,
             schema: None,
+            progress: None,
             process: Some(std::process::id()),
         }
     }
@@ -146,7 +186,17 @@ impl Results {
         self.schema?()
     }
 
-    pub(super) fn next_batch(&mut self) -> Option<Result<Batch>> {
+    #[cfg(feature = "table")]
+    pub(crate) fn progress(&self) -> Option<(u64, u64)> {
+        self.progress.as_ref().map(|progress| progress())
+    }
+
+    #[cfg(feature = "table")]
+    pub(crate) fn source(&self) -> Option<&Transaction> {
+        self.source.as_deref()
+    }
+
+    pub(crate) fn next_batch(&mut self) -> Option<Result<Batch>> {
         if self.process.is_some_and(|process| process != std::process::id()) {
             let message = "these results were begun before the process was forked; run the query again in this process";
             return Some(Err(self.fail(Error::Request(message.into()))));
@@ -172,7 +222,7 @@ impl Results {
         }));
     }
 
-    pub(super) fn fail(&mut self, error: Error) -> Error {
+    pub(crate) fn fail(&mut self, error: Error) -> Error {
         if !matches!(error, Error::File { .. }) {
             self.let_go();
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::aggregates::Aggregate;
+use super::fields::{Field, terms_of};
 use super::program::{Batch, Program};
 use super::siblings::{EarlierSiblings, SiblingCounts};
 use super::{RunOptions, aggregates, snapshot};
@@ -36,7 +37,7 @@ pub struct Copies {
 /// What one document's slices hand on to each other.
 pub struct Answer<'a> {
     document: String,
-    fields: &'a [Term],
+    fields: &'a [Field],
     optimize: bool,
     options: &'a RunOptions,
     now: SystemTime,
@@ -49,7 +50,7 @@ pub struct Answer<'a> {
 impl<'a> Answer<'a> {
     pub fn new(
         document: String,
-        fields: &'a [Term],
+        fields: &'a [Field],
         optimize: bool,
         options: &'a RunOptions,
         now: SystemTime,
@@ -74,7 +75,8 @@ impl<'a> Answer<'a> {
         let plan = |term: &Term| Planner::new(&statistics, optimize).finish(term);
 
         let is_whole = copies.open.is_empty() && open.is_empty();
-        let mut program = Program { plan: plan(term), fields: self.fields.iter().map(plan).collect(), now: self.now };
+        let mut program =
+            Program { plan: plan(term), fields: terms_of(self.fields).map(plan).collect(), now: self.now };
         if let Op::Scalar(expr) = &term.op
             && !is_whole
             && let Some(aggregates) = aggregates::of(expr)

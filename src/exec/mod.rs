@@ -18,6 +18,8 @@ use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+#[cfg(feature = "table")]
+pub use expression::Items;
 pub use expression::{Column, Evaluator, Item, Operand};
 
 use crate::algebra::{Axis, Expr, Op};

@@ -241,6 +241,20 @@ impl Facts {
         self.types[id].source.map(|(grammar, own)| &self.grammars[grammar].types[own])
     }
 
+    /// The types of an element's attributes and then of its children, in the order in which they are declared.
+    #[cfg(feature = "table")]
+    pub fn declared_in(&self, parent: usize) -> Vec<usize> {
+        let mut members: Vec<usize> = self.types[parent].attributes.iter().map(|attribute| attribute.own).collect();
+        self.types[parent].content.each_child(&mut |child| members.push(child as usize));
+        members
+    }
+
+    /// What an element declares for the value of one of its attributes.
+    #[cfg(feature = "table")]
+    pub fn attribute_type(&self, owner: usize, attribute: usize) -> Option<&Simple> {
+        self.types[owner].attributes.iter().find(|declared| declared.own == attribute).map(|declared| &declared.value)
+    }
+
     /// A type's content model, in a DTD's notation.
     pub fn show_content(&self, id: usize) -> String {
         self.types[id].content.show(&|child| self.types[child as usize].display())

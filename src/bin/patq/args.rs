@@ -38,6 +38,14 @@ Examples:
   patq query //author/last books.db --tally --limit 10
   zcat feed.xml.gz | patq query 'count(//entry)' -")]
     Query(QueryArgs),
+    /// Write a typed table, with a row for each result
+    #[cfg(feature = "table-files")]
+    #[command(after_help = "\
+Examples:
+  patq table //PubmedArticle baseline/ --output articles.parquet
+  patq table //book books/ --column title=title --column author=author --column author.last=last
+  patq table //trkpt track.gpx --schema gpx.xsd --describe")]
+    Table(crate::table::TableArgs),
     /// Create or extend a store; a document replaces one of the same name
     #[command(after_help = "Example:\n  patq load pubmed.db baseline/ --schema pubmed_250101.dtd")]
     Load(LoadArgs),
@@ -464,7 +472,7 @@ pub fn input(path: impl AsRef<Path>) -> Input {
     if path.as_ref() == Path::new("-") { Input::reader("-", std::io::stdin()) } else { path.into() }
 }
 
-fn pair(text: &str) -> Result<(String, String), &'static str> {
+pub fn pair(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .filter(|(name, _)| !name.is_empty())
         .map(|(name, value)| (name.into(), value.into()))

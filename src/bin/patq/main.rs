@@ -11,6 +11,8 @@ mod repl;
 mod rows;
 mod store;
 mod summary;
+#[cfg(feature = "table-files")]
+mod table;
 
 use std::process::ExitCode;
 
@@ -45,6 +47,8 @@ fn run(Cli { command, shared }: Cli) -> Outcome {
     }
     match command {
         Command::Query(args) => query::run(&args, &shared),
+        #[cfg(feature = "table-files")]
+        Command::Table(args) => table::run(&args, &shared),
         Command::Load(args) => store::load(&args, &shared),
         Command::Remove { store, names } => store::remove(&store, &names),
         Command::Info { store, documents, format } => store::info(&store, documents, format),

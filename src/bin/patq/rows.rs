@@ -94,9 +94,12 @@ impl<W: Write> Rows<W> {
 
 /// Unless `raw`, a cell that a spreadsheet would run gets a leading `'`.
 pub fn write_csv_record(out: &mut impl Write, cells: Vec<String>, raw: bool) -> io::Result<()> {
-    let guarded = |cell: String| if !raw && is_formula(&cell) { format!("'{cell}") } else { cell };
-    let line: Vec<_> = cells.into_iter().map(guarded).map(quoted).collect();
+    let line: Vec<_> = cells.into_iter().map(|cell| csv_cell(cell, raw)).collect();
     writeln!(out, "{}", line.join(","))
+}
+
+pub fn csv_cell(text: String, raw: bool) -> String {
+    quoted(if !raw && is_formula(&text) { format!("'{text}") } else { text })
 }
 
 /// As RFC 4180 asks.

@@ -63,8 +63,8 @@ impl Evaluator<'_> {
         let classes = [Class::of(&left.items), Class::of(&right.items)];
         let is_small = are_few_pairs(left, right);
         if is_small && self.compares_text(classes, comparison) {
-            let mut first = self.text_reader(&left.items);
-            let mut second = self.text_reader(&right.items);
+            let mut first = self.reader(&left.items);
+            let mut second = self.reader(&right.items);
             // Equal strings are equal as numbers, or both NaN. Most unequal ones differ there, which is quicker to see.
             if let (TextReader::Coded(codes, values), TextReader::Coded(other_codes, others), Comparison::Equal) =
                 (&first, &second, comparison)
@@ -116,7 +116,7 @@ impl Evaluator<'_> {
     /// Equal strings get equal keys; with `keeps_order`, a lesser string gets a lesser key.
     fn text_keys(&self, left: &Items, right: &Items, keeps_order: bool) -> (Keys, Keys) {
         let mut distinct = Dictionary::new();
-        let codes = [left, right].map(|items| match self.text_reader(items) {
+        let codes = [left, right].map(|items| match self.reader(items) {
             TextReader::Coded(codes, dictionary) if dictionary.len() <= codes.len() => {
                 let mut known = vec![None; dictionary.len()];
                 let mut code_of =

@@ -26,7 +26,7 @@ use std::time::SystemTime;
 
 pub use axes::Operand;
 pub use column::{Column, Span};
-pub use items::Item;
+pub use items::{Item, Items};
 use rustc_hash::FxHashMap;
 
 use super::library::Library;
@@ -39,7 +39,6 @@ use crate::store::{Ids, NodeId, Nodes, View};
 use batches::{Outcome, Stop};
 use column::Layout;
 use frame::{Focus, Frame};
-use items::Items;
 use steps::Order;
 
 pub struct Evaluator<'a> {
@@ -93,6 +92,14 @@ impl<'a> Evaluator<'a> {
     pub fn values(&mut self, expr: &Expr, contexts: Nodes) -> Result<Column> {
         let values = self.in_batches(&Frame::of_nodes(contexts), &|this, frame| this.evaluate(expr, frame));
         values.map_err(|stop| self.error(stop))
+    }
+
+    /// Likewise, with no item shared.
+    #[cfg(feature = "table")]
+    pub fn flat_values(&mut self, expr: &Expr, contexts: Nodes) -> Result<Column> {
+        let values = self.values(expr, contexts)?;
+        self.afford(values.layout.total(), 1).map_err(|stop| self.error(stop))?;
+        Ok(values.flattened())
     }
 
     /// The nodes for which the expression is true.

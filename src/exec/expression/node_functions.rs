@@ -96,7 +96,7 @@ impl Evaluator<'_> {
     fn by_id(&mut self, function: Function, ids: &Column, nodes: &Column) -> Outcome {
         let view = self.view;
         let ids = ids.trimmed();
-        let mut reader = self.text_reader(&ids.items);
+        let mut reader = self.reader(&ids.items);
         let mut references: FxHashMap<usize, FxHashMap<String, Vec<NodeId>>> = FxHashMap::default();
         let mut found = ColumnBuilder::default();
         for (row, node) in nodes.node_of_each_row().expect("the argument is one node").into_iter().enumerate() {

@@ -129,8 +129,12 @@ pub fn truth(items: &Items, span: Span) -> Outcome<bool> {
 }
 
 impl<'a> Evaluator<'a> {
+    pub(super) fn reader(&self, items: &Items) -> TextReader<'a> {
+        self.text_reader(items, self.mode)
+    }
+
     /// Each item as `string()` gives it.
-    pub fn text_reader(&self, items: &Items) -> TextReader<'a> {
+    pub fn text_reader(&self, items: &Items, mode: Mode) -> TextReader<'a> {
         let mut texts = Texts::new(self.view, Kinds::ANY);
         match items {
             Items::Nodes(nodes) => match self.view.coded(nodes) {
@@ -143,17 +147,17 @@ impl<'a> Evaluator<'a> {
                 for at in 0..items.len() {
                     match items.get(at) {
                         Item::Node(node) => strings.push(texts.value(node)),
-                        Item::Value(value) => strings.push(&value.to_text(self.mode)),
+                        Item::Value(value) => strings.push(&value.to_text(mode)),
                     }
                 }
-                self.text_reader(&strings.finish())
+                self.reader(&strings.finish())
             }
         }
     }
 
     pub(super) fn row_texts(&self, column: &Column) -> RowTexts<'a> {
         let firsts = column.firsts().trimmed();
-        RowTexts { reader: self.text_reader(&firsts.items), layout: firsts.layout }
+        RowTexts { reader: self.reader(&firsts.items), layout: firsts.layout }
     }
 
     /// Each item as a double. `None` if that takes more than reading it: in compatibility mode for a date, say, and
@@ -166,14 +170,14 @@ impl<'a> Evaluator<'a> {
             (Items::Mixed(mixed), Class::Numeric, _) => {
                 mixed.iter().map(|item| item.as_value()?.as_f64()).collect::<Option<_>>()?
             }
-            (_, Class::Untyped | Class::Text, Mode::Compatible) => match self.text_reader(items) {
+            (_, Class::Untyped | Class::Text, Mode::Compatible) => match self.reader(items) {
                 TextReader::Coded(codes, dictionary) => {
                     let numbers = dictionary.numbers();
                     codes.iter().map(|&code| numbers[code as usize]).collect()
                 }
                 mut reader => (0..items.len()).map(|at| parse_number(reader.get(at))).collect(),
             },
-            (_, Class::Untyped, Mode::Standard) => match self.text_reader(items) {
+            (_, Class::Untyped, Mode::Standard) => match self.reader(items) {
                 // What XPath 1.0 reads as a number, XSD reads as the same one.
                 TextReader::Coded(codes, dictionary) => {
                     let numbers = dictionary.numbers();
@@ -202,7 +206,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn atomized(&self, column: &Column) -> Outcome<Values> {
         let Column { layout, items } = column.trimmed();
         let mut texts = Texts::new(self.view, Kinds::ANY);
-        let mut reader = matches!(items, Items::Nodes(_)).then(|| self.text_reader(&items));
+        let mut reader = matches!(items, Items::Nodes(_)).then(|| self.reader(&items));
         let labels = &self.view.header().labels;
         let is_string = |kind| matches!(kind, Kind::Comment | Kind::Instruction | Kind::Namespace);
         let may_have_strings =

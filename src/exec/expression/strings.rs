@@ -86,7 +86,7 @@ impl Evaluator<'_> {
             Function::StringJoin => {
                 let mut separators = (arguments.len() > 1).then(|| texts(1)).transpose()?;
                 let parts = arguments[0].trimmed();
-                let mut reader = self.text_reader(&parts.items);
+                let mut reader = self.reader(&parts.items);
                 self.strings(rows, |row, out| {
                     let span = parts.span(row);
                     for at in span.range() {

@@ -1,0 +1,243 @@
+//! Arrow arrays from the evaluator's columns.
+
+use std::sync::Arc;
+
+use arrow_array::builder::StringBuilder;
+use arrow_array::types::{
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Float64Type, Int64Type, Time64MicrosecondType,
+    TimestampMicrosecondType,
+};
+use arrow_array::{ArrayRef, BooleanArray, ListArray, PrimitiveArray, RecordBatch, StructArray};
+use arrow_buffer::{NullBuffer, OffsetBuffer};
+use arrow_schema::SchemaRef;
+
+use super::columns::{Column, Columns};
+use super::value_type::ValueType;
+use crate::atomic::{Atomic, Mode, Moment, quoted};
+use crate::cancel::Cancel;
+use crate::chars::is_blank;
+use crate::engine::{Batch, node_as_xml};
+use crate::error::{Error, Result};
+use crate::exec::{self, Evaluator, Item, Items};
+use crate::node::Kinds;
+use crate::store::{NodeId, Nodes, Texts, Transaction, View};
+
+const NANOSECONDS_IN_MICROSECOND: i64 = 1000;
+
+/// For each place in an array, the position of its item; `None` where it is null.
+type Slots = [Option<u32>];
+
+struct Filler<'a> {
+    columns: &'a Columns,
+    batch: &'a Batch,
+    view: &'a View<'a>,
+    cancel: &'a Cancel,
+}
+
+/// One column's items for some context nodes.
+struct Cells<'a> {
+    column: &'a Column,
+    contexts: &'a Nodes,
+    /// Flat.
+    values: exec::Column,
+    evaluator: Evaluator<'a>,
+    mode: Mode,
+    view: &'a View<'a>,
+}
+
+/// The table's rows for some of a batch's nodes.
+pub fn fill(
+    columns: &Columns,
+    schema: &SchemaRef,
+    batch: &Batch,
+    source: Option<&Transaction>,
+    rows: &[NodeId],
+    cancel: &Cancel,
+) -> Result<RecordBatch> {
+    let view = View::new(&batch.segment, source);
+    let filler = Filler { columns, batch, view: &view, cancel };
+    let slots: Vec<_> = (0..rows.len() as u32).map(Some).collect();
+    let arrays = filler.arrays(&columns.outermost, &Arc::new(rows.to_vec()), &slots);
+    // A damaged block reads as empty, so the damage is the cause of any other error.
+    view.check()?;
+    Ok(RecordBatch::try_new(schema.clone(), arrays?).expect("each array was made for its field"))
+}
+
+impl Filler<'_> {
+    fn arrays(&self, columns: &[usize], contexts: &Nodes, slots: &Slots) -> Result<Vec<ArrayRef>> {
+        columns.iter().map(|&at| self.array(at, contexts, slots)).collect()
+    }
+
+    /// `slots` are positions in `contexts`, in order.
+    fn array(&self, at: usize, contexts: &Nodes, slots: &Slots) -> Result<ArrayRef> {
+        let column = &self.columns.all[at];
+        let expr = self.batch.program.fields[at].op.expression().expect("a field is an expression");
+        let mut evaluator = Evaluator::new(self.view, &self.batch.operands[at], self.cancel, self.batch.program.now);
+        let values = evaluator.flat_values(expr, contexts.clone()).map_err(|mut error| {
+            if let Error::Evaluation { place, .. } = &mut error {
+                place.push_str(&format!(", in the column {}", column.full_name));
+            }
+            error
+        })?;
+        let cells = Cells { column, contexts, values, evaluator, mode: expr.mode(), view: self.view };
+        if column.is_list {
+            let all: Vec<_> = (0..cells.values.items.len() as u32).map(Some).collect();
+            let lengths = slots.iter().map(|slot| slot.map_or(0, |row| cells.values.span(row as usize).len()));
+            let items = self.items(&cells, &all)?;
+            return Ok(Arc::new(ListArray::new(
+                self.columns.list_item(column),
+                OffsetBuffer::from_lengths(lengths),
+                items,
+                None,
+            )));
+        }
+        let only_items = slots.iter().map(|slot| slot.map_or(Ok(None), |row| cells.only_item(row as usize)));
+        self.items(&cells, &only_items.collect::<Result<Vec<_>>>()?)
+    }
+
+    fn items(&self, cells: &Cells, slots: &Slots) -> Result<ArrayRef> {
+        let children = &cells.column.children;
+        if children.is_empty() {
+            return cells.leaves(slots);
+        }
+        let nodes = cells.values.as_nodes().cloned().unwrap_or_default();
+        let nulls =
+            Some(slots.iter().map(Option::is_some).collect::<NullBuffer>()).filter(|nulls| nulls.null_count() > 0);
+        Ok(Arc::new(StructArray::new(
+            self.columns.arrow_fields(children),
+            self.arrays(children, &nodes, slots)?,
+            nulls,
+        )))
+    }
+}
+
+impl Cells<'_> {
+    fn misfit(&self, node: NodeId, cause: &str) -> Error {
+        Error::Request(format!("{}, in the column {}: {cause}", self.view.describe_place(node), self.column.full_name))
+    }
+
+    /// For an item that is no node, the place is that of its context.
+    fn misfit_of_item(&self, at: usize, cause: &str) -> Error {
+        let row = (0..self.contexts.len()).find(|&row| self.values.span(row).range().contains(&at)).unwrap_or(0);
+        self.misfit(self.values.items.get(at).as_node().unwrap_or(self.contexts[row]), cause)
+    }
+
+    fn only_item(&self, row: usize) -> Result<Option<u32>> {
+        const WAY_OUT: &str = "a store widens its columns to fit its documents";
+        let span = self.values.span(row);
+        match span.len() {
+            0 if self.column.is_nullable => Ok(None),
+            1 => Ok(Some(span.start)),
+            0 => Err(self
+                .misfit(self.contexts[row], &format!("there is no value, though the schema requires one; {WAY_OUT}"))),
+            count => {
+                let cause = format!(
+                    "there are {count} values, though the schema allows only one; [1] keeps the first, and {WAY_OUT}"
+                );
+                Err(self.misfit(self.contexts[row], &cause))
+            }
+        }
+    }
+
+    fn leaves(&self, slots: &Slots) -> Result<ArrayRef> {
+        let each = || slots.iter().map(|slot| slot.map(|at| at as usize));
+        let microseconds =
+            |nanoseconds: i128| i64::try_from(nanoseconds.div_euclid(NANOSECONDS_IN_MICROSECOND.into())).ok();
+        match (self.column.value_type, &self.values.items) {
+            (ValueType::String | ValueType::Xml, _) => self.strings(slots),
+            (ValueType::Integer, Items::Integers(numbers)) => {
+                Ok(Arc::new(each().map(|at| Some(numbers[at?])).collect::<PrimitiveArray<Int64Type>>()))
+            }
+            (ValueType::Double, Items::Doubles(numbers)) => {
+                Ok(Arc::new(each().map(|at| Some(numbers[at?])).collect::<PrimitiveArray<Float64Type>>()))
+            }
+            (ValueType::Boolean, _) => Ok(Arc::new(BooleanArray::from(self.cast(slots, |value| value.truth().ok())?))),
+            (ValueType::Integer, _) => self.primitives::<Int64Type>(slots, |value| value.as_integer()?.try_into().ok()),
+            (ValueType::Double, _) => self.primitives::<Float64Type>(slots, |value| value.as_f64()),
+            (ValueType::Decimal(scale), _) => self.primitives::<Decimal128Type>(slots, |value| scaled(&value, scale)),
+            (ValueType::Date, _) => {
+                self.primitives::<Date32Type>(slots, |value| moment(value)?.unix_day().try_into().ok())
+            }
+            (ValueType::Timestamp, _) => self
+                .primitives::<TimestampMicrosecondType>(slots, |value| microseconds(moment(value)?.unix_nanoseconds())),
+            (ValueType::Time, _) => self.primitives::<Time64MicrosecondType>(slots, |value| {
+                Some(moment(value)?.nanoseconds / NANOSECONDS_IN_MICROSECOND)
+            }),
+        }
+    }
+
+    fn strings(&self, slots: &Slots) -> Result<ArrayRef> {
+        let mut reader = self.evaluator.text_reader(&self.values.items, self.mode);
+        let mut texts = Texts::new(self.view, Kinds::ANY);
+        let mut builder = StringBuilder::with_capacity(slots.len(), 0);
+        let xml_nodes = self.values.as_nodes().filter(|_| self.column.value_type == ValueType::Xml);
+        for slot in slots {
+            let Some(at) = slot.map(|at| at as usize) else {
+                builder.append_null();
+                continue;
+            };
+            let xml = xml_nodes.map(|nodes| node_as_xml(self.view, &mut texts, nodes[at])).transpose()?;
+            let text = xml.as_deref().unwrap_or_else(|| reader.get(at));
+            if builder.values_slice().len() + text.len() > i32::MAX as usize {
+                return Err(self.misfit_of_item(at, "the text is past Arrow's limit of 2 GB for a batch"));
+            }
+            builder.append_value(text);
+        }
+        Ok(Arc::new(builder.finish()))
+    }
+
+    fn primitives<T: ArrowPrimitiveType>(
+        &self,
+        slots: &Slots,
+        native: impl Fn(Atomic) -> Option<T::Native>,
+    ) -> Result<ArrayRef> {
+        let array: PrimitiveArray<T> = self.cast(slots, native)?.into_iter().collect();
+        Ok(Arc::new(array.with_data_type(self.column.value_type.arrow())))
+    }
+
+    /// Each item, cast to the column's type and then made what the array holds.
+    fn cast<T>(&self, slots: &Slots, native: impl Fn(Atomic) -> Option<T>) -> Result<Vec<Option<T>>> {
+        let value_type = self.column.value_type;
+        let mut reader = self.values.as_nodes().map(|_| self.evaluator.text_reader(&self.values.items, self.mode));
+        let mut natives = Vec::with_capacity(slots.len());
+        for slot in slots {
+            let Some(at) = slot.map(|at| at as usize) else {
+                natives.push(None);
+                continue;
+            };
+            let cast = match (&mut reader, self.values.items.get(at)) {
+                (_, Item::Value(value)) => value.cast(value_type.atomic(), self.mode).ok(),
+                (Some(reader), _) => match reader.get(at) {
+                    text if self.column.skips_blanks && is_blank(text) => {
+                        natives.push(None);
+                        continue;
+                    }
+                    text => Atomic::parse(text, value_type.atomic()).ok(),
+                },
+                (None, Item::Node(_)) => None,
+            };
+            let Some(value) = cast.and_then(&native) else {
+                let text = quoted(self.evaluator.text_reader(&self.values.items, self.mode).get(at));
+                let cause = format!(
+                    "{text} does not fit the type {value_type}; string() around the expression keeps it as text"
+                );
+                return Err(self.misfit_of_item(at, &cause));
+            };
+            natives.push(Some(value));
+        }
+        Ok(natives)
+    }
+}
+
+fn moment(value: Atomic) -> Option<Moment> {
+    if let Atomic::Moment(moment) = value { Some(moment) } else { None }
+}
+
+/// A decimal in units of its column's last digit, unless it has more digits than that.
+fn scaled(value: &Atomic, scale: u8) -> Option<i128> {
+    let Atomic::Decimal(decimal) = value else { return None };
+    let decimal = decimal.normalize();
+    let missing_digits = u32::from(scale).checked_sub(decimal.scale())?;
+    let units = decimal.mantissa().checked_mul(10i128.pow(missing_digits))?;
+    (units.unsigned_abs() < 10u128.pow(super::value_type::DECIMAL_DIGITS.into())).then_some(units)
+}

@@ -1,0 +1,243 @@
+//! A table's columns, each with its shape.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, Fields};
+
+use super::derive;
+use super::infer::{Inference, Shape, as_declared};
+use super::value_type::ValueType;
+use crate::algebra::{ItemType, Op};
+use crate::engine::{FieldOutput, FieldRequest};
+use crate::error::{Error, Result};
+use crate::reason::{Query, Schema};
+use crate::syntax::xpath::{self, Host, Lowering};
+
+/// A column as the user or the schema asks for it.
+pub struct Request {
+    /// Without the name of its record.
+    pub name: String,
+    pub text: String,
+    /// The position of its record, which comes before it.
+    pub parent: Option<usize>,
+    pub is_xml: bool,
+}
+
+pub struct Column {
+    request: Request,
+    /// With the names of its records, and dots between them.
+    pub full_name: String,
+    pub is_list: bool,
+    /// For a list: its items may be null.
+    pub is_nullable: bool,
+    /// An empty node counts as none, as it does under `xsi:nil`.
+    pub skips_blanks: bool,
+    /// Its fields, if it is a record.
+    pub children: Vec<usize>,
+    pub value_type: ValueType,
+    /// The facts behind all that.
+    reasons: Vec<String>,
+}
+
+pub struct Columns {
+    pub all: Vec<Column>,
+    pub outermost: Vec<usize>,
+}
+
+impl Columns {
+    pub fn new(
+        rows: &Query,
+        schema: &Schema,
+        named: &[(String, String)],
+        warnings: &mut Vec<String>,
+    ) -> Result<Columns> {
+        // A prefix that only the documents declare says nothing here.
+        let declared = schema.prefixes.as_deref();
+        let term = rows.lower(declared).or_else(|_| rows.lower(None))?;
+        if matches!(term.op, Op::Scalar(_)) {
+            return Err(Error::query(
+                rows.text(),
+                0..rows.text().len(),
+                "a table's rows are nodes; values go in a --column",
+            ));
+        }
+        let facts = &*schema.facts;
+        let mut types = facts.bounds_of(&term).may;
+        if types.is_clear() {
+            warnings.extend(
+                schema.check(rows)?.findings.first().map(|dead| format!("there are no rows: {}", dead.message)),
+            );
+            types = facts.bounds_of(&term.bare()).may;
+        }
+        let types = as_declared(types, &term, facts);
+        if named.is_empty() && facts.types.iter().all(|node| node.name.local.is_none()) {
+            let message = "no schema gives the columns; name them with --column, give --schema, or load the documents into a store, which infers one";
+            return Err(Error::Request(message.into()));
+        }
+        let requests = if named.is_empty() { derive::columns(facts, &types) } else { nested(named)? };
+
+        let scope = rows.scope(declared);
+        let mut inference = Inference { schema, lowering: Lowering { scope: &scope }, dead_steps: Vec::new() };
+        let row = inference.one_of(types);
+        let mut columns = Columns { all: Vec::new(), outermost: Vec::new() };
+        let mut contexts: Vec<Shape> = Vec::new();
+        let records: Vec<usize> = requests.iter().filter_map(|request| request.parent).collect();
+        for (at, request) in requests.into_iter().enumerate() {
+            let tree = xpath::parse(&request.text, rows.options(), Host::Field)
+                .map_err(|fault| fault.in_query(&request.text))?;
+            let shape = inference.shape(&tree, request.parent.map_or(&row, |parent| &contexts[parent]));
+            let item = tree.traits.gives.item;
+            let is_record = records.contains(&at);
+            let column = columns.add(request, &shape, item, is_record);
+            if is_record && item != ItemType::Node {
+                return Err(Error::Request(format!(
+                    "the column {} has columns of its own, so it must give nodes",
+                    column.full_name
+                )));
+            }
+            warnings.extend(
+                inference.dead_steps.drain(..).map(|cause| format!("in the column {}, {cause}", column.full_name)),
+            );
+            contexts.push(Shape { may_lack: None, may_repeat: None, ..shape });
+        }
+        Ok(columns)
+    }
+
+    fn add(&mut self, request: Request, shape: &Shape, item: ItemType, is_record: bool) -> &Column {
+        let at = self.all.len();
+        let (value_type, source) = match item {
+            _ if request.is_xml => (ValueType::Xml, Some("it is recursive, open, or past the limit on columns")),
+            ItemType::Atomic(atomic) => (ValueType::of_atomic(atomic), Some("the type is the expression's")),
+            ItemType::Node
+                if let Some(declared) = shape.declared.filter(|&it| it != ValueType::String && !is_record) =>
+            {
+                (declared, Some("the type is the schema's"))
+            }
+            _ => (ValueType::String, None),
+        };
+        let is_list = shape.may_repeat.is_some();
+        let skips_blanks =
+            shape.may_be_blank && item == ItemType::Node && !matches!(value_type, ValueType::String | ValueType::Xml);
+        let count =
+            shape.may_repeat.clone().or(shape.may_lack.clone()).unwrap_or_else(|| "there is always just one".into());
+        let full_name = match request.parent {
+            Some(parent) => {
+                self.all[parent].children.push(at);
+                format!("{}.{}", self.all[parent].full_name, request.name)
+            }
+            None => {
+                self.outermost.push(at);
+                request.name.clone()
+            }
+        };
+        self.all.push(Column {
+            request,
+            full_name,
+            is_list,
+            is_nullable: skips_blanks || (!is_list && shape.may_lack.is_some()),
+            skips_blanks,
+            children: Vec::new(),
+            value_type,
+            reasons: [count].into_iter().chain(source.map(str::to_owned)).collect(),
+        });
+        &self.all[at]
+    }
+
+    /// What the engine must evaluate, in the order of the columns.
+    pub fn fields(&self) -> Vec<FieldRequest> {
+        let field = |column: &Column| {
+            let output = match column.value_type {
+                _ if !column.children.is_empty() => FieldOutput::Nodes,
+                ValueType::Xml => FieldOutput::Xml,
+                _ => FieldOutput::Text,
+            };
+            FieldRequest { text: column.request.text.clone(), parent: column.request.parent, output }
+        };
+        self.all.iter().map(field).collect()
+    }
+
+    pub fn arrow_fields(&self, columns: &[usize]) -> Fields {
+        let field = |&at: &usize| {
+            let column = &self.all[at];
+            match column.is_list {
+                true => Field::new(&column.request.name, DataType::List(self.list_item(column)), false),
+                false => Field::new(&column.request.name, self.item_type(column), column.is_nullable),
+            }
+        };
+        columns.iter().map(field).collect()
+    }
+
+    pub fn list_item(&self, column: &Column) -> Arc<Field> {
+        Arc::new(Field::new_list_field(self.item_type(column), column.is_nullable))
+    }
+
+    fn item_type(&self, column: &Column) -> DataType {
+        if column.children.is_empty() {
+            column.value_type.arrow()
+        } else {
+            DataType::Struct(self.arrow_fields(&column.children))
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        /// Longer names do not push all other lines to the right.
+        const MAX_ALIGNED_CHARS: usize = 48;
+        let type_of = |column: &Column| {
+            let item = if column.children.is_empty() { column.value_type.to_string() } else { "record".into() };
+            match (column.is_list, column.is_nullable) {
+                (true, _) => format!("list of {item}"),
+                (false, true) => format!("{item} or null"),
+                (false, false) => item,
+            }
+        };
+        let name_width =
+            self.all.iter().map(|column| column.full_name.chars().count()).max().unwrap_or(0).min(MAX_ALIGNED_CHARS);
+        let type_width = self.all.iter().map(|column| type_of(column).len()).max().unwrap_or(0);
+        let mut text = String::new();
+        let mut pending: Vec<usize> = self.outermost.iter().rev().copied().collect();
+        while let Some(at) = pending.pop() {
+            let column = &self.all[at];
+            let _ = writeln!(
+                text,
+                "{:name_width$}  {:type_width$}  {}",
+                column.full_name,
+                type_of(column),
+                column.reasons.join("; ")
+            );
+            pending.extend(column.children.iter().rev());
+        }
+        text
+    }
+}
+
+/// The user's columns, with each `a.b` inside `a`.
+fn nested(named: &[(String, String)]) -> Result<Vec<Request>> {
+    /// Arrow's readers nest by recursion.
+    const MAX_DEPTH: usize = 32;
+    let mut in_order: Vec<&(String, String)> = named.iter().collect();
+    in_order.sort_by_key(|(name, _)| name.matches('.').count());
+    let mut requests = Vec::new();
+    for (at, (name, text)) in in_order.iter().enumerate() {
+        let position_of = |wanted: &str| in_order[..at].iter().position(|(earlier, _)| earlier == wanted);
+        let refuse = |message: String| Err(Error::Request(message));
+        let (parent, own_name) = match name.rsplit_once('.') {
+            _ if position_of(name).is_some() => {
+                return refuse(format!("two columns are named {name}; give each a name of its own"));
+            }
+            _ if name.split('.').any(str::is_empty) => return refuse(format!("`{name}` is no name for a column")),
+            _ if name.matches('.').count() > MAX_DEPTH => {
+                return refuse(format!("{name} nests past the limit of {MAX_DEPTH} records"));
+            }
+            Some((record, own_name)) if position_of(record).is_some() => (position_of(record), own_name),
+            Some((record, _)) => {
+                return refuse(format!(
+                    "the column {name} belongs to a record; add the column {record}, which gives its nodes"
+                ));
+            }
+            None => (None, &**name),
+        };
+        requests.push(Request { name: own_name.into(), text: text.clone(), parent, is_xml: false });
+    }
+    Ok(requests)
+}
