@@ -1,7 +1,7 @@
 //! Which grammar a document has: the one given, its DTD's, the XSD that it points to, or none.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use rustc_hash::FxHashMap;
 
@@ -9,10 +9,13 @@ use super::{Grammar, from_dtd, xsd};
 use crate::chars::{continues_name, words};
 use crate::error::{Error, Result};
 use crate::node::XSI_NAMESPACE;
-use crate::xml::dtd::{Doctype, Dtd};
+use crate::xml::dtd::{Doctype, Dtd, Part};
 use crate::xml::{ReadOptions, Reader, Resolver, Source, Tag, TextStream};
 
 const MAX_CACHED: usize = 16;
+
+/// The grammars of DTDs that may outlive a job. Nobody waits for the lock: in a forked child, its holder may not be there.
+static LOWERED: Mutex<Vec<(Weak<Dtd>, Arc<Grammar>)>> = Mutex::new(Vec::new());
 
 /// Shared by the readers of one job; lowers each schema once.
 pub struct Finder {
@@ -66,7 +69,7 @@ impl Finder {
                 if dtd.elements.is_empty() && dtd.entities.is_empty() && !dtd.has_attributes() {
                     return Err(Error::file(path, "the schema declares nothing"));
                 }
-                let grammar = Arc::new(from_dtd::lower(&dtd));
+                let grammar = lowered(&dtd);
                 dtds.push((dtd.clone(), grammar.clone()));
                 given = Some((grammar, root));
                 resolver.impose(dtd);
@@ -119,11 +122,8 @@ impl Finder {
             return grammar.clone();
         }
         // Internal subsets that differ only in their entities give the same grammar, which is then held once.
-        let grammar = from_dtd::lower(dtd);
-        let grammar = dtds
-            .iter()
-            .rfind(|(_, known)| **known == grammar)
-            .map_or_else(|| Arc::new(grammar), |(_, known)| known.clone());
+        let grammar = lowered(dtd);
+        let grammar = dtds.iter().rfind(|(_, known)| *known == grammar).map_or(grammar, |(_, known)| known.clone());
         if dtds.len() == MAX_CACHED {
             dtds.remove(0);
         }
@@ -167,6 +167,23 @@ impl Finder {
         }
         lowered.clone().ok()
     }
+}
+
+/// A DTD that the resolver remembers from an earlier job is not lowered again.
+fn lowered(dtd: &Arc<Dtd>) -> Arc<Grammar> {
+    if let Ok(known) = LOWERED.try_lock()
+        && let Some((_, grammar)) = known.iter().find(|(source, _)| source.as_ptr() == Arc::as_ptr(dtd))
+    {
+        return grammar.clone();
+    }
+    let grammar = Arc::new(from_dtd::lower(dtd));
+    if matches!(dtd.parts[..], [Part::File(_)])
+        && let Ok(mut known) = LOWERED.try_lock()
+    {
+        known.retain(|(source, _)| source.strong_count() > 0);
+        known.push((Arc::downgrade(dtd), grammar.clone()));
+    }
+    grammar
 }
 
 /// Only XSDs can make one schema together.

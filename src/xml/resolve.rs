@@ -1,5 +1,7 @@
 //! Finds DTDs and entities on the local disk, parses each DTD once, and decides what a document may include.
 
+mod memory;
+
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -11,6 +13,7 @@ use super::mounts::Mounts;
 use super::uri::local_path;
 use super::{ReadOptions, Source, TextStream};
 use crate::error::{Error, Place, Result};
+use memory::{Lookup, Parsed, Recipe};
 
 /// Collections whose documents each have a DTD of their own must not fill the memory.
 const MAX_CACHED_DTDS: usize = 16;
@@ -37,6 +40,8 @@ pub struct Resolver {
     /// Reads no file but the document itself.
     isolated: bool,
     dtds: Mutex<FxHashMap<DtdKey, Arc<Dtd>>>,
+    /// While a DTD is parsed: what has been looked up. Other threads may add theirs, which only makes reuse stricter.
+    lookups: Mutex<Option<Vec<Lookup>>>,
 }
 
 impl Resolver {
@@ -75,6 +80,7 @@ impl Resolver {
             schema_text: None,
             isolated: true,
             dtds: Mutex::default(),
+            lookups: Mutex::default(),
         }
     }
 
@@ -124,7 +130,9 @@ impl Resolver {
 
     /// A DTD, or a part of one, for a document in `folder`. The last resort is the file's name alone.
     pub fn find(&self, id: &ExternalId, folder: &Path) -> Option<PathBuf> {
-        self.find_exactly(id, folder).or_else(|| self.find_by_file_name(id, folder))
+        let found = self.find_exactly(id, folder).or_else(|| self.find_by_file_name(id, folder));
+        self.record(|| Lookup::Find { id: id.clone(), folder: folder.to_owned(), found: found.clone() });
+        found
     }
 
     /// Like [`Resolver::find`]; but text that is named by a relative path comes from there or from a catalog.
@@ -213,6 +221,15 @@ impl Resolver {
 
     /// A DTD or an entity. `--encoding` is a last resort here, as it speaks of the documents.
     pub fn read(&self, path: &Path) -> Result<String> {
+        let outcome = self.decode(path);
+        self.record(|| match &outcome {
+            Ok(text) => Lookup::Read { path: path.to_owned(), text: text.clone() },
+            Err(_) => Lookup::Unrepeatable,
+        });
+        outcome
+    }
+
+    fn decode(&self, path: &Path) -> Result<String> {
         TextStream::read_all(self.open(path)?, None).or_else(|error| match &self.options.encoding {
             Some(encoding) => TextStream::read_all(self.open(path)?, Some(encoding)),
             None => Err(error),
@@ -226,6 +243,7 @@ impl Resolver {
 
     /// Whether a document in `folder` may take in the text of `file`.
     pub fn permit(&self, file: &Path, folder: &Path, dtd: Option<&Dtd>) -> Result<(), String> {
+        self.record(|| Lookup::Unrepeatable);
         let real = |path: &Path| self.mounts.canonical(path);
         let own = [folder].into_iter().chain(dtd.and_then(Dtd::folder));
         let mut allowed = own.chain(self.options.entity_folders.iter().map(PathBuf::as_path)).filter_map(real);
@@ -240,20 +258,19 @@ impl Resolver {
 
     /// A DTD file on its own. Unless it is plainly written as SGML's, a fault that it has as XML's stays with it.
     pub fn dtd_file(&self, path: &Path) -> Result<Arc<Dtd>> {
-        let parse =
-            |language| dtd::parse(vec![Part::File(path.to_owned())], Path::new(""), language, OnFault::Stop, self);
-        let as_xml = match parse(Language::Xml) {
-            Ok(dtd) => return Ok(Arc::new(dtd)),
-            Err(failure) => failure,
+        let parts = vec![Part::File(path.to_owned())];
+        let as_xml = match self.parse(parts.clone(), Path::new(""), Language::Xml, OnFault::Stop) {
+            Ok(dtd) => return Ok(dtd),
+            Err(fault) => fault,
         };
-        match parse(Language::SGML) {
+        match dtd::parse(parts, Path::new(""), Language::SGML, OnFault::Stop, self) {
             Ok(dtd) if dtd.style.is_sgml() || dtd.elements.is_empty() => Ok(Arc::new(dtd)),
             Ok(mut dtd) => {
-                dtd.fault_as_xml = Some(*as_xml.error);
+                dtd.fault_as_xml = Some(as_xml);
                 Ok(Arc::new(dtd))
             }
             Err(as_sgml) if as_sgml.style.is_sgml() => Err(*as_sgml.error),
-            Err(_) => Err(*as_xml.error),
+            Err(_) => Err(as_xml),
         }
     }
 
@@ -311,8 +328,7 @@ impl Resolver {
         }
         // SGML cannot be read with a part of its DTD, which says where elements end.
         let on_fault = if self.options.recover && language == Language::Xml { OnFault::GoOn } else { OnFault::Stop };
-        let dtd =
-            Arc::new(dtd::parse(key.0.clone(), folder, language, on_fault, self).map_err(|failure| *failure.error)?);
+        let dtd = self.parse(key.0.clone(), folder, language, on_fault)?;
         if !dtd.depends_on_folder {
             key.1 = PathBuf::new();
         }
@@ -321,6 +337,47 @@ impl Resolver {
         }
         dtds.insert(key, dtd.clone());
         Ok(dtd)
+    }
+
+    /// Parses a DTD, unless an earlier job has parsed the same. Only one thread may do so at a time.
+    fn parse(&self, parts: Vec<Part>, folder: &Path, language: Language, on_fault: OnFault) -> Result<Arc<Dtd>> {
+        let recipe = Recipe { parts, language, on_fault, max_entity_bytes: self.options.max_entity_bytes };
+        let parse = || {
+            let outcome = dtd::parse(recipe.parts.clone(), folder, language, on_fault, self);
+            outcome.map(Arc::new).map_err(|failure| *failure.error)
+        };
+        // An internal subset is one document's, and would only push out the DTDs that many share.
+        if language != Language::Xml || !matches!(recipe.parts[..], [Part::File(_)]) {
+            return parse();
+        }
+        if let Some(parsed) = memory::candidates(&recipe).iter().find(|parsed| self.would_repeat(parsed, folder)) {
+            return Ok(parsed.dtd.clone());
+        }
+        let recorded = || self.lookups.lock().unwrap_or_else(PoisonError::into_inner);
+        *recorded() = Some(Vec::new());
+        let outcome = parse();
+        let lookups = recorded().take();
+        let dtd = outcome?;
+        if let Some(lookups) = lookups {
+            memory::remember(Parsed { recipe, folder: folder.to_owned(), lookups, dtd: dtd.clone() });
+        }
+        Ok(dtd)
+    }
+
+    /// Whether parsing it again, for a document in `folder`, would give the same DTD.
+    fn would_repeat(&self, parsed: &Parsed, folder: &Path) -> bool {
+        let has_same_answer = |lookup: &Lookup| match lookup {
+            Lookup::Find { id, folder, found } => self.find(id, folder) == *found,
+            Lookup::Read { path, text } => self.decode(path).is_ok_and(|now| now == *text),
+            Lookup::Unrepeatable => false,
+        };
+        (!parsed.dtd.depends_on_folder || parsed.folder == folder) && parsed.lookups.iter().all(has_same_answer)
+    }
+
+    fn record(&self, lookup: impl FnOnce() -> Lookup) {
+        if let Some(lookups) = self.lookups.lock().unwrap_or_else(PoisonError::into_inner).as_mut() {
+            lookups.push(lookup());
+        }
     }
 }
 
