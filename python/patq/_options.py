@@ -1,5 +1,6 @@
 """The keyword options that many calls share, named as on the command line."""
 
+import operator
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -79,7 +80,7 @@ def _setting(name: str, value: Any, default: object) -> object:
     if name == "variables" and isinstance(value, Mapping):
         return {key: _variable(key, given) for key, given in value.items()}
     if isinstance(default, dict):
-        if not isinstance(value, Mapping) or not all(isinstance(own, str) for own in [*value, *value.values()]):
+        if not isinstance(value, Mapping) or not all(isinstance(text, str) for text in [*value, *value.values()]):
             raise TypeError(f"{name} is a mapping from strings to strings")
         return dict(value)
     return value
@@ -93,6 +94,18 @@ def _variable(name: str, value: object) -> str | list[object]:
     if not all(isinstance(item, str | Real) for item in items):
         raise TypeError(f"variables: {name} must be a string, a number, a boolean, or a sequence of those")
     return items
+
+
+def checked_limit(limit: int | None) -> int | None:
+    if limit is not None and operator.index(limit) < 0:
+        raise ValueError("limit is 0 or more")
+    return limit
+
+
+def absolute(path: StrPath) -> str:
+    """Unlike `os.path.abspath`, it leaves `..` to the system, as a link may come before it."""
+    name = os.fsdecode(path)
+    return name if os.path.isabs(name) else os.path.join(os.getcwd(), name)
 
 
 def path_list(paths: Paths) -> list[str]:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from . import _native
+from ._options import checked_limit
 
 if TYPE_CHECKING:
     import pandas
 
 Part = Literal["path", "text", "xml"]
 ALL_PARTS: tuple[Part, ...] = ("path", "text", "xml")
+
+_Answer = TypeVar("_Answer")
 
 
 class Match(NamedTuple):
@@ -47,11 +50,23 @@ class Results(Iterator[Match]):
         parts: Sequence[Part],
         fields: Mapping[str, str],
         on_error: Callable[[_native.FileError], object] | None = None,
+        limit: int | None = None,
     ) -> None:
         self._native, self._parts, self._fields, self._on_error = native, list(parts), list(fields), on_error
         self._fetched: deque[Match] = deque()
         self._is_broken = False
         self._has_ended = False
+        self._left = checked_limit(limit)
+        if self._left == 0:
+            self._stop_at_limit()
+
+    def __repr__(self) -> str:
+        state = "ended" if self._has_ended and not self._fetched else "closed" if self._is_broken else "open"
+        return f"<patq.Results, {state}: parts {self._parts}, fields {self._fields}>"
+
+    def _stop_at_limit(self) -> None:
+        self._has_ended = True
+        self._native.close()
 
     def close(self) -> None:
         """Gives up the matches that are left. Asking for them then raises `Error`."""
@@ -77,6 +92,8 @@ class Results(Iterator[Match]):
                 self._on_error(error)
                 continue
             self._has_ended = not self._fetched
+            if self._left == 0:
+                self._stop_at_limit()
             for remark in remarks:
                 warnings.warn(remark, stacklevel=2)
         return self._fetched.popleft()
@@ -89,6 +106,9 @@ class Results(Iterator[Match]):
             )
         try:
             rows, remarks = self._native.fetch()
+            if self._left is not None:
+                rows = rows[: self._left]
+                self._left -= len(rows)
             self._fetched += (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
         except BaseException as error:
             if not isinstance(error, _native.FileError):
@@ -105,5 +125,18 @@ class Results(Iterator[Match]):
         columns = {part: [getattr(match, part) for match in matches] for part in ["doc", *parts]}
         for name in self._fields:
             values = [match.fields[name] for match in matches]
-            columns[name] = list(values) if separator is None else [separator.join(own) for own in values]
+            columns[name] = list(values) if separator is None else [separator.join(strings) for strings in values]
         return pandas.DataFrame(columns, dtype=None if matches else object)
+
+
+def summarize(
+    work: Callable[[bool], tuple[_Answer, list[_native.FileError], list[str]]],
+    on_error: Callable[[_native.FileError], object] | None = None,
+) -> _Answer:
+    answer, bad_files, remarks = work(on_error is not None)
+    if on_error is not None:
+        for error in bad_files:
+            on_error(error)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
+    return answer

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
+from ._native import Error
 from ._options import StrPath
 
 
@@ -38,6 +39,35 @@ def source_list(sources: Sources) -> list[NativeSource]:
     if isinstance(given, str | os.PathLike) or _is_content(given):
         return [_source(given)]
     return [_source(source) for source in given]
+
+
+class Rereadable:
+    """Sources that are read more than once, as paths, bytes and `BytesIO` can be."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = source_list(sources)
+        self._contents = {
+            at: source[1].getvalue()[source[1].tell() :]
+            for at, source in enumerate(self._sources)
+            if isinstance(source, tuple) and isinstance(source[1], io.BytesIO)
+        }
+        self._was_taken = False
+
+    def take(self) -> list[NativeSource]:
+        """The sources, each from its start."""
+        sources = list(self._sources)
+        for at, source in enumerate(sources):
+            if at in self._contents:
+                sources[at] = (source[0], io.BytesIO(self._contents[at]))
+            elif self._was_taken and (isinstance(source, tuple) or _is_pipe(source)):
+                name = source if isinstance(source, str) else source[0]
+                raise Error(f"{name} is a stream, and has been read; to read a table twice, keep its `to_arrow()`")
+        self._was_taken = True
+        return sources
+
+
+def _is_pipe(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _is_content(source: object) -> bool:

@@ -131,6 +131,7 @@ def test_inherited_results_raise_and_go_on_in_the_parent() -> None:
     assert [texts(results) for results in both] == [["1"], ["1"]]
 
 
+@pytest.mark.filterwarnings("ignore:never matches")
 def test_a_load_that_is_stopped_tells_what_it_kept() -> None:
     Path("large.xml").write_text(f"<t>{' ' * (30 << 20)}</t>")
     store = patq.Store("s.db")

@@ -91,7 +91,8 @@ def test_the_manual_runs(tmp_path, monkeypatch, capsys):
     (tmp_path / "corpora").symlink_to(BOOKS.parent)
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec((BOOKS.parents[1] / "docs/python.md").read_text().split("```python")[1].split("```")[0], names)
+    section = (BOOKS.parents[1] / "docs/python.md").read_text().split("## Schemas, stores and queries")[1]
+    exec(section.split("```python")[1].split("```")[0], names)
     assert "use-value-index" in capsys.readouterr().out and len(names["frame"]) == names["store"].count("//chapter")
 
 

@@ -84,3 +84,32 @@ def test_a_retried_task_doubles_no_row(spark, folder):
 
     frame = patq.spark.read(spark, folder, "//chapter", FIELDS)
     assert rows(frame.mapInArrow(fail_once, frame.schema)) == rows(frame)
+
+
+def test_a_table_has_the_rows_and_types_of_one_process(spark, folder):
+    columns = {"paras": "count(.//para)", "day": "xs:date('2020-01-02')", "note": ".//note", "note.kind": "@kind"}
+    columns["same"] = "../chapter[title = current()/title]/@id"
+    for chosen in (columns, None):
+        expected = patq.table("//chapter", folder, chosen).to_arrow().to_pylist()
+        frame = patq.spark.table(spark, f"{folder.as_uri()}/*.xml", "//chapter", chosen)
+        assert sorted(str(row.asDict(recursive=True)) for row in frame.collect()) == sorted(map(str, expected))
+
+
+CONNECT = """
+import sys, patq
+from pyspark.sql import SparkSession
+local = {"spark.ui.enabled": "false", "spark.driver.host": "127.0.0.1"}
+local["spark.connect.grpc.binding.address"] = "127.0.0.1"
+spark = SparkSession.builder.config(map=local).remote("local[1]").getOrCreate()
+bad = patq.spark.BadFiles(spark)
+frame = patq.spark.table(spark, sys.argv[1], "/book", skip=bad)
+print(len(bad.messages), frame.count(), len(bad.messages), len(frame.collect()), len(bad.messages))
+"""
+
+
+def test_spark_connect_skips_bad_files(folder):
+    pytest.importorskip("grpc")
+    (folder / "0bad.xml").write_text("<book>")
+    environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    printed = subprocess.check_output([sys.executable, "-c", CONNECT, folder], env=environment, text=True)
+    assert printed.split() == ["0", "10", "1", "10", "1"]
