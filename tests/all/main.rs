@@ -33,6 +33,8 @@ mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod store_locks;
 mod support;
+#[cfg(all(feature = "cli", feature = "table-files"))]
+mod table;
 mod totals;
 mod typed_plan;
 mod walkers;
