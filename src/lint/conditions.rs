@@ -6,7 +6,7 @@ use super::program::ExpressionId;
 use super::report::Severity;
 use crate::algebra::{Function, Group, Op, Operator, Term};
 use crate::facts::{Types, Verdict};
-use crate::reason::{Doctor, FindingKind, Hints, nearest};
+use crate::reason::{Doctor, FindingKind, nearest};
 use crate::stack::deep;
 use crate::syntax::Scope;
 use crate::syntax::xpath::{Direction, Form, Lowering, NodeTest, Start, Step, Type, XPath};
@@ -35,6 +35,21 @@ impl<'p> Paths<'p> {
         let is_never = self.at_site(test, context, environment, |this, tree, site| this.is_never(tree, context, site));
         let has_slip = self.remarks[first..].iter().any(|remark| remark.kind == FindingKind::Misspelt);
         is_never == Some(true) && self.is_reporting && !has_slip
+    }
+
+    /// Ranks the remarks, from `first` on, about a test that guards some instructions. Its author
+    /// knows that what it asks for may be absent, and often serves several versions of a schema.
+    pub fn excuse_guard(&mut self, test: ExpressionId, first: usize) {
+        let Ok(tree) = &self.program.expressions[test].tree else { return };
+        self.excuse_misplaced(first, if tests_own_name(tree) { Severity::Note } else { Severity::Warning });
+        // Many schemas have `id` in one version and `xml:id` in the next.
+        for remark in &mut self.remarks[first..] {
+            if remark.kind == FindingKind::WrongNamespace
+                && remark.suggestion.as_ref().is_some_and(|name| name.starts_with("@xml:"))
+            {
+                remark.severity = remark.severity.max(Severity::Warning);
+            }
+        }
     }
 
     /// The items that pass some predicates, which are those of `step` if there is one.
@@ -107,6 +122,10 @@ impl<'p> Paths<'p> {
             Form::Call(Function::Boolean, operand) => self.is_never(&operand[0], context, site),
             Form::Call(Function::Not, operand) => {
                 self.is_never(&operand[0], context, site);
+                // `*[not(self::title)]` loses nothing where there is no title.
+                if site.is_in_predicate && tests_own_name(&operand[0]) {
+                    self.excuse_misplaced(remarks_before, Severity::Note);
+                }
                 false
             }
             _ if xpath.is_condition() => self.is_never_equal(xpath, context, site),
@@ -165,7 +184,7 @@ impl<'p> Paths<'p> {
     }
 
     fn report_dead_condition(&mut self, before: &Term, after: &Term, xpath: &XPath, site: &Site) {
-        let doctor = Doctor { facts: self.declared, hints: Hints::new(self.schema, self.declared, after) };
+        let doctor = Doctor { facts: self.declared, hints: self.hints(self.declared, after, site) };
         let text =
             crate::error::shortened(&crate::chars::collapse(&site.expression.source.text[xpath.span.clone()]), 80);
         let diagnosis = doctor.dead_condition(before, after, &text);
@@ -212,8 +231,9 @@ impl<'p> Paths<'p> {
             None if types.is_clear() => {
                 (Severity::Note, FindingKind::UnknownName, format!("no element has the class {token}"))
             }
+            // DITA's stylesheets provide for specializations that the schema at hand lacks.
             None => (
-                Severity::Error,
+                Severity::Warning,
                 FindingKind::Misplaced,
                 format!("no element that can stand here has the class {token}"),
             ),
@@ -275,6 +295,15 @@ impl<'p> Paths<'p> {
 /// Whether it depends on no variable, which could have another value where the term is next used.
 fn is_about_context(condition: &Term) -> bool {
     !condition.has_parameters
+}
+
+/// Whether it only asks which element the context is.
+fn tests_own_name(xpath: &XPath) -> bool {
+    match &xpath.form {
+        Form::Or(parts) | Form::Union(parts) => parts.iter().all(tests_own_name),
+        Form::Path(Start::Context, steps) => steps.iter().all(|step| step.direction.axis.is_none()),
+        _ => class_asked_for(xpath).is_some(),
+    }
 }
 
 fn tests_only_names(term: &Term) -> bool {

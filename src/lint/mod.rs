@@ -22,7 +22,7 @@ pub use report::{Lint, LintFinding, Severity};
 use rustc_hash::FxHashSet;
 
 use crate::atomic::Mode;
-use crate::chars::collapse;
+use crate::chars::{collapse, is_blank};
 use crate::error::{Error, Result};
 use crate::reason::{FindingKind, Query, Schema};
 use crate::syntax::QueryOptions;
@@ -60,6 +60,8 @@ pub fn lint(files: impl IntoIterator<Item = impl AsRef<Path>>, options: &LintOpt
         let text = crate::xml::TextStream::read_file(path, options.read.encoding.as_deref())?;
         if is_markup(&text) {
             add_file(path, Stylesheets { library: &mut library, program: &mut program, seen: &mut seen })?;
+        } else if is_blank(&text) {
+            library.warnings.push(format!("{} is empty", path.display()));
         } else {
             logged.extend(queries_of(File::new(path.display().to_string(), text)));
         }

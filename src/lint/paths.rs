@@ -77,6 +77,8 @@ pub struct Paths<'p> {
     pub dead_steps: usize,
     pub unknown_steps: usize,
     pub is_reporting: bool,
+    /// The template that is being followed may be applied to the source and to temporary trees alike.
+    pub may_see_temporary_trees: bool,
     pub remarks: Vec<Remark>,
     pub reached: Vec<Reached>,
 }
@@ -97,6 +99,7 @@ impl<'p> Paths<'p> {
             dead_steps: 0,
             unknown_steps: 0,
             is_reporting: false,
+            may_see_temporary_trees: false,
             remarks: Vec::new(),
             reached: Vec::new(),
         }
@@ -160,6 +163,13 @@ impl<'p> Paths<'p> {
             declarations: Vec::new(),
         });
         self.remarks.last_mut()
+    }
+
+    /// Lowers the rank of the remarks from `first` on whose names are rightly spelt, and only out of place.
+    pub fn excuse_misplaced(&mut self, first: usize, severity: Severity) {
+        for remark in self.remarks[first..].iter_mut().filter(|remark| remark.kind == FindingKind::Misplaced) {
+            remark.severity = remark.severity.max(severity);
+        }
     }
 
     /// Follows an expression whose findings are reported where it is defined.

@@ -25,6 +25,8 @@ pub struct Program {
     pub keys: FxHashMap<String, Vec<ExpressionId>>,
     /// The local names of the elements that temporary trees are built of.
     pub built_names: FxHashSet<String>,
+    /// The names of the attributes that are added to copies of elements in a named mode, for a later pass to read.
+    pub added_attributes: FxHashSet<String>,
 }
 
 pub struct Expression {
@@ -53,8 +55,12 @@ pub struct Unit {
 
 pub enum Instruction {
     Evaluate(ExpressionId),
+    /// The value of a template's parameter, for the callers that give none.
+    Default(ExpressionId),
     /// The body is run only if the test is true.
     If(ExpressionId, Vec<Instruction>),
+    /// A test that decides nothing but whether something is reported.
+    Assert(ExpressionId),
     /// The variable is in scope for the instructions after it.
     Bind(String, Value),
     /// The body has each item of the expression as its context.

@@ -5,8 +5,11 @@ use std::fmt;
 
 use serde_json::{Value, json};
 
-use crate::error::{Place, excerpt};
+use crate::error::{Place, excerpt, shortened};
 use crate::reason::FindingKind;
+
+/// Two lines of a terminal. JSON has more of a long declaration.
+const MAX_DECLARATION_CHARS: usize = 200;
 
 /// How likely a [`LintFinding`] is to be a mistake, from most to least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,7 +64,9 @@ impl fmt::Display for LintFinding {
         let marked = self.marked.start - indent..self.marked.end - indent;
         writeln!(f, "{}: {}: {}", self.place, self.severity.name(), self.message)?;
         writeln!(f, "{}", excerpt(&self.source_line[indent..], &marked))?;
-        self.declarations.iter().try_for_each(|declaration| writeln!(f, "  {declaration}"))
+        self.declarations
+            .iter()
+            .try_for_each(|declaration| writeln!(f, "  {}", shortened(declaration, MAX_DECLARATION_CHARS)))
     }
 }
 

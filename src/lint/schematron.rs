@@ -178,9 +178,7 @@ impl Rules<'_> {
                     body.push(Instruction::Bind(name("name"), value));
                 }
                 "extends" => body.push(Instruction::Call(name("rule"))),
-                "assert" | "report" => {
-                    body.extend(self.expression(child, "test").map(|test| Instruction::If(test, Vec::new())))
-                }
+                "assert" | "report" => body.extend(self.expression(child, "test").map(Instruction::Assert)),
                 "value-of" => body.extend(self.expression(child, "select").map(Instruction::Evaluate)),
                 "name" => body.extend(self.expression(child, "path").map(Instruction::Evaluate)),
                 _ => {}

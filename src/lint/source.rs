@@ -1,7 +1,7 @@
 //! Reads a stylesheet or a Schematron file as a tree whose values know where they were written.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use super::located::{File, Located};
@@ -104,8 +104,33 @@ impl Library {
             self.warnings
                 .push(format!("{}: {href} cannot be found, so it is not checked; give --catalog", element.place()));
         }
-        found
+        found.map(without_detours)
     }
+}
+
+/// `html/../common/a.xsl` as `common/a.xsl`, unless a link makes that another file.
+fn without_detours(path: PathBuf) -> PathBuf {
+    let mut direct = PathBuf::new();
+    for component in path.components() {
+        if component == Component::ParentDir && direct.file_name().is_some() {
+            direct.pop();
+        } else {
+            direct.push(component);
+        }
+    }
+    if direct.canonicalize().ok() == path.canonicalize().ok() { direct } else { path }
+}
+
+/// Where some markup has this text between two tags, perhaps with CRLF or with XML's own entities.
+fn find_text(markup: &str, text: &str) -> Option<Range<usize>> {
+    const ESCAPES: [(&str, &str); 6] =
+        [("\r\n", "\n"), ("&lt;", "<"), ("&gt;", ">"), ("&quot;", "\""), ("&apos;", "'"), ("&amp;", "&")];
+    let run_after = |(tag_end, _): (usize, &str)| Some(tag_end + 1..tag_end + markup[tag_end..].find('<')?);
+    let read = |written: &str| ESCAPES.iter().fold(written.to_owned(), |text, (from, to)| text.replace(from, to));
+    markup
+        .match_indices('>')
+        .filter_map(run_after)
+        .find(|run| run.len() >= text.len() && read(&markup[run.clone()]) == text)
 }
 
 struct Builder {
@@ -127,8 +152,11 @@ impl Builder {
         let Some(parent) = self.open.last_mut().filter(|_| !is_blank(&text)) else { return };
         let rest = &self.file.text[self.latest_offset..];
         let nearby = &rest[..rest.floor_char_boundary(MAX_TEXT_DISTANCE)];
-        parent.texts.push(match nearby.find(&text) {
-            Some(at) => Located::verbatim(&self.file, self.latest_offset + at..self.latest_offset + at + text.len()),
+        let written = find_text(nearby, &text).or_else(|| nearby.find(&text).map(|at| at..at + text.len()));
+        parent.texts.push(match written {
+            Some(run) => {
+                Located::written_as(&text, &self.file, self.latest_offset + run.start..self.latest_offset + run.end)
+            }
             None => Located::at(&text, &self.file, parent.offset),
         });
     }

@@ -4,13 +4,10 @@ use super::flow::{Flow, Nodes};
 use super::paths::{Paths, Site};
 use super::report::Severity;
 use crate::algebra::{Axis, Term, Test};
-use crate::facts::Types;
+use crate::facts::{Facts, Types};
 use crate::node::{Kinds, XML_NAMESPACE};
 use crate::reason::{Doctor, FindingKind, Hints};
-use crate::syntax::xpath::{Direction, Lowering, Step, XPath};
-
-/// A name with this many characters may be two edits away from the one that was meant, and a shorter one only one.
-const LONG_NAME_CHARS: usize = 8;
+use crate::syntax::xpath::{Direction, Lowering, NodeTest, Step, XPath};
 
 impl<'p> Paths<'p> {
     /// `path` is the one that the step is part of.
@@ -25,6 +22,10 @@ impl<'p> Paths<'p> {
     /// The nodes of a step, before its predicates.
     fn reach(&mut self, from: &Nodes, step: &Step, path: &XPath, site: &Site) -> Flow {
         let facts = self.facts;
+        // In a pattern, `document-node()` needs no parent.
+        if site.is_pattern && matches!(step.test, NodeTest::Document(_) | NodeTest::Kinds(Kinds::DOCUMENT, _)) {
+            return Flow::document(facts);
+        }
         let scope = site.scope();
         let lowering = Lowering { scope: &scope };
         let (wanted, term) =
@@ -53,12 +54,25 @@ impl<'p> Paths<'p> {
                 return if self.named.is_clear() { Flow::of(term, &on_axis & &passing, facts) } else { self.unknown() };
             }
         }
+        if types.is_clear() && name.is_some_and(|name| self.may_be_built(name)) {
+            return self.unknown();
+        }
         if types.is_clear() {
             self.dead_steps += 1;
             self.judge_dead(from, &wanted, &on_axis, step, path, site);
             return Flow::Nothing;
         }
         Flow::of(term, types, facts)
+    }
+
+    /// Whether the context may be a node that the stylesheet has built, and has given this name.
+    fn may_be_built(&self, test: &Test) -> bool {
+        let Some(local) = test.local.as_deref() else { return false };
+        if test.kinds == Kinds::ATTRIBUTE {
+            self.program.added_attributes.contains(local)
+        } else {
+            self.may_see_temporary_trees && self.program.built_names.contains(local)
+        }
     }
 
     fn unknown(&mut self) -> Flow {
@@ -86,28 +100,23 @@ impl<'p> Paths<'p> {
         self.named.is_clear() || self.named.ones().any(|id| self.facts.types[id].name.uri.as_deref() == Some(uri))
     }
 
-    /// The declared name on the axis that was very likely meant, and the sort of slip.
-    fn meant(&self, wanted: &Term, on_axis: &Types) -> Option<(FindingKind, String, String)> {
+    pub fn hints<'h>(&'h self, facts: &'h Facts, term: &'h Term, site: &'h Site) -> Hints<'h> {
+        Hints::new(self.schema, facts, term).in_file(&site.expression.options.namespaces)
+    }
+
+    /// The declared name on the axis that was very likely meant: the sort of slip, the name, and words for it.
+    fn meant(&self, wanted: &Term, on_axis: &Types, site: &Site) -> Option<(FindingKind, String, String)> {
         let test = wanted.as_test()?;
-        let local = test.local.as_deref()?;
-        let hints = Hints::new(self.schema, self.facts, wanted);
+        let hints = self.hints(self.facts, wanted, site);
         let candidates = on_axis & &self.named;
-        let is_slip = |other: &str| {
-            let other = other.rsplit([':', '@']).next().unwrap_or(other);
-            let without_digits = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
-            let most_edits = if local.chars().count() >= LONG_NAME_CHARS { 2 } else { 1 };
-            // `sect6` is no slip for `sect5`.
-            without_digits(local) != without_digits(other)
-                && strsim::osa_distance(&local.to_lowercase(), &other.to_lowercase()) <= most_edits
-        };
         // Many schemas have both `id` and `xml:id`, each in its own version.
         let namesake = hints.namesake(test, &candidates).filter(|_| test.exact_uri() != Some(XML_NAMESPACE));
-        let offer = namesake.or_else(|| hints.respelling(test, &candidates).filter(|offer| is_slip(&offer.name)))?;
+        let offer = namesake.or_else(|| hints.respelling(test, &candidates))?;
         Some((offer.kind, offer.name, offer.words))
     }
 
     fn judge_undeclared(&mut self, wanted: &Term, on_axis: &Types, step: &Step, path: &XPath, site: &Site) {
-        if let Some((_, name, words)) = self.is_reporting.then(|| self.meant(wanted, on_axis)).flatten() {
+        if let Some((_, name, words)) = self.is_reporting.then(|| self.meant(wanted, on_axis, site)).flatten() {
             let message =
                 format!("only a wildcard admits {} here; {words}", &site.expression.source.text[step.span.clone()]);
             let remark =
@@ -122,9 +131,9 @@ impl<'p> Paths<'p> {
         }
         let has_name = wanted.as_test().is_some_and(|test| test.local.is_some());
         let is_declared = !self.passing[wanted].is_disjoint(&self.named);
-        let doctor = Doctor { facts: self.facts, hints: Hints::new(self.schema, self.facts, wanted) };
+        let doctor = Doctor { facts: self.facts, hints: self.hints(self.facts, wanted, site) };
         let diagnosis = doctor.dead_step_from(from.types.clone(), false, step.direction.axis, wanted);
-        let (severity, kind) = match self.meant(wanted, on_axis) {
+        let (severity, kind) = match self.meant(wanted, on_axis, site) {
             // A declared name that is near another one is more likely in the wrong place than misspelt.
             Some((FindingKind::Misspelt, ..)) if is_declared => (Severity::Error, FindingKind::Misplaced),
             Some((kind, ..)) => (Severity::Error, kind),

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::flow::Flow;
 use super::paths::{Environment, Paths, Reached, Remark};
 use super::program::{ALL_MODES, DEFAULT_MODE, ExpressionId, Instruction, Program, Unit, Value};
+use super::report::Severity;
 use crate::reason::Schema;
 use crate::stack::deep;
 use crate::syntax::xpath::{Form, NodeTest};
@@ -28,6 +29,8 @@ struct Walk<'p> {
     feeds: FxHashSet<Feed<'p>>,
     /// The units whose patterns are about temporary trees or other documents.
     foreign: FxHashSet<usize>,
+    /// Those that may be applied to an element of the source, or to a built one of the same name.
+    shared: FxHashSet<usize>,
     unit: usize,
 }
 
@@ -40,11 +43,12 @@ pub fn walk<'p>(program: &'p Program, schema: &'p Schema) -> (Vec<Remark>, Vec<R
         grown: FxHashSet::default(),
         feeds: FxHashSet::default(),
         foreign: FxHashSet::default(),
+        shared: FxHashSet::default(),
         unit: 0,
     };
     let all = 0..program.units.len();
     walk.settle(all.clone().collect());
-    walk.foreign = walk.foreign_units();
+    walk.find_foreign_units();
     // What nothing here calls may be called from anywhere.
     for name in program.units.iter().filter(|unit| unit.pattern.is_none()).filter_map(|unit| unit.name.as_deref()) {
         if walk.callers.get(name).is_none_or(Flow::is_nothing) {
@@ -74,7 +78,7 @@ impl<'p> Walk<'p> {
 
     /// The templates of the modes that get only foreign nodes; and in the modes that get both kinds, those that match
     /// an element which the stylesheet builds itself.
-    fn foreign_units(&self) -> FxHashSet<usize> {
+    fn find_foreign_units(&mut self) {
         let units = &self.program.units;
         let is_in = |unit: &Unit, modes: &FxHashSet<&str>| {
             unit.modes.iter().any(|mode| mode == ALL_MODES || modes.contains(&**mode))
@@ -99,20 +103,27 @@ impl<'p> Walk<'p> {
             let unit = &units[feed.unit];
             feed.is_foreign || (is_in(unit, modes) && !is_in(unit, &with_source))
         });
-        let is_foreign =
-            |unit: &Unit| is_in(unit, &with_foreign) && (!is_in(unit, &with_source) || self.matches_built_name(unit));
-        (0..units.len()).filter(|&at| !with_foreign.is_empty() && is_foreign(&units[at])).collect()
+        for (at, unit) in units.iter().enumerate() {
+            if with_foreign.is_empty() || !is_in(unit, &with_foreign) {
+                continue;
+            }
+            if !is_in(unit, &with_source) || self.matches_built_names(unit, 2) {
+                self.foreign.insert(at);
+            } else if self.matches_built_names(unit, 1) {
+                self.shared.insert(at);
+            }
+        }
     }
 
-    /// Whether the pattern names an element of a temporary tree that the schema has no place for there.
-    fn matches_built_name(&self, unit: &Unit) -> bool {
+    /// Whether the pattern has a path of at least so many steps, which all name elements of temporary trees.
+    fn matches_built_names(&self, unit: &Unit, least_steps: usize) -> bool {
         let Some(Ok(pattern)) = unit.pattern.map(|pattern| &self.program.expressions[pattern].tree) else {
             return false;
         };
         let is_built =
             |test: &NodeTest| matches!(test, NodeTest::Name(name) if self.program.built_names.contains(name));
         pattern.subexpressions().any(|part| match &part.form {
-            Form::Path(_, steps) => steps.len() > 1 && steps.iter().all(|step| is_built(&step.test)),
+            Form::Path(_, steps) => steps.len() >= least_steps && steps.iter().all(|step| is_built(&step.test)),
             _ => false,
         })
     }
@@ -121,6 +132,8 @@ impl<'p> Walk<'p> {
         let facts = self.paths.facts;
         let unit = &self.program.units[at];
         self.unit = at;
+        self.paths.may_see_temporary_trees = self.shared.contains(&at);
+        let first_remark = self.paths.remarks.len();
         let matched = match unit.pattern {
             Some(pattern) if self.foreign.contains(&at) => {
                 self.paths.value(pattern, &Flow::Foreign, &mut Environment::default())
@@ -130,6 +143,10 @@ impl<'p> Walk<'p> {
             None if unit.name.is_some() => Flow::Nothing,
             None => Flow::Unknown,
         };
+        // Stylesheets keep templates for other versions of a schema. Rules are written for one.
+        if unit.first_rival.is_none() && matched.is_nothing() {
+            self.paths.excuse_misplaced(first_remark, Severity::Warning);
+        }
         if let (Some(pattern), Some(first)) = (unit.pattern, unit.first_rival) {
             let rivals: Vec<ExpressionId> =
                 self.program.units[first..at].iter().filter_map(|rival| rival.pattern).collect();
@@ -160,11 +177,22 @@ impl<'p> Walk<'p> {
     fn instruction(&mut self, instruction: &'p Instruction, context: &Flow, environment: &mut Environment<'p>) {
         match instruction {
             Instruction::Evaluate(expression) => _ = self.paths.value(*expression, context, environment),
+            Instruction::Default(expression) => {
+                // The callers in whose contexts it finds nothing may be those that pass a value.
+                let first = self.paths.remarks.len();
+                self.paths.value(*expression, context, environment);
+                if !self.program.units[self.unit].is_global {
+                    self.paths.excuse_misplaced(first, Severity::Note);
+                }
+            }
             Instruction::Match(pattern) if matches!(context, Flow::Nodes(_)) => _ = self.paths.pattern(*pattern),
             Instruction::Match(pattern) => _ = self.paths.value(*pattern, context, environment),
+            Instruction::Assert(test) => _ = self.paths.is_never_met_by_design(*test, context, environment),
             Instruction::If(test, body) => {
+                let first = self.paths.remarks.len();
                 // Code for another version of the schema has its cause in the test. After a slip, the body still counts.
                 let is_for_other_schema = self.paths.is_never_met_by_design(*test, context, environment);
+                self.paths.excuse_guard(*test, first);
                 self.block(body, if is_for_other_schema { &Flow::Nothing } else { context }, environment);
             }
             Instruction::Bind(name, value) => {

@@ -30,6 +30,10 @@ struct Setting {
     default_mode: String,
     expands_text: bool,
     is_in_variable: bool,
+    /// It stands in a template that has a mode.
+    is_in_mode: bool,
+    /// The nearest element that is being built is a copy.
+    is_in_copy: bool,
 }
 
 pub struct Stylesheets<'a> {
@@ -60,6 +64,8 @@ impl Setting {
             default_mode: DEFAULT_MODE.into(),
             expands_text: false,
             is_in_variable: false,
+            is_in_mode: false,
+            is_in_copy: false,
         }
     }
 
@@ -79,6 +85,12 @@ impl Setting {
         }
         if let Some(expands) = given("expand-text") {
             setting.expands_text = matches!(expands, "yes" | "true" | "1");
+        }
+        if is_xslt(element, "template") {
+            setting.is_in_mode = element.attribute("mode").is_some();
+        }
+        if *element.label.uri != *XSLT_NAMESPACE || matches!(element.name(), "copy" | "element") {
+            setting.is_in_copy = is_xslt(element, "copy");
         }
         let has_same_prefixes =
             self.options.namespaces.split_last().is_some_and(|(_, rest)| rest == &element.prefixes[..]);
@@ -178,7 +190,8 @@ impl Stylesheets<'_> {
                 Value::TemporaryTree
             }
             _ => {
-                body.extend(select.map(Instruction::Evaluate));
+                let is_default = element.name() == "param";
+                body.extend(select.map(if is_default { Instruction::Default } else { Instruction::Evaluate }));
                 Value::Unknown
             }
         };
@@ -228,13 +241,21 @@ impl Stylesheets<'_> {
         if setting.is_in_variable && matches!(kind, "" | "element") {
             self.program.built_names.insert(if kind.is_empty() { element.name().into() } else { name.clone() });
         }
+        if kind == "attribute" && setting.is_in_copy && setting.is_in_mode {
+            self.program.added_attributes.insert(name.clone());
+        }
         match kind {
+            _ if element.value("use-when") == Some("false()") => Vec::new(),
             "variable" | "param" | "with-param" => {
                 let (value, body) = self.binding(element, setting);
                 let binding = (kind != "with-param").then_some(Instruction::Bind(name, value));
                 [Instruction::Block(body)].into_iter().chain(binding).collect()
             }
             "if" | "when" => match self.expression(element, "test", setting) {
+                // An assertion that was compiled from Schematron is an empty `when`.
+                Some(test) if element.children.is_empty() && element.texts.is_empty() => {
+                    vec![Instruction::Assert(test)]
+                }
                 Some(test) => vec![Instruction::If(test, self.children(element, setting))],
                 None => vec![Instruction::Block(self.children(element, setting))],
             },

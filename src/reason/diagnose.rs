@@ -75,7 +75,11 @@ impl Doctor<'_> {
         let test = wanted.as_test().filter(|test| test.is_named());
         let name = test.filter(|test| test.local.is_some() && test.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE));
         let targets = if name.is_some() { &passing & &self.hints.named() } else { passing.clone() };
-        let subject = if facts.names_of(&origins).len() > MAX_SUBJECTS { "this".into() } else { self.names(&origins) };
+        let subject = match facts.names_of(&origins).len() {
+            ..=MAX_SUBJECTS => self.names(&origins),
+            _ if self.hints.is_in_file() => "the context".into(),
+            _ => "this".into(),
+        };
         let object = match test {
             Some(test) => written(test),
             None if targets.is_clear() || targets.count_ones(..) > MAX_OBJECTS => "node of that kind".into(),
@@ -189,9 +193,19 @@ impl Doctor<'_> {
             }
             (_, Some(near)) => near,
             (Some(place), None) => at(place.path, format!("{} occurs {}", step.object, place.words)),
+            (None, None) if is_sought && hints.is_in_file() => return self.with_holders(diagnosis, step),
             (None, None) => return diagnosis,
         };
         diagnosis.offering(offer)
+    }
+
+    /// Adds the elements that do have the name, if they are few.
+    fn with_holders(&self, mut diagnosis: Diagnosis, step: &DeadStep) -> Diagnosis {
+        let holders = self.hints.names_of(&(&self.facts.parents(&step.targets) & &self.hints.named()));
+        if step.axis == Some(Axis::Child) && (1..=MAX_OBJECTS).contains(&holders.len()) {
+            diagnosis.message += &format!("; {} occurs in {}", step.object, listed(holders, "and"));
+        }
+        diagnosis
     }
 
     pub fn dead_expression(&self, term: &Term, text: &str) -> Diagnosis {

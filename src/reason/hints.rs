@@ -15,6 +15,11 @@ use crate::node::{Kind, Kinds};
 /// How many names are offered, when they are equally near.
 const MAX_OFFERED: usize = 3;
 
+/// With more candidates than this, a near spelling is often chance.
+const FEW_NAMES: usize = 16;
+/// How many steps a path in a stylesheet or a rule may plausibly have left out.
+const MAX_MISSING_STEPS: usize = 2;
+
 /// The costs that rank paths. A step that the query names is cheapest.
 const NAMED_STEP: u32 = 2;
 const OTHER_STEP: u32 = 4;
@@ -43,6 +48,29 @@ fn slip(typed: &str, candidate: &str) -> Option<usize> {
     (is_doubled || distance <= (typed.chars().count() / 3).min(MAX_EDITS)).then_some(distance)
 }
 
+/// Whether a slip explains `typed` better than chance does. Among many names, some word is near any other, as `link`
+/// is to `line`, so there only the commonest slips count.
+fn is_likely_slip(typed: &str, candidate: &str, is_among_many: bool) -> bool {
+    /// A name of this length may be two edits away from the one that was meant.
+    const LONG_NAME_CHARS: usize = 8;
+    /// Up to this length, one other letter makes another word.
+    const SHORT_NAME_CHARS: usize = 4;
+    let without_digits = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
+    // `sect6` is no slip for `sect5`.
+    if without_digits(typed) == without_digits(candidate) {
+        return false;
+    }
+    let typed = typed.to_lowercase();
+    let candidate = candidate.to_lowercase();
+    let length = typed.chars().count();
+    let edits = strsim::osa_distance(&typed, &candidate);
+    if !is_among_many {
+        return edits <= if length >= LONG_NAME_CHARS { 2 } else { 1 };
+    }
+    let is_other_word = length <= SHORT_NAME_CHARS && strsim::hamming(&typed, &candidate) == Ok(1);
+    edits <= 1 && typed.chars().next() == candidate.chars().next() && !is_other_word
+}
+
 /// A declared name to use in place of the query's.
 pub struct Offer {
     pub kind: FindingKind,
@@ -65,11 +93,23 @@ pub struct Hints<'a> {
     facts: &'a Facts,
     /// The name tests of the query.
     tests: Vec<&'a Test>,
+    /// For an expression in a stylesheet or a rule: the prefixes in scope, each with its namespace.
+    file_prefixes: Option<&'a [(String, String)]>,
 }
 
 impl<'a> Hints<'a> {
     pub fn new(schema: &'a Schema, facts: &'a Facts, query: &'a Term) -> Hints<'a> {
-        Hints { schema, facts, tests: query.subterms().filter_map(Term::as_test).collect() }
+        Hints { schema, facts, tests: query.subterms().filter_map(Term::as_test).collect(), file_prefixes: None }
+    }
+
+    /// For an expression in a stylesheet or a rule. Someone at a prompt is glad of any guess, but a file has thousands
+    /// of expressions, so only likely hints are given.
+    pub fn in_file(self, prefixes: &'a [(String, String)]) -> Hints<'a> {
+        Hints { file_prefixes: Some(prefixes), ..self }
+    }
+
+    pub fn is_in_file(&self) -> bool {
+        self.file_prefixes.is_some()
     }
 
     /// A type's name as this query would write it, with a prefix if it needs one.
@@ -87,7 +127,11 @@ impl<'a> Hints<'a> {
             let binding = bindings.find(|(prefix, bound)| !prefix.is_empty() && bound.as_deref() == Some(uri))?;
             (node.name.home == Some(false) || node.kind == Kind::Attribute).then_some(&*binding.0)
         };
-        match in_query.or_else(in_schema).filter(|_| !uri.is_empty()) {
+        let in_file = || {
+            let binding = self.file_prefixes?.iter().find(|(prefix, bound)| !prefix.is_empty() && bound == uri)?;
+            Some(&*binding.0)
+        };
+        match in_query.or_else(in_file).or_else(in_schema).filter(|_| !uri.is_empty()) {
             Some(prefix) if node.kind == Kind::Attribute => format!("@{prefix}:{local}"),
             Some(prefix) => format!("{prefix}:{local}"),
             None => node.display(),
@@ -112,9 +156,14 @@ impl<'a> Hints<'a> {
         let id = namesakes.min_by_key(|&id| !test.kinds.has(self.facts.types[id].kind))?;
         let (node, name) = (&self.facts.types[id], self.spelled(id));
         if !test.kinds.has(node.kind) {
+            // `type` for `@xlink:type` would be two slips.
+            let is_qualified = node.kind == Kind::Attribute && name.contains(':');
+            if self.is_in_file() && is_qualified && test.exact_uri() != node.name.uri.as_deref() {
+                return None;
+            }
             return Some(Offer { kind: FindingKind::WrongNodeKind, words: format!("is it {name}?"), name });
         }
-        let needs_prefix = !name.contains(':') && !test.is_exact();
+        let needs_prefix = !name.contains(':') && !test.is_exact() && !self.is_in_file();
         let words = match node.name.uri.as_deref() {
             Some("") => format!("{name} is in no namespace"),
             Some(uri) if needs_prefix => format!("{name} is in the namespace {uri}, so bind a prefix with --ns"),
@@ -128,9 +177,14 @@ impl<'a> Hints<'a> {
     /// The candidates whose local names are spelt most like the test's.
     pub fn respelling(&self, test: &Test, candidates: &Types) -> Option<Offer> {
         let local = test.local.as_deref()?;
+        let is_among_many = self.is_in_file() && self.facts.names_of(candidates).len() > FEW_NAMES;
         let rank = |id: usize| {
             let node = &self.facts.types[id];
-            Some((slip(local, node.name.local.as_deref()?)?, !test.kinds.has(node.kind)))
+            let candidate = node.name.local.as_deref()?;
+            let edits = slip(local, candidate)?;
+            let is_other_kind = !test.kinds.has(node.kind);
+            let is_likely = || !(is_among_many && is_other_kind) && is_likely_slip(local, candidate, is_among_many);
+            (!self.is_in_file() || is_likely()).then_some((edits, is_other_kind))
         };
         let best = candidates.ones().filter_map(rank).min()?;
         let mut nearest = self.facts.none();
@@ -157,6 +211,9 @@ impl<'a> Hints<'a> {
             starts.extend(parents.ones().filter(|&id| id != DOCUMENT).map(|id| (STEP_WITHOUT_DATA - 1, id)));
         }
         let way = search.cheapest(starts, targets)?;
+        if self.is_in_file() && !self.is_only_way(&way, origins, targets) {
+            return None;
+        }
         let fork = way[0];
         let path = self.show(&way);
         let above = search.cheapest(vec![(0, DOCUMENT)], &facts.just(fork)).filter(|_| has_one_root);
@@ -166,6 +223,18 @@ impl<'a> Hints<'a> {
             None => format!("at {path}"),
         };
         Some(Whereabouts { path, continues_query: origins[fork], words })
+    }
+
+    /// Whether a way to the targets is the obvious one, and not one of many that are as good.
+    fn is_only_way(&self, way: &[usize], origins: &Types, targets: &Types) -> bool {
+        let facts = self.facts;
+        let holders = &facts.parents(targets) & &self.named();
+        if !origins[way[0]] {
+            return self.names_of(&holders).len() == 1;
+        }
+        let missing_steps = way.len() - 2;
+        let nearby = if missing_steps == 1 { facts.children(origins) } else { facts.below(origins) };
+        missing_steps <= MAX_MISSING_STEPS && self.names_of(&(&holders & &nearby)).len() == 1
     }
 
     /// The origins and all that can lie above them, each with the cost of going back so far.

@@ -1,5 +1,6 @@
 //! The command `lint`.
 
+use std::collections::HashSet;
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
@@ -65,7 +66,10 @@ pub fn run(args: &LintArgs, shared: &Shared) -> Outcome {
 
 fn print_text(lint: &Lint, least: Severity) -> std::io::Result<()> {
     let mut out = BufWriter::new(std::io::stdout().lock());
+    let mut quoted = HashSet::new();
     for finding in lint.findings.iter().filter(|finding| finding.severity <= least) {
+        let mut finding = finding.clone();
+        finding.declarations.retain(|declaration| quoted.insert(declaration.clone()));
         writeln!(out, "{finding}")?;
     }
     let [errors, warnings, notes] = [Severity::Error, Severity::Warning, Severity::Note]
