@@ -17,6 +17,7 @@ mod idioms;
 mod inputs;
 mod keys;
 mod links;
+mod lint;
 mod messages;
 mod parameters;
 mod properties;
