@@ -4,7 +4,7 @@ use std::path::Path;
 
 use patq::{Lint, LintOptions, Log, QueryOptions, Schema, Severity};
 
-use crate::support::{Scratch, books_schema};
+use crate::support::{Scratch, books_schema, texts};
 
 const NONE: [&str; 0] = [];
 
@@ -266,7 +266,11 @@ fn a_stylesheet_is_a_log() {
     let scratch = Scratch::new();
     let file = scratch.write("pages.xsl", stylesheet(&template("note", &value_of("para, $given/title"))));
     let log = Log::open(file, &QueryOptions::default(), None).unwrap();
-    assert_eq!(Vec::from_iter(log.map(|entry| entry.unwrap().text)), ["//note", "//note/para"]);
+    let queries = Vec::from_iter(log.map(|entry| entry.unwrap().text));
+    let store = scratch.store(["corpora/books"]);
+    assert_eq!(queries.len(), 2);
+    assert_eq!(texts(&store, &queries[0]), texts(&store, "//note"));
+    assert_eq!(texts(&store, &queries[1]), texts(&store, "//note/para"));
 }
 
 #[test]
