@@ -109,7 +109,7 @@ print(len(bad.messages), frame.count(), len(bad.messages), len(frame.collect()),
 
 def test_spark_connect_skips_bad_files(folder):
     pytest.importorskip("grpc")
-    (folder / "0bad.xml").write_text("<book>")
+    (folder / "0bad.xml").write_text("no XML")
     environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     printed = subprocess.check_output([sys.executable, "-c", CONNECT, folder], env=environment, text=True)
     assert printed.split() == ["0", "10", "1", "10", "1"]

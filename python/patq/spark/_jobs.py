@@ -122,7 +122,12 @@ class TableJob:
     def _model_among(self, files: list[Input]) -> Input:
         """The file that gives the types: the first, unless that cannot be read."""
         types = self._begin(files)
-        return next((file for file in files if self._begin([file]).has_types_of(types)), files[0])
+        for file in files:
+            # Alone, a file that cannot be read gives no columns.
+            with contextlib.suppress(_native.Error):
+                if self._begin([file]).has_types_of(types):
+                    return file
+        return files[0]
 
     def _begin(self, inputs: list[Input]) -> _native.Table:
         """On plain files, or on one share of a store."""
