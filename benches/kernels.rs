@@ -31,7 +31,8 @@ fn parse(text: &str, optimize: bool) -> Query {
 
 fn engine(criterion: &mut Criterion) {
     let Some(document) = std::env::var_os("XMARK") else { return eprintln!("set XMARK to an XMark document") };
-    let (folder, cancel) = (tempfile::tempdir().unwrap(), Cancel::default());
+    let folder = tempfile::tempdir().unwrap();
+    let cancel = Cancel::default();
     let store = Store::open_or_create(folder.path().join("xmark.db")).unwrap();
     store.load([document], &LoadOptions::default(), |_| {}).unwrap();
     let count = |text, optimize| store.prepare(&parse(text, optimize)).unwrap().count(&cancel).unwrap();

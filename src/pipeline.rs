@@ -44,7 +44,8 @@ where
         std::thread::spawn(move || {
             let next = || {
                 let (jobs, announce) = &mut *shared.0.lock().unwrap_or_else(PoisonError::into_inner);
-                let (job, (sender, receiver)) = (jobs.next()?, sync_channel(backlog));
+                let job = jobs.next()?;
+                let (sender, receiver) = sync_channel(backlog);
                 announce.send(receiver).ok().map(|()| (job, Outlet(sender)))
             };
             let mut work = shared.1();

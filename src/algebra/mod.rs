@@ -179,7 +179,9 @@ impl Term {
 
     /// The intersection. Tests of kind alone merge into one, which goes if another test implies it.
     pub fn and(operands: impl IntoIterator<Item = Term>) -> Term {
-        let (mut args, mut asked, mut kinds) = (Args::new(), Kinds::ANY, Kinds::ANY);
+        let mut args = Args::new();
+        let mut asked = Kinds::ANY;
+        let mut kinds = Kinds::ANY;
         for operand in operands {
             kinds = kinds & operand.kinds;
             for part in operand.conjuncts() {
@@ -299,12 +301,13 @@ impl Term {
     }
 
     pub fn uses_namespace_axis(&self) -> bool {
-        self.subterms().any(|own| own.as_test().is_some_and(|test| test.kinds == Kinds::NAMESPACE))
+        self.subterms().any(|part| part.as_test().is_some_and(|test| test.kinds == Kinds::NAMESPACE))
     }
 
     /// Every distinct subterm, parents first.
     pub fn subterms(&self) -> impl Iterator<Item = &Term> {
-        let (mut pending, mut seen) = (vec![self], rustc_hash::FxHashSet::default());
+        let mut pending = vec![self];
+        let mut seen = rustc_hash::FxHashSet::default();
         std::iter::from_fn(move || {
             let term = pending.pop()?;
             pending.extend(term.args.iter().rev().filter(|arg| seen.insert(Arc::as_ptr(&arg.0))));

@@ -105,7 +105,8 @@ impl FileSet {
         });
         let shared = job.clone();
         let messages = pipeline::ordered(batches, backlog, move || {
-            let (job, mut variants) = (shared.clone(), Vec::new());
+            let job = shared.clone();
+            let mut variants = Vec::new();
             let mut reader = Reader::new(job.finder.resolver.clone(), false);
             move |batch: Batch, outlet: &Outlet<_>| {
                 for source in job.unpacker.sources(batch) {
@@ -174,7 +175,8 @@ impl Job {
         outlet: &Outlet<Result<Message>>,
     ) -> Result<()> {
         let source = source?;
-        let (file, folder) = (source.name.clone(), source.folder.clone());
+        let file = source.name.clone();
+        let folder = source.folder.clone();
         let mut documents = reader.open(source)?;
         for number in (1..).take_while(|_| !self.options.cancel.is_cancelled()) {
             if !documents.has_next() {
@@ -232,7 +234,8 @@ impl Job {
         let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
         messages.extend(of_query(&self.query));
         messages.extend(lacking(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
-        let (only, job) = (grammars.pop().filter(|_| grammars.is_empty()), self.clone());
+        let only = grammars.pop().filter(|_| grammars.is_empty());
+        let job = self.clone();
         messages.push(Message::Schema(Box::new(move || job.schema(&only?))));
         messages
     }
@@ -290,17 +293,17 @@ impl Intake<'_> {
     #[cold]
     fn meet_root(&mut self, tag: &Tag) -> usize {
         let job = self.job;
-        let own = (
+        let widened = (
             job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings),
             tag.label(tag.element).name.clone(),
         );
-        self.links = Some(own.0.structures.links.clone());
+        self.links = Some(widened.0.structures.links.clone());
         let mut seen = job.seen();
-        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &own)) {
-            seen.grammars.push(own.clone());
+        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &widened)) {
+            seen.grammars.push(widened.clone());
         }
         drop(seen);
-        let key = (job.options.assume_valid && job.query.options().optimize).then_some(own);
+        let key = (job.options.assume_valid && job.query.options().optimize).then_some(widened);
         let known = self
             .variants
             .iter()

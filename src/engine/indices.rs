@@ -153,7 +153,7 @@ impl Store {
             return Ok(IndexChange::HoldsNothing);
         }
         let mut writer = self.write(cancel)?;
-        if writer.catalog.indices.iter().any(|own| *own == IndexEntry { id: own.id, ..entry.clone() }) {
+        if writer.catalog.indices.iter().any(|known| *known == IndexEntry { id: known.id, ..entry.clone() }) {
             return Ok(IndexChange::Exists);
         }
         writer.add_index(entry)?;
@@ -162,12 +162,13 @@ impl Store {
 
     /// Drops an index, and gives its space back. False if the store has none like it.
     pub fn drop_index(&self, index: &IndexSpec, cancel: &Cancel) -> Result<bool> {
-        let (entry, mut writer) = (index.entry(&QueryOptions::default(), None)?, self.write(cancel)?);
+        let entry = index.entry(&QueryOptions::default(), None)?;
+        let mut writer = self.write(cancel)?;
         let Some(at) = writer
             .catalog
             .indices
             .iter()
-            .position(|own| (own.kind, &own.definition) == (entry.kind, &entry.definition))
+            .position(|known| (known.kind, &known.definition) == (entry.kind, &entry.definition))
         else {
             return Ok(false);
         };

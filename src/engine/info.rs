@@ -84,7 +84,12 @@ impl Store {
         Ok(StoreInfo {
             format_version: snapshot.format_version,
             bytes: self.database.file_bytes(),
-            nodes: snapshot.segments.iter().flat_map(|segment| &segment.header.statistics).map(|own| own.nodes).sum(),
+            nodes: snapshot
+                .segments
+                .iter()
+                .flat_map(|segment| &segment.header.statistics)
+                .map(|of_label| of_label.nodes)
+                .sum(),
             segments: snapshot.segments.len(),
             documents,
             schemas: snapshot.grammars.iter().map(schema).collect(),

@@ -106,7 +106,9 @@ impl Store {
             };
             move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
         });
-        let (mut summary, mut warnings, mut open) = (LoadSummary::default(), Warnings::default(), None);
+        let mut summary = LoadSummary::default();
+        let mut warnings = Warnings::default();
+        let mut open = None;
         let mut ends = Vec::new();
         let mut sampler = None;
         for message in messages {
@@ -138,7 +140,7 @@ impl Store {
                     events(LoadEvent::Skipped(error));
                 }
                 Message::Warning(document, warning) => {
-                    warnings.first(&document, warning).into_iter().for_each(|own| events(LoadEvent::Warning(own)))
+                    warnings.first(&document, warning).into_iter().for_each(|text| events(LoadEvent::Warning(text)))
                 }
             }
         }
@@ -198,8 +200,9 @@ impl Parser {
                     finish(std::mem::replace(&mut assembler, fresh()))?;
                 }
                 assembler.begin_document(&folder, None);
-                let (outcome, mut verdict, name) =
-                    (documents.read(&mut assembler), assembler.end_document(), document_name(&file, number));
+                let outcome = documents.read(&mut assembler);
+                let mut verdict = assembler.end_document();
+                let name = document_name(&file, number);
                 // What could not be checked is not valid either.
                 let unchecked =
                     verdict.warnings.first().filter(|_| self.strict).map(|warning| Error::file(&name, warning));

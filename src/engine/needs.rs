@@ -40,7 +40,7 @@ impl Needs {
     pub fn of(term: &Term, fields: &[Field], options: &RunOptions) -> Needs {
         let mut needs = Needs::default();
         let document = [Test::of_kinds(Kinds::DOCUMENT)];
-        if terms_of(fields).chain([term]).any(|own| own.size > MAX_SIZE || own.uses_namespace_axis()) {
+        if terms_of(fields).chain([term]).any(|part| part.size > MAX_SIZE || part.uses_namespace_axis()) {
             return Needs { whole: document.to_vec(), ..needs };
         }
         needs.cuts = Cuts::of(term, fields, options);
@@ -98,8 +98,8 @@ impl Needs {
     fn condition(&mut self, term: &Term, subject: &[Test]) {
         deep(|| match &term.op {
             Op::And | Op::Or | Op::Not => {
-                let own = covering_tests(term).filter(|own| own.iter().all(Test::is_named));
-                term.args.iter().for_each(|part| self.condition(part, own.as_deref().unwrap_or(subject)));
+                let tests = covering_tests(term).filter(|tests| tests.iter().all(Test::is_named));
+                term.args.iter().for_each(|part| self.condition(part, tests.as_deref().unwrap_or(subject)));
             }
             Op::Value(_) | Op::Join(_) => {
                 let others: Vec<_> = term.args.iter().flat_map(|others| self.set(others)).collect();

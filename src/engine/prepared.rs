@@ -86,12 +86,12 @@ impl Store {
                 _ => drop(run.nodes(&plan)?),
             }
             run.check()?;
-            for (sum, own) in measures.iter_mut().zip(run.measures()).filter(|_| round == runs) {
+            for (sum, measure) in measures.iter_mut().zip(run.measures()).filter(|_| round == runs) {
                 *sum = Measure {
-                    rows: sum.rows + own.rows,
-                    touched: sum.touched + own.touched,
-                    time: sum.time + own.time,
-                    method: sum.method.or(own.method),
+                    rows: sum.rows + measure.rows,
+                    touched: sum.touched + measure.touched,
+                    time: sum.time + measure.time,
+                    method: sum.method.or(measure.method),
                 };
             }
         }
@@ -146,8 +146,8 @@ impl Prepared {
         }
         let (snapshot, transaction, plan) = self.begin(self.store.database.read_long()?)?;
         let fields = lower_fields(&self.query, options, &plan.term, Some(&snapshot.prefixes))?;
-        let (written, grammars) =
-            (self.query.lower(Some(&snapshot.prefixes))?, snapshot.grammars.iter().map(|(_, grammar, _)| grammar));
+        let written = self.query.lower(Some(&snapshot.prefixes))?;
+        let grammars = snapshot.grammars.iter().map(|(_, grammar, _)| grammar);
         let mut warnings = of_query(&self.query);
         warnings.extend(lacking(terms_of(&fields).chain([&written]), snapshot.statistics.labels(), grammars));
         let fields =

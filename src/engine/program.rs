@@ -107,7 +107,8 @@ fn with_namespace_nodes(view: &View) -> Result<Segment> {
         marks: Vec::new(),
     };
     let ids: Vec<_> = header.labels.iter().map(|label| copier.labels.intern(label.clone())).collect();
-    let (labels, mut texts) = (copier.labels.to_vec(), Texts::new(view, Kinds::ANY));
+    let labels = copier.labels.to_vec();
+    let mut texts = Texts::new(view, Kinds::ANY);
     for &document in &header.documents {
         copier.builder.begin_document();
         texts.replay(document, &labels, |label| ids[label as usize], &mut copier)?;

@@ -51,7 +51,8 @@ impl Renderer {
 
     /// The next few results: one at first, and then more and more, so that a small limit does little work.
     pub fn render(&mut self, batch: &Batch, source: Option<&Transaction>, options: &RunOptions) -> Result<Vec<Match>> {
-        let (view, started) = (View::new(&batch.segment, source), Instant::now());
+        let view = View::new(&batch.segment, source);
+        let started = Instant::now();
         let nodes = &batch.nodes[self.done..batch.nodes.len().min(self.done + self.wave.max(1))];
         let jobs = cores::jobs_for(self.pace.as_nanos() as f64 * nodes.len() as f64);
         let part_length = nodes.len().div_ceil(jobs);
@@ -61,7 +62,8 @@ impl Renderer {
         let parts = cores::map(&parts, |part| (contents(&view, batch, part.clone(), options), part.len()));
         let mut matches = Vec::with_capacity(nodes.len());
         for (part, wanted) in parts {
-            let (part, before) = (part?, matches.len());
+            let part = part?;
+            let before = matches.len();
             matches.extend(part);
             if matches.len() < before + wanted {
                 break;
@@ -93,7 +95,8 @@ impl Renderer {
                 Some(level) => (view.end(level.node) + 1, level.counts),
                 None => (parent + 1, earlier_slices.children_of(parent)),
             };
-            let (label, start) = (view.label(node), self.path.len());
+            let label = view.label(node);
+            let start = self.path.len();
             counts.add(view, sibling, node);
             let position = counts.of(label);
             let _ = match label.kind {

@@ -256,7 +256,8 @@ impl Iterator for Results {
                     }
                 }
                 _ => {
-                    let renderer = self.current.take().map_or_else(Renderer::default, |(_, own)| own.onward());
+                    let renderer =
+                        self.current.take().map_or_else(Renderer::default, |(_, previous)| previous.onward());
                     match self.next_batch() {
                         Some(Ok(batch)) => self.current = Some((batch, renderer)),
                         Some(Err(error)) => return Some(Err(error)),

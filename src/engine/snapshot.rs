@@ -45,10 +45,12 @@ impl Snapshot {
         let segments = catalog
             .segments
             .iter()
-            .map(|entry| kept.get(&entry.id).map_or_else(|| open(entry.id), |&own| Ok(own.clone())));
+            .map(|entry| kept.get(&entry.id).map_or_else(|| open(entry.id), |&segment| Ok(segment.clone())));
         let segments = segments.collect::<Result<Vec<_>>>()?;
 
-        let (mut grammars, mut prefixes, mut statistics) = (Vec::new(), Prefixes::new(), Statistics::default());
+        let mut grammars = Vec::new();
+        let mut prefixes = Prefixes::new();
+        let mut statistics = Statistics::default();
         for segment in &segments {
             count(&segment.header, &mut statistics);
             add_prefixes(
@@ -67,7 +69,8 @@ impl Snapshot {
             };
             let mut deviations = Deviations::default();
             let all = segments.iter().flat_map(|segment| &segment.header.deviations);
-            all.filter(|(own, _)| *own == id).for_each(|(_, more)| deviations.merge(more, grammar.types.len()));
+            all.filter(|(grammar_id, _)| *grammar_id == id)
+                .for_each(|(_, more)| deviations.merge(more, grammar.types.len()));
             add_prefixes(&mut prefixes, schema_prefixes(&grammar));
             grammars.push((id, grammar, deviations));
         }
@@ -82,8 +85,10 @@ impl Snapshot {
         }
         let indices =
             catalog.indices.iter().map(|entry| indices::compile(entry).map(Arc::new)).collect::<Result<Vec<_>>>()?;
-        let (grammars, prefixes, statistics, indices) =
-            (grammars.into(), prefixes.into(), statistics.into(), indices.into());
+        let grammars = grammars.into();
+        let prefixes = prefixes.into();
+        let statistics = statistics.into();
+        let indices = indices.into();
         Ok(Snapshot {
             catalog,
             format_version,
@@ -147,10 +152,10 @@ pub fn count(header: &Header, statistics: &mut Statistics) {
         .labels
         .iter()
         .zip(&header.statistics)
-        .map(|(label, own)| statistics.add(label, own.nodes, own.bytes))
+        .map(|(label, of_label)| statistics.add(label, of_label.nodes, of_label.bytes))
         .collect();
-    for (&child, own) in numbers.iter().zip(&header.statistics) {
-        own.parents.iter().for_each(|&(parent, nodes, parents)| {
+    for (&child, of_label) in numbers.iter().zip(&header.statistics) {
+        of_label.parents.iter().for_each(|&(parent, nodes, parents)| {
             statistics.add_parents(child, numbers[parent as usize], nodes, parents)
         });
     }

@@ -142,7 +142,7 @@ impl Writer {
             .documents
             .iter()
             .rev()
-            .map(|own| own.as_ref().is_some_and(|own| later.insert(&own.name)))
+            .map(|document| document.as_ref().is_some_and(|document| later.insert(&document.name)))
             .collect();
         live.reverse();
         let replaced_here = assembled.documents.iter().flatten().count() - later.len();
@@ -190,7 +190,8 @@ impl Writer {
     pub fn compact(&mut self) -> Result<()> {
         let mut end = self.catalog.segments.len();
         while end > 0 {
-            let (mut start, mut nodes) = (end - 1, self.catalog.segments[end - 1].nodes);
+            let mut start = end - 1;
+            let mut nodes = self.catalog.segments[end - 1].nodes;
             while let Some(earlier) = start.checked_sub(1).map(|at| self.catalog.segments[at].nodes)
                 && earlier.saturating_add(nodes) <= MAX_MERGED_NODES
                 && earlier <= MERGE_RATIO * nodes + TINY_NODES
@@ -212,7 +213,8 @@ impl Writer {
         for &grammar in old.iter().flat_map(|entry| &entry.grammars) {
             self.grammar(grammar)?;
         }
-        let (take, mut labels) = (|piece: Piece| self.put(id, &piece), Labels::default());
+        let take = |piece: Piece| self.put(id, &piece);
+        let mut labels = Labels::default();
         let mut assembler = Assembler::new(None, &take);
         for entry in &old {
             let segment = self.open(entry.id)?;
@@ -220,7 +222,7 @@ impl Writer {
             let mut texts = Texts::new(&view, Kinds::ANY);
             let ids: Vec<_> = segment.header.labels.iter().map(|label| labels.intern(label.clone())).collect();
             for (position, document) in
-                view.documents()?.iter().enumerate().filter(|(position, own)| keep(*position, own))
+                view.documents()?.iter().enumerate().filter(|(position, document)| keep(*position, document))
             {
                 assembler.begin_document(Path::new(""), self.grammars.get(&document.grammar).cloned());
                 texts.replay(
@@ -276,7 +278,9 @@ impl Writer {
         let void = || Document { name: String::new(), grammar: 0, fault: None };
         let documents: Vec<_> = documents
             .into_iter()
-            .map(|own| own.map_or_else(void, |own| Document { grammar: ids[own.grammar as usize], ..own }))
+            .map(|document| {
+                document.map_or_else(void, |document| Document { grammar: ids[document.grammar as usize], ..document })
+            })
             .collect();
         self.transaction.put_record(Key::header(id), &header)?;
         self.transaction.put_record(Key::documents(id), &documents)?;
@@ -317,7 +321,7 @@ impl Writer {
 
     pub fn add_index(&mut self, entry: IndexEntry) -> Result<()> {
         let id = (0..=Key::MAX_INDEX)
-            .find(|&id| self.catalog.indices.iter().all(|own| own.id != id))
+            .find(|&id| self.catalog.indices.iter().all(|index| index.id != id))
             .ok_or_else(|| self.exhausted("indices"))?;
         self.catalog.indices.push(IndexEntry { id, ..entry });
         (0..self.catalog.segments.len()).try_for_each(|at| self.build_indices(at, self.catalog.indices.len() - 1))

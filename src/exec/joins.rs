@@ -31,7 +31,8 @@ pub fn join(view: &View, axis: Axis, between: u32, candidates: &[NodeId], member
             all_touched(inside(view, candidates, members, or_self))
         }
         Axis::Ancestor => {
-            let (mut kept, mut touched) = (Vec::new(), 0);
+            let mut kept = Vec::new();
+            let mut touched = 0;
             each_inside(view, candidates, members, false, |top, nodes| {
                 let above = lift(view, nodes, between);
                 kept.extend(sets::filter_at(nodes, |at| above[at] > top));
@@ -123,7 +124,8 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
             all_touched(children)
         }
         _ => {
-            let (mut below, mut at) = (Vec::new(), 0);
+            let mut below = Vec::new();
+            let mut at = 0;
             while let Some(&top) = members.get(at) {
                 selection.scan(view, top + NodeId::from(!or_self)..view.end(top) + 1, &mut below);
                 at = seek(members, at, view.end(top) + 1);
@@ -169,7 +171,8 @@ fn each_inside(
     let ends = view.ends(members);
     let covered = [&[0], &running_limits(&ends, 0)[..]].concat();
     let [tops, ends] = [members, &ends].map(|entries| keep_where(entries, &covered, Is::AtMost, members));
-    let (firsts, afters) = (ranks(nodes, &tops, !or_self), ranks(nodes, &ends, true));
+    let firsts = ranks(nodes, &tops, !or_self);
+    let afters = ranks(nodes, &ends, true);
     for ((&top, first), after) in tops.iter().zip(firsts).zip(afters) {
         visit(top, &nodes[first as usize..after as usize]);
     }
@@ -234,7 +237,8 @@ pub fn lifted(view: &View, nodes: &[NodeId], levels: u32) -> Vec<NodeId> {
 
 /// Each climb stops where the one before it passed, so only the lowest nodes cost anything.
 fn ancestors(view: &View, nodes: &[NodeId], or_self: bool) -> Vec<NodeId> {
-    let (mut above, mut passed) = (Vec::new(), 0);
+    let mut above = Vec::new();
+    let mut passed = 0;
     for &node in nodes {
         let start = above.len();
         above.extend(

@@ -120,7 +120,8 @@ impl<'a> Run<'a> {
     }
 
     fn measured(&self, plan: &Plan, work: impl FnOnce() -> Nodes) -> Nodes {
-        let (started, before) = (self.timed.then(Instant::now), self.memos[plan.id].measure.get());
+        let started = self.timed.then(Instant::now);
+        let before = self.memos[plan.id].measure.get();
         let is_stopped = self.cancel.is_cancelled() || self.failure.get().is_some();
         let nodes = if is_stopped { Nodes::default() } else { deep(work) };
         self.record(plan, |measure| {
@@ -253,7 +254,8 @@ impl<'a> Run<'a> {
 
     /// A branch that keeps many of the candidates spares the later branches those.
     fn any_of(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
-        let (mut undecided, mut few) = (candidates.clone(), Vec::new());
+        let mut undecided = candidates.clone();
+        let mut few = Vec::new();
         for branch in &plan.args {
             let members = self.keep(branch, &undecided, tested && self.is_within(plan, branch));
             if 8 * members.len() > undecided.len() {
@@ -282,7 +284,8 @@ impl<'a> Run<'a> {
 
     /// The candidates that have a member of the operand on the axis.
     fn relate(&self, plan: &Plan, axis: Axis, candidates: &Nodes) -> Vec<NodeId> {
-        let (view, operand) = (self.view, &*plan.args[0]);
+        let view = self.view;
+        let operand = &*plan.args[0];
         let members = match axis {
             Axis::Following | Axis::Preceding => return self.ordered(plan, axis, candidates),
             _ if self.probes(plan, axis, candidates.len(), true) => {

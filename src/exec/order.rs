@@ -15,15 +15,17 @@ const WINDOWS_NS: f64 = 20_000.0;
 
 impl Run<'_> {
     pub(super) fn ordered(&self, plan: &Plan, axis: Axis, candidates: &[NodeId]) -> Vec<NodeId> {
-        let (view, mut kept) = (self.view, Vec::with_capacity(candidates.len()));
-        for (own, bound) in sets::by_document(candidates, &view.header().documents).zip(self.bounds(plan, axis)) {
+        let view = self.view;
+        let mut kept = Vec::with_capacity(candidates.len());
+        for (in_document, bound) in sets::by_document(candidates, &view.header().documents).zip(self.bounds(plan, axis))
+        {
             let Some(bound) = *bound else { continue };
             if axis == Axis::Preceding {
-                kept.extend_from_slice(sets::slice(own, bound + 1..NodeId::MAX));
+                kept.extend_from_slice(sets::slice(in_document, bound + 1..NodeId::MAX));
                 continue;
             }
             // All that starts before the bound also ends before it, but for the bound's ancestors.
-            let mut before = sets::slice(own, 0..bound);
+            let mut before = sets::slice(in_document, 0..bound);
             if !before.is_empty() {
                 for above in view.ancestors(bound).collect::<Vec<_>>().into_iter().rev() {
                     let at = before.partition_point(|&node| node < above);
@@ -47,7 +49,8 @@ impl Run<'_> {
         if let Some(bounds) = cell.get() {
             return bounds;
         }
-        let (operand, documents) = (&*plan.args[0], self.view.header().documents.len());
+        let operand = &*plan.args[0];
+        let documents = self.view.header().documents.len();
         let by_windows = self.share * operand.estimate.list_ns > WINDOWS_NS * documents as f64
             && operand.estimate.rows * self.share > 100.0 * documents as f64;
         self.record(plan, |measure| measure.method = Some(if by_windows { "windows" } else { "scan" }));
@@ -58,7 +61,7 @@ impl Run<'_> {
         } else {
             let members = self.all(operand);
             sets::by_document(&members, &self.view.header().documents)
-                .map(|own| self.bound(operand, axis, own))
+                .map(|document| self.bound(operand, axis, document))
                 .collect()
         };
         cell.get_or_init(|| bounds)
@@ -81,7 +84,9 @@ impl Run<'_> {
                 &self.keep(operand, &self.selection(operand).within(self.view, window).into(), true),
             )
         };
-        let (mut range, mut window, mut best) = (self.possible_range(operand, document), FIRST_WINDOW, None);
+        let mut range = self.possible_range(operand, document);
+        let mut window = FIRST_WINDOW;
+        let mut best = None;
         while !range.is_empty() {
             let length = window.min(range.len() as NodeId);
             if axis == Axis::Following {

@@ -35,11 +35,13 @@ impl Selection {
             passing(view, test).for_each(|label| parents[label] = true);
             parents
         });
-        let (mut accepted, mut lists) = (none(), SmallVec::<[_; 2]>::new());
+        let mut accepted = none();
+        let mut lists = SmallVec::<[_; 2]>::new();
         for label in passing(view, &subject.test) {
             let entries = &header.statistics[label].parents;
             let fits = |&at: &usize| parents.as_ref().is_none_or(|parents| parents[entries[at].0 as usize]);
-            let (list, before) = (|parent| ListId { label: label as LabelId, parent }, lists.len());
+            let list = |parent| ListId { label: label as LabelId, parent };
+            let before = lists.len();
             if parents.is_none() || (0..entries.len()).all(|at| fits(&at)) {
                 lists.push(list(None));
             } else {
@@ -76,8 +78,8 @@ impl Selection {
     pub fn has_parents_of(&self, view: &View, children: &Selection) -> bool {
         let has_all = |list: &ListId| {
             let entries = &view.header().statistics[list.label as usize].parents;
-            let own = list.parent.map_or(&entries[..], |at| &entries[at..=at]);
-            own.iter().all(|entry| self.accepted[entry.0 as usize])
+            let listed = list.parent.map_or(&entries[..], |at| &entries[at..=at]);
+            listed.iter().all(|entry| self.accepted[entry.0 as usize])
         };
         self.parents.is_none() && children.is_listed() && children.lists.iter().all(has_all)
     }

@@ -23,7 +23,8 @@ pub fn in_parallel(nodes: &[NodeId], each_ns: f64, work: &(dyn Fn(&[NodeId]) -> 
 #[inline(always)]
 pub fn filter_at(nodes: &[NodeId], mut keeps: impl FnMut(usize) -> bool) -> Vec<NodeId> {
     const BLOCK: usize = 256;
-    let (mut kept, mut block) = (Vec::with_capacity(nodes.len()), [0; BLOCK]);
+    let mut kept = Vec::with_capacity(nodes.len());
+    let mut block = [0; BLOCK];
     for (start, part) in (0..).step_by(BLOCK).zip(nodes.chunks(BLOCK)) {
         let mut length = 0;
         for (at, &node) in (start..).zip(part) {
@@ -202,7 +203,8 @@ mod tests {
 
     #[test]
     fn a_run_of_equal_keys_gives_its_first_entry_or_its_last() {
-        let (entries, keys) = ([1, 2, 3, 4, 5, 6], [9, 9, 7, 9, 9, 9]);
+        let entries = [1, 2, 3, 4, 5, 6];
+        let keys = [9, 9, 7, 9, 9, 9];
         assert_eq!(one_of_each_run(&entries, &keys, false), [1, 3, 4]);
         assert_eq!(one_of_each_run(&entries, &keys, true), [2, 3, 6]);
     }

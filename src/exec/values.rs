@@ -117,7 +117,9 @@ pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {
 
 /// The candidates whose value compares so with that of some member in their document.
 pub fn join(view: &View, candidates: &[NodeId], comparison: Comparison, members: &[NodeId]) -> Vec<NodeId> {
-    let (mut texts, mut kept, mut rest) = (Texts::new(view, Kinds::ANY), Vec::new(), members);
+    let mut texts = Texts::new(view, Kinds::ANY);
+    let mut kept = Vec::new();
+    let mut rest = members;
     while let Some(&first) = rest.first() {
         let range = view.document_range(view.document_of(first));
         let others;

@@ -127,10 +127,8 @@ impl Facts {
             Axis::FollowingSibling => self.those(|id, _| !self.later_siblings()[id].is_disjoint(ends)),
             Axis::PrecedingSibling => self.step(self.later_siblings(), ends),
             Axis::Following | Axis::Preceding => {
-                let (content, beside) = (
-                    self.of_kinds(Kinds::CONTENT),
-                    if axis == Axis::Following { Axis::FollowingSibling } else { Axis::PrecedingSibling },
-                );
+                let content = self.of_kinds(Kinds::CONTENT);
+                let beside = if axis == Axis::Following { Axis::FollowingSibling } else { Axis::PrecedingSibling };
                 let branches = self.may_have(beside, &self.may_have(Axis::DescendantOrSelf, &(ends & &content)));
                 &self.may_have(Axis::AncestorOrSelf, &branches) & &content
             }
@@ -184,9 +182,9 @@ impl Facts {
 
     /// Whether a node of this type is valid with only `allowed` children.
     fn can_do_with(&self, id: usize, allowed: impl Fn(usize) -> bool) -> bool {
-        let own = &self.types[id];
-        own.attributes.iter().all(|attribute| !attribute.required || allowed(attribute.own))
-            && own.content.can_do_with(&|child| allowed(child as usize))
+        let node_type = &self.types[id];
+        node_type.attributes.iter().all(|attribute| !attribute.required || allowed(attribute.type_id))
+            && node_type.content.can_do_with(&|child| allowed(child as usize))
     }
 
     /// The types that can avoid `ends` are a least fixed point; these are the others.
@@ -208,30 +206,31 @@ impl Facts {
     }
 
     fn fewest(&self, parent: usize, counted: &Types) -> u32 {
-        let own = &self.types[parent];
-        let attributes = own.attributes.iter().filter(|attribute| attribute.required && counted[attribute.own]).count();
-        own.content.least(&|child| counted[child as usize].into()).saturating_add(attributes as u32)
+        let node_type = &self.types[parent];
+        let attributes =
+            node_type.attributes.iter().filter(|attribute| attribute.required && counted[attribute.type_id]).count();
+        node_type.content.least(&|child| counted[child as usize].into()).saturating_add(attributes as u32)
     }
 
     /// At most how many children of these types a node of the type `parent` has.
     pub fn most(&self, parent: usize, counted: &Types) -> u32 {
-        let own = &self.types[parent];
-        let attributes = own.attributes.iter().filter(|attribute| counted[attribute.own]);
+        let node_type = &self.types[parent];
+        let attributes = node_type.attributes.iter().filter(|attribute| counted[attribute.type_id]);
         let attributes =
-            attributes.map(|attribute| if self.types[attribute.own].name.local.is_some() { 1 } else { UNBOUNDED });
-        let fillers = own.fillers().iter().filter(|&&filler| counted[filler]).map(|_| UNBOUNDED);
-        attributes.chain(fillers).fold(own.content.most(&|child| counted[child as usize]), u32::saturating_add)
+            attributes.map(|attribute| if self.types[attribute.type_id].name.local.is_some() { 1 } else { UNBOUNDED });
+        let fillers = node_type.fillers().iter().filter(|&&filler| counted[filler]).map(|_| UNBOUNDED);
+        attributes.chain(fillers).fold(node_type.content.most(&|child| counted[child as usize]), u32::saturating_add)
     }
 
     /// For each type, those that can come after it under some parent.
     fn later_siblings(&self) -> &[Types] {
         self.later_siblings.get_or_init(|| {
             let mut later = vec![self.none(); self.types.len()];
-            for own in &self.types {
-                let mut all = self.order(&own.content, &mut later);
-                all.ones().for_each(|child| later[child].extend(own.fillers().iter().copied()));
-                all.extend(own.fillers().iter().copied());
-                own.fillers().iter().for_each(|&filler| later[filler].union_with(&all));
+            for node_type in &self.types {
+                let mut all = self.order(&node_type.content, &mut later);
+                all.ones().for_each(|child| later[child].extend(node_type.fillers().iter().copied()));
+                all.extend(node_type.fillers().iter().copied());
+                node_type.fillers().iter().for_each(|&filler| later[filler].union_with(&all));
             }
             later
         })
@@ -241,7 +240,7 @@ impl Facts {
     fn order(&self, model: &Particle, later: &mut [Types]) -> Types {
         let mut all = self.none();
         let allow = |later: &mut [Types], first: &Types, second: &Types| {
-            first.ones().for_each(|own| later[own].union_with(second))
+            first.ones().for_each(|earlier| later[earlier].union_with(second))
         };
         match model {
             Particle::Child(child) => all.insert(*child as usize),
@@ -253,14 +252,14 @@ impl Facts {
             }
             Particle::Sequence(items) | Particle::Choice(items) | Particle::Interleave(items) => {
                 for item in items {
-                    let own = self.order(item, later);
+                    let of_item = self.order(item, later);
                     if !matches!(model, Particle::Choice(_)) {
-                        allow(later, &all, &own);
+                        allow(later, &all, &of_item);
                     }
                     if matches!(model, Particle::Interleave(_)) {
-                        allow(later, &own, &all);
+                        allow(later, &of_item, &all);
                     }
-                    all.union_with(&own);
+                    all.union_with(&of_item);
                 }
             }
         }

@@ -1,5 +1,18 @@
 //! Terms as formulas of a small modal logic, with just four ways to look from a node.
 //! What the logic cannot say becomes a free atom, which can only make a formula easier to satisfy.
+//!
+//! The four ways are: some child, some later sibling, the parent, and some earlier sibling. All axes are made of those.
+//!
+//! | XPath | Formula |
+//! |---|---|
+//! | `[b]` | `Child(b)` |
+//! | `[.//b]` | `D`, where `D = Child(b or D)` |
+//! | `[ancestor::b]` | `A`, where `A` asks whether the parent satisfies `b or A` |
+//! | `[count(b) >= 2]` | `Child(b and Later(b))` |
+//! | `[@x = @y]` | A free atom |
+//!
+//! Equal formulas are stored once, so a [`Literal`] is a number. Each has its [`Bounds`]: the types whose nodes may
+//! satisfy it, and those whose nodes all do. They settle most questions before the prover tries anything.
 
 use std::ops::{BitOr, Not};
 
@@ -88,16 +101,15 @@ pub struct Formulas<'f> {
 
 impl<'f> Formulas<'f> {
     pub fn new(facts: &'f Facts) -> Formulas<'f> {
-        let (sought, conjunctions, modals, terms) = Default::default();
         let mut formulas = Formulas {
             facts,
             formulas: Vec::new(),
             questions: Vec::new(),
             about_parent: 0,
-            sought,
-            conjunctions,
-            modals,
-            terms,
+            sought: FxHashMap::default(),
+            conjunctions: FxHashMap::default(),
+            modals: FxHashMap::default(),
+            terms: FxHashMap::default(),
         };
         formulas.add(Shape::And(Vec::new()), facts.bounds(&Op::Empty, &[]).not(), Answers::default());
         formulas
@@ -201,7 +213,8 @@ impl<'f> Formulas<'f> {
         if matches!(axis, Axis::FollowingSibling | Axis::PrecedingSibling) {
             body = self.only(body, Kinds::CONTENT);
         }
-        let (mut asks, question) = (self.asks(body), self.questions.len());
+        let mut asks = self.asks(body);
+        let question = self.questions.len();
         let shape = match axis {
             Axis::Child | Axis::Descendant => Shape::Child(body),
             Axis::FollowingSibling => Shape::Later(body),
@@ -258,10 +271,8 @@ impl<'f> Formulas<'f> {
             Op::Has(Axis::Child) => return self.has_child(&term.args[0], args[0]),
             Op::Has(axis) => return self.has(*axis, args[0]),
             Op::Count { min, max } if let Some((least, after)) = spelled_out(*min..=*max).filter(|_| is_content) => {
-                let (enough, too_many) = (
-                    self.at_least(args[0], least),
-                    after.map_or(!Literal::TRUE, |count| self.at_least(args[0], count)),
-                );
+                let enough = self.at_least(args[0], least);
+                let too_many = after.map_or(!Literal::TRUE, |count| self.at_least(args[0], count));
                 return self.and(vec![enough, !too_many]);
             }
             Op::Count { min, .. } => vec![self.at_least(args[0], (*min).min(1))],

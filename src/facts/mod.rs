@@ -1,4 +1,4 @@
-//! What grammars imply about terms. Knows nothing of rules, text or storage.
+//! What grammars imply about terms. Knows nothing of rules, text or storage; `reason` words its answers for users.
 //!
 //! The type graph here has a type for every kind of node, and only those that some finite valid document holds.
 //! `bounds` are the cheap, polynomial analyses; `prover` is the bounded decision procedure behind them.
@@ -56,7 +56,7 @@ pub struct NodeType {
 
 /// An attribute of an element type.
 struct Owned {
-    own: usize,
+    type_id: usize,
     required: bool,
     value: Simple,
 }
@@ -95,40 +95,46 @@ impl Facts {
                 .map(|kind| plain(kind, Values::Any)),
         );
         types[BLANK].values = Values::Blank;
-        let (mut roots, mut attributes) = (Vec::new(), FxHashMap::<(Name, bool), Vec<usize>>::default());
+        let mut roots = Vec::new();
+        let mut attributes = FxHashMap::<(Name, bool), Vec<usize>>::default();
         for (number, grammar) in grammars.iter().enumerate() {
-            let (usable, first, folded) = (Usable::new(grammar), types.len(), grammar.dialect == Dialect::Sgml);
+            let usable = Usable::new(grammar);
+            let first = types.len();
+            let folded = grammar.dialect == Dialect::Sgml;
             let names = namespaces::Resolved::new(grammar, &usable);
             let shifted = |id: u32| Some(id + first as u32);
             roots.extend(usable.roots.iter().map(|&root| (first + root) as u32));
             for (at, &(id, ref content, least_size)) in usable.types.iter().enumerate() {
-                let own = &grammar.types[id];
-                let is_empty = own.filler == Filler::Nothing && content.most(&|_| true) == 0;
+                let declared = &grammar.types[id];
+                let is_empty = declared.filler == Filler::Nothing && content.most(&|_| true) == 0;
                 types.push(NodeType {
-                    name: names.element(at, &own.name),
+                    name: names.element(at, &declared.name),
                     folded,
                     content: content.restrict(&shifted).unwrap_or(Particle::NEVER),
-                    filler: own.filler,
+                    filler: declared.filler,
                     source: Some((number, id)),
                     least_size,
                     ..plain(
                         Kind::Element,
-                        if is_empty { Values::OneOf(vec![String::new()]) } else { own.value.values() },
+                        if is_empty { Values::OneOf(vec![String::new()]) } else { declared.value.values() },
                     )
                 });
             }
             for (at, &(id, ..)) in usable.types.iter().enumerate() {
-                for attribute in grammar.types[id].attributes.iter().filter(|own| own.name.declared_prefix().is_none())
+                for attribute in
+                    grammar.types[id].attributes.iter().filter(|declared| declared.name.declared_prefix().is_none())
                 {
-                    let (name, values) = (names.attribute(at, &attribute.name), attribute.value.values());
+                    let name = names.attribute(at, &attribute.name);
+                    let values = attribute.value.values();
                     let alike = attributes.entry((name.clone(), folded)).or_default();
-                    let own = alike.iter().copied().find(|&known| types[known].values == values).unwrap_or_else(|| {
-                        alike.push(types.len());
-                        types.push(NodeType { name, folded, ..plain(Kind::Attribute, values) });
-                        types.len() - 1
-                    });
+                    let type_id =
+                        alike.iter().copied().find(|&known| types[known].values == values).unwrap_or_else(|| {
+                            alike.push(types.len());
+                            types.push(NodeType { name, folded, ..plain(Kind::Attribute, values) });
+                            types.len() - 1
+                        });
                     types[first + at].attributes.push(Owned {
-                        own,
+                        type_id,
                         required: attribute.required,
                         value: attribute.value.clone(),
                     });
@@ -138,16 +144,21 @@ impl Facts {
         types[DOCUMENT].content = Particle::any_of(roots);
         let mut children = vec![Types::with_capacity(types.len()); types.len()];
         let mut parents = children.clone();
-        for (parent, own) in types.iter().enumerate() {
-            own.content.each_child(&mut |child| children[parent].insert(child as usize));
-            children[parent]
-                .extend(own.attributes.iter().map(|attribute| attribute.own).chain(own.fillers().iter().copied()));
+        for (parent, node_type) in types.iter().enumerate() {
+            node_type.content.each_child(&mut |child| children[parent].insert(child as usize));
+            children[parent].extend(
+                node_type
+                    .attributes
+                    .iter()
+                    .map(|attribute| attribute.type_id)
+                    .chain(node_type.fillers().iter().copied()),
+            );
             children[parent].ones().for_each(|child| parents[child].insert(parent));
         }
         let restricted = (0..types.len()).filter(|&id| types[id].values != Values::Any).collect();
         Facts {
             grammars,
-            by_name: types.iter().map(|own| own.name.local.as_deref()).collect(),
+            by_name: types.iter().map(|node_type| node_type.name.local.as_deref()).collect(),
             below: vec![OnceLock::new(); types.len()].into(),
             above: vec![OnceLock::new(); types.len()].into(),
             types,
@@ -171,7 +182,7 @@ impl Facts {
 
     pub fn those(&self, keep: impl Fn(usize, &NodeType) -> bool) -> Types {
         let mut types = self.none();
-        types.extend(self.types.iter().enumerate().filter(|&(id, own)| keep(id, own)).map(|(id, _)| id));
+        types.extend(self.types.iter().enumerate().filter(|&(id, node_type)| keep(id, node_type)).map(|(id, _)| id));
         types
     }
 
@@ -182,7 +193,7 @@ impl Facts {
     }
 
     pub fn of_kinds(&self, kinds: Kinds) -> Types {
-        self.those(|_, own| kinds.has(own.kind))
+        self.those(|_, node_type| kinds.has(node_type.kind))
     }
 
     pub fn children(&self, types: &Types) -> Types {
@@ -218,12 +229,13 @@ impl Facts {
 
     fn step(&self, edges: &[Types], types: &Types) -> Types {
         let mut reached = self.none();
-        types.ones().for_each(|own| reached.union_with(&edges[own]));
+        types.ones().for_each(|type_id| reached.union_with(&edges[type_id]));
         reached
     }
 
     fn closure(&self, edges: &[Types], starts: &Types, barrier: Option<&Types>) -> Types {
-        let (mut reached, mut done) = (self.step(edges, starts), starts.clone());
+        let mut reached = self.step(edges, starts);
+        let mut done = starts.clone();
         done.extend(barrier.into_iter().flat_map(Types::ones));
         let mut pending: Vec<usize> = Vec::new();
         loop {
@@ -232,19 +244,19 @@ impl Facts {
                 return reached;
             }
             done.union_with(&reached);
-            pending.drain(..).for_each(|own| reached.union_with(&edges[own]));
+            pending.drain(..).for_each(|type_id| reached.union_with(&edges[type_id]));
         }
     }
 
     /// The grammar's own account of an element type.
     pub fn source(&self, id: usize) -> Option<&Type> {
-        self.types[id].source.map(|(grammar, own)| &self.grammars[grammar].types[own])
+        self.types[id].source.map(|(grammar, type_id)| &self.grammars[grammar].types[type_id])
     }
 
     /// The types of an element's attributes and then of its children, in the order in which they are declared.
     #[cfg(feature = "table")]
     pub fn declared_in(&self, parent: usize) -> Vec<usize> {
-        let mut members: Vec<usize> = self.types[parent].attributes.iter().map(|attribute| attribute.own).collect();
+        let mut members: Vec<usize> = self.types[parent].attributes.iter().map(|attribute| attribute.type_id).collect();
         self.types[parent].content.each_child(&mut |child| members.push(child as usize));
         members
     }
@@ -252,7 +264,11 @@ impl Facts {
     /// What an element declares for the value of one of its attributes.
     #[cfg(feature = "table")]
     pub fn attribute_type(&self, owner: usize, attribute: usize) -> Option<&Simple> {
-        self.types[owner].attributes.iter().find(|declared| declared.own == attribute).map(|declared| &declared.value)
+        self.types[owner]
+            .attributes
+            .iter()
+            .find(|declared| declared.type_id == attribute)
+            .map(|declared| &declared.value)
     }
 
     /// A type's content model, in a DTD's notation.
@@ -262,15 +278,15 @@ impl Facts {
 
     /// The XPath steps that lead from an element to its IDREF attributes.
     pub fn reference_steps(&self) -> Vec<String> {
-        let all = || self.types.iter().flat_map(|owner| owner.attributes.iter().map(move |own| (owner, own)));
+        let all = || self.types.iter().flat_map(|owner| owner.attributes.iter().map(move |owned| (owner, owned)));
         let step = |(owner, attribute): (&NodeType, &Owned)| {
-            let name = &self.types[attribute.own].name;
+            let name = &self.types[attribute.type_id].name;
             let is_always_one =
-                all().all(|(_, other)| self.types[other.own].name != *name || other.value.base() == Base::IdRef);
+                all().all(|(_, other)| self.types[other.type_id].name != *name || other.value.base() == Base::IdRef);
             if is_always_one { format!("@{name}") } else { format!("self::{}/@{name}", owner.name) }
         };
         let steps: std::collections::BTreeSet<_> =
-            all().filter(|(_, own)| own.value.base() == Base::IdRef).map(step).collect();
+            all().filter(|(_, owned)| owned.value.base() == Base::IdRef).map(step).collect();
         steps.into_iter().collect()
     }
 }
@@ -299,7 +315,7 @@ impl NodeType {
             return Some(false);
         }
         let is_in = |uri: &str| match &name.uri {
-            Some(own) => Some(own == uri),
+            Some(namespace) => Some(namespace == uri),
             None => name.excluded.iter().any(|excluded| excluded == uri).then_some(false),
         };
         let either =
@@ -309,7 +325,8 @@ impl NodeType {
             Space::None => is_in(""),
             Space::Home => either(is_in(""), name.home),
             Space::Prefixed { prefix, uri, loose } => {
-                let is_written = if *loose { name.prefix.as_ref().map(|own| **own == **prefix) } else { Some(false) };
+                let is_written =
+                    if *loose { name.prefix.as_ref().map(|written| **written == **prefix) } else { Some(false) };
                 either(uri.as_deref().map_or(Some(false), is_in), is_written)
             }
             Space::Exact { prefix, uri } => {
@@ -363,9 +380,9 @@ impl Usable {
         let mut sizes = vec![u32::MAX; grammar.types.len()];
         let mut changed = true;
         while std::mem::take(&mut changed) {
-            for (id, own) in grammar.types.iter().enumerate().rev() {
-                if sizes[id] == u32::MAX && own.content.can_do_with(&|child| sizes[child as usize] != u32::MAX) {
-                    sizes[id] = own.content.least(&|child| sizes[child as usize]).min(LARGE) + 1;
+            for (id, declared) in grammar.types.iter().enumerate().rev() {
+                if sizes[id] == u32::MAX && declared.content.can_do_with(&|child| sizes[child as usize] != u32::MAX) {
+                    sizes[id] = declared.content.least(&|child| sizes[child as usize]).min(LARGE) + 1;
                     changed = true;
                 }
             }

@@ -94,17 +94,18 @@ impl<'g> Resolved<'g> {
 fn flow(grammar: &Grammar, usable: &Usable, prefix: &str) -> Vec<Binding> {
     let on = |at: usize, inherited: &Binding, is_root: bool| {
         let attributes = &grammar.types[usable.types[at].0].attributes;
-        let Some(declaration) = attributes.iter().find(|own| own.name.declared_prefix() == Some(prefix)) else {
+        let Some(declaration) = attributes.iter().find(|attribute| attribute.name.declared_prefix() == Some(prefix))
+        else {
             return inherited.clone();
         };
-        let own = match declaration.value.values() {
+        let declared_here = match declaration.value.values() {
             // The reader ignores an empty namespace for a prefix.
             Values::OneOf(uris) if uris.len() == 1 && (prefix.is_empty() || !uris[0].is_empty()) => {
                 Binding::To(uris[0].clone())
             }
             _ => Binding::Unknown,
         };
-        match if declaration.required { own } else { own.or(inherited) } {
+        match if declaration.required { declared_here } else { declared_here.or(inherited) } {
             Binding::Unknown if is_root => Binding::AtRoot,
             binding => binding,
         }

@@ -4,6 +4,27 @@
 //! that each of `some` holds for one of them, and each of `every` for all". Questions that look back, at the parent
 //! or at earlier siblings, are answered by the nodes that they are about, which must then live up to their answers.
 //! Tasks are finitely many, and a document is a finite proof, so what is solvable is a least fixed point.
+//!
+//! # An example
+//!
+//! Can `//figure[image][not(credit)]` match, where the root is `figure ((image, credit) | table)`? [`super::formula`]
+//! makes the conditions `Child(image)` and `!Child(credit)`. To draft a `figure` that satisfies both is to solve this
+//! task for its children: from the start of the content model, `some = [image]` and `every = [!credit]`.
+//!
+//! 1. The model allows `image` next. That child grants the wish and keeps the rule, and leaves the task "after
+//!    `image`, `every = [!credit]`". There the model demands `credit`, which breaks the rule. So this way fails.
+//! 2. The model allows `table` next. It keeps the rule, but leaves `some = [image]` where nothing more can come.
+//!
+//! No way is left, so the verdict is [`Verdict::Empty`]. Without `[not(credit)]`, the first way succeeds, and its
+//! [`Solution`]s are the plan from which `witness` writes a document.
+//!
+//! # Why `Empty` can be trusted
+//!
+//! - Every move that the schema allows is tried, but for optional nodes that are of no use to any wish.
+//! - What the logic cannot say is a free atom. That may make `Found` wrong, but never `Empty`.
+//! - Under recursion, a task can meet itself while it is open. It then fails, as a finite document cannot rest on
+//!   itself. If it is solved after all, the failures that relied on that are in doubt, so the search is repeated.
+//!   Failures become final only after a pass that had no such doubt and that ended within the budget.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -50,8 +71,11 @@ type Literals = SmallVec<[Literal; 4]>;
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 struct Task {
     position: Position,
+    /// What the parent and the earlier siblings have promised.
     answers: Answers,
+    /// The wishes: each must hold for one of the remaining children.
     some: Literals,
+    /// The rules: each must hold for all of them.
     every: Literals,
 }
 
@@ -60,7 +84,7 @@ pub(super) enum Solution {
     /// Any valid way to finish will do.
     Rest(Position),
     Node {
-        own: usize,
+        type_id: usize,
         atoms: Vec<(Term, bool)>,
         children: usize,
         rest: usize,
@@ -80,15 +104,20 @@ enum Progress {
 /// One node being decided.
 #[derive(Clone)]
 struct Draft {
-    own: usize,
+    type_id: usize,
     /// It may be left out, so it must be of some use.
     needs_use: bool,
     /// Those of the task's `some` that are not yet given to this node or to the rest.
     unassigned: Literals,
+    /// What it must satisfy, and has not yet been taken apart.
     pending: Literals,
+    /// Disjunctions, of each of which a branch is yet to be picked.
     choices: Literals,
+    /// What it has taken on.
     holds: SmallVec<[Literal; 12]>,
+    /// The questions that it has dealt with, one to a bit.
     answered: u128,
+    /// What is left to its children, and to its later siblings.
     children: Task,
     rest: Task,
 }
@@ -106,13 +135,12 @@ pub struct Prover<'f> {
 
 impl<'f> Prover<'f> {
     pub fn new(facts: &'f Facts) -> Prover<'f> {
-        let (models, (solutions, tasks, distances)) = (Models::of(facts), Default::default());
         Prover {
             formulas: Formulas::new(facts),
-            solutions,
-            models,
-            tasks,
-            distances,
+            solutions: Vec::new(),
+            models: Models::of(facts),
+            tasks: FxHashMap::default(),
+            distances: FxHashMap::default(),
             must_repeat: false,
             steps_left: 0,
         }
@@ -123,7 +151,8 @@ impl<'f> Prover<'f> {
         if *steps == 0 {
             return Verdict::Unknown;
         }
-        let (goal, nothing) = (self.goal(term), Task::new(Position::Alone));
+        let goal = self.goal(term);
+        let nothing = Task::new(Position::Alone);
         let every_no = Answers { yes: 0, no: u128::MAX };
         self.steps_left = *steps;
         let verdict = loop {
@@ -156,7 +185,8 @@ impl<'f> Prover<'f> {
         let mut below = Literal::TRUE;
         loop {
             let upward = |part: &Term| matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf));
-            let (parts, up) = (term.conjuncts(), term.conjuncts().iter().position(upward));
+            let parts = term.conjuncts();
+            let up = term.conjuncts().iter().position(upward);
             let others = (0..parts.len()).filter(|&at| Some(at) != up).map(|at| self.formulas.of_term(&parts[at]));
             let here = others.chain([below]).collect();
             let here = self.formulas.and(here);
@@ -193,8 +223,8 @@ impl<'f> Prover<'f> {
         let formulas = &self.formulas;
         if let Position::Attribute { owner, next } = task.position {
             let matters = |attribute: &super::Owned| {
-                task.some.iter().any(|&wish| formulas.may(wish)[attribute.own])
-                    || (attribute.required && task.every.iter().any(|&rule| !formulas.entire(rule)[attribute.own]))
+                task.some.iter().any(|&wish| formulas.may(wish)[attribute.type_id])
+                    || (attribute.required && task.every.iter().any(|&rule| !formulas.entire(rule)[attribute.type_id]))
             };
             let skipped = formulas.facts.types[owner].attributes[next..].iter().position(matters);
             task.position = skipped
@@ -244,15 +274,16 @@ impl<'f> Prover<'f> {
     }
 
     fn try_moves(&mut self, task: &Task, ways: Option<&Ways>) -> Option<usize> {
-        let (facts, asks) = (self.formulas.facts, self.asks(task));
+        let facts = self.formulas.facts;
+        let asks = self.asks(task);
         // Each is a type, the position after it, and whether it may be left out.
         let mut moves: Vec<(usize, Position, bool)> = Vec::new();
         match (task.position, ways) {
             (Position::Attribute { owner, next }, _) => {
                 let attribute = &facts.types[owner].attributes[next];
-                let repeats = facts.types[attribute.own].name.local.is_none();
+                let repeats = facts.types[attribute.type_id].name.local.is_none();
                 let draft = self.draft(
-                    attribute.own,
+                    attribute.type_id,
                     task,
                     Position::Attribute { owner, next: next + usize::from(!repeats) },
                     !attribute.required,
@@ -276,31 +307,35 @@ impl<'f> Prover<'f> {
         let wanted_earlier =
             bits(asks.yes & !task.answers.yes & !formulas.about_parent).map(|question| formulas.questions[question]);
         let uses: Literals = task.some.iter().copied().chain(wanted_earlier).collect();
-        moves.retain(|&(own, _, optional)| {
-            task.every.iter().all(|&rule| formulas.may(rule)[own])
-                && (!optional || uses.iter().any(|&wish| formulas.may(wish)[own]))
+        moves.retain(|&(type_id, _, optional)| {
+            task.every.iter().all(|&rule| formulas.may(rule)[type_id])
+                && (!optional || uses.iter().any(|&wish| formulas.may(wish)[type_id]))
         });
         if moves.len() > 1 {
             let distances: SmallVec<[_; 4]> = task.some.iter().map(|&wish| self.distances(wish)).collect();
-            moves.sort_by_key(|&(own, ..)| {
+            moves.sort_by_key(|&(type_id, ..)| {
                 (
-                    distances.iter().map(|all| all[own]).min(),
-                    facts.types[own].kind != Kind::Element,
-                    facts.types[own].least_size,
+                    distances.iter().map(|all| all[type_id]).min(),
+                    facts.types[type_id].kind != Kind::Element,
+                    facts.types[type_id].least_size,
                 )
             });
         }
-        moves.into_iter().find_map(|(own, next, optional)| self.node(self.draft(own, task, next, optional), task, asks))
+        moves
+            .into_iter()
+            .find_map(|(type_id, next, optional)| self.node(self.draft(type_id, task, next, optional), task, asks))
     }
 
     fn distances(&mut self, wish: Literal) -> Rc<[u16]> {
         let formulas = &self.formulas;
         let compute = || {
-            let (mut distances, sought) = (vec![u16::MAX; formulas.facts.types.len()], formulas.sought.get(&wish));
-            let (mut level, mut distance) = (formulas.may(*sought.unwrap_or(&wish)).clone(), 0);
+            let mut distances = vec![u16::MAX; formulas.facts.types.len()];
+            let sought = formulas.sought.get(&wish);
+            let mut level = formulas.may(*sought.unwrap_or(&wish)).clone();
+            let mut distance = 0;
             let mut seen = level.clone();
             while !level.is_clear() && (distance == 0 || sought.is_some()) {
-                level.ones().for_each(|own| distances[own] = distance);
+                level.ones().for_each(|type_id| distances[type_id] = distance);
                 level = formulas.facts.parents(&level);
                 level.difference_with(&seen);
                 seen.union_with(&level);
@@ -311,10 +346,10 @@ impl<'f> Prover<'f> {
         self.distances.entry(wish).or_insert_with(compute).clone()
     }
 
-    fn draft(&self, own: usize, task: &Task, next: Position, optional: bool) -> Draft {
+    fn draft(&self, type_id: usize, task: &Task, next: Position, optional: bool) -> Draft {
         let no_earlier_siblings = Answers { yes: 0, no: !self.formulas.about_parent };
         Draft {
-            own,
+            type_id,
             needs_use: optional,
             unassigned: task.some.clone(),
             pending: task.every.clone(),
@@ -322,7 +357,10 @@ impl<'f> Prover<'f> {
             holds: SmallVec::new(),
             // An attribute is nobody's earlier sibling.
             answered: if matches!(task.position, Position::Attribute { .. }) { !self.formulas.about_parent } else { 0 },
-            children: Task { answers: no_earlier_siblings, ..Task::new(Position::Attribute { owner: own, next: 0 }) },
+            children: Task {
+                answers: no_earlier_siblings,
+                ..Task::new(Position::Attribute { owner: type_id, next: 0 })
+            },
             rest: Task { position: next, some: Literals::new(), ..task.clone() },
         }
     }
@@ -330,10 +368,10 @@ impl<'f> Prover<'f> {
     /// Whether a literal surely holds for the node, or cannot be made to; `None` if that takes work or a choice.
     fn status(&self, literal: Literal, draft: &Draft, answers: Answers) -> Option<bool> {
         let formulas = &self.formulas;
-        if formulas.entire(literal)[draft.own] || draft.holds.contains(&literal) {
+        if formulas.entire(literal)[draft.type_id] || draft.holds.contains(&literal) {
             return Some(true);
         }
-        if !formulas.may(literal)[draft.own] || draft.holds.contains(&!literal) {
+        if !formulas.may(literal)[draft.type_id] || draft.holds.contains(&!literal) {
             return Some(false);
         }
         match formulas.shape(literal) {
@@ -407,7 +445,8 @@ impl<'f> Prover<'f> {
                     return options.into_iter().find_map(|option| attempt(self, &draft, option, &|_| {}));
                 }
             } else if let Some(question) = self.open_question(&draft) {
-                let (bit, body) = (1 << question, self.formulas.questions[question]);
+                let bit = 1 << question;
+                let body = self.formulas.questions[question];
                 let is_about_parent = self.formulas.about_parent & bit != 0;
                 let answer = move |draft: &mut Draft, yes: bool, no: bool| {
                     let answers = if is_about_parent { &mut draft.children.answers } else { &mut draft.rest.answers };
@@ -455,11 +494,14 @@ impl<'f> Prover<'f> {
             }
         };
         let atoms: Vec<_> = draft.holds.iter().filter_map(atom).collect();
-        if draft.needs_use || !(atoms.is_empty() || atoms_agree(&atoms, &self.formulas.facts.types[draft.own].values)) {
+        if draft.needs_use
+            || !(atoms.is_empty() || atoms_agree(&atoms, &self.formulas.facts.types[draft.type_id].values))
+        {
             return None;
         }
-        let (rest, children) = (self.solve(draft.rest)?, self.solve(draft.children)?);
-        self.solved(Solution::Node { own: draft.own, atoms, children, rest })
+        let rest = self.solve(draft.rest)?;
+        let children = self.solve(draft.children)?;
+        self.solved(Solution::Node { type_id: draft.type_id, atoms, children, rest })
     }
 }
 

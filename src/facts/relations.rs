@@ -33,10 +33,13 @@ impl Facts {
     /// Each element name that can occur, with its types.
     pub fn names(&self) -> Vec<(String, Types)> {
         let mut names: BTreeMap<String, Types> = BTreeMap::new();
-        for (id, own) in
-            self.types.iter().enumerate().filter(|(_, own)| own.kind == Kind::Element && own.name.local.is_some())
+        for (id, node_type) in self
+            .types
+            .iter()
+            .enumerate()
+            .filter(|(_, node_type)| node_type.kind == Kind::Element && node_type.name.local.is_some())
         {
-            names.entry(own.display()).or_insert_with(|| self.none()).insert(id);
+            names.entry(node_type.display()).or_insert_with(|| self.none()).insert(id);
         }
         names.into_iter().collect()
     }
@@ -63,12 +66,13 @@ impl Facts {
         let mut name_of = vec![None; self.types.len()];
         let types_of: Vec<Vec<usize>> = names.iter().map(|(_, types)| types.ones().collect()).collect();
         for (at, types) in types_of.iter().enumerate() {
-            types.iter().for_each(|&own| name_of[own] = Some(at));
+            types.iter().for_each(|&type_id| name_of[type_id] = Some(at));
         }
         let from = |&outer: &usize| {
-            let (passed, mut triples) = (self.passed_names(&names[outer].1, &name_of), Vec::new());
+            let passed = self.passed_names(&names[outer].1, &name_of);
+            let mut triples = Vec::new();
             for (inner, inners) in types_of.iter().enumerate() {
-                let mut ways = inners.iter().filter_map(|&own| passed[own].as_ref());
+                let mut ways = inners.iter().filter_map(|&type_id| passed[type_id].as_ref());
                 let first = ways.next().into_iter().flatten();
                 triples.extend(
                     first.filter(|via| ways.clone().all(|way| way.contains(via))).map(|&via| [via, inner, outer]),
@@ -83,7 +87,8 @@ impl Facts {
 
     /// For each type below `tops`, the names that every way down to it passes: its dominators, as a fixed point.
     fn passed_names(&self, tops: &Types, name_of: &[Option<usize>]) -> Vec<Option<Vec<usize>>> {
-        let (mut passed, mut settled) = (vec![None; self.types.len()], self.children(tops));
+        let mut passed = vec![None; self.types.len()];
+        let mut settled = self.children(tops);
         settled.ones().for_each(|child| passed[child] = Some(Vec::new()));
         let mut pending: VecDeque<usize> = settled.ones().collect();
         let mut unsettled = self.none();
@@ -94,10 +99,10 @@ impl Facts {
             unsettled.difference_with(&settled);
             for child in unsettled.ones() {
                 let before = passed[child].as_ref().map(Vec::len);
-                let own = passed[child].get_or_insert_with(|| way.clone());
-                own.retain(|name| way.contains(name));
-                settled.set(child, own.is_empty());
-                pending.extend((before != Some(own.len())).then_some(child));
+                let always_passed = passed[child].get_or_insert_with(|| way.clone());
+                always_passed.retain(|name| way.contains(name));
+                settled.set(child, always_passed.is_empty());
+                pending.extend((before != Some(always_passed.len())).then_some(child));
             }
         }
         passed

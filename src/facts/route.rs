@@ -31,7 +31,7 @@ impl Facts {
             Op::Scalar(expr) => !expr.looks_beyond_operands(),
             _ => true,
         };
-        if term.size > MAX_SIZE || !term.subterms().all(|own| is_plain(own) && has_plain_expressions(own)) {
+        if term.size > MAX_SIZE || !term.subterms().all(|part| is_plain(part) && has_plain_expressions(part)) {
             return None;
         }
         let mut tracer = Tracer { facts: self, entered: vec![self.none(); self.types.len()] };
@@ -55,7 +55,8 @@ impl Facts {
 impl Tracer<'_> {
     /// Marks every way from one of `tops` down to one of `ends`.
     fn connect(&mut self, tops: &Types, ends: &Types) {
-        let (facts, on_the_way) = (self.facts, &self.facts.above(ends) | ends);
+        let facts = self.facts;
+        let on_the_way = &self.facts.above(ends) | ends;
         for parent in (&facts.below(tops) | tops).ones() {
             self.entered[parent].union_with(&(&facts.children[parent] & &on_the_way));
         }
@@ -70,21 +71,24 @@ impl Tracer<'_> {
         if term.op == Op::Or {
             return term.args.iter().fold(self.facts.none(), |all, branch| &all | &deep(|| self.set(branch)));
         }
-        let (facts, mut own) = (self.facts, self.tested(term));
+        let facts = self.facts;
+        let mut reached = self.tested(term);
         let upward = term.conjuncts().iter().find(|part| matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor)));
         match upward.map(|part| (&part.op, deep(|| self.set(&part.args[0])))) {
             Some((Op::Has(Axis::Parent), parents)) => {
-                own.intersect_with(&facts.children(&parents));
-                parents.ones().for_each(|parent| self.entered[parent].union_with(&(&facts.children[parent] & &own)));
+                reached.intersect_with(&facts.children(&parents));
+                parents
+                    .ones()
+                    .for_each(|parent| self.entered[parent].union_with(&(&facts.children[parent] & &reached)));
             }
             Some((_, tops)) => {
-                own.intersect_with(&facts.below(&tops));
-                self.connect(&tops, &own);
+                reached.intersect_with(&facts.below(&tops));
+                self.connect(&tops, &reached);
             }
-            None => self.connect(&facts.just(DOCUMENT), &own),
+            None => self.connect(&facts.just(DOCUMENT), &reached),
         }
-        term.conjuncts().iter().filter(|part| Some(*part) != upward).for_each(|part| self.condition(part, &own));
-        own
+        term.conjuncts().iter().filter(|part| Some(*part) != upward).for_each(|part| self.condition(part, &reached));
+        reached
     }
 
     /// Marks what decides a condition for nodes of the types `subject`, which are entered.

@@ -28,7 +28,7 @@ fn admits(values: &Values, text: &str) -> bool {
     match values {
         Values::Any => true,
         Values::Blank => !text.is_empty() && is_blank(text),
-        Values::OneOf(allowed) => allowed.iter().any(|own| own == text),
+        Values::OneOf(allowed) => allowed.iter().any(|value| value == text),
         Values::Padded(allowed) => allowed.contains(&collapse(text)),
         Values::Numbers(min, max) => {
             Some(parse_number(text)).is_some_and(|number| number.is_nan() || (*min..=*max).contains(&number))

@@ -105,7 +105,8 @@ impl Doctor<'_> {
 
     /// For a name that no declared type has, though a wildcard may admit it somewhere else.
     fn unknown_name(&self, step: &DeadStep, test: &Test, is_admitted_elsewhere: bool) -> Diagnosis {
-        let (facts, hints) = (self.facts, &self.hints);
+        let facts = self.facts;
+        let hints = &self.hints;
         let is_local = step.axis == Some(Axis::Child) && !step.origins[DOCUMENT];
         let nearby = hints.namesake(test, &step.reached).or_else(|| hints.respelling(test, &step.reached));
         let has_no_children = step.reached.is_disjoint(&facts.of_kinds(Kinds::ELEMENT));

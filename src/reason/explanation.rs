@@ -98,7 +98,8 @@ impl Optimized {
                 differences.iter().any(|term| matches!(prover.decide(term, &mut 100_000), Verdict::Found(_)))
             };
             let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
-            let (before, after) = (self.fragment(&firing.before), self.fragment(&firing.after));
+            let before = self.fragment(&firing.before);
+            let after = self.fragment(&firing.after);
             RuleUse {
                 rule: firing.rule.name(),
                 reason: self.reason(firing),
@@ -168,10 +169,11 @@ impl Optimized {
     }
 
     fn reason(&self, firing: &Firing) -> String {
-        let (facts, mut pieces) = (&self.optimizer.schema.facts, firing.rule.reason.split('{'));
+        let facts = &self.optimizer.schema.facts;
+        let mut pieces = firing.rule.reason.split('{');
         let mut reason = pieces.next().unwrap_or_default().to_owned();
         for (variable, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
-            let number = firing.rule.variables.iter().position(|own| own == variable.trim_start_matches('='));
+            let number = firing.rule.variables.iter().position(|known| known == variable.trim_start_matches('='));
             if let Some((term, types)) = number.and_then(|number| firing.bindings.get(number)) {
                 let written = term.conjuncts().iter().filter_map(Term::as_test).find(|test| test.is_named());
                 reason += &match (facts.names_of(types), written) {
@@ -217,7 +219,7 @@ impl Explanation {
 
     /// An object with a key for each field.
     pub fn to_json(&self) -> String {
-        let rule = |own: &RuleUse| json!({"rule": own.rule, "reason": own.reason, "before": own.before, "after": own.after, "from_data": own.from_data});
+        let rule = |used: &RuleUse| json!({"rule": used.rule, "reason": used.reason, "before": used.before, "after": used.after, "from_data": used.from_data});
         let rules: Vec<_> = self.rules.iter().map(rule).collect();
         let Explanation { query, optimized, indices, complete, notes, .. } = self;
         let alternative = |lost: &Alternative| {

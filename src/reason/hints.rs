@@ -154,7 +154,8 @@ impl<'a> Hints<'a> {
         let local = test.local.as_deref()?;
         let namesakes = candidates.ones().filter(|&id| self.facts.types[id].name.local.as_deref() == Some(local));
         let id = namesakes.min_by_key(|&id| !test.kinds.has(self.facts.types[id].kind))?;
-        let (node, name) = (&self.facts.types[id], self.spelled(id));
+        let node = &self.facts.types[id];
+        let name = self.spelled(id);
         if !test.kinds.has(node.kind) {
             // `type` for `@xlink:type` would be two slips.
             let is_qualified = node.kind == Kind::Attribute && name.contains(':');

@@ -1,4 +1,7 @@
 //! The public face of reasoning: queries, schemas, optimizers and what they say. Needs no store.
+//!
+//! `facts` answers yes, no or unknown about terms and types. This module puts a user's text to it, and turns its
+//! answers into findings, hints and explanations that point at that text.
 
 mod check;
 // Comparing and finding examples run queries on the documents that they find.

@@ -280,7 +280,8 @@ impl Optimized {
 
     /// What another engine needs in order to run the text.
     pub fn notes(&self) -> Vec<String> {
-        let (facts, mut notes) = (&self.optimizer.schema.facts, Vec::new());
+        let facts = &self.optimizer.schema.facts;
+        let mut notes = Vec::new();
         if self.language != Language::Pat && !xpath::is_first_version(&self.text, self.query.options()) {
             let mode = if self.query.language() == Language::XPath { ", in XPath 1.0 compatibility mode" } else { "" };
             let has_regex =
@@ -291,7 +292,7 @@ impl Optimized {
         for part in self.outcome.term.subterms().filter(|_| self.language != Language::Pat) {
             let namespace = |test: &crate::algebra::Test| {
                 let may = (test.space == crate::algebra::Space::Home).then(|| facts.bounds(&part.op, &[]).may)?;
-                may.ones().find_map(|own| facts.types[own].name.uri.clone().filter(|uri| !uri.is_empty()))
+                may.ones().find_map(|type_id| facts.types[type_id].name.uri.clone().filter(|uri| !uri.is_empty()))
             };
             let note = match &part.op {
                 Op::Test(test) => namespace(test).map(|uri| {

@@ -193,7 +193,7 @@ impl PlanNode {
 
     /// Which members of its input a relation needs, where that is not plain.
     fn shortcut(&self) -> &'static str {
-        let is = |axes: &[Axis]| matches!(self.operator, Operator::Related { axis, .. } if axes.iter().any(|own| own.name() == axis));
+        let is = |axes: &[Axis]| matches!(self.operator, Operator::Related { axis, .. } if axes.iter().any(|wanted| wanted.name() == axis));
         let shortcuts: [(&[Axis], _); 6] = [
             (&[Axis::Ancestor, Axis::AncestorOrSelf], " (topmost only)"),
             (&[Axis::Descendant, Axis::DescendantOrSelf], " (lowest only)"),
@@ -219,15 +219,15 @@ impl Builder<'_> {
         let operator = simple_operator(&plan.op, plan.between).filter(|_| !is_folded || plan.args.is_empty());
         let inputs: Vec<_> = plan.args.iter().filter(|_| !is_folded).map(|arg| self.node(arg, depth + 1)).collect();
         let measured = self.measures.map(|measures| {
-            let own = measures[plan.id];
+            let measure = measures[plan.id];
             let below: u64 =
                 inputs.iter().flat_map(|input| &input.measured).map(|measured| measured.nodes_touched).sum();
             let folded: u64 = if is_folded && is_new { self.uncounted(plan, measures) } else { 0 };
             Measured {
-                rows: own.rows,
-                nodes_touched: below + folded + if is_new { own.touched } else { 0 },
-                time: own.time,
-                method: own.method,
+                rows: measure.rows,
+                nodes_touched: below + folded + if is_new { measure.touched } else { 0 },
+                time: measure.time,
+                method: measure.method,
             }
         });
         PlanNode {
@@ -239,7 +239,8 @@ impl Builder<'_> {
     }
 
     fn uncounted(&mut self, plan: &Plan, measures: &[Measure]) -> u64 {
-        let (mut pending, mut touched) = (vec![plan], 0);
+        let mut pending = vec![plan];
+        let mut touched = 0;
         while let Some(plan) = pending.pop() {
             let new: Vec<&Plan> =
                 plan.args.iter().map(|arg| &**arg).filter(|arg| self.counted.insert(arg.id)).collect();
@@ -304,9 +305,13 @@ impl fmt::Display for PlanNode {
             write!(f, "{text:width$}  {:>9.0}", node.estimated_rows)?;
             match &node.measured {
                 // A node test that its neighbour applied on the way has no figures of its own.
-                Some(own) if !own.time.is_zero() => {
-                    writeln!(f, "  {:>9}  {:>9}  {:>9.3}", own.rows, own.nodes_touched, own.time.as_secs_f64() * 1e3)?
-                }
+                Some(measured) if !measured.time.is_zero() => writeln!(
+                    f,
+                    "  {:>9}  {:>9}  {:>9.3}",
+                    measured.rows,
+                    measured.nodes_touched,
+                    measured.time.as_secs_f64() * 1e3
+                )?,
                 _ => writeln!(f)?,
             }
         }

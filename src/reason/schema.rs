@@ -33,8 +33,9 @@ pub fn add_prefixes(prefixes: &mut Prefixes, more: impl IntoIterator<Item = (Str
 
 /// Those that a grammar binds, and then those that it only writes.
 pub fn schema_prefixes(grammar: &Grammar) -> impl Iterator<Item = (String, Option<String>)> {
-    let names =
-        grammar.types.iter().flat_map(|own| own.attributes.iter().map(|attribute| &attribute.name).chain([&own.name]));
+    let names = grammar.types.iter().flat_map(|element_type| {
+        element_type.attributes.iter().map(|attribute| &attribute.name).chain([&element_type.name])
+    });
     let written =
         names.filter_map(|name| name.prefix.as_ref()).filter(|prefix| !prefix.is_empty() && *prefix != "xmlns");
     grammar
@@ -198,7 +199,7 @@ impl Schema {
         if let Some(root) = root {
             let roots = grammar.roots_named(root);
             if roots.is_empty() {
-                let near = nearest(root, grammar.roots.iter().map(|&own| grammar.get(own).name.to_string()));
+                let near = nearest(root, grammar.roots.iter().map(|&type_id| grammar.get(type_id).name.to_string()));
                 let hint = near.map_or(String::new(), |near| format!("; is it {near}?"));
                 return Err(Error::Request(format!(
                     "{} has no element {root} that can be the root{hint}",
@@ -233,7 +234,7 @@ impl Schema {
         }
         let has_roots = grammars.iter().any(|grammar| !grammar.roots.is_empty());
         let facts = Arc::new(Facts::new(grammars));
-        if has_roots && facts.types.iter().all(|own| own.kind != Kind::Element) {
+        if has_roots && facts.types.iter().all(|node_type| node_type.kind != Kind::Element) {
             notes
                 .push("no finite document is valid: the root needs an element that is undeclared or never ends".into());
         }

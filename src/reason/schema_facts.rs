@@ -26,7 +26,8 @@ pub struct SchemaFacts {
 impl Schema {
     /// The facts that speak of one of the named elements; with no names, all.
     pub fn facts(&self, about: &[&str]) -> Result<SchemaFacts> {
-        let (facts, names) = (&self.facts, self.facts.names());
+        let facts = &self.facts;
+        let names = self.facts.names();
         let folds = facts.grammars.iter().any(|grammar| grammar.dialect == crate::schema::Dialect::Sgml);
         let mut chosen = vec![about.is_empty(); names.len()];
         for name in about {

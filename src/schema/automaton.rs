@@ -101,7 +101,8 @@ impl Automaton {
 
     /// Calls `visit` with each type that may still come.
     pub fn alphabet(&self, state: State, mut visit: impl FnMut(TypeId)) {
-        let (mut pending, mut seen) = (vec![state], rustc_hash::FxHashSet::default());
+        let mut pending = vec![state];
+        let mut seen = rustc_hash::FxHashSet::default();
         while let Some(state) = pending.pop() {
             match &self.states[state as usize].shape {
                 Shape::Child(child) => visit(*child),
@@ -115,7 +116,8 @@ impl Automaton {
 
     /// The types that may come next, in their order. Unlike `moves`, this makes no new state.
     pub fn firsts(&self, state: State) -> Vec<TypeId> {
-        let (mut pending, mut firsts) = (vec![state], Vec::new());
+        let mut pending = vec![state];
+        let mut firsts = Vec::new();
         while let Some(state) = pending.pop() {
             match &self.states[state as usize].shape {
                 Shape::Child(child) => firsts.push(*child),
@@ -161,13 +163,13 @@ impl Automaton {
 
     /// A state of another automaton, as one of this.
     pub fn import(&mut self, other: &Automaton, state: State) -> State {
-        let mut own = |state: &State| crate::stack::deep(|| self.import(other, *state));
+        let mut imported = |state: &State| crate::stack::deep(|| self.import(other, *state));
         let shape = match &other.states[state as usize].shape {
             Shape::Child(child) => Shape::Child(*child),
-            Shape::Then(first, rest) => Shape::Then(own(first), own(rest)),
-            Shape::Choice(items) => Shape::Choice(items.iter().map(own).collect()),
-            Shape::Interleave(items) => Shape::Interleave(items.iter().map(own).collect()),
-            Shape::Repeat(item, min, max) => Shape::Repeat(own(item), *min, *max),
+            Shape::Then(first, rest) => Shape::Then(imported(first), imported(rest)),
+            Shape::Choice(items) => Shape::Choice(items.iter().map(imported).collect()),
+            Shape::Interleave(items) => Shape::Interleave(items.iter().map(imported).collect()),
+            Shape::Repeat(item, min, max) => Shape::Repeat(imported(item), *min, *max),
         };
         self.intern(shape)
     }

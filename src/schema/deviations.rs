@@ -70,13 +70,13 @@ impl Deviations {
             })
         };
         let numbers: Vec<usize> = other.undeclared.iter().map(&mut number).collect();
-        let own =
+        let renumbered =
             |id: TypeId| (id as usize).checked_sub(declared).map_or(id, |extra| (declared + numbers[extra]) as TypeId);
-        self.roots.extend(other.roots.iter().copied().map(own));
+        self.roots.extend(other.roots.iter().copied().map(renumbered));
         for (&id, more) in &other.types {
-            let seen = self.types.entry(own(id)).or_default();
+            let seen = self.types.entry(renumbered(id)).or_default();
             seen.elements += more.elements;
-            more.children.iter().for_each(|(&child, &occurrences)| seen.add_child(own(child), occurrences));
+            more.children.iter().for_each(|(&child, &occurrences)| seen.add_child(renumbered(child), occurrences));
             seen.filler = seen.filler.max(more.filler);
             seen.odd_value |= more.odd_value;
             for (name, count) in &more.odd_attributes {
@@ -108,9 +108,9 @@ impl Deviations {
             let widened = &mut grammar.types[id as usize];
             let is_inferred = widened.origin == Origin::Inferred;
             if seen.elements > 0 {
-                let own = std::mem::take(&mut widened.content);
+                let declared_content = std::mem::take(&mut widened.content);
                 widened.content =
-                    if is_inferred { seen.content() } else { Particle::Choice(vec![own, seen.content()]) };
+                    if is_inferred { seen.content() } else { Particle::Choice(vec![declared_content, seen.content()]) };
             }
             if seen.elements > 0 || seen.odd_value {
                 widened.value = Simple::Any;

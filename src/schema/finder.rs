@@ -41,7 +41,8 @@ impl Finder {
     /// `text`, if there is one, stands in for the file `options.schema`.
     pub fn with_schema_text(options: &ReadOptions, text: Option<Arc<str>>) -> Result<Finder> {
         let mut resolver = Resolver::new(options)?.with_schema_text(text);
-        let (mut dtds, mut given) = (Vec::new(), None);
+        let mut dtds = Vec::new();
+        let mut given = None;
         let paths: Vec<PathBuf> = options.schema.iter().chain(&options.more_schemas).cloned().collect();
         if paths.len() > 1 {
             require_xsds(&paths, &resolver)?;

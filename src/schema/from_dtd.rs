@@ -44,9 +44,10 @@ pub fn lower(dtd: &Dtd) -> Grammar {
     if !dtd.missing.is_empty() {
         // What is missing may declare more attributes, and the elements that the rest only names.
         let open = types.len() as TypeId;
-        for own in &mut types {
-            own.attributes.push(Attribute::any(Name::default()));
-            own.content = own.content.restrict(&|child| Some(child.min(open))).unwrap_or(Particle::NEVER);
+        for element_type in &mut types {
+            element_type.attributes.push(Attribute::any(Name::default()));
+            element_type.content =
+                element_type.content.restrict(&|child| Some(child.min(open))).unwrap_or(Particle::NEVER);
         }
         types.push(Type::open(open));
     }
@@ -122,7 +123,8 @@ impl<'d> Lowering<'d> {
     }
 
     fn element(&mut self, element: &'d dtd::Element, outer: usize) -> Type {
-        let (dtd, context) = (self.dtd, self.inside(element, outer));
+        let dtd = self.dtd;
+        let context = self.inside(element, outer);
         let (mut content, filler) = match &element.content {
             Content::Empty => (Particle::default(), Filler::Nothing),
             Content::Characters => (Particle::default(), Filler::Text),
@@ -140,7 +142,8 @@ impl<'d> Lowering<'d> {
         if attributes.iter().any(|attribute| attribute.default == AttributeDefault::ReplacesContent) {
             content = content.repeat(0, 1);
         }
-        let (name, declaration) = (Name::written(&element.name), element.text.clone());
+        let name = Name::written(&element.name);
+        let declaration = element.text.clone();
         Type {
             name,
             content,

@@ -154,7 +154,7 @@ impl Name {
 
     /// Whether `other`, a name that is wholly known, is one of those that this stands for.
     pub fn admits(&self, other: &Name) -> bool {
-        let fits = |own: &Option<String>, other: &Option<String>| own.is_none() || own == other;
+        let fits = |wanted: &Option<String>, other: &Option<String>| wanted.is_none() || wanted == other;
         fits(&self.local, &other.local)
             && fits(&self.prefix, &other.prefix)
             && fits(&self.uri, &other.uri)
@@ -201,10 +201,10 @@ impl Grammar {
 
     /// The roots with this name.
     pub fn roots_named(&self, name: &str) -> Vec<TypeId> {
-        let named = |own: &Name| match self.dialect {
-            Dialect::Sgml => own.to_string().eq_ignore_ascii_case(name),
-            Dialect::Xsd => own.local.as_deref() == Some(split_name(name).1),
-            _ => own.to_string() == name,
+        let named = |declared: &Name| match self.dialect {
+            Dialect::Sgml => declared.to_string().eq_ignore_ascii_case(name),
+            Dialect::Xsd => declared.local.as_deref() == Some(split_name(name).1),
+            _ => declared.to_string() == name,
         };
         self.roots.iter().copied().filter(|&root| named(&self.get(root).name)).collect()
     }
@@ -212,13 +212,14 @@ impl Grammar {
     /// The grammar of the documents in which each child or attribute stands only where `occurs` says that it does.
     /// `occurs` takes the local names of an element and of its child, and whether that is an attribute.
     pub fn narrowed(mut self, occurs: impl Fn(&str, &str, bool) -> bool) -> Grammar {
-        let locals: Vec<_> = self.types.iter().map(|own| own.name.local.clone()).collect();
-        for (own, parent) in self.types.iter_mut().zip(&locals) {
+        let locals: Vec<_> = self.types.iter().map(|element_type| element_type.name.local.clone()).collect();
+        for (element_type, parent) in self.types.iter_mut().zip(&locals) {
             let Some(parent) = parent else { continue };
             let stays =
                 |child: TypeId| locals[child as usize].as_ref().is_none_or(|child| occurs(parent, child, false));
-            own.content = own.content.restrict(&|child| stays(child).then_some(child)).unwrap_or(Particle::NEVER);
-            own.attributes.retain(|Attribute { name, required, .. }| {
+            element_type.content =
+                element_type.content.restrict(&|child| stays(child).then_some(child)).unwrap_or(Particle::NEVER);
+            element_type.attributes.retain(|Attribute { name, required, .. }| {
                 *required
                     || name.declared_prefix().is_some()
                     || name.local.as_ref().is_none_or(|local| occurs(parent, local, true))

@@ -106,8 +106,8 @@ impl<'a> View<'a> {
     }
 
     fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {
-        let own = &self.header().statistics[self.label_id(*list.first()?) as usize];
-        (own.bytes <= MAX_CODED_BYTES * own.nodes && own.bytes < u32::MAX.into()).then_some(())?;
+        let of_label = &self.header().statistics[self.label_id(*list.first()?) as usize];
+        (of_label.bytes <= MAX_CODED_BYTES * of_label.nodes && of_label.bytes < u32::MAX.into()).then_some(())?;
         let mut texts = Texts::new(self, Kinds::of(self.kind(list[0])));
         let mut distinct = Dictionary::new();
         let codes: Vec<u32> = list.iter().map(|&node| distinct.intern(texts.value(node))).collect();

@@ -88,17 +88,17 @@ impl Builder {
     /// A start tag without its attributes.
     #[inline]
     pub fn element(&mut self, labels: &[Label], label: LabelId) {
-        let own = self.own_label(labels, label);
-        self.open_node(own);
+        let in_segment = self.own_label(labels, label);
+        self.open_node(in_segment);
     }
 
     /// A node with a string of its own, other than text.
     #[inline]
     pub fn leaf(&mut self, labels: &[Label], label: LabelId, value: &str) {
-        let own = self.own_label(labels, label);
-        self.push(own);
-        self.count(own);
-        self.tallies[own as usize].statistics.bytes += value.len() as u64;
+        let in_segment = self.own_label(labels, label);
+        self.push(in_segment);
+        self.count(in_segment);
+        self.tallies[in_segment as usize].statistics.bytes += value.len() as u64;
         if self.fits(self.chunk.values.bytes.len() + value.len()) {
             self.chunk.values.bytes.push_str(value);
         }
@@ -166,7 +166,7 @@ impl Builder {
     #[inline(always)]
     fn own_label(&mut self, labels: &[Label], label: LabelId) -> LabelId {
         match self.own_labels.get(label as usize) {
-            Some(&own) if own != 0 => own,
+            Some(&in_segment) if in_segment != 0 => in_segment,
             _ => self.new_label(labels, label),
         }
     }
@@ -177,11 +177,11 @@ impl Builder {
         if label.kind != Kind::Declaration {
             self.declare(label.prefix(), &label.uri);
         }
-        let own = self.labels.intern(label.clone());
+        let in_segment = self.labels.intern(label.clone());
         self.tallies.resize_with(self.labels.len(), Tally::default);
         self.own_labels.resize(self.own_labels.len().max(id as usize + 1), 0);
-        self.own_labels[id as usize] = own;
-        own
+        self.own_labels[id as usize] = in_segment;
+        in_segment
     }
 
     #[inline(always)]
@@ -197,7 +197,9 @@ impl Builder {
         if self.used == CHUNK_NODES || self.chunk.text.bytes.len() + self.chunk.values.bytes.len() > MAX_CHUNK_BYTES {
             self.close_chunk();
         }
-        let (at, node, chunk) = (self.used % CHUNK_NODES, self.nodes(), &mut self.chunk);
+        let at = self.used % CHUNK_NODES;
+        let node = self.nodes();
+        let chunk = &mut self.chunk;
         chunk.labels.set(at, label);
         chunk.parents.set(at, self.open.last().map_or(0, |parent| node - parent.node));
         chunk.text.starts[at] = chunk.text.bytes.len() as u32;

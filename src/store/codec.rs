@@ -107,7 +107,8 @@ impl Key {
 
 impl std::fmt::Display for Key {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (part, number) = (self.0 >> NUMBER_BITS & ((1 << PART_BITS) - 1), self.0 & ((1 << NUMBER_BITS) - 1));
+        let part = self.0 >> NUMBER_BITS & ((1 << PART_BITS) - 1);
+        let number = self.0 & ((1 << NUMBER_BITS) - 1);
         write!(f, "block {number} of part {part} of segment {}", self.0 >> (NUMBER_BITS + PART_BITS))
     }
 }

@@ -64,8 +64,10 @@ impl Dictionary {
 
     /// For each value, whether it holds the text, by one search through all.
     pub fn search(&self, text: &str) -> Vec<bool> {
-        let (Dictionary { starts, bytes, .. }, needle) = (self, Finder::new(text));
-        let (mut holds, mut code) = (vec![text.is_empty(); self.len()], 0);
+        let Dictionary { starts, bytes, .. } = self;
+        let needle = Finder::new(text);
+        let mut holds = vec![text.is_empty(); self.len()];
+        let mut code = 0;
         while !text.is_empty()
             && let Some(found) = needle.find(&bytes.as_bytes()[starts[code] as usize..])
         {

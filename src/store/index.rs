@@ -32,7 +32,8 @@ struct Page {
 
 impl Page {
     fn entry(&self, at: usize) -> (&str, &[NodeId]) {
-        let (start, end) = (at.checked_sub(1).map_or((0, 0), |before| self.ends[before]), self.ends[at]);
+        let start = at.checked_sub(1).map_or((0, 0), |before| self.ends[before]);
+        let end = self.ends[at];
         (&self.values[start.0 as usize..end.0 as usize], &self.nodes[start.1 as usize..end.1 as usize])
     }
 }
@@ -57,8 +58,10 @@ pub fn encode_structure_index(nodes: &[NodeId]) -> Encoded {
 }
 
 pub fn encode_value_index(view: &View, nodes: &[NodeId], kinds: Kinds) -> Encoded {
-    let (mut texts, mut directory) = (Texts::new(view, kinds), Directory::default());
-    let (mut blocks, mut distinct_values) = (vec![Vec::new()], 0);
+    let mut texts = Texts::new(view, kinds);
+    let mut directory = Directory::default();
+    let mut blocks = vec![Vec::new()];
+    let mut distinct_values = 0;
     for run in nodes.chunks(RUN_NODES) {
         let mut by_value: FxHashMap<Box<str>, smallvec::SmallVec<[NodeId; 4]>> = FxHashMap::default();
         for &node in run {
@@ -139,7 +142,8 @@ impl View<'_> {
                 let _ = cell.set(page);
             }
             let Some(page) = cell.get() else { break };
-            let (mut low, mut high) = (0, page.ends.len());
+            let mut low = 0;
+            let mut high = page.ends.len();
             while low < high {
                 let middle = low.midpoint(high);
                 (low, high) = if page.entry(middle).0 < prefix { (middle + 1, high) } else { (low, middle) };

@@ -66,7 +66,7 @@ impl<'a> View<'a> {
     /// The shortest list that seems to hold a set, by a few samples.
     pub(super) fn likely_list(&self, nodes: &[NodeId]) -> Option<ListId> {
         let samples = [*nodes.first()?, nodes[nodes.len() / 3], nodes[nodes.len() * 2 / 3], *nodes.last()?];
-        let shared = |labels: [LabelId; 4]| labels.iter().all(|&own| own == labels[0]).then_some(labels[0]);
+        let shared = |labels: [LabelId; 4]| labels.iter().all(|&label| label == labels[0]).then_some(labels[0]);
         let label = shared(samples.map(|node| self.label_id(node)))?;
         let statistics = &self.header().statistics[label as usize];
         let fits = |length: u64| length >= nodes.len() as u64;

@@ -16,7 +16,8 @@ pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
     {
         return from + window.iter().filter(|&&node| node < target).count();
     }
-    let (mut low, mut step) = (from, WINDOW);
+    let mut low = from;
+    let mut step = WINDOW;
     while list.get(low + step).is_some_and(|&node| node < target) {
         low += step;
         step *= 2;
@@ -26,7 +27,8 @@ pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
 
 /// The first position, up to `from`, whose node is at least `target`.
 pub fn seek_back(list: &[NodeId], from: usize, target: NodeId) -> usize {
-    let (mut low, mut step) = (from, 4);
+    let mut low = from;
+    let mut step = 4;
     while low > 0 && list[low - 1] >= target {
         (low, step) = (low.saturating_sub(step), 2 * step);
     }
@@ -35,12 +37,14 @@ pub fn seek_back(list: &[NodeId], from: usize, target: NodeId) -> usize {
 
 /// For each of the sorted `keys`, how many entries of `list` are less than it; or at most it, with `or_equal`.
 pub fn ranks(list: &[NodeId], keys: &[NodeId], or_equal: bool) -> Vec<u32> {
-    let ((blocks, rest), shift) = (keys.as_chunks::<LANES>(), NodeId::from(or_equal));
-    let (mut ranks, mut at) = (Vec::with_capacity(keys.len()), 0);
+    let (blocks, rest) = keys.as_chunks::<LANES>();
+    let shift = NodeId::from(or_equal);
+    let mut ranks = Vec::with_capacity(keys.len());
+    let mut at = 0;
     for block in blocks {
         let (block, ahead) = (block.map(|key| key + shift), &list[at..]);
         let found = search_all(&ahead[..seek(ahead, 0, block[LANES - 1])], block);
-        ranks.extend(found.map(|own| (at + own) as u32));
+        ranks.extend(found.map(|offset| (at + offset) as u32));
         at += found[LANES - 1];
     }
     for &key in rest {
@@ -53,7 +57,8 @@ pub fn ranks(list: &[NodeId], keys: &[NodeId], or_equal: bool) -> Vec<u32> {
 /// How many entries are less than each key.
 #[inline(never)]
 pub(super) fn search_all<const N: usize>(list: &[NodeId], keys: [NodeId; N]) -> [usize; N] {
-    let (mut ranks, mut left) = ([0; N], list.len());
+    let mut ranks = [0; N];
+    let mut left = list.len();
     while left > 0 {
         let half = left.div_ceil(2);
         for (rank, key) in ranks.iter_mut().zip(keys) {
@@ -79,7 +84,7 @@ mod tests {
             });
             for or_equal in [false, true] {
                 let count =
-                    |&key: &NodeId| list.iter().filter(|&&own| own < key || (or_equal && own == key)).count() as u32;
+                    |&key: &NodeId| list.iter().filter(|&&node| node < key || (or_equal && node == key)).count() as u32;
                 assert_eq!(ranks(&list, &keys, or_equal), keys.iter().map(count).collect::<Vec<_>>());
             }
         }

@@ -57,27 +57,30 @@ impl Table<'_> {
 
     #[inline(always)]
     fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], bisects: bool) -> Vec<u32> {
-        let (nodes, values) = (self.nodes, &self.values[..self.nodes.len()]);
+        let nodes = self.nodes;
+        let values = &self.values[..self.nodes.len()];
         let width = if bisects { 2 * LANES } else { LANES };
         let most = if nodes.len() > MAX_SWEPT / LANES * keys.len() { width } else { MAX_SWEPT };
-        let (mut found, mut at) = (Vec::with_capacity(keys.len() + LANES), 0);
+        let mut found = Vec::with_capacity(keys.len() + LANES);
+        let mut at = 0;
         for part in keys.chunks(LANES) {
             let block = load(simd, part);
             if at > 0 && block.simd_le(nodes[at - 1]).any_true() {
                 at = seek_back(nodes, at, block.reduce_min());
             }
             // The nodes before `at` are less than every key.
-            let mut own = u32x16::splat(simd, if at == 0 || is == Is::Equal { self.otherwise } else { values[at - 1] });
+            let mut answers =
+                u32x16::splat(simd, if at == 0 || is == Is::Equal { self.otherwise } else { values[at - 1] });
             let (greatest, start) = (block.reduce_max(), at);
             loop {
                 let Some(window) = nodes.get(at..at + width) else {
-                    own = compare_all(simd, &nodes[at..], &values[at..], is, block, own);
+                    answers = compare_all(simd, &nodes[at..], &values[at..], is, block, answers);
                     break;
                 };
-                own = if bisects {
-                    bisect(simd, window, &values[at..at + width], is, block, own)
+                answers = if bisects {
+                    bisect(simd, window, &values[at..at + width], is, block, answers)
                 } else {
-                    compare_all(simd, window, &values[at..at + width], is, block, own)
+                    compare_all(simd, window, &values[at..at + width], is, block, answers)
                 };
                 if window[width - 1] >= greatest {
                     break;
@@ -85,11 +88,11 @@ impl Table<'_> {
                 at += width;
                 if at == start + most {
                     let range = seek(nodes, start, block.reduce_min())..seek(nodes, at, greatest);
-                    (at, own) = (range.end, u32x16::from_slice(simd, &self.search(is, range, block.to_array())));
+                    (at, answers) = (range.end, u32x16::from_slice(simd, &self.search(is, range, block.to_array())));
                     break;
                 }
             }
-            found.extend_from_slice(own.as_slice());
+            found.extend_from_slice(answers.as_slice());
         }
         found.truncate(keys.len());
         found
@@ -138,8 +141,10 @@ fn bisect<S: Simd>(simd: S, nodes: &[NodeId], values: &[u32], is: Is, keys: u32x
     // A position is written as the numbers of its four bytes.
     const FIRST: u32 = 0x0302_0100;
     const STEP: u32 = 0x0404_0404;
-    let (low, high) = (load(simd, &nodes[..LANES]), load(simd, &nodes[LANES..]));
-    let (mut at, passes) = (u32x16::splat(simd, FIRST), if is == Is::Less { Is::Less } else { Is::AtMost });
+    let low = load(simd, &nodes[..LANES]);
+    let high = load(simd, &nodes[LANES..]);
+    let mut at = u32x16::splat(simd, FIRST);
+    let passes = if is == Is::Less { Is::Less } else { Is::AtMost };
     for half in [16, 8, 4, 2, 1] {
         let further = at + half * STEP;
         at = passes.holds(low.concat_swizzle_dyn(high, further.to_bytes()), keys).select(further, at);
@@ -174,7 +179,8 @@ pub fn keep_unless(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<
 #[inline(always)]
 fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32], wanted: bool) -> Vec<u32> {
     const BATCH: usize = 32 * LANES;
-    let (mut kept, mut batch) = (Vec::with_capacity(entries.len()), [0; BATCH + LANES]);
+    let mut kept = Vec::with_capacity(entries.len());
+    let mut batch = [0; BATCH + LANES];
     for ((entries, left), right) in entries.chunks(BATCH).zip(left.chunks(BATCH)).zip(right.chunks(BATCH)) {
         let mut length = 0;
         for ((part, left), right) in entries.chunks(LANES).zip(left.chunks(LANES)).zip(right.chunks(LANES)) {
@@ -191,19 +197,20 @@ fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32
 /// For each entry, one more than the greatest so far, and at least `floor`.
 pub fn running_limits(entries: &[u32], floor: u32) -> Vec<u32> {
     dispatch!(Level::new(), simd => {
-        let (mut limits, mut before) = (Vec::with_capacity(entries.len() + LANES), floor);
-        for part in entries.chunks(LANES) {
-            let mut own = load(simd, part) + 1;
-            own = own.max(own.shift_elements_right::<1>(0));
-            own = own.max(own.shift_elements_right::<2>(0));
-            own = own.max(own.shift_elements_right::<4>(0));
-            own = own.max(own.shift_elements_right::<8>(0));
-            limits.extend_from_slice(own.max(before).as_slice());
-            before = before.max(own[LANES - 1]);
-        }
-        limits.truncate(entries.len());
-        limits
-    })
+    let mut limits = Vec::with_capacity(entries.len() + LANES);
+    let mut before = floor;
+            for part in entries.chunks(LANES) {
+                let mut running_max = load(simd, part) + 1;
+                running_max = running_max.max(running_max.shift_elements_right::<1>(0));
+                running_max = running_max.max(running_max.shift_elements_right::<2>(0));
+                running_max = running_max.max(running_max.shift_elements_right::<4>(0));
+                running_max = running_max.max(running_max.shift_elements_right::<8>(0));
+                limits.extend_from_slice(running_max.max(before).as_slice());
+                before = before.max(running_max[LANES - 1]);
+            }
+            limits.truncate(entries.len());
+            limits
+        })
 }
 
 /// Whether each entry `is` so related to the next.
@@ -211,8 +218,8 @@ pub fn is_chain(entries: &[u32], is: Is) -> bool {
     dispatch!(Level::new(), simd => {
         let next = entries.get(1..).unwrap_or_default();
         let pairs = entries[..next.len()].chunks(LANES).zip(next.chunks(LANES));
-        for (own, next) in pairs {
-            if is.holds(load(simd, own), load(simd, next)).any_false() {
+        for (current, next) in pairs {
+            if is.holds(load(simd, current), load(simd, next)).any_false() {
                 return false;
             }
         }

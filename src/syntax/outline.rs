@@ -45,7 +45,8 @@ impl Part {
 
 pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
     deep(|| {
-        let (span, term) = (pat.span.clone(), pat::lower(pat, scope)?);
+        let span = pat.span.clone();
+        let term = pat::lower(pat, scope)?;
         Ok(match &pat.form {
             pat::Form::Name(_) => {
                 let from = Term::of_kinds(Kinds::DOCUMENT);
@@ -85,7 +86,8 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
 }
 
 fn pat_operation(left: Part, operator: &Operator, right: Part) -> Part {
-    let (span, before) = (left.span.start..right.span.end, left.term.clone());
+    let span = left.span.start..right.span.end;
+    let before = left.term.clone();
     if *operator == Operator::Union {
         return Part::new(span, Term::or([before, right.term.clone()]), Role::Branches, vec![left, right]);
     }

@@ -95,18 +95,24 @@ fn estimate(optimizer: &Optimizer, query: &Query) -> Result<(f64, Vec<u32>)> {
 fn gains(optimizer: &Optimizer, candidate: &Candidate, workloads: &[Workload]) -> Vec<(usize, f64)> {
     let (optimizer, types) =
         (with_index(optimizer, candidate), optimizer.schema.facts.bounds_of(&candidate.index.term).may);
-    let gain = |(at, own): (usize, &Workload)| {
-        let (cost_ns, reads) = estimate(&optimizer, &own.query).ok()?;
-        (cost_ns < own.cost_ns && reads.contains(&candidate.index.id)).then_some((at, cost_ns))
+    let gain = |(at, workload): (usize, &Workload)| {
+        let (cost_ns, reads) = estimate(&optimizer, &workload.query).ok()?;
+        (cost_ns < workload.cost_ns && reads.contains(&candidate.index.id)).then_some((at, cost_ns))
     };
-    workloads.par_iter().enumerate().filter(|(_, own)| !own.types.is_disjoint(&types)).filter_map(gain).collect()
+    workloads
+        .par_iter()
+        .enumerate()
+        .filter(|(_, workload)| !workload.types.is_disjoint(&types))
+        .filter_map(gain)
+        .collect()
 }
 
 impl Log {
     /// The structure, content and attribute indices that would save most, within `budget_bytes` in all.
     pub fn advise(mut self, store: &Store, budget_bytes: Option<u64>, cancel: &Cancel) -> Result<Advice> {
         let (snapshot, transaction) = store.read()?;
-        let (mut optimizer, options) = (store.planning(&snapshot), self.options.clone());
+        let mut optimizer = store.planning(&snapshot);
+        let options = self.options.clone();
         let bare = Optimizer { indices: Arc::default(), ..optimizer.clone() };
         let mut advice = Advice {
             indices: Vec::new(),
@@ -116,8 +122,10 @@ impl Log {
             queries: Vec::new(),
             options,
         };
-        let (mut workloads, mut wishes, mut used, mut bare_ns) =
-            (Vec::new(), FxHashMap::<IndexSpec, f64>::default(), FxHashSet::default(), 0.0);
+        let mut workloads = Vec::new();
+        let mut wishes = FxHashMap::<IndexSpec, f64>::default();
+        let mut used = FxHashSet::default();
+        let mut bare_ns = 0.0;
         for (text, (line, times)) in self.frequent()? {
             cancel.check()?;
             let simplified = match Query::parse_with(&text, &advice.options)
@@ -129,7 +137,8 @@ impl Log {
                     continue;
                 }
             };
-            let (term, weight) = (&simplified.outcome.term, times as f64 * simplified.plan().estimate.list_ns);
+            let term = &simplified.outcome.term;
+            let weight = times as f64 * simplified.plan().estimate.list_ns;
             // A query that can never match needs mending, and no index.
             if !bare.for_engine(&simplified.query, Effort::Ample)?.never_matches() {
                 candidates::of(term).into_iter().for_each(|spec| *wishes.entry(spec).or_default() += weight);
@@ -143,8 +152,9 @@ impl Log {
             advice.queries.push((text, times));
         }
         advice.errors.sort_by_key(|(line, _)| *line);
-        advice.estimated_time =
-            Duration::from_nanos(workloads.iter().map(|own| own.times * own.cost_ns).sum::<f64>() as u64);
+        advice.estimated_time = Duration::from_nanos(
+            workloads.iter().map(|workload| workload.times * workload.cost_ns).sum::<f64>() as u64,
+        );
         let unused = snapshot.catalog.indices.iter().filter(|entry| !used.contains(&entry.id));
         advice.unused =
             unused.map(|entry| IndexSpec { kind: entry.kind, definition: entry.definition.clone() }).collect();
@@ -180,10 +190,10 @@ impl Log {
 
         let mut room = budget_bytes.unwrap_or(u64::MAX);
         // With no budget, size does not count; that also keeps a narrow index from crowding out one that serves all.
-        let worth = |own: &Candidate| own.saving_ns / if budget_bytes.is_some() { own.bytes as f64 } else { 1.0 };
+        let worth = |offer: &Candidate| offer.saving_ns / if budget_bytes.is_some() { offer.bytes as f64 } else { 1.0 };
         loop {
             cancel.check()?;
-            open.retain(|own| own.bytes <= room && own.saving_ns > MIN_SAVING * bare_ns);
+            open.retain(|offer| offer.bytes <= room && offer.saving_ns > MIN_SAVING * bare_ns);
             let Some(best) = (0..open.len()).rev().max_by(|&a, &b| worth(&open[a]).total_cmp(&worth(&open[b]))) else {
                 break;
             };

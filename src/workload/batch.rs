@@ -53,7 +53,9 @@ pub(super) fn time(
     repeats: usize,
     cancel: &Cancel,
 ) -> Result<(u64, Duration, Duration)> {
-    let (mut count, mut planning, mut running) = (0, Vec::new(), Vec::new());
+    let mut count = 0;
+    let mut planning = Vec::new();
+    let mut running = Vec::new();
     for _ in 0..repeats.max(1) {
         let started = Instant::now();
         let prepared = store.prepare(&Query::parse_with(text, options)?)?;
@@ -73,12 +75,14 @@ impl Log {
         optimizer: &Optimizer,
         repeats: usize,
     ) -> impl Iterator<Item = Result<BatchEntry>> + Send + use<> {
-        let (optimizer, options) = (optimizer.clone(), self.options.clone());
+        let optimizer = optimizer.clone();
+        let options = self.options.clone();
         let jobs = std::iter::from_fn(move || {
             Some(self.by_ref().take(LINES_PER_JOB).collect::<Vec<_>>()).filter(|lines| !lines.is_empty())
         });
         let done = pipeline::ordered(jobs, 1, move || {
-            let (optimizer, options) = (optimizer.clone(), options.clone());
+            let optimizer = optimizer.clone();
+            let options = options.clone();
             move |lines: Vec<Result<LogEntry>>, outlet: &Outlet<Vec<_>>| {
                 outlet
                     .send(lines.into_iter().map(|entry| Ok(optimize(entry?, &options, &optimizer, repeats))).collect())
@@ -89,7 +93,9 @@ impl Log {
 
     /// Also runs each query on a store, one at a time, so that each has all cores and its times are its own.
     pub fn run(self, store: &Store, repeats: usize) -> Result<impl Iterator<Item = Result<BatchEntry>> + Send + use<>> {
-        let (optimizer, options, store) = (store.optimizer()?, self.options.clone(), store.clone());
+        let optimizer = store.optimizer()?;
+        let options = self.options.clone();
+        let store = store.clone();
         Ok(self.map(move |entry| {
             let mut done = optimize(entry?, &options, &optimizer, 1);
             match done.optimized.as_ref().map(|_| time(&done.entry.text, &options, &store, repeats, &Cancel::default()))

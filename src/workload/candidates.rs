@@ -34,17 +34,18 @@ pub fn of(term: &Term) -> Vec<IndexSpec> {
                 (Op::And | Op::Or | Op::Not, _) => {
                     conditions.extend(condition.args.iter().filter(|_| condition.size < 1000))
                 }
-                (Op::Has(Axis::Child), Some(own))
-                    if own.kinds == Kinds::ATTRIBUTE && own.conjuncts().iter().any(tests_value) =>
+                (Op::Has(Axis::Child), Some(child))
+                    if child.kinds == Kinds::ATTRIBUTE && child.conjuncts().iter().any(tests_value) =>
                 {
-                    specs.extend(name_of(own).map(|attribute| IndexSpec::attribute(&name, &attribute)));
+                    specs.extend(name_of(child).map(|attribute| IndexSpec::attribute(&name, &attribute)));
                 }
                 _ => {}
             }
         }
         // All of the set's structure, and each of its conditions alone.
         let is_structural = |part: &&Term| {
-            part.size <= MAX_INDEXED_SIZE && part.subterms().all(|own| !matches!(own.op, Op::Value(_) | Op::Rank(..)))
+            part.size <= MAX_INDEXED_SIZE
+                && part.subterms().all(|inner| !matches!(inner.op, Op::Value(_) | Op::Rank(..)))
         };
         let (tests, relations): (Vec<&Term>, Vec<&Term>) =
             set.args.iter().filter(is_structural).partition(|part| part.as_test().is_some());

@@ -67,7 +67,7 @@ impl Report {
         }
         optimized
             .iter()
-            .filter(|own| is_rewritten(own))
+            .filter(|candidate| is_rewritten(candidate))
             .flat_map(Optimized::rules)
             .for_each(|rule| *self.rules.entry(rule).or_default() += 1);
         if let Some(&known) = self.numbers.get(&entry.text) {
@@ -96,7 +96,7 @@ impl Report {
         let Optimized { optimizer, query, original, .. } = optimized;
         let facts = &optimizer.schema.facts;
         let for_engine = |optimizer: &Optimizer| {
-            optimizer.for_engine(query, Effort::Ample).map_or(original.clone(), |own| own.outcome.term)
+            optimizer.for_engine(query, Effort::Ample).map_or(original.clone(), |optimized| optimized.outcome.term)
         };
         let term = for_engine(&Optimizer { indices: Default::default(), ..optimizer.clone() });
         let hash = |part: &Term| std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &part.op);
@@ -104,8 +104,8 @@ impl Report {
             .subterms()
             .filter(|part| matches!(part.op, Op::Value(_) | Op::Scalar(_)))
             .fold(0, |all, part| all | hash(part));
-        let (rivals, mut prover) =
-            (self.groups.entry((facts.bounds_of(&term).may, values)).or_default(), Prover::new(facts));
+        let rivals = self.groups.entry((facts.bounds_of(&term).may, values)).or_default();
+        let mut prover = Prover::new(facts);
         let mut within = |a: &Term, b: &Term| {
             prover.decide(&a.clone().with(b.clone().not()), &mut PROOF_STEPS.clone()) == Verdict::Empty
         };
@@ -128,44 +128,48 @@ impl Report {
     /// The page. It has no script, and loads nothing.
     pub fn to_html(&self, title: &str) -> String {
         let code = |text: &str| format!("<code>{}</code>", escape_attribute(&shortened(text, 600)));
-        let row =
-            |own: &Described, cells: String| format!("<tr><td class=n>{}<td class=n>{}{cells}", own.place, own.times);
-        let told = |own: &Described, text: &str| {
-            row(own, format!("<td>{}<pre>{}</pre>", code(&own.text), escape_attribute(text.trim_end())))
+        let row = |described: &Described, cells: String| {
+            format!("<tr><td class=n>{}<td class=n>{}{cells}", described.place, described.times)
         };
-        let (mut never, mut errors, mut rewritten, mut groups) =
-            (Vec::new(), Vec::new(), Vec::new(), BTreeMap::<usize, Vec<&Described>>::new());
-        for own in &self.queries {
-            groups.entry(own.group).or_default().push(own);
-            match &own.fate {
-                Fate::Error(message) => errors.push(told(own, message)),
-                Fate::Never(reason) => never.push(told(own, reason)),
+        let told = |described: &Described, text: &str| {
+            row(described, format!("<td>{}<pre>{}</pre>", code(&described.text), escape_attribute(text.trim_end())))
+        };
+        let mut never = Vec::new();
+        let mut errors = Vec::new();
+        let mut rewritten = Vec::new();
+        let mut groups = BTreeMap::<usize, Vec<&Described>>::new();
+        for described in &self.queries {
+            groups.entry(described.group).or_default().push(described);
+            match &described.fate {
+                Fate::Error(message) => errors.push(told(described, message)),
+                Fate::Never(reason) => never.push(told(described, reason)),
                 Fate::Runs { optimized, rules, before_ns, after_ns } if !rules.is_empty() => {
                     let saving_ns = (before_ns - after_ns).max(0.0);
                     let saving = format!(
                         "{:.1} µs<br><small>{:.0}% each</small>",
-                        own.times as f64 * saving_ns / 1e3,
+                        described.times as f64 * saving_ns / 1e3,
                         100.0 * saving_ns / before_ns.max(1.0)
                     );
                     let cells = format!(
                         "<td>{}<td>{}<br><small>{}</small><td class=n>{saving}",
-                        code(&own.text),
+                        code(&described.text),
                         code(optimized),
                         rules.join(", ")
                     );
-                    rewritten.push((own.times as f64 * saving_ns, row(own, cells)));
+                    rewritten.push((described.times as f64 * saving_ns, row(described, cells)));
                 }
                 Fate::Runs { .. } => {}
             }
         }
         rewritten.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let spellings =
-            |all: &Vec<&Described>| all.iter().take(20).map(|own| code(&own.text)).collect::<Vec<_>>().join("<br>");
+        let spellings = |all: &Vec<&Described>| {
+            all.iter().take(20).map(|described| code(&described.text)).collect::<Vec<_>>().join("<br>")
+        };
         let group = |all: &Vec<&Described>| {
             format!(
                 "<tr><td class=n>{}<td class=n>{}<td>{}",
                 all.len(),
-                all.iter().map(|own| own.times).sum::<u64>(),
+                all.iter().map(|described| described.times).sum::<u64>(),
                 spellings(all)
             )
         };
@@ -179,8 +183,8 @@ impl Report {
             )
         };
 
-        let (title, Report { lines, never: never_count, rewritten: rewritten_count, errors: error_count, .. }) =
-            (escape_attribute(title), self);
+        let title = escape_attribute(title);
+        let Report { lines, never: never_count, rewritten: rewritten_count, errors: error_count, .. } = self;
         let mut page = format!(
             "<!DOCTYPE html>\n<html lang=en><meta charset=utf-8><meta name=viewport content='width=device-width'>\n<title>patq: {title}</title>\n<style>{}</style>\n<h1>{title}</h1>\n",
             include_str!("report.css")

@@ -234,7 +234,8 @@ impl<'a, S: Sink> Parser<'a, S> {
     }
 
     fn add_defaults(&mut self, element: Symbol) -> Result<(), Stop> {
-        let (written, before) = (&self.names.written, self.values.len());
+        let written = &self.names.written;
+        let before = self.values.len();
         let mut external = false;
         for rule in &written[element].rules {
             if let Some(default) = rule.default.as_ref().filter(|_| written[rule.name].last_tag != self.names.tags) {

@@ -188,7 +188,8 @@ pub fn declaration(text: &str, of_document: bool) -> Result<(Declaration<'_>, &s
         body = after;
         Some(value)
     };
-    let (version, encoding) = (field("version"), field("encoding"));
+    let version = field("version");
+    let encoding = field("encoding");
     let standalone = if of_document { field("standalone") } else { None };
     let is_version =
         |v: &str| v.strip_prefix("1.").is_some_and(|n| !n.is_empty() && n.bytes().all(|b| b.is_ascii_digit()));

@@ -109,7 +109,8 @@ impl<'a> Tag<'a> {
     /// Attributes and namespace declarations, as written.
     #[inline]
     pub fn attributes(&self) -> impl Iterator<Item = (LabelId, &'a str)> + use<'a> {
-        let (values, mut start) = (self.values, 0);
+        let values = self.values;
+        let mut start = 0;
         self.slots.iter().map(move |&(label, end)| (label, &values[std::mem::replace(&mut start, end)..end]))
     }
 

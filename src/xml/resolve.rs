@@ -47,7 +47,8 @@ pub struct Resolver {
 impl Resolver {
     pub fn new(options: &ReadOptions) -> Result<Resolver> {
         let listed = |variable| std::env::var(variable).unwrap_or_default();
-        let (xml, sgml) = (listed("XML_CATALOG_FILES"), listed("SGML_CATALOG_FILES"));
+        let xml = listed("XML_CATALOG_FILES");
+        let sgml = listed("SGML_CATALOG_FILES");
         let system = xml.split_whitespace().chain(sgml.split(':')).chain(["/etc/xml/catalog", "/etc/sgml/catalog"]);
         let system = system.filter(|name| !name.is_empty()).filter_map(|name| local_path(name, Path::new("")));
         let mut resolver = Resolver {
@@ -119,13 +120,17 @@ impl Resolver {
 
     /// What a document with no DOCTYPE is read with.
     pub fn imposed_doctype(&self) -> Option<Doctype> {
-        Some(Doctype { root: None, dtd: self.imposed.clone()?, own: None })
+        Some(Doctype { root: None, dtd: self.imposed.clone()?, internal_subset: None })
     }
 
     /// The same for an SGML document in `folder`, whose declaration may have other rules for names.
     pub fn imposed_doctype_in(&self, language: Language, folder: &Path) -> Result<Option<Doctype>> {
         let Some(imposed) = self.imposed.as_ref().filter(|dtd| dtd.sgml) else { return Ok(None) };
-        Ok(Some(Doctype { root: None, dtd: self.cached(imposed.parts.clone(), folder, language)?, own: None }))
+        Ok(Some(Doctype {
+            root: None,
+            dtd: self.cached(imposed.parts.clone(), folder, language)?,
+            internal_subset: None,
+        }))
     }
 
     /// A DTD, or a part of one, for a document in `folder`. The last resort is the file's name alone.
@@ -245,8 +250,8 @@ impl Resolver {
     pub fn permit(&self, file: &Path, folder: &Path, dtd: Option<&Dtd>) -> Result<(), String> {
         self.record(|| Lookup::Unrepeatable);
         let real = |path: &Path| self.mounts.canonical(path);
-        let own = [folder].into_iter().chain(dtd.and_then(Dtd::folder));
-        let mut allowed = own.chain(self.options.entity_folders.iter().map(PathBuf::as_path)).filter_map(real);
+        let nearby = [folder].into_iter().chain(dtd.and_then(Dtd::folder));
+        let mut allowed = nearby.chain(self.options.entity_folders.iter().map(PathBuf::as_path)).filter_map(real);
         if real(file).is_some_and(|file| allowed.any(|folder| file.starts_with(folder))) {
             return Ok(());
         }
@@ -306,10 +311,14 @@ impl Resolver {
             if !dtd.defaults_use_entities
                 && let Ok(subset) = dtd::parse(internal.clone().collect(), folder, language, OnFault::Stop, self)
             {
-                return Ok(Doctype { root, dtd, own: Some(Arc::new(subset)) });
+                return Ok(Doctype { root, dtd, internal_subset: Some(Arc::new(subset)) });
             }
         }
-        Ok(Doctype { root, dtd: self.cached(internal.chain(external).collect(), folder, language)?, own: None })
+        Ok(Doctype {
+            root,
+            dtd: self.cached(internal.chain(external).collect(), folder, language)?,
+            internal_subset: None,
+        })
     }
 
     fn cached(&self, parts: Vec<Part>, folder: &Path, language: Language) -> Result<Arc<Dtd>> {

@@ -40,7 +40,8 @@ fn log(text: &str) -> Log {
 fn a_batch_keeps_its_order_and_the_report_keeps_text_as_text() {
     let lines =
         "# a comment\r\nq1\t//note/para/emph\r\n\r\nemph INCL-IN note\n//a[\n//title[. = '<b>']/row\n".repeat(100);
-    let (mut report, mut seen) = (Report::default(), Vec::new());
+    let mut report = Report::default();
+    let mut seen = Vec::new();
     for done in log(&lines).optimize(&Optimizer::new(&books_schema()), 1).map(Result::unwrap) {
         report.add(&done);
         seen.push((done.entry.line, done.entry.id, done.optimized.map(|own| own.never_matches()).ok()));

@@ -73,7 +73,8 @@ fn zip(kind: Zip, files: &Files) -> Vec<u8> {
         let method = if kind == Zip::Deflated { 8 } else { 0 };
         let start = [20, 0, flags, 0, method, 0, 0, 0, 0x21, 0];
         let sizes = [crc32fast::hash(content).to_le_bytes(), long(data.len()), long(content.len())].concat();
-        let (name_length, offset) = (short(name.len()), long(archive.len()));
+        let name_length = short(name.len());
+        let offset = long(archive.len());
         let name = name.as_bytes();
         directory.extend([&b"PK\x01\x02\x14\0"[..], &start, &sizes, &name_length, &[0; 12], &offset, name].concat());
         let early_sizes: &[u8] = if kind == Zip::Piped { &[0; 12] } else { &sizes };

@@ -16,7 +16,8 @@ fn refreshed(page: &str) -> String {
     std::os::unix::fs::symlink(std::path::absolute("corpora").unwrap(), scratch.path("corpora")).unwrap();
     let path =
         format!("{}:{}", Path::new(crate::cli::PATQ).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let (mut text, mut in_console) = (String::new(), false);
+    let mut text = String::new();
+    let mut in_console = false;
     for line in page.lines() {
         in_console &= line != "```";
         if !in_console || line.starts_with("$ ") {

@@ -96,7 +96,8 @@ fn a_bad_document_in_a_bulk_file_costs_only_itself() {
 }
 
 fn only_the_second_is_lost(bulk: Vec<u8>) {
-    let (scratch, mut skipped) = (Scratch::new(), 0);
+    let scratch = Scratch::new();
+    let mut skipped = 0;
     let store = patq::Store::open_or_create(scratch.path("test.db")).unwrap();
     store
         .load([stream("bulk", bulk)], &Default::default(), |event| {
@@ -133,7 +134,8 @@ fn dtds_are_found_offline() {
 
 #[test]
 fn no_document_takes_in_a_file_from_elsewhere() {
-    let (scratch, mut options) = (Scratch::new(), ReadOptions::default());
+    let scratch = Scratch::new();
+    let mut options = ReadOptions::default();
     scratch.write("other/note.txt", "elsewhere");
     scratch.write("in/via.dtd", "<!ENTITY % f SYSTEM '../other/note.txt'><!ENTITY e '%f;'>");
     let files = [

@@ -27,7 +27,8 @@ pub struct World {
 impl World {
     pub fn new(rng: &mut Rng, documents: usize, invalid: usize) -> World {
         let is_xsd = rng.f32() < 0.35;
-        let (scratch, grammar) = (Scratch::new(), Grammar::new(rng, is_xsd));
+        let scratch = Scratch::new();
+        let grammar = Grammar::new(rng, is_xsd);
         let trees = (0..documents).map(|at| grammar.document(rng, at + invalid >= documents)).collect();
         World { read: with_schema(scratch.write(grammar.file_name(), grammar.text())), scratch, grammar, trees }
     }
@@ -138,7 +139,8 @@ fn every_plan_gives_the_naive_answer() {
             );
 
             // What is asked for decides what is kept of plain files.
-            let (mut options, column) = (everything(), rng.usize(..4));
+            let mut options = everything();
+            let column = rng.usize(..4);
             (options.path, options.text, options.xml, options.assume_valid) =
                 (column == 1, column == 2, column == 3, invalid == 0 && rng.bool());
             let found = answer(patq::query_files(&query(&text), world.inputs(0..8), &world.read, &options));
@@ -298,7 +300,8 @@ fn what_is_printed_parses_back_to_the_same_answer() {
 
 #[test]
 fn examples_are_valid_and_match_and_verdicts_are_true() {
-    let (examples, possible) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
+    let examples = std::cell::Cell::new(0);
+    let possible = std::cell::Cell::new(0);
     rounds(25, |rng| {
         let world = World::new(rng, 40, 0);
         let schema = world.schema();

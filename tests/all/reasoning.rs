@@ -101,10 +101,12 @@ fn ladder(n: usize) -> (String, String) {
 fn the_ladder_touches_a_linear_number_of_nodes() {
     let naive = [380, 764, 1532, 3068, 6140, 12284, 24572, 49148, 98300, 196604, 393212, 786428, 1572860];
     for (n, naive) in (5..=17).zip(naive) {
-        let (scratch, (document, text)) = (Scratch::new(), ladder(n));
+        let scratch = Scratch::new();
+        let (document, text) = ladder(n);
         let store = scratch.store([stream("ladder", document)]);
         let measured = |query| store.analyze(&query, &Default::default()).unwrap().plan.measured.unwrap();
-        let (guided, walked) = (measured(query(&text)), measured(unoptimized("//*")));
+        let guided = measured(query(&text));
+        let walked = measured(unoptimized("//*"));
         assert_eq!((guided.rows, 4 * walked.rows), (1, naive), "n = {n}");
         assert!((n..=8 * n).contains(&(guided.nodes_touched as usize)), "n = {n}: {}", guided.nodes_touched);
     }

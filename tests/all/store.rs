@@ -57,7 +57,8 @@ fn replacing_and_removing_keep_indices_and_facts_right() {
 
 #[test]
 fn many_small_loads_are_compacted_and_space_comes_back() {
-    let (scratch, names) = (Scratch::new(), Vec::from_iter((0..200).map(|at: u32| at.to_string())));
+    let scratch = Scratch::new();
+    let names = Vec::from_iter((0..200).map(|at: u32| at.to_string()));
     let store = scratch.store([stream("first", "<r/>")]);
     for (seed, name) in names.iter().enumerate() {
         let mut rng = fastrand::Rng::with_seed(seed as u64);
@@ -73,7 +74,8 @@ fn many_small_loads_are_compacted_and_space_comes_back() {
 
 #[test]
 fn long_texts_and_wide_elements_cross_chunks() {
-    let (scratch, long) = (Scratch::new(), "x".repeat(5 << 20));
+    let scratch = Scratch::new();
+    let long = "x".repeat(5 << 20);
     let store = scratch.store([stream(
         "d",
         format!("<r a='{long}' b='1'><t>{long}ne</t>e<t>dle</t>{}<z/></r>", "<w/>".repeat(70_000)),
@@ -96,7 +98,8 @@ fn a_reader_keeps_its_state_beside_a_writer() {
 fn damage_gives_an_error_and_never_a_wrong_answer() {
     let scratch = Scratch::new();
     let expected = texts(&scratch.store(["corpora/books"]), "//para[emph]");
-    let (sound, mut found) = (std::fs::read(scratch.path("test.db")).unwrap(), 0);
+    let sound = std::fs::read(scratch.path("test.db")).unwrap();
+    let mut found = 0;
     for at in (0..sound.len()).filter(|&at| sound[at] != 0).step_by(13) {
         let mut bytes = sound.clone();
         bytes[at] ^= 0x10;
@@ -148,7 +151,8 @@ fn file_names_that_are_not_utf8_stay_apart() {
 
 #[test]
 fn a_document_with_a_name_for_every_value_is_no_trouble() {
-    let (scratch, body) = (Scratch::new(), String::from_iter((0..70_000).map(|at| format!("<k{at}>{at}</k{at}>"))));
+    let scratch = Scratch::new();
+    let body = String::from_iter((0..70_000).map(|at| format!("<k{at}>{at}</k{at}>")));
     assert_eq!(texts(&scratch.store([stream("d", format!("<r>{body}</r>"))]), "//k5 | /r/*[last()]"), ["5", "69999"]);
 }
 

@@ -153,7 +153,9 @@ fn a_wildcard_chain_may_be_as_long_as_a_document_is_deep() {
 /// A store copies out the entries of labels that are asked for again, which small documents never show.
 #[test]
 fn a_warm_store_answers_as_a_cold_one() {
-    let (scratch, mut random, mut open) = (Scratch::new(), fastrand::Rng::with_seed(1), Vec::new());
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut open = Vec::new();
     let mut document = String::from("<r>");
     for _ in 0..40_000 {
         if random.usize(..8) < open.len() {
@@ -194,7 +196,8 @@ fn a_field_that_is_always_empty_gives_a_warning() {
 
 #[test]
 fn numbers_are_read_exactly_and_many_results_keep_their_order() {
-    let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(1));
+    let scratch = Scratch::new();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut digits = || random.u64(..).to_string()[..random.usize(1..10)].to_owned();
     let mut numbers: Vec<_> = (0..20_000).map(|_| format!("{}.{}", digits(), digits())).collect();
     numbers.extend(["7.", "007", "1.2.3", "1x"].map(String::from));

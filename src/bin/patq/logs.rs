@@ -30,7 +30,8 @@ pub fn batch(args: &BatchArgs, shared: &Shared) -> Outcome {
     let page = args.report.as_ref().map(|path| {
         std::fs::File::create(path).map(|file| (path, file, Report::default())).map_err(|error| unwritable(path, error))
     });
-    let (mut page, progress) = (page.transpose()?, Progress::new("{spinner} {human_pos} queries, {per_sec}"));
+    let mut page = page.transpose()?;
+    let progress = Progress::new("{spinner} {human_pos} queries, {per_sec}");
     let (mut out, mut errors, shows_progress) =
         (BufWriter::new(std::io::stdout().lock()), false, !std::io::stdout().is_terminal());
     for (number, done) in (1..).zip(entries) {
@@ -77,7 +78,11 @@ fn as_text(done: &BatchEntry) -> String {
     let name = done.entry.id.clone().unwrap_or_else(|| done.entry.line.to_string());
     let run =
         done.run.map_or(String::new(), |(count, time)| format!("{count}\t{}\t", millis(done.optimize_time + time)));
-    format!("{name}\t{}\t{run}{}", status(done), done.optimized.as_ref().map_or(&*done.entry.text, |own| own.text()))
+    format!(
+        "{name}\t{}\t{run}{}",
+        status(done),
+        done.optimized.as_ref().map_or(&*done.entry.text, |optimized| optimized.text())
+    )
 }
 
 pub fn advise(args: &AdviseArgs, shared: &Shared) -> Outcome {
@@ -96,9 +101,10 @@ pub fn advise(args: &AdviseArgs, shared: &Shared) -> Outcome {
     if args.format == TextOrJson::Text {
         return console::print(advice_text(&advice, args.budget.is_some(), measured));
     }
-    let index = |own: &patq::AdvisedIndex| {
-        let (kind, saving) = (own.spec.kind.to_string(), micros(own.estimated_saving));
-        json!({"kind": kind, "definition": own.spec.definition, "bytes": own.bytes, "estimated_saving_micros": saving, "serves": own.serves})
+    let index = |advised: &patq::AdvisedIndex| {
+        let kind = advised.spec.kind.to_string();
+        let saving = micros(advised.estimated_saving);
+        json!({"kind": kind, "definition": advised.spec.definition, "bytes": advised.bytes, "estimated_saving_micros": saving, "serves": advised.serves})
     };
     let unused = advice.unused.iter().map(|own| json!({"kind": own.kind.to_string(), "definition": own.definition}));
     console::print_line(json!({

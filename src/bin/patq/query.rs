@@ -40,7 +40,9 @@ pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     }
     let store = store_among(&args.sources, shared)?;
     let mut results = start(&query, store.as_ref(), &args.sources, shared, options)?;
-    let (limit, mut found, mut status) = (args.limit.unwrap_or(u64::MAX), 0, Status::Done);
+    let limit = args.limit.unwrap_or(u64::MAX);
+    let mut found = 0;
+    let mut status = Status::Done;
     while found < limit {
         match if args.count {
             results.next_count().map(|count| count.map(Ok))

@@ -126,7 +126,8 @@ fn example(schema: &Schema, query: &Query) -> Outcome {
 }
 
 pub fn compare(first: &str, second: &str, format: TextOrJson, shared: &Shared) -> Outcome {
-    let (first, second) = (shared.parse(first)?, shared.parse(second)?);
+    let first = shared.parse(first)?;
+    let second = shared.parse(second)?;
     let comparison = optimizer(shared, &[])?.schema().compare(&first, &second)?;
     console::print_line(match &comparison {
         _ if format == TextOrJson::Json => comparison.to_json(),

@@ -49,13 +49,13 @@ impl<W: Write> Rows<W> {
                 writeln!(self.out, "{row}")
             }
             RowFormat::Csv => {
-                let own = self.header(found.value.is_some())?.into_iter().map(|column| match column {
+                let leading = self.header(found.value.is_some())?.into_iter().map(|column| match column {
                     "doc" => found.doc.clone(),
                     "path" if found.value.is_some() => String::new(),
                     "path" => found.path.clone(),
                     _ => found.text.clone(),
                 });
-                self.record(own.chain(found.fields.iter().map(|values| values.join("; "))).collect())
+                self.record(leading.chain(found.fields.iter().map(|values| values.join("; "))).collect())
             }
         }
     }

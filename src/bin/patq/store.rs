@@ -241,15 +241,13 @@ pub fn info(path: &Path, all_documents: bool, format: TextOrJson) -> Outcome {
     let shown = if all_documents { usize::MAX } else { SHOWN };
     list(
         format!("\n{}", counted(info.documents.len(), "document")),
-        info.documents.iter().map(|own| own.name.clone()).collect(),
+        info.documents.iter().map(|document| document.name.clone()).collect(),
         shown,
     );
     for (at, schema) in info.schemas.iter().enumerate() {
         let documents = || info.documents.iter().filter(|document| document.schema == at);
-        let (count, faults) = (
-            counted(documents().count(), "document"),
-            documents().filter_map(|own| own.fault.clone()).collect::<Vec<_>>(),
-        );
+        let count = counted(documents().count(), "document");
+        let faults = documents().filter_map(|document| document.fault.clone()).collect::<Vec<_>>();
         let title = match &schema.name {
             Some(name) if faults.is_empty() => format!("\nSchema {name}: {count}, all valid"),
             Some(name) => format!("\nSchema {name}: {count}, {} invalid", faults.len()),

@@ -27,7 +27,7 @@ impl Facts {
                 places.push(named(&element.name, Kinds::ELEMENT));
             }
             for id in element.attributes.iter().filter(|owned| owned.value.base() == base) {
-                let attribute = named(&self.types[id.own].name, Kinds::ATTRIBUTE);
+                let attribute = named(&self.types[id.type_id].name, Kinds::ATTRIBUTE);
                 places.push(named(&element.name, Kinds::ELEMENT).with(Term::has(Axis::Child, attribute)));
             }
             if places.len() >= MAX_ID_PLACES {

@@ -100,7 +100,7 @@ impl<'p> Draft<'p> {
                 continue;
             }
             if let Some(id) = self.node_type(element).attributes.iter().find(|owned| owned.value.base() == Base::Id) {
-                self.add(Planned::free(id.own), &id.value, element);
+                self.add(Planned::free(id.type_id), &id.value, element);
                 missing -= 1;
             }
         }
@@ -115,7 +115,7 @@ impl<'p> Draft<'p> {
         if kind == Kind::Attribute {
             // The type graph has the grammar's attributes in their order, but for those that bind prefixes.
             let owned = &self.node_type(element).attributes;
-            let number = owned.iter().position(|owned| owned.own == self.nodes[node].type_id)?;
+            let number = owned.iter().position(|owned| owned.type_id == self.nodes[node].type_id)?;
             let names = self.declared(element)?.attributes.iter().map(|declared| &declared.name);
             attribute = names.filter(|name| name.declared_prefix().is_none()).nth(number).cloned();
         }
@@ -156,9 +156,9 @@ impl<'p> Draft<'p> {
         let (attributes, content): (Vec<_>, Vec<_>) =
             self.inside(planned)?.into_iter().partition(|child| facts.types[child.type_id].kind == Kind::Attribute);
         for owned in &node_type.attributes {
-            let mut asked: Vec<_> = attributes.iter().copied().filter(|asked| asked.type_id == owned.own).collect();
+            let mut asked: Vec<_> = attributes.iter().copied().filter(|asked| asked.type_id == owned.type_id).collect();
             if asked.is_empty() && owned.required {
-                asked.push(Planned::free(owned.own));
+                asked.push(Planned::free(owned.type_id));
             }
             for attribute in asked {
                 self.add(attribute, &owned.value, node);
@@ -178,8 +178,8 @@ impl<'p> Draft<'p> {
             match &prover.solutions[solution] {
                 Solution::Rest(Position::Attribute { .. }) => {}
                 Solution::Rest(rest) => position = *rest,
-                Solution::Node { own, atoms, children, rest } => {
-                    planned.push(Planned { type_id: *own, atoms, inside: Some(*children) });
+                Solution::Node { type_id, atoms, children, rest } => {
+                    planned.push(Planned { type_id: *type_id, atoms, inside: Some(*children) });
                     next = Some(*rest);
                 }
             }

@@ -50,7 +50,7 @@ fn is_id(attribute: &Attribute) -> bool {
 
 impl Validator {
     /// `required` is how many attributes the body requires.
-    pub(super) fn check_attributes(&mut self, own: TypeId, body: BodyId, mut required: usize, tag: &Tag) {
+    pub(super) fn check_attributes(&mut self, type_id: TypeId, body: BodyId, mut required: usize, tag: &Tag) {
         let mut wildcard_ids = 0;
         for (id, text) in tag.attributes() {
             let label = tag.label(id);
@@ -77,35 +77,35 @@ impl Validator {
                 }
                 None => declared.map(|_| "is not declared".to_owned()),
             };
-            self.odd_attributes.entry((own, id)).or_insert_with(|| (Name::of(label), 0)).1 += 1;
+            self.odd_attributes.entry((type_id, id)).or_insert_with(|| (Name::of(label), 0)).1 += 1;
             if let Some(fault) = fault {
-                self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(own)));
+                self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(type_id)));
             }
         }
         if wildcard_ids > 0 {
-            self.check_wildcard_ids(own, body, wildcard_ids);
+            self.check_wildcard_ids(type_id, body, wildcard_ids);
         }
         if required > 0 {
-            self.report_missing_attributes(own, body, tag);
+            self.report_missing_attributes(type_id, body, tag);
         }
     }
 
     /// A wildcard may admit one ID, and none if the type declares one (Structures, 3.4.4).
-    fn check_wildcard_ids(&mut self, own: TypeId, body: BodyId, admitted: usize) {
+    fn check_wildcard_ids(&mut self, type_id: TypeId, body: BodyId, admitted: usize) {
         let declares_id = body.get(&self.grammar).is_some_and(|body| body.attributes.iter().any(is_id));
         if declares_id || admitted > 1 {
-            self.find(|this| format!("<{}> may have only one attribute of the type ID", this.name(own)));
+            self.find(|this| format!("<{}> may have only one attribute of the type ID", this.name(type_id)));
         }
     }
 
     #[cold]
-    fn report_missing_attributes(&mut self, own: TypeId, body: BodyId, tag: &Tag) {
+    fn report_missing_attributes(&mut self, type_id: TypeId, body: BodyId, tag: &Tag) {
         let present: Vec<_> = tag.attributes().map(|(id, _)| Name::of(tag.label(id))).collect();
         let grammar = self.grammar.clone();
         for attribute in body.get(&grammar).into_iter().flat_map(|body| &body.attributes) {
             if attribute.required && !present.iter().any(|name| attribute.name.admits(name)) {
-                self.seen(own).missing_attributes.insert(attribute.name.clone());
-                self.find(|this| format!("<{}> needs the attribute {}", this.name(own), attribute.name));
+                self.seen(type_id).missing_attributes.insert(attribute.name.clone());
+                self.find(|this| format!("<{}> needs the attribute {}", this.name(type_id), attribute.name));
             }
         }
     }

@@ -57,7 +57,7 @@ impl BodyId {
 }
 
 struct Open {
-    own: TypeId,
+    type_id: TypeId,
     body: BodyId,
     state: State,
     /// Where its children start in `Validator::children`.
@@ -75,7 +75,7 @@ struct Open {
 struct Step {
     /// Its type in the parent's model, and the type that it is checked against; they differ under a wildcard.
     counted: TypeId,
-    own: TypeId,
+    type_id: TypeId,
     next: State,
 }
 
@@ -156,13 +156,16 @@ impl Validator {
         }
     }
 
-    fn seen(&mut self, own: TypeId) -> &mut Seen {
-        self.deviations.types.entry(own).or_default()
+    fn seen(&mut self, type_id: TypeId) -> &mut Seen {
+        self.deviations.types.entry(type_id).or_default()
     }
 
     fn name(&self, id: TypeId) -> &Name {
         let declared = self.grammar.types.get(id as usize);
-        declared.map_or_else(|| &self.deviations.undeclared[id as usize - self.grammar.types.len()], |own| &own.name)
+        declared.map_or_else(
+            || &self.deviations.undeclared[id as usize - self.grammar.types.len()],
+            |undeclared| &undeclared.name,
+        )
     }
 
     #[inline]
@@ -170,10 +173,10 @@ impl Validator {
         if self.grammar.dialect == Dialect::Xsd {
             self.values.scope.enter(tag, self.open.len());
         }
-        let Selection { own, body, is_nil, is_ruled_out } =
+        let Selection { type_id, body, is_nil, is_ruled_out } =
             if self.open.is_empty() { self.root(tag) } else { self.child(tag) };
         let mut open = Open {
-            own,
+            type_id,
             body,
             state: ASTRAY,
             first_child: self.children.len(),
@@ -194,7 +197,7 @@ impl Validator {
         if let Some(definition) = body.definition(&self.grammar) {
             open.is_empty = definition.is_empty || is_nil;
             open.has_simple_value |=
-                self.grammar.declaration_of(own).is_some_and(|declared| declared.default.is_some());
+                self.grammar.declaration_of(type_id).is_some_and(|declared| declared.default.is_some());
         }
         if is_nil {
             open.state = self.automaton.start(&Particle::default());
@@ -206,10 +209,10 @@ impl Validator {
         }
         self.open.push(open);
         if required > 0 || !tag.slots.is_empty() {
-            self.check_attributes(own, body, required, tag);
+            self.check_attributes(type_id, body, required, tag);
         }
         if self.has_constraints {
-            self.start_keys(own, body, tag);
+            self.start_keys(type_id, body, tag);
         }
     }
 
@@ -225,7 +228,7 @@ impl Validator {
             None => self.undeclared(label),
         };
         let selection = self.select(found, tag);
-        self.deviations.roots.insert(selection.own);
+        self.deviations.roots.insert(selection.type_id);
         selection
     }
 
@@ -238,10 +241,10 @@ impl Validator {
         };
         self.open[parent].state = step.next;
         let selection = match self.grammar.dialect {
-            Dialect::Xsd => self.select(step.own, tag),
-            _ => Selection::plain(self, step.own),
+            Dialect::Xsd => self.select(step.type_id, tag),
+            _ => Selection::plain(self, step.type_id),
         };
-        let counted = if step.counted == step.own { selection.own } else { step.counted };
+        let counted = if step.counted == step.type_id { selection.type_id } else { step.counted };
         let recent = self.open[parent].first_child.max(self.children.len().saturating_sub(RECENT_CHILDREN));
         match self.children[recent..].iter_mut().rfind(|(child, _)| *child == counted) {
             Some((_, count)) => *count += 1,
@@ -266,12 +269,13 @@ impl Validator {
             self.forget_states();
         }
         let label = tag.label(tag.element);
-        let Open { own: parent, body, state, .. } = self.open[self.open.len() - 1];
+        let Open { type_id: parent, body, state, .. } = self.open[self.open.len() - 1];
         if state != ASTRAY {
             if let Some(counted) = self.choose(self.automaton.firsts(state).into_iter(), tag) {
                 let processing = self.grammar.get(counted).selector.wildcard;
                 let global = if processing == Processing::Skip { None } else { self.global(tag) };
-                let step = Step { counted, own: global.unwrap_or(counted), next: self.automaton.next(state, counted) };
+                let step =
+                    Step { counted, type_id: global.unwrap_or(counted), next: self.automaton.next(state, counted) };
                 if processing != Processing::Strict || global.is_some() {
                     self.steps.insert((state, tag.element), step);
                 } else if !self.names_its_type(tag) {
@@ -281,11 +285,11 @@ impl Validator {
             }
             self.find(|this| format!("<{}> may not stand here in {}", label.name, this.expected(parent, state)));
         }
-        let own = match self.strays.get(&(body, tag.element)) {
-            Some(&own) => own,
+        let type_id = match self.strays.get(&(body, tag.element)) {
+            Some(&type_id) => type_id,
             None => self.stray(body, tag),
         };
-        Step { counted: own, own, next: ASTRAY }
+        Step { counted: type_id, type_id, next: ASTRAY }
     }
 
     /// The likeliest type for a child that is out of place.
@@ -295,12 +299,13 @@ impl Validator {
             declared.content.each_child(&mut |child| candidates.push(child));
         }
         candidates.extend(self.global(tag));
-        let own = self.choose(candidates.into_iter(), tag).unwrap_or_else(|| self.undeclared(tag.label(tag.element)));
+        let type_id =
+            self.choose(candidates.into_iter(), tag).unwrap_or_else(|| self.undeclared(tag.label(tag.element)));
         // An undeclared element is reported in each document, so only a grammar with no declarations may remember it.
-        if (own as usize) < self.grammar.types.len() || self.grammar.types.is_empty() {
-            self.strays.insert((parent, tag.element), own);
+        if (type_id as usize) < self.grammar.types.len() || self.grammar.types.is_empty() {
+            self.strays.insert((parent, tag.element), type_id);
         }
-        own
+        type_id
     }
 
     /// The first candidate with the tag's name, or else the first wildcard that admits it.
@@ -357,8 +362,8 @@ impl Validator {
         } else if open.is_empty && !text.is_empty() {
             // Facts allow white space wherever they allow comments, so this is no deviation.
             open.is_empty = false;
-            let own = open.own;
-            self.report_filler(own, Filler::Nothing);
+            let type_id = open.type_id;
+            self.report_filler(type_id, Filler::Nothing);
         } else {
             self.filler(Filler::Blank);
         }
@@ -372,51 +377,53 @@ impl Validator {
     #[inline]
     fn filler(&mut self, filler: Filler) {
         if let Some(open) = self.open.last_mut().filter(|open| filler > open.filler) {
-            let own = open.own;
+            let type_id = open.type_id;
             let allowed = if open.is_empty { Filler::Nothing } else { open.filler };
             open.filler = filler;
-            let seen = self.seen(own);
+            let seen = self.seen(type_id);
             seen.filler = seen.filler.max(filler);
-            if (own as usize) < self.grammar.types.len() {
-                self.report_filler(own, allowed);
+            if (type_id as usize) < self.grammar.types.len() {
+                self.report_filler(type_id, allowed);
             }
         }
     }
 
-    fn report_filler(&mut self, own: TypeId, allowed: Filler) {
+    fn report_filler(&mut self, type_id: TypeId, allowed: Filler) {
         let wish = if allowed == Filler::Nothing { "must be empty" } else { "may hold elements, but no text" };
-        self.find(|this| format!("<{}> {wish}", this.name(own)));
+        self.find(|this| format!("<{}> {wish}", this.name(type_id)));
     }
 
     pub fn note(&mut self, note: Note) {
         let open = self.open.last().filter(|open| open.state != ASTRAY && self.grammar.dialect == Dialect::Dtd);
-        match (note, open.map(|open| (open.own, open.filler))) {
+        match (note, open.map(|open| (open.type_id, open.filler))) {
             (Note::Invalid(message), _) => self.find(|_| message),
-            (Note::Escape, Some((own, allowed @ (Filler::Nothing | Filler::Blank))))
-            | (Note::EntityReference, Some((own, allowed @ Filler::Nothing))) => self.report_filler(own, allowed),
+            (Note::Escape, Some((type_id, allowed @ (Filler::Nothing | Filler::Blank))))
+            | (Note::EntityReference, Some((type_id, allowed @ Filler::Nothing))) => {
+                self.report_filler(type_id, allowed)
+            }
             _ => {}
         }
     }
 
     #[inline]
     pub fn end(&mut self) {
-        let Some(Open { own, body, state, first_child, has_simple_value, .. }) = self.open.pop() else { return };
+        let Some(Open { type_id, body, state, first_child, has_simple_value, .. }) = self.open.pop() else { return };
         if state == ASTRAY || !self.automaton.accepts(state) {
             if state != ASTRAY {
-                self.find(|this| format!("a child is missing at the end of {}", this.expected(own, state)));
+                self.find(|this| format!("a child is missing at the end of {}", this.expected(type_id, state)));
             }
-            let seen = self.deviations.types.entry(own).or_default();
+            let seen = self.deviations.types.entry(type_id).or_default();
             seen.elements += 1;
             self.children[first_child..].sort_unstable();
             for counts in self.children[first_child..].chunk_by(|a, b| a.0 == b.0) {
-                let count = counts.iter().map(|own| own.1).sum();
+                let count = counts.iter().map(|counted| counted.1).sum();
                 seen.add_child(counts[0].0, Occurrences { parents: 1, min: count, max: count });
             }
         } else if has_simple_value {
-            self.check_value(own, body, self.children.len() > first_child);
+            self.check_value(type_id, body, self.children.len() > first_child);
         }
         if self.keys.is_active() {
-            self.end_keys(own, body);
+            self.end_keys(type_id, body);
         }
         self.children.truncate(first_child);
         if self.open.is_empty() {
@@ -429,20 +436,21 @@ impl Validator {
     }
 
     /// Of the element that has just ended.
-    fn check_value(&mut self, own: TypeId, body: BodyId, has_children: bool) {
+    fn check_value(&mut self, type_id: TypeId, body: BodyId, has_children: bool) {
         let Some(Type { value: simple, .. }) = body.get(&self.grammar) else { return };
-        let outcome = match self.grammar.declaration_of(own).and_then(|declared| declared.default.as_ref()) {
+        let outcome = match self.grammar.declaration_of(type_id).and_then(|declared| declared.default.as_ref()) {
             None => self.values.check(simple, &self.value, &mut self.findings),
             Some(default) if has_children && default.is_fixed => {
-                return self.find(|this| format!("<{}> has a fixed value, so it cannot have children", this.name(own)));
+                return self
+                    .find(|this| format!("<{}> has a fixed value, so it cannot have children", this.name(type_id)));
             }
             Some(_) if has_children => Ok(()),
             Some(default) => self.values.check_with_default(simple, &self.value, default, &mut self.findings),
         };
         if let Err(wish) = outcome {
-            self.seen(own).odd_value = true;
+            self.seen(type_id).odd_value = true;
             self.find(|this| {
-                format!("<{}> holds \"{}\", but must be {wish}", this.name(own), shortened(&this.value, 40))
+                format!("<{}> holds \"{}\", but must be {wish}", this.name(type_id), shortened(&this.value, 40))
             });
         }
     }

@@ -10,7 +10,7 @@ use crate::xml::Tag;
 
 pub struct Selection {
     /// The type that facts know the element by, and that its deviations are recorded on.
-    pub own: TypeId,
+    pub type_id: TypeId,
     /// What it is checked against. `own` allows all that this does.
     pub body: BodyId,
     pub is_nil: bool,
@@ -21,8 +21,8 @@ pub struct Selection {
 impl Selection {
     /// For an element that is checked against its type itself.
     #[inline]
-    pub fn plain(validator: &Validator, own: TypeId) -> Selection {
-        Selection { own, body: BodyId::of_type(&validator.grammar, own), is_nil: false, is_ruled_out: false }
+    pub fn plain(validator: &Validator, type_id: TypeId) -> Selection {
+        Selection { type_id, body: BodyId::of_type(&validator.grammar, type_id), is_nil: false, is_ruled_out: false }
     }
 }
 
@@ -41,7 +41,7 @@ impl Validator {
             let grammar = self.grammar.clone();
             return self.select_by_attributes(grammar.declaration_of(found).expect("it was just found"), tag);
         }
-        Selection { own: found, body: BodyId(declaration.definition), is_nil: false, is_ruled_out: false }
+        Selection { type_id: found, body: BodyId(declaration.definition), is_nil: false, is_ruled_out: false }
     }
 
     fn select_undeclared(&mut self, found: TypeId, tag: &Tag) -> Selection {
@@ -51,7 +51,7 @@ impl Validator {
             return Selection::plain(self, found);
         }
         let definition = self.named_definition(tag).unwrap_or(ANY_TYPE);
-        Selection { own: found, body: BodyId(definition), is_nil: false, is_ruled_out: false }
+        Selection { type_id: found, body: BodyId(definition), is_nil: false, is_ruled_out: false }
     }
 
     fn select_by_attributes(&mut self, declaration: &Declaration, tag: &Tag) -> Selection {
@@ -87,7 +87,7 @@ impl Validator {
             Some(other) => self.find(|_| format!("xsi:nil is \"{}\", but must be true or false", shortened(other, 40))),
         }
         Selection {
-            own: nil.unwrap_or(variants.filled),
+            type_id: nil.unwrap_or(variants.filled),
             body: BodyId(definition),
             is_nil: nil.is_some(),
             is_ruled_out: declaration.is_abstract || lacks_type,

@@ -88,7 +88,8 @@ impl<'t> Lexer<'t> {
 /// A quote is doubled; a backslash is not special.
 fn quoted(text: &str) -> Option<(Token<'_>, usize)> {
     let quote = &text[..1];
-    let (mut value, mut rest) = (String::new(), &text[1..]);
+    let mut value = String::new();
+    let mut rest = &text[1..];
     loop {
         let (piece, after) = rest.split_once(quote)?;
         value.push_str(piece);

@@ -63,7 +63,9 @@ impl Text {
             Operator::Union => "UNION",
             Operator::Diff => "DIFF",
             Operator::Intersect => "INTERSECT",
-            Operator::Relation(axis) => RELATIONS.iter().find(|(_, own)| own == axis).map_or("", |(name, _)| name),
+            Operator::Relation(axis) => {
+                RELATIONS.iter().find(|(_, listed)| listed == axis).map_or("", |(name, _)| name)
+            }
             Operator::AnyRelation(name) => name,
         };
         let level = level(operator);
@@ -140,13 +142,13 @@ impl Printer {
                 .iter()
                 .filter_map(Term::as_test)
                 .find(|test| test.local.is_some() && test.kinds == Kinds::ELEMENT);
-            let own = name.map_or(universe.clone(), |test| Text::name(&test.name()));
+            let named = name.map_or(universe.clone(), |test| Text::name(&test.name()));
             // Until a condition narrows it, the set is `own`, which each branch of a union can repeat.
             let mut text = None;
             for part in parts.iter().filter(|part| part.as_test().is_none() || part.as_test() != name) {
-                text = self.narrow(text, part, &own)?;
+                text = self.narrow(text, part, &named)?;
             }
-            Ok(text.unwrap_or(own))
+            Ok(text.unwrap_or(named))
         })
     }
 
@@ -182,7 +184,7 @@ impl Printer {
                         .args
                         .iter()
                         .flat_map(Term::conjuncts)
-                        .any(|own| own.without_index().conjuncts().iter().any(Term::is_base));
+                        .any(|conjunct| conjunct.without_index().conjuncts().iter().any(Term::is_base));
                 if has_names { meet(set, union) } else { within(set, union) }
             }
             (Op::Has(Axis::Parent), Some(operand))
@@ -194,7 +196,7 @@ impl Printer {
                 let (name, condition) = attribute_parts(operand)?;
                 return self.attribute(set, &name, &condition, universe);
             }
-            (Op::Has(axis), Some(operand)) if RELATIONS.iter().any(|(_, own)| own == axis) => {
+            (Op::Has(axis), Some(operand)) if RELATIONS.iter().any(|(_, listed)| listed == axis) => {
                 // Only a document or an element has children, so nothing else on an upward axis counts.
                 let operand = if matches!(axis, Axis::Parent | Axis::Ancestor) {
                     operand.clone().only(Kinds::PARENT)

@@ -263,7 +263,10 @@ impl Lowering<'_> {
                 Ok(Term::has(Axis::SameDocument, self.nodes(xpath, &document())?.with(target)))
             }
             Form::Union(branches) => Ok(Term::or(
-                branches.iter().map(|own| self.reaching(own, target.clone(), subject)).collect::<Lowered<Vec<_>>>()?,
+                branches
+                    .iter()
+                    .map(|branch| self.reaching(branch, target.clone(), subject))
+                    .collect::<Lowered<Vec<_>>>()?,
             )),
             Form::Filter(nodes, predicates) => {
                 self.reaching(nodes, self.filtered(target, predicates, Group::Document)?, subject)

@@ -60,16 +60,16 @@ impl<'a> Printer<'a> {
             }
             let parts = term.conjuncts();
             let without = |at: usize| {
-                Term::and(parts.iter().enumerate().filter(|(own, _)| *own != at).map(|(_, part)| part.clone()))
+                Term::and(
+                    parts.iter().enumerate().filter(|(position, _)| *position != at).map(|(_, part)| part.clone()),
+                )
             };
             if let Some(at) = parts.iter().position(|part| is_start(part, parts)) {
                 let start = match &parts[at].op {
                     Op::Select(expr) => self.expr(expr, &parts[at].args, Kinds::DOCUMENT)?.at_least(Level::Path),
                     Op::Rank(_, predicate) => {
-                        let (set, predicate) = (
-                            self.absolute(&parts[at].args[0])?,
-                            self.expr(predicate, &parts[at].args, parts[at].kinds)?,
-                        );
+                        let set = self.absolute(&parts[at].args[0])?;
+                        let predicate = self.expr(predicate, &parts[at].args, parts[at].kinds)?;
                         format!("({})[{}]", set.text, predicate.text)
                     }
                     _ => format!("({})", self.absolute(&parts[at])?.text),
@@ -105,8 +105,8 @@ impl<'a> Printer<'a> {
             if rank.args[0].conjuncts().iter().any(|part| matches!(part.op, Op::Select(_))) {
                 return Err("a position after a condition that can fail has no short form");
             }
-            let (ranked, predicate) =
-                (deep(|| self.step(axis, &rank.args[0]))?, self.expr(predicate, &rank.args, rank.kinds)?);
+            let ranked = deep(|| self.step(axis, &rank.args[0]))?;
+            let predicate = self.expr(predicate, &rank.args, rank.kinds)?;
             parts.retain(|part| !rank.args[0].conjuncts().contains(part));
             return Ok(format!("{ranked}[{}]{}", predicate.text, self.predicates(&parts, rank.kinds)?));
         }
@@ -243,9 +243,9 @@ impl<'a> Printer<'a> {
         if let Some(halves) = split_by_kind(axis, set) {
             return self.joined(&halves, " or ", Level::Or, |half| match axis {
                 Axis::DescendantOrSelf if half.kinds.within(Kinds::ATTACHED) => {
-                    let own = Text::path(format!("{path}{}", self.step(None, half)?));
+                    let here = Text::path(format!("{path}{}", self.step(None, half)?));
                     let below = self.relative(path.clone(), Axis::Descendant, half, subject)?;
-                    Ok(Text { text: format!("{} or {}", own.text, below.text), level: Level::Or })
+                    Ok(Text { text: format!("{} or {}", here.text, below.text), level: Level::Or })
                 }
                 _ => self.relative(path.clone(), axis, half, subject),
             });
@@ -315,7 +315,7 @@ fn is_start(part: &Term, all: &[Term]) -> bool {
         Op::Or => {
             part.is_base()
                 && !all.iter().any(|other| other.as_test().is_some_and(Test::is_named))
-                && part.args.iter().any(|own| own.as_test().is_none())
+                && part.args.iter().any(|inner| inner.as_test().is_none())
         }
         _ => false,
     }
@@ -325,12 +325,15 @@ fn is_start(part: &Term, all: &[Term]) -> bool {
 /// A walker pays for a predicate on each candidate, and for a step on each context node.
 fn spine(term: &Term) -> Option<(usize, Axis)> {
     let selects = |set: &Term| {
-        set.subterms().take(64).any(|own| matches!(own.op, Op::Value(_) | Op::Rank(..) | Op::Select(_) | Op::Filter(_)))
+        set.subterms()
+            .take(64)
+            .any(|inner| matches!(inner.op, Op::Value(_) | Op::Rank(..) | Op::Select(_) | Op::Filter(_)))
     };
     let is_anchored = |set: &Term| {
-        set.conjuncts().iter().any(|own| matches!(own.op, Op::Has(Axis::Parent | Axis::Ancestor) | Op::Select(_)))
+        set.conjuncts().iter().any(|inner| matches!(inner.op, Op::Has(Axis::Parent | Axis::Ancestor) | Op::Select(_)))
     };
-    let is_unnamed = !term.conjuncts().iter().any(|own| own.is_base() && own.as_test().is_none_or(Test::is_named));
+    let is_unnamed =
+        !term.conjuncts().iter().any(|inner| inner.is_base() && inner.as_test().is_none_or(Test::is_named));
     let rank = |(at, part): (usize, &Term)| {
         let (Op::Has(axis), Some(set)) = (&part.op, part.args.first()) else { return None };
         let preference = match axis {
@@ -341,7 +344,7 @@ fn spine(term: &Term) -> Option<(usize, Axis)> {
             Axis::PrecedingSibling | Axis::Preceding if selects(set) || is_anchored(set) => 4,
             Axis::FollowingSibling | Axis::Following if is_anchored(set) => 4,
             Axis::Child | Axis::Descendant | Axis::DescendantOrSelf if is_unnamed && term.kinds != Kinds::ELEMENT => 5,
-            Axis::Child | Axis::Descendant if set.conjuncts().iter().any(|own| is_start(own, &[])) => 5,
+            Axis::Child | Axis::Descendant if set.conjuncts().iter().any(|inner| is_start(inner, &[])) => 5,
             _ => return None,
         };
         Some((preference, at, axis.inverse()))

@@ -30,7 +30,8 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
         }
         None => return cursor.expected("EMPTY, ANY or `(`"),
     };
-    let (mut inclusions, mut exclusions) = (Vec::new(), Vec::new());
+    let mut inclusions = Vec::new();
+    let mut exclusions = Vec::new();
     while cursor.sgml() && !cursor.rest.is_empty() {
         let list = if cursor.mark("+").is_some() {
             Some(&mut inclusions)
@@ -45,7 +46,8 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
     if !inclusions.is_empty() || !exclusions.is_empty() {
         cursor.scanner.dtd.style.with_exceptions += 1;
     }
-    let (text, external) = (cursor.text(), cursor.scanner.is_external());
+    let text = cursor.text();
+    let external = cursor.scanner.is_external();
     let template = Element { name: String::new(), content, inclusions, exclusions, text, external };
     for name in names {
         let dtd = &mut cursor.scanner.dtd;
@@ -86,7 +88,8 @@ fn model(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {
     let once = if cursor.keyword(&["#PCDATA"]).is_some() {
         return Ok(Model::Text);
     } else if cursor.mark("(").is_some() {
-        let (mut items, mut connector) = (vec![model(cursor, nesting + 1)?], None);
+        let mut items = vec![model(cursor, nesting + 1)?];
+        let mut connector = None;
         while cursor.peek() != Some(&Lexeme::Mark(')')) {
             match cursor.mark(if cursor.sgml() { ",|&" } else { ",|" }) {
                 Some(mark) if *connector.get_or_insert(mark) == mark => items.push(model(cursor, nesting + 1)?),

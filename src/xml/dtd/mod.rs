@@ -29,12 +29,12 @@ pub struct Doctype {
     pub root: Option<String>,
     pub dtd: Arc<Dtd>,
     /// An internal subset that adds only entities and notations to `dtd`.
-    pub own: Option<Arc<Dtd>>,
+    pub internal_subset: Option<Arc<Dtd>>,
 }
 
 impl Doctype {
     pub fn entity(&self, name: &str) -> Option<&Arc<Entity>> {
-        self.own.iter().chain([&self.dtd]).find_map(|dtd| dtd.entities.get(name))
+        self.internal_subset.iter().chain([&self.dtd]).find_map(|dtd| dtd.entities.get(name))
     }
 }
 

@@ -189,7 +189,9 @@ impl<'r> Scanner<'r> {
         loop {
             self.separators(1, Position::BetweenDeclarations)?;
             self.remember_place();
-            let (origin, depth, sgml) = (self.top().origin, self.frames.len(), self.dtd.sgml);
+            let origin = self.top().origin;
+            let depth = self.frames.len();
+            let sgml = self.dtd.sgml;
             if self.rest().is_empty() {
                 self.frames.clear();
                 return if self.sections.is_empty() {
@@ -286,7 +288,8 @@ impl<'r> Scanner<'r> {
     /// Passes white space, SGML comments, and the starts and ends of parameter entities, staying `floor` frames deep.
     fn separators(&mut self, floor: usize, position: Position) -> Result<bool, String> {
         let in_declaration = position != Position::BetweenDeclarations;
-        let (mut spaced, sgml) = (false, self.dtd.sgml);
+        let mut spaced = false;
+        let sgml = self.dtd.sgml;
         loop {
             let rest = self.rest();
             let blank = rest.len() - skip_space(rest).len();
@@ -359,7 +362,8 @@ impl<'r> Scanner<'r> {
                 let name;
                 (name, raw) = parameter_name(raw, sgml).map_err(Stop::message)?;
                 if self.enter(name, true)? {
-                    let (text, at) = (self.top().text.clone(), self.top().at);
+                    let text = self.top().text.clone();
+                    let at = self.top().at;
                     self.entity_value(&text[at..], value)?;
                     self.leave();
                 }

@@ -58,7 +58,7 @@ impl Document<'_> {
         let reason = if let Error::File { message, .. } = cause { message.clone() } else { cause.to_string() };
         let warning =
             format!("{reason}; so it is taken as OpenSP gives it: with no schema and no IDs, and letter case counts");
-        let doctype = Doctype { root: None, dtd: Arc::new(Dtd::unread(warning)), own: None };
+        let doctype = Doctype { root: None, dtd: Arc::new(Dtd::unread(warning)), internal_subset: None };
         Ok(Conversion { xml: output.xml, doctype, complaints: Vec::new() })
     }
 

@@ -118,7 +118,8 @@ impl Type {
         let attributes = attributes.filter_map(|(required, own)| {
             Some(format!("<attribute {own} use='{}'/>", if (*required)? { "required" } else { "optional" }))
         });
-        let (content, name) = (self.model.as_ref().map_or(String::new(), Model::xsd), NAMES[at]);
+        let content = self.model.as_ref().map_or(String::new(), Model::xsd);
+        let name = NAMES[at];
         let kind =
             if at == HEAD + 1 { format!("substitutionGroup='{}'", NAMES[HEAD]) } else { format!("type='T{at}'") };
         let body = format!("<sequence>{content}</sequence>{}", attributes.collect::<String>());
@@ -166,7 +167,8 @@ impl Writer<'_> {
     }
 
     fn element(&mut self, parent: usize, name: &str, own: usize, depth: usize) {
-        let (node, own) = (self.tree.add(parent, Kind::Element, name, ""), &self.grammar.types[own]);
+        let node = self.tree.add(parent, Kind::Element, name, "");
+        let own = &self.grammar.types[own];
         for (required, name) in own.attributes.iter().zip(["k", "n"]) {
             if required.is_some_and(|required| required || self.rng.bool()) != self.slips() {
                 // A DTD would trim a space off `k`.

@@ -58,7 +58,8 @@ impl Pat {
                 tree.children(own).any(|child| tree.0[child].name == "k" && tree.0[child].value.contains(part))
             }),
             Pat::Operation(left, operator, right) => {
-                let (others, parent) = (right.nodes(tree), |node: usize| tree.0[node].parent);
+                let others = right.nodes(tree);
+                let parent = |node: usize| tree.0[node].parent;
                 let holds = |a: usize, b: usize| match *operator {
                     "INCL-IN" => tree.is_inside(a, b),
                     "INCLUDES" => tree.is_inside(b, a),

@@ -96,7 +96,8 @@ impl<'a> Session<'a> {
     pub fn obey(&mut self, line: &str) -> Outcome<bool> {
         let (command, rest) =
             if is_command(line) { line.split_once(char::is_whitespace).unwrap_or((line, "")) } else { ("", line) };
-        let (rest, shared) = (rest.trim(), self.shared);
+        let rest = rest.trim();
+        let shared = self.shared;
         let query = || shared.parse(rest);
         match command {
             "" if rest.is_empty() || rest.starts_with('#') => {}
@@ -171,7 +172,8 @@ impl<'a> Session<'a> {
         let (mut rows, mut options) = Rows::new(&mut screen, self.format, &[], false);
         options.cancel = self.fresh_cancel();
         let started = Instant::now();
-        let (mut results, mut found) = (store.prepare(query)?.run(&options)?, 0);
+        let mut results = store.prepare(query)?.run(&options)?;
+        let mut found = 0;
         for one in &mut results {
             found += 1;
             match rows.write(&one?) {
