@@ -76,18 +76,19 @@ def with_spark(source: Path, columns: Columns, output: Path) -> None:
     paths = {name: path.replace("@", "_").split("/") for name, path in columns.items()}
     started = time.perf_counter()
     # With a schema it reads the file once, and not twice.
-    reader = spark.read.format("xml").option("rowTag", "PubmedArticle").schema(spark_type(list(paths.values())))
+    reader = spark.read.format("xml").option("rowTag", "PubmedArticle").schema(spark_fields(list(paths.values())))
     chosen = [functions.col(".".join(steps)).alias(name) for name, steps in paths.items()]
     reader.load(str(source.resolve())).select(*chosen).write.parquet(str(output))
     print(time.perf_counter() - started)
 
 
-def spark_type(paths: list[list[str]]) -> str:
-    if paths == [[]]:
-        return "string"
-    names = dict.fromkeys(steps[0] for steps in paths)
-    members = [f"{name}: {spark_type([steps[1:] for steps in paths if steps[0] == name])}" for name in names]
-    return f"struct<{', '.join(members)}>"
+def spark_fields(paths: list[list[str]]) -> str:
+    """The fields that have these paths, in Spark's DDL."""
+    fields = []
+    for name in dict.fromkeys(steps[0] for steps in paths):
+        below = [steps[1:] for steps in paths if steps[0] == name]
+        fields.append(f"{name} string" if below == [[]] else f"{name} struct<{spark_fields(below)}>")
+    return ", ".join(fields)
 
 
 # By the module that each needs.
