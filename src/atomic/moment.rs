@@ -100,13 +100,21 @@ impl Moment {
     /// The nanoseconds since 1970 began in UTC.
     #[cfg(feature = "table")]
     pub fn unix_nanoseconds(&self) -> i128 {
-        self.instant() - days_before(UNIX_EPOCH_YEAR, 1) * DAY
+        self.unix_day() * DAY + i128::from(self.nanoseconds) - i128::from(self.zone_minutes.unwrap_or(0)) * MINUTE
+    }
+
+    /// The nanoseconds since midnight in UTC.
+    #[cfg(feature = "table")]
+    pub fn utc_time_of_day(&self) -> i128 {
+        self.unix_nanoseconds().rem_euclid(DAY)
     }
 
     /// The days since 1970 began, to its date as it is written.
     #[cfg(feature = "table")]
     pub fn unix_day(&self) -> i128 {
-        self.local().div_euclid(DAY) - days_before(UNIX_EPOCH_YEAR, 1)
+        // ISO 8601 has a year 0, which XSD 1.0 calls -1.
+        let iso_year = i128::from(self.year) + i128::from(self.year < 0);
+        days_before(iso_year, self.month.into()) + i128::from(self.day) - 1 - days_before(UNIX_EPOCH_YEAR, 1)
     }
 
     #[inline]

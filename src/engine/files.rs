@@ -293,17 +293,15 @@ impl Intake<'_> {
     #[cold]
     fn meet_root(&mut self, tag: &Tag) -> usize {
         let job = self.job;
-        let widened = (
-            job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings),
-            tag.label(tag.element).name.clone(),
-        );
-        self.links = Some(widened.0.structures.links.clone());
+        let grammar = job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings);
+        self.links = Some(grammar.structures.links.clone());
+        let rooted = (grammar, tag.label(tag.element).name.clone());
         let mut seen = job.seen();
-        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &widened)) {
-            seen.grammars.push(widened.clone());
+        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &rooted)) {
+            seen.grammars.push(rooted.clone());
         }
         drop(seen);
-        let key = (job.options.assume_valid && job.query.options().optimize).then_some(widened);
+        let key = (job.options.assume_valid && job.query.options().optimize).then_some(rooted);
         let known = self
             .variants
             .iter()

@@ -57,19 +57,32 @@ pub fn fill(
     let view = View::new(&batch.segment, source);
     let filler = Filler { columns, batch, view: &view, cancel };
     let slots: Vec<_> = (0..rows.len() as u32).map(Some).collect();
-    let arrays = filler.arrays(&columns.outermost, &Arc::new(rows.to_vec()), &slots);
+    let arrays = filler.arrays(None, &Arc::new(rows.to_vec()), &slots);
     // A damaged block reads as empty, so the damage is the cause of any other error.
     view.check()?;
     Ok(RecordBatch::try_new(schema.clone(), arrays?).expect("each array was made for its field"))
 }
 
 impl Filler<'_> {
-    fn arrays(&self, columns: &[usize], contexts: &Nodes, slots: &Slots) -> Result<Vec<ArrayRef>> {
+    /// The arrays of a record's columns, or with `None` of the row's.
+    fn arrays(&self, record: Option<usize>, contexts: &Nodes, slots: &Slots) -> Result<Vec<ArrayRef>> {
+        if let Some(&guard) = self.columns.guards.get(&record) {
+            self.refuse_strays(guard, contexts)?;
+        }
+        let columns = record.map_or(&self.columns.outermost, |at| &self.columns.all[at].children);
         columns.iter().map(|&at| self.array(at, contexts, slots)).collect()
     }
 
-    /// `slots` are positions in `contexts`, in order.
-    fn array(&self, at: usize, contexts: &Nodes, slots: &Slots) -> Result<ArrayRef> {
+    fn refuse_strays(&self, guard: usize, contexts: &Nodes) -> Result<()> {
+        let cells = self.cells(guard, contexts)?;
+        let Some(&stray) = cells.values.as_nodes().and_then(|nodes| nodes.first()) else { return Ok(()) };
+        Err(Error::Request(format!(
+            "{}: no column takes this, as the first document's schema does not allow it there; name the columns, or load the documents into a store, which widens its columns to fit them",
+            self.view.describe_place(stray)
+        )))
+    }
+
+    fn cells<'c>(&'c self, at: usize, contexts: &'c Nodes) -> Result<Cells<'c>> {
         let column = &self.columns.all[at];
         let expr = self.batch.program.fields[at].op.expression().expect("a field is an expression");
         let mut evaluator = Evaluator::new(self.view, &self.batch.operands[at], self.cancel, self.batch.program.now);
@@ -79,11 +92,17 @@ impl Filler<'_> {
             }
             error
         })?;
-        let cells = Cells { column, contexts, values, evaluator, mode: expr.mode(), view: self.view };
+        Ok(Cells { column, contexts, values, evaluator, mode: expr.mode(), view: self.view })
+    }
+
+    /// `slots` are positions in `contexts`, in order.
+    fn array(&self, at: usize, contexts: &Nodes, slots: &Slots) -> Result<ArrayRef> {
+        let cells = self.cells(at, contexts)?;
+        let column = cells.column;
         if column.is_list {
             let all: Vec<_> = (0..cells.values.items.len() as u32).map(Some).collect();
             let lengths = slots.iter().map(|slot| slot.map_or(0, |row| cells.values.span(row as usize).len()));
-            let items = self.items(&cells, &all)?;
+            let items = self.items(at, &cells, &all)?;
             return Ok(Arc::new(ListArray::new(
                 self.columns.list_item(column),
                 OffsetBuffer::from_lengths(lengths),
@@ -92,10 +111,10 @@ impl Filler<'_> {
             )));
         }
         let only_items = slots.iter().map(|slot| slot.map_or(Ok(None), |row| cells.only_item(row as usize)));
-        self.items(&cells, &only_items.collect::<Result<Vec<_>>>()?)
+        self.items(at, &cells, &only_items.collect::<Result<Vec<_>>>()?)
     }
 
-    fn items(&self, cells: &Cells, slots: &Slots) -> Result<ArrayRef> {
+    fn items(&self, at: usize, cells: &Cells, slots: &Slots) -> Result<ArrayRef> {
         let children = &cells.column.children;
         if children.is_empty() {
             return cells.leaves(slots);
@@ -105,7 +124,7 @@ impl Filler<'_> {
             Some(slots.iter().map(Option::is_some).collect::<NullBuffer>()).filter(|nulls| nulls.null_count() > 0);
         Ok(Arc::new(StructArray::new(
             self.columns.arrow_fields(children),
-            self.arrays(children, &nodes, slots)?,
+            self.arrays(Some(at), &nodes, slots)?,
             nulls,
         )))
     }
@@ -160,9 +179,9 @@ impl Cells<'_> {
             }
             (ValueType::Timestamp, _) => self
                 .primitives::<TimestampMicrosecondType>(slots, |value| microseconds(moment(value)?.unix_nanoseconds())),
-            (ValueType::Time, _) => self.primitives::<Time64MicrosecondType>(slots, |value| {
-                Some(moment(value)?.nanoseconds / NANOSECONDS_IN_MICROSECOND)
-            }),
+            (ValueType::Time, _) => {
+                self.primitives::<Time64MicrosecondType>(slots, |value| microseconds(moment(value)?.utc_time_of_day()))
+            }
         }
     }
 

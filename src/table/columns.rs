@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Fields};
+use rustc_hash::FxHashMap;
 
 use super::derive;
 use super::infer::{Inference, Shape, as_declared};
@@ -11,6 +12,7 @@ use super::value_type::ValueType;
 use crate::algebra::{ItemType, Op};
 use crate::engine::{FieldOutput, FieldRequest};
 use crate::error::{Error, Result};
+use crate::node::XSI_NAMESPACE;
 use crate::reason::{Query, Schema};
 use crate::syntax::xpath::{self, Host, Lowering};
 
@@ -21,7 +23,23 @@ pub struct Request {
     pub text: String,
     /// The position of its record, which comes before it.
     pub parent: Option<usize>,
-    pub is_xml: bool,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Value,
+    /// Its nodes are written out, for this reason.
+    Xml(&'static str),
+    /// It is not in the table. It gives the nodes of a record that no column takes, each of which is an error.
+    Guard,
+}
+
+/// Where the documents are, which says whether the schema is known to fit them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Documents {
+    InStore,
+    InFiles,
 }
 
 pub struct Column {
@@ -43,6 +61,8 @@ pub struct Column {
 pub struct Columns {
     pub all: Vec<Column>,
     pub outermost: Vec<usize>,
+    /// For each record that has a guard, and `None` for the row: the position of that.
+    pub guards: FxHashMap<Option<usize>, usize>,
 }
 
 impl Columns {
@@ -50,6 +70,7 @@ impl Columns {
         rows: &Query,
         schema: &Schema,
         named: &[(String, String)],
+        documents: Documents,
         warnings: &mut Vec<String>,
     ) -> Result<Columns> {
         // A prefix that only the documents declare says nothing here.
@@ -75,12 +96,16 @@ impl Columns {
             let message = "no schema gives the columns; name them with --column, give --schema, or load the documents into a store, which infers one";
             return Err(Error::Request(message.into()));
         }
-        let requests = if named.is_empty() { derive::columns(facts, &types) } else { nested(named)? };
+        let requests = if named.is_empty() {
+            derive::columns(facts, &types, documents == Documents::InFiles, warnings)
+        } else {
+            nested(named)?
+        };
 
         let scope = rows.scope(declared);
         let mut inference = Inference { schema, lowering: Lowering { scope: &scope }, dead_steps: Vec::new() };
         let row = inference.one_of(types);
-        let mut columns = Columns { all: Vec::new(), outermost: Vec::new() };
+        let mut columns = Columns { all: Vec::new(), outermost: Vec::new(), guards: FxHashMap::default() };
         let mut contexts: Vec<Shape> = Vec::new();
         let records: Vec<usize> = requests.iter().filter_map(|request| request.parent).collect();
         for (at, request) in requests.into_iter().enumerate() {
@@ -96,18 +121,19 @@ impl Columns {
                     column.full_name
                 )));
             }
-            warnings.extend(
-                inference.dead_steps.drain(..).map(|cause| format!("in the column {}, {cause}", column.full_name)),
-            );
+            let dead_steps = std::mem::take(&mut inference.dead_steps);
+            if !named.is_empty() {
+                warnings.extend(dead_steps.iter().map(|cause| format!("in the column {}, {cause}", column.full_name)));
+            }
             contexts.push(Shape { may_lack: None, may_repeat: None, ..shape });
         }
         Ok(columns)
     }
 
-    fn add(&mut self, request: Request, shape: &Shape, item: ItemType, is_record: bool) -> &Column {
+    fn add(&mut self, mut request: Request, shape: &Shape, item: ItemType, is_record: bool) -> &Column {
         let at = self.all.len();
         let (value_type, source) = match item {
-            _ if request.is_xml => (ValueType::Xml, Some("it is recursive, open, or past the limit on columns")),
+            _ if let Role::Xml(reason) = request.role => (ValueType::Xml, Some(reason)),
             ItemType::Atomic(atomic) => (ValueType::of_atomic(atomic), Some("the type is the expression's")),
             ItemType::Node
                 if let Some(declared) = shape.declared.filter(|&it| it != ValueType::String && !is_record) =>
@@ -121,7 +147,19 @@ impl Columns {
             shape.may_be_blank && item == ItemType::Node && !matches!(value_type, ValueType::String | ValueType::Xml);
         let count =
             shape.may_repeat.clone().or(shape.may_lack.clone()).unwrap_or_else(|| "there is always just one".into());
+        // A nil element may have attributes, so a record stays.
+        let is_one_value = !is_list && !is_record && request.role == Role::Value;
+        let skips_nil = is_one_value && shape.may_be_nil && item == ItemType::Node;
+        if skips_nil {
+            request.text =
+                format!("({})[not(@Q{{{XSI_NAMESPACE}}}nil[normalize-space() = ('true', '1')])]", request.text);
+        }
+        let blank = (skips_nil || skips_blanks).then_some("it may be nil or empty");
         let full_name = match request.parent {
+            parent if request.role == Role::Guard => {
+                self.guards.insert(parent, at);
+                String::new()
+            }
             Some(parent) => {
                 self.all[parent].children.push(at);
                 format!("{}.{}", self.all[parent].full_name, request.name)
@@ -135,11 +173,11 @@ impl Columns {
             request,
             full_name,
             is_list,
-            is_nullable: skips_blanks || (!is_list && shape.may_lack.is_some()),
+            is_nullable: skips_blanks || skips_nil || (!is_list && shape.may_lack.is_some()),
             skips_blanks,
             children: Vec::new(),
             value_type,
-            reasons: [count].into_iter().chain(source.map(str::to_owned)).collect(),
+            reasons: [count].into_iter().chain(blank.into_iter().chain(source).map(str::to_owned)).collect(),
         });
         &self.all[at]
     }
@@ -148,7 +186,7 @@ impl Columns {
     pub fn fields(&self) -> Vec<FieldRequest> {
         let field = |column: &Column| {
             let output = match column.value_type {
-                _ if !column.children.is_empty() => FieldOutput::Nodes,
+                _ if !column.children.is_empty() || column.request.role == Role::Guard => FieldOutput::Nodes,
                 ValueType::Xml => FieldOutput::Xml,
                 _ => FieldOutput::Text,
             };
@@ -237,7 +275,7 @@ fn nested(named: &[(String, String)]) -> Result<Vec<Request>> {
             }
             None => (None, &**name),
         };
-        requests.push(Request { name: own_name.into(), text: text.clone(), parent, is_xml: false });
+        requests.push(Request { name: own_name.into(), text: text.clone(), parent, role: Role::Value });
     }
     Ok(requests)
 }

@@ -2,20 +2,23 @@
 
 use std::collections::VecDeque;
 
-use super::columns::Request;
-use crate::facts::{Facts, NodeType, Types};
+use super::columns::{Request, Role};
+use crate::facts::{DOCUMENT, Facts, NodeType, Types};
 use crate::node::{Kind, XML_NAMESPACE, XSI_NAMESPACE};
-use crate::schema::Filler;
+use crate::schema::{Dialect, Filler, Origin};
 
 /// Spelt out, a schema such as UBL has millions of columns. Past so many, deeper elements are kept as XML.
 const MAX_COLUMNS: usize = 2000;
-/// The columns for an element's own text, and for what a wildcard admits beside the declared children.
+/// The columns for an element's own text, and for what wildcards admit beside the declared children and attributes.
 const TEXT: &str = "text";
 const OTHERS: &str = "others";
+const OTHER_ATTRIBUTES: &str = "other_attributes";
 
 /// The children or attributes that share a name.
 struct Member<'f> {
     node: &'f NodeType,
+    /// The XPath step that selects them.
+    step: String,
     types: Types,
 }
 
@@ -27,40 +30,109 @@ struct Pending {
     around: Types,
 }
 
-/// Outer columns come before inner ones.
-pub fn columns(facts: &Facts, rows: &Types) -> Vec<Request> {
+/// What the elements of some types hold, as columns see it.
+struct Content<'f> {
+    members: Vec<Member<'f>>,
+    has_text: bool,
+    /// Its children are columns, and not just a part of its text.
+    splits_children: bool,
+    admits_any_child: bool,
+    admits_any_attribute: bool,
+}
+
+impl<'f> Content<'f> {
+    fn of(facts: &'f Facts, types: &Types) -> Content<'f> {
+        let sources = || types.ones().filter(|&id| id != DOCUMENT).map(|id| facts.source(id));
+        let has_text = sources().any(|source| source.is_none_or(|element| element.filler == Filler::Text));
+        // Text among children would lose its order in columns. Both are kept where only some of the types have text,
+        // or where it may have come from one invalid document.
+        let splits_children = !has_text
+            || sources().flatten().any(|element| element.filler == Filler::Blank || element.origin == Origin::Widened);
+        let mut members = members(facts, types);
+        members.retain(|member| splits_children || member.node.kind == Kind::Attribute);
+        let children = facts.children(types);
+        let admits_any =
+            |kind| children.ones().any(|id| facts.types[id].kind == kind && facts.types[id].name.local.is_none());
+        Content {
+            members,
+            has_text,
+            splits_children,
+            admits_any_child: admits_any(Kind::Element),
+            admits_any_attribute: admits_any(Kind::Attribute),
+        }
+    }
+
+    fn is_open(&self) -> bool {
+        self.admits_any_child && (self.has_text || self.members.is_empty())
+    }
+
+    /// The XPath for the children or attributes that no member takes.
+    fn unnamed(&self, kind: Kind) -> String {
+        let all = if kind == Kind::Attribute { format!("(@* except @Q{{{XSI_NAMESPACE}}}*)") } else { "*".to_owned() };
+        let members = self.members.iter().filter(|member| member.node.kind == kind);
+        let steps: Vec<&str> = members.map(|member| &*member.step).collect();
+        if steps.is_empty() { all } else { format!("({all} except ({}))", steps.join(" | ")) }
+    }
+
+    /// The XPath for the nodes that no column takes. A valid document has none.
+    fn strays(&self, facts: &Facts) -> Vec<String> {
+        let mut strays = Vec::new();
+        if !self.admits_any_attribute {
+            strays.push(self.unnamed(Kind::Attribute));
+        }
+        if self.splits_children && !self.admits_any_child {
+            strays.push(self.unnamed(Kind::Element));
+        }
+        if !self.has_text {
+            strays.push("text()[normalize-space()]".to_owned());
+        }
+        // A child that becomes a plain value has no place for attributes.
+        for member in self.members.iter().filter(|member| member.node.kind == Kind::Element) {
+            if Content::of(facts, &member.types).is_plain_value() {
+                strays.push(format!("{}/@*[namespace-uri() != '{XSI_NAMESPACE}']", member.step));
+            }
+        }
+        strays
+    }
+
+    fn is_plain_value(&self) -> bool {
+        self.members.is_empty() && !self.admits_any_child && !self.admits_any_attribute
+    }
+}
+
+/// Outer columns come before inner ones. With `is_guarded`, each record gets a guard against what no column takes.
+pub fn columns(facts: &Facts, rows: &Types, is_guarded: bool, warnings: &mut Vec<String>) -> Vec<Request> {
     let mut requests: Vec<Request> = Vec::new();
+    let mut guards = Vec::new();
+    let mut is_cut_short = false;
     let mut pending = VecDeque::from([Pending { column: None, types: rows.clone(), around: facts.none() }]);
     while let Some(Pending { column, types, around }) = pending.pop_front() {
-        let has_text = types.ones().any(|id| facts.source(id).is_none_or(|element| element.filler == Filler::Text));
-        let is_mixed_up =
-            types.ones().any(|id| facts.source(id).is_some_and(|element| element.filler == Filler::Blank));
-        let mut members = members(facts, &types);
-        // Text among children would lose its order in columns. If only some of the types have text, both are kept.
-        members.retain(|member| !has_text || is_mixed_up || member.node.kind == Kind::Attribute);
-        let is_wildcard = |id: usize| facts.types[id].kind == Kind::Element && facts.types[id].name.local.is_none();
-        let has_wildcard = facts.children(&types).ones().any(is_wildcard);
+        let content = Content::of(facts, &types);
         if let Some(at) = column {
-            let is_open = has_wildcard && (has_text || members.is_empty());
-            if is_open
-                || !around.is_disjoint(&types)
-                || (!members.is_empty() && requests.len() + members.len() > MAX_COLUMNS)
-            {
-                requests[at].is_xml = true;
+            let is_past_limit = requests.len() + content.members.len() > MAX_COLUMNS;
+            requests[at].role = match () {
+                _ if content.is_plain_value() => continue,
+                _ if content.is_open() => Role::Xml("any element may stand in it"),
+                _ if !around.is_disjoint(&types) => Role::Xml("it lies inside itself"),
+                _ if is_past_limit => Role::Xml("it is past the limit on columns"),
+                _ => Role::Value,
+            };
+            if requests[at].role != Role::Value {
+                is_cut_short |= is_past_limit;
                 continue;
             }
         }
         let first = requests.len();
-        let mut add = |name: String, text: String, is_xml: bool| {
+        let mut add = |name: String, text: String, role: Role| {
             let is_taken = |name: &str| requests[first..].iter().any(|request| request.name == name);
             let numbered = (2..).map(|number| format!("{name}_{number}"));
             let name =
                 [name.clone()].into_iter().chain(numbered).find(|name| !is_taken(name)).expect("numbers do not end");
-            requests.push(Request { name, text, parent: column, is_xml });
+            requests.push(Request { name, text, parent: column, role });
             requests.len() - 1
         };
-        for member in &members {
-            let added = add(column_name(member, &members), step_to(member.node), false);
+        for member in &content.members {
+            let added = add(column_name(member, &content.members), member.step.clone(), Role::Value);
             if member.node.kind == Kind::Element {
                 pending.push_back(Pending {
                     column: Some(added),
@@ -69,32 +141,42 @@ pub fn columns(facts: &Facts, rows: &Types) -> Vec<Request> {
                 });
             }
         }
-        if has_wildcard && !has_text {
-            let elements = members.iter().filter(|member| member.node.kind == Kind::Element);
-            let conditions: String = elements.map(|member| format!("[not(self::{})]", step_to(member.node))).collect();
-            add(OTHERS.into(), format!("*{conditions}"), true);
+        if content.admits_any_attribute {
+            add(OTHER_ATTRIBUTES.into(), content.unnamed(Kind::Attribute), Role::Xml("a wildcard admits them"));
         }
-        if (has_text && !members.is_empty()) || (column.is_none() && members.is_empty()) {
-            add(TEXT.into(), ".".into(), false);
+        if content.admits_any_child && content.splits_children {
+            add(OTHERS.into(), content.unnamed(Kind::Element), Role::Xml("a wildcard admits them"));
+        }
+        if content.has_text || content.is_plain_value() {
+            add(TEXT.into(), ".".into(), Role::Value);
+        }
+        let strays = if is_guarded { content.strays(facts) } else { Vec::new() };
+        if !strays.is_empty() {
+            guards.push(Request { name: String::new(), text: strays.join(" | "), parent: column, role: Role::Guard });
         }
     }
+    if is_cut_short {
+        warnings.push(format!(
+            "the schema gives over {MAX_COLUMNS} columns, so deeper elements are kept as XML; take rows from further down, or name the columns"
+        ));
+    }
+    requests.extend(guards);
     requests
 }
 
 /// Attributes first, and each kind in the order of its declaration.
 fn members<'f>(facts: &'f Facts, parents: &Types) -> Vec<Member<'f>> {
+    let has_xsd = facts.grammars.iter().any(|grammar| grammar.dialect == Dialect::Xsd);
     let mut members: Vec<Member> = Vec::new();
     for id in parents.ones().flat_map(|parent| facts.declared_in(parent)) {
         let node = &facts.types[id];
         if node.name.local.is_none() || node.name.uri.as_deref() == Some(XSI_NAMESPACE) {
             continue;
         }
-        match members
-            .iter_mut()
-            .find(|member| member.node.name.local == node.name.local && step_to(member.node) == step_to(node))
-        {
+        let step = step_to(node, has_xsd);
+        match members.iter_mut().find(|member| member.step == step) {
             Some(member) => member.types.insert(id),
-            None => members.push(Member { node, types: facts.just(id) }),
+            None => members.push(Member { node, step, types: facts.just(id) }),
         }
     }
     members.sort_by_key(|member| member.node.kind != Kind::Attribute);
@@ -109,14 +191,17 @@ fn column_name(member: &Member, all: &[Member]) -> String {
     if member.node.kind == Kind::Attribute && is_child_too { format!("@{local}") } else { local.to_owned() }
 }
 
-/// A DTD fixes a name's prefix, and an XSD its namespace.
-fn step_to(node: &NodeType) -> String {
+/// A DTD fixes a name's prefix, and an XSD its namespace, even if that is none: a bare name would also match in the
+/// namespace of the document element.
+fn step_to(node: &NodeType, has_xsd: bool) -> String {
     let mark = if node.kind == Kind::Attribute { "@" } else { "" };
     let local = node.name.local.as_deref().unwrap_or("*");
     match (node.name.prefix.as_deref(), node.name.uri.as_deref()) {
         (_, Some(XML_NAMESPACE)) => format!("{mark}xml:{local}"),
         (Some(prefix), _) if !prefix.is_empty() => format!("{mark}*[name() = '{prefix}:{local}']"),
-        (_, Some(uri)) if !uri.is_empty() => format!("{mark}Q{{{uri}}}{local}"),
+        (_, Some(uri)) if !uri.is_empty() || (has_xsd && node.kind == Kind::Element) => {
+            format!("{mark}Q{{{uri}}}{local}")
+        }
         _ => format!("{mark}{local}"),
     }
 }

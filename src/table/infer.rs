@@ -29,6 +29,8 @@ pub struct Shape {
     pub declared: Option<ValueType>,
     /// The schema lets a node be empty in place of a value.
     pub may_be_blank: bool,
+    /// The schema lets a node have `xsi:nil`.
+    pub may_be_nil: bool,
 }
 
 pub struct Inference<'a> {
@@ -55,7 +57,8 @@ impl Inference<'_> {
 
     /// One node of these types.
     pub fn one_of(&self, types: Types) -> Shape {
-        let mut shape = Shape { may_lack: None, may_repeat: None, types, declared: None, may_be_blank: false };
+        let mut shape =
+            Shape { may_lack: None, may_repeat: None, types, declared: None, may_be_blank: false, may_be_nil: false };
         self.add_declared_values(&mut shape, None);
         shape
     }
@@ -76,6 +79,7 @@ impl Inference<'_> {
             types: self.facts().of_kinds(if has_nodes { Kinds::ANY } else { Kinds::NONE }),
             declared: has_nodes.then_some(ValueType::String),
             may_be_blank: false,
+            may_be_nil: false,
         }
     }
 
@@ -131,6 +135,7 @@ impl Inference<'_> {
             all.types.union_with(&shape.types);
             all.declared = all.declared.into_iter().chain(shape.declared).reduce(ValueType::or);
             all.may_be_blank |= shape.may_be_blank;
+            all.may_be_nil |= shape.may_be_nil;
         }
         all
     }
@@ -189,6 +194,7 @@ impl Inference<'_> {
             types,
             declared: None,
             may_be_blank: false,
+            may_be_nil: false,
         };
         self.add_declared_values(&mut shape, Some(&from.types).filter(|_| axis == Some(Axis::Child)));
         shape
@@ -208,7 +214,7 @@ impl Inference<'_> {
         for id in shape.types.ones() {
             let node = &facts.types[id];
             match facts.source(id) {
-                Some(element) if element.selector.nil => shape.may_be_blank = true,
+                Some(element) if element.selector.nil => shape.may_be_nil = true,
                 Some(element) if element.filler == Filler::Text => simples.push(&element.value),
                 _ if node.kind == Kind::Attribute => {
                     let mut all = facts.parents(&facts.just(id));
@@ -219,7 +225,8 @@ impl Inference<'_> {
             }
         }
         shape.declared = simples.iter().filter_map(|simple| ValueType::of_simple(simple)).reduce(ValueType::or);
-        shape.may_be_blank |= simples.iter().any(|simple| simple.check("", &mut Default::default()).is_ok());
+        shape.may_be_blank |=
+            shape.may_be_nil || simples.iter().any(|simple| simple.check("", &mut Default::default()).is_ok());
     }
 }
 

@@ -22,7 +22,7 @@ use crate::engine::{Batch, FileSet, Input, Results, RunOptions, Share, Store};
 use crate::error::{Error, Result};
 use crate::reason::{Query, Schema};
 use crate::xml::ReadOptions;
-use columns::Columns;
+use columns::{Columns, Documents};
 
 /// A batch aims at so many bytes, and starts with so many rows while their size is not known.
 const BATCH_BYTES: usize = 4 << 20;
@@ -88,14 +88,16 @@ pub fn table_of_files(
         None => files.first_schema()?,
     };
     let query = rows.clone();
-    Table::new(rows, &schema.unwrap_or_else(Schema::any), options, move |options| files.query(&query, &options))
+    Table::new(rows, &schema.unwrap_or_else(Schema::any), Documents::InFiles, options, move |options| {
+        files.query(&query, &options)
+    })
 }
 
 impl Store {
     /// A table of the store's documents. Its types come from their schemas, widened where documents break them.
     pub fn table(&self, rows: &Query, options: &TableOptions) -> Result<Table> {
         let prepared = self.prepare(rows)?;
-        Table::new(rows, &self.schema()?, options, move |options| prepared.run(&options))
+        Table::new(rows, &self.schema()?, Documents::InStore, options, move |options| prepared.run(&options))
     }
 }
 
@@ -103,12 +105,13 @@ impl Table {
     fn new(
         rows: &Query,
         schema: &Schema,
+        documents: Documents,
         options: &TableOptions,
         run: impl FnOnce(RunOptions) -> Result<Results> + Send + 'static,
     ) -> Result<Table> {
         rows.require_runnable()?;
         let mut warnings = Vec::new();
-        let columns = Columns::new(rows, schema, &options.columns, &mut warnings)?;
+        let columns = Columns::new(rows, schema, &options.columns, documents, &mut warnings)?;
         let run_options = RunOptions {
             text: false,
             columns: columns.fields(),

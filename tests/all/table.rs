@@ -72,12 +72,11 @@ fn missing_differs_from_empty_and_a_count_is_a_number() {
 }
 
 #[test]
-fn the_parts_of_a_record_line_up_and_see_their_row() {
-    let columns =
-        "--column a=author --column a.orcid=orcid --column a.place=place --column 'a.of=string(current()/@id)'";
+fn the_parts_of_a_record_line_up_and_see_their_record() {
+    let columns = "--column a=author --column a.orcid=orcid --column a.place=place --column 'a.of=string(../author[. = current()]/last)'";
     assert_eq!(
         lines_of_papers("//paper", columns),
-        [r#"{"a":[{"orcid":null,"place":[],"of":"1"},{"orcid":"7","place":["A","B"],"of":"1"}]}"#, r#"{"a":[]}"#]
+        [r#"{"a":[{"orcid":null,"place":[],"of":"Ito"},{"orcid":"7","place":["A","B"],"of":"Roy"}]}"#, r#"{"a":[]}"#]
     );
 }
 
@@ -167,4 +166,61 @@ fn bad_requests_say_what_is_wrong() {
         assert_eq!(run.status, 2, "{arguments}");
         assert!(run.errors.contains(cause), "{arguments}: {}", run.errors);
     }
+}
+
+#[test]
+fn what_no_derived_column_takes_is_an_error_on_files_and_a_column_in_a_store() {
+    let scratch = Scratch::new();
+    for (written, place) in [
+        ("<extra>kept</extra><note/>", "/set[1]/paper[1]/extra[1]"),
+        ("<note extra='kept'/>", "/set[1]/paper[1]/note[1]/@extra"),
+        ("kept<note/>", "/set[1]/paper[1]/text()[1]"),
+    ] {
+        scratch.write("odd.xml", PAPERS.replace("<note/>", written));
+        let from_file = patq(&scratch, "table //paper odd.xml");
+        assert_eq!(from_file.status, 2, "{written}");
+        assert!(from_file.errors.contains(place), "{}", from_file.errors);
+
+        patq(&scratch, "load odd.db odd.xml");
+        let from_store = patq(&scratch, "table //paper odd.db").out;
+        assert!(from_store.contains("kept") && from_store.contains(r#""last":"Ito""#), "{from_store}");
+        std::fs::remove_file(scratch.path("odd.db")).unwrap();
+    }
+}
+
+#[test]
+fn derived_columns_keep_namespaces_wildcards_and_nil_apart() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "n.xsd",
+        r###"<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:a"><element name="r"><complexType><sequence>
+<element name="t" type="int"/><element name="t" form="qualified" type="int"/>
+<element name="nil" type="string" nillable="true"/><element name="empty" type="string" nillable="true"/>
+</sequence><anyAttribute namespace="##local" processContents="skip"/></complexType></element></schema>"###,
+    );
+    scratch.write(
+        "n.xml",
+        r#"<a:r xmlns:a="urn:a" xmlns:i="http://www.w3.org/2001/XMLSchema-instance" z="9"><t>1</t><a:t>2</a:t><nil i:nil="1"/><empty/></a:r>"#,
+    );
+    let run = patq(&scratch, "table /* n.xml --schema n.xsd");
+    assert_eq!(
+        run.out.trim(),
+        r#"{"t":1,"t_2":2,"nil":null,"empty":"","other_attributes":["z=\"9\""]}"#,
+        "{}",
+        run.errors
+    );
+}
+
+#[test]
+fn times_are_in_utc_and_early_dates_keep_their_day() {
+    let columns = r#"--column 't=xs:time("03:00:00+05:00")' --column 'd=xs:date("-0044-03-15")'"#;
+    assert_eq!(lines_of_papers("/set", columns), [r#"{"t":"22:00:00","d":"-0043-03-15"}"#]);
+}
+
+#[test]
+fn a_lone_null_is_no_blank_line_in_csv() {
+    let scratch = with_papers();
+    patq(&scratch, "table //paper p.xml --column 'last=author[1]/last' --output t.csv");
+    let written = std::fs::read_to_string(scratch.path("t.csv")).unwrap();
+    assert_eq!(written.lines().collect::<Vec<_>>(), ["last", "Ito", "\"\""]);
 }

@@ -110,7 +110,9 @@ pub fn write_csv(batch: &RecordBatch, raw: bool, out: &mut impl Write) -> io::Re
     for row in 0..batch.num_rows() {
         cells.clear();
         add_cells(batch.columns(), row, raw, &mut cells)?;
-        writeln!(out, "{}", cells.join(","))?;
+        let line = cells.join(",");
+        // Readers skip a blank line, which would lose the row.
+        writeln!(out, "{}", if line.is_empty() { "\"\"" } else { &line })?;
     }
     Ok(())
 }
