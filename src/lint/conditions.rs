@@ -1,7 +1,7 @@
 //! Judges predicates and tests: by the steps in them, then by bounds on types, and then by the prover.
 
 use super::flow::{Flow, Nodes};
-use super::paths::{Environment, Paths, Site};
+use super::paths::{Environment, Paths, Remark, Site};
 use super::program::ExpressionId;
 use super::report::Severity;
 use crate::algebra::{Function, Group, Op, Operator, Term};
@@ -35,6 +35,38 @@ impl<'p> Paths<'p> {
         let is_never = self.at_site(test, context, environment, |this, tree, site| this.is_never(tree, context, site));
         let has_slip = self.remarks[first..].iter().any(|remark| remark.kind == FindingKind::Misspelt);
         is_never == Some(true) && self.is_reporting && !has_slip
+    }
+
+    /// Checks an assertion, and says so where a dead path in it means that it cannot fail.
+    pub fn check_assertion(&mut self, test: ExpressionId, context: &Flow, environment: &mut Environment<'p>) {
+        let first = self.remarks.len();
+        self.is_never_met_by_design(test, context, environment);
+        let is_dead_path = |remark: &Remark| !matches!(remark.kind, FindingKind::AlwaysHolds | FindingKind::NoXPath);
+        let Some(cause) = self.remarks[first..].iter().position(is_dead_path) else { return };
+        let always_holds = self.quietly(|this| {
+            this.at_site(test, context, environment, |this, tree, site| this.always_holds(tree, context, site))
+        });
+        if always_holds == Some(true) {
+            self.remarks[first + cause].message.insert_str(0, "this assertion always holds: ");
+        }
+    }
+
+    /// Whether it only denies what can never be.
+    fn always_holds(&mut self, xpath: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
+        deep(|| match &xpath.form {
+            Form::And(parts) => parts.iter().all(|part| self.always_holds(part, context, site)),
+            Form::Or(parts) => parts.iter().any(|part| self.always_holds(part, context, site)),
+            Form::Call(Function::Not, operand) => self.is_never(&operand[0], context, site),
+            Form::Call(Function::Empty, operand) => self.flow(&operand[0], context, site).is_nothing(),
+            _ => match xpath.as_operation() {
+                Some((left, Operator::Compare(comparison) | Operator::CompareValues(comparison), right))
+                    if let (Form::Call(Function::Count, counted), Some(bound)) = (&left.form, right.as_number()) =>
+                {
+                    comparison.holds(0.0, bound) && self.flow(&counted[0], context, site).is_nothing()
+                }
+                _ => false,
+            },
+        })
     }
 
     /// Ranks the remarks, from `first` on, about a test that guards some instructions. Its author

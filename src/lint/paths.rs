@@ -173,11 +173,11 @@ impl<'p> Paths<'p> {
     }
 
     /// Follows an expression whose findings are reported where it is defined.
-    fn quietly(&mut self, follow: impl FnOnce(&mut Self) -> Flow) -> Flow {
+    pub fn quietly<T>(&mut self, follow: impl FnOnce(&mut Self) -> T) -> T {
         let was_reporting = std::mem::replace(&mut self.is_reporting, false);
-        let flow = deep(|| follow(self));
+        let outcome = deep(|| follow(self));
         self.is_reporting = was_reporting;
-        flow
+        outcome
     }
 
     fn global(&mut self, name: &str) -> Flow {

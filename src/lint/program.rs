@@ -59,8 +59,10 @@ pub enum Instruction {
     Default(ExpressionId),
     /// The body is run only if the test is true.
     If(ExpressionId, Vec<Instruction>),
-    /// A test that decides nothing but whether something is reported.
+    /// A test that should hold, and decides nothing but whether something is reported.
     Assert(ExpressionId),
+    /// Likewise, a test that should not hold.
+    Report(ExpressionId),
     /// The variable is in scope for the instructions after it.
     Bind(String, Value),
     /// The body has each item of the expression as its context.

@@ -129,10 +129,11 @@ impl Rules<'_> {
             }
         }
         self.parameters.clear();
-        // Which assertions these serve is not followed, so only their syntax is checked.
-        for holder in children_named(root, "diagnostics").chain(children_named(root, "properties")) {
-            let body = self.body(holder);
-            self.stylesheets.program.units.push(Unit { body, ..Unit::default() });
+        // These are like named templates, which the assertions call by their ids.
+        let holders = children_named(root, "diagnostics").chain(children_named(root, "properties"));
+        for detail in holders.flat_map(|holder| &holder.children) {
+            let unit = Unit { name: detail.value("id").map(str::to_owned), body: self.body(detail), ..Unit::default() };
+            self.stylesheets.program.units.push(unit);
         }
         Ok(())
     }
@@ -178,12 +179,18 @@ impl Rules<'_> {
                     body.push(Instruction::Bind(name("name"), value));
                 }
                 "extends" => body.push(Instruction::Call(name("rule"))),
-                "assert" | "report" => body.extend(self.expression(child, "test").map(Instruction::Assert)),
+                "assert" => body.extend(self.expression(child, "test").map(Instruction::Assert)),
+                "report" => body.extend(self.expression(child, "test").map(Instruction::Report)),
                 "value-of" => body.extend(self.expression(child, "select").map(Instruction::Evaluate)),
                 "name" => body.extend(self.expression(child, "path").map(Instruction::Evaluate)),
                 _ => {}
             }
             body.extend(deep(|| self.body(child)));
+        }
+        if is_schematron(holder) {
+            body.extend(self.expression(holder, "subject").map(Instruction::Evaluate));
+            let details = ["diagnostics", "properties"].into_iter().filter_map(|list| holder.value(list));
+            body.extend(details.flat_map(str::split_whitespace).map(|id| Instruction::Call(id.to_owned())));
         }
         body
     }

@@ -187,7 +187,8 @@ impl<'p> Walk<'p> {
             }
             Instruction::Match(pattern) if matches!(context, Flow::Nodes(_)) => _ = self.paths.pattern(*pattern),
             Instruction::Match(pattern) => _ = self.paths.value(*pattern, context, environment),
-            Instruction::Assert(test) => _ = self.paths.is_never_met_by_design(*test, context, environment),
+            Instruction::Assert(test) => self.paths.check_assertion(*test, context, environment),
+            Instruction::Report(test) => _ = self.paths.is_never_met_by_design(*test, context, environment),
             Instruction::If(test, body) => {
                 let first = self.paths.remarks.len();
                 // Code for another version of the schema has its cause in the test. After a slip, the body still counts.

@@ -12,7 +12,7 @@ use super::source::{Element, Library};
 use crate::chars::words;
 use crate::error::Result;
 use crate::stack::deep;
-use crate::syntax::{Language, QueryOptions};
+use crate::syntax::{Fault, Language, QueryOptions};
 
 pub const XSLT_NAMESPACE: &str = "http://www.w3.org/1999/XSL/Transform";
 
@@ -210,7 +210,15 @@ impl Stylesheets<'_> {
     }
 
     fn value_template(&mut self, text: &Located, element: &Element, setting: &Setting) -> Vec<Instruction> {
-        let add = |part| Instruction::Evaluate(self.program.add(text.part(part), &setting.options, element.is_allowed));
+        let add = |part: Range<usize>| {
+            let is_unclosed = part.end == text.text.len();
+            let fault = is_unclosed.then(|| Fault::new(0..part.len(), "no } closes this; {{ stands for a brace"));
+            let id = self.program.add(text.part(part), &setting.options, element.is_allowed);
+            if let Some(fault) = fault {
+                self.program.expressions[id].tree = Err(fault);
+            }
+            Instruction::Evaluate(id)
+        };
         enclosed_parts(&text.text).into_iter().map(add).collect()
     }
 

@@ -283,3 +283,39 @@ fn bad_input_is_an_error() {
     }
     assert_eq!(lint("").warnings.len(), 1);
 }
+
+fn messages_of_rule(rule: &str, beside: &str) -> Vec<String> {
+    let found = lint(&schematron(&format!("<pattern>{rule}</pattern>{beside}"))).findings;
+    found.into_iter().map(|finding| finding.message).collect()
+}
+
+#[test]
+fn an_assertion_that_a_dead_path_makes_true_is_called_that() {
+    for (kind, test, always_holds) in [
+        ("assert", "not(last)", true),
+        ("assert", "count(last) = 0 or glossary", true),
+        ("assert", "empty(last)", true),
+        ("assert", "not(last) and glossary", false),
+        ("assert", "count(last) = 1", false),
+        ("report", "not(last)", false),
+    ] {
+        let messages = messages_of_rule(&format!("<rule context='book'><{kind} test='{test}'/></rule>"), "");
+        assert_eq!(messages[0].starts_with("this assertion always holds: "), always_holds, "{test}: {messages:?}");
+    }
+}
+
+#[test]
+fn subjects_and_diagnostics_have_the_context_of_their_rule() {
+    let diagnostics = "<diagnostics><diagnostic id='d'><value-of select='last'/></diagnostic></diagnostics>";
+    for (context, findings) in [("book", 2), ("author", 0)] {
+        let rule = format!("<rule context='{context}' subject='first'><report test='true()' diagnostics='d'/></rule>");
+        assert_eq!(messages_of_rule(&rule, diagnostics).len(), findings, "{context}");
+    }
+}
+
+#[test]
+fn a_value_template_must_be_closed() {
+    let findings = |value: &str| lint(&stylesheet(&template("book", &format!("<p id='{value}'/>")))).findings;
+    assert!(findings("{title").iter().any(|finding| finding.message.starts_with("no } closes")));
+    assert!(findings("{title}{{").is_empty());
+}
