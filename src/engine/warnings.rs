@@ -2,18 +2,18 @@
 
 use rustc_hash::FxHashSet;
 
-use super::results::Message;
 use crate::algebra::{Axis, Expr, Op, Term, Test};
+use crate::engine::running::results::Message;
 use crate::node::{Kind, Kinds, Label, Link};
 use crate::reason::{Query, nearest};
 use crate::schema::{Grammar, Name, Type};
 
 /// Enough for each kind of repair, and a few more.
-pub(super) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
+pub(crate) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
 
 /// Lets each warning through once, however many documents share it.
 #[derive(Default)]
-pub(super) struct Warnings(FxHashSet<String>);
+pub(crate) struct Warnings(FxHashSet<String>);
 
 impl Warnings {
     pub fn first(&mut self, document: &str, warning: String) -> Option<String> {
@@ -24,7 +24,7 @@ impl Warnings {
 }
 
 /// Warnings of what the terms ask for and the documents lack.
-pub(super) fn lacking<'a>(
+pub(crate) fn lacking<'a>(
     terms: impl Iterator<Item = &'a Term> + Clone,
     labels: impl Iterator<Item = &'a Label> + Clone,
     grammars: impl Iterator<Item = &'a Grammar> + Clone,
@@ -43,7 +43,7 @@ fn looks_up_ids(term: &Term) -> bool {
 }
 
 /// Warnings that need no document.
-pub(super) fn of_query(query: &Query) -> Vec<Message> {
+pub(crate) fn of_query(query: &Query) -> Vec<Message> {
     query.numberless_comparisons().into_iter().map(|(_, warning)| Message::Warning(String::new(), warning)).collect()
 }
 

@@ -16,6 +16,7 @@ mod estimates;
 mod idioms;
 mod inputs;
 mod keys;
+mod layers;
 mod links;
 mod lint;
 mod messages;

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::RunOptions;
 use super::cuts::Cuts;
 use super::fields::{Field, FieldOutput, terms_of};
 use crate::algebra::{Axis, Expr, Function, Op, Operator, Reading, Term, Test, TypeCheck};
+use crate::engine::RunOptions;
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
 use crate::stack::deep;

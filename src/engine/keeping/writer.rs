@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::assembler::{Assembled, Assembler};
 use super::indices;
 use crate::cancel::Cancel;
+use crate::engine::intake::assembler::{Assembled, Assembler};
 use crate::error::{Error, Result};
 use crate::node::{Kinds, Labels};
 use crate::schema::Grammar;

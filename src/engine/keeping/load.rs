@@ -3,13 +3,13 @@
 
 use std::sync::Arc;
 
-use super::Store;
-use super::assembler::{Assembled, Assembler};
-use super::inputs::{Batch, Input, document_name};
-use super::unpacker::Unpacker;
-use super::warnings::Warnings;
 use super::writer::Writer;
 use crate::cancel::Cancel;
+use crate::engine::Store;
+use crate::engine::intake::assembler::{Assembled, Assembler};
+use crate::engine::intake::inputs::{Batch, Input, document_name};
+use crate::engine::intake::unpacker::Unpacker;
+use crate::engine::warnings::Warnings;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Outlet};
 use crate::schema::Finder;

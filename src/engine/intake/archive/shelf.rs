@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::{Entry, Format, READ_AHEAD_BYTES, Visit, only_schema_part};
-use crate::engine::endings::is_schema_part;
+use crate::engine::intake::endings::is_schema_part;
 use crate::xml::{Bytes, Fault, Files, HEAD_BYTES, Peeked, decompressed};
 
 /// A longer chain of links is taken for a loop.

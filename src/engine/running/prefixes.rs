@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::inputs::Input;
-use super::unpacker::Unpacker;
 use crate::algebra::{Space, Term};
 use crate::cancel::Cancel;
+use crate::engine::intake::inputs::Input;
+use crate::engine::intake::unpacker::Unpacker;
 use crate::error::{Error, Place, Result};
 use crate::node::Kind;
 use crate::reason::{Prefixes, Query, schema_prefixes};

@@ -1,7 +1,7 @@
 //! The expressions that are evaluated for each result: the fields of a query, or the columns of a table.
 
-use super::RunOptions;
 use crate::algebra::Term;
+use crate::engine::RunOptions;
 use crate::error::{Error, Result};
 use crate::reason::{Prefixes, Query};
 use crate::syntax::xpath::{self, Host};

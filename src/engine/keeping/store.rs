@@ -17,9 +17,9 @@ use crate::store::{Database, FileId, Key, Memory, Transaction, decode_record};
 /// when the last clone, prepared query and unfinished result is dropped.
 #[derive(Clone)]
 pub struct Store {
-    pub(super) database: Arc<Database>,
+    pub(crate) database: Arc<Database>,
     latest: Arc<Mutex<Option<Latest>>>,
-    pub(super) memory: Arc<Memory>,
+    pub(crate) memory: Arc<Memory>,
     waiting: Option<Arc<dyn Fn() + Send + Sync>>,
     migrating: Option<Arc<dyn Fn(u64, u64) + Send + Sync>>,
     tuning: Tuning,
@@ -87,13 +87,13 @@ impl Store {
     }
 
     /// As [`Store::planning`], with the costs of the very next query, which may find nothing decoded yet.
-    pub(super) fn planning_next(&self, snapshot: &Snapshot) -> Optimizer {
+    pub(crate) fn planning_next(&self, snapshot: &Snapshot) -> Optimizer {
         let optimizer = self.planning(snapshot);
         if self.is_cold(snapshot) { optimizer.with_costs(OperatorCosts::OURS_WHEN_COLD) } else { optimizer }
     }
 
     /// Costs that the caller gave hold in either state, and format 1 has no columns to favour.
-    pub(super) fn is_cold(&self, snapshot: &Snapshot) -> bool {
+    pub(crate) fn is_cold(&self, snapshot: &Snapshot) -> bool {
         self.tuning.costs.is_none() && snapshot.format_version > 1 && self.memory.is_cold()
     }
 
@@ -136,7 +136,7 @@ impl Store {
         Ok(mark.filter(|mark| mark.generation == generation).map(|mark| mark.documents))
     }
 
-    pub(super) fn write(&self, cancel: &Cancel) -> Result<Writer> {
+    pub(crate) fn write(&self, cancel: &Cancel) -> Result<Writer> {
         let mut writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
         writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
         Ok(writer)
@@ -148,7 +148,7 @@ impl Store {
     }
 
     /// The state that a transaction sees.
-    pub(super) fn state_in(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction)> {
+    pub(crate) fn state_in(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction)> {
         // The catalog starts with these two, and the rest is seldom needed.
         let (identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);

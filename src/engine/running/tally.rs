@@ -1,18 +1,18 @@
 //! Totals and tallies over all documents. They read the batches' columns on all cores, and make no [`Match`].
 //!
-//! [`Match`]: super::Match
+//! [`Match`]: crate::engine::Match
 
 use std::fmt;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::Results;
 use super::decimal::{DecimalSum, NoNumber};
 use super::program::Batch;
 use crate::atomic::{Atomic, Mode, parse_number};
 use crate::cancel::Cancel;
 use crate::cores;
+use crate::engine::Results;
 use crate::error::{Error, Result, shortened};
 use crate::store::{NodeId, Texts, Transaction, View};
 
@@ -56,7 +56,7 @@ impl fmt::Display for Total {
 pub struct Frequency {
     /// How many results have the value.
     pub count: u64,
-    /// The value, as [`Match::text`](super::Match::text) would give it.
+    /// The value, as [`Match::text`](crate::engine::Match::text) would give it.
     pub value: String,
 }
 
@@ -65,7 +65,7 @@ impl Results {
     /// false is 0. A result that is no number is an error, which says where it is.
     ///
     /// `on_bad_file` gets the error of each file that cannot be read: pass `Err` to stop there, or return `Ok` to go
-    /// on. [`RunOptions::text`](super::RunOptions::text) must be on, as it is by default.
+    /// on. [`RunOptions::text`](crate::engine::RunOptions::text) must be on, as it is by default.
     ///
     /// ```
     /// # use patq::{Input, Query, ReadOptions, RunOptions};

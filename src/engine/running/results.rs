@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::fields::FieldRequest;
 use super::program::Batch;
 use super::render::Renderer;
-use super::warnings::Warnings;
 use crate::cancel::Cancel;
+use crate::engine::warnings::Warnings;
 use crate::error::{Error, Result};
 use crate::reason::Schema;
 use crate::store::Transaction;
@@ -66,7 +66,7 @@ impl Default for Share {
 
 impl Share {
     /// Its positions among so many segments.
-    pub(super) fn among(self, segments: usize) -> Result<std::ops::Range<usize>> {
+    pub(crate) fn among(self, segments: usize) -> Result<std::ops::Range<usize>> {
         if self.number >= self.of {
             return Err(Error::Request(format!(
                 "there is no share {} of {}, as they count from 0",
@@ -115,7 +115,7 @@ pub struct Match {
     pub value: Option<Scalar>,
 }
 
-pub(super) enum Message {
+pub(crate) enum Message {
     Batch(Batch),
     /// With the name of the document that it is about, if any.
     Warning(String, String),
@@ -128,11 +128,11 @@ pub(super) enum Message {
 /// Results from a store hold one state of it until they end or are dropped. In a forked child they give an error.
 pub struct Results {
     messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
-    pub(super) source: Option<Arc<Transaction>>,
-    pub(super) options: RunOptions,
+    pub(crate) source: Option<Arc<Transaction>>,
+    pub(crate) options: RunOptions,
     /// The batch being read, and how far.
-    pub(super) current: Option<(Batch, Renderer)>,
-    pub(super) rendered: VecDeque<Match>,
+    pub(crate) current: Option<(Batch, Renderer)>,
+    pub(crate) rendered: VecDeque<Match>,
     /// Once there is a result: for each field, whether it has had a value.
     filled: Vec<bool>,
     told: Warnings,
@@ -141,11 +141,11 @@ pub struct Results {
     /// The process whose threads and locks the messages depend on, until they have ended.
     process: Option<u32>,
     /// For plain files: how many bytes have been read, and how many there are.
-    pub(super) progress: Option<Box<dyn Fn() -> (u64, u64) + Send>>,
+    pub(crate) progress: Option<Box<dyn Fn() -> (u64, u64) + Send>>,
 }
 
 impl Results {
-    pub(super) fn new(
+    pub(crate) fn new(
         messages: Box<dyn Iterator<Item = Result<Message>> + Send>,
         source: Option<Arc<Transaction>>,
         options: &RunOptions,

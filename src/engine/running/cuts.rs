@@ -1,11 +1,11 @@
 //! Whether a document can be cut in two without changing a query's answer. Knows only the term, and the names of
 //! the elements that are open at the cut. [`super::regions`] has the method.
 
-use super::RunOptions;
 use super::aggregates;
 use super::fields::{Field, FieldOutput};
 use super::regions::{Cut, Membership, OpenElement, Regions};
 use crate::algebra::{Axis, Expr, Op, Space, Term, Test};
+use crate::engine::RunOptions;
 use crate::node::{Kind, Kinds, Label};
 
 /// The analysis compares each region with each other one. This allows for some 40 open elements.

@@ -1,7 +1,8 @@
 //! What a store holds, and whether it is whole.
 
-use super::{IndexSpec, Store, indices};
+use super::indices;
 use crate::cancel::Cancel;
+use crate::engine::{IndexSpec, Store};
 use crate::error::{Error, Result};
 use crate::schema::Dialect;
 use crate::store::{Document, Key, Segment, View, overview, same_index_block};

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::warnings::MAX_WARNINGS_OF_DOCUMENT;
+use crate::engine::warnings::MAX_WARNINGS_OF_DOCUMENT;
 use crate::error::{Error, Place, Result};
 use crate::node::{Label, LabelId};
 use crate::schema::{Deviations, Dialect, Finder, Grammar, Validator};

@@ -5,24 +5,25 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::archive::Member;
+use super::endings;
+use super::replay;
 use super::selection::{Choice, PassedOver, Selection};
-use super::{endings, replay};
 use crate::error::{Error, Result};
 use crate::xml::{Bytes, Mount, ReadOptions, Source};
 
 /// A file, a folder of files, an archive, or a stream. Paths and strings convert to it.
 pub struct Input {
     path: PathBuf,
-    pub(super) content: Content,
+    pub(crate) content: Content,
     /// The file's size, once known.
-    pub(super) bytes: u64,
+    pub(crate) bytes: u64,
     /// The working directory when the file was asked for. It is opened later, when that may be another.
     base: Option<Arc<Path>>,
     /// The globs that chose it from its folder, by position.
-    pub(super) chosen_by: Vec<usize>,
+    pub(crate) chosen_by: Vec<usize>,
 }
 
-pub(super) enum Content {
+pub(crate) enum Content {
     File,
     Stream(Bytes),
     /// A file or a stream that has proved to be no archive.
@@ -31,7 +32,7 @@ pub(super) enum Content {
 }
 
 /// A member, and the archive that it lies in.
-pub(super) struct Packed {
+pub(crate) struct Packed {
     pub member: Member,
     pub mount: Arc<Mount>,
     /// What chose it.
@@ -51,11 +52,11 @@ impl Input {
         inputs.into_iter().map(|input| input.map(|input| input.path)).collect()
     }
 
-    pub(super) fn opened(source: Source) -> Input {
+    pub(crate) fn opened(source: Source) -> Input {
         Input { content: Content::Opened(Box::new(source)), ..Input::from("") }
     }
 
-    pub(super) fn member(packed: Packed) -> Input {
+    pub(crate) fn member(packed: Packed) -> Input {
         let mut input = Input::from(&packed.member.name);
         input.bytes = packed.member.bytes.unwrap_or(u64::MAX);
         if let Choice::Chosen(chosen_by) = packed.selection.choose(&input.path) {
@@ -87,17 +88,17 @@ impl Input {
     }
 
     /// The path that opens it, unless it is a stream or a member.
-    pub(super) fn location(&self) -> Option<PathBuf> {
+    pub(crate) fn location(&self) -> Option<PathBuf> {
         let base = self.base.as_deref().unwrap_or(Path::new(""));
         matches!(self.content, Content::File).then(|| base.join(&self.path))
     }
 
-    pub(super) fn is_named_as_archive(&self) -> bool {
+    pub(crate) fn is_named_as_archive(&self) -> bool {
         endings::is_archive(&self.path.to_string_lossy())
     }
 
     /// What it costs to read, in bytes of text.
-    pub(super) fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         /// Opening a file costs about as much as reading this much.
         const FILE_BYTES: u64 = 1 << 10;
         /// What gzip makes of markup.
@@ -108,7 +109,7 @@ impl Input {
     }
 
     /// A second input with the same content, which must be read before this one.
-    pub(super) fn preview(&mut self) -> Result<Input> {
+    pub(crate) fn preview(&mut self) -> Result<Input> {
         if matches!(self.content, Content::File) && !self.path.is_file() {
             self.content = Content::Stream(Source::open(&self.path)?.bytes);
         }
@@ -133,7 +134,7 @@ impl std::fmt::Debug for Input {
 }
 
 /// Replaces each folder with its files. What cannot be listed stays in its place as an error.
-pub(super) fn expand(
+pub(crate) fn expand(
     inputs: impl IntoIterator<Item = impl Into<Input>>,
     selection: &Selection,
     passed_over: &mut PassedOver,
@@ -181,10 +182,10 @@ fn list(folder: &Path, selection: &Selection, passed_over: &mut PassedOver) -> V
 }
 
 /// Inputs that one worker reads in a row.
-pub(super) type Batch = Vec<Result<Input>>;
+pub(crate) type Batch = Vec<Result<Input>>;
 
 /// Consecutive inputs in groups of about `bytes` of text. An input that fills a group is the last one taken for it.
-pub(super) fn batches(mut inputs: impl Iterator<Item = Result<Input>>, bytes: u64) -> impl Iterator<Item = Batch> {
+pub(crate) fn batches(mut inputs: impl Iterator<Item = Result<Input>>, bytes: u64) -> impl Iterator<Item = Batch> {
     let mut waiting = None;
     std::iter::from_fn(move || {
         let mut batch = Vec::new();
@@ -205,6 +206,6 @@ pub(super) fn batches(mut inputs: impl Iterator<Item = Result<Input>>, bytes: u6
 }
 
 /// The second and later documents of a file are numbered.
-pub(super) fn document_name(file: &str, number: usize) -> String {
+pub(crate) fn document_name(file: &str, number: usize) -> String {
     if number == 1 { file.to_owned() } else { format!("{file}#{number}") }
 }

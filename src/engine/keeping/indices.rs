@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::Store;
 use crate::algebra::{Index, Space, Term};
 use crate::cancel::Cancel;
 use crate::chars::is_name;
+use crate::engine::Store;
 use crate::error::{Error, Result};
 use crate::exec::Run;
 use crate::facts::{Prover, Verdict};

@@ -4,12 +4,14 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::aggregates;
 use super::aggregates::Aggregate;
 use super::fields::{Field, terms_of};
 use super::program::{Batch, Program};
 use super::siblings::{EarlierSiblings, SiblingCounts};
-use super::{RunOptions, aggregates, snapshot};
 use crate::algebra::{Args, Op, Term, parse_number};
+use crate::engine::RunOptions;
+use crate::engine::keeping::snapshot;
 use crate::error::Result;
 use crate::exec::Run;
 use crate::node::Kinds;

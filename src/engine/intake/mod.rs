@@ -1,0 +1,11 @@
+//! Taking documents in: listing inputs, unpacking archives, validating, and building segments.
+
+mod archive;
+pub mod assembler;
+mod checker;
+mod endings;
+pub mod inputs;
+mod replay;
+mod selection;
+pub mod unpacker;
+pub mod validate;

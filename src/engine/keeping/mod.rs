@@ -1,0 +1,8 @@
+//! Keeping a store: opening it, seeing one state of it, and changing its documents and indices.
+
+pub mod indices;
+pub mod info;
+pub mod load;
+pub mod snapshot;
+pub mod store;
+mod writer;
