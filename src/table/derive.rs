@@ -51,8 +51,9 @@ impl<'f> Content<'f> {
         let mut members = members(facts, types);
         members.retain(|member| splits_children || member.node.kind == Kind::Attribute);
         let children = facts.children(types);
+        let wildcards = || children.ones().map(|id| &facts.types[id]).filter(|node| node.name.local.is_none());
         let admits_any =
-            |kind| children.ones().any(|id| facts.types[id].kind == kind && facts.types[id].name.local.is_none());
+            |kind| wildcards().any(|node| node.kind == kind && node.name.uri.as_deref() != Some(XSI_NAMESPACE));
         Content {
             members,
             has_text,

@@ -21,6 +21,7 @@ use crate::cores;
 use crate::engine::{Batch, FileSet, Input, Results, RunOptions, Share, Store};
 use crate::error::{Error, Result};
 use crate::reason::{Query, Schema};
+use crate::store::NodeId;
 use crate::xml::ReadOptions;
 use columns::{Columns, Documents};
 
@@ -71,6 +72,7 @@ pub struct Table {
     /// The results that are being read, and how many of them are done.
     current: Option<(Batch, usize)>,
     batch_rows: usize,
+    rows_made: usize,
     ready: VecDeque<Result<RecordBatch>>,
     warnings: Vec<String>,
 }
@@ -128,6 +130,7 @@ impl Table {
             results: None,
             current: None,
             batch_rows: FIRST_BATCH_ROWS,
+            rows_made: 0,
             ready: VecDeque::new(),
             warnings,
         })
@@ -170,10 +173,11 @@ impl Table {
         let end = batch.nodes.len().min(done + cores::count() * self.batch_rows);
         let parts: Vec<_> = batch.nodes[done..end].chunks(self.batch_rows).collect();
         let source = results.source();
-        let filled =
-            cores::map(&parts, |rows| arrays::fill(&self.columns, &self.schema, &batch, source, rows, &self.cancel));
+        let fill = |rows: &[NodeId]| arrays::fill(&self.columns, &self.schema, &batch, source, rows, &self.cancel);
+        let filled = cores::map(&parts, |rows| fill(rows).map_err(|error| first_fault(rows, error, fill)));
         for part in filled {
-            let part = part.map_err(|error| results.fail(error))?;
+            let part = part.map_err(|(row, error)| results.fail(in_row(error, self.rows_made + row + 1)))?;
+            self.rows_made += part.num_rows();
             let row_bytes = part.get_array_memory_size().div_ceil(part.num_rows());
             if part.num_rows() == self.batch_rows {
                 self.batch_rows = (BATCH_BYTES / row_bytes.max(1)).clamp(1, MAX_BATCH_ROWS);
@@ -183,6 +187,30 @@ impl Table {
         self.current = (end < batch.nodes.len()).then_some((batch, end));
         Ok(true)
     }
+}
+
+/// The position of the first row that cannot be filled, and its error, given that of all the rows.
+fn first_fault(rows: &[NodeId], mut error: Error, fill: impl Fn(&[NodeId]) -> Result<RecordBatch>) -> (usize, Error) {
+    let mut suspects = 0..rows.len();
+    while suspects.len() > 1 {
+        let middle = suspects.start.midpoint(suspects.end);
+        match fill(&rows[suspects.start..middle]) {
+            Ok(_) => suspects.start = middle,
+            Err(earlier) => {
+                suspects.end = middle;
+                error = earlier;
+            }
+        }
+    }
+    (suspects.start, error)
+}
+
+/// A path without positions fits every record of a file, and counting all siblings would slow every table down.
+fn in_row(mut error: Error, number: usize) -> Error {
+    if let Error::Request(place) | Error::Evaluation { place, .. } = &mut error {
+        place.insert_str(0, &format!("row {number}, from "));
+    }
+    error
 }
 
 impl Iterator for Table {

@@ -108,11 +108,11 @@ fn values_take_the_types_of_the_xsd() {
 #[test]
 fn a_value_that_does_not_fit_is_named_and_leaves_the_old_file() {
     let scratch = Scratch::new();
-    scratch.write("bad.xml", PAPERS.replace("<note/>", "<note/><note/>"));
+    scratch.write("bad.xml", PAPERS.replace("<part><part/>", "<note/><note/><part><part/>"));
     scratch.write("out.csv", "old");
     let run = patq(&scratch, "table //paper bad.xml --column remark=note --output out.csv");
     assert_eq!(run.status, 2);
-    for part in ["bad.xml", "/set[1]/paper[1]", "remark"] {
+    for part in ["row 2, from bad.xml", "/set/paper", "remark"] {
         assert!(run.errors.contains(part), "{}", run.errors);
     }
     assert_eq!(std::fs::read_to_string(scratch.path("out.csv")).unwrap(), "old");
@@ -120,7 +120,7 @@ fn a_value_that_does_not_fit_is_named_and_leaves_the_old_file() {
 
     patq(&scratch, "load bad.db bad.xml");
     let widened = patq(&scratch, "table //paper bad.db --column remark=note");
-    assert_eq!(widened.out, "{\"remark\":[\"\",\"\"]}\n{\"remark\":[]}\n");
+    assert_eq!(widened.out, "{\"remark\":[\"\"]}\n{\"remark\":[\"\",\"\"]}\n");
 }
 
 #[test]
@@ -130,7 +130,7 @@ fn csv_has_dotted_names_and_keeps_text_as_text() {
     assert_eq!(patq(&scratch, &format!("table //paper p.xml {columns} --output t.csv")).status, 0);
     assert_eq!(
         std::fs::read_to_string(scratch.path("t.csv")).unwrap().lines().collect::<Vec<_>>(),
-        ["t,note,a.last,a.at", r#"On E. coli,"",Roy,"[""A"",""B""]""#, "'=1+1,,,"]
+        ["t,note,a.last,a.at", r#"On E. coli,"",Roy,"[""A"",""B""]""#, "'=1+1,,,[]"]
     );
 }
 
@@ -172,9 +172,9 @@ fn bad_requests_say_what_is_wrong() {
 fn what_no_derived_column_takes_is_an_error_on_files_and_a_column_in_a_store() {
     let scratch = Scratch::new();
     for (written, place) in [
-        ("<extra>kept</extra><note/>", "/set[1]/paper[1]/extra[1]"),
-        ("<note extra='kept'/>", "/set[1]/paper[1]/note[1]/@extra"),
-        ("kept<note/>", "/set[1]/paper[1]/text()[1]"),
+        ("<extra>kept</extra><note/>", "/set/paper/extra"),
+        ("<note extra='kept'/>", "/set/paper/note/@extra"),
+        ("kept<note/>", "/set/paper"),
     ] {
         scratch.write("odd.xml", PAPERS.replace("<note/>", written));
         let from_file = patq(&scratch, "table //paper odd.xml");
