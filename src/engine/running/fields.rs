@@ -16,7 +16,6 @@ pub struct FieldRequest {
 
 /// What is needed of a field's nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(feature = "table"), expect(dead_code))]
 pub enum FieldOutput {
     Text,
     Xml,
