@@ -244,14 +244,16 @@ impl Doctor<'_> {
         let added = after.conjuncts().iter().filter(|part| !before.conjuncts().contains(part));
         let compared = added.flat_map(Term::subterms).filter_map(|part| match part.op {
             Op::Value(_) if after.conjuncts().contains(part) => Some(subjects.clone()),
-            Op::And if part.args.iter().any(|own| matches!(own.op, Op::Value(_))) => {
-                Some(&facts.bounds_of(part.args.iter().find(|own| own.is_base())?).may & &facts.below(&subjects))
-            }
+            Op::And if part.args.iter().any(|operand| matches!(operand.op, Op::Value(_))) => Some(
+                &facts.bounds_of(part.args.iter().find(|operand| operand.is_base())?).may & &facts.below(&subjects),
+            ),
             _ => None,
         });
         let restriction = compared.filter_map(|types| types.minimum()).find_map(|id| {
             let allowed = match facts.types[id].values() {
-                Values::OneOf(all) | Values::Padded(all) => listed(all.iter().map(|own| format!("\"{own}\"")), "or"),
+                Values::OneOf(all) | Values::Padded(all) => {
+                    listed(all.iter().map(|value| format!("\"{value}\"")), "or")
+                }
                 Values::Numbers(min, max) => format!("from {} to {}", format_number(*min), format_number(*max)),
                 Values::Any | Values::Blank => return None,
             };
@@ -274,18 +276,18 @@ impl Doctor<'_> {
         let worth_quoting =
             facts.those(|_, node| node.kind == Kind::Attribute && node.name.uri.as_deref() != Some(XSI_NAMESPACE));
         let quote = |id: usize| {
-            let own = facts.source(id).filter(|own| own.name.local.is_some())?;
+            let declared = facts.source(id).filter(|declared| declared.name.local.is_some())?;
             let attributes = self.hints.names_of(&(&facts.children(&facts.just(id)) & &worth_quoting));
             let attributes =
                 if attributes.is_empty() { String::new() } else { format!(", with {}", listed(attributes, "and")) };
-            Some(match own.origin {
-                Origin::Declared => format!("{}{attributes}", shortened(&own.declaration, 400)),
+            Some(match declared.origin {
+                Origin::Declared => format!("{}{attributes}", shortened(&declared.declaration, 400)),
                 Origin::Widened => {
-                    format!("{}{attributes}, and what invalid documents added", shortened(&own.declaration, 400))
+                    format!("{}{attributes}, and what invalid documents added", shortened(&declared.declaration, 400))
                 }
                 Origin::Inferred => format!(
                     "in the loaded documents, {} holds {}{attributes}",
-                    own.name,
+                    declared.name,
                     shortened(&facts.show_content(id), 400)
                 ),
             })
