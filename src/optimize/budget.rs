@@ -64,11 +64,10 @@ pub struct Growth {
     pub work: usize,
     /// A class with a member that costs less is left alone. When that is the whole query's, the search ends.
     pub cheap_ns: f64,
-    pub only_shortcuts: bool,
 }
 
 impl Growth {
-    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, work: 5000, cheap_ns: 0.0, only_shortcuts: false };
+    pub const AMPLE: Growth = Growth { e_nodes: 600, iterations: 16, work: 5000, cheap_ns: 0.0 };
 
     /// Each alternative is then printed and costed, so few are of use.
     pub const FOR_WALKER: Growth = Growth { e_nodes: 60, iterations: 6, work: 60, ..Growth::AMPLE };
@@ -80,18 +79,23 @@ impl Growth {
         Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, ..Growth::AMPLE }
     }
 
-    /// What a plan of this cost can repay, if anything.
-    pub fn worth(plan_ns: f64) -> Option<Growth> {
-        if plan_ns < LEAST_SHORTENED_NS {
-            return None;
-        }
+    /// What a plan of this cost can repay of a search for shortcuts, if anything.
+    pub fn for_shortcuts(plan_ns: f64) -> Option<Growth> {
+        (plan_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns))
+    }
+
+    /// Likewise for a search with all rules.
+    pub fn for_all_rules(plan_ns: f64) -> Option<Growth> {
+        (plan_ns >= LEAST_EXPLORED_NS).then(|| Growth::worth(plan_ns))
+    }
+
+    fn worth(plan_ns: f64) -> Growth {
         let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
-        Some(Growth {
+        Growth {
             work: work.min(Growth::AMPLE.work),
             cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),
-            only_shortcuts: plan_ns < LEAST_EXPLORED_NS,
             ..Growth::AMPLE
-        })
+        }
     }
 }
 

@@ -211,8 +211,10 @@ impl CostModel<'_> {
             }
             Op::Not if is_itemized => self.trying_on_others(plan, &plan.args[0], nodes) + nodes * self.costs.join_ns,
             Op::Read(..) | Op::Rank(..) | Op::Select(_) => estimate.list_ns + self.intersection(nodes, estimate.rows),
-            Op::Value(_) if CODED_SHARE * nodes >= estimate.population => {
-                let share = nodes / estimate.population.max(1.0);
+            Op::Value(test) if CODED_SHARE * nodes >= estimate.population => {
+                // A search goes through all distinct values, however few nodes are left.
+                let is_search = test.relation() == Some(Relation::Contains);
+                let share = if is_search { 1.0 } else { nodes / estimate.population.max(1.0) };
                 (share * estimate.list_ns + self.gathering(plan, nodes)).min(nodes * estimate.probe_ns)
             }
             Op::Test(_) if estimate.is_one_list => {

@@ -19,6 +19,8 @@ use crate::algebra::Term;
 /// An e-graph that grows from one term.
 pub struct Exploration<'r, 'a> {
     runner: Runner<Node, Knowledge<'r, 'a>>,
+    /// For each tag whose rules once had nothing more to add: how many e-nodes there were then.
+    saturated: Vec<(Tag, usize)>,
 }
 
 impl<'r, 'a> Exploration<'r, 'a> {
@@ -26,7 +28,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let runner = Runner::new(Knowledge::new(normalizer, ranker));
         let mut runner = runner.with_scheduler(SimpleScheduler).with_time_limit(Duration::MAX);
         runner.egraph.analysis.root = add(&mut runner.egraph, term);
-        Exploration { runner }
+        Exploration { runner, saturated: Vec::new() }
     }
 
     pub fn graph(&self) -> &Graph<'r, 'a> {
@@ -36,7 +38,8 @@ impl<'r, 'a> Exploration<'r, 'a> {
     /// Applies the rules that have these tags.
     pub fn run(mut self, tags: &[Tag], growth: Growth) -> Exploration<'r, 'a> {
         let rewrite = |rule: &Arc<Rule>| {
-            let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(0) };
+            let seen = self.saturated.iter().rfind(|(tag, _)| *tag == rule.tag).map_or(0, |&(_, e_nodes)| e_nodes);
+            let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(seen) };
             Rewrite::new(rule.symbol, searcher, RuleApplier { rule: rule.clone() }).expect("egg knows no variable")
         };
         let rules = self.runner.egraph.analysis.normalizer.rules;
@@ -51,6 +54,10 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
         // egg times its phases for its log, and the real clock can spin for 200 ms when it is first read.
         self.runner = quanta::with_clock(&quanta::Clock::mock().0, || runner.run(&rewrites));
+        if self.is_saturated() {
+            let e_nodes = self.runner.egraph.analysis.members.len();
+            self.saturated.extend(tags.iter().map(|&tag| (tag, e_nodes)));
+        }
         self
     }
 

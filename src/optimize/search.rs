@@ -8,6 +8,7 @@ use smallvec::smallvec;
 use super::budget::{self, Effort, Growth, MAX_TERM_SIZE, ProofSteps};
 use super::explore::Exploration;
 use super::extract::Extractor;
+use super::graph::Graph;
 use super::guards::{Judge, might_read};
 use super::inner_paths::rewrite_inner_paths;
 use super::normalize::Normalizer;
@@ -96,6 +97,70 @@ fn can_rewrite(term: &Term) -> bool {
     term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis()
 }
 
+/// One run of some rules over the e-graph. Those that save most for their work come first, and each is given what
+/// the best plan so far can repay. So a query that an index or a shortcut has made cheap gets no more.
+#[derive(Clone, Copy)]
+enum Round {
+    Indices,
+    Shortcuts,
+    /// A shorter way may be one that an index holds.
+    IndicesOfShortcuts,
+    Everything,
+}
+
+impl Round {
+    const ALL: [Round; 4] = [Round::Indices, Round::Shortcuts, Round::IndicesOfShortcuts, Round::Everything];
+
+    fn tags(self, setting: Setting) -> &'static [Tag] {
+        match self {
+            Round::Indices | Round::IndicesOfShortcuts => &[Tag::Index],
+            Round::Shortcuts => &[Tag::Shortcut],
+            Round::Everything if setting.indices.is_empty() => &[Tag::Shortcut, Tag::Explore],
+            Round::Everything => &[Tag::Index, Tag::Shortcut, Tag::Explore],
+        }
+    }
+
+    /// Its budget, unless it is not worth running. `best` is the best form of `simple` so far.
+    fn growth(self, setting: Setting, simple: &Term, best: &Outcome) -> Option<Growth> {
+        let has_index = || setting.indices.iter().any(|index| might_read(&best.term, index));
+        match (self, setting.effort) {
+            (Round::Indices, _) => has_index().then(|| Growth::for_indices(simple.size)),
+            (Round::Everything, Effort::Ample) => Some(Growth::AMPLE),
+            (_, Effort::Ample) => None,
+            (Round::Shortcuts, _) => Growth::for_shortcuts(cost_of(best)).filter(|_| has_long_way(simple)),
+            (Round::IndicesOfShortcuts, _) => {
+                let is_worth_it = best.term != *simple && Growth::for_shortcuts(cost_of(best)).is_some();
+                (is_worth_it && has_index()).then(|| Growth::for_indices(simple.size))
+            }
+            (Round::Everything, _) => Growth::for_all_rules(cost_of(best)),
+        }
+    }
+}
+
+/// Puts the graph's cheapest form of `simple` in the place of `best`, if it is better. The first `normalizing` firings
+/// of the story led to `simple`.
+fn improve(best: &mut Outcome, simple: &Term, normalizing: usize, graph: &Graph, planner: &RefCell<Planner>) {
+    let judge = &graph.analysis.normalizer.judge;
+    let mut extractor = Extractor::new(graph);
+    let term = extractor.cheapest(simple);
+    let story = judge.setting.tells_story.then(|| (extractor.firings(&term, None), extractor.losers(&term)));
+    if term != best.term {
+        let plan = planner.borrow_mut().finish(&term);
+        // Classes are ranked apart from where they stand, so a winner can still be worse in its place.
+        let is_better = plan.estimate.list_ns <= cost_of(best) || term.size < best.term.size;
+        if !is_better || !judge.keeps_named_indices(simple, &term) {
+            return;
+        }
+        best.term = term;
+        best.plan = Some(plan);
+    }
+    if let Some((firings, losers)) = story {
+        best.firings.truncate(normalizing);
+        best.firings.extend(firings);
+        best.losers = losers;
+    }
+}
+
 /// Whether the term has anything for a shortcut: a descendant step, two steps in one direction, or a step from a
 /// wildcard or a union.
 fn has_long_way(term: &Term) -> bool {
@@ -176,56 +241,23 @@ impl<'a> Search<'a> {
     /// The cheapest of the alternatives of a normal form.
     fn cheapest(&mut self, simple: &Term) -> Outcome {
         let setting = self.setting;
-        let growth_for = |plan_ns: f64| match setting.effort {
-            Effort::Ample => Some(Growth::AMPLE),
-            Effort::AsPays => Growth::worth(plan_ns).filter(|growth| !growth.only_shortcuts || has_long_way(simple)),
-        };
         let mut best = Outcome {
             firings: self.normalizer.firings.clone(),
             plan: Some(self.planner.borrow_mut().finish(simple)),
             ..Outcome::unchanged(simple)
         };
-        let has_index = setting.indices.iter().any(|index| might_read(simple, index));
-        if !has_index && growth_for(cost_of(&best)).is_none() && self.label.is_none() {
+        if self.label.is_none() && Round::ALL.iter().all(|round| round.growth(setting, simple, &best).is_none()) {
             return best;
         }
         let normalizing = best.firings.len();
         let mut exploration = Exploration::new(simple, &mut self.normalizer, &self.planner);
-        let extract = |exploration: &Exploration, best: &mut Outcome| {
-            let graph = exploration.graph();
-            let mut extractor = Extractor::new(graph);
-            let term = extractor.cheapest(simple);
-            let story = setting.tells_story.then(|| (extractor.firings(&term, None), extractor.losers(&term)));
-            if term != best.term {
-                let plan = self.planner.borrow_mut().finish(&term);
-                // Classes are ranked apart from where they stand, so a winner can still be worse in its place.
-                let is_better = plan.estimate.list_ns <= cost_of(best) || term.size < best.term.size;
-                if !is_better || !graph.analysis.normalizer.judge.keeps_named_indices(simple, &term) {
-                    return;
-                }
-                best.term = term;
-                best.plan = Some(plan);
+        for round in Round::ALL {
+            let Some(growth) = round.growth(setting, simple, &best) else { continue };
+            exploration = exploration.run(round.tags(setting), growth);
+            improve(&mut best, simple, normalizing, exploration.graph(), &self.planner);
+            if matches!(round, Round::Shortcuts | Round::Everything) {
+                best.complete = exploration.is_saturated();
             }
-            if let Some((firings, losers)) = story {
-                best.firings.truncate(normalizing);
-                best.firings.extend(firings);
-                best.losers = losers;
-            }
-        };
-        // An index often makes a query so cheap that nothing else is worth a look.
-        if has_index {
-            exploration = exploration.run(&[Tag::Index], Growth::for_indices(simple.size));
-            extract(&exploration, &mut best);
-        }
-        if let Some(growth) = growth_for(cost_of(&best)) {
-            let mut tags = vec![Tag::Shortcut];
-            tags.extend((!growth.only_shortcuts).then_some(Tag::Explore));
-            if !setting.indices.is_empty() {
-                tags.insert(0, Tag::Index);
-            }
-            exploration = exploration.run(&tags, growth);
-            extract(&exploration, &mut best);
-            best.complete = exploration.is_saturated();
         }
         self.drawing = self.label.map(|label| super::dot::draw(exploration.graph(), simple, &best.term, label));
         drop(exploration);
