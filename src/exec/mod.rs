@@ -252,22 +252,23 @@ impl<'a> Run<'a> {
         })
     }
 
-    /// A branch that keeps many of the candidates spares the later branches those.
+    /// What one branch keeps is not tried on the later ones, where that saves more than it costs to take it away.
     fn any_of(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
         let mut undecided = candidates.clone();
-        let mut few = Vec::new();
-        for branch in &plan.args {
+        let mut kept = Vec::new();
+        let mut branches = &plan.args[..];
+        while let [branch, later @ ..] = branches {
             let members = self.keep(branch, &undecided, tested && self.is_within(plan, branch));
-            if 8 * members.len() > undecided.len() {
-                undecided = sets::subtract(&undecided, &members).into();
-            } else {
-                few.push(members);
+            if members.len() == candidates.len() {
+                return members;
             }
+            if sparing_pays(later, members.len(), undecided.len()) {
+                undecided = sets::subtract(&undecided, &members).into();
+            }
+            kept.push(members);
+            branches = later;
         }
-        match sets::union(few) {
-            few if undecided.len() == candidates.len() => few,
-            few => sets::subtract(candidates, &sets::subtract(&undecided, &few)).into(),
-        }
+        sets::union(kept)
     }
 
     /// Whether looking around so many candidates costs less than evaluating the operand of a `Has` whole.
@@ -337,5 +338,18 @@ impl<'a> Run<'a> {
         };
         self.touch(plan, touched);
         reached.into()
+    }
+}
+
+/// Whether to take the `decided` candidates from the `undecided` ones before the `later` branches of a union are tried.
+fn sparing_pays(later: &[Arc<Plan>], decided: usize, undecided: usize) -> bool {
+    /// A join gets cheaper only where few candidates are left, while a value is read for each one.
+    const LEAST_SHARE_FOR_JOINS: f64 = 0.9;
+    const LEAST_SHARE_FOR_VALUES: f64 = 0.125;
+    let share = decided as f64 / undecided.max(1) as f64;
+    match later {
+        [] => false,
+        _ if share >= LEAST_SHARE_FOR_JOINS => true,
+        _ => share >= LEAST_SHARE_FOR_VALUES && later.iter().any(|branch| branch.term.tests_values),
     }
 }

@@ -114,6 +114,25 @@ impl<'a> Heaps<'a> {
         }
     }
 
+    /// Brings the start of each node's text into the processor's cache, where the segment keeps that text. Nothing
+    /// here waits for anything else, so the misses overlap, which they do not when one value is searched after another.
+    pub fn fetch_text(&self, nodes: &[NodeId]) {
+        const CACHE_LINE_BYTES: usize = 64;
+        if !matches!(self.place, Some(Part::Text)) {
+            return;
+        }
+        let mut fetched = 0;
+        for &node in nodes {
+            let cell = self.view.segment.text.get(node as usize / CHUNK_NODES);
+            let Some(heap) = cell.and_then(|cell| cell.kept.get()) else { continue };
+            let start = heap.starts[node as usize % CHUNK_NODES] as usize;
+            for at in [start, start + CACHE_LINE_BYTES, start + 2 * CACHE_LINE_BYTES] {
+                fetched ^= heap.bytes.as_bytes().get(at).copied().unwrap_or(0);
+            }
+        }
+        std::hint::black_box(fetched);
+    }
+
     /// The string value; or, if that is longer than `enough` bytes, some start of it that is too.
     #[inline(always)]
     pub fn value_up_to(&mut self, node: NodeId, enough: usize) -> &str {

@@ -34,6 +34,11 @@ impl Memory {
         self.queries.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// More queries will follow the next one, so that one keeps what it decodes too.
+    pub fn expect_many_queries(&self) {
+        self.queries.fetch_max(1, Ordering::Relaxed);
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.bytes.load(Ordering::Relaxed) > MAX_KEPT_BYTES
     }

@@ -140,6 +140,7 @@ impl<'a> Texts<'a> {
             }
             pause = if in_run > 1 { 1 } else { MAX_PAUSE_NODES.min(2 * pause) };
             let (singles, rest) = nodes[in_run..].split_at(pause.min(nodes.len() - in_run));
+            self.heaps.fetch_text(singles);
             kept.extend(singles.iter().filter(|&&node| accepts_node(self, node)));
             nodes = rest;
         }

@@ -96,6 +96,7 @@ impl Log {
         let optimizer = store.optimizer()?;
         let options = self.options.clone();
         let store = store.clone();
+        store.memory.expect_many_queries();
         Ok(self.map(move |entry| {
             let mut done = optimize(entry?, &options, &optimizer, 1);
             match done.optimized.as_ref().map(|_| time(&done.entry.text, &options, &store, repeats, &Cancel::default()))

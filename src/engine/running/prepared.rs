@@ -19,7 +19,7 @@ use crate::reason::{Explanation, Query};
 use crate::store::{NodeId, Segment, Transaction, View};
 
 /// The other cores have gone to sleep while a query was planned, and a cheaper plan ends before they wake.
-const LEAST_SHARED_NS: f64 = 250_000.0;
+const LEAST_SHARED_NS: f64 = 120_000.0;
 
 /// A query with its plan for a store. It is planned again when it next runs if the store has changed, and once more
 /// when the store starts to keep what it decodes.
