@@ -5,6 +5,8 @@ use patq::ReadOptions;
 use crate::sgml::{answer, declaration, document, scratch_if_installed};
 use crate::support::{on_files, texts, with_schema};
 
+const REFERENCE_SYNTAX: &str = "ISO 8879:1986//SYNTAX Reference//EN";
+
 fn usual() -> String {
     declaration("GENERAL YES ENTITY NO", "")
 }
@@ -83,6 +85,29 @@ fn a_public_syntax_is_standard_or_comes_from_a_catalog() {
     assert_eq!(read("-//Demo//SYNTAX Case//EN").as_deref(), Ok("aB"));
     assert_eq!(read("ISO 8879:1986//SYNTAX Core//EN").as_deref(), Ok("AB"));
     assert!(read("-//Demo//SYNTAX Other//EN").unwrap_err().contains("no catalog has"));
+}
+
+#[test]
+fn switches_exchange_the_characters_of_a_public_syntax() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let whole = usual();
+    let syntax = &whole[whole.find("SHUNCHAR").unwrap()..whole.find("FEATURES").unwrap()];
+    let switched = |pairs: &str| whole.replace(syntax, &format!("PUBLIC '{REFERENCE_SYNTAX}' SWITCHES {pairs} "));
+    let slash = switched("47 92") + &document("", "<p>a/b<\\p><p>c</p>");
+    assert_eq!(answer(&scratch, "//P", slash).as_deref(), Ok("a/b|c</p>"));
+    let bar = switched("124 36") + &document("", "<p>a<e>b</e>").replace('|', "$");
+    assert_eq!(answer(&scratch, "//E", bar).as_deref(), Ok("b"));
+    assert!(answer(&scratch, "//P", switched("47") + &document("", "<p>")).unwrap_err().contains("pairs"));
+}
+
+#[test]
+fn a_syntax_for_the_instance_leaves_the_prolog_as_usual() {
+    let Some(scratch) = scratch_if_installed() else { return };
+    let declared = declaration("GENERAL YES ENTITY NO", "MDO '{!'").replace("SCOPE DOCUMENT", "SCOPE INSTANCE");
+    let declared =
+        declared.replacen("DESCSET 0 128 0", "DESCSET 0 9 UNUSED 9 2 9 11 2 UNUSED 13 1 13 14 18 UNUSED 32 95 32", 1);
+    let text = declared + &document("<!ENTITY a 'one'>", "<p>&a;{!-- no -->,<!-- two -->");
+    assert_eq!(answer(&scratch, "//p", text).as_deref(), Ok("one,<!-- two -->"));
 }
 
 #[test]

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::charset::UNICODE;
-use super::parameters::{DeclarationText, Token, after, section, written};
+use super::declaration_text::DeclarationText;
+use super::tokens::{Token, after, section, written};
 use super::{Asides, Conversion, max_output_bytes, osx};
 use crate::chars::{collapse, leading_token};
 use crate::error::{Error, Place, Result};
@@ -72,7 +73,7 @@ impl Document<'_> {
     /// After a declaration that it rejects, `osx` goes on with the usual keywords. So it first gets that alone, and
     /// may miss nothing but the document.
     fn check_declaration(&self, declaration: &str) -> Result<()> {
-        let job = osx::Job { declaration, prolog: "\n", ..osx::Job::default() };
+        let job = osx::Job { declaration, instance: " ", ..osx::Job::default() };
         match &osx::run(&job, max_output_bytes(declaration.len(), self.resolver), self.start)?.errors[..] {
             [osx::Message { origin: osx::Origin::Instance { .. }, .. }] => Ok(()),
             [first, ..] => Err(self.start.clone().error(&first.text)),

@@ -1,7 +1,7 @@
 //! The document's character set, which says what a reference such as `&#200;` means.
 //! As in OpenSP, it has no say in how bytes are decoded.
 
-use super::parameters::{Token, written};
+use super::tokens::{Token, written};
 use crate::chars::collapse;
 
 pub const UNICODE: &str = concat!(

@@ -3,12 +3,13 @@
 //! Naming rules, separators, short references, the delimiters of tags, predefined entities and features are kept.
 //! So is the meaning of characters' numbers, but every character is allowed, and quantities have no bounds. A
 //! declaration that changes how declarations are written is an error here, as our parser and `osx` would then read
-//! the DTD differently.
+//! the DTD differently, unless its scope is only the instance.
 
 use std::fmt;
 
 use super::charset::{self, UNICODE};
-use super::parameters::{DeclarationText, Token, after, section, written};
+use super::declaration_text::DeclarationText;
+use super::tokens::{REFERENCE_DELIMITERS, Token, after, section, written};
 use crate::error::Result;
 use crate::xml::dtd::{NameCase, with_numbered_characters};
 
@@ -19,14 +20,8 @@ const IMPLIED_FEATURES: &str = "MINIMIZE DATATAG NO OMITTAG YES RANK YES SHORTTA
 /// The delimiters that mean nothing in a DTD, and so may be changed.
 const INSTANCE_DELIMITERS: [&str; 7] = ["STAGO", "ETAGO", "TAGC", "NET", "NESTC", "VI", "ERO"];
 
-/// The others, with the values that they must keep.
-#[rustfmt::skip]
-const FIXED_DELIMITERS: [(&str, &str); 26] = [
-    ("AND", "&"), ("COM", "--"), ("CRO", "&#"), ("DSC", "]"), ("DSO", "["), ("DTGC", "]"), ("DTGO", "["),
-    ("GRPC", ")"), ("GRPO", "("), ("HCRO", "&#x"), ("LIT", "\""), ("LITA", "'"), ("MDC", ">"), ("MDO", "<!"),
-    ("MINUS", "-"), ("MSC", "]]"), ("OPT", "?"), ("OR", "|"), ("PERO", "%"), ("PIC", ">"), ("PIO", "<?"),
-    ("PLUS", "+"), ("REFC", ";"), ("REP", "*"), ("RNI", "#"), ("SEQ", ","),
-];
+/// It has no value in the reference syntax, and our parser knows this one.
+const HEXADECIMAL_REFERENCE: (&str, &str) = ("HCRO", "&#x");
 
 const XML_INSTRUCTION_END: &str = "?>";
 
@@ -44,6 +39,8 @@ pub struct Declaration {
     short_references: String,
     predefined_entities: String,
     features: String,
+    /// A whole syntax that holds only after the prolog, and that the other fields cannot express.
+    instance_syntax: Option<String>,
 }
 
 impl Declaration {
@@ -68,6 +65,7 @@ impl Declaration {
             short_references: "SGMLREF".into(),
             predefined_entities: String::new(),
             features: IMPLIED_FEATURES.into(),
+            instance_syntax: None,
         }
     }
 
@@ -79,7 +77,18 @@ impl Declaration {
         let mut declaration = Declaration::implied();
         declaration.charset = charset::completed(section(tokens, "CHARSET", "CAPACITY")?)?;
         declaration.features = written(section(tokens, "FEATURES", "APPINFO")?);
-        declaration.read_syntax(section(tokens, "SYNTAX", "FEATURES")?)?;
+        let syntax = section(tokens, "SYNTAX", "FEATURES")?;
+        let has_usual_prolog = after(tokens, "SCOPE")?.first().is_some_and(|scope| scope.is("INSTANCE"));
+        match declaration.read_syntax(syntax) {
+            Err(_) if has_usual_prolog => {
+                declaration.instance_syntax = Some(written(after(syntax, "FUNCTION")?));
+                // The reference syntax shuns characters that a completed set has.
+                declaration.charset = written(section(tokens, "CHARSET", "CAPACITY")?);
+                declaration.name_case = NameCase::REFERENCE;
+                declaration.instruction_end = ">";
+            }
+            outcome => outcome?,
+        }
         Ok(declaration)
     }
 
@@ -113,7 +122,7 @@ impl Declaration {
                 changed.extend_from_slice(pair);
             } else if role.is("PIC") && value == XML_INSTRUCTION_END {
                 self.instruction_end = XML_INSTRUCTION_END;
-            } else if !FIXED_DELIMITERS.iter().any(is_kept) {
+            } else if !REFERENCE_DELIMITERS.iter().chain([&HEXADECIMAL_REFERENCE]).any(is_kept) {
                 return Err(format!("changing the delimiter {role} is not supported"));
             }
         }
@@ -126,6 +135,11 @@ impl fmt::Display for Declaration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let answer = |folds: bool| if folds { "YES" } else { "NO" };
         writeln!(f, r#"<!SGML "ISO 8879:1986 (WWW)" CHARSET {}"#, self.charset)?;
+        if let Some(syntax) = &self.instance_syntax {
+            // OpenSP wants it described in the characters of the reference syntax.
+            writeln!(f, "CAPACITY NONE SCOPE INSTANCE SYNTAX SHUNCHAR NONE {UNICODE} DESCSET 0 128 0")?;
+            return writeln!(f, "FUNCTION {syntax} FEATURES {} APPINFO NONE>", self.features);
+        }
         writeln!(f, "CAPACITY NONE SCOPE DOCUMENT SYNTAX SHUNCHAR NONE {UNICODE} DESCSET 0 1114112 0")?;
         writeln!(f, "FUNCTION RE 13 RS 10 SPACE 32 {}", self.added_functions)?;
         writeln!(f, "NAMING {}", self.naming)?;

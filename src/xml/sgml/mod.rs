@@ -8,10 +8,12 @@
 mod as_written;
 mod charset;
 mod declaration;
+mod declaration_text;
 mod entities;
 mod files;
 mod osx;
-mod parameters;
+mod switches;
+mod tokens;
 
 use std::path::Path;
 
@@ -24,8 +26,8 @@ use super::markup::{Stop, skip_space};
 use crate::chars::{is_char, leading_token};
 use crate::error::{Place, Result};
 use declaration::Declaration;
+use declaration_text::DeclarationText;
 use entities::Entities;
-use parameters::DeclarationText;
 
 pub struct Conversion {
     pub xml: String,

@@ -1,17 +1,21 @@
 //! Runs `osx` on texts that we hand it, and reads its messages.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use tempfile::TempDir;
+
 use crate::error::{Error, Place};
 use crate::xml::entities::growth_limit;
 
-const DECLARATION_FILE: &str = "declaration";
-const PROLOG_FILE: &str = "prolog";
-const INSTANCE_FILE: &str = "instance";
-const CATALOG_FILE: &str = "catalog";
+/// What `osx` calls its standard input.
+const INPUT_NAME: &str = "<OSFD>0";
+/// A folder that Linux keeps in memory.
+const MEMORY_FOLDER: &str = "/dev/shm";
+/// A faulty entity can be expanded to millions of messages. More than this counts as too much output.
+const MAX_MESSAGE_BYTES: u64 = 64 << 20;
 
 /// `osx` knows no character above U+FFFF. Each passes through it as its number, between these private-use characters.
 const WIDE_START: char = '\u{F8F2}';
@@ -89,67 +93,113 @@ pub fn run(job: &Job, max_bytes: u64, place: &Place) -> Result<Output, Error> {
 }
 
 fn try_run(job: &Job, max_bytes: u64) -> Result<Output, Failure> {
-    let scratch = tempfile::tempdir()?;
-    let files = [
-        (CATALOG_FILE, ""),
-        (DECLARATION_FILE, job.declaration),
-        (PROLOG_FILE, job.prolog),
-        (INSTANCE_FILE, job.instance),
-    ];
-    for (file, text) in files.into_iter().chain(job.files.iter().map(|file| (&*file.name, &*file.text))) {
-        std::fs::write(scratch.path().join(file), hide_wide_characters(text))?;
-    }
-    let messages_path = scratch.path().join("messages");
-    let spawned = Command::new("osx")
-        .args(["-butf-8", "-E0", "-xno-nl-in-tag", "-xempty", "-xcomment"])
-        .args(["--restricted", "--directory=."])
-        .args([DECLARATION_FILE, PROLOG_FILE, INSTANCE_FILE])
+    let mut command = Command::new("osx");
+    command
+        .args(["-butf-8", "-E0", "-xno-nl-in-tag", "-xempty", "-xcomment", "--restricted"])
         .env("SP_CHARSET_FIXED", "YES")
         .env("SP_ENCODING", "UTF-8")
-        .env("SGML_CATALOG_FILES", CATALOG_FILE)
+        .env("SP_USE_DOCUMENT_CATALOG", "NO")
+        .env("SGML_CATALOG_FILES", "")
+        .env("SGML_SEARCH_PATH", "")
         .env("LC_ALL", "C")
-        .current_dir(&scratch)
-        .stdin(Stdio::null())
+        .stdin(Stdio::piped())
         .stdout(Stdio::piped())
-        .stderr(std::fs::File::create(&messages_path)?)
-        .spawn();
-    let mut osx = match spawned {
+        .stderr(Stdio::piped());
+    let folder = if job.files.is_empty() { None } else { Some(folder_with(job.files)?) };
+    if let Some(folder) = &folder {
+        command.arg("--directory=.").current_dir(folder);
+    }
+    let mut osx = match command.spawn() {
         Err(error) if error.kind() == ErrorKind::NotFound => return Err(Failure::NotInstalled),
         spawned => spawned?,
     };
-    let read = read_output(&mut osx, max_bytes);
+    let input = Input::of(job);
+    let exchanged = exchange(&mut osx, &input.text, max_bytes);
     let status = osx.wait()?;
-    let xml = read?;
-    if xml.len() as u64 == max_bytes {
+    let Written { xml, messages } = exchanged?;
+    if xml.len() as u64 == max_bytes || messages.len() as u64 == MAX_MESSAGE_BYTES {
         return Err(Failure::TooMuchOutput);
     }
     if status.code().is_none() {
         return Err(io::Error::other(status.to_string()).into());
     }
-    let messages = std::fs::read(messages_path)?;
     Ok(Output {
         xml: restore_wide_characters(&String::from_utf8_lossy(&xml)),
-        errors: String::from_utf8_lossy(&messages).lines().filter_map(Message::parse).collect(),
+        errors: String::from_utf8_lossy(&messages).lines().filter_map(|line| Message::parse(line, &input)).collect(),
     })
 }
 
-/// Closing the pipe ends a run that has written too much.
-fn read_output(osx: &mut Child, max_bytes: u64) -> Result<Vec<u8>, Failure> {
-    let Some(output) = osx.stdout.take() else { return Ok(Vec::new()) };
+/// `osx` can read an entity twice only from a file. These stay in memory if the system has room there.
+fn folder_with(files: &[File]) -> io::Result<TempDir> {
+    let fill = |folder: TempDir| {
+        for file in files {
+            std::fs::write(folder.path().join(&file.name), hide_wide_characters(&file.text))?;
+        }
+        Ok(folder)
+    };
+    tempfile::tempdir_in(MEMORY_FOLDER).and_then(fill).or_else(|_| fill(tempfile::tempdir()?))
+}
+
+/// The parts of a job as one text, in which each starts a line. Lines count from 1.
+struct Input {
+    text: String,
+    prolog_line: u64,
+    instance_line: u64,
+}
+
+impl Input {
+    fn of(job: &Job) -> Input {
+        let lines_of = |part: &str| 1 + part.matches('\n').count() as u64;
+        let prolog_line = 1 + lines_of(job.declaration);
+        Input {
+            text: hide_wide_characters(&[job.declaration, job.prolog, job.instance].join("\n")),
+            prolog_line,
+            instance_line: prolog_line + lines_of(job.prolog),
+        }
+    }
+
+    fn origin(&self, line: u64, column: u64) -> Origin {
+        match line.checked_sub(self.instance_line) {
+            Some(lines_before) => Origin::Instance { line: lines_before + 1, column },
+            None if line >= self.prolog_line => Origin::Prolog,
+            None => Origin::Declaration,
+        }
+    }
+}
+
+struct Written {
+    xml: Vec<u8>,
+    messages: Vec<u8>,
+}
+
+/// Each pipe has a thread, as `osx` would wait for ever at one that is full. Closing its output ends a run that has
+/// written too much.
+fn exchange(osx: &mut Child, input: &str, max_bytes: u64) -> Result<Written, Failure> {
+    let mut stdin = osx.stdin.take().expect("it is piped");
+    let stdout = osx.stdout.take().expect("it is piped");
+    let stderr = osx.stderr.take().expect("it is piped");
     let allowed = Duration::from_secs(BASE_SECONDS + max_bytes / BYTES_IN_SECOND);
     let (still_reading, end_of_reading) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         let watchdog = std::thread::Builder::new().spawn_scoped(scope, move || {
             end_of_reading.recv_timeout(allowed) == Err(RecvTimeoutError::Timeout) && osx.kill().is_ok()
         })?;
+        // If `osx` stops reading, its messages or its status say why.
+        std::thread::Builder::new().spawn_scoped(scope, move || stdin.write_all(input.as_bytes()))?;
+        let listener = std::thread::Builder::new().spawn_scoped(scope, move || -> io::Result<Vec<u8>> {
+            let mut messages = Vec::new();
+            stderr.take(MAX_MESSAGE_BYTES).read_to_end(&mut messages)?;
+            Ok(messages)
+        })?;
         let mut xml = Vec::new();
-        let read = output.take(max_bytes).read_to_end(&mut xml);
+        let read = stdout.take(max_bytes).read_to_end(&mut xml);
+        let messages = listener.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         drop(still_reading);
         if watchdog.join().unwrap_or(false) {
             return Err(Failure::TooSlow);
         }
         read?;
-        Ok(xml)
+        Ok(Written { xml, messages: messages? })
     })
 }
 
@@ -180,18 +230,15 @@ fn restore_wide_characters(narrow: &str) -> String {
 
 impl Message {
     /// Reads `osx:FILE:LINE:COLUMN:E: text` or `osx:E: text`. `None` for warnings.
-    fn parse(line: &str) -> Option<Message> {
+    fn parse(line: &str, input: &Input) -> Option<Message> {
         if let Some(text) = line.strip_prefix("osx:E:") {
             return Some(Message { origin: Origin::Conversion, text: text.trim().to_owned() });
         }
         let [_, file, line, column, "E" | "X" | "Q", text] = line.splitn(6, ':').collect::<Vec<_>>()[..] else {
             return None;
         };
-        let origin = match file.trim_start_matches("./") {
-            DECLARATION_FILE => Origin::Declaration,
-            INSTANCE_FILE => Origin::Instance { line: line.parse().ok()?, column: column.parse().ok()? },
-            _ => Origin::Prolog,
-        };
+        let origin =
+            if file == INPUT_NAME { input.origin(line.parse().ok()?, column.parse().ok()?) } else { Origin::Prolog };
         let context = if origin == Origin::Declaration { "in the SGML declaration: " } else { "" };
         Some(Message { origin, text: format!("{context}{}", text.trim()) })
     }

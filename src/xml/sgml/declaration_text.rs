@@ -1,14 +1,14 @@
-//! Where a document's SGML declaration is, and the parameters that it is made of.
+//! Where a document's SGML declaration is, and its whole text.
 
-use std::fmt;
 use std::path::Path;
 
+use super::switches::Switches;
+use super::tokens::{Token, tokens, written};
 use super::{Asides, charset};
-use crate::chars::{collapse, leading_token};
+use crate::chars::collapse;
 use crate::error::{Error, Place, Result};
 use crate::xml::Resolver;
 use crate::xml::dtd::{DoctypeHead, ExternalId, Language, SgmlName, strip_keyword};
-use crate::xml::markup::{self, Stop, skip_space};
 
 /// The reference concrete syntax and the core one, up to the short references in which they differ.
 const STANDARD_SYNTAX: &str = r#"SHUNCHAR NONE
@@ -28,12 +28,6 @@ const LARGEST_QUANTITY: u32 = 99_999_999;
 pub struct DeclarationText {
     text: String,
     place: Place,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Token<'t> {
-    Word(&'t str),
-    Literal(&'t str),
 }
 
 impl DeclarationText {
@@ -106,10 +100,10 @@ impl DeclarationText {
         let [_, _, Token::Literal(id), rest @ ..] = &tokens[start..] else {
             return Err(self.fault("PUBLIC needs a quoted identifier"));
         };
-        if rest.first().is_some_and(|token| token.is("SWITCHES")) {
-            return Err(self.fault("SWITCHES are not supported"));
-        }
-        let syntax = self.public_syntax(collapse(id), folder, resolver)?;
+        let (switches, rest) = Switches::read(rest).map_err(|message| self.fault(&message))?;
+        let public_syntax = self.public_syntax(collapse(id), folder, resolver)?;
+        let public_syntax = DeclarationText::new(format!("{public_syntax}>"), self.place.clone());
+        let syntax = switches.applied_to(&public_syntax.tokens()?).map_err(|message| self.fault(&message))?;
         let text = format!("<!SGML {} SYNTAX {syntax} {}>", written(&tokens[..start]), written(rest));
         Ok(DeclarationText::new(text, self.place))
     }
@@ -138,89 +132,5 @@ impl DeclarationText {
 
     pub fn fault(&self, message: &str) -> Error {
         self.place.clone().error(format!("in the SGML declaration: {message}"))
-    }
-}
-
-pub fn after<'a, 't>(tokens: &'a [Token<'t>], keyword: &str) -> Result<&'a [Token<'t>], String> {
-    let position = tokens.iter().position(|token| token.is(keyword));
-    position.map(|at| &tokens[at + 1..]).ok_or_else(|| format!("{keyword} is missing"))
-}
-
-/// The tokens between two keywords.
-pub fn section<'a, 't>(tokens: &'a [Token<'t>], start: &str, end: &str) -> Result<&'a [Token<'t>], String> {
-    let rest = after(tokens, start)?;
-    Ok(&rest[..rest.len() - after(rest, end)?.len() - 1])
-}
-
-pub fn written(tokens: &[Token]) -> String {
-    tokens.iter().map(Token::to_string).collect::<Vec<_>>().join(" ")
-}
-
-/// The parameters of the declaration that `text` starts with. Ranges such as `192 - 214` become one word.
-fn tokens(text: &str) -> Result<Vec<Token<'_>>, Stop> {
-    let mut rest = strip_keyword(text, "<!SGML").unwrap_or(text);
-    let mut tokens = Vec::new();
-    loop {
-        rest = skip_space(rest);
-        if rest.starts_with('>') {
-            return Ok(tokens);
-        } else if let Some(comment) = rest.strip_prefix("--") {
-            rest = markup::until(comment, "--", "a comment")?.1;
-        } else if rest.starts_with(['"', '\'']) {
-            let (literal, after) = markup::literal(rest)?;
-            tokens.push(Token::Literal(literal));
-            rest = after;
-        } else {
-            let (word, after) = rest.split_at(word_length(rest));
-            if word.is_empty() || word.starts_with('-') {
-                return markup::fault("expected a name, a number, a quoted value or `>`");
-            }
-            tokens.push(Token::Word(word));
-            rest = after;
-        }
-    }
-}
-
-/// A comment may follow a word at once.
-fn word_length(text: &str) -> usize {
-    let word = leading_token(text).split("--").next().unwrap_or_default();
-    let is_number = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
-    let after_word = skip_space(&text[word.len()..]);
-    let range_end = if word.ends_with('-') { Some(after_word) } else { after_word.strip_prefix('-').map(skip_space) };
-    match range_end {
-        Some(end) if is_number(word) && is_number(end) => {
-            text.len() - end.trim_start_matches(|c: char| c.is_ascii_digit()).len()
-        }
-        _ => word.len(),
-    }
-}
-
-impl<'t> Token<'t> {
-    pub fn is(self, keyword: &str) -> bool {
-        matches!(self, Token::Word(word) if word.eq_ignore_ascii_case(keyword))
-    }
-
-    pub fn literal(self) -> Option<&'t str> {
-        match self {
-            Token::Literal(text) => Some(text),
-            Token::Word(_) => None,
-        }
-    }
-
-    pub fn number(self) -> Option<u32> {
-        match self {
-            Token::Word(word) => word.parse().ok(),
-            Token::Literal(_) => None,
-        }
-    }
-}
-
-impl fmt::Display for Token<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Token::Word(word) => f.write_str(word),
-            // `osx` takes what follows a declaration that it rejects for the prolog, so no literal may hold markup.
-            Token::Literal(text) => write!(f, "\"{}\"", text.replace('"', "&#34;").replace('<', "&#60;")),
-        }
     }
 }
