@@ -25,7 +25,7 @@ type DtdKey = (Vec<Part>, PathBuf, Language);
 pub struct Resolver {
     pub options: ReadOptions,
     /// The archives that are being read. Every path that a document may lead to is tested and opened through them.
-    pub mounts: Mounts,
+    pub mounts: Arc<Mounts>,
     catalogs: Catalogs,
     given_catalogs: Vec<PathBuf>,
     system_catalogs: Vec<PathBuf>,
@@ -69,10 +69,11 @@ impl Resolver {
     }
 
     pub fn isolated(max_depth: usize) -> Resolver {
+        let mounts = Arc::<Mounts>::default();
         Resolver {
             options: ReadOptions { max_depth, ..ReadOptions::default() },
-            mounts: Mounts::default(),
-            catalogs: Catalogs::default(),
+            catalogs: Catalogs::new(mounts.clone()),
+            mounts,
             given_catalogs: Vec::new(),
             schema_folders: Vec::new(),
             system_catalogs: Vec::new(),
@@ -186,7 +187,9 @@ impl Resolver {
     /// As in OpenSP, a file named `catalog` beside the document comes between the user's and the system's.
     fn sgml_catalogs(&self, folder: &Path) -> Vec<PathBuf> {
         let mut list = self.given_catalogs.clone();
-        list.extend(Some(folder.join("catalog")).filter(|path| !self.isolated && path.is_file()));
+        if !self.isolated {
+            list.extend(self.mounts.file(&folder.join("catalog")));
+        }
         list.extend_from_slice(&self.system_catalogs);
         list
     }

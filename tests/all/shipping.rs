@@ -70,6 +70,37 @@ fn a_member_that_is_overwritten_with_zeros_is_reported() {
 }
 
 #[test]
+fn zeros_at_the_end_are_damage_unless_they_fill_a_record() {
+    let long = format!("<b>{}</b>", " ".repeat(2 * RECORD_BYTES));
+    let mut zeroed = filled(tar(&[("a.xml", "<a/>"), ("b.xml", &long)]));
+    zeroed[1024..].fill(0);
+    let outcome = ask("/a", stream("x.tar", zeroed));
+    assert_eq!(outcome.xml, "<a/>");
+    let report = "after a.xml: 29696 bytes from offset 1024, up to the end";
+    assert!(matches!(&outcome.errors[..], [error] if error.contains(report)), "{outcome:?}");
+
+    // As `tar --blocking-factor 128` writes it.
+    let mut padded = tar(&[("a.xml", "<a/>")]);
+    padded.resize(128 * 512, 0);
+    let outcome = ask("/a", stream("x.tar", padded));
+    assert!(outcome.xml == "<a/>" && outcome.errors.is_empty(), "{outcome:?}");
+}
+
+#[test]
+fn an_sgml_member_finds_the_catalog_beside_it() {
+    if crate::sgml::scratch_if_installed().is_none() {
+        return;
+    }
+    let archive = tar(&[
+        ("set/memo.sgml", "<!DOCTYPE memo PUBLIC '-//Demo//DTD Memo//EN'><memo><p>one<p>two</memo>"),
+        ("set/catalog", "PUBLIC '-//Demo//DTD Memo//EN' types/m.dtd"),
+        ("set/types/m.dtd", "<!ELEMENT memo - - (p+)><!ELEMENT p - O (#PCDATA)>"),
+    ]);
+    let found = on_files("//p", stream("x.tar", archive), &ReadOptions::default());
+    assert_eq!(found, Ok(vec!["one".into(), "two".into()]));
+}
+
+#[test]
 fn the_end_of_a_concatenated_archive_is_no_damage() {
     // With its header and the end mark, it takes just one record.
     let exact = format!("<a/>{}", " ".repeat(RECORD_BYTES - 1600));

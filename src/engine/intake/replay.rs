@@ -1,14 +1,17 @@
 //! Reads the start of a stream twice.
 
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use tempfile::SpooledTempFile;
 
-use crate::xml::{Bytes, Fault};
+use super::archive::Format;
+use crate::xml::{Bytes, Fault, HEAD_BYTES, Peeked, decompressed};
 
-/// More than an archive is read ahead. Only a longer preview goes to a temporary file.
+/// More than an archive is read ahead. The preview of an archive ends here, and any other goes on in a temporary file.
 const MAX_MEMORY_BYTES: usize = 96 << 20;
+/// Holds the first block of any compression.
+const PACKED_HEAD_BYTES: u64 = 2 << 20;
 
 /// `None` once the replay has begun.
 type Shared = Arc<Mutex<Option<Tape>>>;
@@ -16,6 +19,26 @@ type Shared = Arc<Mutex<Option<Tape>>>;
 struct Tape {
     rest: Bytes,
     recorded: SpooledTempFile,
+}
+
+impl Tape {
+    /// How many of so many more bytes may be recorded.
+    fn room_for(&mut self, wanted: usize) -> io::Result<usize> {
+        let in_memory = MAX_MEMORY_BYTES.saturating_sub(self.recorded.stream_position()? as usize);
+        if in_memory > 0 {
+            return Ok(wanted.min(in_memory));
+        }
+        Ok(if self.recorded.is_rolled() || !self.is_archive()? { wanted } else { 0 })
+    }
+
+    fn is_archive(&mut self) -> io::Result<bool> {
+        let mut head = Vec::new();
+        self.recorded.rewind()?;
+        (&mut self.recorded).take(PACKED_HEAD_BYTES).read_to_end(&mut head)?;
+        self.recorded.seek(SeekFrom::End(0))?;
+        let unpacked = decompressed(Peeked::new(Box::new(Cursor::new(head)), HEAD_BYTES));
+        Ok(Format::of(&unpacked.head).is_some())
+    }
 }
 
 /// Returns a preview of `stream`, which stays whole. The preview ends when `stream` is first read.
@@ -32,7 +55,12 @@ impl Read for Preview {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut tape = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let Some(tape) = tape.as_mut() else { return Ok(0) };
-        let outcome = tape.rest.read(buffer).and_then(|read| tape.recorded.write_all(&buffer[..read]).map(|()| read));
+        let room = tape.room_for(buffer.len())?;
+        if room == 0 {
+            return Ok(0);
+        }
+        let outcome = tape.rest.read(&mut buffer[..room]);
+        let outcome = outcome.and_then(|read| tape.recorded.write_all(&buffer[..read]).map(|()| read));
         if let Err(error) = &outcome
             && error.kind() != io::ErrorKind::Interrupted
         {

@@ -17,19 +17,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use folder::SchemaFolder;
 pub use request::Request;
 
+use super::TextStream;
 use super::dtd::SgmlName;
 use super::markup::skip_space;
+use super::mounts::Mounts;
 use super::tree::Element;
 use super::uri::{self, local_path};
-use super::{Source, TextStream};
 use crate::error::Result;
 
 /// Collections that have a catalog in each folder must not fill the memory. Debian's own are about a hundred.
 const MAX_CACHED_FILES: usize = 1024;
 
 /// Reads catalog files when they are first needed, and resolves requests in lists of them.
-#[derive(Default)]
 pub struct Catalogs {
+    /// A catalog, and what it names, may lie in an archive.
+    mounts: Arc<Mounts>,
     files: Mutex<FxHashMap<PathBuf, Arc<CatalogFile>>>,
 }
 
@@ -92,9 +94,13 @@ enum Answer {
 }
 
 impl Catalogs {
+    pub fn new(mounts: Arc<Mounts>) -> Catalogs {
+        Catalogs { mounts, files: Mutex::default() }
+    }
+
     /// Reads a catalog that the user named. Any other counts as empty if it cannot be read, as the standard asks.
     pub fn require(&self, path: &Path) -> Result<()> {
-        let file = Arc::new(CatalogFile::read(path)?);
+        let file = Arc::new(CatalogFile::read(path, &self.mounts)?);
         self.files.lock().unwrap_or_else(PoisonError::into_inner).insert(path.to_owned(), file);
         Ok(())
     }
@@ -107,17 +113,17 @@ impl Catalogs {
         if files.len() >= MAX_CACHED_FILES {
             files.clear();
         }
-        let file = Arc::new(CatalogFile::read(path).unwrap_or_default());
+        let file = Arc::new(CatalogFile::read(path, &self.mounts).unwrap_or_default());
         files.insert(path.to_owned(), file.clone());
         file
     }
 
-    /// The file that the catalogs in `list` give. If it is not on the disk, no lesser entry takes its place.
+    /// The file that the catalogs in `list` give. If it is not there, no lesser entry takes its place.
     pub fn resolve(&self, list: &[PathBuf], mut request: Request) -> Option<PathBuf> {
         let mut walk = Walk::new(self, list);
         while let Some(file) = walk.next_file() {
             match file.answer(&request) {
-                Some(Answer::Target(target)) => return file.existing(&target),
+                Some(Answer::Target(target)) => return self.existing(&file, &target),
                 Some(Answer::Delegated(subject, delegates)) => {
                     let narrowed = request.only(subject);
                     // A file that had no answer may have one for the narrower request.
@@ -139,13 +145,18 @@ impl Catalogs {
         let mut walk = Walk::new(self, list);
         while let Some(file) = walk.next_file() {
             if let Some(entry) = file.of_kind(Kind::DtdDeclaration).find(|entry| Some(&*entry.key) == public) {
-                return file.existing(&entry.target);
+                return self.existing(&file, &entry.target);
             }
             if general.is_none() {
-                general = file.of_kind(Kind::SgmlDeclaration).next().and_then(|entry| file.existing(&entry.target));
+                let entry = file.of_kind(Kind::SgmlDeclaration).next();
+                general = entry.and_then(|entry| self.existing(&file, &entry.target));
             }
         }
         general
+    }
+
+    fn existing(&self, file: &CatalogFile, target: &str) -> Option<PathBuf> {
+        self.mounts.file(&local_path(target, &file.folder)?)
     }
 }
 
@@ -181,16 +192,17 @@ impl<'c> Walk<'c> {
 }
 
 impl CatalogFile {
-    fn read(path: &Path) -> Result<CatalogFile> {
+    fn read(path: &Path, mounts: &Mounts) -> Result<CatalogFile> {
         // A TR 9401 catalog cannot declare its encoding, and old ones have Latin-1 in their comments.
-        let text = TextStream::read_file(path, None).or_else(|_| TextStream::read_file(path, Some("ISO-8859-1")))?;
+        let read_as = |encoding| TextStream::read_all(mounts.open(path)?, encoding);
+        let text = read_as(None).or_else(|_| read_as(Some("ISO-8859-1")))?;
         let entries = if skip_space(&text).starts_with('<') {
-            oasis::entries(&Element::read(Source::open(path)?)?)?
+            oasis::entries(&Element::read(mounts.open(path)?)?)?
         } else {
             tr9401::entries(&text)
         };
         Ok(CatalogFile {
-            real_path: path.canonicalize().unwrap_or_else(|_| path.to_owned()),
+            real_path: mounts.canonical(path).unwrap_or_else(|| path.to_owned()),
             folder: path.parent().unwrap_or(Path::new("")).to_owned(),
             entries,
         })
@@ -198,10 +210,6 @@ impl CatalogFile {
 
     fn of_kind(&self, kind: Kind) -> impl DoubleEndedIterator<Item = &Entry> {
         self.entries.iter().filter(move |entry| entry.kind == kind)
-    }
-
-    fn existing(&self, target: &str) -> Option<PathBuf> {
-        local_path(target, &self.folder).filter(|path| path.is_file())
     }
 
     /// XML Catalogs 7.1.2 and 7.2.2, and then the names of TR 9401.

@@ -57,7 +57,8 @@ impl Walk {
             skip_zeros(&mut self.input);
             let zeros = zeros_start..self.input.position();
             if self.input.ahead(1).is_empty() {
-                for gap in std::mem::take(&mut self.gaps).finish(zeros) {
+                let last = Gap { bytes: zeros, previous: self.last_name.clone(), next: None };
+                for gap in std::mem::take(&mut self.gaps).finish(last) {
                     visit(Entry::Damage(gap.into()))?;
                 }
                 break;
@@ -98,7 +99,7 @@ impl Walk {
             let name = tidy_name(&spelled_out(&entry.path_bytes()));
             let previous = self.last_name.replace(name.clone());
             if let Some(bytes) = zeros.take() {
-                for gap in self.gaps.meet(Gap { bytes, previous, next: name.clone() }) {
+                for gap in self.gaps.meet(Gap { bytes, previous, next: Some(name.clone()) }) {
                     if visit(Entry::Damage(gap.into())).is_break() {
                         return Ok(ControlFlow::Break(()));
                     }

@@ -3,7 +3,7 @@
 //! An archive ends with two blocks of zeros. Most writers then fill up a record of 20 blocks, counted from that
 //! archive's start, and the others add nothing. So a gap is damage unless it has one of these two shapes. A gap of just
 //! two blocks may also be a small member, and is judged by the next end: an archive that fills its last record shows
-//! where it began.
+//! where it began. The zeros at the very end may also fill up a record whose size is a power of two.
 
 use std::ops::Range;
 
@@ -17,7 +17,8 @@ pub struct Gap {
     pub bytes: Range<u64>,
     /// The entry before it, if there is one.
     pub previous: Option<String>,
-    pub next: String,
+    /// Likewise the one after it.
+    pub next: Option<String>,
 }
 
 impl From<Gap> for Damage {
@@ -26,7 +27,7 @@ impl From<Gap> for Damage {
         let cause = format!(
             "{} bytes from offset {start}, up to {}, are zeros; any member that was there is lost",
             end - start,
-            gap.next
+            gap.next.as_deref().unwrap_or("the end")
         );
         Damage { after: gap.previous, cause }
     }
@@ -55,12 +56,21 @@ impl Gaps {
         vec![gap]
     }
 
-    /// Returns the gaps that are damage, given the zeros with which the stream ends.
-    pub fn finish(mut self, zeros: Range<u64>) -> Vec<Gap> {
-        if zeros.end - zeros.start == END_MARK_BYTES {
+    /// Returns the gaps that are damage, given the one with which the stream ends.
+    pub fn finish(mut self, last: Gap) -> Vec<Gap> {
+        let Range { start, end } = last.bytes;
+        if end - start == END_MARK_BYTES {
             return Vec::new();
         }
-        self.end_filled_archive(zeros.end).unwrap_or(self.doubtful)
+        let filling = (end - start).saturating_sub(END_MARK_BYTES);
+        let last_archive_bytes = end - self.archive_start;
+        let least_record = (filling + 1).next_power_of_two();
+        let fills_record = filling < RECORD_BYTES || last_archive_bytes.is_multiple_of(least_record);
+        let mut damage = self.end_filled_archive(end).unwrap_or(self.doubtful);
+        if !fills_record {
+            damage.push(last);
+        }
+        damage
     }
 
     /// If an archive of whole records can end at `end`, returns the doubtful gaps that lie within it.
