@@ -9,6 +9,19 @@ pub fn is_blank(text: &str) -> bool {
     text.bytes().all(|byte| is_space(byte as char))
 }
 
+/// For texts that are mostly short, where a call to `memchr` would take longer than the search.
+#[inline(always)]
+pub fn has_any_byte<const N: usize>(text: &str, wanted: &[u8; N]) -> bool {
+    // Loops of a fixed length with no early exit become a few vector instructions.
+    let has_byte = |block: &[u8; 16], wanted: u8| block.iter().fold(false, |found, &byte| found | (byte == wanted));
+    let has_any = |block: &[u8; 16]| wanted.iter().fold(false, |found, &byte| found | has_byte(block, byte));
+    let bytes = text.as_bytes();
+    match bytes.last_chunk() {
+        Some(last) => bytes.as_chunks().0.iter().any(has_any) || has_any(last),
+        None => bytes.iter().any(|&byte| wanted.iter().any(|&one| one == byte)),
+    }
+}
+
 pub fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(is_space).filter(|word| !word.is_empty())
 }
@@ -59,5 +72,21 @@ pub fn leading_token(text: &str) -> &str {
     match text.as_bytes().get(ascii) {
         Some(128..) => &text[..text.find(|c| !continues_name(c)).unwrap_or(text.len())],
         _ => &text[..ascii],
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_byte_is_found_wherever_it_stands() {
+        for length in 0..50 {
+            assert!(!has_any_byte(&"a".repeat(length), b"&<"));
+            for at in 0..length {
+                let text = format!("{}<{}", "a".repeat(at), "a".repeat(length - at - 1));
+                assert!(has_any_byte(&text, b"&<"), "{text}");
+            }
+        }
     }
 }

@@ -2,26 +2,29 @@
 
 use std::borrow::Cow;
 
+use crate::chars::has_any_byte;
+
+const SPECIAL_IN_TEXT: &[u8; 4] = b"&<>\r";
+const SPECIAL_IN_ATTRIBUTE: &[u8; 7] = b"&<>\"\r\n\t";
+
 #[inline]
 pub fn escape_text(text: &str) -> Cow<'_, str> {
-    escape(text, |c| (c == b'&') | (c == b'<') | (c == b'>') | (c == b'\r'))
+    escape(text, SPECIAL_IN_TEXT)
 }
 
 /// For a value in double quotes.
 pub fn escape_attribute(value: &str) -> Cow<'_, str> {
-    escape(value, |c| matches!(c, b'&' | b'<' | b'>' | b'"' | b'\r' | b'\n' | b'\t'))
+    escape(value, SPECIAL_IN_ATTRIBUTE)
 }
 
-#[inline]
-fn escape(text: &str, is_special: impl Fn(u8) -> bool) -> Cow<'_, str> {
-    // With no early exit, this looks at many bytes at once.
-    let has_special = text.bytes().fold(false, |found, byte| found | is_special(byte));
-    if has_special { with_references(text, is_special).into() } else { text.into() }
+#[inline(always)]
+fn escape<'t, const N: usize>(text: &'t str, special: &[u8; N]) -> Cow<'t, str> {
+    if has_any_byte(text, special) { with_references(text, |byte| special.contains(&byte)).into() } else { text.into() }
 }
 
 #[inline(never)]
 fn with_references(mut text: &str, is_special: impl Fn(u8) -> bool) -> String {
-    let mut escaped = String::new();
+    let mut escaped = String::with_capacity(2 * text.len());
     while let Some(at) = text.bytes().position(&is_special) {
         let reference = match text.as_bytes()[at] {
             b'&' => "&amp;",

@@ -1,7 +1,7 @@
 //! Which namespace prefixes a value seems to use, so that an extracted element can keep their declarations.
 //! Only a schema could say for sure. A wrong guess costs one needless declaration, and changes no meaning.
 
-use crate::chars::{continues_name, is_name, starts_name, words};
+use crate::chars::{continues_name, has_any_byte, is_name, starts_name, words};
 use crate::node::{Label, XSI_NAMESPACE, split_name};
 
 const XSD_NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
@@ -14,14 +14,15 @@ pub fn in_attribute<'v>(element: &Label, attribute: &Label, value: &'v str) -> i
     let holds_names = (*attribute.uri == *XSI_NAMESPACE && attribute.local() == "type")
         || (*element.uri == *XSD_NAMESPACE && XSD_REFERENCES.contains(&&*attribute.name));
     let uses_default = holds_names && words(value).any(|name| !name.contains(':'));
-    let prefixes = value.match_indices(':').filter_map(|(colon, _)| prefix_before(value, colon));
+    let searched = if has_any_byte(value, b":") { value } else { "" };
+    let prefixes = searched.match_indices(':').filter_map(|(colon, _)| prefix_before(value, colon));
     prefixes.chain(uses_default.then_some(""))
 }
 
-/// A quick look at the first word, which rules out white space and nearly all prose.
+/// A quick look, which rules out white space and nearly all prose.
 #[inline]
 pub fn may_be_in(text: &str) -> bool {
-    text.trim_ascii_start().bytes().take_while(|byte| !byte.is_ascii_whitespace()).any(|byte| byte == b':')
+    has_any_byte(text, b":") && words(text).next().is_some_and(|first| first.contains(':'))
 }
 
 /// The prefixes of a text that is nothing but qualified names, such as SOAP's fault codes. Prose gives none.
