@@ -1,8 +1,7 @@
 //! Sharing short work among the cores.
 //!
 //! A thread of rayon's pool shares work with that pool; `batch` and the REPL make their main thread one. Any other
-//! thread starts helpers of its own. A new thread is put on an idle core, where one that is woken often shares the
-//! core of its waker, at least in a virtual machine.
+//! thread starts helpers of its own.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -73,14 +72,51 @@ fn share(threads: usize, drain: &(dyn Fn() + Sync)) {
             drain();
         });
     }
+    let starter_core = placement::current_core();
     std::thread::scope(|scope| {
         for permit in (1..threads).map_while(|_| Permit::take()) {
             // If no thread can be had, this one does all.
             let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+                placement::leave(starter_core);
                 drain();
                 drop(permit);
             });
+            // A helper that was put on this core can leave it only once it runs.
+            std::thread::yield_now();
         }
         drain();
     });
+}
+
+/// Linux often queues a new thread on the core that started it, while another is idle, and moves it only some
+/// milliseconds later. That is longer than most of our work lasts.
+#[cfg(all(engine, target_os = "linux"))]
+mod placement {
+    use nix::sched::{sched_getaffinity, sched_getcpu, sched_setaffinity};
+    use nix::unistd::Pid;
+
+    const THIS_THREAD: Pid = Pid::from_raw(0);
+
+    pub fn current_core() -> Option<usize> {
+        sched_getcpu().ok()
+    }
+
+    /// Moves this thread off a core, if it is on it. Afterwards it may run wherever it could before.
+    pub fn leave(core: Option<usize>) {
+        let Some(core) = core.filter(|&core| current_core() == Some(core)) else { return };
+        let Ok(allowed) = sched_getaffinity(THIS_THREAD) else { return };
+        let mut others = allowed;
+        if others.unset(core).is_ok() && sched_setaffinity(THIS_THREAD, &others).is_ok() {
+            let _ = sched_setaffinity(THIS_THREAD, &allowed);
+        }
+    }
+}
+
+#[cfg(not(all(engine, target_os = "linux")))]
+mod placement {
+    pub fn current_core() -> Option<usize> {
+        None
+    }
+
+    pub fn leave(_core: Option<usize>) {}
 }

@@ -3,6 +3,7 @@
 mod args;
 mod check_log;
 mod console;
+mod heap;
 mod lint;
 mod logs;
 mod query;
@@ -21,14 +22,8 @@ use clap::{CommandFactory, Parser};
 use args::{Cli, Command};
 use console::{Failure, Outcome, Status};
 
-/// glibc gives freed memory back to the system at once, until it has seen a large block freed. Each query would then
-/// pay for fresh pages, which takes longer than a join.
-fn keep_freed_memory() {
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
-}
-
 fn main() -> ExitCode {
-    keep_freed_memory();
+    heap::prepare();
     let status = match run(Cli::parse()) {
         Ok(status) => status,
         Err(Failure::Output(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => Status::Done,
