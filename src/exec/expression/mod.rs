@@ -16,6 +16,7 @@ mod node_functions;
 mod operators;
 mod predicates;
 mod reading;
+mod rewriting;
 mod sequences;
 mod steps;
 mod strings;

@@ -8,9 +8,9 @@ use super::batches::{Outcome, afford_text, within_text_limit};
 use super::column::Column;
 use super::items::StringsBuilder;
 use super::reading::RowTexts;
+use super::rewriting::{Translation, normalize_space};
 use crate::algebra::Function;
 use crate::atomic::round;
-use crate::chars::is_space;
 
 impl Evaluator<'_> {
     /// `None` for any other function.
@@ -76,7 +76,7 @@ impl Evaluator<'_> {
                 let mut to = texts(2)?;
                 let mut translation = Translation::new("", "");
                 self.strings(rows, |row, out| {
-                    if translation.from != from.get(row) || translation.to != to.get(row) {
+                    if !translation.is_of(from.get(row), to.get(row)) {
                         translation = Translation::new(from.get(row), to.get(row));
                     }
                     translation.apply(wholes.get(row), out);
@@ -179,75 +179,4 @@ fn characters(text: &str, positions: std::ops::Range<usize>) -> &str {
     let offset = |text: &str, chars: usize| text.char_indices().nth(chars).map_or(text.len(), |(at, _)| at);
     let rest = &text[offset(text, positions.start)..];
     if positions.len() >= rest.len() { rest } else { &rest[..offset(rest, positions.len())] }
-}
-
-fn normalize_space(text: &str, out: &mut Vec<u8>) {
-    /// Most blocks of so many bytes need no change, which a few vector instructions tell.
-    const BLOCK: usize = 16;
-    let bytes = text.trim_matches(is_space).as_bytes();
-    let Some((&first, rest)) = bytes.split_first() else { return };
-    out.reserve(bytes.len());
-    out.push(first);
-    // Each byte but the first is looked at together with the one before it.
-    let (blocks, tail) = rest.as_chunks::<BLOCK>();
-    for (block, before) in blocks.iter().zip(bytes.as_chunks::<BLOCK>().0) {
-        let changes: [bool; BLOCK] = std::array::from_fn(|at| (block[at] < b' ') | (block[at].max(before[at]) <= b' '));
-        if changes == [false; BLOCK] {
-            out.extend_from_slice(block);
-        } else {
-            collapse_spaces(block, before, out);
-        }
-    }
-    collapse_spaces(tail, &bytes[blocks.len() * BLOCK..], out);
-}
-
-/// `before` has the byte before each of `bytes`.
-fn collapse_spaces(bytes: &[u8], before: &[u8], out: &mut Vec<u8>) {
-    for (&byte, &earlier) in bytes.iter().zip(before) {
-        if !is_space(byte as char) {
-            out.push(byte);
-        } else if !is_space(earlier as char) {
-            out.push(b' ');
-        }
-    }
-}
-
-struct Translation {
-    from: String,
-    to: String,
-    /// If all the characters are ASCII: what each byte becomes, and whether it stays at all.
-    table: Option<Box<([u8; 256], [bool; 256])>>,
-}
-
-impl Translation {
-    fn new(from: &str, to: &str) -> Translation {
-        let table = (from.is_ascii() && to.is_ascii()).then(|| {
-            let mut replacements = std::array::from_fn(|byte| byte as u8);
-            let mut stays = [true; 256];
-            // The first mention of a character counts.
-            for (at, byte) in from.bytes().enumerate().rev() {
-                stays[byte as usize] = at < to.len();
-                replacements[byte as usize] = to.as_bytes().get(at).copied().unwrap_or(byte);
-            }
-            Box::new((replacements, stays))
-        });
-        Translation { from: from.to_owned(), to: to.to_owned(), table }
-    }
-
-    fn apply(&self, text: &str, out: &mut Vec<u8>) {
-        const BLOCK: usize = 256;
-        let Some((replacements, stays)) = self.table.as_deref() else {
-            let translated = |c| self.from.chars().position(|it| it == c).map_or(Some(c), |at| self.to.chars().nth(at));
-            return out.extend_from_slice(text.chars().filter_map(translated).collect::<String>().as_bytes());
-        };
-        let mut kept = [0; BLOCK];
-        for block in text.as_bytes().chunks(BLOCK) {
-            let mut length = 0;
-            for &byte in block {
-                kept[length % BLOCK] = replacements[byte as usize];
-                length += usize::from(stays[byte as usize]);
-            }
-            out.extend_from_slice(&kept[..length]);
-        }
-    }
 }
