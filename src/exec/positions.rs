@@ -7,7 +7,10 @@ use super::sets;
 use crate::algebra::{Expr, Group, Pick};
 use crate::error::Result;
 use crate::node::Kinds;
-use crate::store::{Is, NodeId, Nodes, View, is_chain, ranks, seek};
+use crate::store::{Is, NodeId, Nodes, Table, View, is_chain, ranks, seek};
+
+/// With more children than this to each node that is asked about, two searches for each beat a sweep over them.
+const MAX_SWEPT_CHILDREN: usize = 16;
 
 /// A set's members in the order of their parents.
 pub struct Families {
@@ -33,15 +36,21 @@ impl Families {
 
     /// For nodes in order: where the children of each are.
     pub fn children_of_each(&self, nodes: &[NodeId]) -> Vec<Span> {
-        let parents = &self.parents[..];
-        let mut end = 0;
-        let family = |&node: &NodeId| {
-            // Mostly one family follows another, and is small.
-            let start = if parents.get(end).is_some_and(|&next| next >= node) { end } else { seek(parents, end, node) };
-            end = seek(parents, start, node + 1);
-            Span::new(start, end)
+        let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return Vec::new() };
+        let start = self.parents.partition_point(|&parent| parent < first);
+        let parents = &self.parents[start..seek(&self.parents, start, last + 1)];
+        let (starts, ends) = if parents.len() > MAX_SWEPT_CHILDREN * nodes.len() {
+            (ranks(&self.parents, nodes, false), ranks(&self.parents, nodes, true))
+        } else {
+            let after_each_child: Vec<u32> = (start as u32 + 1..(start + parents.len()) as u32 + 1).collect();
+            let family_ends = Table {
+                nodes: &sets::one_of_each_run(parents, parents, true),
+                values: &sets::one_of_each_run(&after_each_child, parents, true),
+                otherwise: start as u32,
+            };
+            (family_ends.look_up(Is::Less, nodes), family_ends.look_up(Is::AtMost, nodes))
         };
-        nodes.iter().map(family).collect()
+        starts.into_iter().zip(ends).map(|(start, end)| Span { start, end }).collect()
     }
 
     /// The children, if each of the nodes has just one, and no other node between them has any.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::items::{Item, Items};
-use crate::store::{NodeId, Nodes};
+use crate::store::{Is, NodeId, Nodes, is_chain};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Span {
@@ -77,26 +77,42 @@ pub struct Spans {
     longest: usize,
     /// Each row's items come after those of the rows before it.
     is_ascending: bool,
-    /// Each row, even an empty one, starts where the one before it ends, and the first at 0.
-    is_packed: bool,
+    /// Each row, even an empty one, starts where the one before it ends.
+    is_unbroken: bool,
 }
 
 impl Spans {
+    /// Each question has a loop of its own with no early exit, which the compiler runs on vectors.
     fn new(list: Vec<Span>) -> Spans {
-        let mut total = 0;
-        let mut longest = 0;
-        let mut furthest = 0;
-        let mut is_ascending = true;
-        let mut is_packed = true;
-        for span in &list {
-            is_ascending &= (furthest <= span.start) | span.is_empty();
-            is_packed &= total == span.start as usize;
-            furthest = furthest.max(if span.is_empty() { 0 } else { span.end });
-            total += span.len();
-            longest = longest.max(span.len());
-        }
-        Spans { list, total, longest, is_ascending, is_packed }
+        let neighbours = || list.iter().zip(list.get(1..).unwrap_or_default());
+        let is_unbroken = neighbours().fold(0, |gaps, (span, next)| gaps | (span.end ^ next.start)) == 0;
+        let longest = list.iter().map(|span| span.end - span.start).max().unwrap_or(0) as usize;
+        let total = match (list.first(), list.last()) {
+            (Some(first), Some(last)) if is_unbroken => (last.end - first.start) as usize,
+            _ => list.iter().map(|span| span.len()).sum(),
+        };
+        let is_ascending = is_unbroken || are_ascending(&list);
+        Spans { list, total, longest, is_ascending, is_unbroken }
     }
+
+    fn start(&self) -> u32 {
+        self.list.first().map_or(0, |span| span.start)
+    }
+
+    /// Its rows have the first items, one row after another.
+    fn is_packed(&self) -> bool {
+        self.is_unbroken && self.start() == 0
+    }
+}
+
+fn are_ascending(spans: &[Span]) -> bool {
+    let mut furthest = 0;
+    let mut is_ascending = true;
+    for span in spans {
+        is_ascending &= (furthest <= span.start) | span.is_empty();
+        furthest = furthest.max(if span.is_empty() { 0 } else { span.end });
+    }
+    is_ascending
 }
 
 impl FromIterator<Span> for Layout {
@@ -111,7 +127,7 @@ impl From<Vec<Span>> for Layout {
             return Layout::Same { rows: 1, span };
         }
         let spans = Spans::new(spans);
-        let is_single = spans.is_packed && spans.longest == 1 && spans.total == spans.list.len();
+        let is_single = spans.is_packed() && spans.longest == 1 && spans.total == spans.list.len();
         if is_single { Layout::Single { rows: spans.total } } else { Layout::Spans(Arc::new(spans)) }
     }
 }
@@ -177,19 +193,44 @@ impl Layout {
 
     /// The layout that the rows have once their items lie one row after another.
     fn packed(&self) -> Layout {
-        let mut end = 0;
-        let after_the_last = |span: Span| {
-            end += span.len();
-            Span::new(end - span.len(), end)
+        if self.is_packed() {
+            return self.clone();
+        }
+        if self.longest() == 1 && self.total() == self.rows() {
+            return Layout::Single { rows: self.rows() };
+        }
+        let list = match self {
+            Layout::Spans(spans) if spans.is_unbroken => {
+                let shift = spans.start();
+                spans.list.iter().map(|span| Span { start: span.start - shift, end: span.end - shift }).collect()
+            }
+            _ => {
+                let mut end = 0;
+                let after_the_last = |span: Span| {
+                    end += span.len();
+                    Span::new(end - span.len(), end)
+                };
+                self.spans().map(after_the_last).collect::<Vec<_>>()
+            }
         };
-        if self.is_packed() { self.clone() } else { self.spans().map(after_the_last).collect() }
+        list.into()
+    }
+
+    /// All its items, if they lie one row after another.
+    fn as_one_span(&self) -> Option<Span> {
+        match self {
+            Layout::Spans(spans) if spans.is_unbroken => {
+                Some(Span::new(spans.start() as usize, spans.start() as usize + spans.total))
+            }
+            _ => self.is_packed().then(|| Span::new(0, self.total())),
+        }
     }
 
     fn is_packed(&self) -> bool {
         match self {
             Layout::Single { .. } => true,
             Layout::Same { rows, span } => span.start == 0 && (*rows == 1 || span.is_empty()),
-            Layout::Spans(spans) => spans.is_packed,
+            Layout::Spans(spans) => spans.is_packed(),
         }
     }
 }
@@ -242,6 +283,10 @@ impl Column {
     pub fn gather(&self, rows: &[u32]) -> Column {
         match self.layout {
             Layout::Same { span, .. } => self.with_layout(Layout::Same { rows: rows.len(), span }),
+            // No node is shared then, and a node is smaller than a span.
+            Layout::Single { .. } if self.as_nodes().is_some() && is_chain(rows, Is::Less) => {
+                Column::single(self.items.picked(rows))
+            }
             _ => self.with_layout(rows.iter().map(|&row| self.span(row as usize)).collect::<Vec<_>>()),
         }
     }
@@ -258,10 +303,12 @@ impl Column {
     /// The same rows, with their items one row after another, and no others. It takes [`Layout::total`] items.
     pub fn flattened(&self) -> Column {
         let total = self.layout.total();
-        let items = match self.layout.is_packed() {
-            true if total == self.items.len() => return self.clone(),
-            true => self.items.copied([Span::new(0, total)].into_iter(), total),
-            false => self.items.copied(self.layout.spans(), total),
+        if self.layout.is_packed() && total == self.items.len() {
+            return self.clone();
+        }
+        let items = match self.layout.as_one_span() {
+            Some(all) => self.items.copied([all].into_iter(), total),
+            None => self.items.copied(self.layout.spans(), total),
         };
         Column { layout: self.layout.packed(), items }
     }
@@ -361,6 +408,9 @@ impl Column {
     /// For a column with one node in each row: those nodes.
     pub fn node_of_each_row(&self) -> Option<Vec<NodeId>> {
         let nodes = self.as_nodes()?;
+        if let Layout::Single { rows } = self.layout {
+            return Some(nodes[..rows].to_vec());
+        }
         self.layout.spans().map(|span| span.first().map(|at| nodes[at])).collect()
     }
 }
