@@ -23,6 +23,8 @@ from saxonche import PySaxonProcessor, PyXdmValue  # type: ignore[import-not-fou
 # Each query's name starts with that of its corpus.
 LOG = HERE / "peers" / "xpath2.tsv"
 CORPORA = ("pubmed", "jats")
+# Saxon stops repeating a query after so long.
+MAX_REPEATED_MS = 5000
 
 # One call runs the query on every document, so Python's share does not grow with the documents or the results.
 # Each item is tested, because Saxon can answer a bare count() without producing the items.
@@ -70,8 +72,8 @@ def time_saxon(saxon: Any, query: str, trees: Any) -> Timing:
     compiled.set_property("!method", "text")
     # The first run warms up, and is not timed.
     count = int(compiled.call_template_returning_string("count"))
-    times_ms = []
-    for _ in range(int(REPEATS)):
+    times_ms: list[float] = []
+    while len(times_ms) < int(REPEATS) and sum(times_ms) < MAX_REPEATED_MS:
         started = time.perf_counter()
         compiled.call_template_returning_string("count")
         times_ms.append(1000 * (time.perf_counter() - started))

@@ -80,7 +80,13 @@ impl<'a> Run<'a> {
 
     /// The sets that the plan's expression refers to.
     pub fn operands(&self, plan: &Plan) -> Vec<Operand> {
-        plan.args.iter().map(|arg| Operand::new(self.all(arg), arg.term.kinds)).collect()
+        let operand = |arg: &Arc<Plan>| match arg.op {
+            Op::Test(_) if !self.selection(arg).is_listed() => {
+                Operand::of_wildcard(Selection::new(self.view, &arg.subject), arg.term.kinds)
+            }
+            _ => Operand::listed(self.all(arg), arg.term.kinds),
+        };
+        plan.args.iter().map(operand).collect()
     }
 
     pub fn check(&self) -> Result<()> {
@@ -92,7 +98,7 @@ impl<'a> Run<'a> {
     /// What the expression of a plan gives for each document.
     pub fn sequences(&self, plan: &Plan, expr: &Expr) -> Result<Column> {
         let operands = self.operands(plan);
-        self.touch(plan, operands.first().map_or(0, |operand| operand.nodes.len()));
+        self.touch(plan, operands.first().map_or(0, Operand::len));
         self.check()?;
         self.evaluator(&operands).values(expr, self.view.header().documents.clone().into())
     }
@@ -158,10 +164,11 @@ impl<'a> Run<'a> {
             Op::Or if plan.term.is_base() => sets::union(plan.args.iter().map(|arg| self.all(arg)).collect()),
             Op::Rank(group, predicate) => {
                 let operands = self.operands(plan);
-                self.touch(plan, operands[0].nodes.len());
+                let members = operands[0].nodes(self.view);
+                self.touch(plan, members.len());
                 let kinds = plan.args[0].term.kinds;
                 let mut evaluator = self.evaluator(&operands);
-                let kept = positions::rank(self.view, *group, predicate, &operands[0].nodes, kinds, &mut evaluator);
+                let kept = positions::rank(self.view, *group, predicate, members, kinds, &mut evaluator);
                 self.or_fail(kept).into()
             }
             Op::Select(expr) => {

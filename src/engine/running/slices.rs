@@ -119,7 +119,7 @@ impl<'a> Answer<'a> {
         let mut texts = Texts::new(&view, Kinds::ANY);
         self.totals.resize(aggregates.len(), 0.0);
         for (total, aggregate) in self.totals.iter_mut().zip(aggregates) {
-            for &node in operands[aggregate.set].nodes.iter().filter(|&&node| node >= first_new) {
+            for &node in operands[aggregate.set].nodes(&view).iter().filter(|&&node| node >= first_new) {
                 *total += if aggregate.is_sum { parse_number(texts.value(node)) } else { 1.0 };
             }
         }

@@ -79,9 +79,14 @@ impl Extremes {
 }
 
 impl Evaluator<'_> {
-    /// `sum`, `avg`, `min` or `max`, if all items are read as doubles.
+    /// `sum`, `avg`, `min` or `max`, if all items are read as doubles; the last two also for integers.
     pub(super) fn aggregate(&self, function: Function, input: &Column) -> Outcome<Option<Column>> {
         let input = input.trimmed();
+        if let (Items::Integers(numbers), Function::Min | Function::Max) = (&input.items, function)
+            && input.layout.total() <= MAX_SHARING * numbers.len()
+        {
+            return Ok(Some(extreme_integers(&input.layout, numbers, function == Function::Min)));
+        }
         let are_doubles = matches!(Class::of(&input.items), Class::Untyped | Class::Double);
         let Some(numbers) = are_doubles.then(|| self.numbers(&input.items)).flatten() else { return Ok(None) };
         let layout = &input.layout;
@@ -115,10 +120,7 @@ impl Evaluator<'_> {
                     |(sum, span): (f64, Span)| if span.is_empty() { Atomic::Integer(0) } else { Atomic::Double(sum) };
                 Column::single(results.into_iter().zip(layout.spans()).map(typed).map(Item::Value).collect::<Vec<_>>())
             }
-            _ => {
-                let own_or_none = |(row, span): (usize, Span)| Span::at(row).part(0..span.len());
-                Column { layout: layout.spans().enumerate().map(own_or_none).collect(), items: Items::from(results) }
-            }
+            _ => where_filled(layout, results.into()),
         }))
     }
 
@@ -152,4 +154,18 @@ impl Evaluator<'_> {
         }
         Ok(sums)
     }
+}
+
+fn extreme_integers(layout: &Layout, numbers: &[i64], wants_least: bool) -> Column {
+    let extreme = |span: Span| {
+        let row = numbers[span.range()].iter().copied();
+        if wants_least { row.min() } else { row.max() }.unwrap_or(0)
+    };
+    where_filled(layout, layout.spans().map(extreme).collect::<Vec<_>>().into())
+}
+
+/// Each row's own result, or none for a row that is empty in `layout`.
+fn where_filled(layout: &Layout, results: Items) -> Column {
+    let result_of = |(row, span): (usize, Span)| Span::at(row).part(0..span.len());
+    Column { layout: layout.spans().enumerate().map(result_of).collect(), items: results }
 }

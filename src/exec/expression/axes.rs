@@ -1,109 +1,22 @@
 //! The members of an operand on an axis, from each of many nodes. Most axes are spans of one array.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::Evaluator;
 use super::batches::Outcome;
 use super::column::{Column, Span};
 use super::items::Items;
+use super::operand::{Cursor, Operand};
 use super::steps::Order;
 use crate::algebra::{Axis, Expr, Pick, Step};
-use crate::exec::positions::Families;
-use crate::exec::sets;
+use crate::exec::selection::Selection;
 use crate::node::Kinds;
-use crate::store::{Is, NodeId, Nodes, View, is_chain, ranks, seek, seek_back};
+use crate::store::{NodeId, ranks, seek};
 
 /// With so many members to each origin, climbing from the origins beats sweeping the members.
 const MEMBERS_PER_CLIMB: usize = 32;
-
-/// A set that an expression refers to, with the arrangements of it that axes have asked for.
-pub struct Operand {
-    pub nodes: Nodes,
-    kinds: Kinds,
-    unattached: OnceLock<Nodes>,
-    families: OnceLock<Families>,
-    ends: OnceLock<Vec<NodeId>>,
-    by_end: OnceLock<ByEnd>,
-}
-
-/// Nodes in the order in which they end. What precedes a node is what has ended before it.
-struct ByEnd {
-    nodes: Nodes,
-    ends: Vec<NodeId>,
-}
-
-/// Searches one sorted list for nodes that come nearly in order.
-struct Cursor<'l> {
-    list: &'l [NodeId],
-    at: usize,
-}
-
-impl<'l> Cursor<'l> {
-    fn new(list: &'l [NodeId]) -> Cursor<'l> {
-        Cursor { list, at: 0 }
-    }
-
-    /// How many entries are less than the node.
-    #[inline]
-    fn rank(&mut self, node: NodeId) -> usize {
-        let is_behind = self.at > 0 && self.list[self.at - 1] >= node;
-        self.at = if is_behind { seek_back(self.list, self.at, node) } else { seek(self.list, self.at, node) };
-        self.at
-    }
-
-    /// The entries that are this node.
-    #[inline]
-    fn find(&mut self, node: NodeId) -> Span {
-        let start = self.rank(node);
-        Span::new(start, seek(self.list, start, node + 1))
-    }
-}
-
-impl Operand {
-    pub fn new(nodes: Nodes, kinds: Kinds) -> Operand {
-        Operand {
-            nodes,
-            kinds,
-            unattached: OnceLock::new(),
-            families: OnceLock::new(),
-            ends: OnceLock::new(),
-            by_end: OnceLock::new(),
-        }
-    }
-
-    pub(super) fn has_each(&self, nodes: &[NodeId]) -> Vec<bool> {
-        let mut cursor = Cursor::new(&self.nodes);
-        nodes.iter().map(|&node| !cursor.find(node).is_empty()).collect()
-    }
-
-    fn unattached(&self, view: &View) -> &Nodes {
-        if !self.kinds.meets(Kinds::ATTACHED) {
-            return &self.nodes;
-        }
-        self.unattached.get_or_init(|| sets::filter(&self.nodes, |node| !Kinds::ATTACHED.has(view.kind(node))).into())
-    }
-
-    fn families(&self, view: &View) -> &Families {
-        self.families.get_or_init(|| Families::new(view, &self.nodes, self.kinds))
-    }
-
-    fn ends(&self, view: &View) -> &[NodeId] {
-        self.ends.get_or_init(|| view.ends(&self.nodes).into_owned())
-    }
-
-    fn by_end(&self, view: &View) -> &ByEnd {
-        self.by_end.get_or_init(|| {
-            let ends = self.ends(view);
-            if is_chain(ends, Is::Less) {
-                return ByEnd { nodes: self.nodes.clone(), ends: ends.to_vec() };
-            }
-            let mut pairs: Vec<_> = ends.iter().copied().zip(self.nodes.iter().copied()).collect();
-            pairs.sort_unstable();
-            let (ends, nodes): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-            ByEnd { nodes: nodes.into(), ends }
-        })
-    }
-}
+/// With so many members of a wildcard to each origin, walking the origins' children beats listing the members.
+const MEMBERS_PER_WALK: usize = 8;
 
 impl Evaluator<'_> {
     /// A row for each origin. They must be in order, and each there once. Rows may lack nodes that the step's first
@@ -111,7 +24,10 @@ impl Evaluator<'_> {
     pub(super) fn along(&self, step: &Step, origins: &[NodeId], order: Order) -> Outcome {
         let view = self.view;
         let operand = &self.operands[step.set];
-        let members = &operand.nodes;
+        if let Some(reached) = operand.wildcard().and_then(|wildcard| self.by_looking(wildcard, step.axis, origins)) {
+            return Ok(reached);
+        }
+        let members = operand.nodes(view);
         let mut cursor = Cursor::new(members);
         let in_members = |spans: Vec<Span>| Ok(Column::of_nodes(spans, members.clone()));
         let Some(axis) = step.axis else { return in_members(origins.iter().map(|&node| cursor.find(node)).collect()) };
@@ -145,6 +61,39 @@ impl Evaluator<'_> {
         }
     }
 
+    /// A step that only has to look at the nodes next to each origin. `None` for any other.
+    fn by_looking(&self, wildcard: &Selection, axis: Option<Axis>, origins: &[NodeId]) -> Option<Column> {
+        let view = self.view;
+        let accepts = |node: &NodeId| wildcard.accepts(view, *node);
+        let mut found: Vec<NodeId> = Vec::new();
+        let mut spans = Vec::with_capacity(origins.len());
+        match axis {
+            None => {
+                let flags: Vec<bool> = origins.iter().map(accepts).collect();
+                return Some(Column::single(Items::Nodes(origins.to_vec().into())).keeping(&flags));
+            }
+            Some(Axis::Parent) => {
+                for (&origin, &up) in origins.iter().zip(view.ups(origins).iter()) {
+                    // Siblings share their parent's place. A document node is its own `up`.
+                    let is_member = up != origin && accepts(&up);
+                    if is_member && found.last() != Some(&up) {
+                        found.push(up);
+                    }
+                    spans.push(if is_member { Span::at(found.len() - 1) } else { Span::EMPTY });
+                }
+            }
+            Some(Axis::Child) if MEMBERS_PER_WALK * origins.len() < wildcard.count => {
+                for &origin in origins {
+                    let start = found.len();
+                    found.extend(view.children(origin).filter(accepts));
+                    spans.push(Span::new(start, found.len()));
+                }
+            }
+            _ => return None,
+        }
+        Some(Column::of_nodes(spans, found))
+    }
+
     fn subtrees(&self, members: &[NodeId], origins: &[NodeId], with_self: bool) -> Vec<Span> {
         let starts = ranks(members, origins, !with_self);
         let ends = self.view.ends(origins);
@@ -157,8 +106,9 @@ impl Evaluator<'_> {
         let unattached = operand.unattached(self.view);
         let mut spans = self.subtrees(unattached, origins, true);
         let mut nodes = unattached.clone();
-        if unattached.len() < operand.nodes.len() {
-            for ((span, &origin), is_member) in spans.iter_mut().zip(origins).zip(operand.has_each(origins)) {
+        if unattached.len() < operand.nodes(self.view).len() {
+            for ((span, &origin), is_member) in spans.iter_mut().zip(origins).zip(operand.has_each(self.view, origins))
+            {
                 if is_member && span.is_empty() {
                     *span = Span::at(nodes.len());
                     Arc::make_mut(&mut nodes).push(origin);
@@ -189,7 +139,7 @@ impl Evaluator<'_> {
 
     /// Origins in a row that have the same ancestors share them.
     fn ancestors(&self, operand: &Operand, origins: &[NodeId], axis: Axis, nearest: usize) -> Outcome {
-        let members = &operand.nodes[..];
+        let members = &operand.nodes(self.view)[..];
         let with_self = axis == Axis::AncestorOrSelf;
         let sweeps = members.len() <= MEMBERS_PER_CLIMB * origins.len();
         let ends = if sweeps { operand.ends(self.view) } else { &[] };
@@ -232,7 +182,7 @@ impl Evaluator<'_> {
 
     fn preceding(&self, operand: &Operand, origins: &[NodeId], step: &Step, order: Order) -> Outcome {
         let view = self.view;
-        let members = &operand.nodes;
+        let members = operand.nodes(view);
         let by_end = operand.by_end(view);
         let mut document_starts = Cursor::new(members);
         let ended_before = |(&node, ended): (&NodeId, u32)| {

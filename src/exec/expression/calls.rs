@@ -1,6 +1,6 @@
 //! Function calls: the arguments are evaluated and converted, and each function goes to the code for its family.
 
-use super::batches::{Outcome, afford_text};
+use super::batches::{Outcome, afford_text, within_text_limit};
 use super::column::{Column, ColumnBuilder, Span};
 use super::frame::Frame;
 use super::items::{Item, Items};
@@ -10,6 +10,7 @@ use super::steps::Order;
 use super::{Evaluator, type_error};
 use crate::algebra::{Expr, Function, ItemType, Reading};
 use crate::atomic::{Atomic, AtomicType, Mode, check_collation};
+use crate::store::Dictionary;
 
 impl Evaluator<'_> {
     pub(super) fn call(&mut self, function: Function, arguments: &[Expr], frame: &Frame) -> Outcome {
@@ -147,9 +148,9 @@ impl Evaluator<'_> {
         }
         let done = match (function, arguments) {
             (Function::DeepEqual, [left, right]) => Some(self.are_deep_equal(left, right)?),
-            (Function::Data, [input]) => {
-                let Values { layout, values } = self.atomized(input)?;
-                Some(Column { layout, items: values.into_iter().map(Item::Value).collect::<Vec<_>>().into() })
+            (Function::Data, [input]) => Some(self.data(input)?),
+            (Function::DistinctValues, [input]) if matches!(input.items, Items::Nodes(_) | Items::Strings(_)) => {
+                Some(self.data(&self.first_of_each_text(input)?)?)
             }
             (Function::Number, [input]) => Some(self.as_doubles(input)?),
             (Function::Sum | Function::Avg | Function::Min | Function::Max, [input]) => {
@@ -158,6 +159,37 @@ impl Evaluator<'_> {
             _ => self.call_on_strings(function, arguments, rows)?,
         };
         done.map_or_else(|| self.call_library(function, arguments, rows), Ok)
+    }
+
+    fn data(&self, input: &Column) -> Outcome {
+        let Values { layout, values } = self.atomized(input)?;
+        Ok(Column { layout, items: values.into_iter().map(Item::Value).collect::<Vec<_>>().into() })
+    }
+
+    /// In each row, the first of the items that have the same string. The others never become values.
+    fn first_of_each_text(&self, input: &Column) -> Outcome {
+        let flat = self.flat(input)?;
+        let mut reader = self.reader(&flat.items);
+        let mut distinct = Dictionary::new();
+        // By code: the last row that had the string.
+        let mut last_rows = Vec::new();
+        let mut bytes = 0;
+        let mut are_first = Vec::with_capacity(flat.items.len());
+        for (row, span) in flat.layout.spans().enumerate() {
+            for at in span.range() {
+                let text = reader.get(at);
+                let code = distinct.intern(text) as usize;
+                if code == last_rows.len() {
+                    last_rows.push(None);
+                    bytes += text.len();
+                    within_text_limit(bytes)?;
+                }
+                are_first.push(last_rows[code].replace(row) != Some(row));
+                self.go_on()?;
+            }
+            afford_text(bytes, row + 1, flat.rows())?;
+        }
+        Ok(flat.keeping(&are_first))
     }
 
     /// `number()` of each row.

@@ -13,6 +13,7 @@ mod comparisons;
 mod frame;
 mod items;
 mod node_functions;
+mod operand;
 mod operators;
 mod predicates;
 mod reading;
@@ -25,9 +26,9 @@ mod types;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
-pub use axes::Operand;
 pub use column::{Column, Span};
 pub use items::{Item, Items};
+pub use operand::Operand;
 use rustc_hash::FxHashMap;
 
 use super::library::Library;
@@ -151,7 +152,7 @@ impl<'a> Evaluator<'a> {
             Expr::Parameter(_) => unreachable!("a plan is bound before it runs"),
             Expr::Variable(name) => Ok(frame.variable(name)),
             Expr::Context => Ok(frame.focus(|focus| &focus.item)),
-            Expr::Set(set) => Ok(self.in_each_document(&self.operands[*set].nodes, frame)),
+            Expr::Set(set) => Ok(self.in_each_document(self.operands[*set].nodes(self.view), frame)),
             Expr::Member(_) | Expr::Or(_) | Expr::And(_) => self.truths(expr, frame).map(Column::single),
             Expr::Path(start, steps) => {
                 let start = self.evaluate(start, frame)?;
@@ -197,7 +198,7 @@ impl<'a> Evaluator<'a> {
             return Ok(Vec::new());
         }
         deep(|| match expr {
-            Expr::Member(set) => Ok(self.operands[*set].has_each(&frame.nodes())),
+            Expr::Member(set) => Ok(self.operands[*set].has_each(self.view, &frame.nodes())),
             Expr::Or(parts) => self.until(true, parts, frame),
             Expr::And(parts) => self.until(false, parts, frame),
             Expr::Path(start, steps) => {

@@ -49,9 +49,7 @@ impl Evaluator<'_> {
         let Column { layout, items } = operand.trimmed();
         let passes = |item: Item| match (item, test.sequence.item) {
             (_, ItemType::Any) => true,
-            (Item::Node(node), ItemType::Node) => {
-                test.set.is_none_or(|set| self.operands[set].nodes.binary_search(&node).is_ok())
-            }
+            (Item::Node(node), ItemType::Node) => test.set.is_none_or(|set| self.operands[set].has(self.view, node)),
             (Item::Value(value), ItemType::Atomic(wanted)) => value.type_of().is_subtype_of(wanted),
             _ => false,
         };
