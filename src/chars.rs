@@ -18,7 +18,7 @@ pub fn has_any_byte<const N: usize>(text: &str, wanted: &[u8; N]) -> bool {
     let bytes = text.as_bytes();
     match bytes.last_chunk() {
         Some(last) => bytes.as_chunks().0.iter().any(has_any) || has_any(last),
-        None => bytes.iter().any(|&byte| wanted.iter().any(|&one| one == byte)),
+        None => bytes.iter().any(|&byte| wanted.iter().fold(false, |found, &one| found | (one == byte))),
     }
 }
 

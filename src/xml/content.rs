@@ -140,18 +140,17 @@ impl<'a, S: Sink> Parser<'a, S> {
 
     #[inline]
     fn start_tag<'t>(&mut self, text: &'t str) -> Result<&'t str, Stop> {
-        let name = leading_token(text);
-        let mut rest = &text[name.len()..];
-        if rest.is_empty() {
-            return Err(Stop::Incomplete("a tag"));
-        }
-        let element = self.names.symbol(name)?;
+        let (element, mut rest) = match self.names.expected(text, b"> /") {
+            Some(found) => found,
+            None => self.element_name(text)?,
+        };
+        let name = &text[..text.len() - rest.len()];
         self.names.load_rules(element)?;
         self.names.tags += 1;
         self.attributes.clear();
         self.values.clear();
         let (empty, rest) = loop {
-            let next = skip_space(rest);
+            let next = if rest.starts_with('>') { rest } else { skip_space(rest) };
             match next.as_bytes() {
                 [b'>', ..] => break (false, &next[1..]),
                 [b'/', b'>', ..] => break (true, &next[2..]),
@@ -195,6 +194,15 @@ impl<'a, S: Sink> Parser<'a, S> {
         Ok(rest)
     }
 
+    /// The name that `text` starts with, and what follows it.
+    fn element_name<'t>(&mut self, text: &'t str) -> Result<(Symbol, &'t str), Stop> {
+        let (name, rest) = text.split_at(leading_token(text).len());
+        if rest.is_empty() {
+            return Err(Stop::Incomplete("a tag"));
+        }
+        Ok((self.names.symbol(name)?, rest))
+    }
+
     /// Reads the content that the sink has found for the latest tag. For a sink that never has any, this is no code.
     #[inline(always)]
     fn take_in_inclusion(&mut self) -> Result<(), Stop> {
@@ -205,14 +213,15 @@ impl<'a, S: Sink> Parser<'a, S> {
     }
 
     fn attribute<'t>(&mut self, element: Symbol, text: &'t str) -> Result<&'t str, Stop> {
-        let name = leading_token(text);
+        let expected = self.names.expected(text, b"=");
+        let name = expected.map_or_else(|| leading_token(text), |(_, rest)| &text[..text.len() - rest.len()]);
         let (raw, rest) = match skip_space(&text[name.len()..]) {
             "" => return Err(Stop::Incomplete("a tag")),
             after if after.starts_with('=') => markup::literal(skip_space(&after[1..]))?,
             _ if name.is_empty() => return fault("expected an attribute or `>`"),
             _ => return fault(format!("the attribute {} needs `=` and a quoted value", shortened(name, 40))),
         };
-        let symbol = self.names.symbol(name)?;
+        let symbol = expected.map_or_else(|| self.names.symbol(name), |(symbol, _)| Ok(symbol))?;
         if std::mem::replace(&mut self.names.written[symbol].last_tag, self.names.tags) == self.names.tags {
             return fault(format!("the attribute {name} stands twice in one tag"));
         }
@@ -252,23 +261,27 @@ impl<'a, S: Sink> Parser<'a, S> {
 
     fn label_attributes(&mut self) -> Result<(), Stop> {
         let mut start = 0;
+        let mut prefixed = 0;
         for &(name, _, end) in &self.attributes {
+            prefixed += usize::from(self.names.written[name].has_prefix);
             if self.names.written[name].is_declaration {
                 self.names.bind(name, &self.values[start..end]);
             }
             start = end;
         }
         self.slots.extend(self.attributes.iter().map(|&(name, link, end)| (self.names.label(name, Some(link)), end)));
-        // Two prefixes of one namespace can spell one attribute twice.
+        if prefixed > 1 { self.require_distinct_attributes() } else { Ok(()) }
+    }
+
+    /// Two prefixes of one namespace can spell one attribute twice.
+    fn require_distinct_attributes(&self) -> Result<(), Stop> {
         let labels = self.slots.iter().map(|&(label, _)| &self.names.labels[label as usize]);
         let mut qualified = labels.filter(|label| label.kind == Kind::Attribute && !label.uri.is_empty());
-        if qualified.clone().nth(1).is_some() {
-            let mut seen = FxHashSet::default();
-            if let Some(twice) = qualified.find(|label| !seen.insert((&label.uri, label.local()))) {
-                return fault(format!("the attribute {} stands twice in one tag, under two prefixes", twice.name));
-            }
+        let mut seen = FxHashSet::default();
+        match qualified.find(|label| !seen.insert((&label.uri, label.local()))) {
+            Some(twice) => fault(format!("the attribute {} stands twice in one tag, under two prefixes", twice.name)),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     #[cold]
@@ -299,12 +312,22 @@ impl<'a, S: Sink> Parser<'a, S> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn end_tag<'t>(&mut self, text: &'t str, floor: usize) -> Result<&'t str, Stop> {
+        let innermost = self.open.last().filter(|_| self.open.len() > floor);
+        let rest = match innermost.and_then(|&(name, _)| self.names.written[name].short.strip_from(text, b">")) {
+            Some(from_close) => &from_close[1..],
+            None => self.past_unusual_end_tag(text, floor)?,
+        };
+        self.close();
+        self.take_in_inclusion()?;
+        Ok(rest)
+    }
+
+    /// For one that has a long name or white space, lies at the end of the text, or is wrong.
+    fn past_unusual_end_tag<'t>(&self, text: &'t str, floor: usize) -> Result<&'t str, Stop> {
         let expected = self.innermost().filter(|_| self.open.len() > floor);
         if let Some(rest) = expected.and_then(|name| skip_space(text.strip_prefix(name)?).strip_prefix('>')) {
-            self.close();
-            self.take_in_inclusion()?;
             return Ok(rest);
         }
         let found = leading_token(text);
@@ -316,7 +339,7 @@ impl<'a, S: Sink> Parser<'a, S> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn close(&mut self) {
         if let Some((_, scope)) = self.open.pop() {
             self.names.leave_scope(scope);

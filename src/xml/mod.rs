@@ -21,6 +21,7 @@ mod recover;
 mod resolve;
 mod resync;
 mod sgml;
+mod short_name;
 pub mod tree;
 mod uri;
 mod window;

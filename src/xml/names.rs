@@ -1,5 +1,5 @@
 //! Written names to labels: namespace scopes, and what the DTD says of each name's attributes.
-//! Everything is cached by name, so that a tag costs one hash lookup for each name in it.
+//! Everything is cached by name, so that a tag costs at most one hash lookup for each name in it.
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::dtd::{AttributeType, Dtd};
 use super::links::LinkTable;
+use super::short_name::ShortName;
 use super::xinclude::XINCLUDE_NAMESPACE;
 use crate::chars::is_name;
 use crate::error::shortened;
@@ -32,6 +33,7 @@ pub struct AttributeRule {
 pub struct Written {
     pub text: Box<str>,
     pub is_declaration: bool,
+    pub has_prefix: bool,
     /// The tag in which it last stood as an attribute, to find repeats.
     pub last_tag: u64,
     pub rules: Vec<AttributeRule>,
@@ -39,8 +41,9 @@ pub struct Written {
     rules_epoch: u64,
     /// Its label as an element and as an attribute of each `Link`, with the epoch in which that held.
     labels: [(u64, LabelId); 4],
-    /// The name that came next last time, which is tried before hashing.
-    successor: Symbol,
+    pub short: ShortName,
+    /// The last two names that came next, which are tried before the text is searched for a name's end.
+    successors: [Symbol; 2],
 }
 
 #[derive(Default)]
@@ -55,9 +58,10 @@ pub struct Names {
     home: Option<Box<str>>,
     /// XInclude's elements are replaced, so none of them is the root that gives `home`.
     pub replaces_includes: bool,
-    /// Grows whenever a name's label may have changed.
-    epoch: u64,
+    /// Grows whenever the label of a name without a prefix may have changed; the second, of one with a prefix.
+    epochs: [u64; 2],
     dtd: Option<Arc<Dtd>>,
+    /// Grows whenever `dtd` changes.
     dtd_epoch: u64,
     /// What the document's XSD declares, and its answers so far by the labels of an element and an attribute.
     link_table: Option<Arc<LinkTable>>,
@@ -70,22 +74,34 @@ pub struct Names {
 impl Names {
     pub fn begin_document(&mut self, dtd: Option<&Arc<Dtd>>) {
         self.leave_scope(0);
-        (self.home, self.breach) = (None, None);
-        self.epoch += 1;
+        self.home = None;
+        self.breach = None;
+        self.epochs = self.epochs.map(|epoch| epoch + 1);
         if self.dtd.as_ref().map(Arc::as_ptr) != dtd.map(Arc::as_ptr) {
-            (self.dtd, self.dtd_epoch) = (dtd.cloned(), self.epoch);
+            self.dtd = dtd.cloned();
+            self.dtd_epoch += 1;
         }
     }
 
-    #[inline]
-    pub fn symbol(&mut self, name: &str) -> Result<Symbol, String> {
-        let guess = self.written.get(self.previous).map_or(0, |previous| previous.successor);
-        if self.written.get(guess).is_some_and(|written| *written.text == *name) {
-            self.previous = guess;
-            return Ok(guess);
+    /// The name that the text starts with, and what follows it, if it is one that is expected here and one of `ends`
+    /// comes next. No name may hold any of those.
+    #[inline(always)]
+    pub fn expected<'t, const N: usize>(&mut self, text: &'t str, ends: &[u8; N]) -> Option<(Symbol, &'t str)> {
+        for guess in self.written.get(self.previous)?.successors {
+            if let Some(rest) = self.written[guess].short.strip_from(text, ends) {
+                self.previous = guess;
+                return Some((guess, rest));
+            }
         }
+        None
+    }
+
+    pub fn symbol(&mut self, name: &str) -> Result<Symbol, String> {
         let symbol = self.symbols.get(name).copied().map_or_else(|| self.add_symbol(name), Ok)?;
-        self.written[self.previous].successor = symbol;
+        let successors = &mut self.written[self.previous].successors;
+        if successors[0] != symbol {
+            *successors = [symbol, successors[0]];
+        }
         self.previous = symbol;
         Ok(symbol)
     }
@@ -99,17 +115,25 @@ impl Names {
             });
         }
         let is_declaration = name == "xmlns" || split_name(name).0 == "xmlns";
-        self.written.push(Written { text: name.into(), is_declaration, ..Written::default() });
+        self.written.push(Written {
+            text: name.into(),
+            short: ShortName::new(name),
+            is_declaration,
+            has_prefix: !split_name(name).0.is_empty(),
+            ..Written::default()
+        });
         self.symbols.insert(name.into(), self.written.len() - 1);
         Ok(self.written.len() - 1)
     }
 
     /// Brings `written[element].rules` up to date with the document's DTD.
-    #[inline]
+    #[inline(always)]
     pub fn load_rules(&mut self, element: Symbol) -> Result<(), String> {
-        if self.written[element].rules_epoch == self.dtd_epoch {
-            return Ok(());
-        }
+        if self.written[element].rules_epoch == self.dtd_epoch { Ok(()) } else { self.reload_rules(element) }
+    }
+
+    #[cold]
+    fn reload_rules(&mut self, element: Symbol) -> Result<(), String> {
         let dtd = self.dtd.clone();
         let mut rules = Vec::new();
         for attribute in dtd.iter().flat_map(|dtd| dtd.attributes_of(&self.written[element].text)).collect::<Vec<_>>() {
@@ -160,18 +184,23 @@ impl Names {
             self.breach = Some(format!("the prefix `{prefix}` may not be bound to \"{uri}\""));
         } else if self.uri_of(&prefix) != Some(uri) {
             self.scopes.entry(prefix.clone()).or_default().push(uri.into());
+            self.epochs[usize::from(!prefix.is_empty())] += 1;
             self.bound.push(prefix);
-            self.epoch += 1;
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn leave_scope(&mut self, scope: usize) {
         if self.bound.len() > scope {
-            for prefix in self.bound.drain(scope..) {
-                self.scopes.get_mut(&prefix).map(Vec::pop);
-            }
-            self.epoch += 1;
+            self.unbind_from(scope);
+        }
+    }
+
+    #[cold]
+    fn unbind_from(&mut self, scope: usize) {
+        for prefix in self.bound.drain(scope..) {
+            self.scopes.get_mut(&prefix).map(Vec::pop);
+            self.epochs[usize::from(!prefix.is_empty())] += 1;
         }
     }
 
@@ -184,11 +213,12 @@ impl Names {
     }
 
     /// The label of an element (no `link`) or of an attribute.
-    #[inline]
+    #[inline(always)]
     pub fn label(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
         let slot = link.map_or(3, |link| link as usize);
-        if self.written[name].labels[slot].0 != self.epoch {
-            self.written[name].labels[slot] = (self.epoch, self.resolve(name, link));
+        let epoch = self.epochs[usize::from(self.written[name].has_prefix)];
+        if self.written[name].labels[slot].0 != epoch {
+            self.written[name].labels[slot] = (epoch, self.resolve(name, link));
         }
         self.written[name].labels[slot].1
     }
