@@ -40,9 +40,13 @@ fn warn_of_unfinished_load(py: Python, kept: usize) {
     /// The caller of `Store.load` in `patq/_store.py`.
     const STACK_LEVEL: i32 = 3;
     let documents = if kept == 1 { "document" } else { "documents" };
-    let message = format!("the load did not finish, but kept {kept} {documents}; run it again for the rest");
+    warn(py, &format!("the load did not finish, but kept {kept} {documents}; run it again for the rest"), STACK_LEVEL);
+}
+
+/// A warning that is never raised as an exception.
+fn warn(py: Python, message: &str, stack_level: i32) {
     if let Ok(message) = CString::new(message) {
-        let _ = PyErr::warn(py, &py.get_type::<PyUserWarning>(), &message, STACK_LEVEL);
+        let _ = PyErr::warn(py, &py.get_type::<PyUserWarning>(), &message, stack_level);
     }
 }
 
@@ -63,6 +67,12 @@ impl Store {
         let has_migrated = Arc::new(AtomicBool::new(false));
         let flag = has_migrated.clone();
         let store = store.on_migration(move |_, _| flag.store(true, Ordering::Relaxed));
+        let has_waited = AtomicBool::new(false);
+        let store = store.on_wait(move || {
+            if !has_waited.swap(true, Ordering::Relaxed) {
+                Python::attach(|py| warn(py, "another writer has the store; waiting for it", 1));
+            }
+        });
         Ok(Store { open: Mutex::new(Some(store)), has_migrated })
     }
 

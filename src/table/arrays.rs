@@ -17,7 +17,7 @@ use crate::atomic::{Atomic, Mode, Moment, quoted};
 use crate::cancel::Cancel;
 use crate::chars::is_blank;
 use crate::engine::{Batch, node_as_xml};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::exec::{self, Evaluator, Item, Items};
 use crate::node::Kinds;
 use crate::store::{NodeId, Nodes, Texts, Transaction, View};
@@ -26,6 +26,27 @@ const NANOSECONDS_IN_MICROSECOND: i64 = 1000;
 
 /// For each place in an array, the position of its item; `None` where it is null.
 type Slots = [Option<u32>];
+
+/// How a document can fail to fit its table.
+#[derive(Clone, Copy)]
+enum Misfit {
+    /// It has more nodes than the columns take, or fewer.
+    Shape,
+    Value,
+    Size,
+}
+
+impl Misfit {
+    /// The codes are those that XPath has for a wrong number of items, a failed cast and a limit.
+    fn at(self, place: String, cause: &str) -> Error {
+        let (code, kind) = match self {
+            Misfit::Shape => ("XPTY0004", ErrorKind::Query),
+            Misfit::Value => ("FORG0001", ErrorKind::Query),
+            Misfit::Size => ("XPDY0130", ErrorKind::Limit),
+        };
+        Error::Evaluation { place, message: cause.to_owned(), code: code.into(), kind }
+    }
+}
 
 struct Filler<'a> {
     columns: &'a Columns,
@@ -76,10 +97,9 @@ impl Filler<'_> {
     fn refuse_strays(&self, guard: usize, contexts: &Nodes) -> Result<()> {
         let cells = self.cells(guard, contexts)?;
         let Some(&stray) = cells.values.as_nodes().and_then(|nodes| nodes.first()) else { return Ok(()) };
-        Err(Error::Request(format!(
-            "{}: no column takes this, as the first document's schema does not allow it there; name the columns, or load the documents into a store, which widens its columns to fit them",
-            self.view.describe_place(stray)
-        )))
+        let cause = "no column takes this, as the first document's schema does not allow it there; name the columns, \
+                     or load the documents into a store, which widens its columns to fit them";
+        Err(Misfit::Shape.at(self.view.describe_place(stray), cause))
     }
 
     fn cells<'c>(&'c self, at: usize, contexts: &'c Nodes) -> Result<Cells<'c>> {
@@ -131,14 +151,14 @@ impl Filler<'_> {
 }
 
 impl Cells<'_> {
-    fn misfit(&self, node: NodeId, cause: &str) -> Error {
-        Error::Request(format!("{}, in the column {}: {cause}", self.view.describe_place(node), self.column.full_name))
+    fn misfit(&self, misfit: Misfit, node: NodeId, cause: &str) -> Error {
+        misfit.at(format!("{}, in the column {}", self.view.describe_place(node), self.column.full_name), cause)
     }
 
     /// For an item that is no node, the place is that of its context.
-    fn misfit_of_item(&self, at: usize, cause: &str) -> Error {
+    fn misfit_of_item(&self, misfit: Misfit, at: usize, cause: &str) -> Error {
         let row = (0..self.contexts.len()).find(|&row| self.values.span(row).range().contains(&at)).unwrap_or(0);
-        self.misfit(self.values.items.get(at).as_node().unwrap_or(self.contexts[row]), cause)
+        self.misfit(misfit, self.values.items.get(at).as_node().unwrap_or(self.contexts[row]), cause)
     }
 
     fn only_item(&self, row: usize) -> Result<Option<u32>> {
@@ -147,13 +167,15 @@ impl Cells<'_> {
         match span.len() {
             0 if self.column.is_nullable => Ok(None),
             1 => Ok(Some(span.start)),
-            0 => Err(self
-                .misfit(self.contexts[row], &format!("there is no value, though the schema requires one; {WAY_OUT}"))),
+            0 => {
+                let cause = format!("there is no value, though the schema requires one; {WAY_OUT}");
+                Err(self.misfit(Misfit::Shape, self.contexts[row], &cause))
+            }
             count => {
                 let cause = format!(
                     "there are {count} values, though the schema allows only one; [1] keeps the first, and {WAY_OUT}"
                 );
-                Err(self.misfit(self.contexts[row], &cause))
+                Err(self.misfit(Misfit::Shape, self.contexts[row], &cause))
             }
         }
     }
@@ -198,7 +220,11 @@ impl Cells<'_> {
             let xml = xml_nodes.map(|nodes| node_as_xml(self.view, &mut texts, nodes[at])).transpose()?;
             let text = xml.as_deref().unwrap_or_else(|| reader.get(at));
             if builder.values_slice().len() + text.len() > i32::MAX as usize {
-                return Err(self.misfit_of_item(at, "the text is past Arrow's limit of 2 GB for a batch"));
+                return Err(self.misfit_of_item(
+                    Misfit::Size,
+                    at,
+                    "the text is past Arrow's limit of 2 GB for a batch",
+                ));
             }
             builder.append_value(text);
         }
@@ -240,7 +266,7 @@ impl Cells<'_> {
                 let cause = format!(
                     "{text} does not fit the type {value_type}; string() around the expression keeps it as text"
                 );
-                return Err(self.misfit_of_item(at, &cause));
+                return Err(self.misfit_of_item(Misfit::Value, at, &cause));
             };
             natives.push(Some(value));
         }

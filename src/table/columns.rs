@@ -109,8 +109,10 @@ impl Columns {
         let mut contexts: Vec<Shape> = Vec::new();
         let records: Vec<usize> = requests.iter().filter_map(|request| request.parent).collect();
         for (at, request) in requests.into_iter().enumerate() {
-            let tree = xpath::parse(&request.text, rows.options(), Host::Field)
-                .map_err(|fault| fault.in_query(&request.text))?;
+            let tree = xpath::parse(&request.text, rows.options(), Host::Field).map_err(|mut fault| {
+                fault.message.insert_str(0, &format!("in the column {}: ", columns.full_name_of(&request)));
+                fault.in_query(&request.text)
+            })?;
             let shape = inference.shape(&tree, request.parent.map_or(&row, |parent| &contexts[parent]));
             let item = tree.traits.gives.item;
             let is_record = records.contains(&at);
@@ -128,6 +130,14 @@ impl Columns {
             contexts.push(Shape { may_lack: None, may_repeat: None, ..shape });
         }
         Ok(columns)
+    }
+
+    fn full_name_of(&self, request: &Request) -> String {
+        match request.parent {
+            _ if request.role == Role::Guard => String::new(),
+            Some(parent) => format!("{}.{}", self.all[parent].full_name, request.name),
+            None => request.name.clone(),
+        }
     }
 
     fn add(&mut self, mut request: Request, shape: &Shape, item: ItemType, is_record: bool) -> &Column {
@@ -155,20 +165,12 @@ impl Columns {
                 format!("({})[not(@Q{{{XSI_NAMESPACE}}}nil[normalize-space() = ('true', '1')])]", request.text);
         }
         let blank = (skips_nil || skips_blanks).then_some("it may be nil or empty");
-        let full_name = match request.parent {
-            parent if request.role == Role::Guard => {
-                self.guards.insert(parent, at);
-                String::new()
-            }
-            Some(parent) => {
-                self.all[parent].children.push(at);
-                format!("{}.{}", self.all[parent].full_name, request.name)
-            }
-            None => {
-                self.outermost.push(at);
-                request.name.clone()
-            }
-        };
+        let full_name = self.full_name_of(&request);
+        match request.parent {
+            parent if request.role == Role::Guard => _ = self.guards.insert(parent, at),
+            Some(parent) => self.all[parent].children.push(at),
+            None => self.outermost.push(at),
+        }
         self.all.push(Column {
             request,
             full_name,

@@ -207,7 +207,7 @@ fn first_fault(rows: &[NodeId], mut error: Error, fill: impl Fn(&[NodeId]) -> Re
 
 /// A path without positions fits every record of a file, and counting all siblings would slow every table down.
 fn in_row(mut error: Error, number: usize) -> Error {
-    if let Error::Request(place) | Error::Evaluation { place, .. } = &mut error {
+    if let Error::Evaluation { place, .. } = &mut error {
         place.insert_str(0, &format!("row {number}, from "));
     }
     error

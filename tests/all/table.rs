@@ -106,13 +106,19 @@ fn values_take_the_types_of_the_xsd() {
 }
 
 #[test]
+fn a_faulty_expression_is_named_by_its_column() {
+    let run = patq(&with_papers(), "table //paper p.xml --column by=author --column by.name=last[");
+    assert!(run.errors.contains("in the column by.name: "), "{}", run.errors);
+}
+
+#[test]
 fn a_value_that_does_not_fit_is_named_and_leaves_the_old_file() {
     let scratch = Scratch::new();
     scratch.write("bad.xml", PAPERS.replace("<part><part/>", "<note/><note/><part><part/>"));
     scratch.write("out.csv", "old");
     let run = patq(&scratch, "table //paper bad.xml --column remark=note --output out.csv");
     assert_eq!(run.status, 2);
-    for part in ["row 2, from bad.xml", "/set/paper", "remark"] {
+    for part in ["row 2, from bad.xml", "/set/paper", "remark", "XPTY0004"] {
         assert!(run.errors.contains(part), "{}", run.errors);
     }
     assert_eq!(std::fs::read_to_string(scratch.path("out.csv")).unwrap(), "old");
