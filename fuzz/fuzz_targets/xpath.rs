@@ -1,3 +1,6 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|text: &str| patq_fuzz::query(text, patq::Language::XPath));
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    patq_fuzz::query(text, patq::Language::XPath);
+    patq_fuzz::query(text, patq::Language::XPath2);
+});
