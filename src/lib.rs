@@ -28,6 +28,7 @@
 #![cfg_attr(not(engine), allow(dead_code, unused_imports, rustdoc::broken_intra_doc_links))]
 
 // Each module may use only those above it; `docs/architecture.md` has the map.
+mod budget;
 #[cfg(engine)]
 mod cancel;
 mod chars;

@@ -11,7 +11,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::optimize::Effort;
+use crate::budget::Effort;
 use crate::{
     IndexSpec, Input, Language, LoadOptions, Optimized, Optimizer, Query, QueryOptions, ReadOptions, Rules, RunOptions,
     Schema, Store,

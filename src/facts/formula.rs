@@ -20,16 +20,15 @@ use rustc_hash::FxHashMap;
 
 use super::{Bounds, Facts, Types};
 use crate::algebra::{Axis, Group, Op, Pick, Term, Test};
+use crate::budget::MAX_SPELT_COUNT;
 use crate::node::{Kind, Kinds};
 use crate::stack::deep;
-
-/// Counts up to this are spelled out.
-const MAX_COUNT: u32 = 24;
 
 /// The start of a range that is small enough, and the number after its end if it has one.
 fn spelled_out(range: std::ops::RangeInclusive<u32>) -> Option<(u32, Option<u32>)> {
     let after = range.end().checked_add(1);
-    (*range.start() <= MAX_COUNT && after.is_none_or(|after| after <= MAX_COUNT + 1)).then_some((*range.start(), after))
+    (*range.start() <= MAX_SPELT_COUNT && after.is_none_or(|after| after <= MAX_SPELT_COUNT + 1))
+        .then_some((*range.start(), after))
 }
 
 /// A formula or its negation.

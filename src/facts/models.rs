@@ -5,10 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::{Facts, Types};
+use crate::budget::MAX_KEPT_STATES;
 use crate::schema::automaton::{Automaton, Move, State};
-
-/// At this size they start afresh, so that memory stays flat over any number of queries.
-const MAX_STATES: usize = 100_000;
 
 #[derive(Default)]
 pub struct Models(Mutex<Built>);
@@ -30,7 +28,7 @@ pub struct Ways {
 impl Models {
     pub fn of(facts: &Facts) -> Arc<Models> {
         let mut shared = facts.models.lock().unwrap_or_else(PoisonError::into_inner);
-        if shared.built().automaton.size() > MAX_STATES {
+        if shared.built().automaton.size() > MAX_KEPT_STATES {
             *shared = Arc::default();
         }
         shared.clone()

@@ -5,15 +5,12 @@ use super::paths::{Environment, Paths, Remark, Site};
 use super::program::ExpressionId;
 use super::report::Severity;
 use crate::algebra::{Function, Group, Op, Operator, Term};
+use crate::budget::{LINT_CONDITION_STEPS, LINT_RIVAL_STEPS};
 use crate::facts::{Types, Verdict};
 use crate::reason::{Doctor, FindingKind, nearest};
 use crate::stack::deep;
 use crate::syntax::Scope;
 use crate::syntax::xpath::{Direction, Form, Lowering, NodeTest, Start, Step, Type, XPath};
-
-/// The prover's steps for one condition, and for one rule against those before it. A file has thousands of each.
-const CONDITION_STEPS: u64 = 2_000;
-const RIVAL_STEPS: u64 = 20_000;
 
 impl XPath {
     /// Whether [`Paths::is_never`] has a case for its form.
@@ -130,7 +127,7 @@ impl<'p> Paths<'p> {
         let least = predicate.as_number().filter(|&position| position > 1.0).map(|_| predicate)?;
         let ranked = lowering.filtered(lowering.test(step).ok()?, [least], Group::Siblings).ok()?;
         let placed = nodes.term.clone().with(ranked);
-        let is_dead = self.prover.decide(&placed, &mut CONDITION_STEPS.clone()) == Verdict::Empty;
+        let is_dead = self.prover.decide(&placed, &mut LINT_CONDITION_STEPS.clone()) == Verdict::Empty;
         is_dead.then(|| {
             self.report_dead_condition(&nodes.term, &placed, predicate, site);
             Flow::Nothing
@@ -208,7 +205,7 @@ impl<'p> Paths<'p> {
             || has_conditions(&nodes.term)
             || !std::ptr::eq(self.facts, self.declared);
         let is_dead = bounds.may.is_disjoint(&nodes.types)
-            || (needs_proof && self.prover.decide(&after, &mut CONDITION_STEPS.clone()) == Verdict::Empty);
+            || (needs_proof && self.prover.decide(&after, &mut LINT_CONDITION_STEPS.clone()) == Verdict::Empty);
         if is_dead {
             self.report_dead_condition(&nodes.term, &after, xpath, site);
         }
@@ -295,7 +292,7 @@ impl<'p> Paths<'p> {
                 takers.push(rival);
             }
         }
-        if takers.is_empty() || self.prover.decide(&left, &mut RIVAL_STEPS.clone()) != Verdict::Empty {
+        if takers.is_empty() || self.prover.decide(&left, &mut LINT_RIVAL_STEPS.clone()) != Verdict::Empty {
             return;
         }
         let line_of = |&rival: &ExpressionId| {

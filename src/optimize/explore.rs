@@ -7,7 +7,6 @@ use std::time::Duration;
 use egg::{Applier, Id, PatternAst, Rewrite, Runner, SearchMatches, Searcher, SimpleScheduler, StopReason, Subst};
 use egg::{Symbol, Var};
 
-use super::budget::{Growth, OFFER_WORK, PROMISING_COST, PROMISING_WORK};
 use super::graph::{Graph, Knowledge, Node, Offer, add};
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Matcher};
@@ -15,6 +14,7 @@ use super::ranker::Ranker;
 use super::rule::{Rule, Tag};
 use super::story::Firing;
 use crate::algebra::Term;
+use crate::budget::{Growth, OFFER_WORK, PROMISING_COST, PROMISING_WORK};
 
 /// An e-graph that grows from one term.
 pub struct Exploration<'r, 'a> {

@@ -5,9 +5,8 @@
 //! 2. `explore` has egg apply the others to an e-graph, where each adds an alternative to a class of equal terms.
 //! 3. `extract` picks the members that the `planner` finds cheapest.
 //!
-//! `search` puts these together, within a `budget`. For an engine that walks the tree, `walker` has the last word.
+//! `search` puts these together, within the limits of `crate::budget`. For an engine that walks the tree, `walker` has the last word.
 
-mod budget;
 mod costs;
 mod ranker;
 mod setting;
@@ -32,7 +31,6 @@ mod planner;
 mod search;
 pub mod walker;
 
-pub use budget::Effort;
 pub use costs::OperatorCosts;
 pub use planner::Planner;
 pub use rules::Rules;

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::budget::{self, Effort, Growth, MAX_TERM_SIZE, ProofSteps};
 use super::explore::Exploration;
 use super::extract::Extractor;
 use super::graph::Graph;
@@ -19,10 +18,9 @@ use super::rules::Rules;
 use super::setting::{Setting, Target};
 use super::story::{Firing, Loser, unmarked};
 use crate::algebra::{Axis, Op, Term, Test};
+use crate::budget::MAX_WALKED_RIVALS;
+use crate::budget::{self, Effort, Growth, MAX_TERM_SIZE, ProofSteps};
 use crate::plan::Plan;
-
-/// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
-const MAX_WALKED_RIVALS: usize = 4;
 
 pub struct Outcome {
     pub term: Term,

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::budget::Effort;
 use super::costs::OperatorCosts;
 use super::statistics::Statistics;
 use crate::algebra::Index;
+use crate::budget::Effort;
 use crate::facts::Facts;
 use crate::syntax::Scope;
 

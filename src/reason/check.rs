@@ -6,16 +6,12 @@ use super::finding::{Check, Finding, FindingKind};
 use super::hints::Hints;
 use super::{Query, Schema};
 use crate::algebra::{Space, Term};
+use crate::budget::{CHECK_STEPS, NOTE_STEPS, VERDICT_STEPS};
 use crate::error::{Result, shortened};
 use crate::facts::{Facts, Prover, Verdict};
 use crate::schema::Dialect;
 use crate::stack::deep;
 use crate::syntax::{Language, Part, Role, Scope};
-
-/// The decision procedure's steps: for one verdict, for one note, and for one pass over the query.
-const VERDICT_STEPS: u64 = 300_000;
-const NOTE_STEPS: u64 = 10_000;
-const QUERY_STEPS: u64 = 2_000_000;
 
 impl Schema {
     /// Says which parts of a query can never match in a valid document, and why. Every such verdict is proved.
@@ -161,7 +157,7 @@ impl<'a> Checker<'a> {
             prover: Prover::new(facts),
             query: subject.query,
             gives_notes: false,
-            steps: QUERY_STEPS,
+            steps: CHECK_STEPS,
             findings: Vec::new(),
         }
     }

@@ -3,13 +3,10 @@
 use super::sample::Sample;
 use super::{Optimizer, Query, Schema, example};
 use crate::algebra::{Op, Term};
+use crate::budget::Effort;
+use crate::budget::{CONTAINMENT_STEPS, DIFFERENCE_STEPS};
 use crate::error::Result;
 use crate::facts::{Prover, Verdict};
-use crate::optimize::Effort;
-
-/// The prover's budgets: for showing that one query has nothing that the other lacks, and for each try at a witness.
-const PROOF_STEPS: u64 = 1_000_000;
-const WITNESS_STEPS: u64 = 50_000;
 
 /// How two queries relate on the valid documents.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -51,7 +48,7 @@ impl Schema {
         if let Some(differences) = differences(&simplified(first)?, &simplified(second)?) {
             let mut prover = Prover::new(&self.facts);
             open = differences;
-            open.retain(|difference| prover.decide(difference, &mut PROOF_STEPS.clone()) != Verdict::Empty);
+            open.retain(|difference| prover.decide(difference, &mut CONTAINMENT_STEPS.clone()) != Verdict::Empty);
             if open.is_empty() {
                 return Ok(Equivalence::Equivalent);
             }
@@ -62,7 +59,7 @@ impl Schema {
             // A rewrite may remove an error, so one tells nothing.
             sample.answer(&written[0]).zip(sample.answer(&written[1])).is_some_and(|(first, second)| first != second)
         };
-        let witness = example::find(self, &written, goals, WITNESS_STEPS, &differs);
+        let witness = example::find(self, &written, goals, DIFFERENCE_STEPS, &differs);
         Ok(witness.map_or(Equivalence::Unknown, Equivalence::Different))
     }
 }

@@ -3,6 +3,7 @@
 use super::finding::FindingKind;
 use super::hints::{Hints, Offer, written};
 use crate::algebra::{Axis, Expr, Function, Op, Term, Test, format_number};
+use crate::budget::CONTRADICTION_STEPS;
 use crate::error::{listed, shortened};
 use crate::facts::{DOCUMENT, Facts, Prover, Types, Verdict};
 use crate::node::{Kind, Kinds, Link, XSI_NAMESPACE};
@@ -229,7 +230,7 @@ impl Doctor<'_> {
         let subject =
             named.unwrap_or_else(|| if subjects.count_ones(..) > 12 { "node".into() } else { self.names(&subjects) });
         let mut message = format!("no {subject} here can meet `{text}`");
-        if Prover::new(&Facts::universal()).decide(after, &mut 20_000) == Verdict::Empty {
+        if Prover::new(&Facts::universal()).decide(after, &mut { CONTRADICTION_STEPS }) == Verdict::Empty {
             return (message + "; the query contradicts itself", facts.none());
         }
         let is_position =

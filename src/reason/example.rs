@@ -9,19 +9,11 @@ use super::sample::{Invalid, Sample};
 use super::{Query, Schema};
 use crate::algebra::{Axis, Expr, Function, Op, Term};
 use crate::atomic::Atomic;
+use crate::budget::{EXAMPLE_SEARCH_STEPS, EXAMPLE_STEPS, MAX_DETOURS, MAX_GUESSED_SETS};
 use crate::chars::words;
 use crate::error::Result;
 use crate::facts::{Obstacle, Prover, Style, Verdict, Witness};
 use crate::schema::{Base, Dialect, Grammar};
-
-/// The prover's budget for one example.
-const EXAMPLE_STEPS: u64 = 300_000;
-/// The prover's budget for all the goals of one search together.
-const SEARCH_STEPS: u64 = 1_500_000;
-/// How many of a term's sets are guessed to matter.
-const MAX_GUESSED_SETS: usize = 6;
-/// How often one search starts again without a part of the schema. Each time, facts are worked out anew.
-const MAX_DETOURS: usize = 12;
 
 impl Schema {
     /// A small valid document in which the query selects something, if one was found.
@@ -80,7 +72,7 @@ pub(super) fn find(
         wished_ids: parts().flat_map(looked_up_ids).collect(),
         uses_links,
         steps,
-        steps_left: SEARCH_STEPS,
+        steps_left: EXAMPLE_SEARCH_STEPS,
         accept,
     };
     let mut detours = 0..MAX_DETOURS;

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::{Optimized, PlanNode};
 use crate::algebra::{Op, Term};
+use crate::budget::DECLARED_STEPS;
 use crate::error::{listed, shortened};
 use crate::facts::{Prover, Verdict};
 use crate::optimize::{Firing, Loser};
@@ -95,7 +96,7 @@ impl Optimized {
             let differences = [(&firing.before, &firing.after), (&firing.after, &firing.before)]
                 .map(|(a, b)| a.clone().with(b.clone().not()));
             let can_differ = |prover: &mut Prover| {
-                differences.iter().any(|term| matches!(prover.decide(term, &mut 100_000), Verdict::Found(_)))
+                differences.iter().any(|term| matches!(prover.decide(term, &mut { DECLARED_STEPS }), Verdict::Found(_)))
             };
             let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
             let before = self.fragment(&firing.before);

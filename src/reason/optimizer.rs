@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use super::{Query, Schema};
 use crate::algebra::{Axis, Index, Op, Term, ValueTest};
 use crate::atomic::Mode;
+use crate::budget::Effort;
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::node::Kinds;
 use crate::optimize::walker::{Census, Choice};
-use crate::optimize::{self, Effort, OperatorCosts, Outcome, Planner, Rules, Setting, Statistics, Target};
+use crate::optimize::{self, OperatorCosts, Outcome, Planner, Rules, Setting, Statistics, Target};
 use crate::plan::Plan;
 use crate::syntax::{Language, QueryOptions, Scope, Tree, pat, xpath};
 

@@ -9,10 +9,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Log, batch, candidates};
 use crate::algebra::{Index, Op};
+use crate::budget::Effort;
 use crate::cancel::Cancel;
 use crate::engine::{IndexSpec, Store, compile_index, encode_index};
 use crate::error::{Error, Result};
-use crate::optimize::Effort;
 use crate::reason::{Optimizer, Query};
 use crate::store::View;
 use crate::syntax::QueryOptions;

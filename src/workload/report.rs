@@ -8,17 +8,15 @@ use rustc_hash::FxHashMap;
 
 use super::BatchEntry;
 use crate::algebra::{Op, Term};
+use crate::budget::Effort;
+use crate::budget::{MAX_REPORT_RIVALS, REPORT_STEPS};
 use crate::error::shortened;
 use crate::facts::{Prover, Types, Verdict};
-use crate::optimize::Effort;
 use crate::reason::{Optimized, Optimizer};
 use crate::xml::escape_attribute;
 
 const MAX_DESCRIBED: usize = 5000;
 const MAX_ROWS: usize = 300;
-/// A query is compared with so many earlier ones that select the same types, with so many steps for each proof.
-const MAX_RIVALS: usize = 24;
-const PROOF_STEPS: u64 = 3000;
 
 /// Collects the entries of a batch, and writes a page on them.
 #[derive(Default)]
@@ -107,7 +105,7 @@ impl Report {
         let rivals = self.groups.entry((facts.bounds_of(&term).may, values)).or_default();
         let mut prover = Prover::new(facts);
         let mut within = |a: &Term, b: &Term| {
-            prover.decide(&a.clone().with(b.clone().not()), &mut PROOF_STEPS.clone()) == Verdict::Empty
+            prover.decide(&a.clone().with(b.clone().not()), &mut REPORT_STEPS.clone()) == Verdict::Empty
         };
         let is_provable = !term.uses_namespace_axis() && !matches!(term.op, Op::Scalar(_));
         match rivals
@@ -115,7 +113,7 @@ impl Report {
             .find(|(other, _)| *other == term || (is_provable && within(&term, other) && within(other, &term)))
         {
             Some(&(_, first)) => *group = first,
-            None if rivals.len() < MAX_RIVALS => rivals.push((term, *group)),
+            None if rivals.len() < MAX_REPORT_RIVALS => rivals.push((term, *group)),
             None => {}
         }
         let [before_ns, after_ns] =

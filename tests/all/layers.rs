@@ -3,7 +3,8 @@
 use std::path::Path;
 
 /// Each may use only those before it. `docs/architecture.md` says what they do.
-const MODULES: [&str; 22] = [
+const MODULES: [&str; 23] = [
+    "budget",
     "chars",
     "node",
     "error",

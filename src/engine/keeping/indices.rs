@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::algebra::{Index, Space, Term};
+use crate::budget::EMPTY_INDEX_STEPS;
 use crate::cancel::Cancel;
 use crate::chars::is_name;
 use crate::engine::Store;
@@ -147,7 +148,7 @@ impl Store {
         let is_declared =
             !snapshot.grammars.is_empty() && snapshot.grammars.iter().all(|(_, grammar, _)| !grammar.types.is_empty());
         if is_declared
-            && Prover::new(&snapshot.widened().schema.facts).decide(&compile(&entry)?.term, &mut 100_000)
+            && Prover::new(&snapshot.widened().schema.facts).decide(&compile(&entry)?.term, &mut { EMPTY_INDEX_STEPS })
                 == Verdict::Empty
         {
             return Ok(IndexChange::HoldsNothing);

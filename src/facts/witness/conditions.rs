@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use crate::algebra::{Axis, Op, Space, Term, Test};
+use crate::budget::MAX_ID_PLACES;
 use crate::facts::Facts;
 use crate::node::Kinds;
 use crate::schema::keys::{Constraint, Path, Paths, Role};
 use crate::schema::{Base, Name, TypeId};
-
-/// Each kind of place that an ID or a reference can have is a choice for the prover, and one is enough.
-const MAX_ID_PLACES: usize = 16;
 
 impl Facts {
     /// The identity constraints on the elements of a type.

@@ -7,17 +7,13 @@ use rustc_hash::FxHashSet;
 
 use super::Obstacle;
 use crate::algebra::Term;
+use crate::budget::{MAX_COMPARED_STATES, MAX_WITNESS_NODES};
 use crate::facts::prover::{Position, Prover, Solution};
 use crate::facts::{DOCUMENT, Facts, NodeType};
 use crate::node::Kind;
 use crate::schema::automaton::State;
 use crate::schema::{Base, Grammar, Simple, Type, TypeId};
 use crate::stack::deep;
-
-/// Some grammars have no small document.
-const MAX_NODES: usize = 20_000;
-/// After so many states of one content model, only one order of its required children is tried.
-const MAX_COMPARED_STATES: usize = 200;
 
 /// A position in `Draft::nodes`. The document node is the first.
 pub type NodeId = usize;
@@ -141,7 +137,7 @@ impl<'p> Draft<'p> {
     }
 
     fn grow(&mut self, planned: Planned<'p>, parent: NodeId) -> Option<()> {
-        if self.nodes.len() > MAX_NODES {
+        if self.nodes.len() > MAX_WITNESS_NODES {
             return None;
         }
         let facts = self.facts;
@@ -200,7 +196,7 @@ impl<'p> Draft<'p> {
         let mut ways = vec![Way { state: start, before: None }];
         let mut queue = BinaryHeap::from([Reverse((0u32, 0))]);
         let mut seen = FxHashSet::default();
-        while let Some(Reverse((size, way))) = queue.pop().filter(|_| seen.len() < MAX_NODES) {
+        while let Some(Reverse((size, way))) = queue.pop().filter(|_| seen.len() < MAX_WITNESS_NODES) {
             let onward = self.prover.ways(ways[way].state);
             if onward.accepts {
                 let steps = std::iter::successors(ways[way].before, |&(earlier, _)| ways[earlier].before);

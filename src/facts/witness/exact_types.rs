@@ -3,12 +3,11 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::budget::MAX_DERIVED_TYPES;
 use crate::node::XSI_NAMESPACE;
 use crate::schema::structures::{Declaration, TypeDefinition};
 use crate::schema::{Attribute, Filler, Grammar, Name, Particle, Processing, Selector, Simple, Type, TypeId};
 
-/// If `xsi:type` gives more types than this in all, a declaration gets only a few of its own.
-const MAX_DERIVED_TYPES: usize = 2000;
 const FEW_DERIVED_TYPES: usize = 8;
 /// The name of an element under a wildcard, where any will do.
 const SOME_NAME: &str = "other";

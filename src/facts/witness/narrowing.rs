@@ -1,12 +1,8 @@
 //! Takes out of a grammar what it allows only to be safe, and what no witness can have.
 
 use super::{Obstacle, exact_types};
+use crate::budget::{MAX_COPIED_MEMBERS, MAX_PERMUTED_MEMBERS};
 use crate::schema::{Attribute, Base, Dialect, Filler, Grammar, Particle, Type};
-
-/// The members of a larger `&` group are tried in their written order and its rotations, and not in every order.
-const MAX_PERMUTED: usize = 4;
-/// Each order is a copy of the members, so a group that names more elements than this keeps its written order.
-const MAX_COPIED: usize = 100;
 
 pub fn narrow(grammar: &Grammar, names: &[&str], obstacles: &[&Obstacle]) -> Grammar {
     let mut narrowed = grammar.clone();
@@ -71,7 +67,7 @@ fn with_whole_members(model: &Particle) -> Particle {
             let members = all(items);
             let mut size = 0;
             members.iter().for_each(|member| member.each_child(&mut |_| size += 1));
-            if size <= MAX_COPIED { in_any_order(&members) } else { Particle::Sequence(members) }
+            if size <= MAX_COPIED_MEMBERS { in_any_order(&members) } else { Particle::Sequence(members) }
         }
     }
 }
@@ -82,7 +78,7 @@ fn in_any_order(members: &[Particle]) -> Particle {
     }
     let starting_at = |first: usize| {
         let rest = [&members[first + 1..], &members[..first]].concat();
-        let rest = if members.len() <= MAX_PERMUTED { in_any_order(&rest) } else { Particle::Sequence(rest) };
+        let rest = if members.len() <= MAX_PERMUTED_MEMBERS { in_any_order(&rest) } else { Particle::Sequence(rest) };
         Particle::Sequence(vec![members[first].clone(), rest])
     };
     Particle::Choice((0..members.len()).map(starting_at).collect())

@@ -4,12 +4,10 @@ use std::collections::HashSet;
 
 use super::draft::{Draft, NodeId};
 use super::filling::Filling;
+use crate::budget::MAX_KEY_ROWS;
 use crate::datatypes::Value;
 use crate::schema::keys::{Constraint, Paths, Role};
 use crate::schema::{Base, Name};
-
-/// Each new value is sought among as many as there are rows, so tables longer than this are left as they are.
-const MAX_ROWS: usize = 500;
 
 /// The nodes that hold the fields of one target.
 type Row = Vec<NodeId>;
@@ -92,7 +90,7 @@ fn typed_row(filling: &mut Filling, row: &Row) -> Option<Vec<Value>> {
 
 fn make_distinct(filling: &mut Filling, rows: &[Row]) {
     let mut taken = HashSet::new();
-    for row in rows.iter().take(MAX_ROWS) {
+    for row in rows.iter().take(MAX_KEY_ROWS) {
         let Some(mut typed) = typed_row(filling, row) else { continue };
         for (position, &node) in row.iter().enumerate() {
             if !taken.contains(&typed) {
@@ -113,7 +111,7 @@ fn make_distinct(filling: &mut Filling, rows: &[Row]) {
 
 /// A reference takes the values of a key; if the proof forbids that, a key takes those of the reference.
 fn make_refer(filling: &mut Filling, references: &[Row], keys: &[Row]) {
-    let keys = &keys[..keys.len().min(MAX_ROWS)];
+    let keys = &keys[..keys.len().min(MAX_KEY_ROWS)];
     for reference in references {
         let takes_key = keys.iter().any(|key| copy(filling, key, reference));
         if !takes_key {

@@ -6,16 +6,14 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::algebra::{Op, Term};
+use crate::budget::PARTS_OF_STEPS_LEFT;
+use crate::budget::{MAX_TERM_SIZE, ProofSteps};
 use crate::facts::{Bounds, Prover, Types, Verdict};
-use crate::optimize::budget::{MAX_TERM_SIZE, ProofSteps};
 use crate::optimize::setting::Setting;
 use crate::stack::deep;
 
 /// Tables start with room for so many terms.
 pub const USUAL_TERMS: usize = 48;
-/// One proof about a condition or an index may take this share of the steps that are left, so that a hard one does
-/// not starve the rest.
-const PROOF_SHARE: u64 = 4;
 
 /// Which of the [`ProofSteps`] a proof draws on.
 #[derive(Clone, Copy)]
@@ -117,7 +115,7 @@ impl<'a> Judge<'a> {
     }
 
     pub(super) fn proves_empty(&mut self, term: &Term, purpose: Purpose) -> bool {
-        let share = if matches!(purpose, Purpose::Emptiness) { 1 } else { PROOF_SHARE };
+        let share = if matches!(purpose, Purpose::Emptiness) { 1 } else { PARTS_OF_STEPS_LEFT };
         let given = self.steps_for(purpose).div_ceil(share);
         if given == 0 {
             return false;

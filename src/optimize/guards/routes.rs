@@ -14,11 +14,10 @@ use smallvec::SmallVec;
 
 use super::Judge;
 use crate::algebra::{Axis, Op, Term};
+use crate::budget::MAX_ROUTE_PLACES;
 use crate::facts::{Bounds, DOCUMENT, Types};
 use crate::optimize::setting::Target;
 
-/// With more places than this, the question is left open.
-const MAX_PLACES: usize = 600;
 /// A larger term has more relations than a place has bits.
 const MAX_ROUTE_SIZE: u32 = 64;
 /// So many containers are offered for one set.
@@ -189,7 +188,7 @@ impl Judge<'_> {
                     ways.push(Way { parent, child });
                 }
             }
-            if places.len() > MAX_PLACES {
+            if places.len() > MAX_ROUTE_PLACES {
                 return None;
             }
             parent += 1;

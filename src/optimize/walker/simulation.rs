@@ -7,6 +7,7 @@
 use super::amount::Amount;
 use super::census::{Census, Group, merged, total};
 use crate::algebra::{Axis, Function, Operator, Reading};
+use crate::budget::MAX_SIMULATION_WORK;
 use crate::facts::{Bounds, DOCUMENT, Facts};
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -31,8 +32,6 @@ const COMPARE_NS: f64 = 1.5;
 const NAMED_SHARE: f64 = 0.05;
 /// The share of the nodes that fail a condition which the average node meets.
 const EXCEPTIONS: f64 = 0.05;
-/// How many edges and types the simulations for one query may touch: some tens of milliseconds.
-const MAX_WORK: usize = 5_000_000;
 
 /// What the simulation says of one text.
 #[derive(Debug, Clone, Copy)]
@@ -122,13 +121,13 @@ impl<'a> Simulation<'a> {
             conditions: self.conditions,
             searches: self.searches,
         };
-        (self.work <= MAX_WORK).then_some(estimate)
+        (self.work <= MAX_SIMULATION_WORK).then_some(estimate)
     }
 
     /// The `context` is one average node: its counts add up to 1.
     fn evaluate(&mut self, xpath: &XPath, context: &[Group], need: Need) -> Value {
         self.work += 1 + context.len();
-        if self.work > MAX_WORK {
+        if self.work > MAX_SIMULATION_WORK {
             return Value::plain(Amount::ZERO, Amount::ZERO);
         }
         deep(|| match &xpath.form {
@@ -146,7 +145,7 @@ impl<'a> Simulation<'a> {
                 self.filter(nodes, predicates, size)
             }
             _ => {
-                self.work += MAX_WORK;
+                self.work += MAX_SIMULATION_WORK;
                 Value::plain(Amount::ZERO, Amount::ZERO)
             }
         })
@@ -246,7 +245,7 @@ impl<'a> Simulation<'a> {
             Start::Nodes(nodes) => self.evaluate(nodes, context, Need::All),
         };
         for (position, step) in steps.iter().enumerate() {
-            if self.work > MAX_WORK {
+            if self.work > MAX_SIMULATION_WORK {
                 break;
             }
             let need = if position + 1 == steps.len() { need } else { Need::All };

@@ -7,9 +7,9 @@ use super::{
     StepId, ValueTest,
 };
 use crate::algebra::{self, Expr, Function, Op, Pick, Space, Term, Test};
+use crate::budget::Effort;
 use crate::error::{Error, Result};
 use crate::node::Kinds;
-use crate::optimize::Effort;
 use crate::plan;
 use crate::reason::{Optimized, Optimizer, Query};
 use crate::stack::deep;

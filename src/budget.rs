@@ -1,4 +1,9 @@
-//! Every limit of the search. They count work and never time, so a query always gets the same plan.
+//! Every budget for searching and proving. They count work and never time, so a question always gets the same answer.
+//!
+//! A budget that runs out is no error, and never makes an answer wrong: the optimizer keeps its best plan so far, and
+//! the prover says "unknown". A step of the prover takes about 0.4 µs.
+
+// The optimizer's search.
 
 /// Larger terms are left as they are: matching an intersection takes time by the square of its width.
 pub const MAX_TERM_SIZE: u32 = 3000;
@@ -29,6 +34,72 @@ const PROOF_SHARE: f64 = 0.04;
 const LEAST_EMPTINESS_STEPS: u64 = 120;
 const LEAST_CONDITION_STEPS: u64 = 500;
 
+/// One proof about a condition or an index gets one of so many parts of the steps that are left, so that a hard one
+/// does not starve the rest.
+pub const PARTS_OF_STEPS_LEFT: u64 = 4;
+/// A condition on a node's ancestors is run down the schema, and its places can double with each relation in it.
+/// With more than this, the question is left open.
+pub const MAX_ROUTE_PLACES: usize = 600;
+/// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
+pub const MAX_WALKED_RIVALS: usize = 4;
+/// How many edges and types the simulations of a tree walker may touch for one query: some tens of milliseconds.
+pub const MAX_SIMULATION_WORK: usize = 5_000_000;
+
+// The prover.
+
+/// A count such as `count(a) > 3` is spelt out as that many conditions, so larger ones are left open.
+pub const MAX_SPELT_COUNT: u32 = 24;
+/// With so many states, the automata of content models start afresh. Memory then stays flat over any number of queries.
+pub const MAX_KEPT_STATES: usize = 100_000;
+/// For whether one part of a query can match. That is what `check` is asked, so it may take a tenth of a second.
+pub const VERDICT_STEPS: u64 = 300_000;
+/// For one of its notes, of which a query has many and none is needed.
+pub const NOTE_STEPS: u64 = 10_000;
+/// For one pass of `check` over a query, which then ends within a second.
+pub const CHECK_STEPS: u64 = 2_000_000;
+/// For whether a dead part contradicts itself, with no schema. It only picks the words of a finding.
+pub const CONTRADICTION_STEPS: u64 = 20_000;
+/// For whether a rewrite rests on the loaded documents alone. It only adds a remark to an explanation.
+pub const DECLARED_STEPS: u64 = 100_000;
+/// For whether a new index can hold anything. Without a verdict it is built, which does no harm.
+pub const EMPTY_INDEX_STEPS: u64 = 100_000;
+/// For whether one query has nothing that another lacks. It is all that `compare` is asked, so it gets the most.
+pub const CONTAINMENT_STEPS: u64 = 1_000_000;
+/// For one condition in a stylesheet, and for one rule against those before it. A file has thousands of each.
+pub const LINT_CONDITION_STEPS: u64 = 2_000;
+pub const LINT_RIVAL_STEPS: u64 = 20_000;
+/// A log's report compares each query with so many earlier ones that select the same types, with so many steps for
+/// each. Its time then grows only with the log's length.
+pub const MAX_REPORT_RIVALS: usize = 24;
+pub const REPORT_STEPS: u64 = 3000;
+
+// Witnesses: documents that show a match, or a difference between two queries.
+
+/// For each of the many tries at a document on which two queries differ.
+pub const DIFFERENCE_STEPS: u64 = 50_000;
+/// For one example of a match, as for the verdict that there is one.
+pub const EXAMPLE_STEPS: u64 = VERDICT_STEPS;
+/// For all the goals of one search for an example, which then ends within a second.
+pub const EXAMPLE_SEARCH_STEPS: u64 = 1_500_000;
+/// How many of a term's sets are guessed to matter. Each guess is a further goal.
+pub const MAX_GUESSED_SETS: usize = 6;
+/// How often one search starts again without a part of the schema. Each time, facts are worked out anew.
+pub const MAX_DETOURS: usize = 12;
+/// Some grammars have no small document, and nobody would read a larger one.
+pub const MAX_WITNESS_NODES: usize = 20_000;
+/// After so many states of one content model, only one order of its required children is tried.
+pub const MAX_COMPARED_STATES: usize = 200;
+/// The members of a larger `&` group are tried in their written order and its rotations, and not in every order.
+pub const MAX_PERMUTED_MEMBERS: usize = 4;
+/// Each order is a copy of the members, so a group that names more elements than this keeps its written order.
+pub const MAX_COPIED_MEMBERS: usize = 100;
+/// Each kind of place that an ID or a reference can have is a choice for the prover, and one is enough.
+pub const MAX_ID_PLACES: usize = 16;
+/// If `xsi:type` gives more types than this in all, a declaration gets only a few of its own.
+pub const MAX_DERIVED_TYPES: usize = 2000;
+/// Each new value of a key is sought among as many as there are rows, so longer tables are left as they are.
+pub const MAX_KEY_ROWS: usize = 500;
+
 /// How hard the optimizer tries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
@@ -40,7 +111,7 @@ pub enum Effort {
 
 impl Effort {
     /// How many matches eager rewriting may try, each counted by the width of its term.
-    pub(super) fn matches(self) -> usize {
+    pub fn matches(self) -> usize {
         match self {
             Effort::Ample => 400_000,
             Effort::AsPays => 40_000,
