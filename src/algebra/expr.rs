@@ -26,14 +26,14 @@ pub enum Expr {
     Set(usize),
     /// Whether the context node is a member of an operand.
     Member(usize),
-    Path(Box<Expr>, Vec<Step>),
+    Path(Box<Expr>, Vec<ExprStep>),
     Filter(Box<Expr>, Vec<Expr>),
     Union(Vec<Expr>),
     Or(Vec<Expr>),
     And(Vec<Expr>),
     Sequence(Vec<Expr>),
     /// Operators of one level, applied from the left.
-    Chain(Box<Expr>, Vec<(Operator, Expr)>),
+    Chain(Box<Expr>, Vec<(BinaryOperator, Expr)>),
     Signed {
         is_negative: bool,
         operand: Box<Expr>,
@@ -62,14 +62,14 @@ pub enum Expr {
 
 /// The members of an operand on an axis, as XPath defines that axis; `None` is the self axis.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Step {
+pub struct ExprStep {
     pub axis: Option<Axis>,
     pub set: usize,
     pub predicates: Vec<Expr>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Operator {
+pub enum BinaryOperator {
     /// `=`, `<` and so on: some pair of items compares so.
     Compare(Comparison),
     /// `eq`, `lt` and so on.
@@ -160,7 +160,7 @@ impl Expr {
     }
 
     /// The step, if this is one step from the members of operand 0.
-    pub fn as_step(&self) -> Option<&Step> {
+    pub fn as_step(&self) -> Option<&ExprStep> {
         match self {
             Expr::Path(start, steps) if **start == Expr::Set(0) && steps.len() == 1 => steps.first(),
             _ => None,
@@ -168,7 +168,7 @@ impl Expr {
     }
 
     /// The operator and its two sides, if this is one operation.
-    pub fn as_operation(&self) -> Option<(&Expr, Operator, &Expr)> {
+    pub fn as_operation(&self) -> Option<(&Expr, BinaryOperator, &Expr)> {
         let Expr::Chain(left, rest) = self else { return None };
         let [(operator, right)] = &rest[..] else { return None };
         Some((left, *operator, right))
@@ -177,7 +177,7 @@ impl Expr {
     /// The first and the last position that it selects, if it is a number or compares `position()` with one.
     pub fn as_positions(&self) -> Option<RangeInclusive<u32>> {
         let range = match self.as_operation() {
-            Some((Expr::Call(Function::Position, _), Operator::Compare(comparison), bound)) => {
+            Some((Expr::Call(Function::Position, _), BinaryOperator::Compare(comparison), bound)) => {
                 comparison.whole_numbers(bound.as_number()?)?
             }
             _ => Comparison::Equal.whole_numbers(self.as_number()?)?,
@@ -197,7 +197,7 @@ impl Expr {
         match self.unwrapped() {
             Expr::Constant(value) => value.as_f64().is_some(),
             Expr::Signed { .. } => true,
-            Expr::Chain(_, rest) => matches!(rest[0].0, Operator::Compute(_)),
+            Expr::Chain(_, rest) => matches!(rest[0].0, BinaryOperator::Compute(_)),
             Expr::Call(function, _) => {
                 *function == Function::Sum || function.signature().result.item.is(AtomicType::Numeric)
             }
@@ -211,7 +211,7 @@ impl Expr {
             Expr::Constant(value) => value.as_f64().is_none(),
             Expr::Parameter(_) | Expr::Set(_) | Expr::Member(_) | Expr::Path(..) => true,
             Expr::Union(_) | Expr::Or(_) | Expr::And(_) => true,
-            Expr::Chain(_, rest) => !matches!(rest[0].0, Operator::Compute(_) | Operator::Range),
+            Expr::Chain(_, rest) => !matches!(rest[0].0, BinaryOperator::Compute(_) | BinaryOperator::Range),
             Expr::Filter(input, _) => deep(|| input.is_condition()),
             Expr::Call(function, _) => {
                 let item = function.signature().result.item;
@@ -277,7 +277,8 @@ impl Expr {
             Expr::Filter(input, predicates) => Expr::Filter(one(input)?.into(), each(predicates, &mut one)?),
             Expr::Path(start, steps) => {
                 let start = one(start)?;
-                let changed = |step: &Step| Some(Step { predicates: each(&step.predicates, &mut one)?, ..*step });
+                let changed =
+                    |step: &ExprStep| Some(ExprStep { predicates: each(&step.predicates, &mut one)?, ..*step });
                 Expr::Path(start.into(), steps.iter().map(changed).collect::<Option<_>>()?)
             }
             Expr::Chain(first, rest) => {
@@ -354,18 +355,18 @@ fn each(items: &[Expr], change: &mut impl FnMut(&Expr) -> Option<Expr>) -> Optio
     items.iter().map(change).collect()
 }
 
-impl Operator {
+impl BinaryOperator {
     pub fn symbol(self) -> &'static str {
         match self {
-            Operator::Compare(comparison) => comparison.symbol(),
-            Operator::CompareValues(comparison) => ["eq", "ne", "lt", "le", "gt", "ge"][comparison as usize],
-            Operator::CompareNodes(Comparison::Less) => "<<",
-            Operator::CompareNodes(Comparison::Greater) => ">>",
-            Operator::CompareNodes(_) => "is",
-            Operator::Compute(arithmetic) => arithmetic.symbol(),
-            Operator::Range => "to",
-            Operator::Intersect => "intersect",
-            Operator::Except => "except",
+            BinaryOperator::Compare(comparison) => comparison.symbol(),
+            BinaryOperator::CompareValues(comparison) => ["eq", "ne", "lt", "le", "gt", "ge"][comparison as usize],
+            BinaryOperator::CompareNodes(Comparison::Less) => "<<",
+            BinaryOperator::CompareNodes(Comparison::Greater) => ">>",
+            BinaryOperator::CompareNodes(_) => "is",
+            BinaryOperator::Compute(arithmetic) => arithmetic.symbol(),
+            BinaryOperator::Range => "to",
+            BinaryOperator::Intersect => "intersect",
+            BinaryOperator::Except => "except",
         }
     }
 }

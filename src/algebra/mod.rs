@@ -14,7 +14,7 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 pub use axis::Axis;
-pub use expr::{Binder, CURRENT, Expr, Mapping, Operator, Pick, Step, TypeCheck, TypeTest, exact_number};
+pub use expr::{BinaryOperator, Binder, CURRENT, Expr, ExprStep, Mapping, Pick, TypeCheck, TypeTest, exact_number};
 pub use function::{Function, Reading};
 pub use parameter::Relation;
 pub use sequence_type::{ItemType, Occurrence, SequenceType};

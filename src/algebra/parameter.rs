@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Comparison, Expr, Number, Op, Operator, Term, ValueTest, parse_number};
+use super::{BinaryOperator, Comparison, Expr, Number, Op, Term, ValueTest, parse_number};
 
 /// How a node's string value must relate to the value of a parameter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -66,7 +66,7 @@ impl Op {
 impl Expr {
     /// `$name = ""`. Where it is false, binding leaves nothing of it to evaluate.
     pub fn parameter_is_empty(name: Arc<str>) -> Expr {
-        let is_empty = (Operator::Compare(Comparison::Equal), Expr::text(""));
+        let is_empty = (BinaryOperator::Compare(Comparison::Equal), Expr::text(""));
         Expr::Chain(Box::new(Expr::Parameter(name)), vec![is_empty])
     }
 

@@ -4,18 +4,19 @@ use super::flow::{Flow, Nodes};
 use super::paths::{Environment, Paths, Remark, Site};
 use super::program::ExpressionId;
 use super::report::Severity;
-use crate::algebra::{Function, Group, Op, Operator, Term};
+use crate::algebra::{BinaryOperator, Function, Group, Op, Term};
 use crate::budget::{LINT_CONDITION_STEPS, LINT_RIVAL_STEPS};
 use crate::facts::{Types, Verdict};
 use crate::reason::{Doctor, FindingKind, nearest};
 use crate::stack::deep;
 use crate::syntax::Scope;
-use crate::syntax::xpath::{Direction, Form, Lowering, NodeTest, Start, Step, Type, XPath};
+use crate::syntax::xpath::{Direction, Form, Lowering, NodeTest, Start, Type, WrittenStep, XPath};
 
 impl XPath {
     /// Whether [`Paths::is_never`] has a case for its form.
     pub(super) fn is_condition(&self) -> bool {
-        let compares = matches!(self.as_operation(), Some((_, Operator::Compare(_) | Operator::CompareValues(_), _)));
+        let compares =
+            matches!(self.as_operation(), Some((_, BinaryOperator::Compare(_) | BinaryOperator::CompareValues(_), _)));
         compares || matches!(self.form, Form::And(_) | Form::Or(_) | Form::Call(Function::Not | Function::Boolean, _))
     }
 }
@@ -56,9 +57,11 @@ impl<'p> Paths<'p> {
             Form::Call(Function::Not, operand) => self.is_never(&operand[0], context, site),
             Form::Call(Function::Empty, operand) => self.flow(&operand[0], context, site).is_nothing(),
             _ => match xpath.as_operation() {
-                Some((left, Operator::Compare(comparison) | Operator::CompareValues(comparison), right))
-                    if let (Form::Call(Function::Count, counted), Some(bound)) = (&left.form, right.as_number()) =>
-                {
+                Some((
+                    left,
+                    BinaryOperator::Compare(comparison) | BinaryOperator::CompareValues(comparison),
+                    right,
+                )) if let (Form::Call(Function::Count, counted), Some(bound)) = (&left.form, right.as_number()) => {
                     comparison.holds(0.0, bound) && self.flow(&counted[0], context, site).is_nothing()
                 }
                 _ => false,
@@ -86,7 +89,7 @@ impl<'p> Paths<'p> {
         &mut self,
         mut items: Flow,
         predicates: &'p [XPath],
-        step: Option<&Step>,
+        step: Option<&WrittenStep>,
         site: &mut Site<'_, 'p>,
     ) -> Flow {
         let was_in_predicate = std::mem::replace(&mut site.is_in_predicate, true);
@@ -105,7 +108,7 @@ impl<'p> Paths<'p> {
     }
 
     /// The nodes that pass a predicate, if more can be said of them than of all.
-    fn narrowed(&mut self, nodes: &Nodes, predicate: &XPath, step: Option<&Step>, site: &Site) -> Option<Flow> {
+    fn narrowed(&mut self, nodes: &Nodes, predicate: &XPath, step: Option<&WrittenStep>, site: &Site) -> Option<Flow> {
         if let Some(types) = self.of_class(predicate) {
             return Some(Flow::of_types(&types & &nodes.types, self.facts));
         }

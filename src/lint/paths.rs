@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::flow::Flow;
 use super::program::{Expression, ExpressionId, Program, Value};
 use super::report::Severity;
-use crate::algebra::{Binder, Function, Operator, Term, TypeCheck};
+use crate::algebra::{BinaryOperator, Binder, Function, Term, TypeCheck};
 use crate::facts::{Facts, Prover, Types};
 use crate::reason::{FindingKind, Schema};
 use crate::stack::deep;
@@ -286,7 +286,7 @@ impl<'p> Paths<'p> {
     fn result(&mut self, xpath: &'p XPath, operands: Vec<Flow>, context: &Flow, site: &Site) -> Flow {
         let first = operands.first().cloned().unwrap_or(Flow::Unknown);
         match &xpath.form {
-            Form::Chain(_, rest) if matches!(rest[0].0, Operator::Intersect | Operator::Except) => first,
+            Form::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => first,
             Form::Call(Function::Root, _) if matches!(first, Flow::Nodes(_)) => Flow::document(self.facts),
             Form::Call(Function::Root, _) => first,
             Form::Call(function, _) if function.passes_items_on() && *function != Function::InsertBefore => first,

@@ -7,11 +7,11 @@ use crate::algebra::{Axis, Term, Test};
 use crate::facts::{Facts, Types};
 use crate::node::{Kinds, XML_NAMESPACE};
 use crate::reason::{Doctor, FindingKind, Hints};
-use crate::syntax::xpath::{Direction, Lowering, NodeTest, Step, XPath};
+use crate::syntax::xpath::{Direction, Lowering, NodeTest, WrittenStep, XPath};
 
 impl<'p> Paths<'p> {
     /// `path` is the one that the step is part of.
-    pub fn step(&mut self, from: &Flow, step: &'p Step, path: &XPath, site: &mut Site<'_, 'p>) -> Flow {
+    pub fn step(&mut self, from: &Flow, step: &'p WrittenStep, path: &XPath, site: &mut Site<'_, 'p>) -> Flow {
         let reached = match from {
             Flow::Nodes(nodes) if !step.stays() => self.reach(nodes, step, path, site),
             _ => from.clone(),
@@ -20,7 +20,7 @@ impl<'p> Paths<'p> {
     }
 
     /// The nodes of a step, before its predicates.
-    fn reach(&mut self, from: &Nodes, step: &Step, path: &XPath, site: &Site) -> Flow {
+    fn reach(&mut self, from: &Nodes, step: &WrittenStep, path: &XPath, site: &Site) -> Flow {
         let facts = self.facts;
         // In a pattern, `document-node()` needs no parent.
         if site.is_pattern && matches!(step.test, NodeTest::Document(_) | NodeTest::Kinds(Kinds::DOCUMENT, _)) {
@@ -115,7 +115,7 @@ impl<'p> Paths<'p> {
         Some((offer.kind, offer.name, offer.words))
     }
 
-    fn judge_undeclared(&mut self, wanted: &Term, on_axis: &Types, step: &Step, path: &XPath, site: &Site) {
+    fn judge_undeclared(&mut self, wanted: &Term, on_axis: &Types, step: &WrittenStep, path: &XPath, site: &Site) {
         if let Some((_, name, words)) = self.is_reporting.then(|| self.meant(wanted, on_axis, site)).flatten() {
             let message =
                 format!("only a wildcard admits {} here; {words}", &site.expression.source.text[step.span.clone()]);
@@ -125,7 +125,15 @@ impl<'p> Paths<'p> {
         }
     }
 
-    fn judge_dead(&mut self, from: &Nodes, wanted: &Term, on_axis: &Types, step: &Step, path: &XPath, site: &Site) {
+    fn judge_dead(
+        &mut self,
+        from: &Nodes,
+        wanted: &Term,
+        on_axis: &Types,
+        step: &WrittenStep,
+        path: &XPath,
+        site: &Site,
+    ) {
         if !self.is_reporting {
             return;
         }

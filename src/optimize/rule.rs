@@ -7,7 +7,7 @@ use super::pattern::{Bindings, MAX_VARIABLES, Outline, Pattern};
 use crate::algebra::{Args, Axis, Op, Term, ValueTest};
 use crate::node::Kinds;
 use crate::syntax::Fault;
-use crate::syntax::pat::{self, Call, Form, Operator, Pat, RuleText};
+use crate::syntax::pat::{self, Call, Form, Pat, RuleText, SetOperator};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Tag {
@@ -180,7 +180,7 @@ impl Names {
             Form::Chain(first, rest) => {
                 let mut chain = self.pattern(first)?;
                 for (operator, right) in rest {
-                    let op = if *operator == Operator::Union { Op::Or } else { Op::And };
+                    let op = if *operator == SetOperator::Union { Op::Or } else { Op::And };
                     chain = joined(op, chain, self.operand(operator, right)?);
                 }
                 Ok(chain)
@@ -202,13 +202,13 @@ impl Names {
     }
 
     /// What the right side of an operator adds to the `And` or the `Or` that it makes.
-    fn operand(&mut self, operator: &Operator, right: &Pat) -> Result<Pattern, Fault> {
+    fn operand(&mut self, operator: &SetOperator, right: &Pat) -> Result<Pattern, Fault> {
         let operand = self.pattern(right)?;
         Ok(match operator {
-            Operator::Union | Operator::Intersect => operand,
-            Operator::Diff => Pattern::Node(Op::Not, vec![operand]),
-            Operator::Relation(axis) => Pattern::Node(Op::Has(*axis), vec![operand]),
-            Operator::AnyRelation(name) => {
+            SetOperator::Union | SetOperator::Intersect => operand,
+            SetOperator::Diff => Pattern::Node(Op::Not, vec![operand]),
+            SetOperator::Relation(axis) => Pattern::Node(Op::Has(*axis), vec![operand]),
+            SetOperator::AnyRelation(name) => {
                 if self.may_bind && self.relation.is_none() {
                     self.relation = Some(name.clone());
                 } else if self.may_bind || self.relation.as_ref() != Some(name) {

@@ -11,7 +11,7 @@ use crate::error::{Result, shortened};
 use crate::facts::{Facts, Prover, Verdict};
 use crate::schema::Dialect;
 use crate::stack::deep;
-use crate::syntax::{Language, Part, Role, Scope};
+use crate::syntax::{Language, QueryPart, Role, Scope};
 
 impl Schema {
     /// Says which parts of a query can never match in a valid document, and why. Every such verdict is proved.
@@ -64,7 +64,7 @@ struct Subject<'a> {
     schema: &'a Schema,
     query: &'a Query,
     term: &'a Term,
-    outline: &'a Part,
+    outline: &'a QueryPart,
 }
 
 impl Subject<'_> {
@@ -170,15 +170,15 @@ impl<'a> Checker<'a> {
         verdict == Verdict::Empty
     }
 
-    fn is_dead(&mut self, part: &Part) -> bool {
+    fn is_dead(&mut self, part: &QueryPart) -> bool {
         !matches!(part.role, Role::Value | Role::Scope | Role::Absence) && self.is_empty(&part.term, VERDICT_STEPS)
     }
 
-    fn text(&self, part: &Part) -> String {
+    fn text(&self, part: &QueryPart) -> String {
         shortened(&self.query.text()[part.span.clone()], 80)
     }
 
-    fn visit(&mut self, part: &Part) {
+    fn visit(&mut self, part: &QueryPart) {
         if self.is_dead(part) {
             return self.blame(part);
         }
@@ -202,7 +202,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn note_always_holds(&mut self, part: &Part, first_inner: usize) {
+    fn note_always_holds(&mut self, part: &QueryPart, first_inner: usize) {
         let message = match self.query.language() {
             Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
             _ => {
@@ -217,7 +217,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Finds the innermost part that is the cause.
-    fn blame(&mut self, part: &Part) {
+    fn blame(&mut self, part: &QueryPart) {
         if matches!(part.role, Role::Branches) && !part.parts.is_empty() {
             return part.parts.iter().for_each(|branch| deep(|| self.blame(branch)));
         }
@@ -237,7 +237,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Reports the dead paths that a condition hands to functions, and says whether there are any.
-    fn blame_arguments(&mut self, condition: &Part) -> bool {
+    fn blame_arguments(&mut self, condition: &QueryPart) -> bool {
         let first_inner = self.findings.len();
         for inner in
             condition.parts.iter().filter(|inner| matches!(inner.role, Role::Value | Role::Scope | Role::Absence))

@@ -4,7 +4,7 @@ use super::{Query, Schema};
 use crate::algebra::Term;
 use crate::chars::continues_name;
 use crate::facts::Types;
-use crate::syntax::{Part, QueryOptions, Role};
+use crate::syntax::{QueryOptions, QueryPart, Role};
 
 /// Stands for the name that is being typed.
 const HOLE: &str = "\u{D7FF}";
@@ -33,7 +33,7 @@ impl Schema {
         )
     }
 
-    fn at_hole(&self, part: &Part) -> Option<Types> {
+    fn at_hole(&self, part: &QueryPart) -> Option<Types> {
         let is_hole = |term: &Term| term.as_test().is_some_and(|test| test.local.as_deref() == Some(HOLE));
         let around = |axis: Option<_>, known: &Term, hole: &Term| {
             let known = self.facts.bounds_of(known).may;

@@ -9,7 +9,7 @@ use super::{Grammar, from_dtd, xsd};
 use crate::chars::{continues_name, words};
 use crate::error::{Error, Result};
 use crate::node::XSI_NAMESPACE;
-use crate::xml::dtd::{Doctype, Dtd, Part};
+use crate::xml::dtd::{Doctype, Dtd, DtdPart};
 use crate::xml::{ReadOptions, Reader, Resolver, Source, Tag, TextStream};
 
 const MAX_CACHED: usize = 16;
@@ -178,7 +178,7 @@ fn lowered(dtd: &Arc<Dtd>) -> Arc<Grammar> {
         return grammar.clone();
     }
     let grammar = Arc::new(from_dtd::lower(dtd));
-    if matches!(dtd.parts[..], [Part::File(_)])
+    if matches!(dtd.parts[..], [DtdPart::File(_)])
         && let Ok(mut known) = LOWERED.try_lock()
     {
         known.retain(|(source, _)| source.strong_count() > 0);

@@ -13,7 +13,7 @@ pub struct Key(pub i64);
 /// What a block holds. Segment 0 has only the catalog, the mark of an unfinished load and the log's base, as its
 /// `Header`, the grammars, as its `Documents`, and the store's overview and samples, as its `Paths`.
 #[derive(Debug, Clone, Copy)]
-pub enum Part {
+pub enum BlockKind {
     Header,
     Documents,
     /// This and the next five are in format 1 alone.
@@ -39,49 +39,49 @@ impl Key {
     pub const MAX_INDEX: u32 = (1 << PART_BITS) - FIRST_INDEX_PART - 2;
     pub(super) const MAX_NUMBER: u32 = (1 << NUMBER_BITS) - 1;
     pub const CATALOG: Key = Key(0);
-    pub const UNFINISHED_LOAD: Key = Key::new(0, Part::Header, 1);
-    pub(super) const LOG_BASE: Key = Key::new(0, Part::Header, 2);
-    pub(super) const OVERVIEW: Key = Key::new(0, Part::Paths, 0);
-    pub(super) const SAMPLES: Key = Key::new(0, Part::Paths, 1);
-    pub(super) const SAMPLE_SEGMENTS: Key = Key::new(0, Part::Paths, 2);
+    pub const UNFINISHED_LOAD: Key = Key::new(0, BlockKind::Header, 1);
+    pub(super) const LOG_BASE: Key = Key::new(0, BlockKind::Header, 2);
+    pub(super) const OVERVIEW: Key = Key::new(0, BlockKind::Paths, 0);
+    pub(super) const SAMPLES: Key = Key::new(0, BlockKind::Paths, 1);
+    pub(super) const SAMPLE_SEGMENTS: Key = Key::new(0, BlockKind::Paths, 2);
 
-    pub(super) const fn new(segment: u32, part: Part, number: u32) -> Key {
+    pub(super) const fn new(segment: u32, part: BlockKind, number: u32) -> Key {
         let part = match part {
-            Part::Header => 0,
-            Part::Documents => 1,
-            Part::Lists => 2,
-            Part::Labels => 3,
-            Part::Parents => 4,
-            Part::Sizes => 5,
-            Part::Values => 6,
-            Part::Text => 7,
-            Part::Paths => 8,
-            Part::Directory => 9,
-            Part::Shapes => 10,
-            Part::Pages => 11,
-            Part::Index(id) => FIRST_INDEX_PART + id,
+            BlockKind::Header => 0,
+            BlockKind::Documents => 1,
+            BlockKind::Lists => 2,
+            BlockKind::Labels => 3,
+            BlockKind::Parents => 4,
+            BlockKind::Sizes => 5,
+            BlockKind::Values => 6,
+            BlockKind::Text => 7,
+            BlockKind::Paths => 8,
+            BlockKind::Directory => 9,
+            BlockKind::Shapes => 10,
+            BlockKind::Pages => 11,
+            BlockKind::Index(id) => FIRST_INDEX_PART + id,
         };
         Key(((segment as i64) << PART_BITS | part as i64) << NUMBER_BITS | number as i64)
     }
 
     pub fn header(segment: u32) -> Key {
-        Key::new(segment, Part::Header, 0)
+        Key::new(segment, BlockKind::Header, 0)
     }
 
     pub fn documents(segment: u32) -> Key {
-        Key::new(segment, Part::Documents, 0)
+        Key::new(segment, BlockKind::Documents, 0)
     }
 
     pub fn paths(segment: u32) -> Key {
-        Key::new(segment, Part::Paths, 0)
+        Key::new(segment, BlockKind::Paths, 0)
     }
 
     pub fn grammar(id: u32) -> Key {
-        Key::new(0, Part::Documents, id)
+        Key::new(0, BlockKind::Documents, id)
     }
 
     pub fn index(segment: u32, id: u32, number: u32) -> Key {
-        Key::new(segment, Part::Index(id), number)
+        Key::new(segment, BlockKind::Index(id), number)
     }
 
     /// The block as it is stored: its data, and then its checksum.

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::catalog::{ColumnEntry, Directory, PageEntry};
-use super::codec::{Key, Part, decode_record};
+use super::codec::{BlockKind, Key, decode_record};
 use super::file::lock;
 use super::page::{Page, decode_nodes};
 use super::{Header, NodeId, View};
@@ -147,7 +147,8 @@ impl<'a> View<'a> {
         if let Some(columns) = segment.columns.get() {
             return columns;
         }
-        match self.read(Key::new(segment.id, Part::Directory, 0), |block| Columns::decode(block, &segment.header)) {
+        match self.read(Key::new(segment.id, BlockKind::Directory, 0), |block| Columns::decode(block, &segment.header))
+        {
             Some(columns) => segment.columns.get_or_init(|| columns),
             None => NONE.get_or_init(Columns::default),
         }
@@ -182,7 +183,7 @@ impl<'a> View<'a> {
     }
 
     fn page_key(&self, entry: &PageEntry) -> Key {
-        Key::new(self.segment.id, Part::Pages, entry.number)
+        Key::new(self.segment.id, BlockKind::Pages, entry.number)
     }
 
     fn read_page(&self, entry: &PageEntry) -> Option<Page> {

@@ -1,14 +1,15 @@
 //! All that reads the nodes of a store of format 1, which kept numbers and strings by chunk. Nothing writes it.
 
 use super::chunk::{CHUNK_NODES, Chunk, Heap, Numbers};
-use super::codec::{Key, Part, decode_set, decompress};
+use super::codec::{BlockKind, Key, decode_set, decompress};
 use super::segment::Aspect;
 use super::{Header, NodeId, Transaction, View};
 use crate::error::Result;
 use crate::node::LabelId;
 
 /// The parts of a segment that later formats do not have.
-const CHUNK_PARTS: [Part; 5] = [Part::Labels, Part::Parents, Part::Sizes, Part::Values, Part::Text];
+const CHUNK_PARTS: [BlockKind; 5] =
+    [BlockKind::Labels, BlockKind::Parents, BlockKind::Sizes, BlockKind::Values, BlockKind::Text];
 
 /// All low bytes, then all high bytes, then the position and value of each number that needs more.
 fn decode_numbers(block: &[u8]) -> Option<Box<Numbers>> {
@@ -40,16 +41,16 @@ fn decode_heap(block: &[u8]) -> Option<Box<Heap>> {
 
 pub fn numbers(view: &View, aspect: Aspect, chunk: u32) -> Option<Box<Numbers>> {
     let part = match aspect {
-        Aspect::Labels => Part::Labels,
-        Aspect::Parents => Part::Parents,
-        Aspect::Sizes => Part::Sizes,
+        Aspect::Labels => BlockKind::Labels,
+        Aspect::Parents => BlockKind::Parents,
+        Aspect::Sizes => BlockKind::Sizes,
         Aspect::Columns => return None,
     };
     view.read(Key::new(view.segment.id, part, chunk), decode_numbers)
 }
 
 /// The heap of `Part::Text` or of `Part::Values`.
-pub fn heap(view: &View, part: Part, chunk: u32) -> Option<Box<Heap>> {
+pub fn heap(view: &View, part: BlockKind, chunk: u32) -> Option<Box<Heap>> {
     view.read(Key::new(view.segment.id, part, chunk), decode_heap)
 }
 
@@ -59,7 +60,7 @@ pub fn heap(view: &View, part: Part, chunk: u32) -> Option<Box<Heap>> {
 pub fn list(view: &View, label: LabelId, parent: Option<usize>, list: &mut Vec<NodeId>) -> Option<()> {
     let statistics = &view.header().statistics[label as usize];
     for &number in &statistics.format_1_lists {
-        view.read(Key::new(view.segment.id, Part::Lists, number), |block| {
+        view.read(Key::new(view.segment.id, BlockKind::Lists, number), |block| {
             let Some(wanted) = parent else { return decode_set(block, list).map(drop) };
             let mut nodes = Vec::new();
             match decode_set(block, &mut nodes)? {
@@ -81,11 +82,11 @@ pub fn list(view: &View, label: LabelId, parent: Option<usize>, list: &mut Vec<N
 pub fn chunk(transaction: &Transaction, segment: u32, header: &Header, number: u32) -> Result<Chunk> {
     let key = |part| Key::new(segment, part, number);
     Ok(Chunk {
-        labels: transaction.decoded(key(Part::Labels), decode_numbers)?,
-        parents: transaction.decoded(key(Part::Parents), decode_numbers)?,
-        sizes: transaction.decoded(key(Part::Sizes), decode_numbers)?,
-        text: transaction.decoded(key(Part::Text), decode_heap)?,
-        values: transaction.decoded(key(Part::Values), decode_heap)?,
+        labels: transaction.decoded(key(BlockKind::Labels), decode_numbers)?,
+        parents: transaction.decoded(key(BlockKind::Parents), decode_numbers)?,
+        sizes: transaction.decoded(key(BlockKind::Sizes), decode_numbers)?,
+        text: transaction.decoded(key(BlockKind::Text), decode_heap)?,
+        values: transaction.decoded(key(BlockKind::Values), decode_heap)?,
         new_labels: if number == 0 { header.labels.clone() } else { Vec::new() },
     })
 }
@@ -96,8 +97,8 @@ pub fn read_everything(view: &View) {
         for aspect in [Aspect::Labels, Aspect::Parents, Aspect::Sizes] {
             numbers(view, aspect, chunk);
         }
-        heap(view, Part::Text, chunk);
-        heap(view, Part::Values, chunk);
+        heap(view, BlockKind::Text, chunk);
+        heap(view, BlockKind::Values, chunk);
     }
     for label in 0..view.header().labels.len() {
         list(view, label as LabelId, None, &mut Vec::new());
@@ -114,5 +115,5 @@ pub fn delete_lists(transaction: &Transaction, segment: u32, header: &mut Header
     for statistics in &mut header.statistics {
         statistics.format_1_lists.clear();
     }
-    transaction.delete(Key::new(segment, Part::Lists, 0), Key::new(segment, Part::Labels, 0))
+    transaction.delete(Key::new(segment, BlockKind::Lists, 0), Key::new(segment, BlockKind::Labels, 0))
 }

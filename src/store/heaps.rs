@@ -4,7 +4,7 @@
 use memchr::memmem::Finder;
 
 use super::chunk::{CHUNK_NODES, Heap};
-use super::codec::Part;
+use super::codec::BlockKind;
 use super::locator::Locator;
 use super::segment::Layout;
 use super::{NodeId, View, format1};
@@ -13,7 +13,7 @@ use crate::node::{Kind, Kinds};
 pub struct Heaps<'a> {
     view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
-    place: Option<Part>,
+    place: Option<BlockKind>,
     text: Slot<'a>,
     values: Slot<'a>,
     joined: String,
@@ -40,7 +40,7 @@ static EMPTY: Heap = Heap::EMPTY;
 
 impl<'a> Slot<'a> {
     #[inline(always)]
-    fn heap(&mut self, view: &'a View<'a>, part: Part, chunk: usize) -> &Heap {
+    fn heap(&mut self, view: &'a View<'a>, part: BlockKind, chunk: usize) -> &Heap {
         if self.chunk != chunk {
             self.turn_to(view, part, chunk);
         }
@@ -50,16 +50,17 @@ impl<'a> Slot<'a> {
     /// The text of those of the nodes from `first` to `last` that lie in one chunk.
     fn text_in(&mut self, view: &'a View<'a>, chunk: usize, first: usize, last: usize) -> &str {
         let start = chunk * CHUNK_NODES;
-        self.heap(view, Part::Text, chunk).slice(first.max(start), last.min(start + CHUNK_NODES - 1))
+        self.heap(view, BlockKind::Text, chunk).slice(first.max(start), last.min(start + CHUNK_NODES - 1))
     }
 
     #[inline(never)]
-    fn turn_to(&mut self, view: &'a View<'a>, part: Part, chunk: usize) {
+    fn turn_to(&mut self, view: &'a View<'a>, part: BlockKind, chunk: usize) {
         let segment = view.segment;
         self.chunk = chunk;
         self.kept = &EMPTY;
         self.passing = None;
-        let Some(cell) = (if matches!(part, Part::Text) { &segment.text } else { &segment.values }).get(chunk) else {
+        let Some(cell) = (if matches!(part, BlockKind::Text) { &segment.text } else { &segment.values }).get(chunk)
+        else {
             return;
         };
         if let Some(heap) = cell.kept.get() {
@@ -74,7 +75,7 @@ impl<'a> Slot<'a> {
         }
     }
 
-    fn read(&mut self, view: &'a View<'a>, part: Part, chunk: usize) -> Option<Box<Heap>> {
+    fn read(&mut self, view: &'a View<'a>, part: BlockKind, chunk: usize) -> Option<Box<Heap>> {
         if view.segment.layout != Layout::Columns {
             return format1::heap(view, part, chunk as u32);
         }
@@ -93,8 +94,11 @@ impl<'a> Heaps<'a> {
     /// For nodes of these kinds.
     pub fn new(view: &'a View<'a>, kinds: Kinds) -> Heaps<'a> {
         let with_text = Kinds::PARENT | Kinds::TEXT;
-        let place =
-            if kinds.within(with_text) { Some(Part::Text) } else { (!kinds.meets(with_text)).then_some(Part::Values) };
+        let place = if kinds.within(with_text) {
+            Some(BlockKind::Text)
+        } else {
+            (!kinds.meets(with_text)).then_some(BlockKind::Values)
+        };
         let slot = || Slot { chunk: usize::MAX, kept: &EMPTY, passing: None, locator: None };
         Heaps {
             view,
@@ -109,7 +113,7 @@ impl<'a> Heaps<'a> {
     #[inline(always)]
     fn has_own_string(&self, node: NodeId) -> bool {
         match self.place {
-            Some(place) => matches!(place, Part::Values),
+            Some(place) => matches!(place, BlockKind::Values),
             None => !matches!(self.view.kind(node), Kind::Document | Kind::Element | Kind::Text),
         }
     }
@@ -118,7 +122,7 @@ impl<'a> Heaps<'a> {
     /// here waits for anything else, so the misses overlap, which they do not when one value is searched after another.
     pub fn fetch_text(&self, nodes: &[NodeId]) {
         const CACHE_LINE_BYTES: usize = 64;
-        if !matches!(self.place, Some(Part::Text)) {
+        if !matches!(self.place, Some(BlockKind::Text)) {
             return;
         }
         let mut fetched = 0;
@@ -138,7 +142,7 @@ impl<'a> Heaps<'a> {
     pub fn value_up_to(&mut self, node: NodeId, enough: usize) -> &str {
         let first = node as usize;
         if self.has_own_string(node) {
-            return self.values.heap(self.view, Part::Values, first / CHUNK_NODES).slice(first, first);
+            return self.values.heap(self.view, BlockKind::Values, first / CHUNK_NODES).slice(first, first);
         }
         self.text_up_to(node, self.view.end(node), enough)
     }
@@ -149,7 +153,7 @@ impl<'a> Heaps<'a> {
         let first = first as usize;
         let last = last as usize;
         if first / CHUNK_NODES == last / CHUNK_NODES {
-            return self.text.heap(self.view, Part::Text, first / CHUNK_NODES).slice(first, last);
+            return self.text.heap(self.view, BlockKind::Text, first / CHUNK_NODES).slice(first, last);
         }
         self.join(first, last, enough)
     }
@@ -187,7 +191,7 @@ impl<'a> Heaps<'a> {
         if chunk != last / CHUNK_NODES {
             return self.contains_across(first, last, needle);
         }
-        let heap = self.text.heap(self.view, Part::Text, chunk);
+        let heap = self.text.heap(self.view, BlockKind::Text, chunk);
         let start = heap.starts[first % CHUNK_NODES] as usize;
         let end = heap.starts[last % CHUNK_NODES + 1] as usize;
         let length = needle.needle().len();

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::catalog::{ColumnEntry, Directory, PageEntry};
 use super::chunk::{CHUNK_NODES, Chunk, WIDE};
-use super::codec::{Key, Part, encode_record};
+use super::codec::{BlockKind, Key, encode_record};
 use super::columns::ColumnId;
 use super::page::OpenPage;
 use super::{NodeId, Transaction, shape};
@@ -89,7 +89,7 @@ impl Transposer {
                 self.close_page(id as usize, transaction)?;
             }
         }
-        transaction.put(Key::new(self.segment, Part::Shapes, number), shape::encode(chunk, base, &columns))?;
+        transaction.put(Key::new(self.segment, BlockKind::Shapes, number), shape::encode(chunk, base, &columns))?;
         let is_heavy = chunk.text.bytes.len() + chunk.values.bytes.len() > HEAVY_CHUNK_BYTES;
         if (is_heavy || number.is_multiple_of(CHUNKS_PER_WEIGHING)) && self.open_bytes() > MAX_OPEN_BYTES {
             self.close_pages(transaction)?;
@@ -106,7 +106,7 @@ impl Transposer {
             directory.pages.extend(written);
             directory.columns.push(ColumnEntry { label, parent, pages: first_page..directory.pages.len() as u32 });
         }
-        transaction.put(Key::new(self.segment, Part::Directory, 0), encode_record(&directory))
+        transaction.put(Key::new(self.segment, BlockKind::Directory, 0), encode_record(&directory))
     }
 
     /// The column of each node of the chunk.
@@ -189,7 +189,7 @@ impl Transposer {
         }
         self.pages_written += 1;
         column.written.push(PageEntry { number, first, last });
-        transaction.put(Key::new(self.segment, Part::Pages, number), page.encode())?;
+        transaction.put(Key::new(self.segment, BlockKind::Pages, number), page.encode())?;
         page.clear();
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::chunk::{CHUNK_NODES, Numbers, WIDE};
-use super::codec::{Key, Part, decode_record};
+use super::codec::{BlockKind, Key, decode_record};
 use super::segment::{Aspect, Layout};
 use super::{Document, Header, NodeId, Segment, Transaction, format1, shape};
 use crate::error::{Error, Result};
@@ -90,7 +90,7 @@ impl<'a> View<'a> {
         }
         let base = (chunk * CHUNK_NODES) as NodeId;
         let columns = matches!(aspect, Aspect::Labels | Aspect::Columns).then(|| self.columns());
-        self.read(Key::new(self.segment.id, Part::Shapes, chunk as u32), |block| match aspect {
+        self.read(Key::new(self.segment.id, BlockKind::Shapes, chunk as u32), |block| match aspect {
             Aspect::Labels => shape::decode_columns(block, |column| columns?.label(column)),
             Aspect::Columns => shape::decode_columns(block, |column| columns?.label(column).map(|_| column + 1)),
             Aspect::Parents => shape::decode_parents(block, base),

@@ -13,7 +13,7 @@ use std::ops::Range;
 use lalrpop_util::ParseError;
 
 pub use log_line::split_log_line;
-pub use outline::{Part, Role};
+pub use outline::{QueryPart, Role};
 pub use scalar::Scalar;
 pub use scope::{Scope, value_of};
 
@@ -236,7 +236,7 @@ impl Tree {
     }
 
     /// The query's parts, each with the nodes that it reaches.
-    pub fn outline(&self, scope: &Scope) -> Result<Part, Fault> {
+    pub fn outline(&self, scope: &Scope) -> Result<QueryPart, Fault> {
         match self {
             Tree::Pat(pat) => outline::of_pat(pat, scope),
             Tree::XPath(xpath) => outline::of_xpath(xpath, scope),

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::pat::{self, Operator, Pat};
-use super::xpath::{Form, Lowering, Start, Step, Type, XPath};
+use super::pat::{self, Pat, SetOperator};
+use super::xpath::{Form, Lowering, Start, Type, WrittenStep, XPath};
 use super::{Fault, Scope};
 use crate::algebra::{self, Axis, Binder, Function, Group, Term};
 use crate::node::Kinds;
@@ -12,12 +12,12 @@ use crate::stack::deep;
 /// Each part lowers the text before it again, so a query with more than this many is looked at only in part.
 const MAX_PARTS: usize = 200;
 
-pub struct Part {
+pub struct QueryPart {
     pub span: Range<usize>,
     /// The nodes that the query has reached after this part.
     pub term: Term,
     pub role: Role,
-    pub parts: Vec<Part>,
+    pub parts: Vec<QueryPart>,
 }
 
 pub enum Role {
@@ -37,20 +37,20 @@ pub enum Role {
     Condition { before: Term },
 }
 
-impl Part {
-    fn new(span: Range<usize>, term: Term, role: Role, parts: Vec<Part>) -> Part {
-        Part { span, term, role, parts }
+impl QueryPart {
+    fn new(span: Range<usize>, term: Term, role: Role, parts: Vec<QueryPart>) -> QueryPart {
+        QueryPart { span, term, role, parts }
     }
 }
 
-pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
+pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<QueryPart, Fault> {
     deep(|| {
         let span = pat.span.clone();
         let term = pat::lower(pat, scope)?;
         Ok(match &pat.form {
             pat::Form::Name(_) => {
                 let from = Term::of_kinds(Kinds::DOCUMENT);
-                Part::new(
+                QueryPart::new(
                     span,
                     term.clone(),
                     Role::Step { from, axis: Some(Axis::Descendant), wanted: term },
@@ -64,14 +64,14 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
                 if let Some((name, span)) = attribute {
                     let wanted = scope.test(name, Kinds::ATTRIBUTE, span)?;
                     let reached = wanted.clone().with(Term::has(Axis::Parent, before.clone()));
-                    parts.push(Part::new(
+                    parts.push(QueryPart::new(
                         span.clone(),
                         reached,
                         Role::Step { from: before.clone(), axis: Some(Axis::Child), wanted },
                         Vec::new(),
                     ));
                 }
-                Part::new(span, term, Role::Condition { before }, parts)
+                QueryPart::new(span, term, Role::Condition { before }, parts)
             }
             pat::Form::Chain(first, rest) if rest.len() <= MAX_PARTS => {
                 let mut left = of_pat(first, scope)?;
@@ -80,30 +80,30 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<Part, Fault> {
                 }
                 left
             }
-            _ => Part::new(span, term, Role::Sequence, Vec::new()),
+            _ => QueryPart::new(span, term, Role::Sequence, Vec::new()),
         })
     })
 }
 
-fn pat_operation(left: Part, operator: &Operator, right: Part) -> Part {
+fn pat_operation(left: QueryPart, operator: &SetOperator, right: QueryPart) -> QueryPart {
     let span = left.span.start..right.span.end;
     let before = left.term.clone();
-    if *operator == Operator::Union {
-        return Part::new(span, Term::or([before, right.term.clone()]), Role::Branches, vec![left, right]);
+    if *operator == SetOperator::Union {
+        return QueryPart::new(span, Term::or([before, right.term.clone()]), Role::Branches, vec![left, right]);
     }
     let term = before.clone().with(operator.operand(right.term.clone()));
     let parts = match operator {
-        Operator::Diff => vec![left],
-        Operator::Relation(axis) => {
+        SetOperator::Diff => vec![left],
+        SetOperator::Relation(axis) => {
             let role = Role::Step { from: right.term.clone(), axis: Some(axis.inverse()), wanted: before.clone() };
-            vec![left, right, Part::new(span.clone(), term.clone(), role, Vec::new())]
+            vec![left, right, QueryPart::new(span.clone(), term.clone(), role, Vec::new())]
         }
         _ => vec![left, right],
     };
-    Part::new(span, term, Role::Condition { before }, parts)
+    QueryPart::new(span, term, Role::Condition { before }, parts)
 }
 
-pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<Part, Fault> {
+pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<QueryPart, Fault> {
     Outliner { lowering: Lowering { scope }, left: MAX_PARTS, locals: Vec::new() }
         .value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
 }
@@ -119,8 +119,8 @@ impl Outliner<'_> {
     fn each<T>(
         &mut self,
         items: impl IntoIterator<Item = T>,
-        mut part: impl FnMut(&mut Self, T) -> Result<Part, Fault>,
-    ) -> Result<Vec<Part>, Fault> {
+        mut part: impl FnMut(&mut Self, T) -> Result<QueryPart, Fault>,
+    ) -> Result<Vec<QueryPart>, Fault> {
         let mut parts = Vec::new();
         for item in items {
             let Some(left) = self.left.checked_sub(1) else { break };
@@ -131,7 +131,7 @@ impl Outliner<'_> {
     }
 
     /// `context` holds each node that can be the context, and perhaps more.
-    fn value(&mut self, xpath: &XPath, context: &Term) -> Result<Part, Fault> {
+    fn value(&mut self, xpath: &XPath, context: &Term) -> Result<QueryPart, Fault> {
         let span = xpath.span.clone();
         // From a set of context nodes, only some forms can be followed forwards exactly.
         let is_exact = xpath.result() == Type::Nodes
@@ -186,16 +186,16 @@ impl Outliner<'_> {
                 // Nobody needs to be told that `()` selects nothing.
                 let can_be_blamed = is_exact && matches!(xpath.form, Form::Call(Function::Id, _) | Form::Chain(..));
                 if !can_be_blamed {
-                    return Ok(Part::new(span, Term::any(), Role::Value, parts));
+                    return Ok(QueryPart::new(span, Term::any(), Role::Value, parts));
                 }
                 (Role::Sequence, parts, Term::any())
             }
         };
-        Ok(Part::new(span, exact.unwrap_or(wider), role, parts))
+        Ok(QueryPart::new(span, exact.unwrap_or(wider), role, parts))
     }
 
     /// The parts of a path, and a set that holds the nodes that it reaches.
-    fn path(&mut self, start: &Start, steps: &[Step], context: &Term) -> Result<(Vec<Part>, Term), Fault> {
+    fn path(&mut self, start: &Start, steps: &[WrittenStep], context: &Term) -> Result<(Vec<QueryPart>, Term), Fault> {
         let mut parts = Vec::new();
         let mut from = match start {
             Start::Nodes(nodes) => {
@@ -214,35 +214,36 @@ impl Outliner<'_> {
         Ok((parts, reached))
     }
 
-    fn step(&mut self, from: &Term, step: &Step) -> Result<Part, Fault> {
+    fn step(&mut self, from: &Term, step: &WrittenStep) -> Result<QueryPart, Fault> {
         let role = |wanted: Term| Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
         let mut before = self.lowering.step(from.clone(), step, &[])?;
-        let mut parts = vec![Part::new(step.span.clone(), before.clone(), role(self.lowering.test(step)?), Vec::new())];
+        let mut parts =
+            vec![QueryPart::new(step.span.clone(), before.clone(), role(self.lowering.test(step)?), Vec::new())];
         parts.extend(self.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
             let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
             let before = std::mem::replace(&mut before, term.clone());
             let inner = if predicate.is_positional() {
                 vec![this.argument(predicate, &before)?]
             } else if let Some(wanted) = this.name_given(step, at)? {
-                vec![Part::new(predicate.span.clone(), term.clone(), role(wanted), Vec::new())]
+                vec![QueryPart::new(predicate.span.clone(), term.clone(), role(wanted), Vec::new())]
             } else {
                 this.condition(predicate, &before)?.parts
             };
-            Ok(Part::new(predicate.span.clone(), term, Role::Condition { before }, inner))
+            Ok(QueryPart::new(predicate.span.clone(), term, Role::Condition { before }, inner))
         })?);
         let reached = self.lowering.step(from.clone(), step, &step.predicates)?;
-        Ok(Part::new(step.span.clone(), reached, Role::Sequence, parts))
+        Ok(QueryPart::new(step.span.clone(), reached, Role::Sequence, parts))
     }
 
     /// A value inside a predicate.
-    fn argument(&mut self, xpath: &XPath, context: &Term) -> Result<Part, Fault> {
+    fn argument(&mut self, xpath: &XPath, context: &Term) -> Result<QueryPart, Fault> {
         let part = self.value(xpath, context)?;
         let may_ask_for_none = matches!(xpath.form, Form::Call(Function::Not | Function::Count, _));
-        Ok(if may_ask_for_none { Part { role: Role::Absence, ..part } } else { part })
+        Ok(if may_ask_for_none { QueryPart { role: Role::Absence, ..part } } else { part })
     }
 
     /// The test that a step amounts to if its predicate number `at` gives its wildcard a name: `*[name() = 'a']`.
-    fn name_given(&self, step: &Step, at: usize) -> Result<Option<Term>, Fault> {
+    fn name_given(&self, step: &WrittenStep, at: usize) -> Result<Option<Term>, Fault> {
         let test = self.lowering.test(step)?;
         if at > 0 || test.as_test().is_none_or(|test| test.is_named()) {
             return Ok(None);
@@ -251,12 +252,12 @@ impl Outliner<'_> {
         Ok(narrowed.as_test().is_some_and(|test| test.is_exact() && test.local.is_some()).then_some(narrowed))
     }
 
-    fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<Part, Fault> {
+    fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<QueryPart, Fault> {
         let term = before.clone().with(self.lowering.condition(xpath, &Term::of_kinds(before.kinds))?);
         let operands = xpath.operands();
         let needs_its_nodes = match &xpath.form {
             _ if xpath.result() == Type::Nodes => true,
-            Form::Chain(_, rest) if matches!(rest[..], [(algebra::Operator::Compare(_), _)]) => {
+            Form::Chain(_, rest) if matches!(rest[..], [(algebra::BinaryOperator::Compare(_), _)]) => {
                 // An empty node-set compares with nothing, unless the other side makes a boolean of it.
                 operands.iter().all(|operand| matches!(operand.result(), Type::Nodes | Type::Number | Type::Text))
             }
@@ -271,13 +272,13 @@ impl Outliner<'_> {
             }
             Form::Or(items) => {
                 let branches = self.each(items, |this, item| this.condition(item, before))?;
-                vec![Part::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
+                vec![QueryPart::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
             }
             _ if !needs_its_nodes => vec![self.argument(xpath, before)?],
             _ if xpath.result() == Type::Nodes => self.each([xpath], |this, path| this.value(path, before))?,
             // Each node-set among these operands is needed; one that is not plain gives only a `Value`.
             _ => self.each(operands, |this, operand| this.argument(operand, before))?,
         };
-        Ok(Part::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
+        Ok(QueryPart::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
     }
 }

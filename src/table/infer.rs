@@ -10,7 +10,7 @@ use crate::node::{Kind, Kinds};
 use crate::reason::{Doctor, Hints, Schema};
 use crate::schema::{Filler, Simple};
 use crate::stack::deep;
-use crate::syntax::xpath::{Form, Lowering, Start, Step, XPath};
+use crate::syntax::xpath::{Form, Lowering, Start, WrittenStep, XPath};
 
 /// Counts stop here, as only none, one and several differ.
 const SEVERAL: u32 = 2;
@@ -144,7 +144,8 @@ impl Inference<'_> {
     fn are_alternatives(&self, branches: &[XPath], context: &Shape) -> bool {
         let mut children = self.facts().none();
         for branch in branches {
-            let Some([step]) = branch.relative_steps().and_then(|steps| <[&Step; 1]>::try_from(steps).ok()) else {
+            let Some([step]) = branch.relative_steps().and_then(|steps| <[&WrittenStep; 1]>::try_from(steps).ok())
+            else {
                 return false;
             };
             match self.lowering.test(step).map(|test| self.facts().bounds_of(&test).may) {
@@ -157,7 +158,7 @@ impl Inference<'_> {
         context.types.ones().all(|parent| self.facts().most(parent, &children) < SEVERAL)
     }
 
-    fn step(&mut self, from: Shape, step: &Step) -> Shape {
+    fn step(&mut self, from: Shape, step: &WrittenStep) -> Shape {
         let facts = &*self.schema.facts;
         let axis = step.direction.axis;
         let conditions = step.predicates.iter().take_while(|it| it.is_movable() && !it.is_positional()).count();

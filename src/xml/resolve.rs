@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::catalog::{Catalogs, Request, SchemaFolder};
-use super::dtd::{self, Doctype, DoctypeHead, Dtd, ExternalId, Language, OnFault, Part};
+use super::dtd::{self, Doctype, DoctypeHead, Dtd, DtdPart, ExternalId, Language, OnFault};
 use super::mounts::Mounts;
 use super::uri::local_path;
 use super::{ReadOptions, Source, TextStream};
@@ -19,7 +19,7 @@ use memory::{Lookup, Parsed, Recipe};
 const MAX_CACHED_DTDS: usize = 16;
 
 /// A DTD's parts, the folder that they start from, and how they are read.
-type DtdKey = (Vec<Part>, PathBuf, Language);
+type DtdKey = (Vec<DtdPart>, PathBuf, Language);
 
 /// Shared by the readers of one job.
 pub struct Resolver {
@@ -266,7 +266,7 @@ impl Resolver {
 
     /// A DTD file on its own. Unless it is plainly written as SGML's, a fault that it has as XML's stays with it.
     pub fn dtd_file(&self, path: &Path) -> Result<Arc<Dtd>> {
-        let parts = vec![Part::File(path.to_owned())];
+        let parts = vec![DtdPart::File(path.to_owned())];
         let as_xml = match self.parse(parts.clone(), Path::new(""), Language::Xml, OnFault::Stop) {
             Ok(dtd) => return Ok(dtd),
             Err(fault) => fault,
@@ -286,26 +286,28 @@ impl Resolver {
     pub fn doctype(&self, head: &DoctypeHead, folder: &Path, strict: bool) -> Result<Doctype> {
         let external = match (&self.imposed, head.external_id(folder)) {
             (Some(imposed), _) => imposed.parts.clone(),
-            (None, Some(id)) => vec![self.find(&id, folder).map_or_else(|| Part::Missing(id.to_string()), Part::File)],
+            (None, Some(id)) => {
+                vec![self.find(&id, folder).map_or_else(|| DtdPart::Missing(id.to_string()), DtdPart::File)]
+            }
             (None, None) => Vec::new(),
         };
         let is_dispensable = self.xsd_is_given && head.language == Language::Xml && !external.is_empty();
         let outcome = match self.read_doctype(head, external, folder, strict) {
             // A fault in the internal subset comes up again.
             Err(fault) if is_dispensable && !fault.is_past_limit() => {
-                self.read_doctype(head, vec![Part::Faulty(fault.to_string())], folder, strict)
+                self.read_doctype(head, vec![DtdPart::Faulty(fault.to_string())], folder, strict)
             }
             outcome => outcome,
         };
         outcome.map_err(|error| in_document(error, &head.place))
     }
 
-    fn read_doctype(&self, head: &DoctypeHead, external: Vec<Part>, folder: &Path, strict: bool) -> Result<Doctype> {
+    fn read_doctype(&self, head: &DoctypeHead, external: Vec<DtdPart>, folder: &Path, strict: bool) -> Result<Doctype> {
         let language = match &self.imposed {
             Some(imposed) if head.language == Language::Xml => imposed.language,
             _ => head.language,
         };
-        let internal = head.subset.iter().map(|subset| Part::Internal(subset.clone(), folder.to_owned()));
+        let internal = head.subset.iter().map(|subset| DtdPart::Internal(subset.clone(), folder.to_owned()));
         let root = Some(head.root());
         // Patents and articles list their images in the internal subset. The DTD behind it is parsed only once.
         let adds_only_entities = head.subset.as_ref().is_some_and(|subset| subset.has_only_general_entities());
@@ -324,7 +326,7 @@ impl Resolver {
         })
     }
 
-    fn cached(&self, parts: Vec<Part>, folder: &Path, language: Language) -> Result<Arc<Dtd>> {
+    fn cached(&self, parts: Vec<DtdPart>, folder: &Path, language: Language) -> Result<Arc<Dtd>> {
         if let Some(imposed) = self.imposed.as_ref().filter(|dtd| dtd.parts == parts && dtd.language == language) {
             return Ok(imposed.clone());
         }
@@ -352,14 +354,14 @@ impl Resolver {
     }
 
     /// Parses a DTD, unless an earlier job has parsed the same. Only one thread may do so at a time.
-    fn parse(&self, parts: Vec<Part>, folder: &Path, language: Language, on_fault: OnFault) -> Result<Arc<Dtd>> {
+    fn parse(&self, parts: Vec<DtdPart>, folder: &Path, language: Language, on_fault: OnFault) -> Result<Arc<Dtd>> {
         let recipe = Recipe { parts, language, on_fault, max_entity_bytes: self.options.max_entity_bytes };
         let parse = || {
             let outcome = dtd::parse(recipe.parts.clone(), folder, language, on_fault, self);
             outcome.map(Arc::new).map_err(|failure| *failure.error)
         };
         // An internal subset is one document's, and would only push out the DTDs that many share.
-        if language != Language::Xml || !matches!(recipe.parts[..], [Part::File(_)]) {
+        if language != Language::Xml || !matches!(recipe.parts[..], [DtdPart::File(_)]) {
             return parse();
         }
         if let Some(parsed) = memory::candidates(&recipe).iter().find(|parsed| self.would_repeat(parsed, folder)) {

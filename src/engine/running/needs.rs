@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::cuts::Cuts;
 use super::fields::{Field, FieldOutput, terms_of};
-use crate::algebra::{Axis, Expr, Function, Op, Operator, Reading, Term, Test, TypeCheck};
+use crate::algebra::{Axis, BinaryOperator, Expr, Function, Op, Reading, Term, Test, TypeCheck};
 use crate::engine::RunOptions;
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
@@ -161,7 +161,7 @@ impl Walk<'_> {
                 self.each(expr.operands(), context)
             }
             Expr::Typed(operand, TypeCheck::Treat, _) => self.nodes(operand, context),
-            Expr::Chain(_, rest) if matches!(rest[0].0, Operator::Intersect | Operator::Except) => {
+            Expr::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => {
                 self.each(expr.operands(), context)
             }
             Expr::If(parts) => {
@@ -195,7 +195,7 @@ impl Walk<'_> {
             Expr::Call(function, arguments) => self.call(*function, arguments, context),
             _ => {
                 let reads_text = match expr {
-                    Expr::Chain(_, rest) => !matches!(rest[0].0, Operator::CompareNodes(_)),
+                    Expr::Chain(_, rest) => !matches!(rest[0].0, BinaryOperator::CompareNodes(_)),
                     Expr::Typed(_, check, _) => *check != TypeCheck::Instance,
                     _ => matches!(expr, Expr::Signed { .. }),
                 };

@@ -10,7 +10,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use crate::algebra::{Axis, Expr, Function, Group, Mapping, Op, Operator, Reading, Step, Term, TypeCheck};
+use crate::algebra::{Axis, BinaryOperator, Expr, ExprStep, Function, Group, Mapping, Op, Reading, Term, TypeCheck};
 use crate::node::{Kind, Kinds, Label};
 use crate::stack::deep;
 
@@ -226,7 +226,7 @@ impl<'a> Cut<'a> {
     }
 
     /// For the nodes that a step selects from the members of operand 0.
-    fn selected(&self, step: &Step, operands: &[Vec<Membership>], region: usize) -> Membership {
+    fn selected(&self, step: &ExprStep, operands: &[Vec<Membership>], region: usize) -> Membership {
         if operands[step.set][region] == Membership::Never {
             return Membership::Never;
         }
@@ -243,7 +243,7 @@ impl<'a> Cut<'a> {
         reached.map(|(to, reach)| (reach != Reach::Across && set[to] != Membership::Unsure).then_some(to)).collect()
     }
 
-    fn step(&self, step: &Step, operands: &[Vec<Membership>], from: &[usize]) -> Option<Regions> {
+    fn step(&self, step: &ExprStep, operands: &[Vec<Membership>], from: &[usize]) -> Option<Regions> {
         let mut reached = Regions::new();
         for &region in from {
             reached.extend(self.members(region, step.axis, &operands[step.set])?);
@@ -306,7 +306,7 @@ impl<'a> Cut<'a> {
                 all(&expr.operands())
             }
             Expr::Or(_) | Expr::And(_) => all(&expr.operands()).map(|_| Regions::new()),
-            Expr::Chain(_, rest) if matches!(rest[0].0, Operator::Intersect | Operator::Except) => {
+            Expr::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => {
                 all(&expr.operands())
             }
             Expr::Filter(input, predicates) => {

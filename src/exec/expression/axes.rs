@@ -8,7 +8,7 @@ use super::column::{Column, Span};
 use super::items::Items;
 use super::operand::{Cursor, Operand};
 use super::steps::Order;
-use crate::algebra::{Axis, Expr, Pick, Step};
+use crate::algebra::{Axis, Expr, ExprStep, Pick};
 use crate::exec::selection::Selection;
 use crate::node::Kinds;
 use crate::store::{NodeId, ranks, seek};
@@ -21,7 +21,7 @@ const MEMBERS_PER_WALK: usize = 8;
 impl Evaluator<'_> {
     /// A row for each origin. They must be in order, and each there once. Rows may lack nodes that the step's first
     /// predicate is certain to drop, if that leaves the others their positions.
-    pub(super) fn along(&self, step: &Step, origins: &[NodeId], order: Order) -> Outcome {
+    pub(super) fn along(&self, step: &ExprStep, origins: &[NodeId], order: Order) -> Outcome {
         let view = self.view;
         let operand = &self.operands[step.set];
         if let Some(reached) = operand.wildcard().and_then(|wildcard| self.by_looking(wildcard, step.axis, origins)) {
@@ -180,7 +180,7 @@ impl Evaluator<'_> {
         Ok(Column::of_nodes(spans, found))
     }
 
-    fn preceding(&self, operand: &Operand, origins: &[NodeId], step: &Step, order: Order) -> Outcome {
+    fn preceding(&self, operand: &Operand, origins: &[NodeId], step: &ExprStep, order: Order) -> Outcome {
         let view = self.view;
         let members = operand.nodes(view);
         let by_end = operand.by_end(view);
@@ -216,6 +216,6 @@ impl Evaluator<'_> {
 }
 
 /// How many of the nearest nodes the step's first predicate can select from.
-fn nearest_needed(step: &Step) -> usize {
+fn nearest_needed(step: &ExprStep) -> usize {
     step.predicates.first().and_then(Expr::as_positions).map_or(usize::MAX, |positions| *positions.end() as usize)
 }

@@ -7,7 +7,7 @@ use super::items::{Item, Items, small_integer};
 use super::reading::Class;
 use super::steps::{Order, require_nodes};
 use super::{Evaluator, type_error};
-use crate::algebra::{Expr, Operator};
+use crate::algebra::{BinaryOperator, Expr};
 use crate::atomic::{Arithmetic, Atomic, AtomicType, Comparison, Failure, Mode};
 
 /// An error unless each row has at most one item.
@@ -31,19 +31,20 @@ fn where_both(left: &Column, right: &Column, results: impl Into<Items>) -> Colum
 }
 
 impl Evaluator<'_> {
-    pub(super) fn chain(&mut self, first: &Expr, rest: &[(Operator, Expr)], frame: &Frame) -> Outcome {
-        let order =
-            |operator| if matches!(operator, Operator::Compare(_)) { Order::AndRepeatsIgnored } else { Order::Kept };
+    pub(super) fn chain(&mut self, first: &Expr, rest: &[(BinaryOperator, Expr)], frame: &Frame) -> Outcome {
+        let order = |operator| {
+            if matches!(operator, BinaryOperator::Compare(_)) { Order::AndRepeatsIgnored } else { Order::Kept }
+        };
         let mut left = self.in_order(first, frame, order(rest[0].0))?;
         for (operator, right) in rest {
             let right = self.in_order(right, frame, order(*operator))?;
             left = match *operator {
-                Operator::Compare(comparison) => Column::single(self.compare(&left, comparison, &right)?),
-                Operator::CompareValues(comparison) => self.compare_values(&left, comparison, &right)?,
-                Operator::CompareNodes(comparison) => compare_nodes(&left, comparison, &right)?,
-                Operator::Compute(arithmetic) => self.compute(&left, arithmetic, &right)?,
-                Operator::Range => self.range(&left, &right)?,
-                Operator::Intersect | Operator::Except => self.sift(&left, *operator, &right)?,
+                BinaryOperator::Compare(comparison) => Column::single(self.compare(&left, comparison, &right)?),
+                BinaryOperator::CompareValues(comparison) => self.compare_values(&left, comparison, &right)?,
+                BinaryOperator::CompareNodes(comparison) => compare_nodes(&left, comparison, &right)?,
+                BinaryOperator::Compute(arithmetic) => self.compute(&left, arithmetic, &right)?,
+                BinaryOperator::Range => self.range(&left, &right)?,
+                BinaryOperator::Intersect | BinaryOperator::Except => self.sift(&left, *operator, &right)?,
             };
         }
         Ok(left)
@@ -112,7 +113,7 @@ impl Evaluator<'_> {
     }
 
     fn compare_values(&mut self, left: &Column, comparison: Comparison, right: &Column) -> Outcome {
-        let symbol = Operator::CompareValues(comparison).symbol();
+        let symbol = BinaryOperator::CompareValues(comparison).symbol();
         if [left, right].iter().any(|side| side.layout.longest() > 1) {
             let general = comparison.symbol();
             return Err(type_error(format!(
@@ -177,15 +178,16 @@ impl Evaluator<'_> {
     }
 
     /// `intersect` or `except`.
-    fn sift(&self, left: &Column, operator: Operator, right: &Column) -> Outcome {
+    fn sift(&self, left: &Column, operator: BinaryOperator, right: &Column) -> Outcome {
         let taker = format!("`{}`", operator.symbol());
         let left = self.flat(&self.in_document_order(&require_nodes(left, "XPTY0004", &taker)?)?)?;
         let right = self.in_document_order(&require_nodes(right, "XPTY0004", &taker)?)?;
         let (Some(nodes), Some(others)) = (left.as_nodes(), right.as_nodes()) else { unreachable!("both are nodes") };
         let mut flags = Vec::with_capacity(nodes.len());
         for (span, other_span) in left.layout.spans().zip(right.layout.spans()) {
-            let is_kept =
-                |node| others[other_span.range()].binary_search(node).is_ok() == (operator == Operator::Intersect);
+            let is_kept = |node| {
+                others[other_span.range()].binary_search(node).is_ok() == (operator == BinaryOperator::Intersect)
+            };
             flags.extend(nodes[span.range()].iter().map(is_kept));
         }
         Ok(left.keeping(&flags))
@@ -194,7 +196,7 @@ impl Evaluator<'_> {
 
 /// Nodes are numbered in document order.
 fn compare_nodes(left: &Column, comparison: Comparison, right: &Column) -> Outcome {
-    let taker = format!("`{}`", Operator::CompareNodes(comparison).symbol());
+    let taker = format!("`{}`", BinaryOperator::CompareNodes(comparison).symbol());
     let numbers = |side: &Column| -> Outcome<Vec<f64>> {
         at_most_one(side, &taker)?;
         let side = require_nodes(side, "XPTY0004", &taker)?;

@@ -10,7 +10,7 @@ use super::comparisons::KeyIndex;
 use super::frame::{Focus, Frame};
 use super::items::Items;
 use super::reading::{self, Class};
-use crate::algebra::{Comparison, Expr, Function, Operator, Pick};
+use crate::algebra::{BinaryOperator, Comparison, Expr, Function, Pick};
 
 /// A join pays if the rows have each item so many times, on average.
 const MIN_SHARING_FOR_JOIN: usize = 2;
@@ -118,7 +118,9 @@ impl Evaluator<'_> {
             return Ok(Some(input.with_layout(input.layout.changed(last))));
         }
         let (comparison, bound) = match predicate.as_operation() {
-            Some((Expr::Call(Function::Position, _), Operator::Compare(comparison), bound)) => (comparison, bound),
+            Some((Expr::Call(Function::Position, _), BinaryOperator::Compare(comparison), bound)) => {
+                (comparison, bound)
+            }
             _ if predicate.is_condition() => return Ok(None),
             _ => (Comparison::Equal, predicate),
         };
@@ -146,7 +148,8 @@ impl Evaluator<'_> {
         let Some((left, operator, right)) = predicate.as_operation() else { return Ok(None) };
         let (of_item, of_row) = if left.uses_item() { (left, right) } else { (right, left) };
         let is_equality =
-            [Operator::Compare(Comparison::Equal), Operator::CompareValues(Comparison::Equal)].contains(&operator);
+            [BinaryOperator::Compare(Comparison::Equal), BinaryOperator::CompareValues(Comparison::Equal)]
+                .contains(&operator);
         let pays = input.layout.total() >= MIN_SHARING_FOR_JOIN * input.items.len();
         if !is_equality || !pays || of_item.uses_variables() || of_row.uses_item() {
             return Ok(None);
@@ -159,7 +162,7 @@ impl Evaluator<'_> {
         let wanted = self.evaluate(of_row, &frame.gather(&filled))?.trimmed();
         let held = held.trimmed();
         let is_one_text = |side: &Column| side.layout.longest() <= 1 && Class::of(&side.items).is_textual();
-        let is_general = matches!(operator, Operator::Compare(_)) || (is_one_text(&held) && is_one_text(&wanted));
+        let is_general = matches!(operator, BinaryOperator::Compare(_)) || (is_one_text(&held) && is_one_text(&wanted));
         let keys = self.keys(&held.items, Comparison::Equal, &wanted.items).filter(|_| is_general);
         let Some((held_keys, wanted_keys)) = keys else { return Ok(None) };
         self.afford(held.layout.total(), 1)?;

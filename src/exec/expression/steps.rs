@@ -10,7 +10,7 @@ use super::batches::{Outcome, Stop};
 use super::column::{Column, ColumnBuilder, Layout, Span};
 use super::frame::Frame;
 use super::items::{Item, Items};
-use crate::algebra::{Axis, Expr, Step};
+use crate::algebra::{Axis, Expr, ExprStep};
 use crate::atomic::{Failure, Mode};
 use crate::error::shortened;
 use crate::exec::sets;
@@ -76,7 +76,7 @@ fn nodes_of(column: &Column) -> &Nodes {
 }
 
 impl Evaluator<'_> {
-    pub(super) fn path(&mut self, frame: &Frame, start: Column, steps: &[Step], order: Order) -> Outcome {
+    pub(super) fn path(&mut self, frame: &Frame, start: Column, steps: &[ExprStep], order: Order) -> Outcome {
         let mut reached = require_nodes(&start, "XPTY0019", "a step")?;
         let Some((last, earlier)) = steps.split_last() else { return self.in_document_order(&reached) };
         for step in earlier {
@@ -86,8 +86,8 @@ impl Evaluator<'_> {
     }
 
     /// Whether the path has a node. Many rows climb to the same ancestors, so what lies onwards of each is asked once.
-    pub(super) fn leads_somewhere(&mut self, frame: &Frame, start: Column, steps: &[Step]) -> Outcome<Vec<bool>> {
-        let climbs = |step: &Step| matches!(step.axis, Some(Axis::Ancestor | Axis::AncestorOrSelf));
+    pub(super) fn leads_somewhere(&mut self, frame: &Frame, start: Column, steps: &[ExprStep]) -> Outcome<Vec<bool>> {
+        let climbs = |step: &ExprStep| matches!(step.axis, Some(Axis::Ancestor | Axis::AncestorOrSelf));
         let (upwards, onwards) = steps.split_at(steps.iter().rposition(climbs).map_or(steps.len(), |last| last + 1));
         if onwards.is_empty() || onwards.iter().any(uses_variables) {
             return super::reading::truths(&self.path(frame, start, steps, Order::AndRepeatsIgnored)?);
@@ -102,7 +102,7 @@ impl Evaluator<'_> {
         Ok(above.layout.spans().map(|span| places[span.range()].iter().any(|&at| leads_on[at as usize])).collect())
     }
 
-    fn step(&mut self, frame: &Frame, from: &Column, step: &Step, order: Order) -> Outcome {
+    fn step(&mut self, frame: &Frame, from: &Column, step: &ExprStep, order: Order) -> Outcome {
         let from = from.trimmed();
         match self.step_at_once(frame, &from, step, order) {
             // One row cannot be split, but its nodes can.
@@ -119,7 +119,7 @@ impl Evaluator<'_> {
         }
     }
 
-    fn step_at_once(&mut self, frame: &Frame, from: &Column, step: &Step, order: Order) -> Outcome {
+    fn step_at_once(&mut self, frame: &Frame, from: &Column, step: &ExprStep, order: Order) -> Outcome {
         let is_correlated = uses_variables(step);
         let from = if is_correlated { &self.flat(from)? } else { from };
         let nodes = nodes_of(from);
@@ -232,6 +232,6 @@ impl Evaluator<'_> {
     }
 }
 
-fn uses_variables(step: &Step) -> bool {
+fn uses_variables(step: &ExprStep) -> bool {
     step.predicates.iter().any(Expr::uses_variables)
 }

@@ -1,6 +1,6 @@
 //! Guesses for the conditions of which the statistics say nothing: joins by value, and general expressions.
 
-use crate::algebra::{Comparison, Expr, Function, Operator};
+use crate::algebra::{BinaryOperator, Comparison, Expr, Function};
 use crate::atomic::Arithmetic;
 
 /// The shares that an expression is taken to keep: one that asks for equality, for a node, and any other.
@@ -27,8 +27,8 @@ pub fn expression_share(expr: &Expr) -> f64 {
         Expr::Call(Function::Contains | Function::StartsWith, _) => EQUALITY_SHARE,
         Expr::Path(..) | Expr::Filter(..) | Expr::Member(_) | Expr::Set(_) => EXISTENCE_SHARE,
         Expr::Chain(first, rest) => match rest.last() {
-            Some((Operator::Compare(Comparison::Equal), _)) => modulus(first).map_or(EQUALITY_SHARE, f64::recip),
-            Some((Operator::Compare(Comparison::NotEqual), _)) => 1.0 - EQUALITY_SHARE,
+            Some((BinaryOperator::Compare(Comparison::Equal), _)) => modulus(first).map_or(EQUALITY_SHARE, f64::recip),
+            Some((BinaryOperator::Compare(Comparison::NotEqual), _)) => 1.0 - EQUALITY_SHARE,
             _ => EXPRESSION_SHARE,
         },
         _ => EXPRESSION_SHARE,
@@ -39,7 +39,7 @@ pub fn expression_share(expr: &Expr) -> f64 {
 fn modulus(expr: &Expr) -> Option<f64> {
     let Expr::Chain(_, rest) = expr else { return None };
     match rest.last()? {
-        (Operator::Compute(Arithmetic::Modulo), divisor) => divisor.as_number().filter(|&number| number >= 1.0),
+        (BinaryOperator::Compute(Arithmetic::Modulo), divisor) => divisor.as_number().filter(|&number| number >= 1.0),
         _ => None,
     }
 }

@@ -6,12 +6,12 @@
 
 use super::amount::Amount;
 use super::census::{Census, Group, merged, total};
-use crate::algebra::{Axis, Function, Operator, Reading};
+use crate::algebra::{Axis, BinaryOperator, Function, Reading};
 use crate::budget::MAX_SIMULATION_WORK;
 use crate::facts::{Bounds, DOCUMENT, Facts};
 use crate::node::Kinds;
 use crate::stack::deep;
-use crate::syntax::xpath::{Form, NodeTest, Start, Step, Type, XPath};
+use crate::syntax::xpath::{Form, NodeTest, Start, Type, WrittenStep, XPath};
 use crate::syntax::{QueryOptions, Scope};
 
 // Rounded from the times of libxml2 2.14 on a document of 50,000 nodes.
@@ -173,7 +173,7 @@ impl<'a> Simulation<'a> {
         Value::plain(time_ns, Amount::ONE - undecided)
     }
 
-    fn chain(&mut self, first: &XPath, rest: &[(Operator, XPath)], context: &[Group]) -> Value {
+    fn chain(&mut self, first: &XPath, rest: &[(BinaryOperator, XPath)], context: &[Group]) -> Value {
         let mut left = self.evaluate(first, context, Need::All);
         let mut left_size = size_as_operand(first, &left);
         for (_, operand) in rest {
@@ -238,7 +238,7 @@ impl<'a> Simulation<'a> {
         nodes.iter().map(|group| group.count * each_ns(group)).sum()
     }
 
-    fn path(&mut self, start: &Start, steps: &[Step], context: &[Group], need: Need) -> Value {
+    fn path(&mut self, start: &Start, steps: &[WrittenStep], context: &[Group], need: Need) -> Value {
         let mut value = match start {
             Start::Root => Value::of_nodes(Amount::all(OPERATION_NS), document().to_vec()),
             Start::Context => Value::of_nodes(Amount::all(OPERATION_NS), context.to_vec()),
@@ -255,7 +255,7 @@ impl<'a> Simulation<'a> {
         value
     }
 
-    fn step(&mut self, from: &[Group], step: &Step, need: Need) -> Value {
+    fn step(&mut self, from: &[Group], step: &WrittenStep, need: Need) -> Value {
         self.conditions += usize::from(self.open_predicates > 0);
         let axis = step.direction.axis;
         let accepted = self.accepted(step);
@@ -311,7 +311,7 @@ impl<'a> Simulation<'a> {
         value
     }
 
-    fn accepted(&self, step: &Step) -> Accepted {
+    fn accepted(&self, step: &WrittenStep) -> Accepted {
         let on_axis = step.direction.kinds;
         let principal = if on_axis.within(Kinds::ATTACHED) { on_axis } else { Kinds::ELEMENT };
         match &step.test {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::syntax::xpath::{Form, NodeTest, Start, Step, XPath};
+use crate::syntax::xpath::{Form, NodeTest, Start, WrittenStep, XPath};
 
 struct Edit {
     span: Range<usize>,
@@ -47,7 +47,7 @@ pub fn with_anchors(text: &str, tree: &XPath, anchor: &mut dyn FnMut(&str) -> Op
 }
 
 /// Where the `//` stands, if the step is written as `//test`.
-fn double_slash(text: &str, step: &Step) -> Option<Range<usize>> {
+fn double_slash(text: &str, step: &WrittenStep) -> Option<Range<usize>> {
     let direction = step.direction;
     let is_search = direction.axis == Some(Axis::Descendant) && direction.among_siblings;
     let names_axis = text[step.span.clone()].contains("::");
@@ -55,7 +55,7 @@ fn double_slash(text: &str, step: &Step) -> Option<Range<usize>> {
     (is_search && direction.kinds == Kinds::CONTENT && !names_axis).then_some(before.len()..step.span.start)
 }
 
-fn each_path(xpath: &XPath, visit: &mut dyn FnMut(&Start, &[Step])) {
+fn each_path(xpath: &XPath, visit: &mut dyn FnMut(&Start, &[WrittenStep])) {
     for part in xpath.subexpressions() {
         if let Form::Path(start, steps) = &part.form {
             visit(start, steps);

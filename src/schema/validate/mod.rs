@@ -72,7 +72,7 @@ struct Open {
 
 /// Where a child leads.
 #[derive(Clone, Copy)]
-struct Step {
+struct Transition {
     /// Its type in the parent's model, and the type that it is checked against; they differ under a wildcard.
     counted: TypeId,
     type_id: TypeId,
@@ -85,7 +85,7 @@ pub struct Validator {
     automaton: Automaton,
     /// For each body, once met: its first state, and how many attributes it requires.
     starts: Vec<Option<(State, usize)>>,
-    steps: FxHashMap<(State, LabelId), Step>,
+    steps: FxHashMap<(State, LabelId), Transition>,
     /// A child's type under a parent that went astray.
     strays: FxHashMap<(BodyId, LabelId), TypeId>,
     undeclared: FxHashMap<Name, TypeId>,
@@ -264,7 +264,7 @@ impl Validator {
         self.steps.clear();
     }
 
-    fn new_step(&mut self, tag: &Tag) -> Step {
+    fn new_step(&mut self, tag: &Tag) -> Transition {
         if self.automaton.size() > MAX_STATES {
             self.forget_states();
         }
@@ -274,8 +274,11 @@ impl Validator {
             if let Some(counted) = self.choose(self.automaton.firsts(state).into_iter(), tag) {
                 let processing = self.grammar.get(counted).selector.wildcard;
                 let global = if processing == Processing::Skip { None } else { self.global(tag) };
-                let step =
-                    Step { counted, type_id: global.unwrap_or(counted), next: self.automaton.next(state, counted) };
+                let step = Transition {
+                    counted,
+                    type_id: global.unwrap_or(counted),
+                    next: self.automaton.next(state, counted),
+                };
                 if processing != Processing::Strict || global.is_some() {
                     self.steps.insert((state, tag.element), step);
                 } else if !self.names_its_type(tag) {
@@ -289,7 +292,7 @@ impl Validator {
             Some(&type_id) => type_id,
             None => self.stray(body, tag),
         };
-        Step { counted: type_id, type_id, next: ASTRAY }
+        Transition { counted: type_id, type_id, next: ASTRAY }
     }
 
     /// The likeliest type for a child that is out of place.

@@ -53,7 +53,7 @@ pub enum Form {
     },
     Index(Box<Pat>),
     /// Operators of one level, applied from the left.
-    Chain(Box<Pat>, Vec<(Operator, Pat)>),
+    Chain(Box<Pat>, Vec<(SetOperator, Pat)>),
     /// Only in rules.
     Variable(String),
     /// Only in rules.
@@ -61,7 +61,7 @@ pub enum Form {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Operator {
+pub enum SetOperator {
     Union,
     Diff,
     Intersect,
@@ -96,7 +96,7 @@ pub struct Clause {
 }
 
 impl Pat {
-    fn chain(first: Pat, rest: Vec<(Operator, Pat)>) -> Pat {
+    fn chain(first: Pat, rest: Vec<(SetOperator, Pat)>) -> Pat {
         match rest.last() {
             Some((_, last)) => Pat { span: first.span.start..last.span.end, form: Form::Chain(Box::new(first), rest) },
             None => first,
@@ -152,10 +152,10 @@ pub fn lower_reading(pat: &Pat, scope: &Scope, indices: &[Arc<Index>]) -> Result
             }
             Form::Chain(first, rest) => {
                 let mut term = lower(first)?;
-                for run in rest.chunk_by(|a, b| (a.0 == Operator::Union) == (b.0 == Operator::Union)) {
+                for run in rest.chunk_by(|a, b| (a.0 == SetOperator::Union) == (b.0 == SetOperator::Union)) {
                     let operands = run.iter().map(|(operator, right)| Ok(operator.operand(lower(right)?)));
                     let operands = [Ok(term)].into_iter().chain(operands).collect::<Result<Vec<_>, Fault>>()?;
-                    term = if run[0].0 == Operator::Union { Term::or(operands) } else { Term::and(operands) };
+                    term = if run[0].0 == SetOperator::Union { Term::or(operands) } else { Term::and(operands) };
                 }
                 term
             }
@@ -164,13 +164,13 @@ pub fn lower_reading(pat: &Pat, scope: &Scope, indices: &[Arc<Index>]) -> Result
     })
 }
 
-impl Operator {
+impl SetOperator {
     /// What the right side adds to the `Or` or the `And` that this operator makes.
     pub fn operand(&self, right: Term) -> Term {
         match self {
-            Operator::Diff => right.not(),
-            Operator::Relation(axis) => Term::has(*axis, right),
-            Operator::Union | Operator::Intersect | Operator::AnyRelation(_) => right,
+            SetOperator::Diff => right.not(),
+            SetOperator::Relation(axis) => Term::has(*axis, right),
+            SetOperator::Union | SetOperator::Intersect | SetOperator::AnyRelation(_) => right,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Form, Operator, Pat, RELATIONS};
+use super::{Form, Pat, RELATIONS, SetOperator};
 use crate::algebra::{Axis, Group, Op, Pick, Space, Term, Test, ValueTest};
 use crate::chars::is_name;
 use crate::node::Kinds;
@@ -23,11 +23,11 @@ pub fn of_term(term: &Term) -> Result<String, &'static str> {
 }
 
 /// How tightly an operator binds: `UNION` and `DIFF` 0, `INTERSECT` 1, relations 2, and operands 3.
-fn level(operator: &Operator) -> u8 {
+fn level(operator: &SetOperator) -> u8 {
     match operator {
-        Operator::Union | Operator::Diff => 0,
-        Operator::Intersect => 1,
-        Operator::Relation(_) | Operator::AnyRelation(_) => 2,
+        SetOperator::Union | SetOperator::Diff => 0,
+        SetOperator::Intersect => 1,
+        SetOperator::Relation(_) | SetOperator::AnyRelation(_) => 2,
     }
 }
 
@@ -58,15 +58,15 @@ impl Text {
         })
     }
 
-    fn join(self, operator: &Operator, right: Text) -> Text {
+    fn join(self, operator: &SetOperator, right: Text) -> Text {
         let name = match operator {
-            Operator::Union => "UNION",
-            Operator::Diff => "DIFF",
-            Operator::Intersect => "INTERSECT",
-            Operator::Relation(axis) => {
+            SetOperator::Union => "UNION",
+            SetOperator::Diff => "DIFF",
+            SetOperator::Intersect => "INTERSECT",
+            SetOperator::Relation(axis) => {
                 RELATIONS.iter().find(|(_, listed)| listed == axis).map_or("", |(name, _)| name)
             }
-            Operator::AnyRelation(name) => name,
+            SetOperator::AnyRelation(name) => name,
         };
         let level = level(operator);
         let mut text = if self.level < level { format!("({})", self.text) } else { self.text };
@@ -156,11 +156,12 @@ impl Printer {
     fn narrow(&mut self, set: Option<Text>, part: &Term, universe: &Text) -> Result<Option<Text>, &'static str> {
         let whole = |set: Option<Text>| set.unwrap_or_else(|| universe.clone());
         let meet = |set: Option<Text>, other: Text| match set.or((universe.text != "*").then(|| universe.clone())) {
-            Some(set) => set.join(&Operator::Intersect, other),
+            Some(set) => set.join(&SetOperator::Intersect, other),
             None => other,
         };
-        let within =
-            |set: Option<Text>, subset: Text| set.map_or(subset.clone(), |set| set.join(&Operator::Intersect, subset));
+        let within = |set: Option<Text>, subset: Text| {
+            set.map_or(subset.clone(), |set| set.join(&SetOperator::Intersect, subset))
+        };
         let operand = part.args.first();
         Ok(Some(match (&part.op, operand) {
             _ if !part.kinds.meets(Kinds::ELEMENT) => Text::operand("EMPTY"),
@@ -169,14 +170,14 @@ impl Printer {
             (Op::Test(test), _) => meet(set, Text::name(&test.name())),
             (Op::Read(index, _), _) => meet(set, Text::operand(format!("INDEX({})", index.definition))),
             (Op::Value(test), _) => whole(set).select(None, &regex(test)?),
-            (Op::Not, Some(operand)) => whole(set).join(&Operator::Diff, self.elements(operand, universe)?),
+            (Op::Not, Some(operand)) => whole(set).join(&SetOperator::Diff, self.elements(operand, universe)?),
             (Op::Or, _) => {
                 let inner = if part.is_base() { &Text::operand("*") } else { universe };
                 let branches =
                     part.args.iter().map(|branch| self.elements(branch, inner)).collect::<Result<Vec<_>, _>>()?;
                 let union = branches
                     .into_iter()
-                    .reduce(|left, right| left.join(&Operator::Union, right))
+                    .reduce(|left, right| left.join(&SetOperator::Union, right))
                     .unwrap_or(whole(None));
                 // A branch that names its own type has dropped `universe`.
                 let has_names = part.is_base()
@@ -203,7 +204,7 @@ impl Printer {
                 } else {
                     operand.clone()
                 };
-                whole(set).join(&Operator::Relation(*axis), self.set(&operand)?)
+                whole(set).join(&SetOperator::Relation(*axis), self.set(&operand)?)
             }
             (_, Some(operand)) => meet(set, self.elements(&restated(&part.op, operand)?, &Text::operand("*"))?),
             _ => return Err(NO_EXPRESSIONS),

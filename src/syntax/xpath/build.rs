@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Direction, Form, NodeTest, Start, Step, TypeTest, XPath};
-use crate::algebra::{Axis, Binder, Function, ItemType, Mapping, Occurrence, Operator, TypeCheck};
+use super::{Direction, Form, NodeTest, Start, TypeTest, WrittenStep, XPath};
+use crate::algebra::{Axis, BinaryOperator, Binder, Function, ItemType, Mapping, Occurrence, TypeCheck};
 use crate::atomic::{Atomic, AtomicType, Mode};
 use crate::chars::{collapse, is_name};
 use crate::node::{Kinds, split_name};
@@ -30,7 +30,7 @@ pub struct Binding<'t> {
 
 /// What stands between the slashes of a path.
 pub enum Piece {
-    Step(Step),
+    Step(WrittenStep),
     Expression(XPath),
 }
 
@@ -56,7 +56,7 @@ pub fn concatenated(items: Vec<XPath>) -> XPath {
     joined(items, |items| Form::Call(Function::Concat, items))
 }
 
-pub fn chain(first: XPath, rest: Vec<(Operator, XPath)>) -> XPath {
+pub fn chain(first: XPath, rest: Vec<(BinaryOperator, XPath)>) -> XPath {
     match rest.last() {
         Some((_, last)) => XPath::new(first.span.start..last.span.end, Form::Chain(Box::new(first), rest)),
         None => first,
@@ -119,7 +119,7 @@ pub fn path(span: Range<usize>, head: Head, links: Vec<Link>) -> XPath {
                 Piece::Step(step) if step.direction.axis == Some(Axis::Child) => {
                     step.direction.axis = Some(Axis::Descendant);
                 }
-                _ => steps.push(Step::any_node(slashes.clone(), Direction::along(Axis::DescendantOrSelf))),
+                _ => steps.push(WrittenStep::any_node(slashes.clone(), Direction::along(Axis::DescendantOrSelf))),
             }
         }
         match piece {
@@ -134,7 +134,7 @@ pub fn path(span: Range<usize>, head: Head, links: Vec<Link>) -> XPath {
     finished_path(span, start, steps)
 }
 
-fn finished_path(span: Range<usize>, start: Start, steps: Vec<Step>) -> XPath {
+fn finished_path(span: Range<usize>, start: Start, steps: Vec<WrittenStep>) -> XPath {
     match start {
         Start::Nodes(nodes) if steps.is_empty() => *nodes,
         start => XPath::new(span, Form::Path(start, steps)),
@@ -145,7 +145,7 @@ impl Piece {
     fn with_dot_as_step(self) -> Piece {
         match self {
             Piece::Expression(XPath { span, form: Form::Item, .. }) => {
-                Piece::Step(Step::any_node(span, Direction::SELF))
+                Piece::Step(WrittenStep::any_node(span, Direction::SELF))
             }
             piece => piece,
         }
@@ -172,15 +172,17 @@ pub fn no_typed_nodes(span: Range<usize>) -> Fault {
 
 impl Builder<'_> {
     /// In XPath 1.0 comparisons form chains, in which `<` binds more tightly than `=`.
-    pub fn compared(&self, mut first: XPath, mut rest: Vec<(Operator, XPath)>) -> Built {
-        if let [(Operator::CompareValues(_), second)] = &mut rest[..] {
+    pub fn compared(&self, mut first: XPath, mut rest: Vec<(BinaryOperator, XPath)>) -> Built {
+        if let [(BinaryOperator::CompareValues(_), second)] = &mut rest[..] {
             self.restore_digits(&mut first);
             self.restore_digits(second);
         }
         if rest.len() < 2 {
             return Ok(chain(first, rest));
         }
-        if self.mode == Mode::Standard || !rest.iter().all(|(operator, _)| matches!(operator, Operator::Compare(_))) {
+        if self.mode == Mode::Standard
+            || !rest.iter().all(|(operator, _)| matches!(operator, BinaryOperator::Compare(_)))
+        {
             let span = first.span.start..rest[1].1.span.end;
             return Err(Fault::new(
                 span,
@@ -191,7 +193,7 @@ impl Builder<'_> {
         let mut equalities = Vec::new();
         for (operator, operand) in rest {
             match (operator, sides.last_mut()) {
-                (Operator::Compare(comparison), Some((_, orders))) if !comparison.is_equality() => {
+                (BinaryOperator::Compare(comparison), Some((_, orders))) if !comparison.is_equality() => {
                     orders.push((operator, operand));
                 }
                 _ => {

@@ -8,9 +8,9 @@ use super::lower::{Lowered, Lowering, document};
 use super::lower_expr::Operands;
 use super::names::{nodes_named, with_names_first};
 use super::traits::matching;
-use super::{Form, Start, Step, Type, XPath};
+use super::{Form, Start, Type, WrittenStep, XPath};
 use crate::algebra::{
-    Axis, Comparison, Expr, Function, Group, Mapping, Number, Op, Operator, Relation, Term, Test, ValueTest,
+    Axis, BinaryOperator, Comparison, Expr, Function, Group, Mapping, Number, Op, Relation, Term, Test, ValueTest,
     parse_number,
 };
 use crate::atomic::{AtomicType, Mode};
@@ -30,7 +30,7 @@ enum Shape<'x> {
     Join(&'x XPath, Comparison, &'x XPath),
     /// Likewise, where the second gives numbers or strings.
     Compared(&'x XPath, Comparison, &'x XPath),
-    Count(&'x Step, Comparison, f64),
+    Count(&'x WrittenStep, Comparison, f64),
     /// The value of the first node passes, or the empty string does if there is no node; or else the opposite.
     Value {
         of: First<'x>,
@@ -51,8 +51,8 @@ enum Shape<'x> {
 enum First<'x> {
     Context,
     /// A path that selects at most one node, and its last step.
-    Only(&'x XPath, &'x Step),
-    Child(&'x Step),
+    Only(&'x XPath, &'x WrittenStep),
+    Child(&'x WrittenStep),
 }
 
 #[derive(Clone, Copy)]
@@ -103,7 +103,7 @@ impl Lowering<'_> {
     /// A set that holds all nodes for which a predicate that can fail is true. Indices and facts can serve that.
     pub(super) fn implied_condition(&self, predicate: &XPath, subject: &Term) -> Lowered<Option<Term>> {
         match predicate.as_operation() {
-            Some((nodes, Operator::CompareValues(Comparison::Equal), other))
+            Some((nodes, BinaryOperator::CompareValues(Comparison::Equal), other))
                 if let Some(text) = other.as_literal()
                     && self.scope.options.optimize
                     && nodes.is_set_wise() =>
@@ -114,7 +114,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn members(&self, step: &Step) -> Lowered {
+    fn members(&self, step: &WrittenStep) -> Lowered {
         self.filtered(self.test(step)?, &step.predicates, Group::Siblings)
     }
 
@@ -282,7 +282,7 @@ impl Lowering<'_> {
                     };
                     kinds.push(self.test(step)?.kinds & inherited);
                 }
-                let back = |target: Term, (at, step): (usize, &Step)| {
+                let back = |target: Term, (at, step): (usize, &WrittenStep)| {
                     let test = if step.stays() { Term::any() } else { self.test(step)?.only(kinds[at + 1]) };
                     let reached = self.filtered(test, &step.predicates, Group::Siblings)?.with(target);
                     Ok(origins(step.direction.axis, with_names_first(reached), kinds[at]))
@@ -390,7 +390,7 @@ impl XPath {
             Form::Filter(nodes, predicates) => nodes.is_set_wise() && !predicates.iter().any(XPath::is_positional),
             Form::Map { mapping: Mapping::Step, input, body } => input.is_set_wise() && body.is_set_wise(),
             Form::Path(start, steps) => {
-                steps.iter().all(Step::is_set_wise)
+                steps.iter().all(WrittenStep::is_set_wise)
                     && if let Start::Nodes(nodes) = start { nodes.is_set_wise() } else { true }
             }
             _ => false,

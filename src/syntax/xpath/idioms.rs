@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use super::{Direction, Form, Start, Step, Type, XPath};
-use crate::algebra::{Binder, Comparison, Function, Occurrence, Operator, parse_number};
+use super::{Direction, Form, Start, Type, WrittenStep, XPath};
+use crate::algebra::{BinaryOperator, Binder, Comparison, Function, Occurrence, parse_number};
 use crate::atomic::Mode;
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -173,7 +173,7 @@ impl Simplifier {
     fn make_context_of(self, name: &str, xpath: &mut XPath) {
         let is_the_variable = |xpath: &XPath| matches!(&xpath.form, Form::Local(read) if read == name);
         if is_the_variable(xpath) {
-            xpath.form = Form::Path(Start::Context, vec![Step::any_node(xpath.span.clone(), Direction::SELF)]);
+            xpath.form = Form::Path(Start::Context, vec![WrittenStep::any_node(xpath.span.clone(), Direction::SELF)]);
         } else if let Form::Path(start, _) = &mut xpath.form
             && matches!(start, Start::Nodes(nodes) if is_the_variable(nodes))
         {
@@ -186,8 +186,8 @@ impl Simplifier {
     }
 
     /// `* except a` is `*[not(self::a)]`, and `* intersect a` is `*[self::a]`.
-    fn as_one_step(self, left: &mut XPath, operator: Operator, right: &mut XPath) -> Option<Form> {
-        let is_wanted = operator == Operator::Intersect;
+    fn as_one_step(self, left: &mut XPath, operator: BinaryOperator, right: &mut XPath) -> Option<Form> {
+        let is_wanted = operator == BinaryOperator::Intersect;
         let (Form::Path(Start::Context, kept), Form::Path(Start::Context, tested)) = (&mut left.form, &mut right.form)
         else {
             return None;
@@ -196,7 +196,7 @@ impl Simplifier {
         // On the self axis, a name is that of an element.
         let has_same_axis = kept.direction == tested.direction && !kept.direction.kinds.within(Kinds::ATTACHED);
         let is_plain = has_same_axis && !tested.predicates.iter().any(XPath::is_positional);
-        if !is_plain || !(is_wanted || operator == Operator::Except) {
+        if !is_plain || !(is_wanted || operator == BinaryOperator::Except) {
             return None;
         }
         tested.direction = Direction::SELF;
@@ -208,7 +208,7 @@ impl Simplifier {
 
     /// `a eq b` becomes `a = b`, where they differ at most in that one gives nothing for the other's false.
     fn generalize_comparison(self, xpath: &mut XPath) {
-        let Some((left, Operator::CompareValues(comparison), right)) = xpath.as_operation() else { return };
+        let Some((left, BinaryOperator::CompareValues(comparison), right)) = xpath.as_operation() else { return };
         let is_text = |side: &XPath| matches!(side.result(), Type::Nodes | Type::Text);
         let is_count = |side: &XPath| {
             let is_call = matches!(side.form, Form::Call(Function::Count | Function::StringLength, _));
@@ -222,7 +222,7 @@ impl Simplifier {
             && !xpath.traits.may_fail
             && let Form::Chain(_, rest) = &mut xpath.form
         {
-            rest[0].0 = Operator::Compare(comparison);
+            rest[0].0 = BinaryOperator::Compare(comparison);
             self.refresh(xpath);
             self.simplify_first_form(xpath);
         }
@@ -233,7 +233,7 @@ impl Simplifier {
         match &mut xpath.form {
             Form::Call(function, arguments) if takes_strings(*function) => arguments.iter_mut().for_each(unwrap_string),
             Form::Chain(left, rest) => {
-                let [(Operator::Compare(comparison), right)] = &mut rest[..] else { return };
+                let [(BinaryOperator::Compare(comparison), right)] = &mut rest[..] else { return };
                 let plain = self
                     .plain_comparison(left, *comparison, right)
                     .or_else(|| self.plain_comparison(right, comparison.mirrored(), left));
@@ -342,7 +342,7 @@ impl Simplifier {
             operand = self.made(&span, Form::Call(Function::String, vec![operand]));
         }
         let empty = self.made(&span, Form::Literal(String::new()));
-        Form::Chain(Box::new(operand), vec![(Operator::Compare(Comparison::NotEqual), empty)])
+        Form::Chain(Box::new(operand), vec![(BinaryOperator::Compare(Comparison::NotEqual), empty)])
     }
 }
 

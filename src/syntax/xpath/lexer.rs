@@ -1,7 +1,7 @@
 //! Cuts XPath into tokens. No word is reserved: one is a keyword only after an operand, or before what it introduces.
 
 use super::Direction;
-use crate::algebra::{Axis, Binder, Occurrence, Operator, TypeCheck};
+use crate::algebra::{Axis, BinaryOperator, Binder, Occurrence, TypeCheck};
 use crate::atomic::{Arithmetic, Comparison, Mode};
 use crate::chars::{continues_name, is_space, starts_name};
 use crate::node::Kinds;
@@ -39,9 +39,9 @@ pub enum Token<'t> {
     Number(&'t str),
     Variable(&'t str),
     Binder(Binder),
-    Comparison(Operator),
+    Comparison(BinaryOperator),
     Product(Arithmetic),
-    SetOperator(Operator),
+    BinaryOperator(BinaryOperator),
     TypeCheck(TypeCheck),
     Occurrence(Occurrence),
     Keyword(&'t str),
@@ -109,18 +109,18 @@ impl<'t> Lexer<'t> {
         }
         let rest = &self.text[start..];
         let mark = |length: usize| Ok((Token::Mark(&rest[..length]), start + length));
-        let operator = |operator: Operator| Ok((Token::Comparison(operator), start + operator.symbol().len()));
+        let operator = |operator: BinaryOperator| Ok((Token::Comparison(operator), start + operator.symbol().len()));
         match rest.as_bytes() {
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => self.number(start),
             [b'/', b'/', ..] | [b'.', b'.', ..] | [b'|', b'|', ..] | [b':', b'=', ..] | [b'=', b'>', ..] => mark(2),
-            [b'=', ..] => operator(Operator::Compare(Comparison::Equal)),
-            [b'!', b'=', ..] => operator(Operator::Compare(Comparison::NotEqual)),
-            [b'<', b'=', ..] => operator(Operator::Compare(Comparison::LessOrEqual)),
-            [b'>', b'=', ..] => operator(Operator::Compare(Comparison::GreaterOrEqual)),
-            [b'<', b'<', ..] => operator(Operator::CompareNodes(Comparison::Less)),
-            [b'>', b'>', ..] => operator(Operator::CompareNodes(Comparison::Greater)),
-            [b'<', ..] => operator(Operator::Compare(Comparison::Less)),
-            [b'>', ..] => operator(Operator::Compare(Comparison::Greater)),
+            [b'=', ..] => operator(BinaryOperator::Compare(Comparison::Equal)),
+            [b'!', b'=', ..] => operator(BinaryOperator::Compare(Comparison::NotEqual)),
+            [b'<', b'=', ..] => operator(BinaryOperator::Compare(Comparison::LessOrEqual)),
+            [b'>', b'=', ..] => operator(BinaryOperator::Compare(Comparison::GreaterOrEqual)),
+            [b'<', b'<', ..] => operator(BinaryOperator::CompareNodes(Comparison::Less)),
+            [b'>', b'>', ..] => operator(BinaryOperator::CompareNodes(Comparison::Greater)),
+            [b'<', ..] => operator(BinaryOperator::Compare(Comparison::Less)),
+            [b'>', ..] => operator(BinaryOperator::Compare(Comparison::Greater)),
             [first, ..] if b"/.()[]{}@,|+-!?#:".contains(first) => mark(1),
             [b'*', ..] if self.after_operand => Ok((Token::Product(Arithmetic::Multiply), start + 1)),
             [b'*', ..] => Ok(match rest.strip_prefix("*:").and_then(plain_name) {
@@ -247,7 +247,7 @@ impl Token<'_> {
             Token::Literal(text) => text.matches(&text[..1]).count() == 2,
             Token::Number(digits) => !digits.contains(['e', 'E']),
             Token::NodeType(kinds) => *kinds != Kinds::NAMESPACE,
-            Token::Comparison(operator) => matches!(operator, Operator::Compare(_)),
+            Token::Comparison(operator) => matches!(operator, BinaryOperator::Compare(_)),
             Token::Product(arithmetic) => *arithmetic != Arithmetic::IntegerDivide,
             Token::Keyword(word) => matches!(*word, "or" | "and" | "processing-instruction"),
             Token::Mark(_) => !matches!(written, "union" | "||" | "=>" | "!"),
@@ -258,16 +258,16 @@ impl Token<'_> {
 }
 
 fn operator_word(word: &str) -> Option<Token<'_>> {
-    let values = |comparison| Token::Comparison(Operator::CompareValues(comparison));
+    let values = |comparison| Token::Comparison(BinaryOperator::CompareValues(comparison));
     Some(match word {
         "or" | "and" | "to" | "in" | "return" | "satisfies" | "then" | "else" | "as" => Token::Keyword(word),
         "div" => Token::Product(Arithmetic::Divide),
         "idiv" => Token::Product(Arithmetic::IntegerDivide),
         "mod" => Token::Product(Arithmetic::Modulo),
         "union" => Token::Mark("|"),
-        "intersect" => Token::SetOperator(Operator::Intersect),
-        "except" => Token::SetOperator(Operator::Except),
-        "is" => Token::Comparison(Operator::CompareNodes(Comparison::Equal)),
+        "intersect" => Token::BinaryOperator(BinaryOperator::Intersect),
+        "except" => Token::BinaryOperator(BinaryOperator::Except),
+        "is" => Token::Comparison(BinaryOperator::CompareNodes(Comparison::Equal)),
         "eq" => values(Comparison::Equal),
         "ne" => values(Comparison::NotEqual),
         "lt" => values(Comparison::Less),

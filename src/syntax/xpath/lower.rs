@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use super::lower_expr::Operands;
 use super::names::with_names_first;
-use super::{Form, NodeTest, Start, Step, Type, XPath};
-use crate::algebra::{self, Axis, Binder, CURRENT, Expr, Group, Mapping, Op, Operator, Space, Term, Test};
+use super::{Form, NodeTest, Start, Type, WrittenStep, XPath};
+use crate::algebra::{self, Axis, BinaryOperator, Binder, CURRENT, Expr, Group, Mapping, Op, Space, Term, Test};
 use crate::atomic::Mode;
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -85,7 +85,7 @@ impl Lowering<'_> {
                 let mut parts = vec![self.nodes(first, context)?];
                 for (operator, right) in rest {
                     let others = self.nodes(right, context)?;
-                    parts.push(if *operator == Operator::Except { others.not() } else { others });
+                    parts.push(if *operator == BinaryOperator::Except { others.not() } else { others });
                 }
                 Ok(with_names_first(Term::and(parts)))
             }
@@ -112,7 +112,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn test(&self, step: &Step) -> Lowered {
+    pub fn test(&self, step: &WrittenStep) -> Lowered {
         self.node_test(&step.test, step.direction.kinds, &step.span)
     }
 
@@ -168,7 +168,7 @@ impl Lowering<'_> {
                 _ if predicate.is_positional() => operands.held_by(Op::Rank(group, Arc::new(expr))),
                 _ => {
                     let set = operands.add(subject.clone());
-                    selecting(vec![algebra::Step { axis: None, set, predicates: vec![expr] }], operands)
+                    selecting(vec![algebra::ExprStep { axis: None, set, predicates: vec![expr] }], operands)
                 }
             }];
         }
@@ -176,7 +176,7 @@ impl Lowering<'_> {
     }
 
     /// The nodes that one step, with these of its predicates, reaches from the members of `from`.
-    pub fn step(&self, from: Term, step: &Step, predicates: &[XPath]) -> Lowered {
+    pub fn step(&self, from: Term, step: &WrittenStep, predicates: &[XPath]) -> Lowered {
         let axis = step.direction.axis;
         let from_every_document = from.as_test().is_some_and(|test| test.kinds == Kinds::DOCUMENT);
         let Predicates { movable, guarded } = self.split(predicates);
@@ -209,7 +209,7 @@ impl Lowering<'_> {
     }
 
     /// A step whose positions count along its axis, from each node.
-    fn counted_step(&self, mut from: Term, step: &Step, predicates: &[XPath]) -> Lowered {
+    fn counted_step(&self, mut from: Term, step: &WrittenStep, predicates: &[XPath]) -> Lowered {
         if step.direction.axis == Some(Axis::Preceding) {
             from = with_owners(from);
         }
@@ -217,7 +217,7 @@ impl Lowering<'_> {
         let mut steps = Vec::new();
         // In a term nothing follows an attribute, so this must not look like one step on one of its axes.
         if step.direction.axis == Some(Axis::Following) && from.kinds.meets(Kinds::ATTACHED) {
-            steps.push(algebra::Step { axis: None, set: operands.add(from.bare()), predicates: Vec::new() });
+            steps.push(algebra::ExprStep { axis: None, set: operands.add(from.bare()), predicates: Vec::new() });
         }
         self.add_step(step, predicates, &mut steps, &mut operands)?;
         Ok(selecting(steps, operands))
@@ -225,7 +225,7 @@ impl Lowering<'_> {
 }
 
 /// The nodes that some steps reach from the members of operand 0.
-fn selecting(steps: Vec<algebra::Step>, operands: Operands) -> Term {
+fn selecting(steps: Vec<algebra::ExprStep>, operands: Operands) -> Term {
     operands.held_by(Op::Select(Arc::new(Expr::Path(Box::new(Expr::Set(0)), steps))))
 }
 

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::lower::{Lowered, Lowering, Predicates, document, require_nodes};
-use super::{Form, Start, Step, Type, XPath};
-use crate::algebra::{self, Axis, Binder, Comparison, Expr, Function, Group, ItemType, Mapping, Op, Operator, Term};
+use super::{Form, Start, Type, WrittenStep, XPath};
+use crate::algebra::{
+    self, Axis, BinaryOperator, Binder, Comparison, Expr, Function, Group, ItemType, Mapping, Op, Term,
+};
 use crate::atomic::{Atomic, Mode};
 use crate::node::Kinds;
 use crate::stack::deep;
@@ -66,7 +68,7 @@ impl Lowering<'_> {
     /// The nodes whose own value compares so with context-free numbers or strings.
     pub(super) fn compared_with(&self, comparison: Comparison, value: &XPath) -> Lowered {
         let mut operands = Operands::new(Vec::new(), &Term::any());
-        let rest = vec![(Operator::Compare(comparison), self.operand(value, &mut operands)?)];
+        let rest = vec![(BinaryOperator::Compare(comparison), self.operand(value, &mut operands)?)];
         Ok(operands.held_by(Op::Filter(Arc::new(self.in_mode(Expr::Chain(Box::new(Expr::Context), rest))))))
     }
 
@@ -80,9 +82,9 @@ impl Lowering<'_> {
     /// Appends a step of an expression. As many of its predicates as can be become part of its set.
     pub(super) fn add_step(
         &self,
-        step: &Step,
+        step: &WrittenStep,
         predicates: &[XPath],
-        steps: &mut Vec<algebra::Step>,
+        steps: &mut Vec<algebra::ExprStep>,
         operands: &mut Operands,
     ) -> Lowered<()> {
         let Predicates { mut movable, guarded } = self.split(predicates);
@@ -95,13 +97,13 @@ impl Lowering<'_> {
             && outside.iter().any(|it| it.is_positional())
         {
             let set = operands.add(Term::of_kinds(Kinds::PARENT));
-            steps.push(algebra::Step { axis: Some(Axis::DescendantOrSelf), set, predicates: Vec::new() });
+            steps.push(algebra::ExprStep { axis: Some(Axis::DescendantOrSelf), set, predicates: Vec::new() });
             axis = Some(Axis::Child);
         }
         let test = self.test(step)?;
         let set = operands.add(self.filtered(test.clone(), movable, Group::Siblings)?);
         let predicates = self.predicates(outside, Some(test), operands)?;
-        steps.push(algebra::Step { axis, set, predicates });
+        steps.push(algebra::ExprStep { axis, set, predicates });
         Ok(())
     }
 
@@ -256,7 +258,7 @@ impl Lowering<'_> {
         })
     }
 
-    fn path(&self, start: &Start, steps: &[Step], operands: &mut Operands) -> Lowered<Expr> {
+    fn path(&self, start: &Start, steps: &[WrittenStep], operands: &mut Operands) -> Lowered<Expr> {
         let start = match start {
             Start::Root => Expr::Set(operands.add(document())),
             Start::Context => Expr::Context,

@@ -23,7 +23,7 @@ pub use lexer::Token;
 pub use lower::{Lowering, lower, lower_field};
 pub use print::Printer;
 pub use print_names::name_predicate;
-pub use tree::{Direction, Form, NodeTest, Start, Step, Type, TypeTest, XPath};
+pub use tree::{Direction, Form, NodeTest, Start, Type, TypeTest, WrittenStep, XPath};
 
 use super::{Fault, QueryOptions};
 use crate::algebra::{ItemType, parse_number};
@@ -127,7 +127,7 @@ impl XPath {
         if is_typed(left) || is_typed(right) {
             return None;
         }
-        let as_text = crate::algebra::Operator::CompareValues(comparison).symbol();
+        let as_text = crate::algebra::BinaryOperator::CompareValues(comparison).symbol();
         Some(format!(
             "`{}` compares numbers, as in XPath 1.0, and \"{text}\" is no number, so this is never true; \
              `{as_text}` compares text, and xs:date() makes a date",

@@ -2,7 +2,8 @@
 
 use super::print::{Printed, Printer};
 use crate::algebra::{
-    Axis, Comparison, Expr, Function, Mapping, Occurrence, Operator, Step, Term, TypeCheck, TypeTest, format_number,
+    Axis, BinaryOperator, Comparison, Expr, ExprStep, Function, Mapping, Occurrence, Term, TypeCheck, TypeTest,
+    format_number,
 };
 use crate::atomic::{Arithmetic, Atomic, Mode};
 use crate::node::Kinds;
@@ -39,7 +40,10 @@ impl Text {
     }
 
     pub fn compare(left: &str, comparison: Comparison, right: &str) -> Text {
-        Text { text: format!("{left} {} {right}", comparison.symbol()), level: level(Operator::Compare(comparison)) }
+        Text {
+            text: format!("{left} {} {right}", comparison.symbol()),
+            level: level(BinaryOperator::Compare(comparison)),
+        }
     }
 
     pub fn at_least(self, level: Level) -> String {
@@ -47,14 +51,16 @@ impl Text {
     }
 }
 
-fn level(operator: Operator) -> Level {
+fn level(operator: BinaryOperator) -> Level {
     match operator {
-        Operator::Compare(comparison) if !comparison.is_equality() => Level::Order,
-        Operator::Compare(_) | Operator::CompareValues(_) | Operator::CompareNodes(_) => Level::Equality,
-        Operator::Range => Level::Range,
-        Operator::Compute(Arithmetic::Add | Arithmetic::Subtract) => Level::Sum,
-        Operator::Compute(_) => Level::Product,
-        Operator::Intersect | Operator::Except => Level::Intersection,
+        BinaryOperator::Compare(comparison) if !comparison.is_equality() => Level::Order,
+        BinaryOperator::Compare(_) | BinaryOperator::CompareValues(_) | BinaryOperator::CompareNodes(_) => {
+            Level::Equality
+        }
+        BinaryOperator::Range => Level::Range,
+        BinaryOperator::Compute(Arithmetic::Add | Arithmetic::Subtract) => Level::Sum,
+        BinaryOperator::Compute(_) => Level::Product,
+        BinaryOperator::Intersect | BinaryOperator::Except => Level::Intersection,
     }
 }
 
@@ -154,7 +160,7 @@ impl Printer<'_> {
         }
     }
 
-    fn chain(&self, first: Text, rest: &[(Operator, Expr)], print: &dyn Fn(&Expr) -> Printed) -> Printed {
+    fn chain(&self, first: Text, rest: &[(BinaryOperator, Expr)], print: &dyn Fn(&Expr) -> Printed) -> Printed {
         let chain_level = level(rest[0].0);
         // Only XPath 1.0's own comparisons may hold another without parentheses, and even there it is hard to read.
         let is_comparison = matches!(chain_level, Level::Equality | Level::Order);
@@ -170,13 +176,13 @@ impl Printer<'_> {
         Ok(Text { text, level: chain_level })
     }
 
-    fn path(&self, start: &Expr, steps: &[Step], operands: &[Term], subject: Kinds) -> Printed {
+    fn path(&self, start: &Expr, steps: &[ExprStep], operands: &[Term], subject: Kinds) -> Printed {
         let start_text = deep(|| self.expr(start, operands, subject))?;
         let mut text = if start_text.text == "/" { String::new() } else { start_text.at_least(Level::Path) };
         match (start, steps) {
             (_, []) => text += "/.",
             // A condition on all members of a set.
-            (Expr::Set(set), [Step { axis: None, set: test, predicates }])
+            (Expr::Set(set), [ExprStep { axis: None, set: test, predicates }])
                 if operands[*set].bare() == operands[*test]
                     && !text.is_empty()
                     && !text.ends_with("..")
@@ -193,7 +199,7 @@ impl Printer<'_> {
         Ok(Text::path(text.strip_prefix("./").filter(|rest| !rest.starts_with('/')).unwrap_or(&text)))
     }
 
-    fn expression_step(&self, step: &Step, operands: &[Term]) -> Printed<String> {
+    fn expression_step(&self, step: &ExprStep, operands: &[Term]) -> Printed<String> {
         let set = &operands[step.set];
         let is_positional = |predicate: &Expr| !predicate.is_condition() || predicate.uses_position();
         let text = match step.axis {

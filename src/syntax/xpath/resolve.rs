@@ -1,8 +1,10 @@
 //! Tells each variable and each `.` what it stands for, and so gives the whole tree its traits.
 
 use super::traits::Traits;
-use super::{Direction, Form, Host, Start, Step, XPath};
-use crate::algebra::{Binder, CURRENT, Function, ItemType, Mapping, Occurrence, Operator, SequenceType, TypeCheck};
+use super::{Direction, Form, Host, Start, WrittenStep, XPath};
+use crate::algebra::{
+    BinaryOperator, Binder, CURRENT, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck,
+};
 use crate::atomic::{Atomic, AtomicType, Mode};
 use crate::stack::deep;
 use crate::syntax::{Fault, MAX_NESTING, QueryOptions, Scalar};
@@ -57,7 +59,7 @@ impl<'a> Resolver<'a> {
         let is_node = context == ItemType::Node;
         match &mut xpath.form {
             Form::Item if is_node => {
-                xpath.form = Form::Path(Start::Context, vec![Step::any_node(span, Direction::SELF)])
+                xpath.form = Form::Path(Start::Context, vec![WrittenStep::any_node(span, Direction::SELF)])
             }
             Form::Item => {
                 xpath.traits = Traits::of_type(SequenceType { item: context, occurrence: Occurrence::One });
@@ -152,7 +154,7 @@ impl<'a> Resolver<'a> {
             Form::Chain(first, rest) => {
                 let mut value = value_of(first)?;
                 for (operator, right) in rest {
-                    let Operator::Compute(arithmetic) = operator else { return None };
+                    let BinaryOperator::Compute(arithmetic) = operator else { return None };
                     value = value.compute(*arithmetic, &value_of(right)?, self.mode).ok()?;
                 }
                 value

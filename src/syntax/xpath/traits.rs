@@ -1,7 +1,9 @@
 //! What is known of an expression before it runs. Each form's traits follow from those of its parts.
 
 use super::{Form, Start, XPath};
-use crate::algebra::{Binder, Function, ItemType, Mapping, Occurrence, Operator, SequenceType, TypeCheck, ValueTest};
+use crate::algebra::{
+    BinaryOperator, Binder, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck, ValueTest,
+};
 use crate::atomic::{Arithmetic, AtomicType, Mode};
 
 const BOOLEAN: SequenceType = SequenceType::one(AtomicType::Boolean);
@@ -166,28 +168,28 @@ fn are_comparable(left: ItemType, right: ItemType) -> bool {
     (left.is_textual() && right.is_textual()) || both_are(AtomicType::Numeric) || both_are(AtomicType::Boolean)
 }
 
-fn operation(left: SequenceType, operator: Operator, right: SequenceType, mode: Mode) -> Outcome {
+fn operation(left: SequenceType, operator: BinaryOperator, right: SequenceType, mode: Mode) -> Outcome {
     let are_single = left.occurrence.is_at_most_one() && right.occurrence.is_at_most_one();
     let are_nodes = left.item == ItemType::Node && right.item == ItemType::Node;
     let truth = BOOLEAN.with(one_if_both(left, right));
     match operator {
-        Operator::Compare(_) if mode == Mode::Compatible => {
+        BinaryOperator::Compare(_) if mode == Mode::Compatible => {
             // A boolean makes a boolean of the other side.
             let suits = |side: SequenceType, other: SequenceType| {
                 is_plain(side.item) && (!other.item.is(AtomicType::Boolean) || has_truth(side))
             };
             Outcome { gives: BOOLEAN, is_safe: suits(left, right) && suits(right, left) }
         }
-        Operator::Compare(_) => Outcome { gives: BOOLEAN, is_safe: are_comparable(left.item, right.item) },
-        Operator::CompareValues(_) => {
+        BinaryOperator::Compare(_) => Outcome { gives: BOOLEAN, is_safe: are_comparable(left.item, right.item) },
+        BinaryOperator::CompareValues(_) => {
             Outcome { gives: truth, is_safe: are_single && are_comparable(left.item, right.item) }
         }
-        Operator::CompareNodes(_) => Outcome { gives: truth, is_safe: are_single && are_nodes },
-        Operator::Compute(arithmetic) => computation(left, arithmetic, right, mode),
-        Operator::Range => {
+        BinaryOperator::CompareNodes(_) => Outcome { gives: truth, is_safe: are_single && are_nodes },
+        BinaryOperator::Compute(arithmetic) => computation(left, arithmetic, right, mode),
+        BinaryOperator::Range => {
             Outcome { gives: SequenceType::one(AtomicType::Integer).with(Occurrence::Any), is_safe: false }
         }
-        Operator::Intersect | Operator::Except => {
+        BinaryOperator::Intersect | BinaryOperator::Except => {
             Outcome { gives: NODES.with(left.occurrence.or_fewer()), is_safe: are_nodes }
         }
     }
@@ -221,8 +223,8 @@ fn as_operand(item: ItemType) -> ItemType {
 }
 
 /// Such as `last() - 1` or `count(a) mod 2`, which can neither overflow nor divide by zero.
-fn is_small_arithmetic(first: &XPath, rest: &[(Operator, XPath)]) -> bool {
-    let [(Operator::Compute(_), right)] = rest else { return false };
+fn is_small_arithmetic(first: &XPath, rest: &[(BinaryOperator, XPath)]) -> bool {
+    let [(BinaryOperator::Compute(_), right)] = rest else { return false };
     let is_count = matches!(first.form, Form::Call(Function::Count | Function::Position | Function::Last, _));
     is_count && right.as_number().is_some_and(|number| (1.0..f64::from(u32::MAX)).contains(&number))
 }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::traits::Traits;
 use crate::algebra::{
-    Axis, Binder, Comparison, Function, ItemType, Mapping, Occurrence, Operator, SequenceType, TypeCheck, exact_number,
+    Axis, BinaryOperator, Binder, Comparison, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck,
+    exact_number,
 };
 use crate::atomic::{Atomic, AtomicType};
 use crate::node::Kinds;
@@ -25,13 +26,13 @@ pub enum Form {
     Or(Vec<XPath>),
     And(Vec<XPath>),
     /// Operators of one level, applied from the left.
-    Chain(Box<XPath>, Vec<(Operator, XPath)>),
+    Chain(Box<XPath>, Vec<(BinaryOperator, XPath)>),
     Signed {
         is_negative: bool,
         operand: Box<XPath>,
     },
     Union(Vec<XPath>),
-    Path(Start, Vec<Step>),
+    Path(Start, Vec<WrittenStep>),
     Filter(Box<XPath>, Vec<XPath>),
     Literal(String),
     /// Any value but a string.
@@ -75,7 +76,7 @@ pub enum Start {
 }
 
 #[derive(Debug)]
-pub struct Step {
+pub struct WrittenStep {
     /// Without the predicates.
     pub span: Range<usize>,
     pub direction: Direction,
@@ -175,13 +176,13 @@ impl TypeTest {
     }
 }
 
-impl Step {
-    pub fn new(span: Range<usize>, direction: Direction, test: NodeTest) -> Step {
-        Step { span, direction, test, predicates: Vec::new() }
+impl WrittenStep {
+    pub fn new(span: Range<usize>, direction: Direction, test: NodeTest) -> WrittenStep {
+        WrittenStep { span, direction, test, predicates: Vec::new() }
     }
 
-    pub fn any_node(span: Range<usize>, direction: Direction) -> Step {
-        Step::new(span, direction, NodeTest::Kinds(Kinds::ANY, None))
+    pub fn any_node(span: Range<usize>, direction: Direction) -> WrittenStep {
+        WrittenStep::new(span, direction, NodeTest::Kinds(Kinds::ANY, None))
     }
 
     /// Whether its nodes can be found a set at a time.
@@ -307,7 +308,7 @@ impl XPath {
     }
 
     /// The operator and its two sides, if this is one operation.
-    pub fn as_operation(&self) -> Option<(&XPath, Operator, &XPath)> {
+    pub fn as_operation(&self) -> Option<(&XPath, BinaryOperator, &XPath)> {
         let Form::Chain(left, rest) = &self.form else { return None };
         let [(operator, right)] = &rest[..] else { return None };
         Some((left, *operator, right))
@@ -316,7 +317,7 @@ impl XPath {
     /// The two sides of a single general comparison.
     pub fn as_comparison(&self) -> Option<(&XPath, Comparison, &XPath)> {
         match self.as_operation()? {
-            (left, Operator::Compare(comparison), right) => Some((left, comparison, right)),
+            (left, BinaryOperator::Compare(comparison), right) => Some((left, comparison, right)),
             _ => None,
         }
     }
@@ -331,7 +332,7 @@ impl XPath {
     }
 
     /// The steps but `.`, if it is a relative path.
-    pub fn relative_steps(&self) -> Option<Vec<&Step>> {
+    pub fn relative_steps(&self) -> Option<Vec<&WrittenStep>> {
         let Form::Path(Start::Context, steps) = &self.form else { return None };
         Some(steps.iter().filter(|step| !step.stays()).collect())
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::doctype::is_public_id;
 use super::scanner::{Lexeme, Scanner, Token};
-use super::{Dtd, Entity, EntityBody, ExternalId, Language, Part, SUPPLY, SgmlName, Style, attributes, elements};
+use super::{Dtd, DtdPart, Entity, EntityBody, ExternalId, Language, SUPPLY, SgmlName, Style, attributes, elements};
 use crate::chars::{collapse, is_name};
 use crate::error::{Error, shortened};
 use crate::xml::Resolver;
@@ -28,7 +28,7 @@ pub enum OnFault {
 
 /// Parses the DTD of a document in `folder`.
 pub fn parse(
-    parts: Vec<Part>,
+    parts: Vec<DtdPart>,
     folder: &Path,
     language: Language,
     on_fault: OnFault,
@@ -48,19 +48,19 @@ pub fn parse(
     Ok(scanner.dtd)
 }
 
-fn read_part(scanner: &mut Scanner, part: &Part, on_fault: OnFault) -> Result<(), Error> {
-    scanner.dtd.has_indirect_parts |= !matches!(part, Part::Internal(..));
+fn read_part(scanner: &mut Scanner, part: &DtdPart, on_fault: OnFault) -> Result<(), Error> {
+    scanner.dtd.has_indirect_parts |= !matches!(part, DtdPart::Internal(..));
     match part {
-        Part::Internal(subset, folder) => scanner.begin_subset(subset, folder),
-        Part::File(path) => {
+        DtdPart::Internal(subset, folder) => scanner.begin_subset(subset, folder),
+        DtdPart::File(path) => {
             let text = scanner.read(path)?;
             scanner.begin_file(path, text).map_err(|message| placed(scanner, message))?;
         }
-        Part::Missing(id) => {
+        DtdPart::Missing(id) => {
             scanner.dtd.missing.push(format!("the DTD {id} cannot be found; {SUPPLY}"));
             return Ok(());
         }
-        Part::Faulty(fault) => {
+        DtdPart::Faulty(fault) => {
             scanner.dtd.is_damaged = true;
             scanner.dtd.missing.push(format!("the DTD cannot be read, and is left out: {fault}"));
             return Ok(());

@@ -40,7 +40,7 @@ impl Doctype {
 
 /// A piece of a DTD. Earlier pieces outrank later ones.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Part {
+pub enum DtdPart {
     /// With the folder of its document.
     Internal(Subset, PathBuf),
     File(PathBuf),
@@ -51,7 +51,7 @@ pub enum Part {
 
 #[derive(Debug, Default)]
 pub struct Dtd {
-    pub parts: Vec<Part>,
+    pub parts: Vec<DtdPart>,
     pub language: Language,
     /// Whether the language is SGML.
     pub sgml: bool,
@@ -120,7 +120,7 @@ impl Dtd {
     }
 
     pub fn file(&self) -> Option<&Path> {
-        self.parts.iter().find_map(|part| if let Part::File(path) = part { Some(path.as_path()) } else { None })
+        self.parts.iter().find_map(|part| if let DtdPart::File(path) = part { Some(path.as_path()) } else { None })
     }
 
     pub fn folder(&self) -> Option<&Path> {

@@ -6,7 +6,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use crate::xml::dtd::{Dtd, ExternalId, Language, OnFault, Part};
+use crate::xml::dtd::{Dtd, DtdPart, ExternalId, Language, OnFault};
 
 /// A large DTD takes a few megabytes, and they are kept until the process ends.
 const MAX_REMEMBERED: usize = 8;
@@ -17,7 +17,7 @@ static REMEMBERED: Mutex<Vec<Arc<Parsed>>> = Mutex::new(Vec::new());
 /// What a parse depends on, apart from the disk and the document's folder.
 #[derive(PartialEq)]
 pub struct Recipe {
-    pub parts: Vec<Part>,
+    pub parts: Vec<DtdPart>,
     pub language: Language,
     pub on_fault: OnFault,
     pub max_entity_bytes: u64,

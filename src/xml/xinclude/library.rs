@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::extract::{Extract, Extractor};
-use super::pointer::{self, Part, Target};
+use super::pointer::{self, PointerPart, Target};
 use crate::stack::deep;
 use crate::xml::dtd::{Doctype, Dtd, ExternalId};
 use crate::xml::markup::{Stop, fault};
@@ -186,8 +186,8 @@ impl Library {
     fn read_part(&mut self, path: &Path, pointer: &str) -> Result<Outcome, Stop> {
         for part in pointer::parse(pointer)? {
             let target = match part {
-                Part::Elements(target) => target,
-                Part::Refused(reason) => return fault(reason),
+                PointerPart::Elements(target) => target,
+                PointerPart::Refused(reason) => return fault(reason),
             };
             if let found @ Outcome::Found(_) = self.read_xml(path, Some(target))? {
                 return Ok(found);

@@ -9,10 +9,10 @@ use crate::xml::markup::skip_space;
 /// The elements that are found from an ID or from the document node by going to children again and again.
 pub struct Target {
     pub id: Option<String>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<ChildStep>,
 }
 
-pub struct Step {
+pub struct ChildStep {
     /// `None` for any element.
     name: Option<Name>,
     /// Among the children of that name, counted from 1. `None` for all of them.
@@ -24,13 +24,13 @@ struct Name {
     local: String,
 }
 
-impl Step {
+impl ChildStep {
     pub fn admits_name(&self, label: &Label) -> bool {
         self.name.as_ref().is_none_or(|name| *name.uri == *label.uri && name.local == label.local())
     }
 }
 
-pub enum Part {
+pub enum PointerPart {
     Elements(Target),
     /// With the reason.
     Refused(String),
@@ -40,9 +40,9 @@ pub enum Part {
 type Bindings<'a> = FxHashMap<&'a str, &'a str>;
 
 /// The parts of a pointer, in the order in which they are tried.
-pub fn parse(pointer: &str) -> Result<Vec<Part>, String> {
+pub fn parse(pointer: &str) -> Result<Vec<PointerPart>, String> {
     if is_name(pointer) {
-        return Ok(vec![Part::Elements(Target { id: Some(pointer.to_owned()), steps: Vec::new() })]);
+        return Ok(vec![PointerPart::Elements(Target { id: Some(pointer.to_owned()), steps: Vec::new() })]);
     }
     let malformed =
         || format!("the xpointer \"{pointer}\" should be an ID, or read like element(/1/2) or element(id/2)");
@@ -54,16 +54,16 @@ pub fn parse(pointer: &str) -> Result<Vec<Part>, String> {
         let (data, after) = parenthesized(&rest[scheme.len()..]).ok_or_else(malformed)?;
         match scheme {
             "" => return Err(malformed()),
-            "element" => parts.push(Part::Elements(child_sequence(data).ok_or_else(malformed)?)),
+            "element" => parts.push(PointerPart::Elements(child_sequence(data).ok_or_else(malformed)?)),
             "xmlns" => bindings.extend(data.split_once('=').map(|(prefix, uri)| (prefix.trim(), uri.trim()))),
             "xpointer" => parts.push(match child_path(data.trim(), &bindings) {
-                Some(target) => Part::Elements(target),
-                None => Part::Refused(format!(
+                Some(target) => PointerPart::Elements(target),
+                None => PointerPart::Refused(format!(
                     "the path {data} in xpointer() is not supported; write child steps such as /a/b[2] or id('x')/*, \
                      and bind their prefixes with xmlns()"
                 )),
             }),
-            _ => parts.push(Part::Refused(format!(
+            _ => parts.push(PointerPart::Refused(format!(
                 "the scheme {scheme}() is not supported; point with an ID or with element()"
             ))),
         }
@@ -95,8 +95,8 @@ fn parenthesized(text: &str) -> Option<(&str, &str)> {
 fn child_sequence(data: &str) -> Option<Target> {
     let mut pieces = data.split('/');
     let id = pieces.next().filter(|id| !id.is_empty());
-    let step = |piece| Some(Step { name: None, position: Some(position(piece)?) });
-    let steps: Vec<Step> = pieces.map(step).collect::<Option<_>>()?;
+    let step = |piece| Some(ChildStep { name: None, position: Some(position(piece)?) });
+    let steps: Vec<ChildStep> = pieces.map(step).collect::<Option<_>>()?;
     let is_sound = id.map_or(!steps.is_empty(), is_name);
     is_sound.then(|| Target { id: id.map(str::to_owned), steps })
 }
@@ -112,7 +112,7 @@ fn child_path(path: &str, bindings: &Bindings) -> Option<Target> {
         "" => None,
         call => Some(id_argument(call)?.to_owned()),
     };
-    let steps: Vec<Step> = pieces.map(|piece| child_step(piece, bindings)).collect::<Option<_>>()?;
+    let steps: Vec<ChildStep> = pieces.map(|piece| child_step(piece, bindings)).collect::<Option<_>>()?;
     (id.is_some() || !steps.is_empty()).then_some(Target { id, steps })
 }
 
@@ -124,18 +124,18 @@ fn id_argument(call: &str) -> Option<&str> {
 }
 
 /// `b`, `p:b` or `*`, each perhaps with a position. As in XPath, a name without a prefix is in no namespace.
-fn child_step(step: &str, bindings: &Bindings) -> Option<Step> {
+fn child_step(step: &str, bindings: &Bindings) -> Option<ChildStep> {
     let (test, position) = match step.split_once('[') {
         Some((test, predicate)) => (test.trim(), Some(position(predicate.strip_suffix(']')?.trim())?)),
         None => (step, None),
     };
     if test == "*" {
-        return Some(Step { name: None, position });
+        return Some(ChildStep { name: None, position });
     }
     let (uri, local) = match test.split_once(':') {
         Some((prefix, local)) => (*bindings.get(prefix)?, local),
         None => ("", test),
     };
     let name = Name { uri: uri.to_owned(), local: local.to_owned() };
-    (is_name(local) && !local.contains(':')).then_some(Step { name: Some(name), position })
+    (is_name(local) && !local.contains(':')).then_some(ChildStep { name: Some(name), position })
 }
