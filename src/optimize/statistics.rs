@@ -4,6 +4,7 @@
 //! counts of parent-child pairs, which in turn may be supposed from a schema.
 
 mod census;
+mod conditions;
 mod estimator;
 mod expressions;
 mod portions;
@@ -24,14 +25,15 @@ pub use estimator::Estimator;
 use crate::facts::Facts;
 use crate::node::Label;
 use crate::node::summary::{Sample, Summary};
-use census::PairCounts;
+use census::{LabelCounts, PairCounts, ParentCounts};
 use supposition::Supposition;
 use tree::PathTree;
 use values::Samples;
 
 #[derive(Debug, Clone, Default)]
 pub struct Statistics {
-    labels: Vec<(Label, Counts)>,
+    labels: Vec<LabelCounts>,
+    /// Positions in `labels`.
     numbers: FxHashMap<Label, usize>,
     /// For each index id: its nodes, and their distinct values.
     pub indices: FxHashMap<u32, (f64, f64)>,
@@ -41,14 +43,6 @@ pub struct Statistics {
     supposition: Option<Arc<Supposition>>,
     tree: OnceLock<Arc<PathTree>>,
     samples: Option<Arc<Samples>>,
-}
-
-#[derive(Debug, Clone, Default)]
-struct Counts {
-    nodes: f64,
-    bytes: f64,
-    /// For each label of a parent: how many of the nodes have one, and how many such parents there are.
-    parents: Vec<(usize, f64, f64)>,
 }
 
 impl Statistics {
@@ -95,22 +89,33 @@ impl Statistics {
 
     /// Returns the label's number, for [`Statistics::add_parents`].
     pub fn add(&mut self, label: &Label, nodes: u64, bytes: u64) -> usize {
-        let number = self.numbers.get(label).copied().unwrap_or_else(|| {
-            self.numbers.insert(label.clone(), self.labels.len());
-            self.labels.push((label.clone(), Counts::default()));
-            self.labels.len() - 1
-        });
-        let counts = &mut self.labels[number].1;
-        (counts.nodes, counts.bytes, self.total) =
-            (counts.nodes + nodes as f64, counts.bytes + bytes as f64, self.total + nodes as f64);
+        let number = self.number_of(label);
+        let counts = &mut self.labels[number];
+        counts.nodes += nodes as f64;
+        counts.bytes += bytes as f64;
+        self.total += nodes as f64;
         number
     }
 
+    fn number_of(&mut self, label: &Label) -> usize {
+        if let Some(&number) = self.numbers.get(label) {
+            return number;
+        }
+        let number = self.labels.len();
+        self.numbers.insert(label.clone(), number);
+        self.labels.push(LabelCounts { label: label.clone(), nodes: 0.0, bytes: 0.0, by_parent: Vec::new() });
+        number
+    }
+
+    /// Counts so many `children` of the label `child` under so many different `parents` of the label `parent`.
     pub fn add_parents(&mut self, child: usize, parent: usize, children: u64, parents: u64) {
-        let known = &mut self.labels[child].1.parents;
-        match known.iter_mut().find(|entry| entry.0 == parent) {
-            Some(entry) => *entry = (parent, entry.1 + children as f64, entry.2 + parents as f64),
-            None => known.push((parent, children as f64, parents as f64)),
+        let by_parent = &mut self.labels[child].by_parent;
+        match by_parent.iter_mut().find(|known| known.parent == parent) {
+            Some(known) => {
+                known.children += children as f64;
+                known.parents += parents as f64;
+            }
+            None => by_parent.push(ParentCounts { parent, children: children as f64, parents: parents as f64 }),
         }
     }
 
@@ -120,12 +125,12 @@ impl Statistics {
 
     /// Each parent and child that occur together.
     pub fn edges(&self) -> impl Iterator<Item = (&Label, &Label)> {
-        self.labels
-            .iter()
-            .flat_map(move |(child, counts)| counts.parents.iter().map(move |entry| (&self.labels[entry.0].0, child)))
+        self.labels.iter().flat_map(move |child| {
+            child.by_parent.iter().map(move |under| (&self.labels[under.parent].label, &child.label))
+        })
     }
 
     pub fn labels(&self) -> impl Iterator<Item = &Label> + Clone {
-        self.labels.iter().map(|(label, _)| label)
+        self.labels.iter().map(|counts| &counts.label)
     }
 }

@@ -1,7 +1,6 @@
 //! Counts of labels and of parent-child pairs, and the paths that they unfold to if where an element stands says
 //! nothing of its content.
 
-use super::Counts;
 use super::tree::{Coverage, Path, PathTree, UNKNOWN_NAME};
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kind, Label, LabelId};
@@ -15,6 +14,25 @@ pub(super) const GUESSED_BYTES: f64 = 30.0;
 const MAX_PATHS: usize = 2048;
 /// A recursion is followed until it is expected to lead to fewer nodes than this.
 const MIN_PATH_NODES: f64 = 0.25;
+
+/// What a store has counted of one label.
+#[derive(Debug, Clone)]
+pub struct LabelCounts {
+    pub label: Label,
+    pub nodes: f64,
+    pub bytes: f64,
+    pub by_parent: Vec<ParentCounts>,
+}
+
+/// Those nodes of a label whose parents have one label.
+#[derive(Debug, Clone, Copy)]
+pub struct ParentCounts {
+    /// The position of the parents' label among the [`LabelCounts`].
+    pub parent: usize,
+    pub children: f64,
+    /// How many different parents they have.
+    pub parents: f64,
+}
 
 /// The children of one label under the parents of one label.
 #[derive(Debug, Clone, Copy)]
@@ -53,11 +71,12 @@ impl PairCounts {
         self.entries.len() - 1
     }
 
-    pub fn of_counts(labels: &[(Label, Counts)]) -> PairCounts {
-        let has_pairs = labels.iter().any(|(_, counts)| !counts.parents.is_empty());
+    pub fn of_counts(labels: &[LabelCounts]) -> PairCounts {
+        let has_pairs = labels.iter().any(|counts| !counts.by_parent.is_empty());
         let mut census = PairCounts::new(!has_pairs);
         let mut places = Vec::with_capacity(labels.len());
-        for (label, counts) in labels {
+        for counts in labels {
+            let label = &counts.label;
             let place =
                 if label.kind == Kind::Document { PairCounts::DOCUMENT } else { census.add(label.clone(), 0.0) };
             census.entries[place].nodes = counts.nodes;
@@ -66,9 +85,10 @@ impl PairCounts {
             }
             places.push(place);
         }
-        for (&child, (_, counts)) in places.iter().zip(labels) {
-            for &(parent, nodes, parents) in &counts.parents {
-                census.entries[places[parent]].children.push(Pair { child, nodes, parents });
+        for (&child, counts) in places.iter().zip(labels) {
+            for under in &counts.by_parent {
+                let pair = Pair { child, nodes: under.children, parents: under.parents };
+                census.entries[places[under.parent]].children.push(pair);
             }
         }
         if !has_pairs {
@@ -117,11 +137,11 @@ impl PairCounts {
 
     pub fn unfold(self) -> PathTree {
         let documents = self.entries[PairCounts::DOCUMENT].nodes.max(1.0);
-        let root =
-            Path { parent: ROOT_PATH, label: PairCounts::DOCUMENT as LabelId, nodes: documents, ..Path::default() };
+        let label = PairCounts::DOCUMENT as LabelId;
+        let root = Path { parent: ROOT_PATH, label, nodes: documents, parents: documents, bytes: 0.0 };
         let mut unfolding = Unfolding {
             entries: &self.entries,
-            paths: vec![Path { parents: documents, ..root }],
+            paths: vec![root],
             expanded: 0,
             label_nodes: vec![0.0; self.entries.len()],
             is_whole: true,
@@ -158,6 +178,7 @@ struct Unfolding<'c> {
     expanded: usize,
     /// For each label, the nodes of its paths so far.
     label_nodes: Vec<f64>,
+    /// No path has been left out.
     is_whole: bool,
 }
 

@@ -1,5 +1,5 @@
 //! How many nodes a term has. A term is taken as a share of the nodes of each path, and most conditions as independent
-//! of each other within a path. For `/a/b[c]`, if 10 of the 40 nodes of `/a/b` have a `c`, it is a quarter of that path.
+//! of each other within a path. For `/a/b[c]`, if 10 of the 40 nodes of `/a/b` have a `c`, it is a quarter of them.
 
 use std::rc::Rc;
 
@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::census::GUESSED_BYTES;
+use super::conditions::{Conditions, add_conditions};
 use super::expressions::{expression_share, join_share};
 use super::portions::{Portion, Portions, count, scale, share_of, whole};
 use super::tree::{Coverage, PathTree};
@@ -75,7 +76,8 @@ impl<'a> Estimator<'a> {
             return count(self.tree, &among);
         }
         let is_wide = !subject.test.is_narrow() && among.len() > FEW_PATHS;
-        let mut set = match conditions.iter().filter(|_| is_wide).find_map(|condition| self.reached(condition)) {
+        let reached = if is_wide { conditions.iter().find_map(|condition| self.reached(condition)) } else { None };
+        let mut set = match reached {
             Some(paths) => paths.into_iter().map(|path| Portion { path, share: share_of(&among, path) }).collect(),
             None => Portions::from_slice(&among),
         };
@@ -131,6 +133,7 @@ impl<'a> Estimator<'a> {
         lists.len()
     }
 
+    /// All nodes of a subject.
     fn subject(&mut self, subject: &Subject) -> Rc<[Portion]> {
         if let Some(known) = self.subjects.get(subject) {
             return known.clone();
@@ -212,7 +215,7 @@ impl<'a> Estimator<'a> {
         (!paths.is_empty() || tree.coverage == Coverage::AllPaths).then_some(paths)
     }
 
-    /// Leaves of a set the members of a term.
+    /// Keeps, of a set, only the members of a term.
     fn restrict(&mut self, set: &mut [Portion], term: &Term) {
         if set.iter().all(|portion| portion.share == 0.0) {
             return;
@@ -393,24 +396,5 @@ impl<'a> Estimator<'a> {
             }
             _ => whole([ROOT_PATH]),
         }
-    }
-}
-
-type Conditions = SmallVec<[Term; 8]>;
-
-/// Adds the conjuncts of a term, with an index replaced by what it holds. A repeated condition counts once.
-fn add_conditions(term: &Term, conditions: &mut Conditions) {
-    /// Repeats are looked for among this many.
-    const MAX_COMPARED: usize = 32;
-    match &term.op {
-        Op::And | Op::Path => term.args.iter().for_each(|part| deep(|| add_conditions(part, conditions))),
-        Op::Read(index, test) => {
-            add_conditions(&index.term, conditions);
-            if let Some(test) = test {
-                add_conditions(&Term::leaf(Op::Value(test.clone())), conditions);
-            }
-        }
-        _ if conditions.iter().take(MAX_COMPARED).any(|known| known == term) => {}
-        _ => conditions.push(term.clone()),
     }
 }

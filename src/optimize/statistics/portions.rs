@@ -25,10 +25,12 @@ pub fn count(tree: &PathTree, set: &[Portion]) -> f64 {
     set.iter().fold(0.0, |nodes, portion| nodes + portion.share * tree[portion.path].nodes)
 }
 
+/// All nodes of the paths, which must be in order.
 pub fn whole(paths: impl IntoIterator<Item = PathId>) -> Portions {
     paths.into_iter().map(|path| Portion { path, share: 1.0 }).collect()
 }
 
+/// Multiplies each share by its path's factor, which is asked for only where the share is not yet zero.
 pub fn scale(set: &mut [Portion], mut factor: impl FnMut(PathId) -> f64) {
     for portion in set.iter_mut().filter(|portion| portion.share > 0.0) {
         portion.share *= factor(portion.path);

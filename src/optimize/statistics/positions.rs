@@ -47,8 +47,8 @@ fn share_in(range: &RangeInclusive<u32>, mean_size: f64) -> f64 {
 /// The share of a path's nodes that have so many children in the broods.
 pub fn share_with_count(broods: &[Brood], path: PathId, counts: RangeInclusive<u32>) -> f64 {
     let childless = f64::from(counts.contains(&0));
-    brood_of(broods, path)
-        .map_or(childless, |brood| (1.0 - brood.share) * childless + brood.share * share_in(&counts, brood.mean_size))
+    let Some(brood) = brood_of(broods, path) else { return childless };
+    (1.0 - brood.share) * childless + brood.share * share_in(&counts, brood.mean_size)
 }
 
 /// The share of nodes, in groups of this mean size, for which a predicate holds.

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::census::GUESSED_NAMED;
-use super::census::{Pair, PairCounts};
+use super::census::{GUESSED_NAMED, Pair, PairCounts};
 use crate::facts::Facts;
-use crate::node::{Kind, Label, Link};
+use crate::node::{Kind, Label, Link, split_name};
 use crate::schema::{Base, Dialect, Filler, Grammar, Name, Particle, Type};
 
 /// Enough that the work on nodes outweighs the fixed costs of a plan.
@@ -34,23 +33,23 @@ impl std::fmt::Debug for Supposition {
 
 impl Supposition {
     pub fn census(&self) -> PairCounts {
-        let mut outline = Outline {
+        let mut builder = CensusBuilder {
             census: PairCounts::new(true),
             places: FxHashMap::default(),
             drafts: vec![Draft::default()],
             is_open: false,
         };
         for grammar in &self.facts.grammars {
-            outline.add_grammar(grammar);
+            builder.add_grammar(grammar);
         }
         for (parent, child, count) in &self.pairs {
-            outline.add_pair(parent, child, *count as f64);
+            builder.add_pair(parent, child, *count as f64);
         }
         for (name, count) in &self.names {
-            let place = outline.place_of_written(name);
-            outline.drafts[place].counted = Some(*count as f64);
+            let place = builder.place_of_written(name);
+            builder.drafts[place].counted = Some(*count as f64);
         }
-        outline.finish()
+        builder.finish()
     }
 }
 
@@ -65,6 +64,13 @@ struct Edge {
     counted: Option<f64>,
 }
 
+impl Edge {
+    /// A child that a share of the parents have, once each.
+    fn at_most_once(child: usize, share: f64) -> Edge {
+        Edge { child, mean: share, presence: share, counted: None }
+    }
+}
+
 /// What is known of a label before its nodes are worked out.
 #[derive(Debug, Clone, Default)]
 struct Draft {
@@ -72,7 +78,8 @@ struct Draft {
     counted: Option<f64>,
 }
 
-struct Outline {
+/// A label's *place* is its position among the entries of the census.
+struct CensusBuilder {
     census: PairCounts,
     /// By kind and local name.
     places: FxHashMap<(Kind, String), usize>,
@@ -82,7 +89,7 @@ struct Outline {
     is_open: bool,
 }
 
-impl Outline {
+impl CensusBuilder {
     fn place(&mut self, kind: Kind, name: String) -> usize {
         *self.places.entry((kind, name)).or_insert_with_key(|(_, name)| {
             self.drafts.push(Draft::default());
@@ -91,11 +98,15 @@ impl Outline {
     }
 
     fn place_of_written(&mut self, name: &str) -> usize {
-        let (kind, name) = name.strip_prefix('@').map_or((Kind::Element, name), |name| (Kind::Attribute, name));
+        let (kind, name) = match name.strip_prefix('@') {
+            Some(attribute) => (Kind::Attribute, attribute),
+            None => (Kind::Element, name),
+        };
         let is_folded_match =
             |label: &Label| label.folded && label.kind == kind && label.name.eq_ignore_ascii_case(name);
         let folded = self.census.entries.iter().position(|entry| is_folded_match(&entry.label));
-        folded.unwrap_or_else(|| self.place(kind, crate::node::split_name(name).1.to_owned()))
+        let (_, local) = split_name(name);
+        folded.unwrap_or_else(|| self.place(kind, local.to_owned()))
     }
 
     /// A wildcard has no place.
@@ -127,18 +138,13 @@ impl Outline {
             roots.retain(|&root| !is_contained[root]);
         }
         let share = 1.0 / roots.len() as f64;
-        let edges = roots.into_iter().map(|child| Edge { child, mean: share, presence: share, counted: None });
+        let edges = roots.into_iter().map(|child| Edge::at_most_once(child, share));
         self.drafts[PairCounts::DOCUMENT].edges.extend(edges);
     }
 
     fn edges_of(&mut self, element_type: &Type, grammar: &Grammar, places: &[Option<usize>]) -> Vec<Edge> {
         let mut edges = Vec::new();
-        add_content(
-            &element_type.content,
-            Edge { child: 0, mean: 1.0, presence: 1.0, counted: None },
-            places,
-            &mut edges,
-        );
+        add_content(&element_type.content, Frequency { mean: 1.0, presence: 1.0 }, places, &mut edges);
         edges.sort_by_key(|edge| edge.child);
         edges.dedup_by(|later, earlier| {
             let is_same = later.child == earlier.child;
@@ -156,11 +162,11 @@ impl Outline {
                     _ => {}
                 }
                 let share = if attribute.required { 1.0 } else { OPTIONAL };
-                edges.push(Edge { child, mean: share, presence: share, counted: None });
+                edges.push(Edge::at_most_once(child, share));
             }
         }
         if element_type.filler == Filler::Text {
-            edges.push(Edge { child: self.place(Kind::Text, String::new()), mean: 1.0, presence: 1.0, counted: None });
+            edges.push(Edge::at_most_once(self.place(Kind::Text, String::new()), 1.0));
         }
         edges
     }
@@ -180,9 +186,10 @@ impl Outline {
         let mut order = Vec::with_capacity(self.drafts.len());
         let mut is_seen = vec![false; self.drafts.len()];
         for start in 0..self.drafts.len() {
-            if std::mem::replace(&mut is_seen[start], true) {
+            if is_seen[start] {
                 continue;
             }
+            is_seen[start] = true;
             let mut open = vec![(start, self.drafts[start].edges.iter())];
             while let Some((label, edges)) = open.last_mut() {
                 match edges.find(|edge| !is_seen[edge.child]) {
@@ -205,21 +212,35 @@ impl Outline {
     /// guesses are scaled to fill what they leave.
     fn finish(mut self) -> PairCounts {
         let order = self.top_down();
+        let mut ranks = vec![0; order.len()];
+        for (rank, &label) in order.iter().enumerate() {
+            ranks[label] = rank;
+        }
         let mut inflows = vec![Inflow::default(); order.len()];
         for edge in self.drafts.iter().flat_map(|draft| &draft.edges) {
             inflows[edge.child].counted += edge.counted.unwrap_or(0.0);
             inflows[edge.child].parent_labels += 1;
         }
+        self.count_documents(&inflows);
+        self.count_labels(&order, &ranks, &mut inflows);
+        self.count_pairs(&ranks, &inflows);
+        if self.is_open {
+            self.census.add_unknown_names();
+        }
+        self.census
+    }
+
+    /// The count of an element that can only be a root is a count of documents.
+    fn count_documents(&mut self, inflows: &[Inflow]) {
         let roots = &self.drafts[PairCounts::DOCUMENT].edges;
         let counted_roots = roots.iter().filter(|root| inflows[root.child].parent_labels == 1);
         let documents: f64 = counted_roots.filter_map(|root| self.drafts[root.child].counted).sum();
         self.drafts[PairCounts::DOCUMENT].counted = Some(if documents > 0.0 { documents } else { GUESSED_DOCUMENTS });
+    }
 
-        let mut ranks = vec![0; order.len()];
-        for (rank, &label) in order.iter().enumerate() {
-            ranks[label] = rank;
-        }
-        for &label in &order {
+    /// `ranks` has each label's position in `order`. An edge that does not lead to a later label closes a recursion.
+    fn count_labels(&mut self, order: &[usize], ranks: &[usize], inflows: &mut [Inflow]) {
+        for &label in order {
             let inflow = inflows[label];
             let guess = if inflow.parent_labels > 0 {
                 (inflow.counted + inflow.guessed.min(MAX_GUESSED_NODES)).max(1.0)
@@ -236,6 +257,10 @@ impl Outline {
                 }
             }
         }
+    }
+
+    /// Shares out the nodes of each label among the edges that lead to it.
+    fn count_pairs(&mut self, ranks: &[usize], inflows: &[Inflow]) {
         for (label, draft) in self.drafts.iter().enumerate() {
             let parent_nodes = self.census.entries[label].nodes;
             for edge in &draft.edges {
@@ -260,10 +285,6 @@ impl Outline {
                 self.census.entries[label].children.push(Pair { child: edge.child, nodes, parents });
             }
         }
-        if self.is_open {
-            self.census.add_unknown_names();
-        }
-        self.census
     }
 }
 
@@ -277,18 +298,32 @@ struct Inflow {
     parent_labels: usize,
 }
 
+/// How often a part of a content model occurs in one element. The fields are those of an [`Edge`].
+#[derive(Clone, Copy)]
+struct Frequency {
+    mean: f64,
+    presence: f64,
+}
+
 /// Adds an edge for each child in a particle, which itself occurs as often as `outer` says.
-fn add_content(particle: &Particle, outer: Edge, places: &[Option<usize>], edges: &mut Vec<Edge>) {
-    let scaled =
-        |mean: f64, presence: f64| Edge { mean: outer.mean * mean, presence: outer.presence * presence, ..outer };
+fn add_content(particle: &Particle, outer: Frequency, places: &[Option<usize>], edges: &mut Vec<Edge>) {
+    let scaled = |mean: f64, presence: f64| Frequency { mean: outer.mean * mean, presence: outer.presence * presence };
     match particle {
-        Particle::Child(child) => edges.extend(places[*child as usize].map(|child| Edge { child, ..outer })),
+        Particle::Child(child) => {
+            if let Some(child) = places[*child as usize] {
+                edges.push(Edge { child, mean: outer.mean, presence: outer.presence, counted: None });
+            }
+        }
         Particle::Sequence(items) | Particle::Interleave(items) => {
-            items.iter().for_each(|item| add_content(item, outer, places, edges));
+            for item in items {
+                add_content(item, outer, places, edges);
+            }
         }
         Particle::Choice(items) => {
             let share = 1.0 / items.len() as f64;
-            items.iter().for_each(|item| add_content(item, scaled(share, share), places, edges));
+            for item in items {
+                add_content(item, scaled(share, share), places, edges);
+            }
         }
         Particle::Repeat { item, min, max } => {
             let presence = if *min == 0 { OPTIONAL } else { 1.0 };

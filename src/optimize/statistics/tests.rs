@@ -1,3 +1,5 @@
+//! Estimates on small collections whose true numbers are known.
+
 use std::sync::Arc;
 
 use super::{Estimator, Statistics};

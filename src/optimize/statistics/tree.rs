@@ -10,7 +10,7 @@ use crate::node::{ByName, Kind, Label, LabelId, Link};
 /// In a supposed tree, the name of the labels that stand for every name which it does not know. No real name is so.
 pub const UNKNOWN_NAME: &str = "?";
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub struct Path {
     pub parent: PathId,
     pub label: LabelId,
@@ -68,6 +68,7 @@ impl PathTree {
                 bytes: counts.bytes as f64,
             });
         }
+        // An element's string value is that of the text and the elements in it.
         for id in (1..paths.len()).rev() {
             let path = paths[id];
             if matches!(summary.labels[path.label as usize].kind, Kind::Text | Kind::Element) {
@@ -80,6 +81,7 @@ impl PathTree {
 
     /// The root is the first of `unordered`, and each other path comes after its parent. None is without nodes.
     pub fn new(labels: Vec<Label>, unordered: &[Path], coverage: Coverage) -> PathTree {
+        // With the size of each subtree known, a path's place in preorder follows from that of its parent.
         let mut sizes = vec![1; unordered.len()];
         for id in (1..unordered.len()).rev() {
             sizes[unordered[id].parent as usize] += sizes[id];

@@ -23,8 +23,15 @@ const FURTHER_BYTE: f64 = 0.65;
 const SIGN_BYTES: usize = 3;
 /// A regular expression is slow to run, so it is tried on no more values than this.
 const MAX_MATCHED_VALUES: usize = 48;
-/// What a sample does not show is taken to have been this near to showing.
+/// What was never drawn is taken to have had so many hits, as it may have been missed by chance.
 const MISSED_HITS: f64 = 0.5;
+/// Searching the sample of each kind of text in a large element would take longer than the rest of planning. So those
+/// with less than this share of its bytes are guessed.
+const MINOR_TEXT_SHARE: f64 = 0.05;
+/// So many values of a sample are read as numbers.
+const MAX_COMPARED_VALUES: usize = 96;
+/// A name that stands under many others has a sample for each. So many are searched, and their mean serves the rest.
+const MAX_SAMPLES: usize = 12;
 
 /// The samples of a collection. A group of them is decoded when one is first needed.
 pub struct Samples {
@@ -52,15 +59,6 @@ impl std::fmt::Debug for Samples {
     }
 }
 
-/// Searching the sample of each kind of text in a large element would take longer than the rest of planning. So those
-/// with less than this share of its bytes are guessed.
-const MINOR_TEXT_SHARE: f64 = 0.05;
-
-/// So many values of a sample are read as numbers.
-const MAX_COMPARED_VALUES: usize = 96;
-/// A name that stands under many others has a sample for each. So many are searched, and their mean serves the rest.
-const MAX_SAMPLES: usize = 12;
-
 /// What one test keeps of each path.
 pub struct ValueShares<'a> {
     tree: &'a PathTree,
@@ -84,28 +82,34 @@ impl<'a> ValueShares<'a> {
         if !is_parent || self.samples.is_none() {
             return self.passing_strings(test, path);
         }
-        let is_text = |path: &PathId| tree.label(*path).kind == Kind::Text;
         if is_search(test) && !accepts_empty(test) {
-            let mut hits = 0.0;
-            let mut texts = 0.0;
-            for text in (path..tree.end(path)).filter(is_text) {
-                let is_minor = tree[text].bytes < MINOR_TEXT_SHARE * tree[path].bytes;
-                let share = if is_minor {
-                    guessed_share(test, tree[text].bytes / tree[text].nodes)
-                } else {
-                    self.passing_strings(test, text)
-                };
-                hits += tree[text].nodes * share;
-                texts += tree[text].nodes;
-            }
-            let texts_in_each = (texts / tree[path].nodes).max(1.0);
-            return any_of(hits / (tree[path].nodes * texts_in_each), texts_in_each);
+            return self.found_in_any_text(test, path);
         }
         // The element's own text speaks for it, or else that of the elements in it.
+        let is_text = |path: &PathId| tree.label(*path).kind == Kind::Text;
         let text = tree.children(path).find(is_text).or_else(|| (path..tree.end(path)).find(is_text));
         let Some(text) = text else { return f64::from(accepts_empty(test)) };
         let filled = (tree[text].parents / tree[path].nodes).min(1.0);
         filled * self.passing_strings(test, text) + (1.0 - filled) * f64::from(accepts_empty(test))
+    }
+
+    /// The share of a path's nodes in which a search finds something, in any of the text nodes inside them.
+    fn found_in_any_text(&mut self, test: &ValueTest, path: PathId) -> f64 {
+        let tree = self.tree;
+        let mut hits = 0.0;
+        let mut texts = 0.0;
+        for text in (path..tree.end(path)).filter(|&inner| tree.label(inner).kind == Kind::Text) {
+            let is_minor = tree[text].bytes < MINOR_TEXT_SHARE * tree[path].bytes;
+            let share = if is_minor {
+                guessed_share(test, tree[text].bytes / tree[text].nodes)
+            } else {
+                self.passing_strings(test, text)
+            };
+            hits += tree[text].nodes * share;
+            texts += tree[text].nodes;
+        }
+        let texts_in_each = (texts / tree[path].nodes).max(1.0);
+        any_of(hits / (tree[path].nodes * texts_in_each), texts_in_each)
     }
 
     /// For a path whose nodes have strings of their own.
@@ -173,21 +177,22 @@ fn guessed_share(test: &ValueTest, mean_bytes: f64) -> f64 {
     }
 }
 
+fn has_all_values(sample: &Sample) -> bool {
+    sample.rate >= 1.0
+}
+
 fn sampled_share(test: &ValueTest, sample: &Sample, mean_bytes: f64) -> f64 {
     let drawn = f64::from(sample.count);
-    let is_complete = sample.rate >= 1.0;
+    // The hits among every `step`th value.
     let accepted = |step: usize| sample.values().step_by(step).filter(|value| test.accepts(value)).count() as f64;
     match test {
         ValueTest::Equals(text) if text.len() > Sample::MAX_VALUE_BYTES => unseen_value_share(sample),
         ValueTest::Equals(text) => equal_share(sample, count_starting(sample, text, true)),
         ValueTest::Compare(Comparison::Equal, _) => equal_share(sample, accepted(1)),
-        ValueTest::StartsWith(_) | ValueTest::Compare(..) => {
+        ValueTest::StartsWith(text) => range_share(sample, count_starting(sample, text, false)),
+        ValueTest::Compare(..) => {
             let step = (sample.count as usize).div_ceil(MAX_COMPARED_VALUES);
-            let hits = match test {
-                ValueTest::StartsWith(text) => count_starting(sample, text, false),
-                _ => (accepted(step) * step as f64).min(drawn),
-            };
-            if hits > 0.0 || is_complete { hits / drawn } else { MISSED_HITS / drawn }
+            range_share(sample, (accepted(step) * step as f64).min(drawn))
         }
         ValueTest::Contains(text) => searched_share(test, sample, count_containing(sample, text), drawn, mean_bytes),
         ValueTest::Matches(_) => {
@@ -225,10 +230,16 @@ fn count_starting(sample: &Sample, text: &str, is_whole: bool) -> f64 {
     memmem::find_iter(bytes, &needle).filter(ends_well).count() as f64
 }
 
+/// The share of a range of values, of which so many were drawn.
+fn range_share(sample: &Sample, hits: f64) -> f64 {
+    let drawn = f64::from(sample.count);
+    if hits > 0.0 || has_all_values(sample) { hits / drawn } else { MISSED_HITS / drawn }
+}
+
 /// The share of a value that was drawn so many times.
 fn equal_share(sample: &Sample, hits: f64) -> f64 {
     let drawn = f64::from(sample.count);
-    if sample.rate >= 1.0 || hits > 1.0 {
+    if has_all_values(sample) || hits > 1.0 {
         hits / drawn
     } else if hits == 1.0 {
         // Good and Turing: among many rare values, one that was drawn once is rarer than it seems.
@@ -256,16 +267,17 @@ fn unseen_value_share(sample: &Sample) -> f64 {
 fn typical_value_share(sample: &Sample) -> f64 {
     let distinct = sample.values().collect::<rustc_hash::FxHashSet<_>>().len() as f64;
     let unseen = f64::from(sample.drawn_once) / f64::from(sample.count) / unseen_value_share(sample);
-    1.0 / if sample.rate >= 1.0 { distinct } else { distinct + unseen }
+    1.0 / if has_all_values(sample) { distinct } else { distinct + unseen }
 }
 
-/// The share of values that hold something, of which `hits` in `tried` did. Only their starts were drawn.
+/// The share of values in which a search finds something, if it did in `hits` of `tried`. Of a long value, the sample
+/// has only the start.
 fn searched_share(test: &ValueTest, sample: &Sample, hits: f64, tried: f64, mean_bytes: f64) -> f64 {
     let drawn_bytes = (sample.values.len() as f64 / f64::from(sample.count) - 1.0).max(1.0);
     let is_cut = sample.values().any(|value| value.len() + char::MAX.len_utf8() > Sample::MAX_VALUE_BYTES);
     let stretch = if is_cut { (mean_bytes / drawn_bytes).max(1.0) } else { 1.0 };
     let share_of = |hits: f64| any_of(hits / tried, stretch);
-    if hits > 1.0 || (sample.rate >= 1.0 && !is_cut && tried == f64::from(sample.count)) {
+    if hits > 1.0 || (has_all_values(sample) && !is_cut && tried == f64::from(sample.count)) {
         return share_of(hits);
     }
     // Where few values are new, the text that was not drawn is much like that which was.
