@@ -10,6 +10,17 @@ use crate::plan::{
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
 const SKIPPING: f64 = 8.0;
+/// So many nodes of the side that a join only passes over cost as much as one that it joins.
+const PASSED_PER_JOINED: f64 = 2.0;
+/// The same for the operand's members in a join that asks for a descendant.
+const PASSED_DESCENDANTS_PER_JOINED: f64 = 4.0;
+/// So many nodes that are taken over as part of a range cost as much as one that is joined.
+const TAKEN_PER_JOINED: f64 = 3.0;
+/// A join of siblings costs as much as so many plain ones.
+const JOINS_PER_SIBLING_JOIN: f64 = 2.0;
+/// To compare a value as a number, and to start a regular expression on it, cost as much as to read so many values.
+const READS_PER_NUMBER: f64 = 2.0;
+const READS_PER_REGEX: f64 = 4.0;
 /// To copy a node takes this share of the time to merge it.
 const COPYING_SHARE: f64 = 0.2;
 /// How many levels a climb from one node passes before it meets the climb before it.
@@ -73,9 +84,9 @@ impl CostModel<'_> {
     pub fn value(&self, test: &ValueTest, bytes: f64) -> f64 {
         let costs = self.costs;
         match test.relation() {
-            Some(Relation::Compare(_)) => 2.0 * costs.value_ns,
+            Some(Relation::Compare(_)) => READS_PER_NUMBER * costs.value_ns,
             Some(Relation::Contains) => costs.value_ns + costs.search_byte_ns * bytes,
-            None => 4.0 * costs.value_ns + costs.regex_byte_ns * bytes,
+            None => READS_PER_REGEX * costs.value_ns + costs.regex_byte_ns * bytes,
             _ => costs.value_ns,
         }
     }
@@ -107,16 +118,18 @@ impl CostModel<'_> {
     /// To intersect two lists.
     pub fn intersection(&self, first: f64, second: f64) -> f64 {
         let shorter = first.min(second);
-        self.costs.join_ns * (shorter + first.max(second).min(SKIPPING * shorter) / 2.0)
+        self.costs.join_ns * (shorter + first.max(second).min(SKIPPING * shorter) / PASSED_PER_JOINED)
     }
 
     /// To fetch the parents or the ends of so many nodes of a plan's subject. A single list has them at hand.
     fn gathering(&self, plan: &Plan, nodes: f64) -> f64 {
         let estimate = &plan.estimate;
-        match estimate.is_one_list {
-            true if nodes >= estimate.population => 0.0,
-            true => self.intersection(nodes, estimate.population).min(nodes * self.costs.lookup_ns * CLIMBED_LEVELS),
-            false => nodes * self.costs.lookup_ns,
+        if !estimate.is_one_list {
+            nodes * self.costs.lookup_ns
+        } else if nodes >= estimate.population {
+            0.0
+        } else {
+            self.intersection(nodes, estimate.population).min(nodes * self.costs.lookup_ns * CLIMBED_LEVELS)
         }
     }
 
@@ -126,15 +139,17 @@ impl CostModel<'_> {
         let operand = &*relation.args[0];
         let members = operand.estimate.rows;
         let kept = candidates * relation.estimate.selectivity;
+        let passed_members = members.min(SKIPPING * candidates);
         let climbing = |nodes: f64| nodes * CLIMBED_LEVELS * costs.probe_ns;
         let wildcards = |nodes: f64| nodes * f64::from(relation.between) * costs.lookup_ns;
-        let by_ranges = self.gathering(operand, members) + members * costs.range_ns + kept * costs.join_ns / 3.0;
+        let by_ranges =
+            self.gathering(operand, members) + members * costs.range_ns + kept * costs.join_ns / TAKEN_PER_JOINED;
         match axis {
             Axis::Parent if FEW_TOPS as f64 * members < candidates => {
                 by_ranges + self.gathering(relation, kept) + self.intersection(kept, members) + wildcards(kept)
             }
             Axis::Parent => {
-                let sweep = costs.join_ns * (candidates + members.min(SKIPPING * candidates) / 2.0);
+                let sweep = costs.join_ns * (candidates + passed_members / PASSED_PER_JOINED);
                 self.gathering(relation, candidates) + sweep + wildcards(candidates)
             }
             Axis::Ancestor | Axis::AncestorOrSelf if CLIMB as f64 * candidates < members => climbing(candidates),
@@ -148,12 +163,12 @@ impl CostModel<'_> {
             Axis::Child => self.lifting(relation) + self.intersection(candidates, members),
             Axis::Descendant | Axis::DescendantOrSelf if CLIMB as f64 * members < candidates => climbing(members),
             Axis::Descendant | Axis::DescendantOrSelf => {
-                let sweep = costs.join_ns * (candidates + members.min(SKIPPING * candidates) / 4.0);
+                let sweep = costs.join_ns * (candidates + passed_members / PASSED_DESCENDANTS_PER_JOINED);
                 self.gathering(relation, candidates) + sweep + wildcards(members)
             }
             Axis::FollowingSibling | Axis::PrecedingSibling => {
                 let parents = self.gathering(relation, candidates) + self.gathering(operand, members);
-                parents + 2.0 * costs.join_ns * (candidates + members)
+                parents + JOINS_PER_SIBLING_JOIN * costs.join_ns * (candidates + members)
             }
             Axis::Target | Axis::Referrer => costs.link_ns * (candidates + members),
             Axis::Following | Axis::Preceding | Axis::SameDocument => {
@@ -249,6 +264,7 @@ impl CostModel<'_> {
     }
 }
 
+/// Whether to search for one child of each parent beats finding the parent of each child.
 fn has_few_parents(relation: &Plan, parents: f64) -> bool {
     relation.between == 0 && CHILDREN_PER_SEARCH as f64 * parents < relation.args[0].estimate.rows
 }

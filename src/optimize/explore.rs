@@ -7,20 +7,25 @@ use std::time::Duration;
 use egg::{Applier, Id, PatternAst, Rewrite, Runner, SearchMatches, Searcher, SimpleScheduler, StopReason, Subst};
 use egg::{Symbol, Var};
 
-use super::graph::{Graph, Knowledge, Node, Offer, add};
+use super::graph::{Allowance, Graph, Knowledge, Node, Offer, add};
 use super::normalize::Normalizer;
 use super::pattern::{Bindings, Matcher};
 use super::ranker::Ranker;
 use super::rule::{Rule, Tag};
 use super::story::Firing;
 use crate::algebra::Term;
-use crate::budget::{Growth, OFFER_WORK, PROMISING_COST, PROMISING_WORK};
+use crate::budget::{Growth, OFFER_WORK, PROMISING_COST};
 
 /// An e-graph that grows from one term.
 pub struct Exploration<'r, 'a> {
     runner: Runner<Node, Knowledge<'r, 'a>>,
-    /// For each tag whose rules once had nothing more to add: how many e-nodes there were then.
-    saturated: Vec<(Tag, usize)>,
+    saturations: Vec<Saturation>,
+}
+
+/// The rules of a tag had nothing more to add when there were so many e-nodes.
+struct Saturation {
+    tag: Tag,
+    e_nodes: usize,
 }
 
 impl<'r, 'a> Exploration<'r, 'a> {
@@ -28,7 +33,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let runner = Runner::new(Knowledge::new(normalizer, ranker));
         let mut runner = runner.with_scheduler(SimpleScheduler).with_time_limit(Duration::MAX);
         runner.egraph.analysis.root = add(&mut runner.egraph, term);
-        Exploration { runner, saturated: Vec::new() }
+        Exploration { runner, saturations: Vec::new() }
     }
 
     pub fn graph(&self) -> &Graph<'r, 'a> {
@@ -37,18 +42,12 @@ impl<'r, 'a> Exploration<'r, 'a> {
 
     /// Applies the rules that have these tags.
     pub fn run(mut self, tags: &[Tag], growth: Growth) -> Exploration<'r, 'a> {
-        let rewrite = |rule: &Arc<Rule>| {
-            let seen = self.saturated.iter().rfind(|(tag, _)| *tag == rule.tag).map_or(0, |&(_, e_nodes)| e_nodes);
-            let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(seen) };
-            Rewrite::new(rule.symbol, searcher, RuleApplier { rule: rule.clone() }).expect("egg knows no variable")
-        };
         let rules = self.runner.egraph.analysis.normalizer.rules;
-        let rewrites: Vec<_> = tags.iter().flat_map(|&tag| rules.tagged(tag)).map(rewrite).collect();
-        let max_e_nodes = self.runner.egraph.total_size() + growth.e_nodes;
-        self.runner.egraph.analysis.max_e_nodes = max_e_nodes;
-        self.runner.egraph.analysis.cheap_ns = growth.cheap_ns;
-        self.runner.egraph.analysis.work_left = growth.work;
-        self.runner.egraph.analysis.bonus_left = growth.work;
+        let tagged = tags.iter().flat_map(|&tag| rules.tagged(tag));
+        let rewrites: Vec<_> = tagged.map(|rule| self.rewrite(rule)).collect();
+        let allowance = Allowance::new(growth, self.runner.egraph.total_size());
+        let max_e_nodes = allowance.max_e_nodes;
+        self.runner.egraph.analysis.allowance = allowance;
         self.runner.stop_reason = None;
         self.runner.iterations.clear();
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
@@ -56,14 +55,22 @@ impl<'r, 'a> Exploration<'r, 'a> {
         self.runner = quanta::with_clock(&quanta::Clock::mock().0, || runner.run(&rewrites));
         if self.is_saturated() {
             let e_nodes = self.runner.egraph.analysis.members.len();
-            self.saturated.extend(tags.iter().map(|&tag| (tag, e_nodes)));
+            self.saturations.extend(tags.iter().map(|&tag| Saturation { tag, e_nodes }));
         }
         self
     }
 
+    /// A rule as egg takes it. The e-nodes on which its tag was saturated count as seen.
+    fn rewrite(&self, rule: &Arc<Rule>) -> Rewrite<Node, Knowledge<'r, 'a>> {
+        let latest = self.saturations.iter().rfind(|saturation| saturation.tag == rule.tag);
+        let seen = latest.map_or(0, |saturation| saturation.e_nodes);
+        let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(seen) };
+        Rewrite::new(rule.symbol, searcher, RuleApplier { rule: rule.clone() }).expect("egg knows no variable")
+    }
+
     /// Whether the last run ended because no rule had anything to add.
     pub fn is_saturated(&self) -> bool {
-        matches!(self.runner.stop_reason, Some(StopReason::Saturated)) && self.runner.egraph.analysis.work_left > 0
+        matches!(self.runner.stop_reason, Some(StopReason::Saturated)) && !self.graph().analysis.allowance.is_spent()
     }
 }
 
@@ -87,6 +94,7 @@ impl RuleSearcher {
     }
 }
 
+/// Matches a rule on one e-node, and offers each of its results.
 struct RuleApplier {
     rule: Arc<Rule>,
 }
@@ -100,7 +108,7 @@ impl RuleApplier {
             false
         });
         if self.rule.looks_into_operands {
-            graph.analysis.spend(1);
+            graph.analysis.allowance.spend(1);
             matches.retain(|bindings| graph.analysis.applied.insert((self.rule.symbol, bindings.clone())));
         }
         matches
@@ -108,13 +116,14 @@ impl RuleApplier {
 
     /// Simplifies a result of the rule, and puts it in the class of `before`. False if it was there already.
     fn offer(&self, graph: &mut Graph, class: Id, before: &Term, after: &Term, bindings: &Bindings) -> bool {
-        graph.analysis.spend(OFFER_WORK);
+        graph.analysis.allowance.spend(OFFER_WORK);
         let normalizer = &mut *graph.analysis.normalizer;
         let tells_story = normalizer.judge.setting.tells_story;
         let first_firing = normalizer.firings.len();
         if tells_story {
+            // If an operand matched in another form, `before` does not show why the rule fits.
             let scope = normalizer.judge.setting.scope;
-            let as_matched = bindings.other_form.as_ref().and_then(|_| self.rule.left.build(bindings, &scope));
+            let as_matched = if bindings.other_form.is_some() { self.rule.left.build(bindings, &scope) } else { None };
             let shown = as_matched.as_ref().unwrap_or(before);
             normalizer.firings.push(Firing::new(&self.rule, shown, after, bindings, &mut normalizer.judge));
         }
@@ -123,14 +132,14 @@ impl RuleApplier {
         let e_nodes = graph.analysis.members.len();
         let offered = add(graph, &simple);
         let is_new = graph.union(class, offered);
-        if is_new && graph.analysis.cheap_ns > 0.0 {
-            let least_ns = graph[class].data.least_ns;
-            if rank(graph, class, &simple) <= PROMISING_COST * least_ns {
-                let earned = PROMISING_WORK.min(graph.analysis.bonus_left);
-                graph.analysis.bonus_left -= earned;
-                graph.analysis.work_left += earned;
+        if is_new && graph.analysis.allowance.heeds_costs() {
+            let least_before_ns = graph[class].data.least_ns;
+            let offered_ns = rank(graph, class, &simple);
+            if offered_ns <= PROMISING_COST * least_before_ns {
+                graph.analysis.allowance.earn_bonus();
             }
         }
+        // A term that was in the graph before keeps the origin that it has.
         if tells_story && graph.analysis.members[e_nodes..].last().is_some_and(|member| member.term == simple) {
             let matched = [before].into_iter().chain(&bindings.other_form).cloned().collect();
             graph.analysis.origins.insert(simple, Offer { matched, firings });
@@ -139,8 +148,9 @@ impl RuleApplier {
     }
 }
 
+/// Whether the e-node's class, or that of the whole query, has a member that is cheap enough already.
 fn is_known_to_be_cheap(graph: &Graph, e_node: Id) -> bool {
-    [graph.analysis.root, e_node].iter().any(|&id| graph[id].data.least_ns < graph.analysis.cheap_ns)
+    [graph.analysis.root, e_node].iter().any(|&id| graph[id].data.least_ns < graph.analysis.allowance.cheap_ns)
 }
 
 /// What a member costs, which its class then knows.
@@ -164,7 +174,7 @@ impl<'r, 'a> Searcher<Node, Knowledge<'r, 'a>> for RuleSearcher {
     /// query before its parts.
     fn search_with_limit(&self, graph: &Graph<'r, 'a>, limit: usize) -> Vec<SearchMatches<'_, Node>> {
         let e_nodes = graph.analysis.members.len();
-        if graph.analysis.work_left == 0 || is_known_to_be_cheap(graph, graph.analysis.root) {
+        if graph.analysis.allowance.is_spent() || is_known_to_be_cheap(graph, graph.analysis.root) {
             return Vec::new();
         }
         let seen = self.seen.swap(e_nodes, Ordering::Relaxed);
@@ -188,10 +198,10 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
     ) -> Vec<Id> {
         let before = graph.analysis.members[usize::from(e_node)].term.clone();
         let mut changed = Vec::new();
-        if graph.analysis.work_left == 0 {
+        if graph.analysis.allowance.is_spent() {
             return changed;
         }
-        if graph.analysis.cheap_ns > 0.0 && graph[e_node].data.least_ns == f64::INFINITY {
+        if graph.analysis.allowance.heeds_costs() && graph[e_node].data.least_ns == f64::INFINITY {
             rank(graph, e_node, &before);
         }
         if is_known_to_be_cheap(graph, e_node) {
@@ -199,11 +209,13 @@ impl<'r, 'a> Applier<Node, Knowledge<'r, 'a>> for RuleApplier {
         }
         for bindings in self.new_matches(graph, &before) {
             // egg checks its limit only between rules.
-            if graph.total_size() > graph.analysis.max_e_nodes || graph.analysis.work_left == 0 {
+            if graph.total_size() > graph.analysis.allowance.max_e_nodes || graph.analysis.allowance.is_spent() {
                 break;
             }
-            // The guards of an index rule mostly end at a look at names.
-            graph.analysis.spend(usize::from(self.rule.tag != Tag::Index));
+            // The guards of an index rule mostly end at a look at names, so they are free.
+            if self.rule.tag != Tag::Index {
+                graph.analysis.allowance.spend(1);
+            }
             let mut results = Vec::new();
             self.rule.results(&mut graph.analysis.normalizer.judge, &before, &bindings, &mut |_, after, bindings| {
                 results.push((after, bindings.clone()));

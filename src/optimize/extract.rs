@@ -88,15 +88,14 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
         // What a mere condition costs depends on the set that it narrows, so that is where it is ranked.
         let is_condition = members.len() == 1 && !oldest.conjuncts().iter().any(Term::is_base);
         if choices.len() == 1 || is_condition {
-            return Winners { listed: choices[0].clone(), probed: choices[choices.len().min(2) - 1].clone() };
+            let probed = choices.get(1).unwrap_or(&choices[0]);
+            return Winners { listed: choices[0].clone(), probed: probed.clone() };
         }
         let costs: SmallVec<[Cost; 8]> = choices.iter().map(|choice| self.ranker.cost(&choice.term, oldest)).collect();
-        let least = |cost_of: fn(&Cost) -> f64| {
-            let lowest = costs.iter().map(cost_of).fold(f64::INFINITY, f64::min);
-            let near = (0..choices.len()).filter(|&at| CLEAR_GAIN * cost_of(&costs[at]) <= lowest);
-            choices[near.min_by_key(|&at| choices[at].term.size).unwrap_or(0)].clone()
-        };
-        Winners { listed: least(|cost| cost.list_ns), probed: least(|cost| cost.probe_ns) }
+        Winners {
+            listed: winner(&choices, &costs, |cost| cost.list_ns),
+            probed: winner(&choices, &costs, |cost| cost.probe_ns),
+        }
     }
 
     /// The member with its operands in their forms for listing; then, if they differ, in those for probing; then
@@ -130,8 +129,13 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
             }
         }
         let mut seen = FxHashSet::default();
-        let used = chosen.subterms().filter_map(|part| made.get(part)).flatten();
-        used.filter(|(class, _)| seen.insert(*class)).map(|&(class, choice)| (class, choice.clone())).collect()
+        let mut choices = Vec::new();
+        for &(class, choice) in chosen.subterms().filter_map(|part| made.get(part)).flatten() {
+            if seen.insert(class) {
+                choices.push((class, choice.clone()));
+            }
+        }
+        choices
     }
 
     /// The uses of rules that led to a term which was extracted, in order. `member` is the one at its top, if that
@@ -167,8 +171,16 @@ impl<'g, 'r, 'a> Extractor<'g, 'r, 'a> {
                 let cost_ns = self.ranker.cost(&term, &members[0]).list_ns;
                 losers.push(Loser { term, cost_ns, winner: winner.term.clone(), winner_ns, rule });
             }
-            losers[first..].sort_by(|a, b| a.cost_ns.total_cmp(&b.cost_ns));
+            losers[first..].sort_by(|left, right| left.cost_ns.total_cmp(&right.cost_ns));
         }
         losers
     }
+}
+
+/// The smallest of the forms than which no other is clearly cheaper. `costs` has one entry for each form.
+fn winner(forms: &[Form], costs: &[Cost], ns_of: fn(&Cost) -> f64) -> Form {
+    let lowest_ns = costs.iter().map(ns_of).fold(f64::INFINITY, f64::min);
+    let near_lowest = (0..forms.len()).filter(|&at| CLEAR_GAIN * ns_of(&costs[at]) <= lowest_ns);
+    let smallest = near_lowest.min_by_key(|&at| forms[at].term.size);
+    forms[smallest.unwrap_or(0)].clone()
 }

@@ -14,6 +14,7 @@ use super::normalize::Normalizer;
 use super::pattern::{Bindings, Classes, Outline};
 use super::ranker::Ranker;
 use crate::algebra::{Op, Term};
+use crate::budget::{Growth, PROMISING_WORK};
 use crate::facts::Bounds;
 use crate::stack::deep;
 
@@ -77,6 +78,49 @@ pub struct Offer {
     pub firings: Range<usize>,
 }
 
+/// What the run under way may still do.
+#[derive(Default)]
+pub struct Allowance {
+    pub max_e_nodes: usize,
+    /// See [`Growth::cheap_ns`].
+    pub cheap_ns: f64,
+    work_left: usize,
+    /// How much more work promising alternatives may yet earn.
+    bonus_left: usize,
+}
+
+impl Allowance {
+    /// For a graph that has so many e-nodes already.
+    pub fn new(growth: Growth, e_nodes: usize) -> Allowance {
+        Allowance {
+            max_e_nodes: e_nodes + growth.e_nodes,
+            cheap_ns: growth.cheap_ns,
+            work_left: growth.work,
+            bonus_left: growth.work,
+        }
+    }
+
+    /// Whether costs steer the run, so that members must be ranked while it goes on.
+    pub fn heeds_costs(&self) -> bool {
+        self.cheap_ns > 0.0
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.work_left == 0
+    }
+
+    pub fn spend(&mut self, work: usize) {
+        self.work_left = self.work_left.saturating_sub(work);
+    }
+
+    /// For a promising alternative.
+    pub fn earn_bonus(&mut self) {
+        let earned = PROMISING_WORK.min(self.bonus_left);
+        self.bonus_left -= earned;
+        self.work_left += earned;
+    }
+}
+
 /// All that belongs to one e-graph besides its classes.
 pub struct Knowledge<'r, 'a> {
     pub normalizer: &'r mut Normalizer<'a>,
@@ -89,12 +133,7 @@ pub struct Knowledge<'r, 'a> {
     pub origins: FxHashMap<Term, Offer>,
     /// The matches that looked into operands, and so may be found again.
     pub applied: FxHashSet<(egg::Symbol, Bindings)>,
-    /// Of the run under way.
-    pub max_e_nodes: usize,
-    pub work_left: usize,
-    /// How much more work promising alternatives may yet earn.
-    pub bonus_left: usize,
-    pub cheap_ns: f64,
+    pub allowance: Allowance,
     ops: Vec<Op>,
     op_numbers: FxHashMap<Op, usize>,
     ids: FxHashMap<Term, Id>,
@@ -111,19 +150,12 @@ impl<'r, 'a> Knowledge<'r, 'a> {
             members: Vec::new(),
             origins: FxHashMap::default(),
             applied: FxHashSet::default(),
-            max_e_nodes: 0,
-            work_left: 0,
-            bonus_left: 0,
-            cheap_ns: 0.0,
+            allowance: Allowance::default(),
             ops: Vec::new(),
             op_numbers: FxHashMap::default(),
             ids: FxHashMap::default(),
             adding: None,
         }
-    }
-
-    pub fn spend(&mut self, work: usize) {
-        self.work_left = self.work_left.saturating_sub(work);
     }
 
     fn op_number(&mut self, op: &Op) -> usize {

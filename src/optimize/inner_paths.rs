@@ -25,7 +25,10 @@ fn absolute_operands(op: &Op) -> Positions {
     if matches!(op, Op::Has(Axis::SameDocument | Axis::Referrer) | Op::Join(_) | Op::Rank(Group::Document, _)) {
         positions.push(0);
     }
-    let parts = op.expression().into_iter().flat_map(Expr::subexpressions);
-    positions.extend(parts.filter_map(|part| if let Expr::Set(position) = part { Some(*position) } else { None }));
+    for part in op.expression().into_iter().flat_map(Expr::subexpressions) {
+        if let Expr::Set(position) = part {
+            positions.push(*position);
+        }
+    }
     positions
 }

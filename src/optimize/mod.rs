@@ -5,13 +5,18 @@
 //! 2. `explore` has egg apply the others to an e-graph, where each adds an alternative to a class of equal terms.
 //! 3. `extract` picks the members that the `planner` finds cheapest.
 //!
-//! `search` puts these together, within the limits of `crate::budget`. For an engine that walks the tree, `walker` has the last word.
+//! `search` puts these together, within the limits of `crate::budget`. For an engine that walks the tree, `walker` has
+//! the last word.
+//!
+//! Imports point one way. `guards` and `pattern` know nothing of rules. A `rule` is made of those two, and knows
+//! nothing of `normalize` and `explore`, which apply it.
 
 mod costs;
 mod ranker;
 mod setting;
 mod statistics;
 
+mod compile;
 mod guards;
 mod pattern;
 mod rule;
@@ -28,13 +33,16 @@ mod normalize;
 mod cost_model;
 mod planner;
 
+mod outcome;
+mod round;
 mod search;
 pub mod walker;
 
 pub use costs::OperatorCosts;
+pub use outcome::Outcome;
 pub use planner::Planner;
 pub use rules::Rules;
-pub use search::{Outcome, dot, optimize};
+pub use search::{dot, optimize};
 pub use setting::{Setting, Target};
 pub use statistics::Statistics;
 pub use story::{Firing, Loser};

@@ -17,10 +17,12 @@ pub struct Normalizer<'a> {
     pub rules: &'a Rules,
     /// In order; empty unless the setting asks for the story.
     pub firings: Vec<Firing>,
-    /// The rules in use, and what they have made of each term.
+    /// The rules in use, and the tag that they have.
     active: Vec<&'a Arc<Rule>>,
     tag: Tag,
+    /// What those rules have made of each term.
     normal_forms: FxHashMap<Term, Term>,
+    /// Each match counts by the width of its term.
     matches_left: usize,
     /// How many more rewrites may leave a term no smaller.
     growing_left: usize,
@@ -97,6 +99,7 @@ impl<'a> Normalizer<'a> {
             let is_done = matcher.search(&rule.left, term, &mut |bindings| {
                 self.matches_left = self.matches_left.saturating_sub(1 + term.args.len());
                 if self.matches_left == 0 || self.growing_left == 0 {
+                    // Ends the search, with no rewrite.
                     return true;
                 }
                 rule.results(&mut self.judge, term, bindings, &mut |judge, after, bindings| {

@@ -1,4 +1,7 @@
 //! The two sides of a rule: matching a term, and building one. One matcher serves trees and e-classes.
+//!
+//! Most rules do not fit most terms, so two sieves come before a search: an [`Outline`], and
+//! [`Matcher::might_match`]. They may let through a term that does not match, and bind nothing.
 
 use smallvec::SmallVec;
 
@@ -48,15 +51,22 @@ pub struct Outline {
 }
 
 impl Outline {
-    const RELATION: u32 = 1;
+    /// Set for a relation on any axis.
+    const RELATION: u32 = 1 << 0;
+    const AND: u32 = 1 << 1;
+    const OR: u32 = 1 << 2;
+    const NOT: u32 = 1 << 3;
+    const PATH: u32 = 1 << 4;
+    /// From here on, each axis has a bit of its own.
+    const FIRST_AXIS: u32 = 1 << 5;
 
     fn bits(op: &Op) -> u32 {
         match op {
-            Op::And => 2,
-            Op::Or => 4,
-            Op::Not => 8,
-            Op::Path => 16,
-            Op::Has(axis) => Self::RELATION | 32 << *axis as u32,
+            Op::And => Self::AND,
+            Op::Or => Self::OR,
+            Op::Not => Self::NOT,
+            Op::Path => Self::PATH,
+            Op::Has(axis) => Self::RELATION | (Self::FIRST_AXIS << *axis as u32),
             _ => 0,
         }
     }
@@ -142,8 +152,11 @@ pub struct Matcher<'a, C> {
 impl<C: Classes> Matcher<'_, C> {
     /// Calls `found` for each match until it returns true.
     pub fn search(&self, pattern: &Pattern, term: &Term, found: Found) -> bool {
-        let is_lone = matches!(pattern, Pattern::Node(Op::And, _)) && term.op != Op::And;
-        !is_lone && self.might_match(pattern, term) && self.term(pattern, term, &Bindings::default(), found)
+        // A lone term counts as an `And` only inside a pattern, and not at its top.
+        if matches!(pattern, Pattern::Node(Op::And, _)) && term.op != Op::And {
+            return false;
+        }
+        self.might_match(pattern, term) && self.match_term(pattern, term, &Bindings::default(), found)
     }
 
     /// A quick look at the operators alone, which spares most rules a search.
@@ -171,23 +184,27 @@ impl<C: Classes> Matcher<'_, C> {
     }
 
     /// Matches any form of the term's class. A variable stands for the whole class, so one form is enough for it.
-    fn class(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
-        if self.term(pattern, term, bindings, found) {
+    fn match_class(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
+        if self.match_term(pattern, term, bindings, found) {
             return true;
         }
         if matches!(pattern, Pattern::Variable(_)) {
             return false;
         }
-        let mut others =
-            self.classes.forms(term).iter().filter(|form| *form != term && self.might_match(pattern, form));
-        others.any(|form| {
+        for form in self.classes.forms(term) {
+            if form == term || !self.might_match(pattern, form) {
+                continue;
+            }
             let bindings = Bindings { other_form: Some(form.clone()), ..bindings.clone() };
-            self.term(pattern, form, &bindings, found)
-        })
+            if self.match_term(pattern, form, &bindings, found) {
+                return true;
+            }
+        }
+        false
     }
 
-    /// Inside a pattern, a lone term counts as an `And`.
-    fn term(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
+    /// Matches the term in just this form. For an `And` pattern, any other term counts as an `And` of itself alone.
+    fn match_term(&self, pattern: &Pattern, term: &Term, bindings: &Bindings, found: Found) -> bool {
         match pattern {
             Pattern::Variable(variable) => match &bindings.terms[*variable] {
                 Some(bound) => self.are_equal(bound, term) && found(bindings),
@@ -196,24 +213,26 @@ impl<C: Classes> Matcher<'_, C> {
             Pattern::Name(..) => pattern.build(bindings, &self.scope).as_ref() == Some(term) && found(bindings),
             Pattern::AnyRelation(operand) => {
                 let Op::Has(axis) = term.op else { return false };
-                self.class(operand, &term.args[0], &Bindings { axis: Some(axis), ..bindings.clone() }, found)
+                self.match_class(operand, &term.args[0], &Bindings { axis: Some(axis), ..bindings.clone() }, found)
             }
-            Pattern::Node(Op::And, parts) => self.operands(&Op::And, parts, term.conjuncts(), bindings, found),
+            Pattern::Node(Op::And, parts) => self.match_operands(&Op::And, parts, term.conjuncts(), bindings, found),
             Pattern::Node(op, _) if *op != term.op => false,
-            Pattern::Node(Op::Or, parts) => self.operands(&Op::Or, parts, &term.args, bindings, found),
+            Pattern::Node(Op::Or, parts) => self.match_operands(&Op::Or, parts, &term.args, bindings, found),
             Pattern::Node(_, operands) => match (&operands[..], &term.args[..]) {
-                ([operand], [arg]) => self.class(operand, arg, bindings, found),
+                ([operand], [arg]) => self.match_class(operand, arg, bindings, found),
                 _ => operands.is_empty() && found(bindings),
             },
         }
     }
 
+    /// Whether they have the same conjuncts, in whichever order, or are in one class.
     fn are_equal(&self, first: &Term, second: &Term) -> bool {
         let has_all = |all: &Term, wanted: &Term| wanted.conjuncts().iter().all(|part| all.conjuncts().contains(part));
         (has_all(first, second) && has_all(second, first)) || self.classes.forms(first).contains(second)
     }
 
-    fn operands(&self, op: &Op, parts: &[Pattern], all: &[Term], bindings: &Bindings, found: Found) -> bool {
+    /// Shares out the operands of an `And` or an `Or` among the parts of its pattern, in each possible way.
+    fn match_operands(&self, op: &Op, parts: &[Pattern], all: &[Term], bindings: &Bindings, found: Found) -> bool {
         // Rules drop what they match first: predicates before the path, and large before small.
         let is_path = |operand: &Term| matches!(operand.op, Op::Has(Axis::Parent | Axis::Ancestor));
         let mut order: SmallVec<[usize; 8]> = (0..all.len()).collect();
@@ -232,7 +251,7 @@ impl<C: Classes> Matcher<'_, C> {
         found: Found,
     ) -> bool {
         let Some((single, later)) = singles.split_first() else {
-            return self.term(operands.rest, &operands.without(taken), bindings, found);
+            return self.match_term(operands.rest, &operands.without(taken), bindings, found);
         };
         for &at in operands.order {
             let operand = &operands.all[at];
@@ -241,7 +260,7 @@ impl<C: Classes> Matcher<'_, C> {
             }
             taken.push(at);
             let mut go_on = |bindings: &Bindings| self.assign(operands, later, taken, bindings, found);
-            let is_done = self.term(single, operand, bindings, &mut go_on);
+            let is_done = self.match_term(single, operand, bindings, &mut go_on);
             taken.pop();
             if is_done {
                 return true;
@@ -251,7 +270,7 @@ impl<C: Classes> Matcher<'_, C> {
     }
 }
 
-/// Those of an `And` or an `Or` that is being matched.
+/// The operands of an `And` or an `Or` that is being matched.
 struct Operands<'a> {
     op: &'a Op,
     /// The pattern for those that are left over.

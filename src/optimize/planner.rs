@@ -24,6 +24,12 @@ const MAX_ORDERED: usize = 64;
 const LEAST_DISCARDED: f64 = 0.01;
 /// Where an index's size is not known: how many of its nodes have one value.
 const GUESSED_REPEATS: f64 = 10.0;
+/// To pick a node by its position costs as much as so many joins.
+const JOINS_PER_PICK: f64 = 2.0;
+/// To count a node's children costs as much as so many lookups.
+const LOOKUPS_PER_COUNT: f64 = 2.0;
+/// To try a node in a join by value costs as much as to read so many values.
+const READS_PER_VALUE_JOIN: f64 = 4.0;
 
 pub struct Planner<'a> {
     statistics: &'a Statistics,
@@ -35,6 +41,7 @@ pub struct Planner<'a> {
     populations: FxHashMap<Subject, Population>,
     /// For a member of an e-class, the member whose rows stand for all of them.
     oldest: FxHashMap<Term, Term>,
+    /// The large terms that stand in several places of the query.
     shared: FxHashSet<Term>,
 }
 
@@ -70,7 +77,11 @@ impl<'a> Planner<'a> {
         if term.size > 2 * SHARED_SIZE {
             let mut seen = FxHashSet::default();
             let large = term.subterms().flat_map(|parent| &parent.args).filter(|arg| arg.size >= SHARED_SIZE);
-            self.shared.extend(large.filter(|arg| !seen.insert(*arg)).cloned());
+            for part in large {
+                if !seen.insert(part) {
+                    self.shared.insert(part.clone());
+                }
+            }
         }
         self.plan(term)
     }
@@ -87,11 +98,13 @@ impl<'a> Planner<'a> {
             None if shared || term.is_base() => Test::of_kinds(term.kinds),
             None => return context.clone(),
         };
-        // These list their members by means of their own, whatever the context.
-        let is_whole = shared || (term.is_base() && term.as_test().is_none());
-        let parent = term.parent_test().or(context.parent.as_ref().filter(|_| !is_whole));
-        let has_list = self.arranges && self.model.costs.lists_by_parent && test.local.is_some();
-        Subject { parent: parent.filter(|_| has_list).cloned(), test }
+        let has_list_by_parent = self.arranges && self.model.costs.lists_by_parent && test.local.is_some();
+        if !has_list_by_parent {
+            return Subject::from(test);
+        }
+        // These are listed whole, whatever the context.
+        let inherited = if shared || is_source(term) { None } else { context.parent.as_ref() };
+        Subject { test, parent: term.parent_test().or(inherited).cloned() }
     }
 
     fn population(&mut self, subject: &Subject) -> Population {
@@ -112,8 +125,9 @@ impl<'a> Planner<'a> {
             return plan.clone();
         }
         let subject = &key.1;
-        let Folded { op, between, operands } = if self.arranges { Folded::new(term) } else { Folded::not(term) };
-        let mut operand = |arg: &Term| match op {
+        let Folded { op, between, operands } = if self.arranges { Folded::new(term) } else { Folded::unchanged(term) };
+        // An operand's plan need cover only the nodes that it will be tried on.
+        let mut plan_operand = |arg: &Term| match op {
             Op::And | Op::Not => self.among(arg, subject),
             Op::Or if !term.is_base() => self.among(arg, subject),
             Op::Has(Axis::Child) | Op::Count { .. }
@@ -123,7 +137,7 @@ impl<'a> Planner<'a> {
             }
             _ => self.plan(arg),
         };
-        let args = operands.iter().map(|arg| deep(|| operand(arg))).collect();
+        let args = operands.iter().map(|arg| deep(|| plan_operand(arg))).collect();
         let population = self.population(subject);
         let estimate = self.sizes(term, subject, population);
         let id = self.plans.len();
@@ -178,7 +192,7 @@ impl<'a> Planner<'a> {
                 let (held, distinct) = sizes.unwrap_or((nodes, nodes / GUESSED_REPEATS));
                 self.model.look_up(test, rows, held, distinct, self.estimator.mean_bytes(&plan.subject))
             }
-            Op::Rank(_, predicate) if predicate.as_pick().is_some() => 2.0 * costs.join_ns * first_rows,
+            Op::Rank(_, predicate) if predicate.as_pick().is_some() => JOINS_PER_PICK * costs.join_ns * first_rows,
             _ => costs.expression_ns * first_rows,
         };
         let operands_ns: f64 = plan.args.iter().map(|arg| arg.estimate.list_ns).sum();
@@ -205,8 +219,8 @@ impl<'a> Planner<'a> {
                 return Cost { list_ns: model.start() + branches_ns + merging_ns, probe_ns: probes_ns };
             }
             Op::Or | Op::Not => probes_ns + costs.join_ns,
-            Op::Count { .. } => 2.0 * costs.lookup_ns,
-            Op::Join(_) => 4.0 * costs.value_ns,
+            Op::Count { .. } => LOOKUPS_PER_COUNT * costs.lookup_ns,
+            Op::Join(_) => READS_PER_VALUE_JOIN * costs.value_ns,
             _ => costs.expression_ns,
         };
         Cost { list_ns: listing_ns + model.trying(plan, population.nodes), probe_ns: plan.estimate.probe_ns }
@@ -244,9 +258,8 @@ impl<'a> Planner<'a> {
         let mut probe_ns = model.costs.lookup_ns;
         let mut applied: SmallVec<[Term; 4]> = SmallVec::new();
         let mut next = implied;
-        let is_source = |part: &Plan| part.term.is_base() && part.term.as_test().is_none();
-        let sources = (implied..parts.len()).filter(|&at| is_source(&parts[at]));
-        if let Some(at) = sources.min_by(|&a, &b| parts[a].estimate.rows.total_cmp(&parts[b].estimate.rows)) {
+        let sources = (implied..parts.len()).filter(|&at| is_source(&parts[at].term));
+        if let Some(at) = least_by(sources, |at| parts[at].estimate.rows) {
             parts[..=at].rotate_right(1);
             let source = &parts[0];
             list_ns = source.estimate.list_ns;
@@ -260,6 +273,7 @@ impl<'a> Planner<'a> {
         }
         for at in next..parts.len() {
             let is_first = applied.is_empty();
+            let is_last = at + 1 == parts.len();
             let cost_of = |part: &Plan| match part.op {
                 // The first condition can lead to its nodes from its operand, with no list of the subject.
                 Op::Has(_) if is_first && !part.shared => {
@@ -268,16 +282,16 @@ impl<'a> Planner<'a> {
                 }
                 _ => model.trying_on_others(plan, part, rows),
             };
-            if parts.len() <= MAX_ORDERED && at + 1 < parts.len() {
+            if parts.len() <= MAX_ORDERED && !is_last {
                 let rank = |part: &Plan| cost_of(part) / (1.0 - kept_share(part, plan) + LEAST_DISCARDED);
-                let best = (at..parts.len()).min_by(|&a, &b| rank(&parts[a]).total_cmp(&rank(&parts[b])));
-                parts[at..=best.unwrap_or(at)].rotate_right(1);
+                let best = least_by(at..parts.len(), |later| rank(&parts[later])).unwrap_or(at);
+                parts[at..=best].rotate_right(1);
             }
             let part = &parts[at];
             list_ns += cost_of(part);
             probe_ns += rows / population.nodes.max(1.0) * part.estimate.probe_ns;
             applied.push(part.term.clone());
-            if at + 1 < parts.len() {
+            if !is_last {
                 rows = self.rows_after(&applied, part, plan, rows);
             }
         }
@@ -295,6 +309,16 @@ impl<'a> Planner<'a> {
         };
         rows.max(whole.estimate.rows)
     }
+}
+
+/// Whether a set lists its members by means of its own, as an index read does.
+fn is_source(term: &Term) -> bool {
+    term.is_base() && term.as_test().is_none()
+}
+
+/// The first of the positions that have the least measure.
+fn least_by(positions: impl Iterator<Item = usize>, measure: impl Fn(usize) -> f64) -> Option<usize> {
+    positions.min_by(|&left, &right| measure(left).total_cmp(&measure(right)))
 }
 
 /// The share of an intersection's subject that one of its parts keeps.
@@ -323,12 +347,12 @@ struct Folded<'t> {
 }
 
 impl Folded<'_> {
-    fn not(term: &Term) -> Folded<'_> {
+    fn unchanged(term: &Term) -> Folded<'_> {
         Folded { op: term.op.clone(), between: 0, operands: &term.args }
     }
 
     fn new(term: &Term) -> Folded<'_> {
-        let mut folded = Folded::not(term);
+        let mut folded = Folded::unchanged(term);
         while let Op::Has(axis) = folded.op
             && let [wildcard, next] = folded.operands[0].conjuncts()
             && wildcard.as_test() == Some(&Test::of_kinds(Kinds::ELEMENT))
@@ -341,6 +365,7 @@ impl Folded<'_> {
     }
 }
 
+/// The one axis that does for two steps with a wildcard between them.
 fn joint_axis(first: Axis, second: Axis) -> Option<Axis> {
     match (first, second) {
         (Axis::Parent | Axis::Child | Axis::FollowingSibling | Axis::PrecedingSibling, _) if first == second => {

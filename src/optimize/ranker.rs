@@ -4,7 +4,9 @@ use crate::algebra::Term;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Cost {
+    /// To list the members.
     pub list_ns: f64,
+    /// To decide for one given node.
     pub probe_ns: f64,
 }
 

@@ -1,13 +1,10 @@
-//! One rule: compiling its text, and what it makes of a match.
+//! One rule, and what it makes of a match. Knows nothing of who looks for the matches.
 
 use egg::Symbol;
 
-use super::guards::{self, Guard, Judge};
-use super::pattern::{Bindings, MAX_VARIABLES, Outline, Pattern};
-use crate::algebra::{Args, Axis, Op, Term, ValueTest};
-use crate::node::Kinds;
-use crate::syntax::Fault;
-use crate::syntax::pat::{self, Call, Form, Pat, RuleText, SetOperator};
+use super::guards::{Guard, Judge};
+use super::pattern::{Bindings, Outline, Pattern};
+use crate::algebra::{Args, Term};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Tag {
@@ -35,17 +32,18 @@ pub struct Rule {
     pub(super) outline: Outline,
     /// See [`Pattern::looks_into_operands`].
     pub(super) looks_into_operands: bool,
-    right: Pattern,
-    clauses: Vec<Clause>,
+    pub(super) right: Pattern,
+    pub(super) clauses: Vec<Clause>,
     /// It has a guard that holds only if the prover has steps for conditions.
     pub(super) needs_proof: bool,
 }
 
-struct Clause {
-    guard: Guard,
-    args: Vec<Pattern>,
+/// One `if` or `for` of a rule.
+pub(super) struct Clause {
+    pub guard: Guard,
+    pub args: Vec<Pattern>,
     /// The variable that a generator binds.
-    binds: Option<usize>,
+    pub binds: Option<usize>,
 }
 
 /// Takes one result of a rule. True ends the search.
@@ -75,159 +73,17 @@ impl Rule {
         let Some(args) = clause.args.iter().map(|arg| arg.build(bindings, &scope)).collect::<Option<Args>>() else {
             return false;
         };
-        match (clause.guard, clause.binds) {
-            (Guard::Claim(holds), _) => holds(judge, &args) && self.satisfy(later, judge, before, bindings, take),
-            (Guard::Generator(generate), Some(variable)) => generate(judge, &args)
-                .into_iter()
-                .any(|term| self.satisfy(later, judge, before, &bindings.with(variable, term), take)),
+        match (&clause.guard, clause.binds) {
+            (Guard::Claim(claim), _) => claim.ask(judge, &args) && self.satisfy(later, judge, before, bindings, take),
+            (Guard::Generator(generator), Some(variable)) => {
+                for term in generator.ask(judge, &args) {
+                    if self.satisfy(later, judge, before, &bindings.with(variable, term), take) {
+                        return true;
+                    }
+                }
+                false
+            }
             (Guard::Generator(_), None) => false,
         }
-    }
-
-    pub(super) fn compile(text: &RuleText) -> Result<Rule, Fault> {
-        let (tag, tag_span) = &text.tag;
-        let tag = match tag.as_str() {
-            "simplify" => Tag::Simplify,
-            "explore" => Tag::Explore,
-            "shortcut" => Tag::Shortcut,
-            "index" => Tag::Index,
-            "walk" => Tag::Walk,
-            _ => {
-                return Err(Fault::new(
-                    tag_span.clone(),
-                    "expected [simplify], [explore], [shortcut], [index] or [walk]",
-                ));
-            }
-        };
-        let mut names = Names { variables: Vec::new(), relation: None, may_bind: true };
-        let left = names.pattern(&text.left)?;
-        names.may_bind = false;
-        let clauses = text.clauses.iter().map(|clause| names.clause(clause)).collect::<Result<_, _>>()?;
-        let right = names.pattern(&text.right)?;
-        let (left, right) = names.open_to_more_operands(left, right);
-        if names.variables.len() > MAX_VARIABLES {
-            return Err(Fault::new(tag_span.clone(), format!("a rule may have {MAX_VARIABLES} variables at most")));
-        }
-        Ok(Rule {
-            symbol: Symbol::new(&text.name),
-            reason: text.reason.clone(),
-            variables: names.variables,
-            tag,
-            outline: left.outline(),
-            looks_into_operands: left.looks_into_operands(),
-            left,
-            right,
-            clauses,
-            needs_proof: text.clauses.iter().any(|clause| guards::needs_proof(&clause.call.name)),
-        })
-    }
-}
-
-/// The variables of the rule that is being compiled.
-struct Names {
-    variables: Vec<String>,
-    relation: Option<String>,
-    /// Only the left side introduces variables.
-    may_bind: bool,
-}
-
-impl Names {
-    fn bind(&mut self, name: &str) -> usize {
-        self.variables.push(name.to_owned());
-        self.variables.len() - 1
-    }
-
-    /// A rule about `x INCL-IN a` also holds where further conditions stand beside those two; likewise for a union.
-    fn open_to_more_operands(&mut self, left: Pattern, right: Pattern) -> (Pattern, Pattern) {
-        match left {
-            Pattern::Node(op @ (Op::And | Op::Or), mut parts) if !matches!(parts[0], Pattern::Variable(_)) => {
-                let others = self.bind("");
-                parts.insert(0, Pattern::Variable(others));
-                (Pattern::Node(op.clone(), parts), Pattern::Node(op, vec![Pattern::Variable(others), right]))
-            }
-            _ => (left, right),
-        }
-    }
-
-    fn clause(&mut self, clause: &pat::Clause) -> Result<Clause, Fault> {
-        let Call { name, span, args } = &clause.call;
-        let guard = guards::named(name, args.len(), clause.binds.is_some());
-        let guard = guard.map_err(|message| Fault::new(span.clone(), message))?;
-        let args = args.iter().map(|arg| self.pattern(arg)).collect::<Result<_, _>>()?;
-        let binds = clause.binds.as_deref().map(|variable| self.bind(variable));
-        Ok(Clause { guard, args, binds })
-    }
-
-    fn pattern(&mut self, pat: &Pat) -> Result<Pattern, Fault> {
-        match &pat.form {
-            Form::Variable(name) => self.variable(name, pat),
-            Form::Name(name) => Ok(Pattern::Name(name.clone(), Kinds::ELEMENT)),
-            Form::Empty => Ok(Pattern::Node(Op::Empty, Vec::new())),
-            Form::Any => Ok(Pattern::any_element()),
-            Form::Select { of, attribute, pattern: (regex, span) } => {
-                let test = ValueTest::of_regex(regex).map_err(|cause| Fault::new(span.clone(), cause))?;
-                let mut condition = Pattern::Node(Op::Value(test), Vec::new());
-                if let Some((name, _)) = attribute {
-                    let name = Pattern::Name(name.clone(), Kinds::ATTRIBUTE);
-                    let attribute = if regex.is_empty() { name } else { Pattern::Node(Op::And, vec![name, condition]) };
-                    condition = Pattern::Node(Op::Has(Axis::Child), vec![attribute]);
-                }
-                Ok(joined(Op::And, self.pattern(of)?, condition))
-            }
-            Form::Call(Call { name, args, .. }) if name == "PATH" && args.len() == 1 => {
-                Ok(Pattern::Node(Op::Path, vec![self.pattern(&args[0])?]))
-            }
-            Form::Chain(first, rest) => {
-                let mut chain = self.pattern(first)?;
-                for (operator, right) in rest {
-                    let op = if *operator == SetOperator::Union { Op::Or } else { Op::And };
-                    chain = joined(op, chain, self.operand(operator, right)?);
-                }
-                Ok(chain)
-            }
-            _ => Err(Fault::new(pat.span.clone(), "a pattern cannot hold ROOT, INDEX or a guard")),
-        }
-    }
-
-    fn variable(&mut self, name: &str, pat: &Pat) -> Result<Pattern, Fault> {
-        match self.variables.iter().position(|known| known == name) {
-            Some(number) => Ok(Pattern::Variable(number)),
-            None if self.may_bind => Ok(Pattern::Variable(self.bind(name))),
-            None if self.variables.is_empty() => Err(Fault::new(pat.span.clone(), format!("`?{name}` is not bound"))),
-            None => {
-                let message = format!("`?{name}` is not bound; the rule binds ?{}", self.variables.join(", ?"));
-                Err(Fault::new(pat.span.clone(), message))
-            }
-        }
-    }
-
-    /// What the right side of an operator adds to the `And` or the `Or` that it makes.
-    fn operand(&mut self, operator: &SetOperator, right: &Pat) -> Result<Pattern, Fault> {
-        let operand = self.pattern(right)?;
-        Ok(match operator {
-            SetOperator::Union | SetOperator::Intersect => operand,
-            SetOperator::Diff => Pattern::Node(Op::Not, vec![operand]),
-            SetOperator::Relation(axis) => Pattern::Node(Op::Has(*axis), vec![operand]),
-            SetOperator::AnyRelation(name) => {
-                if self.may_bind && self.relation.is_none() {
-                    self.relation = Some(name.clone());
-                } else if self.may_bind || self.relation.as_ref() != Some(name) {
-                    let message = format!("`~{name}` must be the one relation that the left side binds");
-                    return Err(Fault::new(right.span.clone(), message));
-                }
-                Pattern::AnyRelation(Box::new(operand))
-            }
-        })
-    }
-}
-
-/// Adds an operand to an `And` or an `Or`, which is flat as it is in terms.
-fn joined(op: Op, left: Pattern, right: Pattern) -> Pattern {
-    match left {
-        Pattern::Node(left_op, mut parts) if left_op == op => {
-            parts.push(right);
-            Pattern::Node(op, parts)
-        }
-        _ => Pattern::Node(op, vec![left, right]),
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
+use super::compile::compile;
 use super::rule::{Rule, Tag};
 use crate::error::{Error, Place, Result};
 use crate::syntax::{Fault, pat};
@@ -40,8 +41,9 @@ pub struct Rules(Arc<[Arc<Rule>]>);
 impl Default for Rules {
     fn default() -> Rules {
         static BUILT_IN: LazyLock<Rules> = LazyLock::new(|| {
-            let compile = |(file, text): &(&str, &str)| load(file, text, &[]).unwrap_or_else(|error| panic!("{error}"));
-            Rules(FILES.iter().flat_map(compile).collect())
+            let rules_of =
+                |(file, text): &(&str, &str)| load(file, text, &[]).unwrap_or_else(|error| panic!("{error}"));
+            Rules(FILES.iter().flat_map(rules_of).collect())
         });
         BUILT_IN.clone()
     }
@@ -86,13 +88,8 @@ impl Rules {
     /// Without the `explore` and `shortcut` rules but those that `is_kept`.
     #[cfg(test)]
     pub(crate) fn exploring_only(self, is_kept: impl Fn(&str) -> bool) -> Rules {
-        Rules(
-            self.0
-                .iter()
-                .filter(|rule| !matches!(rule.tag, Tag::Explore | Tag::Shortcut) || is_kept(rule.name()))
-                .cloned()
-                .collect(),
-        )
+        let explores = |rule: &Rule| matches!(rule.tag, Tag::Explore | Tag::Shortcut);
+        Rules(self.0.iter().filter(|rule| !explores(rule) || is_kept(rule.name())).cloned().collect())
     }
 
     pub(super) fn tagged(&self, tag: Tag) -> impl Iterator<Item = &Arc<Rule>> {
@@ -110,9 +107,10 @@ fn load(file: &str, text: &str, known: &[Arc<Rule>]) -> Result<Vec<Arc<Rule>>> {
     let locate = |fault: Fault| Place::start_of(file).after(&text[..fault.span.start]).error(fault.message);
     let mut rules: Vec<Arc<Rule>> = Vec::new();
     for written in pat::parse_rules(text).map_err(locate)? {
-        let rule = Rule::compile(&written).map_err(locate)?;
+        let rule = compile(&written).map_err(locate)?;
         if known.iter().chain(&rules).any(|other| other.symbol == rule.symbol) {
-            return Err(locate(Fault::new(written.tag.1, format!("there is a rule {} already", written.name))));
+            let (_, tag_span) = written.tag;
+            return Err(locate(Fault::new(tag_span, format!("there is a rule {} already", written.name))));
         }
         rules.push(Arc::new(rule));
     }

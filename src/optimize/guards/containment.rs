@@ -1,6 +1,6 @@
 //! Guards that the type graph decides, with no search.
 
-use super::Judge;
+use super::judge::Judge;
 use crate::algebra::{Axis, Op, Term};
 use crate::optimize::statistics::Estimator;
 use crate::plan::Subject;
@@ -10,6 +10,7 @@ use crate::stack::deep;
 const MAX_COMPARED_SIZE: u32 = 64;
 
 impl Judge<'_> {
+    /// Whether the types show that each member of `term` has one of `ends` on the axis.
     pub(super) fn always_has(&mut self, term: &Term, axis: Axis, ends: &Term) -> bool {
         self.by_type(term, &Term::has(axis, ends.clone()))
     }
@@ -41,8 +42,11 @@ impl Judge<'_> {
         while let Some(level) = levels.pop() {
             let Some(on_way) = level.intersection(&below).next() else { break };
             below = facts.parents(&facts.just(on_way));
-            let name = self.test_for(&facts.just(on_way));
-            entrances.extend(name.filter(|name| self.is_entrance(name, inner, outer)));
+            if let Some(name) = self.test_for(&facts.just(on_way))
+                && self.is_entrance(&name, inner, outer)
+            {
+                entrances.push(name);
+            }
         }
         entrances.reverse();
         entrances
@@ -90,6 +94,7 @@ impl Judge<'_> {
             && facts.below(&other_grandchildren).is_disjoint(&inner.may)
     }
 
+    /// Whether no node can have two members for its children.
     pub(super) fn at_most_one(&mut self, term: &Term) -> bool {
         let facts = self.setting.facts;
         let may = self.may(term);
@@ -99,18 +104,22 @@ impl Judge<'_> {
     /// Containment that the types or the terms' shapes show.
     pub(super) fn evidently_within(&mut self, term: &Term, wider: &Term) -> bool {
         let is_small = term.size.max(wider.size) <= MAX_COMPARED_SIZE;
-        wider.conjuncts().iter().all(|wanted| {
-            if term.conjuncts().contains(wanted) || self.by_type(term, wanted) {
-                return true;
-            }
-            if wanted.op == Op::Or {
-                let mut holds = |branch: &Term| branch == term || (is_small && self.evidently_within(term, branch));
-                if wanted.args.iter().any(&mut holds) {
+        wider.conjuncts().iter().all(|wanted| self.evidently_meets(term, wanted, is_small))
+    }
+
+    /// Likewise for one conjunct of the wider term. Shapes are compared only if both terms are small.
+    fn evidently_meets(&mut self, term: &Term, wanted: &Term, is_small: bool) -> bool {
+        if term.conjuncts().contains(wanted) || self.by_type(term, wanted) {
+            return true;
+        }
+        if wanted.op == Op::Or {
+            for branch in &wanted.args {
+                if branch == term || (is_small && self.evidently_within(term, branch)) {
                     return true;
                 }
             }
-            is_small && term.conjuncts().iter().any(|part| deep(|| self.implies(part, wanted)))
-        })
+        }
+        is_small && term.conjuncts().iter().any(|part| deep(|| self.implies(part, wanted)))
     }
 
     /// Whether each member of `set` meets a condition "has a child or a descendant in y", because it holds something

@@ -2,17 +2,22 @@
 
 use smallvec::smallvec;
 
-use super::Judge;
-use super::judge::Purpose;
+use super::judge::{Judge, Purpose};
 use crate::algebra::{Args, Axis, Index, Op, Term};
 use crate::node::Kinds;
 use crate::optimize::setting::Target;
 use crate::stack::deep;
 use crate::syntax::pat;
 
-fn names_differ(a: &Term, b: &Term) -> bool {
-    let [first, second] = [a, b].map(|term| term.own_test().and_then(|test| test.local.as_deref()));
-    first.zip(second).is_some_and(|(first, second)| !first.eq_ignore_ascii_case(second))
+/// Whether both ask for a name, and not for the same one in any letter case.
+fn names_differ(term: &Term, other: &Term) -> bool {
+    fn local_name(term: &Term) -> Option<&str> {
+        term.own_test()?.local.as_deref()
+    }
+    match (local_name(term), local_name(other)) {
+        (Some(name), Some(other_name)) => !name.eq_ignore_ascii_case(other_name),
+        _ => false,
+    }
 }
 
 /// A quick look at names alone: whether some set in the query could be read from the index.
@@ -32,9 +37,11 @@ impl Judge<'_> {
     pub(super) fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
         let wider = &Term::and(wider.conjuncts().iter().map(Term::without_index));
         let term = &Term::and(term.conjuncts().iter().map(Term::without_index));
-        self.evidently_within(term, wider)
-            || (self.bounds(term).may.is_subset(&self.bounds(wider).may)
-                && (self.is_on_route(term, wider) || self.proves_within(term, wider, Purpose::Index)))
+        if self.evidently_within(term, wider) {
+            return true;
+        }
+        let types_allow_it = self.bounds(term).may.is_subset(&self.bounds(wider).may);
+        types_allow_it && (self.is_on_route(term, wider) || self.proves_within(term, wider, Purpose::Index))
     }
 
     /// The structure indices whose nodes can lie on an axis from those of a set.
@@ -53,11 +60,11 @@ impl Judge<'_> {
 
     /// A printed plan names an index by its definition, which must mean the same with the query's prefixes.
     fn can_name(&self, index: &Index) -> bool {
-        let reread = || {
-            pat::parse(&index.definition, usize::MAX)
-                .and_then(|definition| pat::lower(&definition, &self.setting.scope))
-        };
-        self.setting.target == Target::Engine || reread().is_ok_and(|term| term == index.term)
+        if self.setting.target == Target::Engine {
+            return true;
+        }
+        let Ok(definition) = pat::parse(&index.definition, usize::MAX) else { return false };
+        pat::lower(&definition, &self.setting.scope).is_ok_and(|term| term == index.term)
     }
 
     /// The structure indices that hold every member of a set that has some condition on its structure.
@@ -70,14 +77,13 @@ impl Judge<'_> {
         {
             return Vec::new();
         }
-        let indices = self.setting.indices;
-        let covering = indices.iter().filter(|index| {
-            !index.by_value
-                && !names_differ(term, &index.term)
-                && self.is_covered(term, &index.term)
-                && self.can_name(index)
-        });
-        covering.map(|index| Term::leaf(Op::Read(index.clone(), None))).collect()
+        let mut reads = Vec::new();
+        for index in self.setting.indices.iter().filter(|index| !index.by_value) {
+            if !names_differ(term, &index.term) && self.is_covered(term, &index.term) && self.can_name(index) {
+                reads.push(Term::leaf(Op::Read(index.clone(), None)));
+            }
+        }
+        reads
     }
 
     /// The parts of the term that the index does not imply.

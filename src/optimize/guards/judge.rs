@@ -6,14 +6,16 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::algebra::{Op, Term};
-use crate::budget::PARTS_OF_STEPS_LEFT;
-use crate::budget::{MAX_TERM_SIZE, ProofSteps};
+use crate::budget::{MAX_TERM_SIZE, PARTS_OF_STEPS_LEFT, ProofSteps};
 use crate::facts::{Bounds, Prover, Types, Verdict};
 use crate::optimize::setting::Setting;
 use crate::stack::deep;
 
 /// Tables start with room for so many terms.
 pub const USUAL_TERMS: usize = 48;
+
+/// A rule may make a term larger than any that the optimizer takes on, but not without bound.
+const MAX_RESULT_SIZE: u32 = 2 * MAX_TERM_SIZE;
 
 /// Which of the [`ProofSteps`] a proof draws on.
 #[derive(Clone, Copy)]
@@ -55,7 +57,7 @@ impl<'a> Judge<'a> {
 
     /// Whether a rule's result is of any use in place of what it matched.
     pub fn may_replace(&self, before: &Term, after: &Term) -> bool {
-        after != before && after.size <= 2 * MAX_TERM_SIZE && self.keeps_named_indices(before, after)
+        after != before && after.size <= MAX_RESULT_SIZE && self.keeps_named_indices(before, after)
     }
 
     pub fn is_named_index(&self, read: &Term) -> bool {
@@ -115,14 +117,15 @@ impl<'a> Judge<'a> {
     }
 
     pub(super) fn proves_empty(&mut self, term: &Term, purpose: Purpose) -> bool {
-        let share = if matches!(purpose, Purpose::Emptiness) { 1 } else { PARTS_OF_STEPS_LEFT };
-        let given = self.steps_for(purpose).div_ceil(share);
+        let parts = if matches!(purpose, Purpose::Emptiness) { 1 } else { PARTS_OF_STEPS_LEFT };
+        let given = self.steps_for(purpose).div_ceil(parts);
         if given == 0 {
             return false;
         }
         let facts = self.setting.facts;
         let mut left = given;
-        let verdict = self.prover.get_or_insert_with(|| Prover::new(facts)).decide(term, &mut left);
+        let prover = self.prover.get_or_insert_with(|| Prover::new(facts));
+        let verdict = prover.decide(term, &mut left);
         *self.steps_for(purpose) -= (given - left).max(1);
         self.gave_up |= verdict == Verdict::Unknown;
         verdict == Verdict::Empty

@@ -13,18 +13,50 @@ pub use judge::{Judge, USUAL_TERMS};
 use crate::algebra::{Axis, Term};
 use judge::Purpose;
 
-#[derive(Clone, Copy)]
 pub enum Guard {
-    Claim(fn(&mut Judge, &[Term]) -> bool),
-    Generator(fn(&mut Judge, &[Term]) -> Vec<Term>),
+    Claim(Question<bool>),
+    Generator(Question<Vec<Term>>),
+}
+
+/// What a guard asks about its one, two or three terms.
+pub enum Question<Answer> {
+    One(fn(&mut Judge, &Term) -> Answer),
+    Two(fn(&mut Judge, &Term, &Term) -> Answer),
+    Three(fn(&mut Judge, &Term, &Term, &Term) -> Answer),
+}
+
+impl<Answer> Question<Answer> {
+    fn arity(&self) -> usize {
+        match self {
+            Question::One(_) => 1,
+            Question::Two(_) => 2,
+            Question::Three(_) => 3,
+        }
+    }
+
+    /// [`named`] has made sure that the rule gives the right number of terms.
+    pub fn ask(&self, judge: &mut Judge, terms: &[Term]) -> Answer {
+        match self {
+            Question::One(answer) => answer(judge, &terms[0]),
+            Question::Two(answer) => answer(judge, &terms[0], &terms[1]),
+            Question::Three(answer) => answer(judge, &terms[0], &terms[1], &terms[2]),
+        }
+    }
 }
 
 /// The guard of a name, if it takes so many terms and stands where it should. The error is for a rule's author.
 pub fn named(name: &str, arguments: usize, binds: bool) -> Result<Guard, String> {
-    let (takes, guard) =
-        claim(name).or_else(|| generator(name)).ok_or_else(|| format!("there is no guard `{name}`"))?;
+    let (takes, guard) = if let Some(claim) = claim(name) {
+        (claim.arity(), Guard::Claim(claim))
+    } else if let Some(generator) = generator(name) {
+        (generator.arity(), Guard::Generator(generator))
+    } else {
+        return Err(format!("there is no guard `{name}`"));
+    };
+    if takes != arguments {
+        return Err(format!("`{name}` takes {takes} terms"));
+    }
     match guard {
-        _ if takes != arguments => Err(format!("`{name}` takes {takes} terms")),
         Guard::Claim(_) if binds => Err(format!("`{name}` goes after `if`")),
         Guard::Generator(_) if !binds => Err(format!("`{name}` goes after `for ?variable in`")),
         _ => Ok(guard),
@@ -36,64 +68,62 @@ pub fn needs_proof(name: &str) -> bool {
     name == "within"
 }
 
-/// With the number of terms that it takes.
-fn claim(name: &str) -> Option<(usize, Guard)> {
-    use Guard::Claim;
+fn claim(name: &str) -> Option<Question<bool>> {
+    use Question::{One, Three, Two};
     Some(match name {
-        "unproducible" => (1, Claim(|judge, t| !t[0].is_empty() && judge.bounds(&t[0]).may.is_clear())),
-        "exclusively-contained" => (2, Claim(|judge, t| judge.always_has(&t[0], Axis::Ancestor, &t[1]))),
-        "exclusive-child" => (2, Claim(|judge, t| judge.always_has(&t[0], Axis::Parent, &t[1]))),
-        "obligatorily-contains" => (2, Claim(|judge, t| judge.always_has(&t[0], Axis::Descendant, &t[1]))),
-        "obligatory-child" => (2, Claim(|judge, t| judge.always_has(&t[0], Axis::Child, &t[1]))),
-        "entrance-location" => (3, Claim(|judge, t| judge.is_entrance(&t[0], &t[1], &t[2]))),
-        "only-as-child" => (2, Claim(|judge, t| judge.only_at_depth(&t[0], &t[1], 1))),
-        "only-as-grandchild" => (2, Claim(|judge, t| judge.only_at_depth(&t[0], &t[1], 2))),
-        "topmost-as-child-of" => (3, Claim(|judge, t| judge.is_topmost_as_child_of(&t[0], &t[1], &t[2]))),
-        "at-most-one" => (1, Claim(|judge, t| judge.at_most_one(&t[0]))),
-        "evidently-within" => (2, Claim(|judge, t| judge.evidently_within(&t[0], &t[1]))),
-        "within" => (2, Claim(|judge, t| judge.proves_within(&t[0], &t[1], Purpose::Condition))),
-        "same-nodes" => (2, Claim(|judge, t| judge.is_covered(&t[0], &t[1]) && judge.is_covered(&t[1], &t[0]))),
-        "never-matches" => (1, Claim(|judge, t| t[0].size > 1 && judge.proves_empty(&t[0], Purpose::Emptiness))),
-        "worth-entering" => (3, Claim(|judge, t| judge.is_worth_entering(&t[0], &t[1], &t[2]))),
-        "keeps-type" => (2, Claim(|_, t| shapes::keeps_type(&t[0], &t[1]))),
-        "starts-anywhere" => (1, Claim(|_, t| shapes::starts_anywhere(&t[0]))),
-        "only-elements" => (1, Claim(|_, t| shapes::has_only_elements(&t[0]))),
-        "tests-no-value" => (1, Claim(|_, t| !t[0].tests_values)),
-        "more-than-a-route" => (1, Claim(|_, t| !routes::is_route(&t[0]))),
-        "costly-filter" => (1, Claim(|_, t| shapes::has_costly_filter(&t[0]))),
+        "unproducible" => One(|judge, term| !term.is_empty() && judge.bounds(term).may.is_clear()),
+        "exclusively-contained" => Two(|judge, inner, outer| judge.always_has(inner, Axis::Ancestor, outer)),
+        "exclusive-child" => Two(|judge, child, parent| judge.always_has(child, Axis::Parent, parent)),
+        "obligatorily-contains" => Two(|judge, outer, inner| judge.always_has(outer, Axis::Descendant, inner)),
+        "obligatory-child" => Two(|judge, parent, child| judge.always_has(parent, Axis::Child, child)),
+        "entrance-location" => Three(|judge, via, inner, outer| judge.is_entrance(via, inner, outer)),
+        "only-as-child" => Two(|judge, inner, outer| judge.only_at_depth(inner, outer, 1)),
+        "only-as-grandchild" => Two(|judge, inner, outer| judge.only_at_depth(inner, outer, 2)),
+        "topmost-as-child-of" => Three(|judge, inner, via, outer| judge.is_topmost_as_child_of(inner, via, outer)),
+        "at-most-one" => One(|judge, term| judge.at_most_one(term)),
+        "evidently-within" => Two(|judge, term, wider| judge.evidently_within(term, wider)),
+        "within" => Two(|judge, term, wider| judge.proves_within(term, wider, Purpose::Condition)),
+        "same-nodes" => Two(|judge, term, other| judge.is_covered(term, other) && judge.is_covered(other, term)),
+        "never-matches" => One(|judge, term| term.size > 1 && judge.proves_empty(term, Purpose::Emptiness)),
+        "worth-entering" => Three(|judge, via, inner, outer| judge.is_worth_entering(via, inner, outer)),
+        "keeps-type" => Two(|_, rest, dropped| shapes::keeps_type(rest, dropped)),
+        "starts-anywhere" => One(|_, term| shapes::starts_anywhere(term)),
+        "only-elements" => One(|_, term| shapes::has_only_elements(term)),
+        "tests-no-value" => One(|_, term| !term.tests_values),
+        "more-than-a-route" => One(|_, term| !routes::is_route(term)),
+        "costly-filter" => One(|_, term| shapes::has_costly_filter(term)),
         _ => return None,
     })
 }
 
-/// With the number of terms that it takes.
-fn generator(name: &str) -> Option<(usize, Guard)> {
-    use Guard::Generator;
+fn generator(name: &str) -> Option<Question<Vec<Term>>> {
+    use Question::{One, Two};
     fn some(term: Option<Term>) -> Vec<Term> {
         term.into_iter().collect()
     }
     Some(match name {
-        "only-name" => (1, Generator(|judge, t| some(judge.only_name(&t[0])))),
-        "narrower-test" => (1, Generator(|judge, t| some(judge.narrower_test(&t[0])))),
-        "names-here" => (2, Generator(|judge, t| some(judge.names_here(&t[0], &t[1])))),
-        "only-parent" => (1, Generator(|judge, t| some(judge.only_parent(&t[0], None)))),
-        "only-parent-inside" => (2, Generator(|judge, t| some(judge.only_parent(&t[0], Some(&t[1]))))),
-        "fixed-container" => (1, Generator(|judge, t| some(judge.fixed_container(&t[0])))),
-        "children-towards" => (2, Generator(|judge, t| judge.children_towards(&t[0], &t[1]))),
-        "entrance-locations" => (2, Generator(|judge, t| judge.entrances(&t[0], &t[1]))),
-        "other-routes" => (1, Generator(|judge, t| judge.other_routes(&t[0]))),
-        "covering-indices" => (1, Generator(|judge, t| judge.covering_indices(&t[0]))),
-        "indices-around" => (1, Generator(|judge, t| judge.indices_beside(&t[0], Axis::Ancestor))),
-        "indices-inside" => (1, Generator(|judge, t| judge.indices_beside(&t[0], Axis::Descendant))),
-        "remainder" => (2, Generator(|judge, t| vec![judge.remainder(&t[0], &t[1])])),
-        "lookups" => (2, Generator(|judge, t| some(judge.lookup(&t[0], &t[1])))),
-        "attribute-lookups" => (2, Generator(|judge, t| some(judge.attribute_lookups(&t[0], &t[1])))),
-        "first-or-last-of" => (1, Generator(|_, t| some(shapes::first_or_last_of(&t[0])))),
-        "name-of" => (1, Generator(|_, t| some(shapes::name_of(&t[0])))),
-        "named-condition" => (2, Generator(|_, t| some(shapes::named_condition(&t[0], &t[1])))),
-        "each-branch-with" => (2, Generator(|_, t| some(shapes::each_branch_with(&t[0], &t[1])))),
-        "relation-for-each-branch" => (1, Generator(|_, t| some(shapes::relation_for_each_branch(&t[0])))),
-        "factored" => (1, Generator(|_, t| some(shapes::factored(&t[0])))),
-        "any-of-the-negated" => (1, Generator(|_, t| some(shapes::any_of_the_negated(&t[0])))),
+        "only-name" => One(|judge, term| some(judge.only_name(term))),
+        "narrower-test" => One(|judge, term| some(judge.narrower_test(term))),
+        "names-here" => Two(|judge, wildcard, condition| some(judge.names_here(wildcard, condition))),
+        "only-parent" => One(|judge, term| some(judge.only_parent(term, None))),
+        "only-parent-inside" => Two(|judge, term, outer| some(judge.only_parent(term, Some(outer)))),
+        "fixed-container" => One(|judge, term| some(judge.fixed_container(term))),
+        "children-towards" => Two(|judge, term, inner| judge.children_towards(term, inner)),
+        "entrance-locations" => Two(|judge, inner, outer| judge.entrances(inner, outer)),
+        "other-routes" => One(|judge, term| judge.other_routes(term)),
+        "covering-indices" => One(|judge, term| judge.covering_indices(term)),
+        "indices-around" => One(|judge, term| judge.indices_beside(term, Axis::Ancestor)),
+        "indices-inside" => One(|judge, term| judge.indices_beside(term, Axis::Descendant)),
+        "remainder" => Two(|judge, term, index| vec![judge.remainder(term, index)]),
+        "lookups" => Two(|judge, subject, test| some(judge.lookup(subject, test))),
+        "attribute-lookups" => Two(|judge, owner, condition| some(judge.attribute_lookups(owner, condition))),
+        "first-or-last-of" => One(|_, term| some(shapes::first_or_last_of(term))),
+        "name-of" => One(|_, term| some(shapes::name_of(term))),
+        "named-condition" => Two(|_, set, condition| some(shapes::named_condition(set, condition))),
+        "each-branch-with" => Two(|_, union, others| some(shapes::each_branch_with(union, others))),
+        "relation-for-each-branch" => One(|_, term| some(shapes::relation_for_each_branch(term))),
+        "factored" => One(|_, term| some(shapes::factored(term))),
+        "any-of-the-negated" => One(|_, term| some(shapes::any_of_the_negated(term))),
         _ => return None,
     })
 }

@@ -1,6 +1,6 @@
 //! Generators that turn types back into node tests.
 
-use super::Judge;
+use super::judge::Judge;
 use crate::algebra::{Axis, Op, Space, Term};
 use crate::facts::{DOCUMENT, Types};
 use crate::node::{Kind, Kinds};
@@ -14,25 +14,30 @@ const MAX_NAMES: usize = 4;
 impl Judge<'_> {
     /// A test with one name that all nodes of these types pass, if the query could have written one.
     pub(super) fn test_for(&mut self, types: &Types) -> Option<Term> {
-        let scope = self.setting.scope;
-        let first = &self.setting.facts.types[types.minimum()?];
-        if types.ones().any(|other| self.setting.facts.types[other].name.local != first.name.local) {
+        let facts = self.setting.facts;
+        let first_id = types.minimum()?;
+        let local = &facts.types[first_id].name.local;
+        if types.ones().any(|other| facts.types[other].name.local != *local) {
             return None;
         }
-        let candidates: Vec<Term> = match (first.kind, &first.name.local) {
-            (Kind::Document, _) => vec![Term::of_kinds(Kinds::DOCUMENT)],
-            (Kind::Element | Kind::Attribute, Some(local)) => {
-                let bound = scope.options.namespaces.iter().map(|(prefix, uri)| (prefix, Some(uri)));
-                let all = bound.chain(scope.declared.into_iter().flatten().map(|(prefix, uri)| (prefix, uri.as_ref())));
-                let prefixed = all
-                    .filter(|(_, uri)| uri.is_some() && *uri == first.name.uri.as_ref())
-                    .map(|(prefix, _)| format!("{prefix}:{local}"));
-                let names = prefixed.chain([first.name.to_string()]);
-                names.filter_map(|name| scope.test(&name, Kinds::of(first.kind), &(0..0)).ok()).collect()
-            }
-            _ => Vec::new(),
+        let spellings = self.spellings(first_id);
+        spellings.into_iter().find(|test| types.is_subset(&self.entire(test)) && self.is_portable(test, types))
+    }
+
+    /// The tests that a query could write for a type's name: with each prefix of its namespace, and as it is declared.
+    fn spellings(&self, type_id: usize) -> Vec<Term> {
+        let scope = self.setting.scope;
+        let node_type = &self.setting.facts.types[type_id];
+        let local = match (node_type.kind, &node_type.name.local) {
+            (Kind::Document, _) => return vec![Term::of_kinds(Kinds::DOCUMENT)],
+            (Kind::Element | Kind::Attribute, Some(local)) => local,
+            _ => return Vec::new(),
         };
-        candidates.into_iter().find(|test| types.is_subset(&self.entire(test)) && self.is_portable(test, types))
+        let bound = scope.options.namespaces.iter().map(|(prefix, uri)| (prefix, Some(uri)));
+        let declared = scope.declared.into_iter().flatten().map(|(prefix, uri)| (prefix, uri.as_ref()));
+        let fitting = bound.chain(declared).filter(|(_, uri)| uri.is_some() && *uri == node_type.name.uri.as_ref());
+        let names = fitting.map(|(prefix, _)| format!("{prefix}:{local}")).chain([node_type.name.to_string()]);
+        names.filter_map(|name| scope.test(&name, Kinds::of(node_type.kind), &(0..0)).ok()).collect()
     }
 
     /// A union of at most so many such tests, which all nodes of these types pass.
@@ -62,17 +67,19 @@ impl Judge<'_> {
     /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,
     /// it is given only a spelling that the user has bound, or that the query already relies on.
     fn is_portable(&mut self, test: &Term, types: &Types) -> bool {
-        let facts = self.setting.facts;
-        let written = self.written.clone();
-        let is_plain = |id: usize| facts.types[id].name.uri.as_deref() == Some("");
-        let Some(test) = test.as_test().filter(|test| self.setting.target == Target::Walker && test.is_named()) else {
+        let Some(test) = test.as_test() else { return true };
+        if self.setting.target != Target::Walker || !test.is_named() {
             return true;
-        };
-        let mut alike =
-            written.subterms().filter(|other| other.as_test().is_some_and(|other| other.space == test.space));
-        matches!(test.space, Space::Prefixed { loose: false, .. })
-            || types.ones().all(is_plain)
-            || alike.any(|other| !self.may(other).ones().all(is_plain))
+        }
+        let facts = self.setting.facts;
+        let has_no_namespace = |id: usize| facts.types[id].name.uri.as_deref() == Some("");
+        let is_bound_by_user = matches!(test.space, Space::Prefixed { loose: false, .. });
+        if is_bound_by_user || types.ones().all(has_no_namespace) {
+            return true;
+        }
+        let written = self.written.clone();
+        let is_spelt_alike = |part: &&Term| part.as_test().is_some_and(|other| other.space == test.space);
+        written.subterms().filter(is_spelt_alike).any(|other| !self.may(other).ones().all(has_no_namespace))
     }
 
     pub(super) fn only_name(&mut self, term: &Term) -> Option<Term> {
@@ -86,8 +93,11 @@ impl Judge<'_> {
             return None;
         }
         let elements = Term::of_kinds(Kinds::ELEMENT);
-        self.only_name(term)
-            .or_else(|| (term.kinds != Kinds::ELEMENT && self.by_type(term, &elements)).then_some(elements))
+        if let Some(name) = self.only_name(term) {
+            return Some(name);
+        }
+        let is_narrower = term.kinds != Kinds::ELEMENT && self.by_type(term, &elements);
+        is_narrower.then_some(elements)
     }
 
     /// The one name of the term's parents; with `outer`, of those inside it, none of which may be an `outer`.
@@ -96,12 +106,16 @@ impl Judge<'_> {
         let facts = self.setting.facts;
         let types = self.may(term);
         let mut parents = facts.parents(&types);
-        if let Some(outer) = outer.map(|outer| self.may(outer)) {
-            parents.is_disjoint(&outer).then_some(())?;
+        if let Some(outer) = outer {
+            let outer = self.may(outer);
+            if !parents.is_disjoint(&outer) {
+                return None;
+            }
             parents.intersect_with(&facts.below(&outer));
         }
         let test = self.test_for(&parents)?;
-        self.may(&test).is_disjoint(&(&facts.below(&types) | &types)).then_some(test)
+        let here_or_below = &facts.below(&types) | &types;
+        self.may(&test).is_disjoint(&here_or_below).then_some(test)
     }
 
     /// The deepest element below the root that holds every member, and that only one path leads to.
@@ -120,15 +134,19 @@ impl Judge<'_> {
             };
             path.push(child);
         }
-        self.test_for(path.last().filter(|_| path.len() > 2)?)
+        let [_document, _root, .., deepest] = &path[..] else { return None };
+        self.test_for(deepest)
     }
 
+    /// The names of those children of the term's members that can hold an `inner`, if they are few.
     pub(super) fn children_towards(&mut self, term: &Term, inner: &Term) -> Vec<Term> {
         let facts = self.setting.facts;
         let inner = self.may(inner);
         let children = &facts.children(&self.may(term)) & &facts.above(&inner);
-        let candidates = children.ones().filter(|_| children.count_ones(..) <= MAX_CANDIDATES);
-        candidates.filter_map(|child| self.test_for(&facts.just(child))).collect()
+        if children.count_ones(..) > MAX_CANDIDATES {
+            return Vec::new();
+        }
+        children.ones().filter_map(|child| self.test_for(&facts.just(child))).collect()
     }
 }
 

@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::Judge;
+use super::judge::Judge;
 use crate::algebra::{Axis, Op, Term};
 use crate::budget::MAX_ROUTE_PLACES;
 use crate::facts::{Bounds, DOCUMENT, Types};
@@ -60,6 +60,7 @@ enum Check {
 
 /// "Has such a parent", or "has such an ancestor".
 struct Relation {
+    /// It asks for an ancestor, so it holds for all below a node for which it holds.
     is_inherited: bool,
     operand: Check,
 }
@@ -71,13 +72,19 @@ struct Place {
     above: u64,
 }
 
+impl Place {
+    fn has_relation(self, number: usize) -> bool {
+        (self.above >> number) & 1 == 1
+    }
+}
+
 impl Check {
     /// `None` if a test passes only some nodes of the type.
     fn holds(&self, place: Place) -> Option<bool> {
         match self {
             Check::Test(bounds) if bounds.entire[place.node_type] => Some(true),
             Check::Test(bounds) => (!bounds.may[place.node_type]).then_some(false),
-            Check::Above(relation) => Some(place.above >> relation & 1 == 1),
+            Check::Above(relation) => Some(place.has_relation(*relation)),
             Check::Not(check) => check.holds(place).map(|holds| !holds),
             Check::All(checks) => checks.iter().try_fold(true, |all, check| Some(all && check.holds(place)?)),
             Check::Any(checks) => checks.iter().try_fold(false, |any, check| Some(any || check.holds(place)?)),
@@ -124,7 +131,8 @@ impl Routes {
     /// Passes each flag on to the children that are `open` to it, until nothing changes.
     fn spread(&self, flags: &mut [bool], open: impl Fn(Place) -> bool) {
         let mut has_changed = true;
-        while std::mem::take(&mut has_changed) {
+        while has_changed {
+            has_changed = false;
             for way in &self.ways {
                 if flags[way.parent] && !flags[way.child] && open(self.places[way.child]) {
                     flags[way.child] = true;
@@ -193,8 +201,11 @@ impl Judge<'_> {
             }
             parent += 1;
         }
-        let verdict = |&place: &Place| if ends[place.node_type] { check.holds(place).map(Some) } else { Some(None) };
-        let verdicts = places.iter().map(verdict).collect::<Option<_>>()?;
+        let mut verdicts = Vec::with_capacity(places.len());
+        for &place in &places {
+            let verdict = if ends[place.node_type] { Some(check.holds(place)?) } else { None };
+            verdicts.push(verdict);
+        }
         Some(Routes { places, ways, verdicts })
     }
 
@@ -236,34 +247,51 @@ impl Judge<'_> {
         if routes.verdicts[0].is_some() {
             return None;
         }
-        let accepted = routes.ways_into(true);
-        let example = accepted.clone().next()?;
+        let example = routes.ways_into(true).next()?;
         if routes.ways_into(false).next().is_none() {
             return Some(vec![Term::any()]);
         }
+        let parent_type = |way: Way| routes.places[way.parent].node_type;
         let mut parent_types = self.setting.facts.none();
-        parent_types.extend(accepted.clone().map(|way| routes.places[way.parent].node_type));
+        parent_types.extend(routes.ways_into(true).map(parent_type));
         let parents = self.tests_for(&parent_types, MAX_PARENTS);
         let parent_bounds = parents.as_ref().map(|parents| self.bounds(parents));
         // The ways into a rejected place that a test of the parent would let through.
-        let passes =
-            |way: &Way| parent_bounds.as_ref().is_none_or(|tested| tested.may[routes.places[way.parent].node_type]);
+        let passes = |way: &Way| parent_bounds.as_ref().is_none_or(|tested| tested.may[parent_type(*way)]);
         let leaks = routes.ways_into(false).filter(passes);
-        let by_parent = parents.map(|parents| Term::has(Axis::Parent, parents));
-        let is_parent_enough = by_parent.is_some() && leaks.clone().next().is_none();
         let mut conditions = Vec::new();
-        if is_parent_enough {
-            conditions.extend(by_parent.clone());
-            if parent_types.count_ones(..) == 1 && self.has_lists_by_parent() {
-                return Some(conditions);
+        let mut leaky_test = None;
+        if let Some(parents) = parents {
+            let by_parent = Term::has(Axis::Parent, parents);
+            if leaks.clone().next().is_some() {
+                leaky_test = Some(by_parent);
+            } else {
+                conditions.push(by_parent);
+                if parent_types.count_ones(..) == 1 && self.has_lists_by_parent() {
+                    return Some(conditions);
+                }
             }
         }
+        self.add_containers(routes, example, leaky_test.as_ref(), leaks, &mut conditions);
+        Some(conditions)
+    }
+
+    /// Adds conditions "lies in a `c`", for the names `c` above the accepted `example` that all accepted ways pass.
+    /// `leaky_test` is a test of the parent that is not enough by itself, as it lets the ways `leaks` through.
+    fn add_containers(
+        &mut self,
+        routes: &Routes,
+        example: Way,
+        leaky_test: Option<&Term>,
+        leaks: impl Iterator<Item = Way> + Clone,
+        conditions: &mut Vec<Term>,
+    ) {
         let mut containers = 0;
         for node_type in routes.types_above(example.child) {
             let Some(container) = self.test_for(&self.setting.facts.just(node_type)) else { continue };
             let bounds = self.bounds(&container);
             let avoids = routes.can_avoid(|place| bounds.entire[place.node_type]);
-            if containers == MAX_CONTAINERS || accepted.clone().any(|way| avoids[way.parent]) {
+            if containers == MAX_CONTAINERS || routes.ways_into(true).any(|way| avoids[way.parent]) {
                 continue;
             }
             let meets = routes.can_pass(|place| bounds.may[place.node_type]);
@@ -274,16 +302,18 @@ impl Judge<'_> {
             let is_enough = !routes.ways_into(false).any(|way| meets[way.parent]);
             // Where each name under a name is a list, the test of the parent shortens the join at no cost.
             let is_shorter = self.has_lists_by_parent() && leaks.clone().count() < routes.ways_into(false).count();
-            if !is_parent_enough && (is_shorter || !is_enough) {
-                conditions.extend(by_parent.clone().map(|by_parent| by_parent.with(inside.clone())));
-                containers += usize::from(!is_enough);
+            if let Some(by_parent) = leaky_test
+                && (is_shorter || !is_enough)
+            {
+                conditions.push(by_parent.clone().with(inside.clone()));
             }
             if is_enough {
                 conditions.push(inside);
+            }
+            if is_enough || leaky_test.is_some() {
                 containers += 1;
             }
         }
-        Some(conditions)
     }
 }
 
@@ -291,7 +321,7 @@ impl Judge<'_> {
 fn passed_down(relations: &[Relation], place: Place) -> Option<u64> {
     let mut above = 0;
     for (number, relation) in relations.iter().enumerate() {
-        let is_inherited = relation.is_inherited && place.above >> number & 1 == 1;
+        let is_inherited = relation.is_inherited && place.has_relation(number);
         if is_inherited || relation.operand.holds(place)? {
             above |= 1 << number;
         }

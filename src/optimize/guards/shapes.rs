@@ -34,9 +34,11 @@ pub fn has_costly_filter(term: &Term) -> bool {
     term.conjuncts().iter().any(|part| matches!(part.op, Op::Value(_) | Op::Filter(_) | Op::Join(_)))
 }
 
+/// For a term that picks the first or the last among siblings: the set that it picks from.
 pub fn first_or_last_of(term: &Term) -> Option<Term> {
     let Op::Rank(Group::Siblings, predicate) = &term.op else { return None };
-    let takes_an_end = predicate.as_pick() == Some(Pick::Last) || *predicate.as_positions()?.start() == 1;
+    let takes_first = predicate.as_positions().is_some_and(|positions| *positions.start() == 1);
+    let takes_an_end = takes_first || predicate.as_pick() == Some(Pick::Last);
     takes_an_end.then(|| term.args[0].clone())
 }
 

@@ -33,6 +33,17 @@ pub fn total(groups: &[Group]) -> Amount {
     groups.iter().map(|group| group.count).sum()
 }
 
+pub fn document() -> [Group; 1] {
+    [Group { node_type: DOCUMENT, count: Amount::ONE }]
+}
+
+pub fn scaled(mut nodes: Vec<Group>, factor: Amount) -> Vec<Group> {
+    for group in &mut nodes {
+        group.count = group.count * factor;
+    }
+    nodes
+}
+
 /// The average node of one type.
 #[derive(Debug, Clone)]
 pub struct Profile {
@@ -107,8 +118,8 @@ impl Census {
     }
 
     fn count_nodes(&mut self) {
-        let document = [Group { node_type: DOCUMENT, count: Amount::ONE }];
-        for group in self.descendants(&document, &mut 0).into_iter().chain(document) {
+        let mut unbudgeted_work = 0;
+        for group in self.descendants(&document(), &mut unbudgeted_work).into_iter().chain(document()) {
             self.profiles[group.node_type].count = group.count;
             for attribute in self.profiles[group.node_type].attributes.clone() {
                 self.profiles[attribute.node_type].count += group.count * attribute.count;
@@ -164,6 +175,20 @@ impl Census {
         *work += self.downwards.len();
         let types = self.downwards.iter().filter(|&&node_type| node_type != DOCUMENT && is_wanted(node_type));
         types.map(|&node_type| Group { node_type, count: self.profiles[node_type].count }).collect()
+    }
+
+    /// A set has no more nodes of a type than the document has.
+    pub fn distinct(&self, mut nodes: Vec<Group>) -> Vec<Group> {
+        for group in &mut nodes {
+            group.count = group.count.min(self.profiles[group.node_type].count);
+        }
+        nodes
+    }
+
+    /// How many nodes of its own type the average one of these has for siblings, itself included.
+    pub fn namesakes(&self, nodes: &[Group]) -> Amount {
+        let namesakes = nodes.iter().map(|group| group.count * self.profiles[group.node_type].namesakes);
+        namesakes.sum::<Amount>() / total(nodes)
     }
 
     /// Passes the nodes on along the edges. One round in `order` does it all, unless the types recurse.
@@ -272,7 +297,7 @@ impl<'a> Contents<'a> {
         };
         let node_types = &self.node_types[self.grammar_of[&parent]];
         let mut elements = Vec::new();
-        expect(&source.content, Amount::ONE, repeats, &mut |child, count| {
+        report_children(&source.content, Amount::ONE, repeats, &mut |child, count| {
             if let Some(node_type) = node_types[child].filter(|&node_type| possible[node_type]) {
                 elements.push(Group { node_type, count });
             }
@@ -282,35 +307,39 @@ impl<'a> Contents<'a> {
 }
 
 /// Reports how often each child is expected, if the particle occurs so many `times`.
-fn expect(particle: &Particle, times: Amount, repeats: Amount, report: &mut impl FnMut(usize, Amount)) {
+fn report_children(particle: &Particle, times: Amount, repeats: Amount, report: &mut impl FnMut(usize, Amount)) {
     match particle {
         Particle::Child(child) => report(*child as usize, times),
         Particle::Sequence(items) | Particle::Interleave(items) => {
-            items.iter().for_each(|item| expect(item, times, repeats, report));
+            for item in items {
+                report_children(item, times, repeats, report);
+            }
         }
         Particle::Choice(items) => {
             let each = times / Amount::all(items.len() as f64);
-            items.iter().for_each(|item| expect(item, each, repeats, report));
+            for item in items {
+                report_children(item, each, repeats, report);
+            }
         }
         Particle::Repeat { item, min, max } => {
             let present = if *min == 0 { Amount::supposed(|supposed| supposed.optional) } else { Amount::ONE };
             let count = repeats.max(Amount::all(f64::from(*min))).min(Amount::all(f64::from(*max)));
             // In `(a*, b)*` the two stars share the repetitions.
-            expect(item, times * present * count, (repeats / count).max(Amount::ONE), report);
+            report_children(item, times * present * count, (repeats / count).max(Amount::ONE), report);
         }
     }
 }
 
 /// The reverse of the order in which a depth-first search from the document node leaves the types.
 fn parents_first(facts: &Facts) -> Vec<usize> {
-    fn visit(facts: &Facts, parent: usize, seen: &mut [bool], left: &mut Vec<usize>) {
+    fn visit(facts: &Facts, parent: usize, seen: &mut [bool], finished: &mut Vec<usize>) {
         seen[parent] = true;
         for child in facts.children(&facts.just(parent)).ones() {
             if !seen[child] && facts.types[child].kind != Kind::Attribute {
-                deep(|| visit(facts, child, seen, left));
+                deep(|| visit(facts, child, seen, finished));
             }
         }
-        left.push(parent);
+        finished.push(parent);
     }
     let mut order = Vec::new();
     visit(facts, DOCUMENT, &mut vec![false; facts.types.len()], &mut order);

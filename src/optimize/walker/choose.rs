@@ -5,8 +5,9 @@ use super::contest::{Choice, Contest, Origin};
 use super::spelling::with_anchors;
 use crate::algebra::{Axis, Op, Term};
 use crate::node::Kinds;
+use crate::optimize::outcome::{Candidate, Outcome};
 use crate::optimize::rules::Rules;
-use crate::optimize::search::{Candidate, Outcome, walked};
+use crate::optimize::search::walked;
 use crate::optimize::setting::Setting;
 use crate::syntax::xpath;
 
@@ -60,9 +61,12 @@ impl Chooser<'_> {
         let anchored = with_anchors(text, &tree, &mut |name| {
             let test = self.setting.scope.test(name, Kinds::ELEMENT, &(0..0)).ok()?;
             let path = walked(&test, self.setting, self.rules);
-            let printed = (self.print)(&path.term).filter(|_| is_step_down_to(&path.term, &test))?;
+            let printed = (self.print)(&path.term)?;
             // The predicates that follow must still count positions among the same siblings.
-            printed.strip_suffix(name)?.strip_suffix('/')?;
+            let ends_in_name = printed.strip_suffix(name).is_some_and(|before| before.ends_with('/'));
+            if !is_step_down_to(&path.term, &test) || !ends_in_name {
+                return None;
+            }
             firings.extend(path.firings);
             Some(printed)
         })?;
@@ -72,5 +76,6 @@ impl Chooser<'_> {
 
 /// Whether a term is printed as a path that ends in `/test` or `//test`.
 fn is_step_down_to(term: &Term, test: &Term) -> bool {
-    matches!(term.conjuncts(), [last, from] if last == test && matches!(from.op, Op::Has(Axis::Parent | Axis::Ancestor)))
+    let [last, from] = term.conjuncts() else { return false };
+    last == test && matches!(from.op, Op::Has(Axis::Parent | Axis::Ancestor))
 }

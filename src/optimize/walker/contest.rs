@@ -74,7 +74,8 @@ fn time_ns(estimate: &Estimate) -> Amount {
 /// The time of one text, for comparing it with another.
 ///
 /// The two select the same nodes. If the model has the one with more conditions select fewer, it believed in a
-/// condition that rejects nothing, and has made all that comes after it too cheap: by the square, where nodes are merged.
+/// condition that rejects nothing, and has made all that comes after it too cheap: by the square, where nodes are
+/// merged.
 fn time_beside_ns(estimate: &Estimate, other: &Estimate) -> Amount {
     if estimate.conditions <= other.conditions {
         return time_ns(estimate);
@@ -128,7 +129,9 @@ impl<'a> Contest<'a> {
 
     /// `None` if no text was entered.
     pub fn finish(mut self) -> Option<Choice> {
-        self.leader()?;
+        if self.entrants.is_empty() {
+            return None;
+        }
         let winner = self.entrants.remove(self.leader);
         Some(Choice { winner, losers: self.entrants })
     }

@@ -9,6 +9,7 @@ mod choose;
 mod contest;
 mod simulation;
 mod spelling;
+mod sweep;
 
 pub use census::Census;
 pub use choose::{Chooser, Written};

@@ -5,10 +5,11 @@
 //! position, and at the last step of a path that is a whole predicate.
 
 use super::amount::Amount;
-use super::census::{Census, Group, merged, total};
+use super::census::{Census, Group, document, merged, scaled, total};
+use super::sweep::{Accepted, Sweep, Sweeper};
 use crate::algebra::{Axis, BinaryOperator, Function, Reading};
 use crate::budget::MAX_SIMULATION_WORK;
-use crate::facts::{Bounds, DOCUMENT, Facts};
+use crate::facts::{DOCUMENT, Facts};
 use crate::node::Kinds;
 use crate::stack::deep;
 use crate::syntax::xpath::{Form, NodeTest, Start, Type, WrittenStep, XPath};
@@ -28,8 +29,6 @@ const STRING_NS: f64 = 80.0;
 /// To compare two nodes, or the hashes of two values.
 const COMPARE_NS: f64 = 1.5;
 
-/// Where a type stands for elements of any name, the share of them that has a given one.
-const NAMED_SHARE: f64 = 0.05;
 /// The share of the nodes that fail a condition which the average node meets.
 const EXCEPTIONS: f64 = 0.05;
 
@@ -78,25 +77,15 @@ enum Need {
     Existence,
 }
 
-/// The nodes that a step's test accepts.
-enum Accepted {
-    Kinds(Kinds),
-    Named(Bounds),
-}
-
-/// One step's way along its axis, from all its context nodes.
-struct Sweep {
-    visited: Amount,
-    /// Each as often as it is reached.
-    found: Vec<Group>,
-}
-
 pub struct Simulation<'a> {
     facts: &'a Facts,
     census: &'a Census,
     scope: Scope<'a>,
+    /// Spent on all texts so far.
     work: usize,
+    /// How many lists of predicates the evaluation is inside.
     open_predicates: usize,
+    /// These two are counted for the [`Estimate`] of the current text.
     conditions: usize,
     searches: usize,
 }
@@ -144,6 +133,7 @@ impl<'a> Simulation<'a> {
                 let size = total(&nodes.nodes);
                 self.filter(nodes, predicates, size)
             }
+            // The model does not know this form. A spent budget leaves the text without an estimate.
             _ => {
                 self.work += MAX_SIMULATION_WORK;
                 Value::plain(Amount::ZERO, Amount::ZERO)
@@ -197,7 +187,7 @@ impl<'a> Simulation<'a> {
             time_ns += value.time_ns + total(&nodes) * total(&value.nodes) * COMPARE_NS;
             nodes.extend(value.nodes);
             self.work += nodes.len();
-            nodes = self.distinct(merged(nodes));
+            nodes = self.census.distinct(merged(nodes));
         }
         Value::of_nodes(time_ns + Amount::all(OPERATION_NS), nodes)
     }
@@ -223,9 +213,10 @@ impl<'a> Simulation<'a> {
             Function::True => Value::plain(time_ns, Amount::ONE),
             Function::False => Value::plain(time_ns, Amount::ZERO),
             Function::Id => {
-                let elements = self.sweep(&document(), Some(Axis::Descendant), &Accepted::Kinds(Kinds::ELEMENT)).found;
+                let any_element = Accepted::Kinds(Kinds::ELEMENT);
+                let elements = self.sweeper().sweep(&document(), Some(Axis::Descendant), &any_element).found;
                 let share = size / total(&elements);
-                Value::of_nodes(time_ns + size * OPERATION_NS, self.distinct(scaled(elements, share)))
+                Value::of_nodes(time_ns + size * OPERATION_NS, self.census.distinct(scaled(elements, share)))
             }
             _ => Value::plain(time_ns, passing()),
         }
@@ -256,17 +247,19 @@ impl<'a> Simulation<'a> {
     }
 
     fn step(&mut self, from: &[Group], step: &WrittenStep, need: Need) -> Value {
-        self.conditions += usize::from(self.open_predicates > 0);
         let axis = step.direction.axis;
         let accepted = self.accepted(step);
-        self.searches += usize::from(axis.is_some_and(|axis| axis != Axis::Child));
-        self.searches += usize::from(axis.is_some() && matches!(accepted, Accepted::Kinds(_)));
+        self.count_intricacy(axis, &accepted);
         let contexts = total(from);
         let is_attached = step.direction.kinds.within(Kinds::ATTACHED);
-        let Sweep { visited, found } =
-            if is_attached { self.sweep_attributes(from, axis, &accepted) } else { self.sweep(from, axis, &accepted) };
+        let Sweep { visited, found } = if is_attached {
+            self.sweeper().sweep_attributes(from, axis, &accepted)
+        } else {
+            self.sweeper().sweep(from, axis, &accepted)
+        };
         let hits = total(&found);
-        let hits_per_context = if step.direction.among_siblings { self.namesakes(&found) } else { hits / contexts };
+        let hits_per_context =
+            if step.direction.among_siblings { self.census.namesakes(&found) } else { hits / contexts };
         let walked = match &step.predicates[..] {
             [] if need == Need::Existence => share_until(1.0, hits),
             [only] if let Some(position) = only.as_number() => share_until(position, hits / contexts),
@@ -285,12 +278,31 @@ impl<'a> Simulation<'a> {
 
         let mut value = self.filter(Value::of_nodes(time_ns, found), &step.predicates, hits_per_context);
         let kept = total(&value.nodes);
-        value.nodes = self.distinct(value.nodes);
+        value.nodes = self.census.distinct(value.nodes);
         let is_stopped = step.predicates.is_empty() && need == Need::Existence;
-        if !(matches!(axis, None | Some(Axis::Child)) || is_two_steps || is_stopped) {
+        let may_find_twice = !matches!(axis, None | Some(Axis::Child));
+        if may_find_twice && !is_two_steps && !is_stopped {
             value.time_ns += merging_ns(contexts, kept, total(&value.nodes));
         }
         value
+    }
+
+    fn sweeper(&mut self) -> Sweeper<'_> {
+        Sweeper { facts: self.facts, census: self.census, work: &mut self.work }
+    }
+
+    /// Adds one step to what [`Estimate::intricacy`] counts.
+    fn count_intricacy(&mut self, axis: Option<Axis>, accepted: &Accepted) {
+        if self.open_predicates > 0 {
+            self.conditions += 1;
+        }
+        let Some(axis) = axis else { return };
+        if axis != Axis::Child {
+            self.searches += 1;
+        }
+        if matches!(accepted, Accepted::Kinds(_)) {
+            self.searches += 1;
+        }
     }
 
     /// Positions count within runs of `run_length` nodes.
@@ -301,7 +313,9 @@ impl<'a> Simulation<'a> {
             let average = scaled(value.nodes.clone(), Amount::ONE / size);
             let verdict = self.evaluate(predicate, &average, Need::Existence);
             let is_position = predicate.result() == Type::Number;
-            self.conditions += usize::from(is_position);
+            if is_position {
+                self.conditions += 1;
+            }
             let passed = if is_position { Amount::ONE / run_length.max(Amount::ONE) } else { verdict.truth };
             let tried = if predicate.as_number().is_some() { size * passed } else { size };
             value = Value::of_nodes(value.time_ns + tried * verdict.time_ns, scaled(value.nodes, passed));
@@ -323,102 +337,6 @@ impl<'a> Simulation<'a> {
             },
         }
     }
-
-    /// The share of a type's nodes that a test accepts.
-    fn share(&self, accepted: &Accepted, node_type: usize) -> f64 {
-        match accepted {
-            Accepted::Kinds(kinds) if kinds.has(self.facts.types[node_type].kind) => 1.0,
-            Accepted::Named(bounds) if bounds.entire[node_type] => 1.0,
-            Accepted::Named(bounds) if bounds.may[node_type] => NAMED_SHARE,
-            _ => 0.0,
-        }
-    }
-
-    fn tested(&self, mut nodes: Vec<Group>, accepted: &Accepted) -> Sweep {
-        let visited = total(&nodes);
-        nodes.retain_mut(|group| {
-            let share = self.share(accepted, group.node_type);
-            group.count = group.count * share;
-            share > 0.0
-        });
-        Sweep { visited, found: nodes }
-    }
-
-    fn sweep(&mut self, from: &[Group], axis: Option<Axis>, accepted: &Accepted) -> Sweep {
-        let census = self.census;
-        let work = &mut self.work;
-        let nodes = match axis {
-            None => from.to_vec(),
-            Some(Axis::Child) => census.neighbours(from, |profile| &profile.children, work),
-            Some(Axis::Parent) => census.neighbours(from, |profile| &profile.parents, work),
-            Some(Axis::Descendant) if matches!(from, [Group { node_type: DOCUMENT, .. }]) => {
-                return self.sweep_document(total(from), accepted);
-            }
-            Some(Axis::Descendant) => census.descendants(from, work),
-            Some(Axis::Ancestor) => census.ancestors(from, work),
-            Some(axis @ (Axis::DescendantOrSelf | Axis::AncestorOrSelf)) => {
-                let proper = if axis == Axis::DescendantOrSelf { Axis::Descendant } else { Axis::Ancestor };
-                let mut others = self.sweep(from, Some(proper), accepted);
-                others.found.extend(self.tested(from.to_vec(), accepted).found);
-                return Sweep { visited: others.visited + total(from), found: merged(others.found) };
-            }
-            // The average node has half of its siblings on either side, and half of the document.
-            Some(Axis::FollowingSibling | Axis::PrecedingSibling) => {
-                let parents = census.neighbours(from, |profile| &profile.parents, work);
-                scaled(census.neighbours(&parents, |profile| &profile.children, work), Amount::all(0.5))
-            }
-            Some(_) => return self.sweep_document(total(from) * 0.5, accepted),
-        };
-        self.tested(nodes, accepted)
-    }
-
-    /// `@a`, or `//@a` on the descendant axis.
-    fn sweep_attributes(&mut self, from: &[Group], axis: Option<Axis>, accepted: &Accepted) -> Sweep {
-        let owners = if axis == Some(Axis::Descendant) {
-            self.sweep(from, Some(Axis::DescendantOrSelf), &Accepted::Kinds(Kinds::ELEMENT))
-        } else {
-            Sweep { visited: Amount::ZERO, found: from.to_vec() }
-        };
-        let attributes = self.census.neighbours(&owners.found, |profile| &profile.attributes, &mut self.work);
-        let attributes = self.tested(attributes, accepted);
-        Sweep { visited: owners.visited + attributes.visited, found: attributes.found }
-    }
-
-    /// Passes over the whole document so many times.
-    fn sweep_document(&mut self, times: Amount, accepted: &Accepted) -> Sweep {
-        let mut work = 0;
-        let candidates = self.census.content(|node_type| self.share(accepted, node_type) > 0.0, &mut work);
-        self.work += work;
-        Sweep {
-            visited: self.census.profiles[DOCUMENT].descendants * times,
-            found: self.tested(scaled(candidates, times), accepted).found,
-        }
-    }
-
-    /// A set has no more nodes of a type than the document has.
-    fn distinct(&self, mut nodes: Vec<Group>) -> Vec<Group> {
-        for group in &mut nodes {
-            group.count = group.count.min(self.census.profiles[group.node_type].count);
-        }
-        nodes
-    }
-
-    /// How many nodes of its own type the average one of these has for siblings, itself included.
-    fn namesakes(&self, nodes: &[Group]) -> Amount {
-        let namesakes = nodes.iter().map(|group| group.count * self.census.profiles[group.node_type].namesakes);
-        namesakes.sum::<Amount>() / total(nodes)
-    }
-}
-
-fn document() -> [Group; 1] {
-    [Group { node_type: DOCUMENT, count: Amount::ONE }]
-}
-
-fn scaled(mut nodes: Vec<Group>, factor: Amount) -> Vec<Group> {
-    for group in &mut nodes {
-        group.count = group.count * factor;
-    }
-    nodes
 }
 
 fn passing() -> Amount {
@@ -436,10 +354,11 @@ fn size_as_operand(operand: &XPath, value: &Value) -> Amount {
 
 /// The share of an axis with so many hits that is walked until the one at `position` is found.
 fn share_until(position: f64, hits: Amount) -> Amount {
-    hits.with_supposition(
-        |hits, supposed| if supposed.is_even && hits > position { position.max(1.0) / hits } else { 1.0 },
-    )
-    .min(Amount::ONE)
+    let share = hits.with_supposition(|hits, supposed| {
+        let stops_early = supposed.is_even && hits > position;
+        if stops_early { position.max(1.0) / hits } else { 1.0 }
+    });
+    share.min(Amount::ONE)
 }
 
 /// The time to put what each context found into one set: each node is compared with those of the earlier contexts.

@@ -21,7 +21,10 @@ pub fn with_descendant_axis(text: &str, tree: &XPath) -> Option<String> {
         let mut may_have_many_contexts = matches!(start, Start::Nodes(_));
         for step in steps {
             let is_filtered = !step.predicates.is_empty() && !step.predicates.iter().any(XPath::is_positional);
-            if let Some(slashes) = double_slash(text, step).filter(|_| may_have_many_contexts && is_filtered) {
+            if may_have_many_contexts
+                && is_filtered
+                && let Some(slashes) = double_slash(text, step)
+            {
                 edits.push(Edit { span: slashes, replacement: "/descendant::".into() });
             }
             may_have_many_contexts |= step.direction.axis.is_some();
