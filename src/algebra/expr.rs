@@ -189,7 +189,8 @@ impl Expr {
         if matches!(self, Expr::Call(Function::Last, _)) {
             return Some(Pick::Last);
         }
-        self.as_positions().filter(|range| range.start() == range.end()).map(|range| Pick::Nth(*range.start()))
+        let (first, last) = self.as_positions()?.into_inner();
+        (first == last).then_some(Pick::Nth(first))
     }
 
     /// Whether it is evident that it gives a number.
@@ -197,7 +198,7 @@ impl Expr {
         match self.unwrapped() {
             Expr::Constant(value) => value.as_f64().is_some(),
             Expr::Signed { .. } => true,
-            Expr::Chain(_, rest) => matches!(rest[0].0, BinaryOperator::Compute(_)),
+            Expr::Chain(_, rest) => matches!(rest[0], (BinaryOperator::Compute(_), _)),
             Expr::Call(function, _) => {
                 *function == Function::Sum || function.signature().result.item.is(AtomicType::Numeric)
             }
@@ -211,7 +212,7 @@ impl Expr {
             Expr::Constant(value) => value.as_f64().is_none(),
             Expr::Parameter(_) | Expr::Set(_) | Expr::Member(_) | Expr::Path(..) => true,
             Expr::Union(_) | Expr::Or(_) | Expr::And(_) => true,
-            Expr::Chain(_, rest) => !matches!(rest[0].0, BinaryOperator::Compute(_) | BinaryOperator::Range),
+            Expr::Chain(_, rest) => !matches!(rest[0], (BinaryOperator::Compute(_) | BinaryOperator::Range, _)),
             Expr::Filter(input, _) => deep(|| input.is_condition()),
             Expr::Call(function, _) => {
                 let item = function.signature().result.item;
@@ -262,42 +263,45 @@ impl Expr {
         })
     }
 
-    /// A copy with what `change` makes of each part; `None` if it makes nothing of one.
+    /// A copy in which `change` has replaced each part; `None` if it gives `None` for any.
     pub fn with_parts(&self, change: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Option<Expr> {
-        let mut one = |part: &Expr| deep(|| change(part));
+        let mut changed = |part: &Expr| deep(|| change(part));
         Some(match self {
             Expr::Constant(_) | Expr::Parameter(_) | Expr::Variable(_) => self.clone(),
             Expr::Context | Expr::Set(_) | Expr::Member(_) => self.clone(),
-            Expr::Union(items) => Expr::Union(each(items, &mut one)?),
-            Expr::Or(items) => Expr::Or(each(items, &mut one)?),
-            Expr::And(items) => Expr::And(each(items, &mut one)?),
-            Expr::Sequence(items) => Expr::Sequence(each(items, &mut one)?),
-            Expr::If(items) => Expr::If(each(items, &mut one)?),
-            Expr::Call(function, arguments) => Expr::Call(*function, each(arguments, &mut one)?),
-            Expr::Filter(input, predicates) => Expr::Filter(one(input)?.into(), each(predicates, &mut one)?),
+            Expr::Union(items) => Expr::Union(each(items, &mut changed)?),
+            Expr::Or(items) => Expr::Or(each(items, &mut changed)?),
+            Expr::And(items) => Expr::And(each(items, &mut changed)?),
+            Expr::Sequence(items) => Expr::Sequence(each(items, &mut changed)?),
+            Expr::If(items) => Expr::If(each(items, &mut changed)?),
+            Expr::Call(function, arguments) => Expr::Call(*function, each(arguments, &mut changed)?),
+            Expr::Filter(input, predicates) => Expr::Filter(changed(input)?.into(), each(predicates, &mut changed)?),
             Expr::Path(start, steps) => {
-                let start = one(start)?;
-                let changed =
-                    |step: &ExprStep| Some(ExprStep { predicates: each(&step.predicates, &mut one)?, ..*step });
-                Expr::Path(start.into(), steps.iter().map(changed).collect::<Option<_>>()?)
+                let start = changed(start)?;
+                let changed_step =
+                    |step: &ExprStep| Some(ExprStep { predicates: each(&step.predicates, &mut changed)?, ..*step });
+                Expr::Path(start.into(), steps.iter().map(changed_step).collect::<Option<_>>()?)
             }
             Expr::Chain(first, rest) => {
-                let first = one(first)?;
-                let rest = rest.iter().map(|(operator, right)| Some((*operator, one(right)?)));
+                let first = changed(first)?;
+                let rest = rest.iter().map(|(operator, right)| Some((*operator, changed(right)?)));
                 Expr::Chain(first.into(), rest.collect::<Option<_>>()?)
             }
             Expr::Signed { is_negative, operand } => {
-                Expr::Signed { is_negative: *is_negative, operand: one(operand)?.into() }
+                Expr::Signed { is_negative: *is_negative, operand: changed(operand)?.into() }
             }
-            Expr::Bind { binder, name, value, body } => {
-                Expr::Bind { binder: *binder, name: name.clone(), value: one(value)?.into(), body: one(body)?.into() }
-            }
+            Expr::Bind { binder, name, value, body } => Expr::Bind {
+                binder: *binder,
+                name: name.clone(),
+                value: changed(value)?.into(),
+                body: changed(body)?.into(),
+            },
             Expr::Map { mapping, input, body } => {
-                Expr::Map { mapping: *mapping, input: one(input)?.into(), body: one(body)?.into() }
+                Expr::Map { mapping: *mapping, input: changed(input)?.into(), body: changed(body)?.into() }
             }
-            Expr::Typed(operand, check, test) => Expr::Typed(one(operand)?.into(), *check, test.clone()),
-            Expr::Once(inner) => Expr::Once(one(inner)?.into()),
-            Expr::Standard(inner) => Expr::Standard(one(inner)?.into()),
+            Expr::Typed(operand, check, test) => Expr::Typed(changed(operand)?.into(), *check, test.clone()),
+            Expr::Once(inner) => Expr::Once(changed(inner)?.into()),
+            Expr::Standard(inner) => Expr::Standard(changed(inner)?.into()),
         })
     }
 
@@ -328,21 +332,21 @@ impl Expr {
 
     /// Whether it reads a variable that is bound outside it.
     pub fn uses_variables(&self) -> bool {
-        self.reads_other_than(&mut Vec::new())
+        self.reads_variable_outside(&mut Vec::new())
     }
 
-    fn reads_other_than<'e>(&'e self, bound: &mut Vec<&'e str>) -> bool {
+    fn reads_variable_outside<'e>(&'e self, bound: &mut Vec<&'e str>) -> bool {
         deep(|| match self {
             Expr::Variable(name) => !bound.contains(&&**name),
             Expr::Once(_) => false,
             Expr::Bind { name, value, body, .. } => {
-                let in_value = value.reads_other_than(bound);
+                let in_value = value.reads_variable_outside(bound);
                 bound.push(name);
-                let in_body = body.reads_other_than(bound);
+                let in_body = body.reads_variable_outside(bound);
                 bound.pop();
                 in_value || in_body
             }
-            _ => self.parts().into_iter().any(|part| part.reads_other_than(bound)),
+            _ => self.parts().into_iter().any(|part| part.reads_variable_outside(bound)),
         })
     }
 
@@ -359,7 +363,12 @@ impl BinaryOperator {
     pub fn symbol(self) -> &'static str {
         match self {
             BinaryOperator::Compare(comparison) => comparison.symbol(),
-            BinaryOperator::CompareValues(comparison) => ["eq", "ne", "lt", "le", "gt", "ge"][comparison as usize],
+            BinaryOperator::CompareValues(Comparison::Equal) => "eq",
+            BinaryOperator::CompareValues(Comparison::NotEqual) => "ne",
+            BinaryOperator::CompareValues(Comparison::Less) => "lt",
+            BinaryOperator::CompareValues(Comparison::LessOrEqual) => "le",
+            BinaryOperator::CompareValues(Comparison::Greater) => "gt",
+            BinaryOperator::CompareValues(Comparison::GreaterOrEqual) => "ge",
             BinaryOperator::CompareNodes(Comparison::Less) => "<<",
             BinaryOperator::CompareNodes(Comparison::Greater) => ">>",
             BinaryOperator::CompareNodes(_) => "is",

@@ -14,7 +14,7 @@ pub struct Signature {
 }
 
 const fn one(atomic: AtomicType) -> SequenceType {
-    SequenceType { item: ItemType::Atomic(atomic), occurrence: Occurrence::One }
+    SequenceType::one(atomic)
 }
 
 const fn optional(atomic: AtomicType) -> SequenceType {

@@ -194,8 +194,9 @@ impl Term {
         if kinds == Kinds::NONE {
             return Term::empty();
         }
-        if args.is_empty() || (asked != Kinds::ANY && !args.iter().any(|arg| arg.is_base() && arg.kinds.within(asked)))
-        {
+        let implies_asked = |arg: &Term| arg.is_base() && arg.kinds.within(asked);
+        let needs_kind_test = asked != Kinds::ANY && !args.iter().any(implies_asked);
+        if args.is_empty() || needs_kind_test {
             args.insert(0, Term::of_kinds(asked));
         }
         if args.len() == 1 { args.swap_remove(0) } else { Term::raw(Op::And, args) }
@@ -264,11 +265,14 @@ impl Term {
             Op::Rank(..) => deep(|| self.args[0].own_test()),
             Op::Select(expr) => deep(|| self.args[expr.as_step()?.set].own_test()),
             Op::And => {
-                self.args.iter().filter_map(Term::own_test).min_by_key(|test| (test.local.is_none(), !test.is_named()))
+                // A local name says most, then a namespace, then kinds alone.
+                let breadth = |test: &&Test| (test.local.is_none(), !test.is_named());
+                self.args.iter().filter_map(Term::own_test).min_by_key(breadth)
             }
             Op::Or if self.is_base() => {
                 let mut tests = self.args.iter().map(|branch| deep(|| branch.own_test()));
-                tests.next()?.filter(|&first| tests.all(|other| other == Some(first)))
+                let first = tests.next().flatten()?;
+                tests.all(|other| other == Some(first)).then_some(first)
             }
             _ => None,
         }
@@ -294,7 +298,8 @@ impl Term {
     pub fn without_index(&self) -> Term {
         match &self.op {
             Op::Read(index, test) => {
-                Term::and([index.term.clone()].into_iter().chain(test.clone().map(Op::Value).map(Term::leaf)))
+                let value_test = test.clone().map(|test| Term::leaf(Op::Value(test)));
+                Term::and([index.term.clone()].into_iter().chain(value_test))
             }
             _ => self.clone(),
         }
@@ -310,7 +315,11 @@ impl Term {
         let mut seen = rustc_hash::FxHashSet::default();
         std::iter::from_fn(move || {
             let term = pending.pop()?;
-            pending.extend(term.args.iter().rev().filter(|arg| seen.insert(Arc::as_ptr(&arg.0))));
+            for arg in term.args.iter().rev() {
+                if seen.insert(Arc::as_ptr(&arg.0)) {
+                    pending.push(arg);
+                }
+            }
             Some(term)
         })
     }

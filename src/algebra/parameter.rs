@@ -30,7 +30,10 @@ impl Term {
     /// The name of each parameter in it, perhaps several times.
     pub fn parameters(&self) -> Vec<Arc<str>> {
         let mut names = Vec::new();
-        for part in self.subterms().take_while(|_| self.has_parameters) {
+        if !self.has_parameters {
+            return names;
+        }
+        for part in self.subterms() {
             part.op.each_parameter(&mut |name| names.push(name.clone()));
         }
         names

@@ -32,6 +32,24 @@ pub enum Space {
     },
 }
 
+impl Space {
+    #[inline]
+    fn accepts(&self, label: &Label) -> bool {
+        match self {
+            Space::Any => true,
+            Space::None => label.uri.is_empty(),
+            Space::Home => label.uri.is_empty() || label.home,
+            Space::Prefixed { prefix, uri, loose } => {
+                uri.as_deref() == Some(&*label.uri) || (*loose && **prefix == *label.prefix())
+            }
+            Space::Exact { prefix, uri } => {
+                prefix.as_deref().is_none_or(|prefix| prefix == label.prefix())
+                    && uri.as_deref().is_none_or(|uri| *uri == *label.uri)
+            }
+        }
+    }
+}
+
 impl Test {
     pub fn of_kinds(kinds: Kinds) -> Test {
         Test { kinds, local: None, space: Space::Any }
@@ -80,18 +98,7 @@ impl Test {
     pub fn accepts(&self, label: &Label) -> bool {
         self.kinds.has(label.kind)
             && (self.local.is_none() || self.accepts_local(label.local(), label.folded))
-            && match &self.space {
-                Space::Any => true,
-                Space::None => label.uri.is_empty(),
-                Space::Home => label.uri.is_empty() || label.home,
-                Space::Prefixed { prefix, uri, loose } => {
-                    uri.as_deref() == Some(&*label.uri) || (*loose && **prefix == *label.prefix())
-                }
-                Space::Exact { prefix, uri } => {
-                    prefix.as_deref().is_none_or(|prefix| prefix == label.prefix())
-                        && uri.as_deref().is_none_or(|uri| *uri == *label.uri)
-                }
-            }
+            && self.space.accepts(label)
     }
 
     /// The name as a query writes it: `p`, `m:p`, `m:*` or `*`. For an exact test, that is only for messages.

@@ -24,8 +24,6 @@ pub enum ValueTest {
 impl ValueTest {
     /// The test that a regular expression makes; a plain one where that does the same.
     pub fn of_regex(text: &str) -> Result<ValueTest, String> {
-        let cause =
-            |error: &dyn std::fmt::Display| error.to_string().lines().last().unwrap_or("").replace("error: ", "");
         let parsed = regex_syntax::parse(text).map_err(|error| cause(&error))?;
         let parts = if let HirKind::Concat(parts) = parsed.kind() { &parts[..] } else { std::slice::from_ref(&parsed) };
         let literal = |bytes: &[u8]| Arc::from(String::from_utf8_lossy(bytes));
@@ -45,7 +43,8 @@ impl ValueTest {
 
     /// The test that XPath's `matches()` makes, if its expression is sound and has no back-reference.
     pub fn of_matches(pattern: &str, flags: &str) -> Option<ValueTest> {
-        let mut test = ValueTest::of_regex(atomic::Regex::new(pattern, flags).ok()?.in_crate_syntax()?).ok()?;
+        let regex = atomic::Regex::new(pattern, flags).ok()?;
+        let mut test = ValueTest::of_regex(regex.in_crate_syntax()?).ok()?;
         if let ValueTest::Matches(compiled) = &mut test {
             compiled.in_xpath = Some(Arc::new([pattern.into(), flags.into()]));
         }
@@ -54,14 +53,6 @@ impl ValueTest {
 
     /// The inverse of [`ValueTest::of_regex`]; a comparison of numbers or with a parameter has none.
     pub fn to_regex(&self) -> Option<String> {
-        let escape = |plain: &str| {
-            let escaped = |c: char| match c {
-                '\n' => "\\n".to_owned(),
-                _ if r"\.+*?()|[]{}^$".contains(c) => format!("\\{c}"),
-                _ => c.to_string(),
-            };
-            plain.chars().map(escaped).collect::<String>()
-        };
         match self {
             ValueTest::Equals(plain) => Some(format!("^{}$", escape(plain))),
             ValueTest::StartsWith(plain) => Some(format!("^{}", escape(plain))),
@@ -71,7 +62,7 @@ impl ValueTest {
         }
     }
 
-    /// How it relates a value to its operand, whether that is known or a parameter. A regular expression has no operand.
+    /// How it relates a value to its operand, whether that is known or a parameter. A regular expression has none.
     pub fn relation(&self) -> Option<Relation> {
         match self {
             ValueTest::Equals(_) => Some(Relation::Equals),
@@ -99,6 +90,24 @@ impl ValueTest {
             ValueTest::Parameter(..) => false,
         }
     }
+}
+
+/// The last line of the regex crate's report. Those before it only show the place.
+fn cause(error: &dyn std::fmt::Display) -> String {
+    error.to_string().lines().last().unwrap_or("").replace("error: ", "")
+}
+
+/// The regular expression that matches just this text.
+fn escape(plain: &str) -> String {
+    let mut escaped = String::new();
+    for character in plain.chars() {
+        match character {
+            '\n' => escaped.push_str("\\n"),
+            _ if r"\.+*?()|[]{}^$".contains(character) => escaped.extend(['\\', character]),
+            _ => escaped.push(character),
+        }
+    }
+    escaped
 }
 
 /// A regular expression that can be a key.
