@@ -1,5 +1,8 @@
 //! Sharing short work among the cores.
 //!
+//! Use this when all the jobs are at hand, and the caller waits for all their results. The jobs may borrow from it.
+//! For a stream of jobs whose output is taken as it comes, use `pipeline`.
+//!
 //! A thread of rayon's pool shares work with that pool; `batch` and the REPL make their main thread one. Any other
 //! thread starts helpers of its own.
 
@@ -10,6 +13,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 const WORTH_INSIDE_POOL_NS: f64 = 80_000.0;
 /// Any other thread must start its helpers, and wait for them.
 const WORTH_OUTSIDE_POOL_NS: f64 = 500_000.0;
+/// Work that is just worth sharing is split into so many jobs, and longer work into more in proportion.
+const LEAST_JOBS: f64 = 4.0;
+/// More than one, so that a core which is done early can take over work from a slow one.
+const MAX_JOBS_PER_CORE: usize = 2;
 
 /// The helpers that are running outside the pool. They are never more than the other cores.
 static HELPERS: AtomicUsize = AtomicUsize::new(0);
@@ -20,6 +27,7 @@ fn is_in_pool() -> bool {
     rayon::current_thread_index().is_some() && *POOL_OWNER.get_or_init(std::process::id) == std::process::id()
 }
 
+/// How many cores the process could use when this was first asked.
 pub fn count() -> usize {
     static CORES: OnceLock<usize> = OnceLock::new();
     *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
@@ -28,7 +36,11 @@ pub fn count() -> usize {
 /// Into how many jobs to split work that takes about so long.
 pub fn jobs_for(ns: f64) -> usize {
     let least = if rayon::current_thread_index().is_some() { WORTH_INSIDE_POOL_NS } else { WORTH_OUTSIDE_POOL_NS };
-    if ns < least { 1 } else { (2 * count()).min((4.0 * ns / least) as usize) }
+    if ns < least {
+        return 1;
+    }
+    let jobs = (LEAST_JOBS * ns / least) as usize;
+    jobs.min(MAX_JOBS_PER_CORE * count())
 }
 
 /// The right to run one helper.
@@ -68,7 +80,9 @@ pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -
 fn share(threads: usize, drain: &(dyn Fn() + Sync)) {
     if is_in_pool() {
         return rayon::in_place_scope(|scope| {
-            (1..threads.min(rayon::current_num_threads())).for_each(|_| scope.spawn(|_| drain()));
+            for _ in 1..threads.min(rayon::current_num_threads()) {
+                scope.spawn(|_| drain());
+            }
             drain();
         });
     }
