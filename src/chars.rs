@@ -59,6 +59,7 @@ pub fn is_token(text: &str) -> bool {
 /// The name characters at the start of `text`.
 #[inline]
 pub fn leading_token(text: &str) -> &str {
+    /// False for every byte beyond ASCII, where the slower search by characters takes over.
     const IN_NAME: [bool; 256] = {
         let mut table = [false; 256];
         let mut byte = 0;
@@ -68,10 +69,10 @@ pub fn leading_token(text: &str) -> &str {
         }
         table
     };
-    let ascii = text.bytes().position(|byte| !IN_NAME[byte as usize]).unwrap_or(text.len());
-    match text.as_bytes().get(ascii) {
-        Some(128..) => &text[..text.find(|c| !continues_name(c)).unwrap_or(text.len())],
-        _ => &text[..ascii],
+    let ascii_end = text.bytes().position(|byte| !IN_NAME[byte as usize]).unwrap_or(text.len());
+    match text.as_bytes().get(ascii_end) {
+        Some(byte) if !byte.is_ascii() => &text[..text.find(|c| !continues_name(c)).unwrap_or(text.len())],
+        _ => &text[..ascii_end],
     }
 }
 

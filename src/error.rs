@@ -177,18 +177,22 @@ impl fmt::Display for Place {
 
 /// Two lines: the part of `query` around `span`, and carets under the span.
 pub(crate) fn excerpt(query: &str, span: &Range<usize>) -> String {
+    /// So many characters are shown before the span's start, and twice as many from there on.
     const CONTEXT_CHARS: usize = 60;
-    let flat = |c: char| if c.is_control() { ' ' } else { c };
-    let mut before: Vec<char> = query[..span.start].chars().rev().take(CONTEXT_CHARS + 1).map(flat).collect();
-    let mut after: Vec<char> = query[span.start..].chars().take(2 * CONTEXT_CHARS + 1).map(flat).collect();
-    for (side, most) in [(&mut before, CONTEXT_CHARS), (&mut after, 2 * CONTEXT_CHARS)] {
-        if let Some(cut) = side.get_mut(most) {
-            *cut = '…';
-        }
-    }
+    let before = clipped(query[..span.start].chars().rev(), CONTEXT_CHARS);
+    let after = clipped(query[span.start..].chars(), 2 * CONTEXT_CHARS);
     let carets = query[span.clone()].chars().take(after.len()).count().max(1);
     let line: String = before.iter().rev().chain(&after).collect();
     format!("  {line}\n  {}{}", " ".repeat(before.len()), "^".repeat(carets))
+}
+
+/// So many of the characters, fit for one line, and then `…` if there are more.
+fn clipped(chars: impl Iterator<Item = char>, most: usize) -> Vec<char> {
+    let mut shown: Vec<char> = chars.take(most + 1).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if let Some(first_too_many) = shown.get_mut(most) {
+        *first_too_many = '…';
+    }
+    shown
 }
 
 /// `a`, `a or b`, `a, b or c`; a long list is cut.

@@ -130,11 +130,10 @@ impl Label {
 
 /// The prefix, which may be empty, and the local part.
 pub fn split_name(name: &str) -> (&str, &str) {
-    let colon = name.bytes().position(|byte| byte == b':');
-    colon
-        .map(|at| (&name[..at], &name[at + 1..]))
-        .filter(|(prefix, local)| !prefix.is_empty() && !local.is_empty())
-        .unwrap_or(("", name))
+    match name.bytes().position(|byte| byte == b':') {
+        Some(colon) if colon > 0 && colon + 1 < name.len() => (&name[..colon], &name[colon + 1..]),
+        _ => ("", name),
+    }
 }
 
 /// Finds the few entries of a table that may have a local name, in whichever letter case: it has a byte of hash for
@@ -143,17 +142,24 @@ pub fn split_name(name: &str) -> (&str, &str) {
 pub struct ByName(Vec<u8>);
 
 impl ByName {
+    /// The key of an entry without a name. No name has it.
     const ANY: u8 = 0;
 
     fn key(local: Option<&str>) -> u8 {
-        let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x9E37_79B1);
-        local.map_or(Self::ANY, |local| ((local.bytes().fold(0, mix) >> 24) as u8).max(1))
+        /// A prime near 2³² divided by the golden ratio, which mixes every byte into the top bits.
+        const MULTIPLIER: u32 = 0x9E37_79B1;
+        let Some(local) = local else { return Self::ANY };
+        let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(MULTIPLIER);
+        let [top_byte, ..] = local.bytes().fold(0, mix).to_be_bytes();
+        top_byte.max(Self::ANY + 1)
     }
 
     /// Their positions, in order; without a name, all positions.
     pub fn candidates(&self, local: Option<&str>) -> impl Iterator<Item = usize> + use<'_> {
-        let (named, all) = if local.is_some() { (&self.0[..], 0) } else { (&[][..], self.0.len()) };
-        memchr::memchr2_iter(Self::key(local), Self::ANY, named).chain(0..all)
+        // One of the two is empty, so that both cases give the same type of iterator.
+        let searched: &[u8] = if local.is_some() { &self.0 } else { &[] };
+        let unsearched = searched.len()..self.0.len();
+        memchr::memchr2_iter(Self::key(local), Self::ANY, searched).chain(unsearched)
     }
 }
 

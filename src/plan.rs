@@ -103,6 +103,7 @@ impl Axis {
     }
 }
 
+/// A long chain of steps is a deep tree, which must not be dropped by recursion.
 impl Drop for Plan {
     fn drop(&mut self) {
         while let Some(arg) = self.args.pop() {

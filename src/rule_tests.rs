@@ -90,9 +90,10 @@ impl Books {
             let to_pat = case.options.contains(&("to", "pat"));
             return optimizer.optimize(&query, if to_pat { Language::Pat } else { query.language() }).unwrap();
         }
-        let rules = Rules::default().exploring_only(|name| case.promises().any(|(_, rule)| rule == name));
-        let left_out = case.options.iter().filter(|(key, _)| *key == "without");
-        let rules = left_out.fold(rules, |rules, (_, name)| rules.without(name).unwrap());
+        let mut rules = Rules::default().exploring_only(|name| case.promises().any(|(_, rule)| rule == name));
+        for (_, name) in case.options.iter().filter(|(key, _)| *key == "without") {
+            rules = rules.without(name).unwrap();
+        }
         optimizer.with_rules(rules).for_engine(&query, Effort::Ample).unwrap()
     }
 
