@@ -28,13 +28,16 @@ use crate::error::{Error, Result};
 use crate::plan::{JOIN_NS, Measure, Plan};
 use crate::stack::deep;
 use crate::store::{NodeId, Nodes, View};
+use joins::Joined;
 use positions::Families;
 use selection::Selection;
 
+/// What a run has learnt of one node of the plan.
 #[derive(Default)]
 struct Memo {
     members: OnceCell<Nodes>,
     selection: OnceCell<Selection>,
+    /// For the following and preceding axes: the node of each document that decides for all candidates.
     bounds: OnceCell<Vec<Option<NodeId>>>,
     measure: Cell<Measure>,
 }
@@ -75,7 +78,8 @@ impl<'a> Run<'a> {
 
     pub fn nodes(&self, plan: &Plan) -> Result<Nodes> {
         let nodes = self.all(plan);
-        self.check().map(|()| nodes)
+        self.check()?;
+        Ok(nodes)
     }
 
     /// The sets that the plan's expression refers to.
@@ -125,6 +129,7 @@ impl<'a> Run<'a> {
         self.record(plan, |measure| measure.touched += nodes as u64);
     }
 
+    /// Runs one operator, unless the run has been stopped, and records its rows and time.
     fn measured(&self, plan: &Plan, work: impl FnOnce() -> Nodes) -> Nodes {
         let started = self.timed.then(Instant::now);
         let before = self.memos[plan.id].measure.get();
@@ -147,12 +152,14 @@ impl<'a> Run<'a> {
         narrow.subject == wide.subject || self.selection(narrow).is_within(self.selection(wide))
     }
 
+    /// The plan's members, which are listed at most once.
     fn all(&self, plan: &Plan) -> Nodes {
         let cell = &self.memos[plan.id].members;
-        cell.get().cloned().unwrap_or_else(|| {
-            let members = self.measured(plan, || self.list(plan));
-            cell.get_or_init(|| members).clone()
-        })
+        if let Some(members) = cell.get() {
+            return members.clone();
+        }
+        let members = self.measured(plan, || self.list(plan));
+        cell.get_or_init(|| members).clone()
     }
 
     fn list(&self, plan: &Plan) -> Nodes {
@@ -190,15 +197,15 @@ impl<'a> Run<'a> {
     fn list_by_test(&self, plan: &Plan, parts: &[Arc<Plan>]) -> Nodes {
         let selection = self.selection(plan);
         let first = parts.iter().position(|part| !plan.subject.implies(&part.term)).unwrap_or(parts.len());
-        match parts.get(first).map(|part| (part, &part.op)) {
-            Some((part, Op::Has(axis)))
-                if !part.shared && !self.probes(part, *axis, selection.count, selection.is_listed()) =>
-            {
-                let reached = self.measured(part, || self.reach(part, *axis, selection));
-                self.narrow(plan, &parts[first + 1..], reached, true)
-            }
-            _ => self.narrow(plan, parts, selection.list(self.view), true),
+        if let Some(part) = parts.get(first)
+            && let Op::Has(axis) = part.op
+            && !part.shared
+            && !self.probes(part, axis, selection.count, selection.is_listed())
+        {
+            let reached = self.measured(part, || self.reach(part, axis, selection));
+            return self.narrow(plan, &parts[first + 1..], reached, true);
         }
+        self.narrow(plan, parts, selection.list(self.view), true)
     }
 
     /// Tries the parts of an `And` in turn. `tested` says that the candidates are of its subject.
@@ -223,6 +230,7 @@ impl<'a> Run<'a> {
         self.measured(plan, || self.try_on(plan, candidates, tested))
     }
 
+    /// As [`Run::keep`], for an operator that can decide on its candidates without being listed.
     fn try_on(&self, plan: &Plan, candidates: &Nodes, tested: bool) -> Nodes {
         let view = self.view;
         if !matches!(plan.op, Op::And | Op::Or | Op::Not | Op::Has(_)) {
@@ -232,10 +240,11 @@ impl<'a> Run<'a> {
             Op::Test(_) if tested => return candidates.clone(),
             Op::Test(_) => self.selection(plan).filter(view, candidates),
             Op::And => return self.narrow(plan, &plan.args, candidates.clone(), tested),
-            Op::Not => sets::subtract(
-                candidates,
-                &self.keep(&plan.args[0], candidates, tested && self.is_within(plan, &plan.args[0])),
-            ),
+            Op::Not => {
+                let negated = &plan.args[0];
+                let members = self.keep(negated, candidates, tested && self.is_within(plan, negated));
+                sets::subtract(candidates, &members)
+            }
             Op::Or => return self.any_of(plan, candidates, tested),
             Op::Has(Axis::Child)
                 if tested
@@ -298,30 +307,28 @@ impl<'a> Run<'a> {
             Axis::Following | Axis::Preceding => return self.ordered(plan, axis, candidates),
             _ if self.probes(plan, axis, candidates.len(), true) => {
                 self.record(plan, |measure| measure.method = Some("probe"));
-                let (around, touched) = joins::reach(view, axis.inverse(), 0, candidates, self.selection(operand));
-                self.touch(plan, touched);
-                self.keep(operand, &around.into(), true)
+                let around = joins::reach(view, axis.inverse(), 0, candidates, self.selection(operand));
+                self.touch(plan, around.touched);
+                self.keep(operand, &around.nodes.into(), true)
             }
             _ => self.scan(plan),
         };
-        let (kept, touched) = match axis {
+        let joined = match axis {
             Axis::FollowingSibling | Axis::PrecedingSibling => {
                 let candidates = selection::content(view, candidates, plan.subject.test.kinds);
-                siblings::join(
-                    view,
-                    axis,
-                    plan.between,
-                    &candidates,
-                    &selection::content(view, &members, operand.term.kinds),
-                )
+                let members = selection::content(view, &members, operand.term.kinds);
+                siblings::join(view, axis, plan.between, &candidates, &members)
             }
-            Axis::Target | Axis::Referrer => (links::linked(view, axis, candidates, &members), candidates.len()),
+            Axis::Target | Axis::Referrer => {
+                Joined { nodes: links::linked(view, axis, candidates, &members), touched: candidates.len() }
+            }
             _ => joins::join(view, axis, plan.between, candidates, &members),
         };
-        self.touch(plan, touched);
-        kept
+        self.touch(plan, joined.touched);
+        joined.nodes
     }
 
+    /// Lists the operand of a `Has`.
     fn scan(&self, plan: &Plan) -> Nodes {
         self.record(plan, |measure| measure.method = Some("scan"));
         self.all(&plan.args[0])
@@ -333,7 +340,7 @@ impl<'a> Run<'a> {
             return self.relate(plan, axis, &selection.list(self.view)).into();
         }
         let members = self.scan(plan);
-        let (reached, touched) = match axis {
+        let reached = match axis {
             Axis::Child
                 if plan.between == 0
                     && !joins::has_few_parents(self.view, plan.between, &members, selection)
@@ -343,8 +350,8 @@ impl<'a> Run<'a> {
             }
             _ => joins::reach(self.view, axis, plan.between, &members, selection),
         };
-        self.touch(plan, touched);
-        reached.into()
+        self.touch(plan, reached.touched);
+        reached.nodes.into()
     }
 }
 

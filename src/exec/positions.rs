@@ -15,7 +15,7 @@ const MAX_SWEPT_CHILDREN: usize = 16;
 /// A set's members in the order of their parents.
 pub struct Families {
     pub children: Nodes,
-    /// That of each child.
+    /// The parent of each child.
     pub parents: Vec<NodeId>,
 }
 
@@ -61,13 +61,9 @@ impl Families {
         is_run.then(|| &self.children[start..end])
     }
 
+    /// Where each family is in `children`.
     fn spans(&self) -> Vec<Span> {
-        let mut end = 0;
-        let next = |family: &[NodeId]| {
-            end += family.len();
-            Span::new(end - family.len(), end)
-        };
-        self.parents.chunk_by(NodeId::eq).map(next).collect()
+        Span::consecutive(self.parents.chunk_by(NodeId::eq).map(<[NodeId]>::len)).collect()
     }
 }
 

@@ -11,6 +11,7 @@ use crate::node::{Kinds, LabelId, Labels};
 use crate::plan::{LOOKUP_NS, MAX_MERGED_LISTS, Subject};
 use crate::store::{ListId, NodeId, Nodes, View};
 
+/// The nodes that pass a node test, and perhaps one on their parent.
 pub struct Selection {
     /// By label id.
     accepted: Vec<bool>,
@@ -22,6 +23,7 @@ pub struct Selection {
     pub is_attributes: bool,
 }
 
+/// The ids of the labels that pass the test.
 fn passing(view: &View, test: &Test) -> impl Iterator<Item = usize> {
     view.segment.by_name().candidates(test.local.as_deref()).filter(|&at| test.accepts(&view.header().labels[at]))
 }
@@ -29,17 +31,22 @@ fn passing(view: &View, test: &Test) -> impl Iterator<Item = usize> {
 impl Selection {
     pub fn new(view: &View, subject: &Subject) -> Selection {
         let header = view.header();
-        let none = || vec![false; header.labels.len()];
-        let parents = subject.parent.as_ref().map(|test| {
-            let mut parents = none();
-            passing(view, test).for_each(|label| parents[label] = true);
-            parents
-        });
-        let mut accepted = none();
+        let mut parents = None;
+        if let Some(test) = &subject.parent {
+            let mut accepted_parents = vec![false; header.labels.len()];
+            for label in passing(view, test) {
+                accepted_parents[label] = true;
+            }
+            parents = Some(accepted_parents);
+        }
+        let mut accepted = vec![false; header.labels.len()];
         let mut lists = SmallVec::<[_; 2]>::new();
         for label in passing(view, &subject.test) {
             let entries = &header.statistics[label].parents;
-            let fits = |&at: &usize| parents.as_ref().is_none_or(|parents| parents[entries[at].0 as usize]);
+            let fits = |&at: &usize| {
+                let (parent_label, ..) = entries[at];
+                parents.as_ref().is_none_or(|parents| parents[parent_label as usize])
+            };
             let list = |parent| ListId { label: label as LabelId, parent };
             let before = lists.len();
             if parents.is_none() || (0..entries.len()).all(|at| fits(&at)) {
@@ -49,9 +56,12 @@ impl Selection {
             }
             accepted[label] = lists.len() > before;
         }
+        if lists.iter().all(|list| list.parent.is_none()) {
+            parents = None;
+        }
         Selection {
             accepted,
-            parents: parents.filter(|_| lists.iter().any(|list| list.parent.is_some())),
+            parents,
             count: lists.iter().map(|&list| view.list_length(list)).sum(),
             is_attributes: subject.test.kinds == Kinds::ATTRIBUTE,
             lists,
@@ -79,7 +89,7 @@ impl Selection {
         let has_all = |list: &ListId| {
             let entries = &view.header().statistics[list.label as usize].parents;
             let listed = list.parent.map_or(&entries[..], |at| &entries[at..=at]);
-            listed.iter().all(|entry| self.accepted[entry.0 as usize])
+            listed.iter().all(|&(parent_label, ..)| self.accepted[parent_label as usize])
         };
         self.parents.is_none() && children.is_listed() && children.lists.iter().all(has_all)
     }
@@ -110,7 +120,8 @@ impl Selection {
     /// Appends the selected nodes in `range`, from the column of labels.
     pub fn scan(&self, view: &View, range: Range<NodeId>, nodes: &mut Vec<NodeId>) {
         if self.accepted.len() >= u16::MAX.into() || self.parents.is_some() {
-            return nodes.extend(range.filter(|&node| self.accepts(view, node)));
+            nodes.extend(range.filter(|&node| self.accepts(view, node)));
+            return;
         }
         view.label_runs(range, |first, labels| {
             let mut length = nodes.len();

@@ -15,7 +15,10 @@ pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
 pub fn in_parallel(nodes: &[NodeId], each_ns: f64, work: &(dyn Fn(&[NodeId]) -> Vec<NodeId> + Sync)) -> Vec<NodeId> {
     match cores::jobs_for(each_ns * nodes.len() as f64) {
         1 => work(nodes),
-        jobs => cores::map(&nodes.chunks(nodes.len().div_ceil(jobs)).collect::<Vec<_>>(), |part| work(part)).concat(),
+        jobs => {
+            let parts: Vec<&[NodeId]> = nodes.chunks(nodes.len().div_ceil(jobs)).collect();
+            cores::map(&parts, |part| work(part)).concat()
+        }
     }
 }
 
@@ -66,6 +69,8 @@ pub fn one_of_each_run(entries: &[NodeId], keys: &[NodeId], last: bool) -> Vec<N
 
 /// Sorts, and drops repeats.
 pub fn normalize(nodes: &mut Vec<NodeId>) {
+    /// If a bitmap would have more bits than this for each node, sorting costs less.
+    const MAX_BITS_PER_NODE: usize = 512;
     if is_chain(nodes, Is::Less) {
         return;
     }
@@ -74,11 +79,16 @@ pub fn normalize(nodes: &mut Vec<NodeId>) {
         return;
     }
     let (first, last) = nodes.iter().fold((NodeId::MAX, 0), |(first, last), &node| (first.min(node), last.max(node)));
-    if nodes.len() < (last - first) as usize / 512 {
+    if nodes.len() < (last - first) as usize / MAX_BITS_PER_NODE {
         nodes.sort();
         nodes.dedup();
         return;
     }
+    sort_by_bitmap(nodes, first, last);
+}
+
+/// `first` and `last` are the least and the greatest of the nodes.
+fn sort_by_bitmap(nodes: &mut Vec<NodeId>, first: NodeId, last: NodeId) {
     let mut words = vec![0u64; (last - first) as usize / 64 + 1];
     for bit in nodes.drain(..).map(|node| (node - first) as usize) {
         words[bit / 64] |= 1 << (bit % 64);
@@ -120,8 +130,10 @@ pub fn subtract(nodes: &[NodeId], removed: &[NodeId]) -> Vec<NodeId> {
 /// A set's nodes in each document, given the document nodes.
 pub fn by_document<'n>(nodes: &'n [NodeId], documents: &[NodeId]) -> impl Iterator<Item = &'n [NodeId]> + use<'n> {
     let starts = ranks(nodes, documents, false);
-    (0..starts.len())
-        .map(move |at| &nodes[starts[at] as usize..starts.get(at + 1).map_or(nodes.len(), |&end| end as usize)])
+    (0..starts.len()).map(move |at| {
+        let end = starts.get(at + 1).map_or(nodes.len(), |&end| end as usize);
+        &nodes[starts[at] as usize..end]
+    })
 }
 
 pub fn union(mut lists: Vec<Nodes>) -> Nodes {
@@ -139,6 +151,7 @@ pub fn union(mut lists: Vec<Nodes>) -> Nodes {
 
 /// Takes from each list in turn all that comes before the other's next node, for as long as those runs are long.
 fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
+    /// After the trial runs, the lists are interleaved if the mean run is shorter than this.
     const MIN_MEAN_RUN: usize = 16;
     const TRIAL_RUNS: usize = 64;
     let mut merged = Vec::with_capacity(first.len() + second.len());

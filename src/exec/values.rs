@@ -12,26 +12,50 @@ use crate::store::{Dictionary, NodeId, Texts, View, seek};
 const READ_NS: f64 = 20.0;
 const SEARCH_NS: f64 = 100.0;
 
+/// With more values than this for each candidate, searching the whole dictionary costs more than it saves.
+const MAX_SEARCHED_VALUES_PER_CANDIDATE: usize = 8;
+
+/// The candidates whose value passes the test. `kinds` are those that they can have.
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
     // A regular expression is slow enough to be shared among the cores, unless the values repeat.
-    let pays = |values: &Dictionary| !matches!(test, ValueTest::Matches(_)) || values_repeat(candidates, values);
-    if let Some((codes, dictionary)) = view.coded(candidates).filter(|(_, values)| pays(values)) {
-        let value = |code| dictionary.get(code);
-        return match test {
-            ValueTest::Equals(text) => {
-                dictionary.code_of(text).map_or_else(Vec::new, |code| with_code(candidates, &codes, code))
-            }
-            ValueTest::Compare(comparison, bound) => {
-                let numbers = dictionary.numbers();
-                filter_coded(candidates, &codes, dictionary, |code| comparison.holds(numbers[code], bound.0))
-            }
-            ValueTest::Contains(text) if dictionary.len() < 8 * candidates.len() => {
-                let accepted = dictionary.search(text);
-                sets::filter_at(candidates, |at| accepted[codes[at] as usize])
-            }
-            _ => filter_coded(candidates, &codes, dictionary, |code| test.accepts(value(code))),
-        };
+    if let Some((codes, dictionary)) = view.coded(candidates)
+        && (!matches!(test, ValueTest::Matches(_)) || values_repeat(candidates, dictionary))
+    {
+        return filter_by_dictionary(candidates, &codes, dictionary, test);
     }
+    filter_by_reading(view, candidates, kinds, test, cancel)
+}
+
+/// `codes` has the code of each candidate's value.
+fn filter_by_dictionary(
+    candidates: &[NodeId],
+    codes: &[u32],
+    dictionary: &Dictionary,
+    test: &ValueTest,
+) -> Vec<NodeId> {
+    match test {
+        ValueTest::Equals(text) => {
+            dictionary.code_of(text).map_or_else(Vec::new, |code| with_code(candidates, codes, code))
+        }
+        ValueTest::Compare(comparison, bound) => {
+            let numbers = dictionary.numbers();
+            filter_coded(candidates, codes, dictionary, |code| comparison.holds(numbers[code], bound.0))
+        }
+        ValueTest::Contains(text) if dictionary.len() < MAX_SEARCHED_VALUES_PER_CANDIDATE * candidates.len() => {
+            let accepted = dictionary.search(text);
+            sets::filter_at(candidates, |at| accepted[codes[at] as usize])
+        }
+        _ => filter_coded(candidates, codes, dictionary, |code| test.accepts(dictionary.get(code))),
+    }
+}
+
+fn filter_by_reading(
+    view: &View,
+    candidates: &[NodeId],
+    kinds: Kinds,
+    test: &ValueTest,
+    cancel: &Cancel,
+) -> Vec<NodeId> {
     let is_search = matches!(test, ValueTest::Contains(_) | ValueTest::Matches(_));
     sets::in_parallel(candidates, if is_search { SEARCH_NS } else { READ_NS }, &|nodes| {
         let mut texts = Texts::new(view, kinds);
@@ -105,6 +129,7 @@ fn filter_coded(
     sets::filter_at(candidates, |at| accepted[codes[at] as usize])
 }
 
+/// The nodes in a value index whose value passes the test.
 pub fn look_up(view: &View, index: u32, test: &ValueTest) -> Vec<NodeId> {
     let mut nodes = match test {
         ValueTest::Equals(text) => view.value_index(index, text, true, |value| test.accepts(value)),
@@ -122,9 +147,9 @@ pub fn join(view: &View, candidates: &[NodeId], comparison: Comparison, members:
     let mut rest = members;
     while let Some(&first) = rest.first() {
         let range = view.document_range(view.document_of(first));
-        let others;
-        (others, rest) = rest.split_at(seek(rest, 1, range.end));
-        let summary = Summary::new(&mut texts, others, comparison);
+        let (in_document, later) = rest.split_at(seek(rest, 1, range.end));
+        rest = later;
+        let summary = Summary::new(&mut texts, in_document, comparison);
         let nodes = sets::slice(candidates, range);
         kept.extend(match view.coded(nodes) {
             Some((codes, values)) => filter_coded(nodes, &codes, values, |code| summary.matches(values.get(code))),
@@ -153,7 +178,9 @@ impl<'a> Summary<'a> {
             let numbers = nodes.iter().map(|&node| parse_number(texts.value(node)));
             return Summary::Bound(comparison, numbers.fold(f64::NAN, further));
         }
-        if let Some((codes, values)) = texts.view.coded(nodes).filter(|_| comparison == Comparison::Equal) {
+        if let Some((codes, values)) = texts.view.coded(nodes)
+            && comparison == Comparison::Equal
+        {
             let mut occurs = vec![false; values.len()];
             for &code in codes.iter() {
                 occurs[code as usize] = true;

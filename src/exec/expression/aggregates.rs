@@ -4,9 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::Evaluator;
 use super::batches::Outcome;
-use super::column::{Column, Layout, Span};
+use super::column::Column;
 use super::items::{Item, Items};
+use super::layout::Layout;
 use super::reading::Class;
+use super::span::Span;
 use crate::algebra::Function;
 use crate::atomic::{Atomic, Mode};
 
@@ -48,7 +50,9 @@ impl Extent {
 }
 
 /// A segment tree: entry `i` covers entries `2i` and `2i + 1`, and the second half holds the numbers themselves.
-pub struct Extremes(Vec<Extent>);
+pub struct Extremes {
+    tree: Vec<Extent>,
+}
 
 impl Extremes {
     pub fn new(numbers: &[f64]) -> Extremes {
@@ -57,19 +61,19 @@ impl Extremes {
         for at in (1..numbers.len()).rev() {
             tree[at] = tree[2 * at].with(tree[2 * at + 1]);
         }
-        Extremes(tree)
+        Extremes { tree }
     }
 
     pub fn of(&self, span: Span) -> Extent {
         let mut extent = Extent::EMPTY;
-        let mut start = self.0.len() / 2 + span.start as usize;
-        let mut end = self.0.len() / 2 + span.end as usize;
+        let mut start = self.tree.len() / 2 + span.start as usize;
+        let mut end = self.tree.len() / 2 + span.end as usize;
         while start < end {
             if start % 2 == 1 {
-                extent = extent.with(self.0[start]);
+                extent = extent.with(self.tree[start]);
             }
             if end % 2 == 1 {
-                extent = extent.with(self.0[end - 1]);
+                extent = extent.with(self.tree[end - 1]);
             }
             start = start.div_ceil(2);
             end /= 2;
@@ -87,8 +91,10 @@ impl Evaluator<'_> {
         {
             return Ok(Some(extreme_integers(&input.layout, numbers, function == Function::Min)));
         }
-        let are_doubles = matches!(Class::of(&input.items), Class::Untyped | Class::Double);
-        let Some(numbers) = are_doubles.then(|| self.numbers(&input.items)).flatten() else { return Ok(None) };
+        if !matches!(Class::of(&input.items), Class::Untyped | Class::Double) {
+            return Ok(None);
+        }
+        let Some(numbers) = self.numbers(&input.items) else { return Ok(None) };
         let layout = &input.layout;
         let is_shared = layout.total() > MAX_SHARING * numbers.len();
         let results: Vec<f64> = match function {
@@ -97,19 +103,7 @@ impl Evaluator<'_> {
                 let sums = self.sums(layout, &numbers, is_shared)?;
                 sums.into_iter().zip(layout.spans()).map(|(sum, span)| sum / span.len() as f64).collect()
             }
-            _ => {
-                let extremes = is_shared.then(|| Extremes::new(&numbers));
-                let extreme = |span: Span| {
-                    let scanned =
-                        || numbers[span.range()].iter().map(|&it| Extent::of(it)).fold(Extent::EMPTY, Extent::with);
-                    match extremes.as_ref().map_or_else(scanned, |extremes| extremes.of(span)) {
-                        Extent { has_nan: true, .. } => f64::NAN,
-                        Extent { least, .. } if function == Function::Min => least,
-                        Extent { greatest, .. } => greatest,
-                    }
-                };
-                layout.spans().map(extreme).collect()
-            }
+            _ => extreme_doubles(layout, &numbers, is_shared, function == Function::Min),
         };
         Ok(Some(match function {
             _ if layout.spans().all(|span| !span.is_empty()) => Column::single(results),
@@ -133,7 +127,7 @@ impl Evaluator<'_> {
         }
         // Whole numbers add up without rounding, so a sum is the difference of two running ones.
         if numbers.iter().all(|number| number.fract() == 0.0)
-            && numbers.iter().map(|it| it.abs()).sum::<f64>() < MAX_EXACT
+            && numbers.iter().map(|number| number.abs()).sum::<f64>() < MAX_EXACT
         {
             let mut running = vec![0.0];
             for (at, number) in numbers.iter().enumerate() {
@@ -141,7 +135,7 @@ impl Evaluator<'_> {
             }
             return Ok(layout.spans().map(|span| running[span.end as usize] - running[span.start as usize]).collect());
         }
-        // A row that starts where an earlier one did goes on from that one's sum.
+        // A row that starts where an earlier one did goes on from that one's end and sum, which are kept by start.
         let mut reached: FxHashMap<u32, (u32, f64)> = FxHashMap::default();
         let mut sums = Vec::with_capacity(layout.rows());
         for span in layout.spans() {
@@ -156,10 +150,28 @@ impl Evaluator<'_> {
     }
 }
 
+/// The least or the greatest number of each row; NaN if the row has that.
+fn extreme_doubles(layout: &Layout, numbers: &[f64], is_shared: bool, wants_least: bool) -> Vec<f64> {
+    let extremes = is_shared.then(|| Extremes::new(numbers));
+    let extreme = |span: Span| {
+        let extent = match &extremes {
+            Some(extremes) => extremes.of(span),
+            None => numbers[span.range()].iter().copied().map(Extent::of).fold(Extent::EMPTY, Extent::with),
+        };
+        match extent {
+            Extent { has_nan: true, .. } => f64::NAN,
+            Extent { least, .. } if wants_least => least,
+            Extent { greatest, .. } => greatest,
+        }
+    };
+    layout.spans().map(extreme).collect()
+}
+
 fn extreme_integers(layout: &Layout, numbers: &[i64], wants_least: bool) -> Column {
     let extreme = |span: Span| {
         let row = numbers[span.range()].iter().copied();
-        if wants_least { row.min() } else { row.max() }.unwrap_or(0)
+        let found = if wants_least { row.min() } else { row.max() };
+        found.unwrap_or(0)
     };
     where_filled(layout, layout.spans().map(extreme).collect::<Vec<_>>().into())
 }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::Evaluator;
 use super::batches::Outcome;
-use super::column::{Column, Span};
+use super::column::Column;
 use super::items::Items;
 use super::operand::{Cursor, Operand};
+use super::span::Span;
 use super::steps::Order;
 use crate::algebra::{Axis, Expr, ExprStep, Pick};
 use crate::exec::selection::Selection;
@@ -94,6 +95,7 @@ impl Evaluator<'_> {
         Some(Column::of_nodes(spans, found))
     }
 
+    /// Where the members lie that are inside each origin.
     fn subtrees(&self, members: &[NodeId], origins: &[NodeId], with_self: bool) -> Vec<Span> {
         let starts = ranks(members, origins, !with_self);
         let ends = self.view.ends(origins);
@@ -107,8 +109,8 @@ impl Evaluator<'_> {
         let mut spans = self.subtrees(unattached, origins, true);
         let mut nodes = unattached.clone();
         if unattached.len() < operand.nodes(self.view).len() {
-            for ((span, &origin), is_member) in spans.iter_mut().zip(origins).zip(operand.has_each(self.view, origins))
-            {
+            let are_members = operand.has_each(self.view, origins);
+            for ((span, &origin), is_member) in spans.iter_mut().zip(origins).zip(are_members) {
                 if is_member && span.is_empty() {
                     *span = Span::at(nodes.len());
                     Arc::make_mut(&mut nodes).push(origin);
@@ -137,7 +139,7 @@ impl Evaluator<'_> {
         Column::of_nodes(spans, families.children.clone())
     }
 
-    /// Origins in a row that have the same ancestors share them.
+    /// At most the `nearest` ancestors of each origin. Consecutive origins that have the same ones share them.
     fn ancestors(&self, operand: &Operand, origins: &[NodeId], axis: Axis, nearest: usize) -> Outcome {
         let members = &operand.nodes(self.view)[..];
         let with_self = axis == Axis::AncestorOrSelf;
@@ -186,15 +188,23 @@ impl Evaluator<'_> {
         let by_end = operand.by_end(view);
         let mut document_starts = Cursor::new(members);
         let ended_before = |(&node, ended): (&NodeId, u32)| {
-            Span::new(document_starts.rank(view.document_range(view.document_of(node)).start), ended as usize)
+            let document = view.document_range(view.document_of(node));
+            Span::new(document_starts.rank(document.start), ended as usize)
         };
         let spans: Vec<Span> = origins.iter().zip(ranks(&by_end.ends, origins, false)).map(ended_before).collect();
-        let counts_positions = step.predicates.iter().any(|it| !it.is_condition() || it.uses_position());
+        let counts_positions =
+            step.predicates.iter().any(|predicate| !predicate.is_condition() || predicate.uses_position());
         if Arc::ptr_eq(&by_end.nodes, members) || (order != Order::Kept && !counts_positions) {
             return Ok(Column::of_nodes(spans, by_end.nodes.clone()));
         }
-        // In document order, the origin's ancestors lie in between.
-        let ends = operand.ends(view);
+        self.preceding_in_order(operand, origins, step, spans)
+    }
+
+    /// In document order the origin's ancestors lie among what precedes it, so each row is copied without them.
+    /// `spans` has the same rows in the order in which the members end.
+    fn preceding_in_order(&self, operand: &Operand, origins: &[NodeId], step: &ExprStep, spans: Vec<Span>) -> Outcome {
+        let members = operand.nodes(self.view);
+        let ends = operand.ends(self.view);
         let needs_only_furthest = step.predicates.first().and_then(Expr::as_pick) == Some(Pick::Last);
         let most = if needs_only_furthest { 1 } else { nearest_needed(step) };
         self.afford(spans.iter().map(|span| span.len().min(most)).sum(), origins.len())?;

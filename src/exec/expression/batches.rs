@@ -64,13 +64,13 @@ impl Evaluator<'_> {
         }
         // Any set of a segment's nodes is allowed.
         if items > MAX_ITEMS.max(self.view.header().nodes as usize) {
-            return Err(
-                Failure::limit(format!("the query builds a sequence past the limit of {MAX_ITEMS} items")).into()
-            );
+            let message = format!("the query builds a sequence past the limit of {MAX_ITEMS} items");
+            return Err(Failure::limit(message).into());
         }
         self.go_on()
     }
 
+    /// Fails once the query has been cancelled.
     #[inline]
     pub(super) fn go_on(&self) -> Outcome<()> {
         if self.cancel.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
@@ -125,6 +125,7 @@ impl Evaluator<'_> {
                 Err(Stop::TooLarge { share }) if count > 1 => {
                     batch_rows = ((count as f64 * share) as usize).clamp(1, count / 2);
                 }
+                // Halving goes on until the row that fails is alone.
                 Err(Stop::Failed(failure, None)) if count > 1 && !failure.is_limit() => batch_rows = count / 2,
                 Err(Stop::Failed(failure, None)) => return Err(Stop::Failed(failure, Some(batch.nodes()[0]))),
                 Err(stop) => return Err(stop),

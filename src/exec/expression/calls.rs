@@ -1,11 +1,12 @@
 //! Function calls: the arguments are evaluated and converted, and each function goes to the code for its family.
 
 use super::batches::{Outcome, afford_text, within_text_limit};
-use super::column::{Column, ColumnBuilder, Span};
+use super::column::{Column, ColumnBuilder};
 use super::frame::Frame;
 use super::items::{Item, Items};
 use super::operators::at_most_one;
 use super::reading::{Class, Values};
+use super::span::Span;
 use super::steps::Order;
 use super::{Evaluator, type_error};
 use crate::algebra::{Expr, Function, ItemType, Reading};
@@ -14,24 +15,27 @@ use crate::store::Dictionary;
 
 impl Evaluator<'_> {
     pub(super) fn call(&mut self, function: Function, arguments: &[Expr], frame: &Frame) -> Outcome {
-        let lengths = |this: &mut Self, order| Ok::<_, super::Stop>(this.in_order(&arguments[0], frame, order)?.layout);
         Ok(match function {
             Function::Position => frame.focus(|focus| &focus.position),
             Function::Last => frame.focus(|focus| &focus.size),
             Function::True | Function::False => Column::same(frame.rows, vec![function == Function::True]),
             Function::Boolean | Function::Not => {
                 let mut truths = self.truths(&arguments[0], frame)?;
-                truths.iter_mut().for_each(|truth| *truth ^= function == Function::Not);
+                if function == Function::Not {
+                    for truth in &mut truths {
+                        *truth = !*truth;
+                    }
+                }
                 Column::single(truths)
             }
             Function::Count => {
-                Column::single(lengths(self, Order::Ignored)?.spans().map(|span| span.len() as i64).collect::<Vec<_>>())
+                let layout = self.in_order(&arguments[0], frame, Order::Ignored)?.layout;
+                Column::single(layout.spans().map(|span| span.len() as i64).collect::<Vec<_>>())
             }
             Function::Exists | Function::Empty => {
-                let layout = lengths(self, Order::AndRepeatsIgnored)?;
-                Column::single(
-                    layout.spans().map(|span| span.is_empty() == (function == Function::Empty)).collect::<Vec<_>>(),
-                )
+                let layout = self.in_order(&arguments[0], frame, Order::AndRepeatsIgnored)?.layout;
+                let wants_empty = function == Function::Empty;
+                Column::single(layout.spans().map(|span| span.is_empty() == wants_empty).collect::<Vec<_>>())
             }
             _ => {
                 let arguments = self.arguments(function, arguments, frame)?;
@@ -52,10 +56,9 @@ impl Evaluator<'_> {
             let column = self.in_order(argument, frame, order)?;
             let column = self.with_allowed_length(function, at, column)?;
             if function.collation() == Some(at) {
-                self.converted(function, at, &column)?
-                    .values
-                    .iter()
-                    .try_for_each(|uri| check_collation(&uri.to_text(self.mode)))?;
+                for uri in &self.converted(function, at, &column)?.values {
+                    check_collation(&uri.to_text(self.mode))?;
+                }
             } else {
                 columns.push(column);
             }
@@ -105,7 +108,9 @@ impl Evaluator<'_> {
                 })?;
             }
         }
-        if let Some(stand_in) = self.stand_in(parameter.item).filter(|_| parameter.occurrence.is_at_most_one()) {
+        if let Some(stand_in) = self.stand_in(parameter.item)
+            && parameter.occurrence.is_at_most_one()
+        {
             let place = Span::at(values.values.len());
             values.values.push(stand_in);
             values.layout = values.layout.changed(|span| if span.is_empty() { place } else { span });
@@ -158,7 +163,10 @@ impl Evaluator<'_> {
             }
             _ => self.call_on_strings(function, arguments, rows)?,
         };
-        done.map_or_else(|| self.call_library(function, arguments, rows), Ok)
+        match done {
+            Some(results) => Ok(results),
+            None => self.call_library(function, arguments, rows),
+        }
     }
 
     fn data(&self, input: &Column) -> Outcome {
@@ -184,7 +192,8 @@ impl Evaluator<'_> {
                     bytes += text.len();
                     within_text_limit(bytes)?;
                 }
-                are_first.push(last_rows[code].replace(row) != Some(row));
+                are_first.push(last_rows[code] != Some(row));
+                last_rows[code] = Some(row);
                 self.go_on()?;
             }
             afford_text(bytes, row + 1, flat.rows())?;
@@ -211,6 +220,7 @@ impl Evaluator<'_> {
         Ok((0..argument.rows()).map(|row| values.row(row)[0].to_number(self.mode)).collect())
     }
 
+    /// The general way: one call for each row, on atomic values.
     fn call_library(&mut self, function: Function, arguments: &[Column], rows: usize) -> Outcome {
         let converted = arguments.iter().enumerate().map(|(at, argument)| self.converted(function, at, argument));
         let converted = converted.collect::<Outcome<Vec<_>>>()?;

@@ -8,9 +8,11 @@ use std::sync::Arc;
 use super::Evaluator;
 use super::aggregates::Extremes;
 use super::batches::Outcome;
-use super::column::{Column, Layout, Span};
+use super::column::Column;
 use super::items::{Item, Items};
+use super::layout::Layout;
 use super::reading::{self, Class, TextReader};
+use super::span::Span;
 use crate::atomic::{Atomic, Comparison, Mode};
 use crate::store::Dictionary;
 
@@ -21,20 +23,23 @@ const MAX_PAIRS_PER_ITEM: usize = 4;
 type Keys = Arc<Vec<f64>>;
 
 /// Finds the positions that have a key.
-pub struct KeyIndex(Vec<(u64, u32)>);
+pub struct KeyIndex {
+    /// The [`bits`] of each key with its position, sorted.
+    entries: Vec<(u64, u32)>,
+}
 
 impl KeyIndex {
     pub fn new(entries: impl Iterator<Item = (f64, u32)>) -> KeyIndex {
         let mut entries: Vec<_> = entries.filter(|(key, _)| !key.is_nan()).map(|(key, at)| (bits(key), at)).collect();
         entries.sort_unstable();
-        KeyIndex(entries)
+        KeyIndex { entries }
     }
 
-    /// In order.
+    /// The positions within the span that have the key, in order.
     pub fn find(&self, key: f64, within: Span) -> impl Iterator<Item = u32> {
         let key = bits(key);
-        let first = self.0.partition_point(|&entry| entry < (key, within.start));
-        self.0[first..].iter().take_while(move |&&entry| entry < (key, within.end)).map(|&(_, at)| at)
+        let first = self.entries.partition_point(|&entry| entry < (key, within.start));
+        self.entries[first..].iter().take_while(move |&&entry| entry < (key, within.end)).map(|&(_, at)| at)
     }
 }
 
@@ -49,6 +54,7 @@ fn are_few_pairs(left: &Column, right: &Column) -> bool {
     pairs <= MAX_PAIRS_PER_ITEM * (left.rows() + left.items.len() + right.items.len())
 }
 
+/// For each row, whether `holds` is true of some position on the left and some on the right.
 #[inline(always)]
 fn any_pair(left: &Layout, right: &Layout, mut holds: impl FnMut(usize, usize) -> bool) -> Vec<bool> {
     let in_row =
@@ -63,28 +69,11 @@ impl Evaluator<'_> {
         let classes = [Class::of(&left.items), Class::of(&right.items)];
         let is_small = are_few_pairs(left, right);
         if is_small && self.compares_text(classes, comparison) {
-            let mut first = self.reader(&left.items);
-            let mut second = self.reader(&right.items);
-            // Equal strings are equal as numbers, or both NaN. Most unequal ones differ there, which is quicker to see.
-            if let (TextReader::Coded(codes, values), TextReader::Coded(other_codes, others), Comparison::Equal) =
-                (&first, &second, comparison)
-            {
-                let [numbers, other_numbers] = [values.numbers(), others.numbers()];
-                return Ok(any_pair(&left.layout, &right.layout, |a, b| {
-                    let [code, other] = [codes[a] as usize, other_codes[b] as usize];
-                    numbers[code].to_bits() == other_numbers[other].to_bits() && values.get(code) == others.get(other)
-                }));
-            }
-            return Ok(match comparison {
-                Comparison::Equal => any_pair(&left.layout, &right.layout, |a, b| first.get(a) == second.get(b)),
-                _ => any_pair(&left.layout, &right.layout, |a, b| {
-                    comparison.holds(f64::from(first.get(a).cmp(second.get(b)) as i8), 0.0)
-                }),
-            });
+            return Ok(self.compare_text_pairs(left, comparison, right));
         }
         match self.keys(&left.items, comparison, &right.items) {
             Some((first, second)) if is_small => {
-                Ok(any_pair(&left.layout, &right.layout, |a, b| comparison.holds(first[a], second[b])))
+                Ok(any_pair(&left.layout, &right.layout, |one, other| comparison.holds(first[one], second[other])))
             }
             Some((first, second)) if left.layout.total() <= right.layout.total() => {
                 self.search(&left.layout, &first, comparison, &right.layout, &second)
@@ -92,6 +81,29 @@ impl Evaluator<'_> {
             Some((first, second)) => self.search(&right.layout, &second, comparison.mirrored(), &left.layout, &first),
             None => self.compare_by_type(left, comparison, right),
         }
+    }
+
+    fn compare_text_pairs(&self, left: &Column, comparison: Comparison, right: &Column) -> Vec<bool> {
+        let mut first = self.reader(&left.items);
+        let mut second = self.reader(&right.items);
+        if comparison != Comparison::Equal {
+            return any_pair(&left.layout, &right.layout, |one, other| {
+                let ordering = first.get(one).cmp(second.get(other));
+                comparison.holds(f64::from(ordering as i8), 0.0)
+            });
+        }
+        // Equal strings are equal as numbers, or both NaN. Most unequal ones differ there, which is quicker to see.
+        if let (TextReader::Coded(codes, values), TextReader::Coded(other_codes, other_values)) = (&first, &second) {
+            let numbers = values.numbers();
+            let other_numbers = other_values.numbers();
+            return any_pair(&left.layout, &right.layout, |one, other| {
+                let code = codes[one] as usize;
+                let other_code = other_codes[other] as usize;
+                numbers[code].to_bits() == other_numbers[other_code].to_bits()
+                    && values.get(code) == other_values.get(other_code)
+            });
+        }
+        any_pair(&left.layout, &right.layout, |one, other| first.get(one) == second.get(other))
     }
 
     fn compares_text(&self, classes: [Class; 2], comparison: Comparison) -> bool {
@@ -110,21 +122,17 @@ impl Evaluator<'_> {
                 classes == [Class::Integer; 2] || classes.contains(&Class::Double) || classes.contains(&Class::Untyped)
             }
         };
-        are_doubles.then(|| Some((self.numbers(left)?, self.numbers(right)?))).flatten()
+        if !are_doubles {
+            return None;
+        }
+        Some((self.numbers(left)?, self.numbers(right)?))
     }
 
     /// Equal strings get equal keys; with `keeps_order`, a lesser string gets a lesser key.
     fn text_keys(&self, left: &Items, right: &Items, keeps_order: bool) -> (Keys, Keys) {
         let mut distinct = Dictionary::new();
-        let codes = [left, right].map(|items| match self.reader(items) {
-            TextReader::Coded(codes, dictionary) if dictionary.len() <= codes.len() => {
-                let mut known = vec![None; dictionary.len()];
-                let mut code_of =
-                    |code: usize| *known[code].get_or_insert_with(|| distinct.intern(dictionary.get(code)));
-                codes.iter().map(|&code| code_of(code as usize)).collect::<Vec<_>>()
-            }
-            mut reader => (0..items.len()).map(|at| distinct.intern(reader.get(at))).collect(),
-        });
+        let left_codes = self.interned(left, &mut distinct);
+        let right_codes = self.interned(right, &mut distinct);
         let mut ranks: Vec<u32> = (0..distinct.len() as u32).collect();
         if keeps_order {
             let mut in_order = ranks.clone();
@@ -133,9 +141,22 @@ impl Evaluator<'_> {
                 ranks[code as usize] = rank;
             }
         }
-        let [first, second] =
-            codes.map(|codes| Arc::new(codes.iter().map(|&code| f64::from(ranks[code as usize])).collect()));
-        (first, second)
+        let keys =
+            |codes: Vec<u32>| -> Keys { Arc::new(codes.iter().map(|&code| f64::from(ranks[code as usize])).collect()) };
+        (keys(left_codes), keys(right_codes))
+    }
+
+    /// Adds each item's string to `distinct`, and gives its code there.
+    fn interned(&self, items: &Items, distinct: &mut Dictionary) -> Vec<u32> {
+        match self.reader(items) {
+            TextReader::Coded(codes, dictionary) if dictionary.len() <= codes.len() => {
+                let mut known = vec![None; dictionary.len()];
+                let mut code_of =
+                    |code: usize| *known[code].get_or_insert_with(|| distinct.intern(dictionary.get(code)));
+                codes.iter().map(|&code| code_of(code as usize)).collect()
+            }
+            mut reader => (0..items.len()).map(|at| distinct.intern(reader.get(at))).collect(),
+        }
     }
 
     /// Tries each key of the short side on an index of the long one.
@@ -150,15 +171,17 @@ impl Evaluator<'_> {
         let index = (comparison == Comparison::Equal).then(|| KeyIndex::new(others.iter().copied().zip(0..)));
         let extremes = Extremes::new(if index.is_some() { &[] } else { others });
         let mut truths = Vec::with_capacity(short.rows());
+        // The spans of the row before, and its answer.
         let mut latest = None;
         for spans in short.spans().zip(long.spans()) {
             self.go_on()?;
-            let mut keys = keys[spans.0.range()].iter();
+            let (short_span, long_span) = spans;
+            let mut keys = keys[short_span.range()].iter();
             let holds = match (&index, latest) {
                 (_, Some((same, holds))) if same == spans => holds,
-                (Some(index), _) => keys.any(|&key| index.find(key, spans.1).next().is_some()),
+                (Some(index), _) => keys.any(|&key| index.find(key, long_span).next().is_some()),
                 (None, _) => {
-                    let deciding = extremes.of(spans.1);
+                    let deciding = extremes.of(long_span);
                     keys.any(|&key| deciding.members().any(|other| comparison.holds(key, other)))
                 }
             };
@@ -204,7 +227,7 @@ impl Evaluator<'_> {
         if self.mode == Mode::Standard {
             return Ok(None);
         }
-        let only_item = |side: &Column| side.row(row).next().filter(|_| side.span(row).len() == 1);
+        let only_item = |side: &Column| if side.span(row).len() == 1 { side.row(row).next() } else { None };
         let items = [only_item(left), only_item(right)];
         let has_boolean = items.iter().any(|item| matches!(item, Some(Item::Value(Atomic::Boolean(_)))));
         let are_values = items.iter().all(|item| matches!(item, Some(Item::Value(_))));

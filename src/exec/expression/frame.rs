@@ -85,7 +85,11 @@ impl<'f> Frame<'f> {
                 return rows.map_or_else(|| column.clone(), |rows| column.gather(&rows));
             }
             match (&mut rows, frame.origins) {
-                (Some(rows), Some(origins)) => rows.iter_mut().for_each(|row| *row = origins[*row as usize]),
+                (Some(rows), Some(origins)) => {
+                    for row in rows.iter_mut() {
+                        *row = origins[*row as usize];
+                    }
+                }
                 (None, Some(origins)) => rows = Some(origins.to_vec()),
                 (_, None) => {}
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::column::Span;
+use super::span::Span;
 use crate::atomic::Atomic;
 use crate::store::{NodeId, Nodes};
 
@@ -35,6 +35,10 @@ impl Strings {
     #[inline(always)]
     pub fn get(&self, at: usize) -> &str {
         &self.text[self.ranges[at].clone()]
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &str> {
+        (0..self.ranges.len()).map(|at| self.get(at))
     }
 }
 
@@ -94,31 +98,24 @@ impl From<Vec<i64>> for Items {
 /// It takes an array of one type if it can.
 impl From<Vec<Item>> for Items {
     fn from(items: Vec<Item>) -> Items {
-        let values = || items.iter().map(Item::as_value);
         let typed: Option<Items> = match items.first() {
-            None | Some(Item::Node(_)) => {
-                items.iter().map(Item::as_node).collect::<Option<Vec<_>>>().map(|nodes| Items::Nodes(nodes.into()))
-            }
-            Some(Item::Value(Atomic::Boolean(_))) => values()
-                .map(|value| if let Atomic::Boolean(truth) = value? { Some(*truth) } else { None })
-                .collect::<Option<Vec<_>>>()
-                .map(Items::from),
-            Some(Item::Value(Atomic::Double(_))) => values()
-                .map(|value| if let Atomic::Double(number) = value? { Some(*number) } else { None })
-                .collect::<Option<Vec<_>>>()
-                .map(Items::from),
-            Some(Item::Value(Atomic::Integer(_))) => {
-                values().map(|value| small_integer(value?)).collect::<Option<Vec<_>>>().map(Items::from)
-            }
-            Some(Item::Value(Atomic::String(_))) => {
-                values().map(|value| if let Atomic::String(text) = value? { Some(&**text) } else { None }).collect()
-            }
+            None | Some(Item::Node(_)) => all_as(&items, Item::as_node).map(|nodes| Items::Nodes(nodes.into())),
+            Some(Item::Value(Atomic::Boolean(_))) => all_as(&items, Item::as_boolean).map(Items::from),
+            Some(Item::Value(Atomic::Double(_))) => all_as(&items, Item::as_double).map(Items::from),
+            Some(Item::Value(Atomic::Integer(_))) => all_as(&items, Item::as_small_integer).map(Items::from),
+            Some(Item::Value(Atomic::String(_))) => items.iter().map(Item::as_string).collect(),
             Some(Item::Value(_)) => None,
         };
         typed.unwrap_or_else(|| Items::Mixed(Arc::new(items)))
     }
 }
 
+/// `None` unless all the items are of the type that `read` takes.
+fn all_as<T>(items: &[Item], read: impl Fn(&Item) -> Option<T>) -> Option<Vec<T>> {
+    items.iter().map(read).collect()
+}
+
+/// An `xs:integer` that a double holds exactly.
 pub fn small_integer(value: &Atomic) -> Option<i64> {
     match value {
         Atomic::Integer(whole) if whole.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => Some(*whole as i64),
@@ -133,6 +130,22 @@ impl Item {
 
     pub fn as_value(&self) -> Option<&Atomic> {
         if let Item::Value(value) = self { Some(value) } else { None }
+    }
+
+    fn as_boolean(&self) -> Option<bool> {
+        if let Item::Value(Atomic::Boolean(truth)) = self { Some(*truth) } else { None }
+    }
+
+    fn as_double(&self) -> Option<f64> {
+        if let Item::Value(Atomic::Double(number)) = self { Some(*number) } else { None }
+    }
+
+    fn as_small_integer(&self) -> Option<i64> {
+        small_integer(self.as_value()?)
+    }
+
+    fn as_string(&self) -> Option<&str> {
+        if let Item::Value(Atomic::String(text)) = self { Some(&**text) } else { None }
     }
 }
 
@@ -185,6 +198,10 @@ impl Items {
         })
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = Item> {
+        (0..self.len()).map(|at| self.get(at))
+    }
+
     pub fn picked(&self, positions: &[u32]) -> Items {
         rearranged!(self, |array| pick(array, positions))
     }
@@ -194,27 +211,30 @@ impl Items {
         rearranged!(self, |array| copy(array, spans, total))
     }
 
+    /// The items of each part, one part after another.
     pub fn joined<'i>(parts: impl Iterator<Item = &'i Items> + Clone) -> Items {
         let parts = parts.filter(|part| part.len() > 0);
         let typed = match parts.clone().next() {
-            Some(Items::Nodes(_)) => {
-                join(parts.clone(), |part| if let Items::Nodes(nodes) = part { Some(nodes) } else { None })
-                    .map(|nodes| Items::Nodes(nodes.into()))
-            }
-            Some(Items::Booleans(_)) => {
-                join(parts.clone(), |part| if let Items::Booleans(truths) = part { Some(truths) } else { None })
-                    .map(Items::from)
-            }
+            Some(Items::Nodes(_)) => join(parts.clone(), Items::as_nodes).map(|nodes| Items::Nodes(nodes.into())),
+            Some(Items::Booleans(_)) => join(parts.clone(), Items::as_booleans).map(Items::from),
             Some(Items::Strings(_)) if parts.clone().all(|part| matches!(part, Items::Strings(_))) => {
-                let all = parts
-                    .clone()
-                    .filter_map(|part| if let Items::Strings(strings) = part { Some(strings) } else { None });
-                Some(all.flat_map(|strings| (0..strings.ranges.len()).map(|at| strings.get(at))).collect())
+                Some(parts.clone().filter_map(Items::as_strings).flat_map(Strings::iter).collect())
             }
             _ => None,
         };
-        typed
-            .unwrap_or_else(|| parts.flat_map(|part| (0..part.len()).map(|at| part.get(at))).collect::<Vec<_>>().into())
+        typed.unwrap_or_else(|| Items::from(parts.flat_map(Items::iter).collect::<Vec<Item>>()))
+    }
+
+    pub fn as_nodes(&self) -> Option<&Nodes> {
+        if let Items::Nodes(nodes) = self { Some(nodes) } else { None }
+    }
+
+    fn as_booleans(&self) -> Option<&Arc<Vec<bool>>> {
+        if let Items::Booleans(truths) = self { Some(truths) } else { None }
+    }
+
+    fn as_strings(&self) -> Option<&Strings> {
+        if let Items::Strings(strings) = self { Some(&**strings) } else { None }
     }
 }
 

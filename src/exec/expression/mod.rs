@@ -12,6 +12,7 @@ mod column;
 mod comparisons;
 mod frame;
 mod items;
+mod layout;
 mod node_functions;
 mod operand;
 mod operators;
@@ -19,6 +20,7 @@ mod predicates;
 mod reading;
 mod rewriting;
 mod sequences;
+mod span;
 mod steps;
 mod strings;
 mod types;
@@ -26,10 +28,11 @@ mod types;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
-pub use column::{Column, Span};
+pub use column::Column;
 pub use items::{Item, Items};
 pub use operand::Operand;
 use rustc_hash::FxHashMap;
+pub use span::Span;
 
 use super::library::Library;
 use crate::algebra::{Binder, Expr, Function, Mapping};
@@ -39,8 +42,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::stack::deep;
 use crate::store::{Ids, NodeId, Nodes, View};
 use batches::{Outcome, Stop};
-use column::Layout;
 use frame::{Focus, Frame};
+use layout::Layout;
 use steps::Order;
 
 pub struct Evaluator<'a> {
@@ -119,7 +122,8 @@ impl<'a> Evaluator<'a> {
         let kept = self.in_batches(&frame.with_variable(None, "", groups), &|this, frame| {
             this.filter(frame, frame.variable(""), std::slice::from_ref(predicate), false)
         });
-        Ok(kept.map_err(|stop| self.error(stop))?.flattened().as_nodes().map_or_else(Vec::new, |nodes| nodes.to_vec()))
+        let kept = kept.map_err(|stop| self.error(stop))?.flattened();
+        Ok(kept.as_nodes().map_or_else(Vec::new, |nodes| nodes.to_vec()))
     }
 
     fn error(&self, stop: Stop) -> Error {
@@ -185,6 +189,7 @@ impl<'a> Evaluator<'a> {
         })
     }
 
+    /// Runs `work` by the rules of XPath 2.0 and later.
     fn by_standard<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.mode, Mode::Standard);
         let result = work(self);
@@ -212,7 +217,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn truths_in_batches(&mut self, expr: &Expr, frame: &Frame) -> Outcome<Vec<bool>> {
-        reading::truths(&self.in_batches(frame, &|this, batch| this.truths(expr, batch).map(Column::single))?)
+        let truths = self.in_batches(frame, &|this, batch| this.truths(expr, batch).map(Column::single))?;
+        reading::truths(&truths)
     }
 
     /// `or` and `and`: each part is evaluated for the rows in which no earlier one had the `deciding` value.
@@ -229,6 +235,7 @@ impl<'a> Evaluator<'a> {
         Ok(results)
     }
 
+    /// `if`: the parts are the condition and the two branches.
     fn choose(&mut self, parts: &[Expr], frame: &Frame) -> Outcome {
         let truths = self.truths(&parts[0], frame)?;
         let taken = [rows_with(&truths, true), rows_with(&truths, false)];
@@ -250,12 +257,14 @@ impl<'a> Evaluator<'a> {
             return Ok(Column::same(rows, first_row.flattened().items));
         }
         self.afford(columns.iter().map(|column| column.layout.total().max(rows)).sum(), rows)?;
+        // Stacked, the rows lie column by column. They are put in order row by row, and each row's parts are joined.
         let row_by_row: Vec<u32> =
             (0..rows).flat_map(|row| (0..width).map(move |at| (at * rows + row) as u32)).collect();
         let groups: Vec<Span> = (0..rows).map(|row| Span::new(row * width, (row + 1) * width)).collect();
         Ok(Column::stacked(columns).gather(&row_by_row).regrouped(&groups.into()))
     }
 
+    /// `let`, `for`, `some` and `every`.
     fn bind(&mut self, binder: Binder, name: &str, value: &Expr, body: &Expr, frame: &Frame) -> Outcome {
         let value = self.evaluate(value, frame)?;
         if binder == Binder::Let {
@@ -268,11 +277,14 @@ impl<'a> Evaluator<'a> {
             return self.each_round(body, &rounds, &flat.layout);
         }
         let truths = self.truths_in_batches(body, &rounds)?;
-        let is_some = binder == Binder::Some;
-        let holds = |span: Span| truths[span.range()].contains(&is_some) == is_some;
+        let holds = |span: Span| match binder {
+            Binder::Some => truths[span.range()].contains(&true),
+            _ => !truths[span.range()].contains(&false),
+        };
         Ok(Column::single(flat.layout.spans().map(holds).collect::<Vec<_>>()))
     }
 
+    /// `!`, and a `/` whose right side is no axis step.
     fn map(&mut self, mapping: Mapping, input: &Expr, body: &Expr, frame: &Frame) -> Outcome {
         let mut input = self.evaluate(input, frame)?;
         if mapping == Mapping::Step {
@@ -312,11 +324,11 @@ impl<'a> Evaluator<'a> {
         if starts.len() == 1 {
             return (Arc::new(starts.clone()), vec![0; frame.rows]);
         }
-        steps::distinct(
-            &frame.nodes().into_iter().map(|node| starts[self.view.document_of(node)]).collect::<Vec<_>>().into(),
-        )
+        let of_rows: Vec<NodeId> = frame.nodes().into_iter().map(|node| starts[self.view.document_of(node)]).collect();
+        steps::distinct(&of_rows.into())
     }
 
+    /// For each row, the members that lie in its document.
     fn in_each_document(&self, members: &Nodes, frame: &Frame) -> Column {
         let (documents, of_row) = self.documents(frame);
         let members_of = |&document: &NodeId| {
@@ -329,6 +341,7 @@ impl<'a> Evaluator<'a> {
         Column::of_nodes(documents.iter().map(members_of).collect::<Vec<_>>(), members.clone()).gather(&of_row)
     }
 
+    /// For an expression that depends only on the document: evaluates it once for each, and remembers that.
     fn once(&mut self, expr: &Expr, frame: &Frame) -> Outcome {
         let (documents, of_row) = self.documents(frame);
         let key = std::ptr::from_ref(expr).addr();

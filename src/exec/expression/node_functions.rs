@@ -51,13 +51,9 @@ impl Evaluator<'_> {
         for row in 0..frame.rows {
             self.go_on()?;
             let is_absent = function == Function::ResolveQName && arguments[0].span(row).is_empty();
-            if let Some(Item::Node(node)) = nodes.row(row).next().filter(|_| !is_absent) {
-                inspector.call(
-                    function,
-                    node,
-                    texts.as_mut().map_or("", |texts| texts.get(row)),
-                    &mut results.items,
-                )?;
+            if !is_absent && let Some(Item::Node(node)) = nodes.row(row).next() {
+                let text = texts.as_mut().map_or("", |texts| texts.get(row));
+                inspector.call(function, node, text, &mut results.items)?;
             }
             results.end_row();
         }
@@ -69,21 +65,21 @@ impl Evaluator<'_> {
         let mut texts = Texts::new(self.view, Kinds::ANY);
         let labels = &self.view.header().labels;
         let mut names = vec![""];
-        let mut places = vec![None; labels.len()];
-        let mut place_of = |node: NodeId| {
+        // By label id: where its string is in `names`. A row that has no node gets the first, which is empty.
+        let mut places: Vec<Option<u32>> = vec![None; labels.len()];
+        let mut rows = Vec::with_capacity(nodes.rows());
+        for row in 0..nodes.rows() {
+            let Some(Item::Node(node)) = nodes.row(row).next() else {
+                rows.push(0);
+                continue;
+            };
             let id = texts.label_id(node) as usize;
-            *places[id].get_or_insert_with(|| {
-                names.push(match function {
-                    Function::LocalName => labels[id].local(),
-                    Function::NamespaceUri => &labels[id].uri,
-                    _ => &labels[id].name,
-                });
+            let place = *places[id].get_or_insert_with(|| {
+                names.push(name_of(&labels[id], function));
                 names.len() as u32 - 1
-            })
-        };
-        let rows: Vec<u32> = (0..nodes.rows())
-            .map(|row| nodes.row(row).next().and_then(|it| it.as_node()).map_or(0, &mut place_of))
-            .collect();
+            });
+            rows.push(place);
+        }
         let names: Items = match (function, self.mode) {
             (Function::NamespaceUri, Mode::Standard) => {
                 names.into_iter().map(|uri| Item::Value(Atomic::any_uri(uri))).collect::<Vec<_>>().into()
@@ -93,6 +89,7 @@ impl Evaluator<'_> {
         Column::single(names).gather(&rows)
     }
 
+    /// `id()`, `element-with-id()` and `idref()`. `nodes` says which document each row searches.
     fn by_id(&mut self, function: Function, ids: &Column, nodes: &Column) -> Outcome {
         let view = self.view;
         let ids = ids.trimmed();
@@ -103,15 +100,14 @@ impl Evaluator<'_> {
             let document = view.document_of(node);
             for at in ids.span(row).range() {
                 if function == Function::IdRef {
-                    let referring = references.entry(document).or_insert_with(|| references_in(view, document));
-                    found
-                        .items
-                        .extend(referring.get(reader.get(at).trim()).into_iter().flatten().copied().map(Item::Node));
+                    let by_id = references.entry(document).or_insert_with(|| references_in(view, document));
+                    if let Some(referring) = by_id.get(reader.get(at).trim()) {
+                        found.items.extend(referring.iter().copied().map(Item::Node));
+                    }
                 } else {
                     let known = self.ids.get_or_insert_with(|| view.ids());
-                    found
-                        .items
-                        .extend(words(reader.get(at)).filter_map(|id| known.element(document, id)).map(Item::Node));
+                    let elements = words(reader.get(at)).filter_map(|id| known.element(document, id));
+                    found.items.extend(elements.map(Item::Node));
                 }
             }
             found.end_row();
@@ -119,6 +115,19 @@ impl Evaluator<'_> {
         }
         self.in_document_order(&found.finish())
     }
+}
+
+/// What `name()`, `local-name()` or `namespace-uri()` gives.
+fn name_of(label: &Label, function: Function) -> &str {
+    match function {
+        Function::LocalName => label.local(),
+        Function::NamespaceUri => &label.uri,
+        _ => &label.name,
+    }
+}
+
+fn is_attribute_named(label: &Label, name: &str) -> bool {
+    label.kind == Kind::Attribute && *label.name == *name
 }
 
 /// For each ID, the attributes of a document that refer to it.
@@ -149,9 +158,9 @@ impl<'a> Inspector<'a> {
                 None
             }
             Function::InScopePrefixes => {
-                out.extend(
-                    self.namespaces(node).into_iter().map(|(prefix, _)| Item::Value(Atomic::String(prefix.into()))),
-                );
+                for (prefix, _) in self.namespaces(node) {
+                    out.push(Item::Value(Atomic::String(prefix.into())));
+                }
                 None
             }
             Function::NodeName if label.name.is_empty() => None,
@@ -160,22 +169,29 @@ impl<'a> Inspector<'a> {
             Function::DocumentUri if label.kind != Kind::Document => None,
             Function::DocumentUri | Function::BaseUri => Some(Atomic::any_uri(&self.base_uri(node))),
             Function::Path => Some(Atomic::String(self.path(node).into())),
-            Function::Lang => {
-                let language = self.inherited(node, |it| it.kind == Kind::Attribute && *it.name == *"xml:lang").next();
-                let language = language.map(|attribute| self.texts.value(attribute).to_lowercase());
-                let rest = language.as_deref().and_then(|language| language.strip_prefix(&text.to_lowercase()));
-                Some(Atomic::Boolean(rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))))
-            }
+            Function::Lang => Some(Atomic::Boolean(self.has_language(node, text))),
             Function::NamespaceUriForPrefix => self.namespace(node, text).map(|uri| Atomic::any_uri(&uri)),
-            _ => {
-                let (prefix, _) = split_name(text);
-                let uri = self.namespace(node, prefix).or(prefix.is_empty().then(String::new));
-                let unbound = || Failure::new("FONS0004", format!("nothing declares the prefix `{prefix}` here"));
-                Some(Atomic::qname(&uri.ok_or_else(unbound)?, text)?)
-            }
+            _ => Some(self.resolve_qname(node, text)?),
         };
         out.extend(value.map(Item::Value));
         Ok(())
+    }
+
+    /// Whether the nearest `xml:lang` is this language or a variety of it, in any case.
+    fn has_language(&mut self, node: NodeId, wanted: &str) -> bool {
+        let nearest = self.inherited(node, |label| is_attribute_named(label, "xml:lang")).next();
+        let Some(attribute) = nearest else { return false };
+        let language = self.texts.value(attribute).to_lowercase();
+        language.strip_prefix(&wanted.to_lowercase()).is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
+    }
+
+    fn resolve_qname(&mut self, node: NodeId, name: &str) -> Result<Atomic, Failure> {
+        let (prefix, _) = split_name(name);
+        match self.namespace(node, prefix) {
+            Some(uri) => Atomic::qname(&uri, name),
+            None if prefix.is_empty() => Atomic::qname("", name),
+            None => Err(Failure::new("FONS0004", format!("nothing declares the prefix `{prefix}` here"))),
+        }
     }
 
     /// Some attributes or declarations of the node and of its ancestors, the nearest first.
@@ -183,7 +199,8 @@ impl<'a> Inspector<'a> {
         let view = self.view;
         let attached =
             move |owner| view.children(owner).take_while(move |&child| !Kinds::CONTENT.has(view.kind(child)));
-        [node].into_iter().chain(view.ancestors(node)).flat_map(attached).filter(move |&it| is_wanted(view.label(it)))
+        let owners = [node].into_iter().chain(view.ancestors(node));
+        owners.flat_map(attached).filter(move |&attribute| is_wanted(view.label(attribute)))
     }
 
     /// The prefixes that are bound at the node, and their namespaces.
@@ -209,8 +226,7 @@ impl<'a> Inspector<'a> {
         let documents = self.view.documents().unwrap_or_default();
         let mut base =
             documents.get(self.view.document_of(node)).map_or(String::new(), |document| document.name.clone());
-        let changes: Vec<NodeId> =
-            self.inherited(node, |it| it.kind == Kind::Attribute && *it.name == *"xml:base").collect();
+        let changes: Vec<NodeId> = self.inherited(node, |label| is_attribute_named(label, "xml:base")).collect();
         for attribute in changes.into_iter().rev() {
             let relative = self.texts.value(attribute);
             let folder = &base[..base.rfind('/').map_or(0, |slash| slash + 1)];
@@ -226,7 +242,7 @@ impl<'a> Inspector<'a> {
         let mut path = String::from(if chain.is_empty() { "/" } else { "" });
         for step in chain.into_iter().rev() {
             let label = view.label(step);
-            let Label { uri, .. } = label;
+            let uri = &label.uri;
             let local = label.local();
             let _ = match label.kind {
                 Kind::Attribute if uri.is_empty() => write!(path, "/@{local}"),

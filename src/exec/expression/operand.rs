@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::column::Span;
+use super::span::Span;
 use crate::exec::positions::Families;
 use crate::exec::selection::Selection;
 use crate::exec::sets;
@@ -52,7 +52,10 @@ impl Operand {
     }
 
     pub(in crate::exec) fn len(&self) -> usize {
-        self.wildcard.as_ref().map_or_else(|| self.nodes.get().map_or(0, |nodes| nodes.len()), |all| all.count)
+        match &self.wildcard {
+            Some(wildcard) => wildcard.count,
+            None => self.nodes.get().map_or(0, |nodes| nodes.len()),
+        }
     }
 
     pub(super) fn wildcard(&self) -> Option<&Selection> {

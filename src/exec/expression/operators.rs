@@ -1,14 +1,28 @@
 //! Arithmetic, value and node comparisons, ranges, `intersect` and `except`.
 
 use super::batches::Outcome;
-use super::column::{Column, ColumnBuilder, Span};
+use super::column::{Column, ColumnBuilder};
 use super::frame::Frame;
 use super::items::{Item, Items, small_integer};
 use super::reading::Class;
+use super::span::Span;
 use super::steps::{Order, require_nodes};
 use super::{Evaluator, type_error};
 use crate::algebra::{BinaryOperator, Expr};
 use crate::atomic::{Arithmetic, Atomic, AtomicType, Comparison, Failure, Mode};
+
+/// What `to` gives in one row.
+#[derive(Clone, Copy, PartialEq)]
+struct IntegerRange {
+    from: i128,
+    length: usize,
+}
+
+impl IntegerRange {
+    fn numbers(self) -> impl Iterator<Item = Atomic> + Clone {
+        (0..self.length).map(move |at| Atomic::Integer(self.from + at as i128))
+    }
+}
 
 /// An error unless each row has at most one item.
 pub fn at_most_one(column: &Column, taker: &str) -> Outcome<()> {
@@ -35,7 +49,8 @@ impl Evaluator<'_> {
         let order = |operator| {
             if matches!(operator, BinaryOperator::Compare(_)) { Order::AndRepeatsIgnored } else { Order::Kept }
         };
-        let mut left = self.in_order(first, frame, order(rest[0].0))?;
+        let (first_operator, _) = rest[0];
+        let mut left = self.in_order(first, frame, order(first_operator))?;
         for (operator, right) in rest {
             let right = self.in_order(right, frame, order(*operator))?;
             left = match *operator {
@@ -103,9 +118,8 @@ impl Evaluator<'_> {
         if self.mode == Mode::Compatible
             && let Some(numbers) = self.row_numbers(&operand)
         {
-            return Ok(Column::single(
-                numbers.iter().map(|&it| if is_negative { -it } else { it }).collect::<Vec<_>>(),
-            ));
+            let signed: Vec<f64> = numbers.iter().map(|&number| if is_negative { -number } else { number }).collect();
+            return Ok(Column::single(signed));
         }
         let values = self.atomized(&operand)?;
         let signed = values.values.iter().map(|value| value.signed(is_negative, self.mode).map(Item::Value));
@@ -123,8 +137,8 @@ impl Evaluator<'_> {
         let left = &left.trimmed();
         let right = &right.trimmed();
         let classes = [Class::of(&left.items), Class::of(&right.items)];
-        if classes.iter().all(|it| it.is_textual())
-            || classes.iter().all(|it| matches!(it, Class::Integer | Class::Double))
+        if classes.iter().all(|class| class.is_textual())
+            || classes.iter().all(|class| matches!(class, Class::Integer | Class::Double))
         {
             let truths = self.by_standard(|this| this.compare(left, comparison, right))?;
             return Ok(where_both(left, right, truths));
@@ -132,62 +146,57 @@ impl Evaluator<'_> {
         self.pairwise(left, right, None, |one, other| one.compare_values(comparison, other).map(Atomic::Boolean))
     }
 
+    /// `to`.
     fn range(&self, first: &Column, last: &Column) -> Outcome {
         let first = self.atomized(&self.operand(first, "`to`")?)?;
         let last = self.atomized(&self.operand(last, "`to`")?)?;
         let rows = first.layout.rows();
-        let whole = |value: &Atomic| match value
-            .converted(AtomicType::Integer, self.mode)?
-            .cast(AtomicType::Integer, self.mode)?
-        {
-            Atomic::Integer(whole) => Ok::<_, Failure>(whole),
-            _ => unreachable!("a cast to xs:integer gives one"),
-        };
-        // Each row's first number, and its length.
         let mut ranges = Vec::with_capacity(rows);
         for row in 0..rows {
             let ([from], [to]) = (first.row(row), last.row(row)) else {
-                ranges.push((0, 0));
+                ranges.push(IntegerRange { from: 0, length: 0 });
                 continue;
             };
-            let from = whole(from)?;
-            let length = whole(to)?.saturating_sub(from).saturating_add(1).clamp(0, u32::MAX.into());
-            ranges.push((from, length as usize));
+            let from = self.range_end(from)?;
+            let length = self.range_end(to)?.saturating_sub(from).saturating_add(1).clamp(0, u32::MAX.into());
+            ranges.push(IntegerRange { from, length: length as usize });
         }
         let is_same = ranges.iter().all(|range| *range == ranges[0]);
         if is_same {
             ranges.truncate(1);
         }
-        self.afford(ranges.iter().map(|(_, length)| length).sum(), ranges.len())?;
-        let numbers =
-            ranges.iter().flat_map(|&(from, length)| (0..length).map(move |at| Atomic::Integer(from + at as i128)));
+        let lengths = ranges.iter().map(|range| range.length);
+        self.afford(lengths.clone().sum(), ranges.len())?;
+        let numbers = ranges.iter().copied().flat_map(IntegerRange::numbers);
         let items = match numbers.clone().map(|number| small_integer(&number)).collect::<Option<Vec<_>>>() {
             Some(small) => Items::from(small),
             None => Items::from(numbers.map(Item::Value).collect::<Vec<_>>()),
         };
-        let mut end = 0;
-        let after_the_last = |&(_, length): &(i128, usize)| {
-            end += length;
-            Span::new(end - length, end)
-        };
-        Ok(if is_same {
-            Column::same(rows, items)
-        } else {
-            Column { layout: ranges.iter().map(after_the_last).collect(), items }
-        })
+        if is_same {
+            return Ok(Column::same(rows, items));
+        }
+        Ok(Column { layout: Span::consecutive(lengths).collect(), items })
+    }
+
+    /// An operand of `to`, as an integer.
+    fn range_end(&self, value: &Atomic) -> Result<i128, Failure> {
+        match value.converted(AtomicType::Integer, self.mode)?.cast(AtomicType::Integer, self.mode)? {
+            Atomic::Integer(whole) => Ok(whole),
+            _ => unreachable!("a cast to xs:integer gives one"),
+        }
     }
 
     /// `intersect` or `except`.
     fn sift(&self, left: &Column, operator: BinaryOperator, right: &Column) -> Outcome {
         let taker = format!("`{}`", operator.symbol());
-        let left = self.flat(&self.in_document_order(&require_nodes(left, "XPTY0004", &taker)?)?)?;
-        let right = self.in_document_order(&require_nodes(right, "XPTY0004", &taker)?)?;
+        let sorted = |side: &Column| -> Outcome { self.in_document_order(&require_nodes(side, "XPTY0004", &taker)?) };
+        let left = self.flat(&sorted(left)?)?;
+        let right = sorted(right)?;
         let (Some(nodes), Some(others)) = (left.as_nodes(), right.as_nodes()) else { unreachable!("both are nodes") };
         let mut flags = Vec::with_capacity(nodes.len());
+        let keeps_shared = operator == BinaryOperator::Intersect;
         for (span, other_span) in left.layout.spans().zip(right.layout.spans()) {
-            let is_kept = |node| {
-                others[other_span.range()].binary_search(node).is_ok() == (operator == BinaryOperator::Intersect)
-            };
+            let is_kept = |node| others[other_span.range()].binary_search(node).is_ok() == keeps_shared;
             flags.extend(nodes[span.range()].iter().map(is_kept));
         }
         Ok(left.keeping(&flags))

@@ -5,11 +5,13 @@ use std::ops::RangeInclusive;
 
 use super::Evaluator;
 use super::batches::{Outcome, Work};
-use super::column::{Column, Span};
+use super::column::Column;
 use super::comparisons::KeyIndex;
 use super::frame::{Focus, Frame};
 use super::items::Items;
+use super::layout::Layout;
 use super::reading::{self, Class};
+use super::span::Span;
 use crate::algebra::{BinaryOperator, Comparison, Expr, Function, Pick};
 
 /// A join pays if the rows have each item so many times, on average.
@@ -40,24 +42,17 @@ impl Evaluator<'_> {
         if let Some(kept) = self.by_position(frame, input, predicate, is_reverse)? {
             return Ok(kept);
         }
-        if predicate.is_condition() && !predicate.uses_position() {
-            let input = input.trimmed();
-            if !predicate.uses_variables() {
-                let truths =
-                    self.on_each_item(frame, &input, &|this, items| this.truths(predicate, items).map(Column::single))?;
-                if let Some(truths) = truths {
-                    return Ok(input.keeping(&reading::truths(&truths)?));
-                }
-            } else if let Some(kept) = self.by_join(frame, &input, predicate)? {
-                return Ok(kept);
-            }
+        let is_condition = predicate.is_condition();
+        let ignores_position = is_condition && !predicate.uses_position();
+        if ignores_position && let Some(kept) = self.by_item(frame, &input.trimmed(), predicate)? {
+            return Ok(kept);
         }
         let flat = self.flat(input)?;
         let origins = flat.layout.origins();
-        let is_condition = predicate.is_condition();
-        let focus = match is_condition && !predicate.uses_position() {
-            true => Focus::on(Column::single(flat.items.clone())),
-            false => Focus::along(&flat, is_reverse),
+        let focus = if ignores_position {
+            Focus::on(Column::single(flat.items.clone()))
+        } else {
+            Focus::along(&flat, is_reverse)
         };
         let truths = self.in_batches(&frame.with_focus(&origins, focus), &|this, items| {
             let truths = if is_condition { this.truths(predicate, items)? } else { this.selects(predicate, items)? };
@@ -66,17 +61,30 @@ impl Evaluator<'_> {
         Ok(flat.keeping(&reading::truths(&truths)?))
     }
 
+    /// For a condition that ignores positions: looks at each item once, however many rows share it.
+    fn by_item(&mut self, frame: &Frame, input: &Column, predicate: &Expr) -> Outcome<Option<Column>> {
+        if predicate.uses_variables() {
+            return self.by_join(frame, input, predicate);
+        }
+        let truths =
+            self.on_each_item(frame, input, &|this, items| this.truths(predicate, items).map(Column::single))?;
+        let Some(truths) = truths else { return Ok(None) };
+        Ok(Some(input.keeping(&reading::truths(&truths)?)))
+    }
+
     /// Runs `work` with each item of the column's array as the context. `None` if the items do not say which document
     /// they belong to.
     fn on_each_item(&mut self, frame: &Frame, input: &Column, work: Work) -> Outcome<Option<Column>> {
         if let Some(nodes) = input.as_nodes() {
             return self.in_batches(&Frame::of_nodes(nodes.clone()), work).map(Some);
         }
-        if self.documents(frame).0.len() > 1 {
+        let (documents, _) = self.documents(frame);
+        if documents.len() > 1 {
             return Ok(None);
         }
         let first_row = vec![0; input.items.len()];
-        self.in_batches(&frame.with_focus(&first_row, Focus::on(Column::single(input.items.clone()))), work).map(Some)
+        let focus = Focus::on(Column::single(input.items.clone()));
+        self.in_batches(&frame.with_focus(&first_row, focus), work).map(Some)
     }
 
     /// For a predicate that may give a number, which is then compared with the position.
@@ -84,7 +92,7 @@ impl Evaluator<'_> {
         let values = self.evaluate(predicate, frame)?;
         let positions = self.row_numbers(&frame.focus(|focus| &focus.position)).expect("a position is a number");
         let selects = |(span, &position): (Span, &f64)| {
-            let only = span.first().filter(|_| span.len() == 1).map(|at| values.items.get(at));
+            let only = (span.len() == 1).then(|| values.items.get(span.start as usize));
             match only.and_then(|item| item.as_value()?.as_f64()) {
                 Some(number) => Ok(number == position),
                 None => reading::truth(&values.items, span),
@@ -101,15 +109,7 @@ impl Evaluator<'_> {
         predicate: &Expr,
         is_reverse: bool,
     ) -> Outcome<Option<Column>> {
-        let part = |span: Span, positions: RangeInclusive<u32>| {
-            let skipped = (*positions.start() as usize).saturating_sub(1);
-            let last = *positions.end() as usize;
-            span.part(if is_reverse {
-                span.len().saturating_sub(last)..span.len().saturating_sub(skipped)
-            } else {
-                skipped..last
-            })
-        };
+        let part = |span: Span, positions: RangeInclusive<u32>| part_at(span, positions, is_reverse);
         if let Some(positions) = predicate.as_positions() {
             return Ok(Some(input.with_layout(input.layout.changed(|span| part(span, positions.clone())))));
         }
@@ -127,14 +127,16 @@ impl Evaluator<'_> {
         if comparison == Comparison::NotEqual || bound.uses_item() || bound.calls(Function::Position) {
             return Ok(None);
         }
-        let filled: Vec<u32> =
-            (0..).zip(input.layout.spans()).filter(|(_, span)| !span.is_empty()).map(|(row, _)| row).collect();
+        let filled = input.layout.filled_rows();
         let sizes: Vec<i64> = filled.iter().map(|&row| input.span(row as usize).len() as i64).collect();
         let focus = Focus { size: Column::single(sizes), ..Focus::on(input.gather(&filled).firsts()) };
         let bounds = self.evaluate(bound, &frame.with_focus(&filled, focus))?;
         let is_one_number =
             matches!(bounds.items, Items::Doubles(_) | Items::Integers(_)) && bounds.layout.longest() == 1;
-        let Some(bounds) = is_one_number.then(|| self.row_numbers(&bounds)).flatten() else { return Ok(None) };
+        if !is_one_number {
+            return Ok(None);
+        }
+        let Some(bounds) = self.row_numbers(&bounds) else { return Ok(None) };
         let mut spans = vec![Span::EMPTY; input.rows()];
         for (&row, &bound) in filled.iter().zip(bounds.iter()) {
             let positions = comparison.whole_numbers(bound).expect("only `!=` has no range");
@@ -157,18 +159,18 @@ impl Evaluator<'_> {
         let Some(held) = self.on_each_item(frame, input, &|this, items| this.evaluate(of_item, items))? else {
             return Ok(None);
         };
-        let filled: Vec<u32> =
-            (0..).zip(input.layout.spans()).filter(|(_, span)| !span.is_empty()).map(|(row, _)| row).collect();
+        let filled = input.layout.filled_rows();
         let wanted = self.evaluate(of_row, &frame.gather(&filled))?.trimmed();
         let held = held.trimmed();
         let is_one_text = |side: &Column| side.layout.longest() <= 1 && Class::of(&side.items).is_textual();
+        // `eq` is the same as `=` only for one string on each side.
         let is_general = matches!(operator, BinaryOperator::Compare(_)) || (is_one_text(&held) && is_one_text(&wanted));
-        let keys = self.keys(&held.items, Comparison::Equal, &wanted.items).filter(|_| is_general);
-        let Some((held_keys, wanted_keys)) = keys else { return Ok(None) };
+        let (held_keys, wanted_keys) = match self.keys(&held.items, Comparison::Equal, &wanted.items) {
+            Some(keys) if is_general => keys,
+            _ => return Ok(None),
+        };
         self.afford(held.layout.total(), 1)?;
-        let of_each_item =
-            (0..).zip(held.layout.spans()).flat_map(|(item, span)| span.range().map(move |at| (at, item)));
-        let index = KeyIndex::new(of_each_item.map(|(at, item)| (held_keys[at], item)));
+        let index = items_by_key(&held.layout, &held_keys);
 
         let mut kept: Vec<u32> = Vec::new();
         let mut spans = vec![Span::EMPTY; input.rows()];
@@ -186,4 +188,22 @@ impl Evaluator<'_> {
         }
         Ok(Some(Column { layout: spans.into(), items: input.items.picked(&kept) }))
     }
+}
+
+/// The part of a row at these positions, which count from 1, and from the end if `is_reverse`.
+#[inline]
+fn part_at(row: Span, positions: RangeInclusive<u32>, is_reverse: bool) -> Span {
+    let skipped = (*positions.start() as usize).saturating_sub(1);
+    let last = *positions.end() as usize;
+    if is_reverse {
+        row.part(row.len().saturating_sub(last)..row.len().saturating_sub(skipped))
+    } else {
+        row.part(skipped..last)
+    }
+}
+
+/// `held` has a row for each item, which says where its keys are.
+fn items_by_key(held: &Layout, keys: &[f64]) -> KeyIndex {
+    let places = (0..).zip(held.spans()).flat_map(|(item, span)| span.range().map(move |at| (at, item)));
+    KeyIndex::new(places.map(|(at, item)| (keys[at], item)))
 }

@@ -4,10 +4,14 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::Evaluator;
 use super::batches::{Outcome, afford_text};
-use super::column::{Column, Layout, Span};
+use super::column::Column;
 use super::items::{Item, Items, Strings, StringsBuilder};
+use super::layout::Layout;
+use super::span::Span;
 use crate::atomic::{Atomic, Failure, Mode, parse_double, parse_number};
 use crate::node::{Kind, Kinds};
 use crate::store::{Dictionary, Nodes, Texts};
@@ -182,7 +186,7 @@ impl<'a> Evaluator<'a> {
                 TextReader::Coded(codes, dictionary) => {
                     let numbers = dictionary.numbers();
                     let read = |code: usize| {
-                        Some(numbers[code]).filter(|it| !it.is_nan()).or_else(|| parse_double(dictionary.get(code)))
+                        if numbers[code].is_nan() { parse_double(dictionary.get(code)) } else { Some(numbers[code]) }
                     };
                     codes.iter().map(|&code| read(code as usize)).collect::<Option<_>>()?
                 }
@@ -209,8 +213,9 @@ impl<'a> Evaluator<'a> {
         let mut reader = matches!(items, Items::Nodes(_)).then(|| self.reader(&items));
         let labels = &self.view.header().labels;
         let is_string = |kind| matches!(kind, Kind::Comment | Kind::Instruction | Kind::Namespace);
+        let statistics = &self.view.header().statistics;
         let may_have_strings =
-            labels.iter().zip(&self.view.header().statistics).any(|(label, of)| is_string(label.kind) && of.nodes > 0);
+            labels.iter().zip(statistics).any(|(label, counts)| is_string(label.kind) && counts.nodes > 0);
         // Rows that share their items would each have to read them again.
         let can_split = layout.rows() > 1 && layout.total() == items.len();
         let mut values = Vec::with_capacity(items.len());
@@ -236,6 +241,8 @@ impl<'a> Evaluator<'a> {
     pub(super) fn distinct_rows(&self, column: &Column, by_text: bool) -> Option<(Column, Vec<u32>)> {
         /// With fewer rows, looking for repeats costs more than it can save.
         const MIN_ROWS: usize = 32;
+        /// Nor does it pay unless a value comes so often, on average.
+        const MIN_REPEATS: usize = 2;
         if column.rows() < MIN_ROWS {
             return None;
         }
@@ -246,16 +253,27 @@ impl<'a> Evaluator<'a> {
             distinct.len() as u32 - 1
         };
         let places = if column.layout.longest() <= 1 {
-            let coded = column.as_nodes().filter(|_| by_text).and_then(|nodes| self.view.coded(nodes));
+            let coded = match column.as_nodes() {
+                Some(nodes) if by_text => self.view.coded(nodes),
+                _ => None,
+            };
             let keys = coded.as_ref().map_or(column.items.len(), |(_, dictionary)| dictionary.len());
-            (2 * keys <= column.rows()).then_some(())?;
-            let key_of =
-                |span: Span| span.first().map_or(keys, |at| coded.as_ref().map_or(at, |(codes, _)| codes[at] as usize));
+            if MIN_REPEATS * keys > column.rows() {
+                return None;
+            }
+            // An item's key is its code, or else its position. Empty rows get one key more.
+            let key_of = |span: Span| match (span.first(), &coded) {
+                (None, _) => keys,
+                (Some(at), Some((codes, _))) => codes[at] as usize,
+                (Some(at), None) => at,
+            };
             let mut known: Vec<Option<u32>> = vec![None; keys + 1];
             column.layout.spans().map(|span| *known[key_of(span)].get_or_insert_with(|| add(span))).collect()
         } else {
-            (2 * column.items.len() <= column.layout.total()).then_some(())?;
-            let mut known = rustc_hash::FxHashMap::default();
+            if MIN_REPEATS * column.items.len() > column.layout.total() {
+                return None;
+            }
+            let mut known = FxHashMap::default();
             column.layout.spans().map(|span| *known.entry(span).or_insert_with(|| add(span))).collect()
         };
         Some((column.with_layout(distinct), places))

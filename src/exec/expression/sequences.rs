@@ -2,8 +2,10 @@
 
 use super::Evaluator;
 use super::batches::Outcome;
-use super::column::{Column, Layout, Span};
+use super::column::Column;
 use super::items::Item;
+use super::layout::Layout;
+use super::span::Span;
 use super::strings::positions;
 use crate::algebra::{Function, Occurrence};
 use crate::atomic::{Failure, sort_order};
@@ -15,9 +17,8 @@ impl Evaluator<'_> {
     pub(super) fn rearrange(&self, function: Function, arguments: &[Column]) -> Outcome {
         let input = &arguments[0];
         let parts = |part_of_row: &dyn Fn(usize) -> std::ops::Range<usize>| {
-            input.with_layout(
-                input.layout.spans().enumerate().map(|(row, span)| span.part(part_of_row(row))).collect::<Layout>(),
-            )
+            let spans = input.layout.spans().enumerate().map(|(row, span)| span.part(part_of_row(row)));
+            input.with_layout(spans.collect::<Layout>())
         };
         match function {
             Function::Head => Ok(input.firsts()),
@@ -71,8 +72,8 @@ impl Evaluator<'_> {
                 (Item::Node(one), Item::Node(other)) => self.are_same_trees(one, other, &mut texts),
                 _ => false,
             };
-            truths
-                .push(left.span(row).len() == right.span(row).len() && left.row(row).zip(right.row(row)).all(is_equal));
+            let has_same_length = left.span(row).len() == right.span(row).len();
+            truths.push(has_same_length && left.row(row).zip(right.row(row)).all(is_equal));
         }
         Ok(Column::single(truths))
     }

@@ -7,9 +7,11 @@ use rustc_hash::FxHashMap;
 
 use super::Evaluator;
 use super::batches::{Outcome, Stop};
-use super::column::{Column, ColumnBuilder, Layout, Span};
+use super::column::{Column, ColumnBuilder};
 use super::frame::Frame;
 use super::items::{Item, Items};
+use super::layout::Layout;
+use super::span::Span;
 use crate::algebra::{Axis, Expr, ExprStep};
 use crate::atomic::{Failure, Mode};
 use crate::error::shortened;
@@ -19,9 +21,11 @@ use crate::store::{Is, NodeId, Nodes, Table, is_chain};
 /// What a caller needs of the nodes in a row. Doing without often saves copying them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Order {
+    /// Each once, in document order.
     Kept,
     /// Each once, in any order.
     Ignored,
+    /// Each at least once, in any order.
     AndRepeatsIgnored,
 }
 
@@ -32,7 +36,7 @@ pub fn require_nodes(column: &Column, code: &'static str, taker: &str) -> Outcom
         return Ok(column.clone());
     }
     let column = column.trimmed();
-    let items: Vec<Item> = (0..column.items.len()).map(|at| column.items.get(at)).collect();
+    let items: Vec<Item> = column.items.iter().collect();
     match items.iter().find_map(Item::as_value) {
         Some(value) => {
             let text = shortened(&value.to_literal(Mode::Standard), QUOTED_CHARS);
@@ -53,9 +57,8 @@ pub fn with_node_rows_in_order(column: &Column) -> Outcome {
             sets::normalize(&mut nodes);
             builder.items.extend(nodes.into_iter().map(Item::Node));
         } else {
-            return Err(
-                Failure::new("XPTY0018", "a step gives both nodes and values; write `!` in place of `/`").into()
-            );
+            let message = "a step gives both nodes and values; write `!` in place of `/`";
+            return Err(Failure::new("XPTY0018", message).into());
         }
         builder.end_row();
     }
@@ -120,16 +123,16 @@ impl Evaluator<'_> {
     }
 
     fn step_at_once(&mut self, frame: &Frame, from: &Column, step: &ExprStep, order: Order) -> Outcome {
+        // Predicates that read variables can differ from row to row, so rows cannot share what they keep.
         let is_correlated = uses_variables(step);
         let from = if is_correlated { &self.flat(from)? } else { from };
         let nodes = nodes_of(from);
         let is_reverse = step.axis.is_some_and(Axis::is_reverse);
-        let (origins, places) = match is_chain(nodes, Is::Less) {
-            true => (nodes.clone(), None),
-            false => {
-                let (origins, places) = distinct(nodes);
-                (origins, Some(places))
-            }
+        let (origins, places) = if is_chain(nodes, Is::Less) {
+            (nodes.clone(), None)
+        } else {
+            let (origins, places) = distinct(nodes);
+            (origins, Some(places))
         };
         let mut reached = self.along(step, &origins, order)?;
         if !is_correlated {
@@ -150,9 +153,8 @@ impl Evaluator<'_> {
             return Ok(reached.clone());
         }
         if groups.longest() <= 1 {
-            return Ok(
-                reached.with_layout(groups.changed(|group| group.first().map_or(Span::EMPTY, |row| reached.span(row))))
-            );
+            let only_row = |group: Span| group.first().map_or(Span::EMPTY, |row| reached.span(row));
+            return Ok(reached.with_layout(groups.changed(only_row)));
         }
         let shares_little = reached.layout.total() <= reached.rows() + reached.items.len();
         let joined = if shares_little { reached.regrouped(groups) } else { self.merged(reached, groups)? };
@@ -215,18 +217,21 @@ impl Evaluator<'_> {
         }
         let mut sorted: Vec<NodeId> = Vec::new();
         let mut spans = Vec::with_capacity(column.rows());
-        let mut latest = (Span::EMPTY, Span::EMPTY);
+        // A row that is the same as the one before it shares its sorted nodes.
+        let mut latest_given = Span::EMPTY;
+        let mut latest_sorted = Span::EMPTY;
         let mut row: Vec<NodeId> = Vec::new();
         for span in column.layout.spans() {
-            if span != latest.0 {
+            if span != latest_given {
                 row.clear();
                 row.extend_from_slice(&nodes[span.range()]);
                 sets::normalize(&mut row);
                 self.afford((sorted.len() + row.len()).saturating_sub(nodes.len()), column.rows())?;
-                latest = (span, Span::new(sorted.len(), sorted.len() + row.len()));
+                latest_given = span;
+                latest_sorted = Span::new(sorted.len(), sorted.len() + row.len());
                 sorted.extend_from_slice(&row);
             }
-            spans.push(latest.1);
+            spans.push(latest_sorted);
         }
         Ok(Column::of_nodes(spans, Arc::new(sorted)))
     }

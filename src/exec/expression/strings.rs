@@ -12,7 +12,15 @@ use super::rewriting::{Translation, normalize_space};
 use crate::algebra::Function;
 use crate::atomic::round;
 
-impl Evaluator<'_> {
+/// One call of a function, for so many rows.
+#[derive(Clone, Copy)]
+struct Call<'c> {
+    function: Function,
+    arguments: &'c [Column],
+    rows: usize,
+}
+
+impl<'a> Evaluator<'a> {
     /// `None` for any other function.
     pub(super) fn call_on_strings(
         &mut self,
@@ -20,8 +28,8 @@ impl Evaluator<'_> {
         arguments: &[Column],
         rows: usize,
     ) -> Outcome<Option<Column>> {
-        let texts =
-            |at: usize| self.require_text(function, at, &arguments[at]).map(|()| self.row_texts(&arguments[at]));
+        let call = Call { function, arguments, rows };
+        let texts = |at: usize| self.text_argument(call, at);
         Ok(Some(match function {
             Function::String | Function::Concat => {
                 let mut parts = (0..arguments.len()).map(texts).collect::<Outcome<Vec<_>>>()?;
@@ -33,86 +41,102 @@ impl Evaluator<'_> {
                 let mut search = Search::default();
                 self.tests(texts(0)?, texts(1)?, |text, part| search.find(text, part).is_some())?
             }
-            Function::SubstringBefore | Function::SubstringAfter => {
-                let mut wholes = texts(0)?;
-                let mut marks = texts(1)?;
-                let mut search = Search::default();
-                self.strings(rows, |row, out| {
-                    let text = wholes.get(row);
-                    let mark = marks.get(row);
-                    match search.find(text, mark) {
-                        Some(at) if function == Function::SubstringBefore => append(out, &text[..at]),
-                        Some(at) => append(out, &text[at + mark.len()..]),
-                        None => Ok(()),
-                    }
-                })?
-            }
-            Function::Substring => {
-                let mut wholes = texts(0)?;
-                let starts = self.double_argument(function, 1, &arguments[1])?;
-                let lengths = arguments.get(2).map(|lengths| self.double_argument(function, 2, lengths)).transpose()?;
-                self.strings(rows, |row, out| {
-                    let positions = positions(starts[row], lengths.as_ref().map(|lengths| lengths[row]));
-                    append(out, characters(wholes.get(row), positions))
-                })?
-            }
+            Function::SubstringBefore | Function::SubstringAfter => self.substring_beside(call)?,
+            Function::Substring => self.substring(call)?,
             Function::StringLength => {
                 let mut wholes = texts(0)?;
                 let length = |row| self.go_on().map(|()| wholes.get(row).chars().count() as i64);
                 Column::single((0..rows).map(length).collect::<Outcome<Vec<_>>>()?)
             }
             Function::NormalizeSpace => self.rewritten(texts(0)?, normalize_space)?,
-            Function::LowerCase => self.rewritten(texts(0)?, |text, out| match text.is_ascii() {
-                true => out.extend(text.bytes().map(|byte| byte.to_ascii_lowercase())),
-                false => out.extend_from_slice(text.to_lowercase().as_bytes()),
-            })?,
-            Function::UpperCase => self.rewritten(texts(0)?, |text, out| match text.is_ascii() {
-                true => out.extend(text.bytes().map(|byte| byte.to_ascii_uppercase())),
-                false => out.extend_from_slice(text.to_uppercase().as_bytes()),
-            })?,
-            Function::Translate => {
-                let mut wholes = texts(0)?;
-                let mut from = texts(1)?;
-                let mut to = texts(2)?;
-                let mut translation = Translation::new("", "");
-                self.strings(rows, |row, out| {
-                    if !translation.is_of(from.get(row), to.get(row)) {
-                        translation = Translation::new(from.get(row), to.get(row));
-                    }
-                    translation.apply(wholes.get(row), out);
-                    Ok(())
-                })?
-            }
-            Function::StringJoin => {
-                let mut separators = (arguments.len() > 1).then(|| texts(1)).transpose()?;
-                let parts = arguments[0].trimmed();
-                let mut reader = self.reader(&parts.items);
-                self.strings(rows, |row, out| {
-                    let span = parts.span(row);
-                    for at in span.range() {
-                        if let Some(separators) = separators.as_mut().filter(|_| Some(at) != span.first()) {
-                            append(out, separators.get(row))?;
-                        }
-                        append(out, reader.get(at))?;
-                    }
-                    Ok(())
-                })?
-            }
-            Function::Matches => {
-                let mut wholes = texts(0)?;
-                let mut patterns = texts(1)?;
-                let mut flags = (arguments.len() > 2).then(|| texts(2)).transpose()?;
-                let mut truths = Vec::with_capacity(rows);
-                for row in 0..rows {
-                    self.go_on()?;
-                    let regex =
-                        self.library.regex(patterns.get(row), flags.as_mut().map_or("", |flags| flags.get(row)))?;
-                    truths.push(regex.is_match(wholes.get(row))?);
-                }
-                Column::single(truths)
-            }
+            Function::LowerCase => self.rewritten(texts(0)?, append_lower_case)?,
+            Function::UpperCase => self.rewritten(texts(0)?, append_upper_case)?,
+            Function::Translate => self.translate(call)?,
+            Function::StringJoin => self.string_join(call)?,
+            Function::Matches => self.matches(call)?,
             _ => return Ok(None),
         }))
+    }
+
+    fn text_argument(&self, call: Call, at: usize) -> Outcome<RowTexts<'a>> {
+        self.require_text(call.function, at, &call.arguments[at])?;
+        Ok(self.row_texts(&call.arguments[at]))
+    }
+
+    fn optional_text_argument(&self, call: Call, at: usize) -> Outcome<Option<RowTexts<'a>>> {
+        if at < call.arguments.len() { self.text_argument(call, at).map(Some) } else { Ok(None) }
+    }
+
+    /// `substring-before()` and `substring-after()`.
+    fn substring_beside(&self, call: Call) -> Outcome {
+        let mut wholes = self.text_argument(call, 0)?;
+        let mut marks = self.text_argument(call, 1)?;
+        let mut search = Search::default();
+        self.strings(call.rows, |row, out| {
+            let text = wholes.get(row);
+            let mark = marks.get(row);
+            match search.find(text, mark) {
+                Some(at) if call.function == Function::SubstringBefore => append(out, &text[..at]),
+                Some(at) => append(out, &text[at + mark.len()..]),
+                None => Ok(()),
+            }
+        })
+    }
+
+    fn substring(&self, call: Call) -> Outcome {
+        let Call { function, arguments, rows } = call;
+        let mut wholes = self.text_argument(call, 0)?;
+        let starts = self.double_argument(function, 1, &arguments[1])?;
+        let lengths = arguments.get(2).map(|lengths| self.double_argument(function, 2, lengths)).transpose()?;
+        self.strings(rows, |row, out| {
+            let positions = positions(starts[row], lengths.as_ref().map(|lengths| lengths[row]));
+            append(out, characters(wholes.get(row), positions))
+        })
+    }
+
+    fn translate(&self, call: Call) -> Outcome {
+        let mut wholes = self.text_argument(call, 0)?;
+        let mut from = self.text_argument(call, 1)?;
+        let mut to = self.text_argument(call, 2)?;
+        let mut translation = Translation::new("", "");
+        self.strings(call.rows, |row, out| {
+            if !translation.is_of(from.get(row), to.get(row)) {
+                translation = Translation::new(from.get(row), to.get(row));
+            }
+            translation.apply(wholes.get(row), out);
+            Ok(())
+        })
+    }
+
+    fn string_join(&self, call: Call) -> Outcome {
+        let mut separators = self.optional_text_argument(call, 1)?;
+        let parts = call.arguments[0].trimmed();
+        let mut reader = self.reader(&parts.items);
+        self.strings(call.rows, |row, out| {
+            let span = parts.span(row);
+            for at in span.range() {
+                if Some(at) != span.first()
+                    && let Some(separators) = &mut separators
+                {
+                    append(out, separators.get(row))?;
+                }
+                append(out, reader.get(at))?;
+            }
+            Ok(())
+        })
+    }
+
+    fn matches(&mut self, call: Call) -> Outcome {
+        let mut wholes = self.text_argument(call, 0)?;
+        let mut patterns = self.text_argument(call, 1)?;
+        let mut flags = self.optional_text_argument(call, 2)?;
+        let mut truths = Vec::with_capacity(call.rows);
+        for row in 0..call.rows {
+            self.go_on()?;
+            let regex = self.library.regex(patterns.get(row), flags.as_mut().map_or("", |flags| flags.get(row)))?;
+            truths.push(regex.is_match(wholes.get(row))?);
+        }
+        Ok(Column::single(truths))
     }
 
     /// A string for each row, from what `write` appends.
@@ -146,6 +170,24 @@ fn append(out: &mut Vec<u8>, text: &str) -> Outcome<()> {
     within_text_limit(out.len() + text.len())?;
     out.extend_from_slice(text.as_bytes());
     Ok(())
+}
+
+#[inline]
+fn append_lower_case(text: &str, out: &mut Vec<u8>) {
+    if text.is_ascii() {
+        out.extend(text.bytes().map(|byte| byte.to_ascii_lowercase()));
+    } else {
+        out.extend_from_slice(text.to_lowercase().as_bytes());
+    }
+}
+
+#[inline]
+fn append_upper_case(text: &str, out: &mut Vec<u8>) {
+    if text.is_ascii() {
+        out.extend(text.bytes().map(|byte| byte.to_ascii_uppercase()));
+    } else {
+        out.extend_from_slice(text.to_uppercase().as_bytes());
+    }
 }
 
 /// Searches text. A needle that comes twice in a row is prepared, as it will probably come again.

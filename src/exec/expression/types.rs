@@ -1,9 +1,10 @@
 //! `cast as`, `castable as`, `instance of` and `treat as`.
 
 use super::batches::Outcome;
-use super::column::{Column, Span};
+use super::column::Column;
 use super::items::Item;
 use super::operators::at_most_one;
+use super::span::Span;
 use super::{Evaluator, type_error};
 use crate::algebra::{ItemType, TypeCheck, TypeTest};
 use crate::atomic::Failure;
@@ -31,9 +32,8 @@ impl Evaluator<'_> {
             let can_cast: Vec<bool> = firsts.values.iter().map(|value| value.cast(target, self.mode).is_ok()).collect();
             let in_row =
                 |(span, first): (Span, Span)| has_right_length(span) && first.first().is_none_or(|at| can_cast[at]);
-            return Ok(Column::single(
-                operand.layout.spans().zip(firsts.layout.spans()).map(in_row).collect::<Vec<_>>(),
-            ));
+            let truths: Vec<bool> = operand.layout.spans().zip(firsts.layout.spans()).map(in_row).collect();
+            return Ok(Column::single(truths));
         }
         let name = target.name();
         at_most_one(operand, &format!("a cast to xs:{name}"))?;

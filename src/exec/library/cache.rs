@@ -11,12 +11,14 @@ struct Entry<Compiled> {
     compiled: Box<Compiled>,
 }
 
-/// The entries are in the order of their last use, the latest last.
-pub struct Cache<Compiled>(Vec<Entry<Compiled>>);
+pub struct Cache<Compiled> {
+    /// In the order of their last use, the latest last.
+    entries: Vec<Entry<Compiled>>,
+}
 
 impl<Compiled> Cache<Compiled> {
     pub fn new() -> Cache<Compiled> {
-        Cache(Vec::new())
+        Cache { entries: Vec::new() }
     }
 
     pub fn get(
@@ -25,7 +27,7 @@ impl<Compiled> Cache<Compiled> {
         flags: &str,
         compile: impl FnOnce(&str, &str) -> Result<Compiled, Failure>,
     ) -> Result<&Compiled, Failure> {
-        let entries = &mut self.0;
+        let entries = &mut self.entries;
         match entries.iter().rposition(|entry| *entry.text == *text && *entry.flags == *flags) {
             Some(at) => entries[at..].rotate_left(1),
             None => {

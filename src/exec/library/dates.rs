@@ -16,8 +16,15 @@ fn moment(value: &Atomic) -> Moment {
     }
 }
 
-fn duration(value: &Atomic) -> (i64, i128) {
-    value.as_duration().expect("the argument was converted to a duration")
+/// A duration has these two parts, as a month has no fixed length.
+struct Duration {
+    months: i64,
+    nanoseconds: i128,
+}
+
+fn duration(value: &Atomic) -> Duration {
+    let (months, nanoseconds) = value.as_duration().expect("the argument was converted to a duration");
+    Duration { months, nanoseconds }
 }
 
 /// As `fn:dateTime`.
@@ -39,7 +46,7 @@ pub fn adjust(value: &Atomic, zone: Option<&Atomic>) -> Result<Atomic, Failure> 
 }
 
 fn minutes_of_zone(zone: &Atomic) -> Result<i16, Failure> {
-    let (_, nanoseconds) = duration(zone);
+    let nanoseconds = duration(zone).nanoseconds;
     if nanoseconds.abs() > MAX_ZONE || nanoseconds % MINUTE != 0 {
         let message = format!("{} is no time zone: it must be whole minutes from -PT14H to PT14H", zone.described());
         return Err(Failure::new("FODT0003", message));
@@ -52,14 +59,14 @@ pub fn component(function: Function, value: &Atomic) -> Option<Atomic> {
     use Function::*;
     let nanoseconds = || match value {
         Atomic::Moment(moment) => moment.nanoseconds.into(),
-        _ => duration(value).1,
+        _ => duration(value).nanoseconds,
     };
     let integer = match function {
         YearFromDateTime | YearFromDate => moment(value).year.into(),
         MonthFromDateTime | MonthFromDate => moment(value).month.into(),
         DayFromDateTime | DayFromDate => moment(value).day.into(),
-        YearsFromDuration => (duration(value).0 / 12).into(),
-        MonthsFromDuration => (duration(value).0 % 12).into(),
+        YearsFromDuration => (duration(value).months / 12).into(),
+        MonthsFromDuration => (duration(value).months % 12).into(),
         DaysFromDuration => nanoseconds() / DAY,
         HoursFromDateTime | HoursFromTime | HoursFromDuration => nanoseconds() % DAY / HOUR,
         MinutesFromDateTime | MinutesFromTime | MinutesFromDuration => nanoseconds() % HOUR / MINUTE,

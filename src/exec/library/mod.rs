@@ -31,15 +31,17 @@ pub struct Library {
 
 /// The arguments of a call. One that is left out reads as the empty sequence.
 #[derive(Clone, Copy)]
-struct Arguments<'a>(&'a [&'a [Atomic]]);
+struct Arguments<'a> {
+    sequences: &'a [&'a [Atomic]],
+}
 
 impl<'a> Arguments<'a> {
     fn has(self, at: usize) -> bool {
-        at < self.0.len()
+        at < self.sequences.len()
     }
 
     fn values(self, at: usize) -> &'a [Atomic] {
-        self.0.get(at).copied().unwrap_or_default()
+        self.sequences.get(at).copied().unwrap_or_default()
     }
 
     fn value(self, at: usize) -> Option<&'a Atomic> {
@@ -72,7 +74,7 @@ impl Library {
         mode: Mode,
         out: &mut Vec<Atomic>,
     ) -> Result<(), Failure> {
-        let arguments = Arguments(arguments);
+        let arguments = Arguments { sequences: arguments };
         let text = arguments.text(0);
         match function {
             Function::Tokenize if arguments.has(1) => {

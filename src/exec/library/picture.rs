@@ -5,13 +5,13 @@ use crate::atomic::{Atomic, Failure, Mode, check_string_bytes, quoted};
 const PER_MILLE: char = '\u{2030}';
 
 pub struct Picture {
-    positive: Layout,
-    negative: Layout,
+    positive: SubPicture,
+    negative: SubPicture,
 }
 
-/// What the standard calls a sub-picture.
+/// How the numbers of one sign are written.
 #[derive(Clone)]
-struct Layout {
+struct SubPicture {
     prefix: String,
     suffix: String,
     /// By how many digits a percent or per-mille sign moves the point.
@@ -37,18 +37,21 @@ struct Exponent {
 
 impl Picture {
     pub fn parse(text: &str) -> Result<Picture, Failure> {
-        let picture = match text.split_once(';') {
-            Some((_, negative)) if negative.contains(';') => Err("it has more than one `;`"),
-            Some((positive, negative)) => Layout::parse(positive)
-                .and_then(|positive| Ok(Picture { positive, negative: Layout::parse(negative)? })),
-            None => Layout::parse(text).map(|positive| {
-                let negative = Layout { prefix: format!("-{}", positive.prefix), ..positive.clone() };
-                Picture { positive, negative }
-            }),
-        };
-        picture.map_err(|fault| {
+        Picture::of_sub_pictures(text).map_err(|fault| {
             Failure::new("FODF1310", format!("{} is no picture such as \"#,##0.00\": {fault}", quoted(text)))
         })
+    }
+
+    fn of_sub_pictures(text: &str) -> Result<Picture, &'static str> {
+        let Some((positive, negative)) = text.split_once(';') else {
+            let positive = SubPicture::parse(text)?;
+            let negative = SubPicture { prefix: format!("-{}", positive.prefix), ..positive.clone() };
+            return Ok(Picture { positive, negative });
+        };
+        if negative.contains(';') {
+            return Err("it has more than one `;`");
+        }
+        Ok(Picture { positive: SubPicture::parse(positive)?, negative: SubPicture::parse(negative)? })
     }
 
     pub fn format(&self, number: &Atomic) -> Result<String, Failure> {
@@ -59,17 +62,17 @@ impl Picture {
             Atomic::Decimal(decimal) if decimal.is_zero() => false,
             _ => number.as_f64().is_some_and(f64::is_sign_negative),
         };
-        let layout = if is_negative { &self.negative } else { &self.positive };
+        let sub_picture = if is_negative { &self.negative } else { &self.positive };
         // This mode writes no exponent.
         let text = number.to_text(Mode::Compatible);
         let magnitude = text.trim_start_matches('-');
-        let mut result = layout.prefix.clone();
+        let mut result = sub_picture.prefix.clone();
         if number.as_f64().is_some_and(f64::is_infinite) {
             result.push_str(magnitude);
         } else {
-            layout.write(Digits::of(magnitude), &mut result);
+            sub_picture.write(Digits::of(magnitude), &mut result);
         }
-        result.push_str(&layout.suffix);
+        result.push_str(&sub_picture.suffix);
         check_string_bytes(result.len())?;
         Ok(result)
     }
@@ -83,6 +86,17 @@ fn is_active(c: char) -> bool {
     is_digit_sign(c) || c == '.' || c == ','
 }
 
+/// By how many digits the sub-picture's percent or per-mille sign moves the point.
+fn shift_of(text: &str) -> isize {
+    if text.contains('%') {
+        2
+    } else if text.contains(PER_MILLE) {
+        3
+    } else {
+        0
+    }
+}
+
 /// How many digit signs come before each comma.
 fn comma_positions(signs: impl Iterator<Item = char>) -> Vec<usize> {
     let mut positions = Vec::new();
@@ -94,8 +108,8 @@ fn comma_positions(signs: impl Iterator<Item = char>) -> Vec<usize> {
     positions
 }
 
-impl Layout {
-    fn parse(text: &str) -> Result<Layout, &'static str> {
+impl SubPicture {
+    fn parse(text: &str) -> Result<SubPicture, &'static str> {
         let (Some(first), Some(last)) = (text.find(is_active), text.rfind(is_active)) else {
             return Err("it has no digit");
         };
@@ -116,16 +130,10 @@ impl Layout {
 
         let mandatory_digits = |part: &str| part.bytes().filter(u8::is_ascii_digit).count();
         let whole_commas = comma_positions(whole.chars().rev());
-        let mut layout = Layout {
+        let mut sub_picture = SubPicture {
             prefix: text[..first].into(),
             suffix: text[last + 1..].into(),
-            shift: if text.contains('%') {
-                2
-            } else if text.contains(PER_MILLE) {
-                3
-            } else {
-                0
-            },
+            shift: shift_of(text),
             min_whole_digits: mandatory_digits(whole),
             min_fraction_digits: mandatory_digits(fraction),
             max_fraction_digits: fraction.matches(is_digit_sign).count(),
@@ -135,18 +143,19 @@ impl Layout {
             exponent: exponent
                 .map(|exponent| Exponent { min_digits: exponent.len(), whole_digits: mandatory_digits(whole) }),
         };
-        if layout.min_whole_digits == 0 && layout.max_fraction_digits == 0 {
+        // The standard adjusts the minimums, so that every number shows a digit.
+        if sub_picture.min_whole_digits == 0 && sub_picture.max_fraction_digits == 0 {
             if exponent.is_some() {
-                layout.min_fraction_digits = 1;
-                layout.max_fraction_digits = 1;
+                sub_picture.min_fraction_digits = 1;
+                sub_picture.max_fraction_digits = 1;
             } else {
-                layout.min_whole_digits = 1;
+                sub_picture.min_whole_digits = 1;
             }
         }
-        if layout.min_whole_digits == 0 && exponent.is_some() && whole.contains('#') {
-            layout.min_whole_digits = 1;
+        if sub_picture.min_whole_digits == 0 && exponent.is_some() && whole.contains('#') {
+            sub_picture.min_whole_digits = 1;
         }
-        Ok(layout)
+        Ok(sub_picture)
     }
 
     fn write(&self, mut digits: Digits, result: &mut String) {
