@@ -23,5 +23,5 @@ pub(crate) use {
     running::fields::{FieldOutput, FieldRequest},
     running::files::FileSet,
     running::program::Batch,
-    running::render::node_as_xml,
+    running::serializer::node_as_xml,
 };

@@ -3,7 +3,6 @@
 use rustc_hash::FxHashSet;
 
 use crate::algebra::{Axis, Expr, Op, Term, Test};
-use crate::engine::running::results::Message;
 use crate::node::{Kind, Kinds, Label, Link};
 use crate::reason::{Query, nearest};
 use crate::schema::{Grammar, Name, Type};
@@ -13,13 +12,21 @@ pub(crate) const MAX_WARNINGS_OF_DOCUMENT: usize = 8;
 
 /// Lets each warning through once, however many documents share it.
 #[derive(Default)]
-pub(crate) struct Warnings(FxHashSet<String>);
+pub(crate) struct Warnings {
+    told: FxHashSet<String>,
+}
 
 impl Warnings {
+    /// The text to show, if the warning is new. `document` is empty for one that is about no document.
     pub fn first(&mut self, document: &str, warning: String) -> Option<String> {
+        /// More would bury the results.
         const MAX_WARNINGS: usize = 20;
+        if self.told.len() >= MAX_WARNINGS || self.told.contains(&warning) {
+            return None;
+        }
         let text = if document.is_empty() { warning.clone() } else { format!("{document}: {warning}") };
-        (self.0.len() < MAX_WARNINGS && self.0.insert(warning)).then_some(text)
+        self.told.insert(warning);
+        Some(text)
     }
 }
 
@@ -28,12 +35,12 @@ pub(crate) fn lacking<'a>(
     terms: impl Iterator<Item = &'a Term> + Clone,
     labels: impl Iterator<Item = &'a Label> + Clone,
     grammars: impl Iterator<Item = &'a Grammar> + Clone,
-) -> Vec<Message> {
-    let mut messages = unknown_names(terms.clone(), labels.clone(), grammars.clone());
+) -> Vec<String> {
+    let mut warnings = unknown_names(terms.clone(), labels.clone(), grammars.clone());
     if terms.flat_map(Term::subterms).any(looks_up_ids) {
-        messages.extend(missing_ids(labels, grammars).map(|warning| Message::Warning(String::new(), warning)));
+        warnings.extend(missing_ids(labels, grammars));
     }
-    messages
+    warnings
 }
 
 fn looks_up_ids(term: &Term) -> bool {
@@ -43,8 +50,8 @@ fn looks_up_ids(term: &Term) -> bool {
 }
 
 /// Warnings that need no document.
-pub(crate) fn of_query(query: &Query) -> Vec<Message> {
-    query.numberless_comparisons().into_iter().map(|(_, warning)| Message::Warning(String::new(), warning)).collect()
+pub(crate) fn of_query(query: &Query) -> Vec<String> {
+    query.numberless_comparisons().into_iter().map(|(_, warning)| warning).collect()
 }
 
 /// That all of the documents, or some, have no attribute that is an ID.
@@ -54,7 +61,10 @@ fn missing_ids<'a>(
 ) -> Option<String> {
     const ADVICE: &str =
         "an ID is xml:id or an attribute that the schema declares as one, so give --schema or --catalog";
-    labels.clone().next()?;
+    let has_documents = labels.clone().next().is_some();
+    if !has_documents {
+        return None;
+    }
     let ids: Vec<&Label> = labels.filter(|label| label.link == Link::Id).collect();
     if ids.is_empty() {
         return Some(format!("no document has an ID, so id() and links find nothing; {ADVICE}"));
@@ -72,35 +82,55 @@ fn unknown_names<'a>(
     terms: impl Iterator<Item = &'a Term>,
     labels: impl Iterator<Item = &'a Label> + Clone,
     grammars: impl Iterator<Item = &'a Grammar> + Clone,
-) -> Vec<Message> {
-    let is_unknown = |test: &&Test| {
-        let has_name = |name: &Name| name.local.as_deref() == test.local.as_deref();
-        let declares = |element: &Type| {
-            (test.kinds.has(Kind::Element) && has_name(&element.name))
-                || (test.kinds.has(Kind::Attribute)
-                    && element.attributes.iter().any(|attribute| has_name(&attribute.name)))
-        };
-        let is_namesake = |label: &Label| test.kinds.has(label.kind) && test.accepts_local(label.local(), false);
-        test.local.is_some()
-            && test.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE)
-            && labels.clone().next().is_some()
-            && !labels.clone().any(|label| test.accepts(label))
-            && (labels.clone().any(is_namesake) || !grammars.clone().flat_map(|grammar| &grammar.types).any(declares))
+) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for test in terms.flat_map(Term::subterms).filter_map(Term::as_test) {
+        if is_unknown(test, labels.clone(), grammars.clone()) {
+            let kind = if test.kinds == Kinds::ATTRIBUTE { "attribute" } else { "element" };
+            let hint = hint_for(test, labels.clone()).unwrap_or_default();
+            warnings.push(format!("there is no {kind} {}{hint}", test.name()));
+        }
+    }
+    warnings
+}
+
+fn is_unknown<'a>(
+    test: &Test,
+    labels: impl Iterator<Item = &'a Label> + Clone,
+    grammars: impl Iterator<Item = &'a Grammar>,
+) -> bool {
+    let is_name_test = test.local.is_some() && test.kinds.within(Kinds::ELEMENT | Kinds::ATTRIBUTE);
+    let has_documents = labels.clone().next().is_some();
+    if !is_name_test || !has_documents || labels.clone().any(|label| test.accepts(label)) {
+        return false;
+    }
+    labels.clone().any(|label| is_namesake(test, label))
+        || !grammars.flat_map(|grammar| &grammar.types).any(|element| declares_name(element, test))
+}
+
+/// Whether the label would pass the test, if namespaces did not count.
+fn is_namesake(test: &Test, label: &Label) -> bool {
+    test.kinds.has(label.kind) && test.accepts_local(label.local(), false)
+}
+
+/// Whether the element type, or one of its attributes, has the test's local name.
+fn declares_name(element: &Type, test: &Test) -> bool {
+    let has_name = |name: &Name| name.local.as_deref() == test.local.as_deref();
+    (test.kinds.has(Kind::Element) && has_name(&element.name))
+        || (test.kinds.has(Kind::Attribute) && element.attributes.iter().any(|attribute| has_name(&attribute.name)))
+}
+
+/// The end of the warning, which says what name may have been meant.
+fn hint_for<'a>(test: &Test, labels: impl Iterator<Item = &'a Label> + Clone) -> Option<String> {
+    let Some(Label { name, uri, .. }) = labels.clone().find(|label| is_namesake(test, label)) else {
+        let names = labels.filter(|label| test.kinds.has(label.kind)).map(|label| label.name.to_string());
+        return nearest(&test.name(), names).map(|near| format!("; is it {near}?"));
     };
-    let warn = |test: &Test| {
-        let alike = labels.clone().filter(|label| test.kinds.has(label.kind));
-        let hint = match alike.clone().find(|label| test.accepts_local(label.local(), false)) {
-            Some(other) if test.is_exact() && test.exact_uri().is_none() => Some(format!("; is it {}?", other.name)),
-            Some(other) if test.is_exact() => Some(format!("; {} is in the namespace \"{}\"", other.name, other.uri)),
-            Some(other) => {
-                Some(format!("; {} is in the namespace \"{}\", so bind a prefix with --ns", other.name, other.uri))
-            }
-            None => {
-                nearest(&test.name(), alike.map(|label| label.name.to_string())).map(|near| format!("; is it {near}?"))
-            }
-        };
-        let kind = if test.kinds == Kinds::ATTRIBUTE { "attribute" } else { "element" };
-        Message::Warning(String::new(), format!("there is no {kind} {}{}", test.name(), hint.unwrap_or_default()))
-    };
-    terms.flat_map(Term::subterms).filter_map(Term::as_test).filter(is_unknown).map(warn).collect()
+    Some(if !test.is_exact() {
+        format!("; {name} is in the namespace \"{uri}\", so bind a prefix with --ns")
+    } else if test.exact_uri().is_none() {
+        format!("; is it {name}?")
+    } else {
+        format!("; {name} is in the namespace \"{uri}\"")
+    })
 }

@@ -12,8 +12,11 @@ pub struct Aggregate {
 
 /// The aggregates of an expression, or `None` if it looks at nodes in any other way.
 pub fn of(expr: &Expr) -> Option<Vec<Aggregate>> {
+    if expr.looks_beyond_operands() {
+        return None;
+    }
     let mut aggregates = Vec::new();
-    (!expr.looks_beyond_operands()).then_some(())?;
+    // The walk that puts in the totals also lists them, so the two agree on the order.
     replace(expr, expr.mode(), &mut |aggregate| {
         aggregates.push(aggregate);
         0.0
@@ -27,6 +30,7 @@ pub fn with_totals(expr: &Expr, totals: &[f64]) -> Option<Expr> {
     replace(expr, expr.mode(), &mut |_| *totals.next().expect("each aggregate has a total"))
 }
 
+/// The expression with what `total` gives in the place of each aggregate. `None` if it has other uses of nodes.
 fn replace(expr: &Expr, mode: Mode, total: &mut dyn FnMut(Aggregate) -> f64) -> Option<Expr> {
     let mut count = |set| Expr::Constant(Atomic::Integer(total(Aggregate { set, is_sum: false }) as i128));
     match expr {

@@ -6,6 +6,7 @@ use super::fields::{Field, FieldOutput};
 use super::regions::{Cut, Membership, OpenElement, Regions};
 use crate::algebra::{Axis, Expr, Op, Space, Term, Test};
 use crate::engine::RunOptions;
+use crate::error::listed;
 use crate::node::{Kind, Kinds, Label};
 
 /// The analysis compares each region with each other one. This allows for some 40 open elements.
@@ -53,32 +54,33 @@ impl Cuts {
     /// `open` starts with the root.
     pub fn allows(&self, open: &[OpenElement]) -> bool {
         let cut = Cut::new(open);
-        let keeps_sequence = |term: &Term| cut.text(&cut.mapped(term.expression()?, &cut.operands(term))?);
         cut.all().len() <= MAX_REGIONS
-            && self.demands.iter().all(|demand| self.is_met(demand, &cut).is_some())
-            && self.mapping.iter().all(|term| keeps_sequence(term).is_some())
+            && self.demands.iter().all(|demand| self.is_met(demand, &cut))
+            && self.mapping.iter().all(|term| keeps_sequence(term, &cut))
             && self.guarded.iter().all(|term| !cut.set(term).contains(&Membership::Unsure))
     }
 
-    fn is_met(&self, demand: &Demand, cut: &Cut) -> Option<()> {
+    /// Whether the halves agree with the whole on the set's members, and on what is read of them and of their fields.
+    fn is_met(&self, demand: &Demand, cut: &Cut) -> bool {
         let memberships = cut.set(&demand.set);
         if memberships.contains(&Membership::Unsure) {
-            return None;
+            return false;
         }
         let members: Regions = cut.all().filter(|&region| memberships[region] != Membership::Never).collect();
-        if demand.reads_text {
-            cut.text(&members)?;
+        if demand.reads_text && !cut.keeps_text(&members) {
+            return false;
         }
         let mut field_nodes: Vec<Regions> = Vec::new();
         for Field { term, parent, output } in &self.fields {
             let context = parent.map_or(&members, |parent| &field_nodes[parent]);
-            let nodes = cut.expr(term.expression()?, &cut.operands(term), context)?;
-            if *output != FieldOutput::Nodes {
-                cut.text(&nodes)?;
+            let Some(expr) = term.expression() else { return false };
+            let Some(nodes) = cut.expr(expr, &cut.operands(term), context) else { return false };
+            if *output != FieldOutput::Nodes && !cut.keeps_text(&nodes) {
+                return false;
             }
             field_nodes.push(nodes);
         }
-        Some(())
+        true
     }
 
     /// A sentence for `explain`. With no document at hand, it tries cuts along the query's own path.
@@ -104,8 +106,14 @@ impl Cuts {
         if records.is_empty() {
             return format!("{STREAMS}.");
         }
-        format!("{STREAMS}, with each {} held whole.", crate::error::listed(records, "and"))
+        format!("{STREAMS}, with each {} held whole.", listed(records, "and"))
     }
+}
+
+/// Whether the term's sequence is that of the first half, followed by that of the second.
+fn keeps_sequence(term: &Term, cut: &Cut) -> bool {
+    let Some(expr) = term.expression() else { return false };
+    cut.mapped(expr, &cut.operands(term)).is_some_and(|nodes| cut.keeps_text(&nodes))
 }
 
 /// The operand that a chain of `!` and `/` starts from.

@@ -25,7 +25,8 @@ impl DecimalSum {
             return Err(NoNumber);
         }
         let text = text.trim_ascii();
-        let (sign, unsigned) = text.strip_prefix('-').map_or((1, text), |unsigned| (-1, unsigned));
+        let sign = if text.starts_with('-') { -1 } else { 1 };
+        let unsigned = text.strip_prefix('-').unwrap_or(text);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         let signed = |digit: u8| sign * i64::from(digit - b'0');
         add_to_places(&mut self.whole, whole.bytes().rev().map(signed));

@@ -4,6 +4,7 @@ use crate::algebra::Term;
 use crate::engine::RunOptions;
 use crate::error::{Error, Result};
 use crate::reason::{Prefixes, Query};
+use crate::syntax::Fault;
 use crate::syntax::xpath::{self, Host};
 
 #[derive(Debug, Clone)]
@@ -46,11 +47,12 @@ pub fn lower_fields(
         requests.push(FieldRequest { text: text.clone(), parent: None, output: FieldOutput::Text });
     }
     let any_node = Term::any();
-    let lower = |request: &FieldRequest| {
+    let lower = |request: &FieldRequest| -> Result<Field, Fault> {
         let tree = xpath::parse(&request.text, query.options(), Host::Field)?;
         tree.require_supported()?;
-        let term = xpath::lower_field(&tree, &query.scope(declared), request.parent.map_or(records, |_| &any_node))?;
-        Ok::<_, crate::syntax::Fault>(Field { term, parent: request.parent, output: request.output })
+        let context = if request.parent.is_some() { &any_node } else { records };
+        let term = xpath::lower_field(&tree, &query.scope(declared), context)?;
+        Ok(Field { term, parent: request.parent, output: request.output })
     };
     requests.iter().map(|request| lower(request).map_err(|fault| fault.in_query(&request.text))).collect()
 }

@@ -17,8 +17,7 @@ use crate::algebra::Term;
 use crate::budget::Effort;
 use crate::engine::intake::inputs::{Batch, Input, document_name};
 use crate::engine::intake::unpacker::Unpacker;
-use crate::engine::warnings::of_query;
-use crate::engine::warnings::{MAX_WARNINGS_OF_DOCUMENT, lacking};
+use crate::engine::warnings::{MAX_WARNINGS_OF_DOCUMENT, lacking, of_query};
 use crate::engine::{Results, RunOptions};
 use crate::error::{Error, Place, Result};
 use crate::node::{Kind, Label, LabelId};
@@ -28,6 +27,7 @@ use crate::schema::{Dialect, Finder, Grammar};
 use crate::xml::dtd::Doctype;
 use crate::xml::{LinkTable, Note, ReadOptions, Reader, Sink, Source, Tag, Visit};
 
+/// Small files go to a worker together, until they are about so large.
 const BATCH_BYTES: u64 = 1 << 20;
 /// So many documents or slices may wait for their turn, which lets a worker get on with a later file.
 const BACKLOG_SLICES: usize = 64;
@@ -35,6 +35,8 @@ const BACKLOG_SLICES: usize = 64;
 const SINGLE_BACKLOG_SLICES: usize = 16;
 /// With `--assume-valid`, a worker remembers its plans for so many schemas and roots.
 const MAX_VARIANTS: usize = 16;
+/// Enough to tell whether all documents have the same one.
+const MAX_SEEN_GRAMMARS: usize = 2;
 
 /// Runs a query on documents that are in no store. If it looks at nothing outside a record, the results of a large
 /// document come as that is read, in flat memory; see [`RunOptions::slice_bytes`].
@@ -108,19 +110,7 @@ impl FileSet {
             let job = shared.clone();
             let mut variants = Vec::new();
             let mut reader = Reader::new(job.finder.resolver.clone(), false);
-            move |batch: Batch, outlet: &Outlet<_>| {
-                for source in job.unpacker.sources(batch) {
-                    job.file(source, &mut reader, &mut variants, outlet).or_else(|error| outlet.send(Err(error)))?;
-                }
-                job.seen().labels.extend(
-                    reader
-                        .labels()
-                        .iter()
-                        .filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute))
-                        .cloned(),
-                );
-                Ok(())
-            }
+            move |batch: Batch, outlet: &Outlet<_>| job.batch(batch, &mut reader, &mut variants, outlet)
         });
         let watched = job.clone();
         let closing = std::iter::once_with(move || job.closing_messages()).flatten().map(Ok);
@@ -130,6 +120,7 @@ impl FileSet {
     }
 }
 
+/// One query on plain files: what all workers share.
 struct Job {
     query: Query,
     term: Term,
@@ -147,24 +138,60 @@ struct Job {
 #[derive(Default)]
 struct Seen {
     labels: FxHashSet<Label>,
-    /// The first two different grammars, each with its root's name.
-    grammars: Vec<(Arc<Grammar>, Box<str>)>,
+    /// The first few that differ.
+    grammars: Vec<RootedGrammar>,
 }
 
 /// The query as it runs on documents of one grammar and root; without `--assume-valid`, on all.
 struct Variant {
-    key: Option<(Arc<Grammar>, Box<str>)>,
+    key: Option<RootedGrammar>,
     term: Term,
     filter: Filter,
 }
 
-fn is_same(a: &(Arc<Grammar>, Box<str>), b: &(Arc<Grammar>, Box<str>)) -> bool {
-    Arc::ptr_eq(&a.0, &b.0) && a.1 == b.1
+impl Variant {
+    fn serves(&self, key: Option<&RootedGrammar>) -> bool {
+        match (&self.key, key) {
+            (Some(served), Some(wanted)) => served.is_same(wanted),
+            _ => true,
+        }
+    }
+}
+
+/// A document's grammar, and the name of its root.
+#[derive(Clone)]
+struct RootedGrammar {
+    grammar: Arc<Grammar>,
+    root: Box<str>,
+}
+
+impl RootedGrammar {
+    fn is_same(&self, other: &RootedGrammar) -> bool {
+        Arc::ptr_eq(&self.grammar, &other.grammar) && self.root == other.root
+    }
 }
 
 impl Job {
     fn seen(&self) -> std::sync::MutexGuard<'_, Seen> {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Answers the files of a batch. A bad one gives an error, and the others follow.
+    fn batch(
+        &self,
+        batch: Batch,
+        reader: &mut Reader,
+        variants: &mut Vec<Variant>,
+        outlet: &Outlet<Result<Message>>,
+    ) -> Result<()> {
+        for source in self.unpacker.sources(batch) {
+            if let Err(error) = self.file(source, reader, variants, outlet) {
+                outlet.send(Err(error))?;
+            }
+        }
+        let named = reader.labels().iter().filter(|label| matches!(label.kind, Kind::Element | Kind::Attribute));
+        self.seen().labels.extend(named.cloned());
+        Ok(())
     }
 
     fn file(
@@ -178,8 +205,8 @@ impl Job {
         let file = source.name.clone();
         let folder = source.folder.clone();
         let mut documents = reader.open(source)?;
-        for number in (1..).take_while(|_| !self.options.cancel.is_cancelled()) {
-            if !documents.has_next() {
+        for number in 1.. {
+            if self.options.cancel.is_cancelled() || !documents.has_next() {
                 break;
             }
             let name = document_name(&file, number);
@@ -207,22 +234,26 @@ impl Job {
         self.options.cancel.check()
     }
 
-    fn schema(&self, (grammar, root): &(Arc<Grammar>, Box<str>)) -> Option<Schema> {
-        let schema = Schema::of_grammar(grammar, Some(root)).ok().filter(|_| grammar.dialect != Dialect::None)?;
+    fn schema(&self, RootedGrammar { grammar, root }: &RootedGrammar) -> Option<Schema> {
+        if grammar.dialect == Dialect::None {
+            return None;
+        }
+        let schema = Schema::of_grammar(grammar, Some(root)).ok()?;
         let mut prefixes = Prefixes::clone(&self.prefixes);
         add_prefixes(&mut prefixes, schema_prefixes(grammar));
         Some(schema.with_prefixes(prefixes))
     }
 
-    fn variant(&self, key: Option<(Arc<Grammar>, Box<str>)>) -> Variant {
+    fn variant(&self, key: Option<RootedGrammar>) -> Variant {
         let schema = key.as_ref().and_then(|key| self.schema(key));
         let optimizer = |schema| Optimizer::new(schema).with_rules(self.options.rules.clone().unwrap_or_default());
         let optimized =
             schema.as_ref().and_then(|schema| optimizer(schema).for_engine(&self.query, Effort::Ample).ok());
         let term = optimized.map_or_else(|| self.term.clone(), |optimized| optimized.outcome.term);
-        let route = schema
-            .filter(|_| self.fields.is_empty() && !term.uses_namespace_axis())
-            .and_then(|schema| schema.facts.route(&term));
+        let route = match schema {
+            Some(schema) if self.fields.is_empty() && !term.uses_namespace_axis() => schema.facts.route(&term),
+            _ => None,
+        };
         Variant { key, filter: Filter::new(Needs::of(&term, &self.fields, &self.options), route), term }
     }
 
@@ -231,10 +262,11 @@ impl Job {
     fn closing_messages(self: Arc<Self>) -> Vec<Message> {
         let Seen { labels, mut grammars } = std::mem::take(&mut *self.seen());
         let terms = terms_of(&self.fields).chain([&self.term]);
-        let mut messages = Vec::from_iter(self.unpacker.note().map(|note| Message::Warning(String::new(), note)));
-        messages.extend(of_query(&self.query));
-        messages.extend(lacking(terms, labels.iter(), grammars.iter().map(|(grammar, _)| &**grammar)));
-        let only = grammars.pop().filter(|_| grammars.is_empty());
+        let mut warnings = Vec::from_iter(self.unpacker.note());
+        warnings.extend(of_query(&self.query));
+        warnings.extend(lacking(terms, labels.iter(), grammars.iter().map(|rooted| &*rooted.grammar)));
+        let mut messages: Vec<Message> = warnings.into_iter().map(Message::general_warning).collect();
+        let only = if grammars.len() == 1 { grammars.pop() } else { None };
         let job = self.clone();
         messages.push(Message::Schema(Box::new(move || job.schema(&only?))));
         messages
@@ -252,7 +284,8 @@ struct Delivery<'a> {
 impl Delivery<'_> {
     fn send(&mut self, term: &Term, slice: Slice) -> Result<()> {
         for warning in &self.warnings[self.sent_warnings..] {
-            self.outlet.send(Ok(Message::Warning(self.answer.document().to_owned(), warning.clone())))?;
+            let document = self.answer.document().to_owned();
+            self.outlet.send(Ok(Message::Warning { document, text: warning.clone() }))?;
         }
         self.sent_warnings = self.warnings.len();
         match self.answer.add(term, slice)? {
@@ -290,29 +323,30 @@ impl Intake<'_> {
         }
     }
 
+    /// Settles the variant, and gives its position.
     #[cold]
     fn meet_root(&mut self, tag: &Tag) -> usize {
         let job = self.job;
         let grammar = job.finder.grammar(self.doctype.as_ref(), tag, self.folder, &mut self.delivery.warnings);
         self.links = Some(grammar.structures.links.clone());
-        let rooted = (grammar, tag.label(tag.element).name.clone());
+        let rooted = RootedGrammar { grammar, root: tag.label(tag.element).name.clone() };
         let mut seen = job.seen();
-        if seen.grammars.len() < 2 && !seen.grammars.iter().any(|known| is_same(known, &rooted)) {
+        if seen.grammars.len() < MAX_SEEN_GRAMMARS && !seen.grammars.iter().any(|known| known.is_same(&rooted)) {
             seen.grammars.push(rooted.clone());
         }
         drop(seen);
         let key = (job.options.assume_valid && job.query.options().optimize).then_some(rooted);
-        let known = self
-            .variants
-            .iter()
-            .position(|variant| variant.key.as_ref().zip(key.as_ref()).is_none_or(|(a, b)| is_same(a, b)));
-        let variant = known.unwrap_or_else(|| {
-            self.variants.truncate(MAX_VARIANTS - 1);
-            self.variants.push(job.variant(key));
-            self.variants.len() - 1
-        });
+        let variant = match self.variants.iter().position(|variant| variant.serves(key.as_ref())) {
+            Some(known) => known,
+            None => {
+                self.variants.truncate(MAX_VARIANTS - 1);
+                self.variants.push(job.variant(key));
+                self.variants.len() - 1
+            }
+        };
         self.projection.begin(&mut self.variants[variant].filter, tag.labels);
-        *self.variant.insert(variant)
+        self.variant = Some(variant);
+        variant
     }
 }
 
@@ -363,6 +397,9 @@ impl Sink for Intake<'_> {
         if let Some(limit) = self.overflow.or(self.projection.builder.take_overflow()) {
             return Err(place.past_limit(limit));
         }
-        self.failure.take().map_or_else(|| self.job.options.cancel.check(), Err)
+        match self.failure.take() {
+            Some(failure) => Err(failure),
+            None => self.job.options.cancel.check(),
+        }
     }
 }

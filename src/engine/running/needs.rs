@@ -1,7 +1,10 @@
 //! Which nodes of a document a query can touch, and which of them at once. The others need not be kept.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 
 use super::cuts::Cuts;
 use super::fields::{Field, FieldOutput, terms_of};
@@ -21,6 +24,7 @@ pub struct Needs {
     /// Of these, also all the text inside; and of these, everything inside.
     text: Vec<Test>,
     whole: Vec<Test>,
+    /// Whether the attributes that are IDs or refer to them are kept, and whether `xml:lang` is.
     links: bool,
     language: bool,
     /// `None` if the whole document is needed at once.
@@ -48,8 +52,12 @@ impl Needs {
             Op::Scalar(expr) => needs.operands(expr, &term.args, &document, false),
             _ => needs.set(term),
         };
-        needs.text.extend(results.iter().filter(|_| options.text).cloned());
-        needs.whole.extend(results.iter().filter(|_| options.xml).cloned());
+        if options.text {
+            needs.text.extend_from_slice(&results);
+        }
+        if options.xml {
+            needs.whole.extend_from_slice(&results);
+        }
         if options.path && !results.is_empty() {
             // A path counts the siblings of each of its steps.
             let kinds = results.iter().fold(Kinds::NONE, |kinds, test| kinds | test.kinds) & term.kinds;
@@ -64,7 +72,9 @@ impl Needs {
             let expr = term.expression().expect("a field is an expression");
             let context = parent.map_or(&results, |parent| &field_nodes[parent]);
             let nodes = needs.operands(expr, &term.args, context, *output == FieldOutput::Text);
-            needs.whole.extend(nodes.iter().filter(|_| *output == FieldOutput::Xml).cloned());
+            if *output == FieldOutput::Xml {
+                needs.whole.extend_from_slice(&nodes);
+            }
             field_nodes.push(nodes);
         }
         needs
@@ -76,12 +86,15 @@ impl Needs {
             && ((self.links && label.link != Link::None) || (self.language && *label.name == *"xml:lang"));
         // A result that is printed as XML may use, in a value, a prefix that one of its ancestors declares.
         let is_needed_declaration = label.kind == Kind::Declaration && !self.whole.is_empty();
-        let levels = [
-            (Need::Whole, passes(&self.whole)),
-            (Need::Text, passes(&self.text)),
-            (Need::Node, is_special || is_needed_declaration || passes(&self.nodes)),
-        ];
-        levels.into_iter().find(|(_, applies)| *applies).map_or(Need::Nothing, |(need, _)| need)
+        if passes(&self.whole) {
+            Need::Whole
+        } else if passes(&self.text) {
+            Need::Text
+        } else if is_special || is_needed_declaration || passes(&self.nodes) {
+            Need::Node
+        } else {
+            Need::Nothing
+        }
     }
 
     /// Takes in a set, and returns tests that cover its members.
@@ -90,31 +103,39 @@ impl Needs {
             return self.operands(expr, &term.args, &[Test::of_kinds(Kinds::DOCUMENT)], false);
         }
         let members = covering_tests(term).unwrap_or_else(|| vec![Test::of_kinds(term.kinds)]);
-        self.nodes.extend(members.iter().filter(|test| !self.nodes.contains(test)).cloned().collect::<Vec<_>>());
+        add_new(&mut self.nodes, &members);
         self.condition(term, &members);
         members
     }
 
+    /// Takes in a condition on nodes that `subject` covers.
     fn condition(&mut self, term: &Term, subject: &[Test]) {
         deep(|| match &term.op {
             Op::And | Op::Or | Op::Not => {
                 let tests = covering_tests(term).filter(|tests| tests.iter().all(Test::is_named));
-                term.args.iter().for_each(|part| self.condition(part, tests.as_deref().unwrap_or(subject)));
+                for part in term.args.iter() {
+                    self.condition(part, tests.as_deref().unwrap_or(subject));
+                }
             }
             Op::Value(_) | Op::Join(_) => {
                 let others: Vec<_> = term.args.iter().flat_map(|others| self.set(others)).collect();
-                self.text.extend(
-                    subject.iter().chain(&others).filter(|test| !self.text.contains(test)).cloned().collect::<Vec<_>>(),
-                );
+                add_new(&mut self.text, subject);
+                add_new(&mut self.text, &others);
             }
             Op::Rank(_, expr) => {
                 self.operands(expr, &term.args, &covering_tests(term).unwrap_or(subject.to_vec()), false);
             }
-            Op::Filter(expr) => _ = self.operands(expr, &term.args, subject, false),
-            Op::Select(_) => _ = self.set(term),
+            Op::Filter(expr) => {
+                self.operands(expr, &term.args, subject, false);
+            }
+            Op::Select(_) => {
+                self.set(term);
+            }
             _ => {
                 self.links |= matches!(term.op, Op::Has(Axis::Target | Axis::Referrer));
-                term.args.iter().for_each(|set| _ = self.set(set));
+                for set in term.args.iter() {
+                    self.set(set);
+                }
             }
         });
     }
@@ -123,7 +144,7 @@ impl Needs {
     fn operands(&mut self, expr: &Expr, operands: &[Term], context: &[Test], reads_text: bool) -> Vec<Test> {
         let sets = operands.iter().map(|set| self.set(set)).collect();
         let mut walk = Walk { needs: self, sets, variables: Vec::new() };
-        if reads_text { walk.read(expr, context) } else { walk.nodes(expr, context) }
+        walk.visit(expr, context, reads_text)
     }
 }
 
@@ -135,13 +156,11 @@ struct Walk<'n> {
 }
 
 impl Walk<'_> {
-    /// The string values of its nodes are needed too.
-    fn read(&mut self, expr: &Expr, context: &[Test]) -> Vec<Test> {
+    /// With `reads_text`, the string values of its nodes are needed too.
+    fn visit(&mut self, expr: &Expr, context: &[Test], reads_text: bool) -> Vec<Test> {
         let nodes = self.nodes(expr, context);
-        for test in &nodes {
-            if !self.needs.text.contains(test) {
-                self.needs.text.push(test.clone());
-            }
+        if reads_text {
+            add_new(&mut self.needs.text, &nodes);
         }
         nodes
     }
@@ -161,7 +180,7 @@ impl Walk<'_> {
                 self.each(expr.operands(), context)
             }
             Expr::Typed(operand, TypeCheck::Treat, _) => self.nodes(operand, context),
-            Expr::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => {
+            Expr::Chain(_, rest) if matches!(rest[0], (BinaryOperator::Intersect | BinaryOperator::Except, _)) => {
                 self.each(expr.operands(), context)
             }
             Expr::If(parts) => {
@@ -194,32 +213,29 @@ impl Walk<'_> {
             }
             Expr::Call(function, arguments) => self.call(*function, arguments, context),
             _ => {
-                let reads_text = match expr {
-                    Expr::Chain(_, rest) => !matches!(rest[0].0, BinaryOperator::CompareNodes(_)),
-                    Expr::Typed(_, check, _) => *check != TypeCheck::Instance,
-                    _ => matches!(expr, Expr::Signed { .. }),
-                };
-                for operand in expr.operands() {
-                    if reads_text {
-                        self.read(operand, context)
-                    } else {
-                        self.nodes(operand, context)
-                    };
-                }
+                self.operands_of_value(expr, context);
                 Vec::new()
             }
         })
+    }
+
+    /// For an expression that gives no nodes.
+    fn operands_of_value(&mut self, expr: &Expr, context: &[Test]) {
+        let reads_text = match expr {
+            Expr::Chain(_, rest) => !matches!(rest[0], (BinaryOperator::CompareNodes(_), _)),
+            Expr::Typed(_, check, _) => *check != TypeCheck::Instance,
+            _ => matches!(expr, Expr::Signed { .. }),
+        };
+        for operand in expr.operands() {
+            self.visit(operand, context, reads_text);
+        }
     }
 
     fn call(&mut self, function: Function, arguments: &[Expr], context: &[Test]) -> Vec<Test> {
         let mut given = Vec::new();
         for (at, argument) in arguments.iter().enumerate() {
             let reading = function.reading(at);
-            given.extend(if reading == Reading::Text {
-                self.read(argument, context)
-            } else {
-                self.nodes(argument, context)
-            });
+            given.extend(self.visit(argument, context, reading == Reading::Text));
             if reading == Reading::Surroundings {
                 self.needs.whole.push(Test::of_kinds(Kinds::DOCUMENT));
             }
@@ -242,6 +258,7 @@ fn covering_tests(term: &Term) -> Option<Vec<Test>> {
         Op::Test(test) => Some(vec![test.clone()]),
         Op::Rank(..) => covering_tests(&term.args[0]),
         Op::Select(expr) => covering_tests(&term.args[expr.as_step()?.set]),
+        // Those of any part would do, and named tests keep fewer nodes.
         Op::And => {
             term.args.iter().filter_map(covering_tests).min_by_key(|tests| tests.iter().any(|test| !test.is_named()))
         }
@@ -250,8 +267,16 @@ fn covering_tests(term: &Term) -> Option<Vec<Test>> {
     })
 }
 
+fn add_new(known: &mut Vec<Test>, tests: &[Test]) {
+    for test in tests {
+        if !known.contains(test) {
+            known.push(test.clone());
+        }
+    }
+}
+
 fn distinct(mut tests: Vec<Test>) -> Vec<Test> {
-    let mut seen = rustc_hash::FxHashSet::default();
+    let mut seen = FxHashSet::default();
     tests.retain(|test| seen.insert(test.clone()));
     tests
 }
@@ -264,20 +289,18 @@ impl fmt::Display for Needs {
             Kinds::ELEMENT | Kinds::PARENT => Some(test.name()),
             _ => Some("node()".into()),
         };
-        let names =
-            |tests: &[Test]| listed(tests.iter().filter_map(name).collect::<std::collections::BTreeSet<_>>(), "and");
-        match (names(&self.nodes), names(&self.text)) {
-            _ if self.text.iter().chain(&self.whole).any(|test| test.kinds.has(Kind::Document)) => {
-                f.write_str("On plain files, all text is kept.")
-            }
-            (nodes, _) if nodes.is_empty() => f.write_str("On plain files, no node is kept."),
-            (nodes, text) if text.is_empty() => {
-                write!(f, "On plain files, only {nodes} are kept, with their ancestors.")
-            }
-            (nodes, text) => {
-                write!(f, "On plain files, only {nodes} are kept, with their ancestors and the text of {text}.")
-            }
-        }?;
+        let names = |tests: &[Test]| listed(tests.iter().filter_map(name).collect::<BTreeSet<_>>(), "and");
+        let nodes = names(&self.nodes);
+        let text = names(&self.text);
+        if self.text.iter().chain(&self.whole).any(|test| test.kinds.has(Kind::Document)) {
+            f.write_str("On plain files, all text is kept.")?;
+        } else if nodes.is_empty() {
+            f.write_str("On plain files, no node is kept.")?;
+        } else if text.is_empty() {
+            write!(f, "On plain files, only {nodes} are kept, with their ancestors.")?;
+        } else {
+            write!(f, "On plain files, only {nodes} are kept, with their ancestors and the text of {text}.")?;
+        }
         write!(f, " {}", Cuts::describe(self.cuts.as_ref()))
     }
 }

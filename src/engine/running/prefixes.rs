@@ -28,7 +28,10 @@ pub fn declared_prefixes(
     let finder = Finder::new(read)?;
     let mut inputs = Unpacker::new(&finder.resolver)?.list(inputs);
     let found = find_prefixes(&terms, &mut inputs, &finder, &Vec::new(), cancel)?;
-    queries.iter().try_for_each(|query| query.lower(Some(&found)).map(drop))?;
+    // Lowering fails on a prefix that is still unbound.
+    for query in queries {
+        query.lower(Some(&found))?;
+    }
     Ok(found)
 }
 
@@ -44,17 +47,8 @@ pub fn find_prefixes(
     let wanted = tests.filter_map(|test| {
         if let Space::Prefixed { prefix, loose: true, .. } = &test.space { Some(prefix.clone()) } else { None }
     });
-    let mut scout = Scout {
-        finder,
-        cancel,
-        folder: PathBuf::new(),
-        doctype: None,
-        root: None,
-        is_at_root: false,
-        wants_root: false,
-        wanted: wanted.filter(|prefix| known.iter().all(|(known, _)| **known != **prefix)).collect(),
-        found: Prefixes::new(),
-    };
+    let mut scout = Scout::new(finder, cancel);
+    scout.wanted = wanted.filter(|prefix| known.iter().all(|(known, _)| **known != **prefix)).collect();
     scout.read(inputs)?;
     Ok(scout.found)
 }
@@ -63,17 +57,8 @@ pub fn find_prefixes(
 #[cfg(feature = "table")]
 pub fn first_root(inputs: &mut [Result<Input>], finder: &Finder) -> Result<Option<Root>> {
     let cancel = &Cancel::default();
-    let mut scout = Scout {
-        finder,
-        cancel,
-        folder: PathBuf::new(),
-        doctype: None,
-        root: None,
-        is_at_root: false,
-        wants_root: true,
-        wanted: FxHashSet::default(),
-        found: Prefixes::new(),
-    };
+    let mut scout = Scout::new(finder, cancel);
+    scout.wants_root = true;
     scout.read(inputs)?;
     Ok(scout.root)
 }
@@ -86,6 +71,7 @@ pub struct Root {
     pub prefixes: Prefixes,
 }
 
+/// Reads documents only until it has met what is wanted.
 struct Scout<'a> {
     finder: &'a Finder,
     cancel: &'a Cancel,
@@ -99,7 +85,22 @@ struct Scout<'a> {
     found: Prefixes,
 }
 
-impl Scout<'_> {
+impl<'a> Scout<'a> {
+    /// It wants nothing yet.
+    fn new(finder: &'a Finder, cancel: &'a Cancel) -> Scout<'a> {
+        Scout {
+            finder,
+            cancel,
+            folder: PathBuf::new(),
+            doctype: None,
+            root: None,
+            is_at_root: false,
+            wants_root: false,
+            wanted: FxHashSet::default(),
+            found: Prefixes::new(),
+        }
+    }
+
     fn is_done(&self) -> bool {
         self.wanted.is_empty() && (self.root.is_some() || !self.wants_root)
     }
@@ -131,6 +132,16 @@ impl Scout<'_> {
             self.found.push((prefix.to_owned(), uri.map(str::to_owned)));
         }
     }
+
+    fn meet_root(&mut self, tag: &Tag) {
+        let grammar = self.finder.grammar(self.doctype.as_ref(), tag, &self.folder, &mut Vec::new());
+        for (prefix, uri) in schema_prefixes(&grammar) {
+            self.meet(&prefix, uri.as_deref());
+        }
+        let declarations = tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration);
+        let prefixes = declarations.map(|(label, uri)| (tag.label(label).declared_prefix().into(), Some(uri.into())));
+        self.root = Some(Root { grammar, name: tag.label(tag.element).name.clone(), prefixes: prefixes.collect() });
+    }
 }
 
 impl Sink for Scout<'_> {
@@ -139,21 +150,16 @@ impl Sink for Scout<'_> {
     }
 
     fn start(&mut self, tag: &Tag) -> Visit {
-        for (label, value) in
-            tag.attributes().chain([(tag.element, "")]).map(|(label, value)| (tag.label(label), value))
-        {
+        for (label, value) in tag.attributes().chain([(tag.element, "")]) {
+            let label = tag.label(label);
             match label.kind {
                 Kind::Declaration => self.meet(label.declared_prefix(), Some(value)),
                 _ => self.meet(label.prefix(), Some(&label.uri)),
             }
         }
-        if std::mem::take(&mut self.is_at_root) {
-            let grammar = self.finder.grammar(self.doctype.as_ref(), tag, &self.folder, &mut Vec::new());
-            schema_prefixes(&grammar).for_each(|(prefix, uri)| self.meet(&prefix, uri.as_deref()));
-            let declarations = tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration);
-            let prefixes =
-                declarations.map(|(label, uri)| (tag.label(label).declared_prefix().into(), Some(uri.into())));
-            self.root = Some(Root { grammar, name: tag.label(tag.element).name.clone(), prefixes: prefixes.collect() });
+        if self.is_at_root {
+            self.is_at_root = false;
+            self.meet_root(tag);
         }
         Visit::Enter
     }

@@ -20,6 +20,10 @@ use crate::store::{NodeId, Segment, Transaction, View};
 
 /// The other cores have gone to sleep while a query was planned, and a cheaper plan ends before they wake.
 const LEAST_SHARED_NS: f64 = 120_000.0;
+/// The first runs read the blocks and make the aligned copies, so that the times of the last are the operators' alone.
+const ANALYZED_RUNS: usize = 3;
+/// So many segments are run on at once, at most. Their results are in memory together.
+const MAX_WAVE_SEGMENTS: usize = 16;
 
 /// A query with its plan for a store. It is planned again when it next runs if the store has changed, and once more
 /// when the store starts to keep what it decodes.
@@ -54,7 +58,8 @@ impl Store {
 
     /// The optimizer's e-graph for a query on this store, as [`Optimizer::e_graph_dot`](crate::Optimizer::e_graph_dot).
     pub fn e_graph_dot(&self, query: &Query) -> Result<String> {
-        self.planning_next(&self.read()?.0).drawn(query, Effort::AsPays)
+        let (snapshot, _transaction) = self.read()?;
+        self.planning_next(&snapshot).drawn(query, Effort::AsPays)
     }
 
     /// The very plan that [`Store::prepare`] makes, and how it was chosen.
@@ -65,43 +70,54 @@ impl Store {
     /// As [`Store::explain`], but runs the plan and adds what each operator did.
     pub fn analyze(&self, query: &Query, cancel: &Cancel) -> Result<Explanation> {
         query.require_runnable()?;
-        // The first runs read the blocks and make the aligned copies, so that the times are the operators' alone.
-        self.explain_after(query, 3, cancel)
+        self.explain_after(query, ANALYZED_RUNS, cancel)
     }
 
     fn explain_after(&self, query: &Query, runs: usize, cancel: &Cancel) -> Result<Explanation> {
         let (snapshot, transaction) = self.read()?;
         let optimized = self.planning_next(&snapshot).for_explaining(query, Effort::AsPays)?;
         let plan = optimized.plan();
-        let mut measures = vec![Measure::default(); plan.id + 1];
-        for (round, segment) in
-            (1..=runs).flat_map(|round| snapshot.segments.iter().map(move |segment| (round, segment)))
-        {
-            self.memory.begin_query();
-            let segment = segment.for_one_query();
-            let view = View::new(&segment, Some(&transaction));
-            let run = Run::new(&plan, &view, snapshot.share(&segment), cancel).timed();
-            match &plan.op {
-                Op::Scalar(expr) => drop(run.sequences(&plan, expr)?),
-                _ => drop(run.nodes(&plan)?),
-            }
-            run.check()?;
-            for (sum, measure) in measures.iter_mut().zip(run.measures()).filter(|_| round == runs) {
-                *sum = Measure {
-                    rows: sum.rows + measure.rows,
-                    touched: sum.touched + measure.touched,
-                    time: sum.time + measure.time,
-                    method: sum.method.or(measure.method),
-                };
-            }
+        let mut measures = Vec::new();
+        for _ in 0..runs {
+            measures = self.measure(&plan, &snapshot, &transaction, cancel)?;
         }
         let mut explanation = optimized.explain_plan(&plan, (runs > 0).then_some(&measures));
         explanation.notes.push(Needs::of(&optimized.original, &[], &RunOptions::default()).to_string());
         Ok(explanation)
     }
+
+    /// Runs the plan once, and adds up what each operator did on all segments.
+    fn measure(
+        &self,
+        plan: &Plan,
+        snapshot: &Snapshot,
+        transaction: &Transaction,
+        cancel: &Cancel,
+    ) -> Result<Vec<Measure>> {
+        let mut sums = vec![Measure::default(); plan.id + 1];
+        for segment in snapshot.segments.iter() {
+            self.memory.begin_query();
+            let segment = segment.for_one_query();
+            let view = View::new(&segment, Some(transaction));
+            let run = Run::new(plan, &view, snapshot.share(&segment), cancel).timed();
+            match &plan.op {
+                Op::Scalar(expr) => drop(run.sequences(plan, expr)?),
+                _ => drop(run.nodes(plan)?),
+            }
+            run.check()?;
+            for (sum, measure) in sums.iter_mut().zip(run.measures()) {
+                sum.rows += measure.rows;
+                sum.touched += measure.touched;
+                sum.time += measure.time;
+                sum.method = sum.method.or(measure.method);
+            }
+        }
+        Ok(sums)
+    }
 }
 
 impl Prepared {
+    /// The state that the transaction sees, and a plan that was made for it.
     fn begin(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
         let (snapshot, transaction) = self.store.state_in(transaction)?;
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
@@ -161,18 +177,17 @@ impl Prepared {
         // Waves of segments double, so that a limit stops the work early and a long run uses every core.
         let waves = std::iter::from_fn(move || {
             let rest = snapshot.segments[share.clone()].get(done..).filter(|rest| !rest.is_empty())?;
-            let wave = &rest[..rest.len().min(done + 1).min(16)];
+            let wave = &rest[..rest.len().min(done + 1).min(MAX_WAVE_SEGMENTS)];
             done += wave.len();
             Some(on_segments(&snapshot, wave, &program, &source, &cancel, |batch| batch))
         });
-        Ok(Results::new(
-            Box::new(warnings.into_iter().map(Ok).chain(waves.flatten().map(|batch| batch.map(Message::Batch)))),
-            Some(transaction),
-            options,
-        ))
+        let warnings = warnings.into_iter().map(Message::general_warning).map(Ok);
+        let batches = waves.flatten().map(|batch| batch.map(Message::Batch));
+        Ok(Results::new(Box::new(warnings.chain(batches)), Some(transaction), options))
     }
 }
 
+/// What `keep` makes of each segment's results. The cores share the segments, unless the plan is known to be cheap.
 fn on_segments<T: Send + Sync>(
     snapshot: &Snapshot,
     segments: &[Arc<Segment>],
@@ -184,13 +199,12 @@ fn on_segments<T: Send + Sync>(
     let run = |segment: &Arc<Segment>| {
         program.run(segment.for_one_query(), Some(transaction), snapshot.share(segment), cancel).map(&keep)
     };
-    // A plan that was not arranged has no estimate.
-    let ns = Some(program.plan.estimate.list_ns).filter(|&ns| ns > 0.0 && program.fields.is_empty());
+    // A plan that was not arranged has no estimate, and the cost of fields is in none.
+    let ns = program.plan.estimate.list_ns;
+    let is_estimated = ns > 0.0 && program.fields.is_empty();
     match program.plan.op {
         Op::Empty => Vec::new(),
-        _ if ns.is_some_and(|ns| ns < LEAST_SHARED_NS || cores::jobs_for(ns) == 1) => {
-            segments.iter().map(run).collect()
-        }
+        _ if is_estimated && (ns < LEAST_SHARED_NS || cores::jobs_for(ns) == 1) => segments.iter().map(run).collect(),
         _ => cores::map(segments, run),
     }
 }

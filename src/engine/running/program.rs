@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::namespace_nodes::with_namespace_nodes;
 use super::siblings::EarlierSiblings;
 use crate::algebra::Op;
 use crate::atomic::{Atomic, Mode};
@@ -10,10 +11,8 @@ use crate::cancel::Cancel;
 use crate::cores;
 use crate::error::Result;
 use crate::exec::{Column, Item, Operand, Run};
-use crate::node::{Kind, Kinds, Label, LabelId, Labels, XML_NAMESPACE};
 use crate::plan::Plan;
-use crate::store::{Builder, NodeId, Nodes, Segment, Texts, Transaction, View};
-use crate::xml::{Sink, Tag, Visit};
+use crate::store::{NodeId, Nodes, Segment, Transaction, View};
 
 pub struct Program {
     pub plan: Arc<Plan>,
@@ -53,6 +52,7 @@ impl Program {
         self.fields.iter().chain([&self.plan]).any(|plan| plan.term.uses_namespace_axis())
     }
 
+    /// `share` is the segment's share of the nodes that the plan's estimates speak of.
     pub fn run(
         self: &Arc<Self>,
         mut segment: Arc<Segment>,
@@ -95,63 +95,4 @@ fn results_of(sequences: &Column, documents: &[NodeId]) -> (Nodes, Vec<Option<At
     let results = rows.flat_map(|(row, &document)| sequences.row(row).map(move |item| result(item, document)));
     let (nodes, values): (Vec<_>, Vec<_>) = results.unzip();
     (nodes.into(), values)
-}
-
-/// Namespace nodes are not stored. A query that asks for them runs on a copy that has them.
-fn with_namespace_nodes(view: &View) -> Result<Segment> {
-    let header = view.header();
-    let mut copier = Copier {
-        builder: Builder::default(),
-        labels: Labels::default(),
-        scope: vec![("xml".into(), XML_NAMESPACE.into())],
-        marks: Vec::new(),
-    };
-    let ids: Vec<_> = header.labels.iter().map(|label| copier.labels.intern(label.clone())).collect();
-    let labels = copier.labels.to_vec();
-    let mut texts = Texts::new(view, Kinds::ANY);
-    for &document in &header.documents {
-        copier.builder.begin_document();
-        texts.replay(document, &labels, |label| ids[label as usize], &mut copier)?;
-        copier.builder.end_document();
-    }
-    let (header, pieces) = copier.builder.finish();
-    Ok(Segment::built(header, pieces, view.documents()?.to_vec()))
-}
-
-struct Copier {
-    builder: Builder,
-    labels: Labels,
-    scope: Vec<(String, String)>,
-    marks: Vec<usize>,
-}
-
-impl Sink for Copier {
-    fn start(&mut self, tag: &Tag) -> Visit {
-        self.marks.push(self.scope.len());
-        let declarations = tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration);
-        self.scope
-            .extend(declarations.map(|(label, uri)| (tag.label(label).declared_prefix().to_owned(), uri.to_owned())));
-        self.builder.element(tag.labels, tag.element);
-        for (at, (prefix, uri)) in self.scope.iter().enumerate() {
-            if !uri.is_empty() && self.scope[at + 1..].iter().all(|(inner, _)| inner != prefix) {
-                let label = self.labels.intern(Label::new(Kind::Namespace, prefix));
-                self.builder.leaf(&self.labels, label, uri);
-            }
-        }
-        tag.attributes().for_each(|(label, value)| self.builder.leaf(tag.labels, label, value));
-        Visit::Enter
-    }
-
-    fn end(&mut self) {
-        self.scope.truncate(self.marks.pop().unwrap_or(1));
-        self.builder.end();
-    }
-
-    fn text(&mut self, text: &str) {
-        self.builder.text(text);
-    }
-
-    fn aside(&mut self, labels: &[Label], label: LabelId, text: &str) {
-        self.builder.leaf(labels, label, text);
-    }
 }

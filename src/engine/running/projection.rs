@@ -17,12 +17,15 @@ use crate::xml::{Tag, Visit};
 const NODE_BYTES: usize = 16;
 /// An element counts for this much even if it is not kept, so that a query that keeps little also answers early.
 const PASSED_ELEMENT_BYTES: usize = 4;
+/// A cut lies inside the root, so that and the document node are open.
+const LEAST_OPEN_AT_CUT: usize = 2;
 
 /// What one query needs of the labels of one reader.
 pub struct Filter {
     needs: Needs,
     /// With `--assume-valid`: the elements worth entering.
     route: Option<Route>,
+    /// What `needs` has said of each label so far, and `route` of each parent and child.
     by_label: Vec<Option<Need>>,
     enters: FxHashMap<(LabelId, LabelId), bool>,
 }
@@ -78,6 +81,7 @@ pub struct Projection {
     /// Those of the open elements, for the next slice to repeat.
     attributes: Vec<Attribute>,
     values: String,
+    /// Whether text is kept where the reader is now, and whether it is kept everywhere.
     keeps_text: bool,
     keeps_all_text: bool,
     copies: Copies,
@@ -115,7 +119,7 @@ impl Projection {
     #[inline]
     pub fn is_full(&self, slice_bytes: usize) -> bool {
         self.bytes + NODE_BYTES * self.builder.nodes() as usize >= slice_bytes
-            && (2..self.refused_depth).contains(&self.open.len())
+            && (LEAST_OPEN_AT_CUT..self.refused_depth).contains(&self.open.len())
     }
 
     /// Ends the slice before a start tag and begins the next, unless that could change the answer.
@@ -137,8 +141,9 @@ impl Projection {
         }
         self.bytes = 0;
         self.refused_depth = usize::MAX;
-        let copies = Copies { open: self.open_nodes(), end: self.builder.nodes() };
-        Some(Slice { builder, copies: std::mem::replace(&mut self.copies, copies), open })
+        let copies = std::mem::take(&mut self.copies);
+        self.copies = Copies { open: self.open_nodes(), end: self.builder.nodes() };
+        Some(Slice { builder, copies, open })
     }
 
     /// The last slice.

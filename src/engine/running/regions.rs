@@ -43,6 +43,9 @@ enum Zone {
 /// Positions in [`Cut::regions`], each at most once.
 pub type Regions = Vec<usize>;
 
+/// The region of the document node.
+const DOCUMENT: usize = 0;
+
 /// Whether the nodes of a region are in a set: in the whole document, and in each half that has them.
 /// The order is such that a union has the greatest of its parts' memberships.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -215,6 +218,7 @@ impl<'a> Cut<'a> {
         }
     }
 
+    /// For the nodes of the region `from`: whether they have a member of the set on the axis.
     fn has(&self, from: usize, axis: Axis, set: &[Membership]) -> Membership {
         let through = |(to, reach): (usize, Reach)| match (set[to], reach) {
             (Membership::Never, _) => Membership::Never,
@@ -239,8 +243,17 @@ impl<'a> Cut<'a> {
 
     /// Where the members of a set lie that are on an axis.
     fn members(&self, from: usize, axis: Option<Axis>, set: &[Membership]) -> Option<Regions> {
-        let reached = self.along(from, axis).filter(|&(to, _)| set[to] != Membership::Never);
-        reached.map(|(to, reach)| (reach != Reach::Across && set[to] != Membership::Unsure).then_some(to)).collect()
+        let mut members = Regions::new();
+        for (to, reach) in self.along(from, axis) {
+            if set[to] == Membership::Never {
+                continue;
+            }
+            if reach == Reach::Across || set[to] == Membership::Unsure {
+                return None;
+            }
+            members.push(to);
+        }
+        Some(members)
     }
 
     fn step(&self, step: &ExprStep, operands: &[Vec<Membership>], from: &[usize]) -> Option<Regions> {
@@ -253,9 +266,9 @@ impl<'a> Cut<'a> {
         Some(reached)
     }
 
-    /// Reads the string values of some nodes.
-    pub fn text(&self, nodes: &[usize]) -> Option<()> {
-        nodes.iter().all(|&region| self.regions[region].zone != Zone::Open).then_some(())
+    /// Whether the nodes have their whole string values in each half that has them.
+    pub fn keeps_text(&self, nodes: &[usize]) -> bool {
+        nodes.iter().all(|&region| self.regions[region].zone != Zone::Open)
     }
 
     fn each(&self, items: &[Expr], operands: &[Vec<Membership>], context: &[usize]) -> Option<Regions> {
@@ -300,13 +313,13 @@ impl<'a> Cut<'a> {
                 self.variables.borrow().iter().rfind(|(bound, _)| bound == name).map(|(_, nodes)| nodes.clone())
             }
             // The members of a set in the whole document: the document node's descendants, and itself.
-            Expr::Set(set) => self.members(0, Some(Axis::DescendantOrSelf), &operands[*set]),
+            Expr::Set(set) => self.members(DOCUMENT, Some(Axis::DescendantOrSelf), &operands[*set]),
             Expr::Member(set) => are_sure(context, *set).then(Regions::new),
             Expr::Once(_) | Expr::Standard(_) | Expr::Union(_) | Expr::Sequence(_) | Expr::If(_) => {
                 all(&expr.operands())
             }
             Expr::Or(_) | Expr::And(_) => all(&expr.operands()).map(|_| Regions::new()),
-            Expr::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => {
+            Expr::Chain(_, rest) if matches!(rest[0], (BinaryOperator::Intersect | BinaryOperator::Except, _)) => {
                 all(&expr.operands())
             }
             Expr::Filter(input, predicates) => {
@@ -331,7 +344,8 @@ impl<'a> Cut<'a> {
             }
             Expr::Call(function, arguments) => self.call(*function, arguments, operands, context),
             Expr::Constant(_) | Expr::Parameter(_) | Expr::Signed { .. } | Expr::Chain(..) | Expr::Typed(..) => {
-                self.text(&all(&expr.operands())?).map(|()| Regions::new())
+                let atomized = all(&expr.operands())?;
+                self.keeps_text(&atomized).then(Regions::new)
             }
         })
     }
@@ -348,14 +362,14 @@ impl<'a> Cut<'a> {
             let nodes = self.expr(argument, operands, context)?;
             match function.reading(at) {
                 Reading::Identity => {}
-                Reading::Text => self.text(&nodes)?,
-                Reading::Surroundings => return None,
+                Reading::Text if self.keeps_text(&nodes) => {}
+                Reading::Text | Reading::Surroundings => return None,
             }
             given.extend(nodes);
         }
         match function {
             _ if function.follows_ids() => None,
-            Function::Root => Some(vec![0]),
+            Function::Root => Some(vec![DOCUMENT]),
             _ => Some(if function.passes_items_on() { distinct(given) } else { Regions::new() }),
         }
     }

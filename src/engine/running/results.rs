@@ -115,11 +115,23 @@ pub struct Match {
     pub value: Option<Scalar>,
 }
 
+/// What a running query sends to its [`Results`].
 pub(crate) enum Message {
     Batch(Batch),
-    /// With the name of the document that it is about, if any.
-    Warning(String, String),
+    Warning {
+        /// The name of the document that it is about. Empty if there is none.
+        document: String,
+        text: String,
+    },
+    /// Makes the documents' schema, if that is asked for.
     Schema(Box<dyn FnOnce() -> Option<Schema> + Send>),
+}
+
+impl Message {
+    /// A warning that is about no one document.
+    pub fn general_warning(text: String) -> Message {
+        Message::Warning { document: String::new(), text }
+    }
 }
 
 /// A lazy iterator over results. On plain files, a bad file gives an error, and the other files' results follow;
@@ -150,16 +162,15 @@ impl Results {
         source: Option<Arc<Transaction>>,
         options: &RunOptions,
     ) -> Results {
-        let (rendered, filled, told, warnings) = Default::default();
         Results {
             messages,
             source,
             options: options.clone(),
             current: None,
-            rendered,
-            filled,
-            told,
-            warnings,
+            rendered: VecDeque::new(),
+            filled: Vec::new(),
+            told: Warnings::default(),
+            warnings: Vec::new(),
             schema: None,
             progress: None,
             process: Some(std::process::id()),
@@ -208,7 +219,11 @@ impl Results {
             };
             match message.and_then(|message| self.options.cancel.check().map(|()| message)) {
                 Ok(Message::Batch(batch)) => return Some(Ok(batch)),
-                Ok(Message::Warning(document, warning)) => self.warnings.extend(self.told.first(&document, warning)),
+                Ok(Message::Warning { document, text }) => {
+                    if let Some(warning) = self.told.first(&document, text) {
+                        self.warnings.push(warning);
+                    }
+                }
                 Ok(Message::Schema(schema)) => self.schema = Some(schema),
                 Err(error) => return Some(Err(self.fail(error))),
             }
@@ -216,12 +231,16 @@ impl Results {
     }
 
     fn warn_of_empty_fields(&mut self) {
-        let empty = self.filled.drain(..).zip(&self.options.fields).filter(|(filled, _)| !filled);
-        self.warnings.extend(empty.map(|(_, (name, text))| {
-            format!("the field {name} is empty for every result: `{text}` selects nothing, starting from each")
-        }));
+        for (is_filled, (name, text)) in self.filled.drain(..).zip(&self.options.fields) {
+            if !is_filled {
+                let warning =
+                    format!("the field {name} is empty for every result: `{text}` selects nothing, starting from each");
+                self.warnings.push(warning);
+            }
+        }
     }
 
+    /// Ends the results, unless the error is about one file.
     pub(crate) fn fail(&mut self, error: Error) -> Error {
         if !matches!(error, Error::File { .. }) {
             self.let_go();
@@ -245,13 +264,15 @@ impl Iterator for Results {
         loop {
             if let Some(found) = self.rendered.pop_front() {
                 self.filled.resize(found.fields.len(), false);
-                self.filled.iter_mut().zip(&found.fields).for_each(|(filled, values)| *filled |= !values.is_empty());
+                for (is_filled, values) in self.filled.iter_mut().zip(&found.fields) {
+                    *is_filled |= !values.is_empty();
+                }
                 return Some(Ok(found));
             }
             match &mut self.current {
                 Some((batch, renderer)) if renderer.done < batch.nodes.len() => {
                     match renderer.render(batch, self.source.as_deref(), &self.options) {
-                        Ok(some) => self.rendered = some.into(),
+                        Ok(matches) => self.rendered = matches.into(),
                         Err(error) => return Some(Err(self.fail(error))),
                     }
                 }

@@ -7,7 +7,9 @@ use crate::store::{NodeId, View};
 
 /// How many of some siblings there are of each name.
 #[derive(Clone, Default)]
-pub struct SiblingCounts(FxHashMap<(Kind, Box<str>), u64>);
+pub struct SiblingCounts {
+    by_key: FxHashMap<(Kind, Box<str>), u64>,
+}
 
 impl SiblingCounts {
     /// Counts the siblings from `first` to `last`. If `last` is no sibling, up to the one that holds it.
@@ -19,12 +21,12 @@ impl SiblingCounts {
             sibling = view.end(sibling) + 1;
         }
         for (label, count) in by_label {
-            *self.0.entry(key(&view.header().labels[label as usize])).or_default() += count;
+            *self.by_key.entry(key(&view.header().labels[label as usize])).or_default() += count;
         }
     }
 
     pub fn of(&self, label: &Label) -> u64 {
-        self.0.get(&key(label)).copied().unwrap_or(0)
+        self.by_key.get(&key(label)).copied().unwrap_or(0)
     }
 }
 
@@ -35,15 +37,17 @@ fn key(label: &Label) -> (Kind, Box<str>) {
 
 /// For the nodes that a slice of a document takes over from the one before: their children that it lacks.
 #[derive(Default)]
-pub struct EarlierSiblings(Vec<(NodeId, SiblingCounts)>);
+pub struct EarlierSiblings {
+    by_parent: Vec<(NodeId, SiblingCounts)>,
+}
 
 impl EarlierSiblings {
     pub fn new(parents: &[NodeId], children: Vec<SiblingCounts>) -> EarlierSiblings {
-        EarlierSiblings(parents.iter().copied().zip(children).collect())
+        EarlierSiblings { by_parent: parents.iter().copied().zip(children).collect() }
     }
 
     pub fn children_of(&self, parent: NodeId) -> SiblingCounts {
-        self.0.iter().find(|(node, _)| *node == parent).map(|(_, counts)| counts.clone()).unwrap_or_default()
+        self.by_parent.iter().find(|(node, _)| *node == parent).map(|(_, counts)| counts.clone()).unwrap_or_default()
     }
 
     /// For each of the nodes that are open at the slice's end, the children that the next slice will lack.

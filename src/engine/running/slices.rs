@@ -4,8 +4,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::aggregates;
-use super::aggregates::Aggregate;
+use super::aggregates::{self, Aggregate};
 use super::fields::{Field, terms_of};
 use super::program::{Batch, Program};
 use super::siblings::{EarlierSiblings, SiblingCounts};
@@ -18,6 +17,9 @@ use crate::node::Kinds;
 use crate::optimize::{Planner, Statistics};
 use crate::plan::Plan;
 use crate::store::{Builder, Document, NodeId, Segment, Texts, View};
+
+/// A slice has a plan of its own, so it has all the nodes that the estimates speak of.
+const WHOLE_SHARE: f64 = 1.0;
 
 /// The part of a document between two cuts, or all of it.
 pub struct Slice {
@@ -91,7 +93,7 @@ impl<'a> Answer<'a> {
             program.plan = plan(&Term::new(Op::Scalar(Arc::new(value)), Args::new()));
         }
 
-        let mut batch = Arc::new(program).run(segment, None, 1.0, &self.options.cancel)?;
+        let mut batch = Arc::new(program).run(segment, None, WHOLE_SHARE, &self.options.cancel)?;
         if !matches!(term.op, Op::Scalar(_)) {
             let repeated = batch.nodes.partition_point(|&node| node < copies.end);
             if repeated > 0 {
@@ -114,7 +116,7 @@ impl<'a> Answer<'a> {
         first_new: NodeId,
     ) -> Result<()> {
         let view = View::new(segment, None);
-        let run = Run::new(plan, &view, 1.0, &self.options.cancel).at(self.now);
+        let run = Run::new(plan, &view, WHOLE_SHARE, &self.options.cancel).at(self.now);
         let operands = run.operands(plan);
         let mut texts = Texts::new(&view, Kinds::ANY);
         self.totals.resize(aggregates.len(), 0.0);

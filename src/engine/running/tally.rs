@@ -83,9 +83,9 @@ impl Results {
     /// The distinct string values of the results that are left: the most frequent first, and then in the order of
     /// their code points. Bad files and options are as for [`Results::total`].
     pub fn tally(&mut self, on_bad_file: impl FnMut(Error) -> Result<()>) -> Result<Vec<Frequency>> {
-        let (Counts(counts), _) = self.summarize(on_bad_file)?;
-        let mut tally: Vec<_> = counts.into_iter().map(|(value, count)| Frequency { count, value }).collect();
-        tally.sort_unstable_by(|a, b| b.count.cmp(&a.count).then_with(|| a.value.cmp(&b.value)));
+        let (Counts { by_value }, _) = self.summarize(on_bad_file)?;
+        let mut tally: Vec<_> = by_value.into_iter().map(|(value, count)| Frequency { count, value }).collect();
+        tally.sort_unstable_by(|one, other| other.count.cmp(&one.count).then_with(|| one.value.cmp(&other.value)));
         Ok(tally)
     }
 
@@ -111,7 +111,10 @@ impl Results {
             let is_worth_sharing = source.is_some() || cores::jobs_for(NS_PER_RESULT * results as f64) > 1;
             let parts = if is_worth_sharing { cores::map(&jobs, run) } else { jobs.iter().map(run).collect() };
             for part in parts {
-                summary.merge(part.map_err(|error| self.fail(error))?);
+                match part {
+                    Ok(part) => summary.merge(part),
+                    Err(error) => return Err(self.fail(error)),
+                }
             }
         }
     }
@@ -120,7 +123,9 @@ impl Results {
     fn next_wave(&mut self, on_bad_file: &mut impl FnMut(Error) -> Result<()>) -> Result<Vec<Unread>> {
         let mut wave = Vec::new();
         if let Some((batch, renderer)) = self.current.take() {
-            let first = renderer.done - std::mem::take(&mut self.rendered).len();
+            // Matches that were made but not yet given out are read again.
+            let first = renderer.done - self.rendered.len();
+            self.rendered.clear();
             wave.push(Unread { batch, first });
         }
         while wave.len() < WAVE_BATCHES {
@@ -165,21 +170,23 @@ impl Summary for DecimalSum {
 }
 
 #[derive(Default)]
-struct Counts(FxHashMap<String, u64>);
+struct Counts {
+    by_value: FxHashMap<String, u64>,
+}
 
 impl Summary for Counts {
     fn add_text(&mut self, text: &str) -> Result<(), NoNumber> {
-        if let Some(count) = self.0.get_mut(text) {
+        if let Some(count) = self.by_value.get_mut(text) {
             *count += 1;
         } else {
-            self.0.insert(text.to_owned(), 1);
+            self.by_value.insert(text.to_owned(), 1);
         }
         Ok(())
     }
 
     fn merge(&mut self, other: Counts) {
-        for (value, count) in other.0 {
-            *self.0.entry(value).or_default() += count;
+        for (value, count) in other.by_value {
+            *self.by_value.entry(value).or_default() += count;
         }
     }
 }
