@@ -8,6 +8,9 @@ pub fn split_log_line(line: &str) -> Option<(Option<&str>, &str)> {
         return None;
     }
     // A tab inside a query comes after some bracket or quote.
-    let split = line.split_once('\t').filter(|(id, _)| !id.contains(['[', '(', '"', '\'']) && !id.starts_with('/'));
-    Some(split.map_or((None, line), |(id, text)| (Some(id.trim()), text.trim())))
+    let is_id = |text: &str| !text.contains(['[', '(', '"', '\'']) && !text.starts_with('/');
+    match line.split_once('\t') {
+        Some((id, query)) if is_id(id) => Some((Some(id.trim()), query.trim())),
+        _ => Some((None, line)),
+    }
 }

@@ -50,12 +50,8 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<QueryPart, Fault> {
         Ok(match &pat.form {
             pat::Form::Name(_) => {
                 let from = Term::of_kinds(Kinds::DOCUMENT);
-                QueryPart::new(
-                    span,
-                    term.clone(),
-                    Role::Step { from, axis: Some(Axis::Descendant), wanted: term },
-                    Vec::new(),
-                )
+                let role = Role::Step { from, axis: Some(Axis::Descendant), wanted: term.clone() };
+                QueryPart::new(span, term, role, Vec::new())
             }
             pat::Form::Index(inner) => of_pat(inner, scope)?,
             pat::Form::Select { of, attribute, .. } => {
@@ -64,12 +60,8 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<QueryPart, Fault> {
                 if let Some((name, span)) = attribute {
                     let wanted = scope.test(name, Kinds::ATTRIBUTE, span)?;
                     let reached = wanted.clone().with(Term::has(Axis::Parent, before.clone()));
-                    parts.push(QueryPart::new(
-                        span.clone(),
-                        reached,
-                        Role::Step { from: before.clone(), axis: Some(Axis::Child), wanted },
-                        Vec::new(),
-                    ));
+                    let role = Role::Step { from: before.clone(), axis: Some(Axis::Child), wanted };
+                    parts.push(QueryPart::new(span.clone(), reached, role, Vec::new()));
                 }
                 QueryPart::new(span, term, Role::Condition { before }, parts)
             }
@@ -104,18 +96,27 @@ fn pat_operation(left: QueryPart, operator: &SetOperator, right: QueryPart) -> Q
 }
 
 pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<QueryPart, Fault> {
-    Outliner { lowering: Lowering { scope }, left: MAX_PARTS, locals: Vec::new() }
-        .value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
+    let mut outliner = Outliner { lowering: Lowering { scope }, parts_left: MAX_PARTS, locals: Vec::new() };
+    outliner.value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
 }
 
 struct Outliner<'a> {
     lowering: Lowering<'a>,
-    left: usize,
+    parts_left: usize,
     /// The variables that are bound here, each with a set that holds its nodes.
     locals: Vec<(String, Term)>,
 }
 
+/// What taking an expression apart finds.
+struct Inside {
+    role: Role,
+    parts: Vec<QueryPart>,
+    /// Holds the nodes that the expression gives, and perhaps more.
+    reached: Term,
+}
+
 impl Outliner<'_> {
+    /// A part for each item, or for only the first few once [`MAX_PARTS`] is reached.
     fn each<T>(
         &mut self,
         items: impl IntoIterator<Item = T>,
@@ -123,8 +124,10 @@ impl Outliner<'_> {
     ) -> Result<Vec<QueryPart>, Fault> {
         let mut parts = Vec::new();
         for item in items {
-            let Some(left) = self.left.checked_sub(1) else { break };
-            self.left = left;
+            if self.parts_left == 0 {
+                break;
+            }
+            self.parts_left -= 1;
             parts.push(deep(|| part(self, item))?);
         }
         Ok(parts)
@@ -137,36 +140,16 @@ impl Outliner<'_> {
         let is_exact = xpath.result() == Type::Nodes
             && !xpath.uses_locals()
             && (context.kinds == Kinds::DOCUMENT || xpath.is_context_free() || xpath.distributes());
-        let exact = is_exact.then(|| self.lowering.nodes(xpath, context)).transpose()?;
-        let (role, parts, wider) = match &xpath.form {
-            Form::Union(branches) => {
-                let parts = self.each(branches, |this, branch| this.value(branch, context))?;
-                let is_whole = parts.len() == branches.len();
-                let all = Term::or(parts.iter().map(|part| part.term.clone()));
-                (Role::Branches, parts, if is_whole { all } else { Term::any() })
-            }
-            Form::Path(start, steps) => {
-                let (parts, reached) = self.path(start, steps, context)?;
-                (Role::Sequence, parts, reached)
-            }
-            Form::Filter(input, predicates) => {
-                let mut parts = vec![deep(|| self.value(input, context))?];
-                let before = parts[0].term.clone();
-                let has_nodes = input.traits.gives.item == algebra::ItemType::Node;
-                parts.extend(self.each(predicates, |this, predicate| {
-                    if has_nodes && !predicate.is_positional() {
-                        this.condition(predicate, &before)
-                    } else {
-                        this.argument(predicate, &before)
-                    }
-                })?);
-                (if has_nodes { Role::Sequence } else { Role::Scope }, parts, before)
-            }
+        let exact = if is_exact { Some(self.lowering.nodes(xpath, context)?) } else { None };
+        let Inside { role, parts, reached } = match &xpath.form {
+            Form::Union(branches) => self.union(branches, context)?,
+            Form::Path(start, steps) => self.path(start, steps, context)?,
+            Form::Filter(input, predicates) => self.filter(input, predicates, context)?,
             Form::Map { input, body, .. } => {
                 let input = deep(|| self.value(input, context))?;
                 let body = deep(|| self.value(body, &input.term))?;
-                let reached = body.term.clone();
-                (if is_exact { Role::Sequence } else { Role::Scope }, vec![input, body], reached)
+                let role = if is_exact { Role::Sequence } else { Role::Scope };
+                Inside { role, reached: body.term.clone(), parts: vec![input, body] }
             }
             Form::Bind { binder, name, value, body } => {
                 let value = deep(|| self.value(value, context))?;
@@ -175,11 +158,12 @@ impl Outliner<'_> {
                 self.locals.pop();
                 let gives_body = matches!(binder, Binder::For | Binder::Let);
                 let reached = if gives_body { body.term.clone() } else { Term::any() };
-                (Role::Scope, vec![value, body], reached)
+                Inside { role: Role::Scope, parts: vec![value, body], reached }
             }
             Form::Local(name) => {
                 let bound = self.locals.iter().rfind(|(bound, _)| bound == name);
-                (Role::Value, Vec::new(), bound.map_or_else(Term::any, |(_, nodes)| nodes.clone()))
+                let reached = bound.map_or_else(Term::any, |(_, nodes)| nodes.clone());
+                Inside { role: Role::Value, parts: Vec::new(), reached }
             }
             _ => {
                 let parts = self.each(xpath.operands(), |this, operand| this.value(operand, context))?;
@@ -188,14 +172,35 @@ impl Outliner<'_> {
                 if !can_be_blamed {
                     return Ok(QueryPart::new(span, Term::any(), Role::Value, parts));
                 }
-                (Role::Sequence, parts, Term::any())
+                Inside { role: Role::Sequence, parts, reached: Term::any() }
             }
         };
-        Ok(QueryPart::new(span, exact.unwrap_or(wider), role, parts))
+        Ok(QueryPart::new(span, exact.unwrap_or(reached), role, parts))
     }
 
-    /// The parts of a path, and a set that holds the nodes that it reaches.
-    fn path(&mut self, start: &Start, steps: &[WrittenStep], context: &Term) -> Result<(Vec<QueryPart>, Term), Fault> {
+    fn union(&mut self, branches: &[XPath], context: &Term) -> Result<Inside, Fault> {
+        let parts = self.each(branches, |this, branch| this.value(branch, context))?;
+        let is_whole = parts.len() == branches.len();
+        let reached = if is_whole { Term::or(parts.iter().map(|part| part.term.clone())) } else { Term::any() };
+        Ok(Inside { role: Role::Branches, parts, reached })
+    }
+
+    fn filter(&mut self, input: &XPath, predicates: &[XPath], context: &Term) -> Result<Inside, Fault> {
+        let mut parts = vec![deep(|| self.value(input, context))?];
+        let before = parts[0].term.clone();
+        let has_nodes = input.traits.gives.item == algebra::ItemType::Node;
+        let predicate_parts = self.each(predicates, |this, predicate| {
+            if has_nodes && !predicate.is_positional() {
+                this.condition(predicate, &before)
+            } else {
+                this.argument(predicate, &before)
+            }
+        })?;
+        parts.extend(predicate_parts);
+        Ok(Inside { role: if has_nodes { Role::Sequence } else { Role::Scope }, parts, reached: before })
+    }
+
+    fn path(&mut self, start: &Start, steps: &[WrittenStep], context: &Term) -> Result<Inside, Fault> {
         let mut parts = Vec::new();
         let mut from = match start {
             Start::Nodes(nodes) => {
@@ -211,26 +216,28 @@ impl Outliner<'_> {
         })?;
         let reached = if step_parts.len() == steps.len() { from } else { Term::any() };
         parts.extend(step_parts);
-        Ok((parts, reached))
+        Ok(Inside { role: Role::Sequence, parts, reached })
     }
 
+    /// Its parts are the step without predicates, and then each of those.
     fn step(&mut self, from: &Term, step: &WrittenStep) -> Result<QueryPart, Fault> {
         let role = |wanted: Term| Role::Step { from: from.clone(), axis: step.direction.axis, wanted };
-        let mut before = self.lowering.step(from.clone(), step, &[])?;
-        let mut parts =
-            vec![QueryPart::new(step.span.clone(), before.clone(), role(self.lowering.test(step)?), Vec::new())];
-        parts.extend(self.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
-            let term = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
-            let before = std::mem::replace(&mut before, term.clone());
+        let mut so_far = self.lowering.step(from.clone(), step, &[])?;
+        let test = self.lowering.test(step)?;
+        let mut parts = vec![QueryPart::new(step.span.clone(), so_far.clone(), role(test), Vec::new())];
+        let predicate_parts = self.each(step.predicates.iter().enumerate(), |this, (at, predicate)| {
+            let before = so_far.clone();
+            so_far = this.lowering.step(from.clone(), step, &step.predicates[..=at])?;
             let inner = if predicate.is_positional() {
                 vec![this.argument(predicate, &before)?]
             } else if let Some(wanted) = this.name_given(step, at)? {
-                vec![QueryPart::new(predicate.span.clone(), term.clone(), role(wanted), Vec::new())]
+                vec![QueryPart::new(predicate.span.clone(), so_far.clone(), role(wanted), Vec::new())]
             } else {
                 this.condition(predicate, &before)?.parts
             };
-            Ok(QueryPart::new(predicate.span.clone(), term, Role::Condition { before }, inner))
-        })?);
+            Ok(QueryPart::new(predicate.span.clone(), so_far.clone(), Role::Condition { before }, inner))
+        })?;
+        parts.extend(predicate_parts);
         let reached = self.lowering.step(from.clone(), step, &step.predicates)?;
         Ok(QueryPart::new(step.span.clone(), reached, Role::Sequence, parts))
     }
@@ -254,18 +261,6 @@ impl Outliner<'_> {
 
     fn condition(&mut self, xpath: &XPath, before: &Term) -> Result<QueryPart, Fault> {
         let term = before.clone().with(self.lowering.condition(xpath, &Term::of_kinds(before.kinds))?);
-        let operands = xpath.operands();
-        let needs_its_nodes = match &xpath.form {
-            _ if xpath.result() == Type::Nodes => true,
-            Form::Chain(_, rest) if matches!(rest[..], [(algebra::BinaryOperator::Compare(_), _)]) => {
-                // An empty node-set compares with nothing, unless the other side makes a boolean of it.
-                operands.iter().all(|operand| matches!(operand.result(), Type::Nodes | Type::Number | Type::Text))
-            }
-            Form::Call(Function::Contains | Function::StartsWith, args) => {
-                matches!(&args[1].form, Form::Literal(text) if !text.is_empty())
-            }
-            _ => false,
-        };
         let parts = match &xpath.form {
             Form::And(items) | Form::Call(Function::Boolean, items) => {
                 self.each(items, |this, item| this.condition(item, before))?
@@ -274,11 +269,25 @@ impl Outliner<'_> {
                 let branches = self.each(items, |this, item| this.condition(item, before))?;
                 vec![QueryPart::new(xpath.span.clone(), term.clone(), Role::Branches, branches)]
             }
-            _ if !needs_its_nodes => vec![self.argument(xpath, before)?],
+            _ if !needs_its_nodes(xpath) => vec![self.argument(xpath, before)?],
             _ if xpath.result() == Type::Nodes => self.each([xpath], |this, path| this.value(path, before))?,
             // Each node-set among these operands is needed; one that is not plain gives only a `Value`.
-            _ => self.each(operands, |this, operand| this.argument(operand, before))?,
+            _ => self.each(xpath.operands(), |this, operand| this.argument(operand, before))?,
         };
         Ok(QueryPart::new(xpath.span.clone(), term, Role::Condition { before: before.clone() }, parts))
+    }
+}
+
+/// Whether a condition is false as soon as a node-set in it is empty.
+fn needs_its_nodes(condition: &XPath) -> bool {
+    // An empty node-set compares with nothing, unless the other side makes a boolean of it.
+    let is_no_boolean = |side: &XPath| matches!(side.result(), Type::Nodes | Type::Number | Type::Text);
+    match &condition.form {
+        _ if condition.result() == Type::Nodes => true,
+        _ if let Some((left, _, right)) = condition.as_comparison() => is_no_boolean(left) && is_no_boolean(right),
+        Form::Call(Function::Contains | Function::StartsWith, arguments) => {
+            arguments[1].as_literal().is_some_and(|text| !text.is_empty())
+        }
+        _ => false,
     }
 }

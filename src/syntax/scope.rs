@@ -20,39 +20,44 @@ pub struct Scope<'a> {
 impl Scope<'_> {
     /// The test for a name such as `p`, `m:p`, `m:*`, `*:p`, `Q{uri}p` or `*`, on nodes of one kind.
     pub fn test(&self, name: &str, kinds: Kinds, span: &Range<usize>) -> Result<Term, Fault> {
-        let (space, local) = match (split_braced(name), split_name(name)) {
-            (Some((uri, local)), _) => (Space::Exact { prefix: None, uri: Some(uri.into()) }, local),
-            (_, ("*", local)) => (Space::Exact { prefix: None, uri: None }, local),
-            (_, ("", "*")) => (Space::Any, "*"),
-            (_, ("", local)) if let Some(uri) = self.default_namespace().filter(|_| kinds == Kinds::ELEMENT) => {
-                (Space::Exact { prefix: None, uri: Some(uri.into()) }, local)
-            }
-            (_, ("", local)) if kinds == Kinds::ELEMENT && !self.options.strict_namespaces => (Space::Home, local),
-            (_, ("", local)) => (Space::None, local),
-            (_, (prefix, local)) => (self.space(prefix).ok_or_else(|| unbound_prefix(prefix, span))?, local),
+        let (space, local) = match split_braced(name) {
+            Some((uri, local)) => (Space::Exact { prefix: None, uri: Some(uri.into()) }, local),
+            None => match split_name(name) {
+                ("*", local) => (Space::Exact { prefix: None, uri: None }, local),
+                ("", "*") => (Space::Any, "*"),
+                ("", local) => (self.space_without_prefix(kinds), local),
+                (prefix, local) => (self.space(prefix).ok_or_else(|| unbound_prefix(prefix, span))?, local),
+            },
         };
         Ok(Term::leaf(Op::Test(Test { kinds, local: (local != "*").then(|| local.into()), space })))
     }
 
-    /// What the empty prefix is bound to, as XSLT's `xpath-default-namespace` does.
-    fn default_namespace(&self) -> Option<&str> {
-        let (_, uri) = self.options.namespaces.iter().rfind(|(prefix, _)| prefix.is_empty())?;
-        (!uri.is_empty()).then_some(uri)
+    /// Binding the empty prefix gives elements a default namespace, as XSLT's `xpath-default-namespace` does.
+    fn space_without_prefix(&self, kinds: Kinds) -> Space {
+        if kinds != Kinds::ELEMENT {
+            return Space::None;
+        }
+        match value_of(&self.options.namespaces, "") {
+            Some(uri) if !uri.is_empty() => Space::Exact { prefix: None, uri: Some(uri.into()) },
+            _ if self.options.strict_namespaces => Space::None,
+            _ => Space::Home,
+        }
     }
 
+    /// `None` if nothing declares the prefix. It is loose unless it is `xml`, or the caller has bound it.
     pub fn space(&self, prefix: &str) -> Option<Space> {
-        let bound = self.options.namespaces.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| &**uri);
+        let bound = value_of(&self.options.namespaces, prefix).or((prefix == "xml").then_some(XML_NAMESPACE));
+        if let Some(uri) = bound {
+            return Some(Space::Prefixed { prefix: prefix.into(), uri: Some(uri.into()), loose: false });
+        }
         let mut declared = self.options.declared_prefixes.iter().chain(self.declared.unwrap_or_default());
-        let (uri, loose) = match bound.or((prefix == "xml").then_some(XML_NAMESPACE)) {
-            Some(uri) => (Some(uri), false),
-            None => match declared.find(|(declared, _)| declared == prefix) {
-                Some((_, uri)) => (uri.as_deref(), true),
-                None if self.declared.is_none() => (None, true),
-                None if matches!(prefix, "fn" | "xs") => (fixed_namespace(prefix), true),
-                None => return None,
-            },
+        let uri = match declared.find(|(declared, _)| declared == prefix) {
+            Some((_, uri)) => uri.as_deref(),
+            None if self.declared.is_none() => None,
+            None if matches!(prefix, "fn" | "xs") => fixed_namespace(prefix),
+            None => return None,
         };
-        Some(Space::Prefixed { prefix: prefix.into(), uri: uri.map(Into::into), loose })
+        Some(Space::Prefixed { prefix: prefix.into(), uri: uri.map(Into::into), loose: true })
     }
 
     pub fn variable(&self, name: &str, span: &Range<usize>) -> Result<&str, Fault> {
@@ -87,7 +92,7 @@ pub fn unbound_prefix(prefix: &str, span: &Range<usize>) -> Fault {
     Fault::new(span.clone(), message).coded("XPST0081")
 }
 
-/// Of several values for one variable, the last counts.
-pub fn value_of<'v>(variables: &'v [(String, String)], name: &str) -> Option<&'v str> {
-    variables.iter().rfind(|(bound, _)| bound == name).map(|(_, value)| &**value)
+/// Of several values for one variable or prefix, the last counts.
+pub fn value_of<'v>(bindings: &'v [(String, String)], name: &str) -> Option<&'v str> {
+    bindings.iter().rfind(|(bound, _)| bound == name).map(|(_, value)| &**value)
 }

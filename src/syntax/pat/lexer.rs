@@ -4,7 +4,8 @@ use super::RELATIONS;
 use crate::algebra::Axis;
 use crate::chars::{is_name, is_space, leading_token};
 use crate::node::split_name;
-use crate::syntax::{Fault, Nesting, stray_character};
+use crate::syntax::Fault;
+use crate::syntax::lexing::{Nesting, stray_character};
 
 #[derive(Debug, Clone)]
 pub enum Token<'t> {
@@ -31,6 +32,7 @@ pub struct Lexer<'t> {
     at: usize,
     after_operand: bool,
     nesting: Nesting,
+    /// The text is a rule file, which has comments and tokens of its own.
     in_rules: bool,
 }
 
@@ -41,26 +43,26 @@ impl<'t> Lexer<'t> {
 
     /// The token at the start of `rest`, and its length.
     fn token(&self, rest: &'t str) -> Option<(Token<'t>, usize)> {
-        let marked = |make: fn(&'t str) -> Token<'t>, closing: usize| {
-            let name = leading_token(&rest[1..]);
-            Some((make(name), 1 + name.len() + closing))
-        };
+        // In `?a`, `~r` and `[tag]`, a name follows a mark of one byte.
+        let marked_name = || leading_token(&rest[1..]);
         match rest.as_bytes() {
             [b'(' | b')' | b',' | b'*', ..] => Some((Token::Mark(&rest[..1]), 1)),
             [b'"' | b'\'', ..] => quoted(rest),
             [b'`', ..] => rest[1..].split_once('`').map(|(name, _)| (Token::Name(name), name.len() + 2)),
             [b'=', b'>', ..] if self.in_rules => Some((Token::Mark("=>"), 2)),
-            [b'?', ..] if self.in_rules => marked(Token::Variable, 0),
-            [b'~', ..] if self.in_rules => marked(Token::AnyRelation, 0),
-            [b'[', ..] if self.in_rules && rest[1 + leading_token(&rest[1..]).len()..].starts_with(']') => {
-                marked(Token::Tag, 1)
+            [b'?', ..] if self.in_rules => Some((Token::Variable(marked_name()), "?".len() + marked_name().len())),
+            [b'~', ..] if self.in_rules => Some((Token::AnyRelation(marked_name()), "~".len() + marked_name().len())),
+            [b'[', ..] if self.in_rules && rest[1 + marked_name().len()..].starts_with(']') => {
+                Some((Token::Tag(marked_name()), "[]".len() + marked_name().len()))
             }
             _ => {
                 let word = leading_token(rest);
+                let (_, local) = split_name(word);
+                if !is_name(word) || !is_name(local) || local.contains(':') {
+                    return None;
+                }
                 let is_call = rest[word.len()..].trim_start_matches(is_space).starts_with('(');
-                let local = split_name(word).1;
-                (is_name(word) && is_name(local) && !local.contains(':'))
-                    .then(|| (self.word(word, is_call), word.len()))
+                Some((self.word(word, is_call), word.len()))
             }
         }
     }

@@ -20,6 +20,9 @@ lalrpop_util::lalrpop_mod!(
     "/pat.rs"
 );
 
+/// How the grammar's name for a token starts if only rule files have that token.
+const RULE_TOKEN: &str = "rule: ";
+
 /// `A op B` keeps the members of A that have a member of B on the axis.
 pub const RELATIONS: [(&str, Axis); 10] = [
     ("INCL-IN", Axis::Ancestor),
@@ -111,14 +114,15 @@ pub fn parse(text: &str, max_nesting: usize) -> Result<Pat, Fault> {
             "ROOT" | "EMPTY" | "CONTENT_SELECT" | "ATTR_SELECT" | "INDEX" => {
                 Some("a term such as ROOT or CONTENT_SELECT(…)")
             }
-            _ => Some(token).filter(|token| !token.starts_with("rule: ")),
+            _ if token.starts_with(RULE_TOKEN) => None,
+            _ => Some(token),
         })
     })
 }
 
 pub fn parse_rules(text: &str) -> Result<Vec<RuleText>, Fault> {
     let parsed = grammar::RulesParser::new().parse(lexer::Lexer::new(text, usize::MAX, true));
-    parsed.map_err(|error| Fault::of_parser(text, error, |token| Some(token.trim_start_matches("rule: "))))
+    parsed.map_err(|error| Fault::of_parser(text, error, |token| Some(token.trim_start_matches(RULE_TOKEN))))
 }
 
 pub fn lower(pat: &Pat, scope: &Scope) -> Result<Term, Fault> {
@@ -152,10 +156,14 @@ pub fn lower_reading(pat: &Pat, scope: &Scope, indices: &[Arc<Index>]) -> Result
             }
             Form::Chain(first, rest) => {
                 let mut term = lower(first)?;
-                for run in rest.chunk_by(|a, b| (a.0 == SetOperator::Union) == (b.0 == SetOperator::Union)) {
-                    let operands = run.iter().map(|(operator, right)| Ok(operator.operand(lower(right)?)));
-                    let operands = [Ok(term)].into_iter().chain(operands).collect::<Result<Vec<_>, Fault>>()?;
-                    term = if run[0].0 == SetOperator::Union { Term::or(operands) } else { Term::and(operands) };
+                let is_union = |(operator, _): &(SetOperator, Pat)| *operator == SetOperator::Union;
+                // A run of unions makes one `Or`, and a run of other operators one `And`.
+                for run in rest.chunk_by(|earlier, later| is_union(earlier) == is_union(later)) {
+                    let mut operands = vec![term];
+                    for (operator, right) in run {
+                        operands.push(operator.operand(lower(right)?));
+                    }
+                    term = if is_union(&run[0]) { Term::or(operands) } else { Term::and(operands) };
                 }
                 term
             }

@@ -1,20 +1,17 @@
-//! The grammar's actions: they make the tree, and find the functions and types that it names.
+//! The grammar's actions, which make the tree. Those that look up a function or a type are in `lookup`.
 
+use std::iter::Peekable;
 use std::ops::Range;
 
-use super::{Direction, Form, NodeTest, Start, TypeTest, WrittenStep, XPath};
-use crate::algebra::{Axis, BinaryOperator, Binder, Function, ItemType, Mapping, Occurrence, TypeCheck};
-use crate::atomic::{Atomic, AtomicType, Mode};
+use super::{Direction, Form, Start, WrittenStep, XPath};
+use crate::algebra::{Axis, BinaryOperator, Binder, Function, Mapping};
+use crate::atomic::{Atomic, Mode};
 use crate::chars::{collapse, is_name};
-use crate::node::{Kinds, split_name};
 use crate::syntax::Fault;
-use crate::syntax::scope::{FUNCTIONS_NAMESPACE, XSD_NAMESPACE, fixed_namespace, split_braced, unbound_prefix};
 
-type Built<T = XPath> = Result<T, Fault>;
+pub type Built<T = XPath> = Result<T, Fault>;
 
-/// A keyword, and where it starts.
-type Keyword = (usize, &'static str);
-
+/// What some actions need to know of the query.
 pub struct Builder<'b> {
     pub text: &'b str,
     pub mode: Mode,
@@ -22,9 +19,26 @@ pub struct Builder<'b> {
     pub namespaces: &'b [(String, String)],
 }
 
+/// The grammar lets any binder have any of `in`, `:=`, `return` and `satisfies`, and [`bound`] checks them.
+pub struct Keyword {
+    pub start: usize,
+    pub word: &'static str,
+}
+
+impl Keyword {
+    fn require(&self, expected: &str, binder: &str) -> Built<()> {
+        if self.word != expected {
+            let span = self.start..self.start + self.word.len();
+            return Err(Fault::new(span, format!("`{binder}` needs `{expected}` here")));
+        }
+        Ok(())
+    }
+}
+
+/// `$name in value`, or `$name := value`.
 pub struct Binding<'t> {
     pub name: &'t str,
-    pub word: Keyword,
+    pub keyword: Keyword,
     pub value: XPath,
 }
 
@@ -34,6 +48,7 @@ pub enum Piece {
     Expression(XPath),
 }
 
+/// What a path starts with.
 pub enum Head {
     Root,
     Piece(Piece),
@@ -88,13 +103,11 @@ pub fn filtered(mut input: XPath, predicate: XPath, end: usize) -> XPath {
 
 /// Several bindings become one inside the other.
 pub fn bound(start: usize, binder: Binder, bindings: Vec<Binding>, conclusion: Keyword, mut body: XPath) -> Built {
-    let [keyword, before_value, before_body] = binder.keywords();
-    let words = bindings.iter().map(|binding| (binding.word, before_value)).chain([(conclusion, before_body)]);
-    for ((at, found), expected) in words {
-        if found != expected {
-            return Err(Fault::new(at..at + found.len(), format!("`{keyword}` needs `{expected}` here")));
-        }
+    let [binder_word, before_value, before_body] = binder.keywords();
+    for binding in &bindings {
+        binding.keyword.require(before_value, binder_word)?;
     }
+    conclusion.require(before_body, binder_word)?;
     for Binding { name, value, .. } in bindings.into_iter().rev() {
         let span = start..body.span.end;
         body = XPath::new(span, Form::Bind { binder, name: name.into(), value: value.into(), body: body.into() });
@@ -180,31 +193,13 @@ impl Builder<'_> {
         if rest.len() < 2 {
             return Ok(chain(first, rest));
         }
-        if self.mode == Mode::Standard
-            || !rest.iter().all(|(operator, _)| matches!(operator, BinaryOperator::Compare(_)))
-        {
-            let span = first.span.start..rest[1].1.span.end;
-            return Err(Fault::new(
-                span,
-                "one comparison cannot follow another; add parentheses, or join them with `and`",
-            ));
+        let are_general = rest.iter().all(|(operator, _)| matches!(operator, BinaryOperator::Compare(_)));
+        if self.mode == Mode::Standard || !are_general {
+            let (_, third) = &rest[1];
+            let message = "one comparison cannot follow another; add parentheses, or join them with `and`";
+            return Err(Fault::new(first.span.start..third.span.end, message));
         }
-        let mut sides = vec![(first, Vec::new())];
-        let mut equalities = Vec::new();
-        for (operator, operand) in rest {
-            match (operator, sides.last_mut()) {
-                (BinaryOperator::Compare(comparison), Some((_, orders))) if !comparison.is_equality() => {
-                    orders.push((operator, operand));
-                }
-                _ => {
-                    equalities.push(operator);
-                    sides.push((operand, Vec::new()));
-                }
-            }
-        }
-        let mut sides = sides.into_iter().map(|(first, orders)| chain(first, orders));
-        let first = sides.next().expect("the first side is always there");
-        Ok(chain(first, equalities.into_iter().zip(sides).collect()))
+        Ok(grouped_by_precedence(first, rest))
     }
 
     /// In XPath 1.0, `-a | b` negates the union.
@@ -230,7 +225,7 @@ impl Builder<'_> {
     }
 
     /// Compatibility mode rounds a long integer, as XPath 1.0 does. Where only XPath 2.0 could take it, it stays exact.
-    fn restore_digits(&self, xpath: &mut XPath) {
+    pub(super) fn restore_digits(&self, xpath: &mut XPath) {
         if matches!(xpath.form, Form::Constant(_))
             && let Ok(whole) = self.text[xpath.span.clone()].parse()
         {
@@ -248,129 +243,28 @@ impl Builder<'_> {
             Mode::Standard => Err(Fault::new(span, "this is no name of a processing instruction").coded("XPTY0004")),
         }
     }
-
-    /// `element(name, annotation)`, which an untyped node passes only if that annotation is above its own.
-    pub fn annotated(&self, kinds: Kinds, name: &str, start: usize, annotation: &str) -> Built<NodeTest> {
-        let span = start..start + annotation.len();
-        let (uri, local) = self.expanded(annotation, &span)?;
-        let passing: &[&str] = match kinds {
-            Kinds::ELEMENT => &["untyped", "anyType"],
-            _ => &["untypedAtomic", "anyAtomicType", "anySimpleType", "anyType"],
-        };
-        let is_known = AtomicType::named(local).is_some() || ["untyped", "anyType", "anySimpleType"].contains(&local);
-        if uri != Some(XSD_NAMESPACE) || !is_known {
-            return Err(Fault::new(span, format!("there is no type {annotation}")).coded("XPST0008"));
-        }
-        Ok(if passing.contains(&local) {
-            NodeTest::Kinds(kinds, Some(name.into()))
-        } else {
-            NodeTest::Kinds(Kinds::NONE, None)
-        })
-    }
-
-    pub fn atomic_test(&self, span: Range<usize>, name: &str) -> Built<TypeTest> {
-        let (uri, local) = self.expanded(name, &span)?;
-        match (AtomicType::named(local), uri) {
-            (Some(atomic), Some(XSD_NAMESPACE)) => Ok(TypeTest::of(span, ItemType::Atomic(atomic))),
-            (known, _) => {
-                let hint = if known.is_some() { format!("; is it xs:{local}?") } else { String::new() };
-                Err(Fault::new(span, format!("there is no atomic type {name}{hint}")).coded("XPST0051"))
-            }
-        }
-    }
-
-    pub fn cast_target(&self, span: Range<usize>, name: &str, occurrence: Option<Occurrence>) -> Built<TypeTest> {
-        let test = self.atomic_test(span.clone(), name)?;
-        if matches!(test.sequence.item, ItemType::Atomic(atomic) if atomic.is_abstract()) {
-            return Err(Fault::new(span, format!("nothing can be cast to {name}")).coded("XPST0080"));
-        }
-        Ok(test.occurring(occurrence.unwrap_or(Occurrence::One), span.end))
-    }
-
-    pub fn typed(&self, check: TypeCheck, (operand, test): (XPath, Option<TypeTest>)) -> XPath {
-        let Some(mut test) = test else { return operand };
-        test.written = collapse(&self.text[test.span.clone()]);
-        XPath::new(operand.span.start..test.span.end, self.typed_form(operand, check, test))
-    }
-
-    /// A literal is made a qualified name at once, while its prefix is known.
-    fn typed_form(&self, mut operand: XPath, check: TypeCheck, test: TypeTest) -> Form {
-        self.restore_digits(&mut operand);
-        let is_cast = matches!(check, TypeCheck::Cast | TypeCheck::Castable);
-        if is_cast
-            && test.sequence.item == ItemType::Atomic(AtomicType::QName)
-            && let Some(name) = operand.as_literal().map(collapse)
-            && let Ok((uri, _)) = self.expanded(&name, &operand.span)
-            && let Ok(value) = Atomic::qname(uri.unwrap_or(""), &name)
-        {
-            operand.form = Form::Constant(value);
-        }
-        Form::Typed(Box::new(operand), check, Box::new(test))
-    }
-
-    /// An argument that is `None` was written as `?`.
-    pub fn call(&self, span: Range<usize>, name_start: usize, name: &str, arguments: Vec<Option<XPath>>) -> Built {
-        let name_span = name_start..name_start + name.len();
-        let is_partial = arguments.iter().any(Option::is_none);
-        let mut arguments: Vec<XPath> = arguments.into_iter().flatten().collect();
-        if is_partial {
-            return Ok(unsupported(span, "a function with `?` for an argument", arguments));
-        }
-        let (uri, local) = self.expanded(name, &name_span)?;
-        if uri == Some(XSD_NAMESPACE)
-            && let Some(atomic) = AtomicType::named(local).filter(|atomic| !atomic.is_abstract())
-        {
-            let operand = arguments.pop().filter(|_| arguments.is_empty());
-            let operand = operand.ok_or_else(|| wrong_arity(name, name_span.clone(), 1, 1))?;
-            let mut test = TypeTest::of(name_span, ItemType::Atomic(atomic)).occurring(Occurrence::Optional, span.end);
-            test.written = format!("xs:{local}?");
-            return Ok(XPath::new(span, self.typed_form(operand, TypeCheck::Cast, test)));
-        }
-        let is_standard = uri.is_none_or(|uri| uri == FUNCTIONS_NAMESPACE);
-        let form = match Function::named(local).filter(|_| is_standard) {
-            None => Form::Foreign(if is_standard { local } else { name }.into(), arguments),
-            Some(function) if function.arguments().contains(&arguments.len()) => Form::Call(function, arguments),
-            Some(function) if has_later_overload(function, arguments.len()) => {
-                Form::Unsupported(format!("{local}() with {} arguments", arguments.len()), arguments)
-            }
-            Some(function) => {
-                let (least, most) = function.arguments().into_inner();
-                return Err(wrong_arity(name, name_span, least, most));
-            }
-        };
-        Ok(XPath::new(span, form))
-    }
-
-    /// The namespace of a name, unless it has no prefix; and its local part.
-    fn expanded<'n>(&'n self, name: &'n str, span: &Range<usize>) -> Built<(Option<&'n str>, &'n str)> {
-        if let Some((uri, local)) = split_braced(name) {
-            return Ok((Some(uri), local));
-        }
-        let (prefix, local) = split_name(name);
-        if prefix.is_empty() {
-            return Ok((None, local));
-        }
-        let bound = self.namespaces.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| &**uri);
-        let uri = bound.or(fixed_namespace(prefix)).ok_or_else(|| unbound_prefix(prefix, span))?;
-        Ok((Some(uri), local))
-    }
 }
 
-/// Whether XPath 3.1 lets the function take so many arguments, though patq does not.
-fn has_later_overload(function: Function, arguments: usize) -> bool {
-    matches!(
-        (function, arguments),
-        (Function::Sort, 2 | 3) | (Function::Round, 2) | (Function::FormatNumber, 3) | (Function::Trace, 1)
-    )
+/// Makes `(a < b) = (c < d)` of the chain `a < b = c < d`.
+fn grouped_by_precedence(first: XPath, rest: Vec<(BinaryOperator, XPath)>) -> XPath {
+    let mut rest = rest.into_iter().peekable();
+    let first = with_following_orders(first, &mut rest);
+    let mut equalities = Vec::new();
+    while let Some((equality, operand)) = rest.next() {
+        equalities.push((equality, with_following_orders(operand, &mut rest)));
+    }
+    chain(first, equalities)
 }
 
-fn wrong_arity(name: &str, span: Range<usize>, least: usize, most: usize) -> Fault {
-    let wanted = match (least, most) {
-        (_, usize::MAX) => format!("{least} or more arguments"),
-        (1, 1) => "1 argument".into(),
-        _ if least == most => format!("{least} arguments"),
-        _ if least + 1 == most => format!("{least} or {most} arguments"),
-        _ => format!("{least} to {most} arguments"),
+/// Takes `<` and its like off the front of `rest`, up to the next `=` or `!=`.
+fn with_following_orders(first: XPath, rest: &mut Peekable<impl Iterator<Item = (BinaryOperator, XPath)>>) -> XPath {
+    let is_order = |(operator, _): &(BinaryOperator, XPath)| match operator {
+        BinaryOperator::Compare(comparison) => !comparison.is_equality(),
+        _ => false,
     };
-    Fault::new(span, format!("{name}() takes {wanted}")).coded("XPST0017")
+    let mut orders = Vec::new();
+    while let Some(order) = rest.next_if(is_order) {
+        orders.push(order);
+    }
+    chain(first, orders)
 }

@@ -5,7 +5,8 @@ use crate::algebra::{Axis, BinaryOperator, Binder, Occurrence, TypeCheck};
 use crate::atomic::{Arithmetic, Comparison, Mode};
 use crate::chars::{continues_name, is_space, starts_name};
 use crate::node::Kinds;
-use crate::syntax::{Fault, Nesting, stray_character};
+use crate::syntax::Fault;
+use crate::syntax::lexing::{Nesting, stray_character};
 
 const AXES: [(&str, Direction); 13] = [
     ("ancestor", Direction::along(Axis::Ancestor)),
@@ -123,7 +124,7 @@ impl<'t> Lexer<'t> {
             [b'>', ..] => operator(BinaryOperator::Compare(Comparison::Greater)),
             [first, ..] if b"/.()[]{}@,|+-!?#:".contains(first) => mark(1),
             [b'*', ..] if self.after_operand => Ok((Token::Product(Arithmetic::Multiply), start + 1)),
-            [b'*', ..] => Ok(match rest.strip_prefix("*:").and_then(plain_name) {
+            [b'*', ..] => Ok(match rest.strip_prefix("*:").and_then(plain_name_length) {
                 Some(length) => (Token::Name(&rest[..2 + length]), start + 2 + length),
                 None => (Token::Star, start + 1),
             }),
@@ -133,9 +134,10 @@ impl<'t> Lexer<'t> {
             }
             [b'$', ..] => {
                 let at = self.skip_blanks(start + 1)?;
-                let name = qualified_name(&self.text[at..]).filter(|name| !name.ends_with('*'));
-                name.map(|name| (Token::Variable(name), at + name.len()))
-                    .ok_or_else(|| stray_character(self.text, start))
+                match qualified_name(&self.text[at..]) {
+                    Some(name) if !name.ends_with('*') => Ok((Token::Variable(name), at + name.len())),
+                    _ => Err(stray_character(self.text, start)),
+                }
             }
             _ => self.word(qualified_name(rest).ok_or_else(|| stray_character(self.text, start))?, start),
         }
@@ -143,7 +145,10 @@ impl<'t> Lexer<'t> {
 
     /// The occurrence indicator at `start`, if there is one. Also notices where a type ends.
     fn occurrence(&mut self, start: usize) -> Option<Occurrence> {
-        let open_type = self.open_type.filter(|_| self.after_operand)?;
+        if !self.after_operand {
+            return None;
+        }
+        let open_type = self.open_type?;
         if self.nesting.open == open_type.nesting {
             self.open_type = None;
         }
@@ -167,7 +172,7 @@ impl<'t> Lexer<'t> {
                 end = after_digits(first_digit);
             }
         }
-        if self.mode == Mode::Standard && plain_name(&self.text[end..]).is_some() {
+        if self.mode == Mode::Standard && plain_name_length(&self.text[end..]).is_some() {
             return Err(Fault::new(start..end, "a space must stand between a number and a word"));
         }
         Ok((Token::Number(&self.text[start..end]), end))
@@ -304,20 +309,22 @@ fn literal_length(text: &str) -> Option<usize> {
 }
 
 /// The length of the name without a colon at the start of `text`.
-fn plain_name(text: &str) -> Option<usize> {
+fn plain_name_length(text: &str) -> Option<usize> {
     let length = text.find(|c| c == ':' || !continues_name(c)).unwrap_or(text.len());
     (length > 0 && text.starts_with(starts_name)).then_some(length)
 }
 
 /// The `p`, `m:p`, `m:*`, `Q{uri}p` or `Q{uri}*` at the start of `text`.
 fn qualified_name(text: &str) -> Option<&str> {
-    let local_name = |rest: &str| if rest.starts_with('*') { Some(1) } else { plain_name(rest) };
+    let local_length = |rest: &str| if rest.starts_with('*') { Some(1) } else { plain_name_length(rest) };
     if let Some((uri, rest)) = text.strip_prefix("Q{").and_then(|rest| rest.split_once('}'))
         && !uri.contains('{')
     {
-        return Some(&text[..text.len() - rest.len() + local_name(rest)?]);
+        return Some(&text[..text.len() - rest.len() + local_length(rest)?]);
     }
-    let first = plain_name(text)?;
-    let second = text[first..].strip_prefix(':').and_then(local_name);
-    Some(&text[..second.map_or(first, |second| first + 1 + second)])
+    let first_length = plain_name_length(text)?;
+    match text[first_length..].strip_prefix(':').and_then(local_length) {
+        Some(second_length) => Some(&text[..first_length + ":".len() + second_length]),
+        None => Some(&text[..first_length]),
+    }
 }

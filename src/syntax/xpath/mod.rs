@@ -4,30 +4,25 @@
 //! idioms are replaced by plain forms.
 
 mod build;
-mod conditions;
+mod checks;
 mod idioms;
 mod lexer;
+mod lookup;
 mod lower;
-mod lower_expr;
-mod names;
 mod print;
-mod print_expr;
-mod print_names;
 mod resolve;
+mod route;
+mod set_wise;
 mod traits;
 mod tree;
 
-use std::ops::Range;
-
 pub use lexer::Token;
 pub use lower::{Lowering, lower, lower_field};
-pub use print::Printer;
-pub use print_names::name_predicate;
+pub use print::{Printer, name_predicate};
 pub use tree::{Direction, Form, NodeTest, Start, Type, TypeTest, WrittenStep, XPath};
 
 use super::{Fault, QueryOptions};
-use crate::algebra::{ItemType, parse_number};
-use crate::atomic::Mode;
+use crate::algebra::ItemType;
 use build::Builder;
 use lexer::Lexer;
 use resolve::Resolver;
@@ -48,7 +43,7 @@ pub enum Host {
     Stylesheet,
 }
 
-/// Idioms are rewrites, and an unoptimized query must be able to referee them, so it keeps them.
+/// A query that is not optimized keeps its idioms, so that tests can check their replacement against it.
 pub fn parse(text: &str, options: &QueryOptions, host: Host) -> Result<XPath, Fault> {
     let mut xpath = parse_unresolved(text, options)?;
     let mut resolver = Resolver::new(options, host);
@@ -63,7 +58,7 @@ fn parse_unresolved(text: &str, options: &QueryOptions) -> Result<XPath, Fault> 
     let builder = Builder { text, mode: options.mode(), namespaces: &options.namespaces };
     let tokens = Lexer::new(text, options.mode(), options.max_nesting);
     let parsed = grammar::ExprParser::new().parse(&builder, tokens);
-    parsed.map_err(|error| Fault::of_parser(text, error, describe_token).or_coded("XPST0003"))
+    parsed.map_err(|error| Fault::of_parser(text, error, describe_token).or_syntax_error())
 }
 
 /// Words for a token that the parser expected; nothing for those that would only make the list long.
@@ -97,41 +92,4 @@ pub fn is_first_version(text: &str, options: &QueryOptions) -> bool {
     };
     !text[read_up_to..].contains("(:")
         && parse_unresolved(text, options).is_ok_and(|xpath| xpath.subexpressions().all(has_first_form))
-}
-
-impl XPath {
-    /// Fails with the first part that can be checked but not evaluated.
-    pub fn require_supported(&self) -> Result<(), Fault> {
-        for part in self.subexpressions() {
-            if let Form::Unsupported(what, _) = &part.form {
-                let message = format!("patq can check a query with {what}, but does not evaluate it");
-                return Err(Fault::new(part.span.clone(), message).coded("XPST0017"));
-            }
-        }
-        Ok(())
-    }
-
-    /// The comparisons that are never true because they read a string as a number, each with a warning.
-    pub fn numberless_comparisons(&self, mode: Mode) -> Vec<(Range<usize>, String)> {
-        self.subexpressions().filter_map(|part| Some((part.span.clone(), part.numberless_comparison(mode)?))).collect()
-    }
-
-    /// The warning, if this is such a comparison.
-    pub fn numberless_comparison(&self, mode: Mode) -> Option<String> {
-        let (left, comparison, right) = self.as_comparison()?;
-        let text = right.as_literal().or(left.as_literal())?;
-        if mode == Mode::Standard || comparison.is_equality() || !parse_number(text).is_nan() {
-            return None;
-        }
-        let is_typed = |side: &XPath| side.result() == Type::Other && !side.traits.gives.item.is_textual();
-        if is_typed(left) || is_typed(right) {
-            return None;
-        }
-        let as_text = crate::algebra::BinaryOperator::CompareValues(comparison).symbol();
-        Some(format!(
-            "`{}` compares numbers, as in XPath 1.0, and \"{text}\" is no number, so this is never true; \
-             `{as_text}` compares text, and xs:date() makes a date",
-            comparison.symbol()
-        ))
-    }
 }

@@ -1,13 +1,15 @@
 //! Tells each variable and each `.` what it stands for, and so gives the whole tree its traits.
 
 use super::traits::Traits;
+use super::tree::Parts;
 use super::{Direction, Form, Host, Start, WrittenStep, XPath};
 use crate::algebra::{
     BinaryOperator, Binder, CURRENT, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck,
 };
 use crate::atomic::{Atomic, AtomicType, Mode};
 use crate::stack::deep;
-use crate::syntax::{Fault, MAX_NESTING, QueryOptions, Scalar};
+use crate::syntax::lexing::MAX_NESTING;
+use crate::syntax::{Fault, QueryOptions, Scalar};
 
 const NODE: SequenceType = SequenceType { item: ItemType::Node, occurrence: Occurrence::One };
 
@@ -25,14 +27,19 @@ pub struct Resolver<'a> {
     host: Host,
     mode: Mode,
     /// The variables that are bound around the current place, outermost first.
-    locals: Vec<(String, Traits)>,
+    locals: Vec<Local>,
+}
+
+struct Local {
+    name: String,
+    traits: Traits,
 }
 
 impl<'a> Resolver<'a> {
     pub fn new(options: &'a QueryOptions, host: Host) -> Resolver<'a> {
         let mut locals = Vec::new();
         if host == Host::Field {
-            locals.push((CURRENT.to_owned(), Traits::of_type(NODE)));
+            locals.push(Local { name: CURRENT.to_owned(), traits: Traits::of_type(NODE) });
         }
         Resolver { options, host, mode: options.mode(), locals }
     }
@@ -101,9 +108,10 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
+    /// Makes `xpath` the variable of this name: one that the query binds, a given value, or one to look up later.
     fn variable(&self, xpath: &mut XPath, name: String) {
-        if let Some(level) = self.locals.iter().rposition(|(bound, _)| *bound == name) {
-            let Traits { gives, is_node_set, .. } = self.locals[level].1;
+        if let Some(level) = self.locals.iter().rposition(|local| local.name == name) {
+            let Traits { gives, is_node_set, .. } = self.locals[level].traits;
             xpath.traits = Traits { is_node_set, outermost_local: Some(level), ..Traits::of_type(gives) };
             xpath.form = Form::Local(name);
         } else if let Some((_, values)) = self.options.values.iter().rfind(|(bound, _)| *bound == name) {
@@ -126,13 +134,14 @@ impl<'a> Resolver<'a> {
         if let Form::Bind { binder, name, value, body } = form {
             self.resolve(value, context)?;
             let each = Traits::of_type(value.traits.gives.with(Occurrence::One));
-            self.locals.push((name.clone(), if *binder == Binder::Let { value.traits } else { each }));
+            let traits = if *binder == Binder::Let { value.traits } else { each };
+            self.locals.push(Local { name: name.clone(), traits });
             let outcome = self.resolve(body, context);
             self.locals.pop();
             return outcome;
         }
         let has_node_context = matches!(form, Form::Path(..) | Form::Map { mapping: Mapping::Step, .. });
-        let (operands, inner) = form.split_parts_mut();
+        let Parts { operands, inner } = form.split_parts_mut();
         let mut inner_context = ItemType::Node;
         for operand in operands {
             self.resolve(operand, context)?;
@@ -140,7 +149,10 @@ impl<'a> Resolver<'a> {
                 inner_context = operand.traits.gives.item;
             }
         }
-        inner.into_iter().try_for_each(|part| self.resolve(part, inner_context))
+        for part in inner {
+            self.resolve(part, inner_context)?;
+        }
+        Ok(())
     }
 
     /// The value of arithmetic or a cast on constants, unless that is an error or NaN.
@@ -166,7 +178,7 @@ impl<'a> Resolver<'a> {
             }
             _ => return None,
         };
-        (!value.as_f64().is_some_and(f64::is_nan)).then_some(value)
+        if value.is_nan() { None } else { Some(value) }
     }
 }
 
@@ -184,15 +196,19 @@ fn constant(value: &Scalar) -> Form {
 }
 
 fn unknown_function(name: &str, span: std::ops::Range<usize>) -> Fault {
+    /// With more wrong letters than this, the nearest name is a poor guess.
     const MAX_SLIPS: usize = 2;
-    let distance = |function: &&Function| strsim::osa_distance(function.name(), name);
-    let hint = match Function::ALL.iter().min_by_key(distance).filter(|nearest| distance(nearest) <= MAX_SLIPS) {
-        _ if name == "current" => {
-            "; it gives the row in a field or a column, and in a query `let` can keep a node".into()
-        }
-        _ if AtomicType::named(name).is_some() => format!("; is it xs:{name}()?"),
-        Some(nearest) => format!("; is it {}()?", nearest.name()),
-        None => String::new(),
+    let slips = |function: &Function| strsim::osa_distance(function.name(), name);
+    let hint = if name == "current" {
+        "; it gives the row in a field or a column, and in a query `let` can keep a node".into()
+    } else if AtomicType::named(name).is_some() {
+        format!("; is it xs:{name}()?")
+    } else if let Some(nearest) = Function::ALL.iter().min_by_key(|function| slips(function))
+        && slips(nearest) <= MAX_SLIPS
+    {
+        format!("; is it {}()?", nearest.name())
+    } else {
+        String::new()
     };
     Fault::new(span, format!("there is no function {name}(){hint}")).coded("XPST0017")
 }

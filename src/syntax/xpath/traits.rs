@@ -1,6 +1,7 @@
 //! What is known of an expression before it runs. Each form's traits follow from those of its parts.
 
-use super::{Form, Start, XPath};
+use super::tree::Parts;
+use super::{Form, Start, WrittenStep, XPath};
 use crate::algebra::{
     BinaryOperator, Binder, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck, ValueTest,
 };
@@ -19,7 +20,8 @@ pub struct Traits {
     /// An absolute path does not count: a query sees one document at a time.
     pub uses_item: bool,
     pub uses_position: bool,
-    /// Of the variables that it reads and that the query binds outside it: how many others the first lies within.
+    /// The level of the outermost variable that it reads and that the query binds outside it. In
+    /// `for $a in …, $b in … return …`, `$a` has level 0 and `$b` level 1.
     pub outermost_local: Option<usize>,
     /// False only if it is certain to raise no error, on any document.
     pub may_fail: bool,
@@ -54,7 +56,7 @@ impl XPath {
             return;
         }
         let Outcome { gives, is_safe } = outcome(&self.form, mode);
-        let (operands, inner) = self.form.split_parts();
+        let Parts { operands, inner } = self.form.split_parts();
         let parts = || operands.iter().chain(&inner).map(|part| part.traits);
         let mut traits = Traits::of_type(gives);
         traits.is_node_set |= gives.item == ItemType::Node && keeps_document_order(&self.form);
@@ -84,8 +86,6 @@ fn keeps_document_order(form: &Form) -> bool {
 }
 
 fn outcome(form: &Form, mode: Mode) -> Outcome {
-    let have_truth = |items: &[XPath]| items.iter().all(|item| has_truth(item.traits.gives));
-    let is_nodes = |xpath: &XPath| xpath.traits.gives.item == ItemType::Node;
     match form {
         Form::Literal(_) => safe(SequenceType::one(AtomicType::String)),
         Form::Constant(value) => safe(SequenceType::one(value.type_of())),
@@ -94,29 +94,11 @@ fn outcome(form: &Form, mode: Mode) -> Outcome {
         Form::Sequence(items) => {
             safe(items.iter().fold(SequenceType::EMPTY, |before, item| before.followed_by(item.traits.gives)))
         }
-        Form::Chain(first, rest) => {
-            let mut so_far = safe(first.traits.gives);
-            for (operator, right) in rest {
-                let next = operation(so_far.gives, *operator, right.traits.gives, mode);
-                so_far = Outcome { gives: next.gives, is_safe: so_far.is_safe && next.is_safe };
-            }
-            so_far.is_safe |= is_small_arithmetic(first, rest);
-            so_far
-        }
+        Form::Chain(first, rest) => chain_outcome(first, rest, mode),
         Form::Signed { operand, .. } => {
             computation(SequenceType::one(AtomicType::Integer), Arithmetic::Subtract, operand.traits.gives, mode)
         }
-        Form::Path(start, steps) => {
-            let (mut occurrence, starts_at_nodes) = match start {
-                Start::Nodes(nodes) => (nodes.traits.gives.occurrence, is_nodes(nodes)),
-                Start::Root | Start::Context => (Occurrence::One, true),
-            };
-            for step in steps.iter().filter(|step| !step.stays()) {
-                occurrence = occurrence.times(if step.selects_one() { Occurrence::Optional } else { Occurrence::Any });
-            }
-            let is_safe = starts_at_nodes && steps.iter().all(|step| have_truth(&step.predicates));
-            Outcome { gives: NODES.with(occurrence), is_safe }
-        }
+        Form::Path(start, steps) => path_outcome(start, steps),
         Form::Filter(input, predicates) => {
             let gives = input.traits.gives;
             let most = if predicates.iter().any(XPath::is_pick) { 1 } else { usize::MAX };
@@ -128,11 +110,11 @@ fn outcome(form: &Form, mode: Mode) -> Outcome {
         }
         Form::Bind { binder: Binder::Let, body, .. } => safe(body.traits.gives),
         Form::Bind { binder: Binder::For, value: input, body, .. }
-        | Form::Map { mapping: Mapping::Simple, input, body } => safe(for_each(input, body)),
+        | Form::Map { mapping: Mapping::Simple, input, body } => safe(mapped_type(input, body)),
         Form::Bind { body, .. } => Outcome { gives: BOOLEAN, is_safe: has_truth(body.traits.gives) },
         Form::Map { input, body, .. } => {
             let is_safe = is_nodes(input) && body.traits.gives.item != ItemType::Any;
-            Outcome { gives: for_each(input, body), is_safe }
+            Outcome { gives: mapped_type(input, body), is_safe }
         }
         Form::Typed(_, TypeCheck::Castable | TypeCheck::Instance, _) => safe(BOOLEAN),
         Form::Typed(operand, TypeCheck::Cast, test) if operand.traits.gives.occurrence.least() > 0 => {
@@ -148,7 +130,34 @@ fn outcome(form: &Form, mode: Mode) -> Outcome {
     }
 }
 
-fn for_each(input: &XPath, body: &XPath) -> SequenceType {
+fn chain_outcome(first: &XPath, rest: &[(BinaryOperator, XPath)], mode: Mode) -> Outcome {
+    let mut so_far = safe(first.traits.gives);
+    for (operator, right) in rest {
+        let next = operation(so_far.gives, *operator, right.traits.gives, mode);
+        so_far = Outcome { gives: next.gives, is_safe: so_far.is_safe && next.is_safe };
+    }
+    so_far.is_safe |= is_small_arithmetic(first, rest);
+    so_far
+}
+
+fn path_outcome(start: &Start, steps: &[WrittenStep]) -> Outcome {
+    let (mut occurrence, starts_at_nodes) = match start {
+        Start::Nodes(nodes) => (nodes.traits.gives.occurrence, is_nodes(nodes)),
+        Start::Root | Start::Context => (Occurrence::One, true),
+    };
+    for step in steps.iter().filter(|step| !step.stays()) {
+        occurrence = occurrence.times(if step.selects_one() { Occurrence::Optional } else { Occurrence::Any });
+    }
+    let is_safe = starts_at_nodes && steps.iter().all(|step| have_truth(&step.predicates));
+    Outcome { gives: NODES.with(occurrence), is_safe }
+}
+
+fn is_nodes(xpath: &XPath) -> bool {
+    xpath.traits.gives.item == ItemType::Node
+}
+
+/// What `body` gives in all, if it is evaluated for each item of `input`.
+fn mapped_type(input: &XPath, body: &XPath) -> SequenceType {
     let each = body.traits.gives;
     each.with(input.traits.gives.occurrence.times(each.occurrence))
 }
@@ -161,6 +170,10 @@ fn is_plain(item: ItemType) -> bool {
 /// Whether it always has an effective boolean value.
 fn has_truth(gives: SequenceType) -> bool {
     gives.item == ItemType::Node || (gives.occurrence.is_at_most_one() && is_plain(gives.item))
+}
+
+fn have_truth(items: &[XPath]) -> bool {
+    items.iter().all(|item| has_truth(item.traits.gives))
 }
 
 fn are_comparable(left: ItemType, right: ItemType) -> bool {
@@ -195,6 +208,7 @@ fn operation(left: SequenceType, operator: BinaryOperator, right: SequenceType, 
     }
 }
 
+/// An operator on single values gives nothing if either side is empty.
 fn one_if_both(left: SequenceType, right: SequenceType) -> Occurrence {
     Occurrence::between(left.occurrence.least().min(right.occurrence.least()), 1)
 }
@@ -206,13 +220,18 @@ fn computation(left: SequenceType, arithmetic: Arithmetic, right: SequenceType, 
     }
     let sides = [as_operand(left.item), as_operand(right.item)];
     let both_are = |wide: AtomicType| sides.iter().all(|side| side.is(wide));
-    let atomic = match () {
-        _ if is_whole => AtomicType::Integer,
-        _ if !both_are(AtomicType::Numeric) => AtomicType::AnyAtomic,
-        _ if sides.contains(&DOUBLE) => AtomicType::Double,
-        _ if both_are(AtomicType::Integer) && arithmetic != Arithmetic::Divide => AtomicType::Integer,
-        _ if both_are(AtomicType::Decimal) => AtomicType::Decimal,
-        _ => AtomicType::Numeric,
+    let atomic = if is_whole {
+        AtomicType::Integer
+    } else if !both_are(AtomicType::Numeric) {
+        AtomicType::AnyAtomic
+    } else if sides.contains(&DOUBLE) {
+        AtomicType::Double
+    } else if both_are(AtomicType::Integer) && arithmetic != Arithmetic::Divide {
+        AtomicType::Integer
+    } else if both_are(AtomicType::Decimal) {
+        AtomicType::Decimal
+    } else {
+        AtomicType::Numeric
     };
     Outcome { gives: SequenceType::one(atomic).with(one_if_both(left, right)), is_safe: false }
 }
@@ -247,8 +266,7 @@ fn call_type(function: Function, arguments: &[XPath], mode: Mode) -> SequenceTyp
     let (item, occurrence) = match function {
         Function::InsertBefore => return first.followed_by(arguments[2].traits.gives),
         _ if function.passes_items_on() => (first.item, declared.occurrence),
-        Function::Data => (atomized, first.occurrence),
-        Function::DistinctValues => (atomized, first.occurrence),
+        Function::Data | Function::DistinctValues => (atomized, first.occurrence),
         Function::Sum if arguments.len() == 1 => (number, Occurrence::One),
         Function::Avg if first.item.is(AtomicType::Decimal) => {
             (ItemType::Atomic(AtomicType::Decimal), declared.occurrence)
@@ -256,7 +274,9 @@ fn call_type(function: Function, arguments: &[XPath], mode: Mode) -> SequenceTyp
         Function::Avg => (number, declared.occurrence),
         Function::Min | Function::Max if first.item != ItemType::Any => (as_operand(first.item), declared.occurrence),
         Function::Floor | Function::Ceiling | Function::Round | Function::Abs | Function::RoundHalfToEven => {
-            (number, Occurrence::between(first.occurrence.least().max(is_compatible.into()), 1))
+            // Compatibility mode makes NaN of an empty argument.
+            let least = first.occurrence.least().max(usize::from(is_compatible));
+            (number, Occurrence::between(least, 1))
         }
         _ => return declared,
     };
@@ -266,6 +286,7 @@ fn call_type(function: Function, arguments: &[XPath], mode: Mode) -> SequenceTyp
 fn is_safe_call(function: Function, arguments: &[XPath], mode: Mode) -> bool {
     use Function::*;
     let is_compatible = mode == Mode::Compatible;
+    // Whether it has a result for all arguments of the right types.
     let is_total = match function {
         _ if function.collation().is_some_and(|at| at < arguments.len()) => false,
         // It makes a string of whatever it is given.

@@ -9,7 +9,7 @@ use crate::algebra::{
 };
 use crate::atomic::{Atomic, AtomicType};
 use crate::node::Kinds;
-use crate::syntax::MAX_NESTING;
+use crate::syntax::lexing::MAX_NESTING;
 
 #[derive(Debug)]
 pub struct XPath {
@@ -212,8 +212,15 @@ impl WrittenStep {
     }
 }
 
-/// Lists the parts of a form by shared or by mutable reference: first the operands, then those that have a context
-/// item of their own.
+/// The expressions that lie directly in a form. In `(a | b)[c]`, `a | b` is an operand and `c` is an inner part.
+pub struct Parts<T> {
+    /// They are evaluated with the form's own context item.
+    pub operands: Vec<T>,
+    /// They have a context item of their own: predicates, and what follows `/` or `!`.
+    pub inner: Vec<T>,
+}
+
+/// Lists the [`Parts`] of a form, by shared or by mutable reference.
 macro_rules! parts_of {
     ($form:expr, $iter:ident $(, $mutable:tt)?) => {{
         let mut operands = Vec::new();
@@ -244,17 +251,16 @@ macro_rules! parts_of {
             }
             Form::Literal(_) | Form::Constant(_) | Form::Variable(_) | Form::Local(_) | Form::Item | Form::TooDeep => {}
         }
-        (operands, inner)
+        Parts { operands, inner }
     }};
 }
 
 impl Form {
-    /// The parts that are evaluated with the form's own context item, and those that have another.
-    pub fn split_parts(&self) -> (Vec<&XPath>, Vec<&XPath>) {
+    pub fn split_parts(&self) -> Parts<&XPath> {
         parts_of!(self, iter)
     }
 
-    pub fn split_parts_mut(&mut self) -> (Vec<&mut XPath>, Vec<&mut XPath>) {
+    pub fn split_parts_mut(&mut self) -> Parts<&mut XPath> {
         parts_of!(self, iter_mut, mut)
     }
 }
@@ -262,7 +268,7 @@ impl Form {
 impl XPath {
     /// A tree is dropped by recursion, so one that would be too deep is cut off here.
     pub fn new(span: Range<usize>, form: Form) -> XPath {
-        let (operands, inner) = form.split_parts();
+        let Parts { operands, inner } = form.split_parts();
         let needs_no_brackets =
             matches!(form, Form::If(_) | Form::Bind { .. } | Form::Map { .. } | Form::Typed(..) | Form::Call(..))
                 || matches!(form, Form::Foreign(..) | Form::Unsupported(..));
@@ -288,13 +294,13 @@ impl XPath {
 
     /// The parts that are evaluated with this expression's own context, which predicates are not.
     pub fn operands(&self) -> Vec<&XPath> {
-        self.form.split_parts().0
+        self.form.split_parts().operands
     }
 
     pub fn parts(&self) -> Vec<&XPath> {
-        let (mut parts, inner) = self.form.split_parts();
-        parts.extend(inner);
-        parts
+        let Parts { mut operands, inner } = self.form.split_parts();
+        operands.extend(inner);
+        operands
     }
 
     /// The expression, and all that lies in it.

@@ -1,72 +1,17 @@
-//! XPath's node-sets as terms. Predicates are in `conditions`, and all that is no set in `lower_expr`.
-//!
-//! A term may be evaluated on any nodes, in any order. So a predicate that can fail never becomes one: it is applied,
-//! as an expression, to just the nodes that the query has reached there.
+//! Node-sets as terms. Paths are followed forwards, from their starts.
 
 use std::sync::Arc;
 
-use super::lower_expr::Operands;
 use super::names::with_names_first;
-use super::{Form, NodeTest, Start, Type, WrittenStep, XPath};
-use crate::algebra::{self, Axis, BinaryOperator, Binder, CURRENT, Expr, Group, Mapping, Op, Space, Term, Test};
-use crate::atomic::Mode;
+use super::operands::Operands;
+use super::predicates::Predicates;
+use super::{Lowered, Lowering, document, require_nodes};
+use crate::algebra::{self, Axis, BinaryOperator, Expr, Group, Mapping, Op, Space, Term, Test};
 use crate::node::Kinds;
 use crate::stack::deep;
-use crate::syntax::{Fault, Scope};
-
-pub type Lowered<T = Term> = Result<T, Fault>;
-
-/// The query, with the document node as its context.
-pub fn lower(xpath: &XPath, scope: &Scope) -> Lowered {
-    let lowering = Lowering { scope };
-    match xpath.result() {
-        Type::Nodes => lowering.nodes(xpath, &document()),
-        _ => lowering.opaque(Op::Scalar, xpath, Operands::for_each_document()),
-    }
-}
-
-/// An expression to evaluate with each member of `records` as its context, held by an `Op::Filter`.
-pub fn lower_field(xpath: &XPath, scope: &Scope, records: &Term) -> Lowered {
-    let lowering = Lowering { scope };
-    let mut operands = Operands::new(Vec::new(), &records.bare());
-    let mut expr = lowering.operand(xpath, &mut operands)?;
-    if xpath.uses_locals() {
-        expr = Expr::Bind { binder: Binder::Let, name: CURRENT.into(), value: Expr::Context.into(), body: expr.into() };
-    }
-    Ok(operands.held_by(Op::Filter(Arc::new(lowering.in_mode(expr)))))
-}
-
-pub(super) fn document() -> Term {
-    Term::of_kinds(Kinds::DOCUMENT)
-}
-
-pub(super) fn require_nodes(xpath: &XPath) -> Lowered<()> {
-    match xpath.result() {
-        Type::Nodes | Type::Other => Ok(()),
-        Type::Boolean | Type::Number | Type::Text => {
-            let message = "nodes must stand here, and this is a number, string or boolean";
-            Err(Fault::new(xpath.span.clone(), message).coded("XPTY0004"))
-        }
-    }
-}
-
-pub struct Lowering<'a> {
-    pub scope: &'a Scope<'a>,
-}
-
-/// A step's predicates, in an order that selects the same nodes.
-pub(super) struct Predicates<'x> {
-    /// Those that can be part of the step's set.
-    pub movable: Vec<&'x XPath>,
-    /// Those that must then be tried on just the nodes that the step reaches.
-    pub guarded: Vec<&'x XPath>,
-}
+use crate::syntax::xpath::{Form, NodeTest, Start, Type, WrittenStep, XPath};
 
 impl Lowering<'_> {
-    pub(super) fn mode(&self) -> Mode {
-        self.scope.options.mode()
-    }
-
     /// The nodes that `xpath` selects from any member of `context`. That is exact only if `context` is the document
     /// node, or if `xpath` [distributes](XPath::distributes) or is context-free.
     pub fn nodes(&self, xpath: &XPath, context: &Term) -> Lowered {
@@ -94,7 +39,7 @@ impl Lowering<'_> {
                 steps.iter().try_fold(start, |from, step| self.step(from, step, &step.predicates))
             }
             Form::Filter(nodes, predicates) => {
-                let Predicates { movable, guarded } = self.split(predicates);
+                let Predicates { movable, guarded } = Predicates::split(predicates, self.scope.options);
                 self.filtered(self.nodes(nodes, context)?, movable.into_iter().chain(guarded), Group::Document)
             }
             Form::Map { mapping: Mapping::Step, input, body } if body.distributes() => {
@@ -104,6 +49,7 @@ impl Lowering<'_> {
         })
     }
 
+    /// The nodes that a path starts from.
     pub fn start(&self, start: &Start, context: &Term) -> Lowered {
         match start {
             Start::Root => Ok(document()),
@@ -112,6 +58,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// The nodes that pass a step's node test.
     pub fn test(&self, step: &WrittenStep) -> Lowered {
         self.node_test(&step.test, step.direction.kinds, &step.span)
     }
@@ -135,21 +82,6 @@ impl Lowering<'_> {
         }
     }
 
-    /// Between positions, conditions commute. So those that cannot fail go before those that can, which removes
-    /// errors and adds none.
-    pub(super) fn split<'x>(&self, predicates: &'x [XPath]) -> Predicates<'x> {
-        let first_guarded = predicates.iter().position(|predicate| !predicate.is_movable());
-        let (movable, rest) = predicates.split_at(first_guarded.unwrap_or(predicates.len()));
-        let is_fixed = |predicate: &XPath| predicate.is_positional() || !self.scope.options.optimize;
-        let (commuting, rest) = rest.split_at(rest.iter().position(is_fixed).unwrap_or(rest.len()));
-        let mut split = Predicates { movable: movable.iter().collect(), guarded: Vec::new() };
-        for condition in commuting.iter().flat_map(conjuncts) {
-            if condition.is_movable() { &mut split.movable } else { &mut split.guarded }.push(condition);
-        }
-        split.guarded.extend(rest);
-        split
-    }
-
     /// The members of `set` that pass the predicates, with positions counted in `group`. If one of them can fail,
     /// `set` must hold only nodes that the query tries it on.
     pub fn filtered<'x>(&self, set: Term, predicates: impl IntoIterator<Item = &'x XPath>, group: Group) -> Lowered {
@@ -163,14 +95,15 @@ impl Lowering<'_> {
             parts.extend(self.implied_condition(predicate, &subject)?);
             let mut operands = Operands::new(vec![with_names_first(Term::and(parts))], &subject);
             let expr = self.predicate(predicate, &mut operands)?;
-            parts = vec![match expr.as_positions() {
-                Some(range) if range.is_empty() => Term::empty(),
-                _ if predicate.is_positional() => operands.held_by(Op::Rank(group, Arc::new(expr))),
-                _ => {
-                    let set = operands.add(subject.clone());
-                    selecting(vec![algebra::ExprStep { axis: None, set, predicates: vec![expr] }], operands)
-                }
-            }];
+            let kept = if expr.as_positions().is_some_and(|range| range.is_empty()) {
+                Term::empty()
+            } else if predicate.is_positional() {
+                operands.held_by(Op::Rank(group, Arc::new(expr)))
+            } else {
+                let set = operands.add(subject.clone());
+                selecting(vec![algebra::ExprStep { axis: None, set, predicates: vec![expr] }], operands)
+            };
+            parts = vec![kept];
         }
         Ok(with_names_first(Term::and(parts)))
     }
@@ -179,7 +112,7 @@ impl Lowering<'_> {
     pub fn step(&self, from: Term, step: &WrittenStep, predicates: &[XPath]) -> Lowered {
         let axis = step.direction.axis;
         let from_every_document = from.as_test().is_some_and(|test| test.kinds == Kinds::DOCUMENT);
-        let Predicates { movable, guarded } = self.split(predicates);
+        let Predicates { movable, guarded } = Predicates::split(predicates, self.scope.options);
         if !step.direction.among_siblings && predicates.iter().any(XPath::is_positional) {
             if from_every_document && axis == Some(Axis::Descendant) {
                 return self.filtered(self.test(step)?, movable.into_iter().chain(guarded), Group::Document);
@@ -237,27 +170,4 @@ fn owners(set: &Term) -> Term {
 /// The set, with each attribute's element in its place.
 fn with_owners(set: Term) -> Term {
     if set.kinds.meets(Kinds::ATTACHED) { Term::or([set.clone().only(Kinds::CONTENT), owners(&set)]) } else { set }
-}
-
-/// The parts of `a and b`, if each can stand alone as a predicate; else the predicate itself.
-fn conjuncts(predicate: &XPath) -> &[XPath] {
-    match &predicate.form {
-        Form::And(items) if !items.iter().any(XPath::may_be_number) => items,
-        _ => std::slice::from_ref(predicate),
-    }
-}
-
-impl XPath {
-    /// Whether what it selects from a set of context nodes can be found from that set at once.
-    pub fn distributes(&self) -> bool {
-        deep(|| match &self.form {
-            _ if self.result() != Type::Nodes || self.uses_position() => false,
-            Form::Path(Start::Context, _) => true,
-            Form::Path(Start::Nodes(nodes), _) => nodes.distributes(),
-            Form::Union(branches) => branches.iter().all(XPath::distributes),
-            Form::Filter(nodes, predicates) => nodes.distributes() && !predicates.iter().any(XPath::is_positional),
-            Form::Map { mapping: Mapping::Step, input, body } => input.distributes() && body.distributes(),
-            _ => false,
-        })
-    }
 }

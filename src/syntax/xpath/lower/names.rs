@@ -52,7 +52,9 @@ pub fn with_names_first(set: Term) -> Term {
             (None, _) => conditions.push(part.clone()),
         }
     }
-    tests.extend(exact.map(|test| Term::leaf(Op::Test(test))));
+    if let Some(test) = exact {
+        tests.push(Term::leaf(Op::Test(test)));
+    }
     Term::and(tests.into_iter().chain(conditions))
 }
 

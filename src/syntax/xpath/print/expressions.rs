@@ -1,86 +1,11 @@
 //! Expressions as XPath, with only the parentheses that they need.
 
-use super::print::{Printed, Printer};
-use crate::algebra::{
-    Axis, BinaryOperator, Comparison, Expr, ExprStep, Function, Mapping, Occurrence, Term, TypeCheck, TypeTest,
-    format_number,
-};
-use crate::atomic::{Arithmetic, Atomic, Mode};
+use super::Printer;
+use super::text::{Level, Printed, Text, joined, level, literal, number};
+use crate::algebra::{Axis, BinaryOperator, Expr, ExprStep, Function, Mapping, Occurrence, Term, TypeCheck, TypeTest};
+use crate::atomic::{Atomic, Mode};
 use crate::node::Kinds;
 use crate::stack::deep;
-
-/// How tightly a piece of text binds, loosest first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
-    /// A lone `/`, after which an operator's name would be read as a step; and `if`, `for` and their kin.
-    Root,
-    Or,
-    And,
-    Equality,
-    Order,
-    Range,
-    Sum,
-    Product,
-    /// XPath 1.0 and 2.0 put a sign on different sides of the next two, so it never stands among them.
-    Unary,
-    Union,
-    Intersection,
-    Mapped,
-    Path,
-}
-
-pub struct Text {
-    pub text: String,
-    pub level: Level,
-}
-
-impl Text {
-    pub fn path(text: impl Into<String>) -> Text {
-        Text { text: text.into(), level: Level::Path }
-    }
-
-    pub fn compare(left: &str, comparison: Comparison, right: &str) -> Text {
-        Text {
-            text: format!("{left} {} {right}", comparison.symbol()),
-            level: level(BinaryOperator::Compare(comparison)),
-        }
-    }
-
-    pub fn at_least(self, level: Level) -> String {
-        if self.level >= level { self.text } else { format!("({})", self.text) }
-    }
-}
-
-fn level(operator: BinaryOperator) -> Level {
-    match operator {
-        BinaryOperator::Compare(comparison) if !comparison.is_equality() => Level::Order,
-        BinaryOperator::Compare(_) | BinaryOperator::CompareValues(_) | BinaryOperator::CompareNodes(_) => {
-            Level::Equality
-        }
-        BinaryOperator::Range => Level::Range,
-        BinaryOperator::Compute(Arithmetic::Add | Arithmetic::Subtract) => Level::Sum,
-        BinaryOperator::Compute(_) => Level::Product,
-        BinaryOperator::Intersect | BinaryOperator::Except => Level::Intersection,
-    }
-}
-
-/// XPath 1.0 has no escapes, so a string with both quotes is put together.
-pub fn literal(text: &str) -> String {
-    match (text.contains('"'), text.contains('\'')) {
-        (false, _) => format!("\"{text}\""),
-        (true, false) => format!("'{text}'"),
-        (true, true) => format!("concat(\"{}\")", text.replace('"', "\", '\"', \"")),
-    }
-}
-
-pub fn number(value: f64) -> Text {
-    match value {
-        _ if value.is_nan() => Text { text: "0 div 0".into(), level: Level::Product },
-        _ if value.is_infinite() => Text { text: format!("{} div 0", value.signum()), level: Level::Product },
-        _ if value.is_sign_negative() => Text { text: format!("-{}", format_number(-value)), level: Level::Unary },
-        _ => Text::path(format_number(value)),
-    }
-}
 
 impl Printer<'_> {
     /// An expression that may stand alone in a predicate without being taken for a position.
@@ -89,12 +14,9 @@ impl Printer<'_> {
         Ok(if expr.is_condition() { text } else { Text::path(format!("boolean({})", text.text)) })
     }
 
+    /// `operands` are the sets that the expression refers to, and `subject` the kinds that the context node can have.
     pub(super) fn expr(&self, expr: &Expr, operands: &[Term], subject: Kinds) -> Printed {
         let print = |expr: &Expr| deep(|| self.expr(expr, operands, subject));
-        let joined = |items: &[Expr], separator: &str, level: Level| {
-            let texts = items.iter().map(|item| Ok(print(item)?.at_least(level))).collect::<Printed<Vec<_>>>()?;
-            Ok(Text { text: texts.join(separator), level })
-        };
         match expr {
             Expr::Constant(value) => Ok(self.constant(value)),
             Expr::Parameter(name) | Expr::Variable(name) => Ok(Text::path(format!("${name}"))),
@@ -102,10 +24,10 @@ impl Printer<'_> {
             Expr::Set(set) => self.absolute(&operands[*set]),
             Expr::Member(set) => self.condition(&operands[*set], subject),
             Expr::Once(inner) | Expr::Standard(inner) => print(inner),
-            Expr::Or(items) => joined(items, " or ", Level::Or),
-            Expr::And(items) => joined(items, " and ", Level::And),
-            Expr::Union(items) => joined(items, " | ", Level::Union),
-            Expr::Sequence(items) => Ok(Text::path(format!("({})", joined(items, ", ", Level::Root)?.text))),
+            Expr::Or(items) => joined(items, " or ", Level::Or, print),
+            Expr::And(items) => joined(items, " and ", Level::And, print),
+            Expr::Union(items) => joined(items, " | ", Level::Union, print),
+            Expr::Sequence(items) => Ok(Text::path(format!("({})", joined(items, ", ", Level::Root, print)?.text))),
             Expr::Signed { is_negative: false, operand } if self.mode == Mode::Compatible => {
                 Ok(Text::path(format!("number({})", print(operand)?.text)))
             }
@@ -118,7 +40,7 @@ impl Printer<'_> {
                     [language, Expr::Context] if *function == Function::Lang => std::slice::from_ref(language),
                     all => all,
                 };
-                Ok(Text::path(format!("{}({})", function.name(), joined(written, ", ", Level::Root)?.text)))
+                Ok(Text::path(format!("{}({})", function.name(), joined(written, ", ", Level::Root, print)?.text)))
             }
             Expr::Chain(first, rest) => self.chain(print(first)?, rest, &print),
             Expr::If(parts) => {
@@ -139,11 +61,11 @@ impl Printer<'_> {
                 Ok(mapped(*mapping, print(input)?, body_text, matches!(body.unwrapped(), Expr::Call(..))))
             }
             Expr::Typed(operand, check, test) => Ok(typed(print(operand)?, *check, test)),
-            Expr::Filter(input, predicates) if matches!(input.unwrapped(), Expr::Sequence(_)) => {
-                Ok(Text::path(print(input)?.text + &self.positions(predicates, operands, Kinds::ANY)?))
-            }
             Expr::Filter(input, predicates) => {
-                Ok(Text::path(format!("({}){}", print(input)?.text, self.positions(predicates, operands, Kinds::ANY)?)))
+                let has_parentheses = matches!(input.unwrapped(), Expr::Sequence(_));
+                let input = print(input)?.text;
+                let predicates = self.expression_predicates(predicates, operands, Kinds::ANY)?;
+                Ok(Text::path(if has_parentheses { input + &predicates } else { format!("({input}){predicates}") }))
             }
             Expr::Path(start, steps) => self.path(start, steps, operands, subject),
         }
@@ -161,7 +83,8 @@ impl Printer<'_> {
     }
 
     fn chain(&self, first: Text, rest: &[(BinaryOperator, Expr)], print: &dyn Fn(&Expr) -> Printed) -> Printed {
-        let chain_level = level(rest[0].0);
+        let (first_operator, _) = rest[0];
+        let chain_level = level(first_operator);
         // Only XPath 1.0's own comparisons may hold another without parentheses, and even there it is hard to read.
         let is_comparison = matches!(chain_level, Level::Equality | Level::Order);
         let operand_level = if is_comparison { Level::Range } else { chain_level };
@@ -177,8 +100,7 @@ impl Printer<'_> {
     }
 
     fn path(&self, start: &Expr, steps: &[ExprStep], operands: &[Term], subject: Kinds) -> Printed {
-        let start_text = deep(|| self.expr(start, operands, subject))?;
-        let mut text = if start_text.text == "/" { String::new() } else { start_text.at_least(Level::Path) };
+        let mut text = deep(|| self.expr(start, operands, subject))?.before_slash();
         match (start, steps) {
             (_, []) => text += "/.",
             // A condition on all members of a set.
@@ -186,9 +108,9 @@ impl Printer<'_> {
                 if operands[*set].bare() == operands[*test]
                     && !text.is_empty()
                     && !text.ends_with("..")
-                    && predicates.iter().all(|it| it.is_condition() && !it.uses_position()) =>
+                    && !predicates.iter().any(is_positional) =>
             {
-                text += &self.positions(predicates, operands, operands[*set].kinds)?;
+                text += &self.expression_predicates(predicates, operands, operands[*set].kinds)?;
             }
             _ => {
                 for step in steps {
@@ -196,12 +118,15 @@ impl Printer<'_> {
                 }
             }
         }
-        Ok(Text::path(text.strip_prefix("./").filter(|rest| !rest.starts_with('/')).unwrap_or(&text)))
+        // `./a` is `a`, but `.//a` is not `//a`.
+        match text.strip_prefix("./") {
+            Some(rest) if !rest.starts_with('/') => Ok(Text::path(rest)),
+            _ => Ok(Text::path(text)),
+        }
     }
 
     fn expression_step(&self, step: &ExprStep, operands: &[Term]) -> Printed<String> {
         let set = &operands[step.set];
-        let is_positional = |predicate: &Expr| !predicate.is_condition() || predicate.uses_position();
         let text = match step.axis {
             // `//a[1]` would count among siblings.
             Some(Axis::Descendant) if step.predicates.iter().any(is_positional) => {
@@ -213,15 +138,21 @@ impl Printer<'_> {
             }
             axis => self.step(axis, set)?,
         };
-        Ok(text + &self.positions(&step.predicates, operands, set.kinds)?)
+        Ok(text + &self.expression_predicates(&step.predicates, operands, set.kinds)?)
     }
 
-    fn positions(&self, predicates: &[Expr], operands: &[Term], subject: Kinds) -> Printed<String> {
-        predicates
-            .iter()
-            .map(|predicate| Ok(format!("[{}]", deep(|| self.expr(predicate, operands, subject))?.text)))
-            .collect()
+    fn expression_predicates(&self, predicates: &[Expr], operands: &[Term], subject: Kinds) -> Printed<String> {
+        let mut text = String::new();
+        for predicate in predicates {
+            let printed = deep(|| self.expr(predicate, operands, subject))?;
+            text += &format!("[{}]", printed.text);
+        }
+        Ok(text)
     }
+}
+
+fn is_positional(predicate: &Expr) -> bool {
+    !predicate.is_condition() || predicate.uses_position()
 }
 
 fn mapped(mapping: Mapping, input: Text, body: Text, is_call: bool) -> Text {

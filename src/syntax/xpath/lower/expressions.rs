@@ -2,76 +2,37 @@
 
 use std::sync::Arc;
 
-use super::lower::{Lowered, Lowering, Predicates, document, require_nodes};
-use super::{Form, Start, Type, WrittenStep, XPath};
+use super::operands::Operands;
+use super::predicates::Predicates;
+use super::{Lowered, Lowering, document, require_nodes};
 use crate::algebra::{
     self, Axis, BinaryOperator, Binder, Comparison, Expr, Function, Group, ItemType, Mapping, Op, Term,
 };
 use crate::atomic::{Atomic, Mode};
 use crate::node::Kinds;
 use crate::stack::deep;
-
-/// The operands of an expression that is being built, and what is known of the place that is being lowered.
-pub(super) struct Operands {
-    terms: Vec<Term>,
-    place: Place,
-}
-
-#[derive(Clone)]
-struct Place {
-    /// A test that the context item passes. `None` if it may be no node.
-    subject: Option<Term>,
-    /// It is evaluated once for each document, whatever that holds.
-    is_certain: bool,
-}
-
-impl Operands {
-    pub fn new(terms: Vec<Term>, subject: &Term) -> Operands {
-        Operands { terms, place: Place { subject: Some(subject.clone()), is_certain: false } }
-    }
-
-    pub fn for_each_document() -> Operands {
-        Operands { terms: Vec::new(), place: Place { subject: Some(document()), is_certain: true } }
-    }
-
-    pub fn add(&mut self, term: Term) -> usize {
-        self.terms.push(term);
-        self.terms.len() - 1
-    }
-
-    pub fn held_by(self, op: Op) -> Term {
-        Term::new(op, self.terms.into())
-    }
-
-    /// Lowers a part that is evaluated any number of times, with a context item that passes `subject`.
-    fn within<T>(&mut self, subject: Option<Term>, lower: impl FnOnce(&mut Operands) -> T) -> T {
-        let outer = std::mem::replace(&mut self.place, Place { subject, is_certain: false });
-        let lowered = deep(|| lower(self));
-        self.place = outer;
-        lowered
-    }
-
-    /// Likewise, with the same context item.
-    fn perhaps<T>(&mut self, lower: impl FnOnce(&mut Operands) -> T) -> T {
-        self.within(self.place.subject.clone(), lower)
-    }
-}
+use crate::syntax::xpath::{Form, Start, Type, TypeTest, WrittenStep, XPath};
 
 impl Lowering<'_> {
     /// An operator that holds `xpath` as an expression.
     pub(super) fn opaque(&self, op: fn(Arc<Expr>) -> Op, xpath: &XPath, mut operands: Operands) -> Lowered {
-        let lower = if xpath.result() == Type::Nodes { Self::expression } else { Self::operand };
-        let expr = lower(self, xpath, &mut operands)?;
+        // As an operand, a node-set could become the very term that is being made.
+        let expr = if xpath.result() == Type::Nodes {
+            self.expression(xpath, &mut operands)?
+        } else {
+            self.operand(xpath, &mut operands)?
+        };
         Ok(operands.held_by(op(Arc::new(self.in_mode(expr)))))
     }
 
-    /// The nodes whose own value compares so with context-free numbers or strings.
+    /// The nodes for which `. < value`, or another comparison, holds. `value` gives context-free numbers or strings.
     pub(super) fn compared_with(&self, comparison: Comparison, value: &XPath) -> Lowered {
         let mut operands = Operands::new(Vec::new(), &Term::any());
         let rest = vec![(BinaryOperator::Compare(comparison), self.operand(value, &mut operands)?)];
         Ok(operands.held_by(Op::Filter(Arc::new(self.in_mode(Expr::Chain(Box::new(Expr::Context), rest))))))
     }
 
+    /// Marks an expression that follows XPath 2.0's own rules.
     pub(super) fn in_mode(&self, expr: Expr) -> Expr {
         match self.mode() {
             Mode::Standard => Expr::Standard(Box::new(expr)),
@@ -87,15 +48,14 @@ impl Lowering<'_> {
         steps: &mut Vec<algebra::ExprStep>,
         operands: &mut Operands,
     ) -> Lowered<()> {
-        let Predicates { mut movable, guarded } = self.split(predicates);
+        let Predicates { mut movable, guarded } = Predicates::split(predicates, self.scope.options);
         let counts_on_axis = |predicate: &&XPath| !step.direction.among_siblings && predicate.is_positional();
         let mut outside = movable.split_off(movable.iter().position(counts_on_axis).unwrap_or(movable.len()));
         outside.extend(guarded);
         let mut axis = step.direction.axis;
-        if step.direction.among_siblings
-            && axis == Some(Axis::Descendant)
-            && outside.iter().any(|it| it.is_positional())
-        {
+        let has_position = outside.iter().any(|predicate| predicate.is_positional());
+        // The position in `//a[1]` counts among siblings, so it needs a child step of its own.
+        if step.direction.among_siblings && axis == Some(Axis::Descendant) && has_position {
             let set = operands.add(Term::of_kinds(Kinds::PARENT));
             steps.push(algebra::ExprStep { axis: Some(Axis::DescendantOrSelf), set, predicates: Vec::new() });
             axis = Some(Axis::Child);
@@ -113,7 +73,9 @@ impl Lowering<'_> {
         subject: Option<Term>,
         operands: &mut Operands,
     ) -> Lowered<Vec<Expr>> {
-        operands.within(subject, |operands| predicates.into_iter().map(|it| self.predicate(it, operands)).collect())
+        operands.within(subject, |operands| {
+            predicates.into_iter().map(|predicate| self.predicate(predicate, operands)).collect()
+        })
     }
 
     /// A predicate that may be positional. `position() = 2` becomes `2`. A plain position means the same in both modes.
@@ -140,8 +102,8 @@ impl Lowering<'_> {
     fn truth(&self, xpath: &XPath, operands: &mut Operands) -> Lowered<Expr> {
         let is_term = xpath.is_movable() && !xpath.uses_position() && !xpath.is_context_free();
         // To list the members among all nodes would cost more than to try the few that are asked about.
-        match operands.place.subject.clone().filter(|subject| !subject.is_any()) {
-            Some(subject) if is_term && self.is_set_wise_condition(xpath) => {
+        match operands.subject().cloned() {
+            Some(subject) if !subject.is_any() && is_term && self.shape(xpath).is_some() => {
                 let members = subject.clone().with(self.condition(xpath, &subject)?);
                 Ok(Expr::Member(operands.add(members)))
             }
@@ -151,7 +113,8 @@ impl Lowering<'_> {
 
     /// A subexpression, arranged so that what does not change is not computed again.
     pub(super) fn operand(&self, xpath: &XPath, operands: &mut Operands) -> Lowered<Expr> {
-        let Place { subject, is_certain } = operands.place.clone();
+        let subject = operands.subject();
+        let is_certain = operands.is_certain();
         // A set is printed as an absolute path, which needs a context node.
         let can_be_set = subject.is_some() && (is_certain || xpath.is_movable());
         let in_document_node = subject.is_some_and(|subject| subject.kinds == Kinds::DOCUMENT);
@@ -224,24 +187,9 @@ impl Lowering<'_> {
                 };
                 Expr::Bind { binder: *binder, name: name.as_str().into(), value, body }
             }
-            Form::Map { mapping, input, body } => {
-                let subject = if *mapping == Mapping::Step {
-                    require_nodes(input)?;
-                    Some(self.subject_of(input)?.unwrap_or_else(Term::any))
-                } else {
-                    self.subject_of(input)?
-                };
-                let input = self.boxed(input, operands)?;
-                let body = operands.within(subject, |operands| self.boxed(body, operands))?;
-                Expr::Map { mapping: *mapping, input, body }
-            }
+            Form::Map { mapping, input, body } => self.map(*mapping, input, body, operands)?,
             Form::Typed(operand, check, test) => {
-                let operand = self.boxed(operand, operands)?;
-                let nodes =
-                    test.nodes.as_ref().map(|nodes| self.node_test(nodes, Kinds::ANY, &test.span)).transpose()?;
-                let set = nodes.filter(|nodes| !nodes.is_any()).map(|nodes| operands.add(nodes));
-                let written = test.written.as_str().into();
-                Expr::Typed(operand, *check, algebra::TypeTest { sequence: test.sequence, set, written })
+                Expr::Typed(self.boxed(operand, operands)?, *check, self.type_test(test, operands)?)
             }
             Form::Filter(input, predicates) => {
                 let subject = self.subject_of(input)?;
@@ -256,6 +204,29 @@ impl Lowering<'_> {
             }
             Form::TooDeep => unreachable!("resolving refuses it"),
         })
+    }
+
+    fn map(&self, mapping: Mapping, input: &XPath, body: &XPath, operands: &mut Operands) -> Lowered<Expr> {
+        let subject = if mapping == Mapping::Step {
+            require_nodes(input)?;
+            Some(self.subject_of(input)?.unwrap_or_else(Term::any))
+        } else {
+            self.subject_of(input)?
+        };
+        let input = self.boxed(input, operands)?;
+        let body = operands.within(subject, |operands| self.boxed(body, operands))?;
+        Ok(Expr::Map { mapping, input, body })
+    }
+
+    fn type_test(&self, test: &TypeTest, operands: &mut Operands) -> Lowered<algebra::TypeTest> {
+        let mut set = None;
+        if let Some(node_test) = &test.nodes {
+            let passing = self.node_test(node_test, Kinds::ANY, &test.span)?;
+            if !passing.is_any() {
+                set = Some(operands.add(passing));
+            }
+        }
+        Ok(algebra::TypeTest { sequence: test.sequence, set, written: test.written.as_str().into() })
     }
 
     fn path(&self, start: &Start, steps: &[WrittenStep], operands: &mut Operands) -> Lowered<Expr> {
