@@ -87,8 +87,8 @@ impl Operation<'_> {
             Arithmetic::IntegerDivide => left.checked_div(right),
             Arithmetic::Modulo => Some(left.wrapping_rem(right)),
             Arithmetic::Divide => {
-                let (left, right) =
-                    integer_to_decimal(left).zip(integer_to_decimal(right)).ok_or_else(|| self.overflow())?;
+                let left = integer_to_decimal(left).ok_or_else(|| self.overflow())?;
+                let right = integer_to_decimal(right).ok_or_else(|| self.overflow())?;
                 return self.on_decimals(left, right);
             }
         };
@@ -122,11 +122,13 @@ impl Operation<'_> {
     fn on_times(&self) -> Result<Atomic, Failure> {
         use Arithmetic::{Add, Divide, Multiply, Subtract};
         match (self.left, self.operator, self.right) {
-            (Atomic::Moment(left), Subtract, Atomic::Moment(right)) if left.kind == right.kind && is_movable(left) => {
+            (Atomic::Moment(left), Subtract, Atomic::Moment(right))
+                if left.kind == right.kind && has_arithmetic(left) =>
+            {
                 Ok(Atomic::DayTimeDuration(left.instant() - right.instant()))
             }
             (Atomic::Moment(moment), Add | Subtract, duration) | (duration, Add, Atomic::Moment(moment))
-                if is_movable(moment) =>
+                if has_arithmetic(moment) =>
             {
                 self.moved(*moment, duration).map(Atomic::Moment)
             }
@@ -186,7 +188,8 @@ impl Operation<'_> {
     }
 }
 
-fn is_movable(moment: &Moment) -> bool {
+/// A part of a date, such as a `gYear`, has none.
+fn has_arithmetic(moment: &Moment) -> bool {
     matches!(moment.kind, MomentKind::DateTime | MomentKind::Date | MomentKind::Time)
 }
 

@@ -57,9 +57,12 @@ pub(super) fn parse_duration(text: &str, duration_type: AtomicType) -> Option<(i
         AtomicType::DayTimeDuration => date_fields.contains(['Y', 'M']),
         _ => false,
     };
+    if has_foreign_field {
+        return None;
+    }
     let sign = if duration.is_negative { -1 } else { 1 };
     let nanoseconds = duration.seconds * SECOND + parse_fraction(&duration.fraction);
-    (!has_foreign_field).then_some((sign * duration.months, sign * nanoseconds))
+    Some((sign * duration.months, sign * nanoseconds))
 }
 
 pub(super) fn format_duration(months: i64, nanoseconds: i128) -> String {

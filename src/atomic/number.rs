@@ -14,31 +14,42 @@ const MAX_DECIMAL_SCALE: usize = 28;
 const MAX_DECIMAL_MANTISSA: i128 = (1 << 96) - 1;
 /// The highest power of ten that a `u64` holds. A double holds it exactly too.
 const MAX_EXACT_SCALE: u32 = 19;
+/// A double holds every whole number of so many digits exactly.
+const MAX_EXACT_DIGITS: usize = 15;
 
 /// XPath 1.0's `number()`: no plus sign and no exponent.
 #[inline]
 pub fn parse_number(text: &str) -> f64 {
-    // Up to 15 digits and a power of ten are both exact, so their quotient is rounded as a full parse would be.
-    if text.len() <= 15 && text.starts_with(|first: char| first.is_ascii_digit()) {
-        let mut digits = 0u64;
-        let mut scale = 1u64;
-        let mut factor = 1;
-        let is_plain = text.bytes().all(|byte| match byte {
-            b'0'..=b'9' => {
-                digits = 10 * digits + u64::from(byte - b'0');
-                scale *= factor;
-                true
-            }
-            b'.' => std::mem::replace(&mut factor, 10) == 1,
-            _ => false,
-        });
-        if is_plain {
-            return digits as f64 / scale as f64;
-        }
+    if text.len() <= MAX_EXACT_DIGITS
+        && text.starts_with(|first: char| first.is_ascii_digit())
+        && let Some(number) = parse_short_number(text)
+    {
+        return number;
     }
     let text = text.trim_matches(is_space);
     let is_plain = text.strip_prefix('-').unwrap_or(text).bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
     if is_plain { text.parse().unwrap_or(f64::NAN) } else { f64::NAN }
+}
+
+/// Reads `12.34` as 1234 / 100. Both are exact, so their quotient is rounded as a full parse would be.
+/// `None` if there is more than digits and one point.
+#[inline]
+fn parse_short_number(text: &str) -> Option<f64> {
+    let mut digits = 0u64;
+    let mut divisor = 1u64;
+    // What each digit multiplies the divisor by: 1 before the point, and 10 after it.
+    let mut factor = 1;
+    for byte in text.bytes() {
+        match byte {
+            b'0'..=b'9' => {
+                digits = 10 * digits + u64::from(byte - b'0');
+                divisor *= factor;
+            }
+            b'.' if factor == 1 => factor = 10,
+            _ => return None,
+        }
+    }
+    Some(digits as f64 / divisor as f64)
 }
 
 /// XPath 1.0's `string()` of a number: the shortest digits that tell it apart, and never an exponent.
@@ -88,7 +99,8 @@ pub(super) enum DecimalError {
 pub(super) fn parse_decimal(text: &str) -> Result<Decimal, DecimalError> {
     let (whole, fraction) = significant_digits(text).ok_or(DecimalError::Malformed)?;
     let extended = |mantissa: i128, digit: u8| {
-        Some(mantissa * 10 + i128::from(digit - b'0')).filter(|&longer| longer <= MAX_DECIMAL_MANTISSA)
+        let longer = mantissa * 10 + i128::from(digit - b'0');
+        (longer <= MAX_DECIMAL_MANTISSA).then_some(longer)
     };
     let mut mantissa = whole.bytes().try_fold(0, extended).ok_or(DecimalError::TooLarge)?;
     let mut scale = 0;

@@ -37,7 +37,8 @@ impl Comparison {
         }
     }
 
-    /// The counts that compare so with `number`, where `u32::MAX` is no bound; `!=` gives no range.
+    /// The counts for which the comparison with `number` holds: `< 2.5` gives `0..=2`. `u32::MAX` stands for no
+    /// bound, and the range may be empty. `None` for `!=`, whose counts are no range.
     pub fn whole_numbers(self, number: f64) -> Option<std::ops::RangeInclusive<u32>> {
         let (min, max) = match self {
             Comparison::NotEqual => return None,
@@ -68,7 +69,14 @@ impl Comparison {
     }
 
     pub fn symbol(self) -> &'static str {
-        ["=", "!=", "<", "<=", ">", ">="][self as usize]
+        match self {
+            Comparison::Equal => "=",
+            Comparison::NotEqual => "!=",
+            Comparison::Less => "<",
+            Comparison::LessOrEqual => "<=",
+            Comparison::Greater => ">",
+            Comparison::GreaterOrEqual => ">=",
+        }
     }
 }
 
@@ -96,14 +104,23 @@ impl Arithmetic {
     }
 
     pub fn symbol(self) -> &'static str {
-        ["+", "-", "*", "div", "mod", "idiv"][self as usize]
+        match self {
+            Arithmetic::Add => "+",
+            Arithmetic::Subtract => "-",
+            Arithmetic::Multiply => "*",
+            Arithmetic::Divide => "div",
+            Arithmetic::Modulo => "mod",
+            Arithmetic::IntegerDivide => "idiv",
+        }
     }
 }
 
-/// That of small counts is found far sooner in integers.
+/// Small counts are divided as integers, which is far faster.
 #[inline]
 fn remainder(dividend: f64, divisor: f64) -> f64 {
-    let [whole_dividend, whole_divisor] = [dividend as u32, divisor as u32];
+    let whole_dividend = dividend as u32;
+    let whole_divisor = divisor as u32;
+    // The bits tell -0 from 0, and a remainder has the sign of its dividend.
     let are_counts = f64::from(whole_dividend).to_bits() == dividend.to_bits() && f64::from(whole_divisor) == divisor;
     if are_counts && whole_divisor > 0 { f64::from(whole_dividend % whole_divisor) } else { dividend % divisor }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Failure, quoted};
 use crate::datatypes::{Flags, PatternError, Translation};
 
+/// A longer pattern is refused unread.
 const MAX_PATTERN_BYTES: usize = 64 << 10;
 /// The default of the `regex` crate, so that it accepts whatever `in_crate_syntax` gives.
 const MAX_PROGRAM_BYTES: usize = 10 << 20;
@@ -78,9 +79,13 @@ impl Regex {
         } else {
             Engine::Linear(linear()?)
         };
-        let groups = translation.groups;
-        let mut regex =
-            Regex { pattern: pattern.into(), engine, groups, is_literal: flags.is_literal, matches_empty: false };
+        let mut regex = Regex {
+            pattern: pattern.into(),
+            engine,
+            groups: translation.groups,
+            is_literal: flags.is_literal,
+            matches_empty: false,
+        };
         regex.matches_empty = regex.is_match("")?;
         Ok(regex)
     }
@@ -134,6 +139,7 @@ impl Regex {
         Ok(())
     }
 
+    /// The first match from `start` on. The text of its groups is left in `groups`, if that is given.
     fn find<'t>(
         &self,
         text: &'t str,

@@ -46,31 +46,31 @@ pub fn resolve_uri(relative: &str, base: &str) -> Result<String, Failure> {
     if !reference.scheme.is_empty() {
         return Ok(relative.into());
     }
-    let start = Parts::of(base)?;
-    let is_hierarchical = !start.authority.is_empty() || start.path.starts_with('/');
-    if start.scheme.is_empty() || !is_hierarchical || !start.fragment.is_empty() {
+    let base_parts = Parts::of(base)?;
+    let is_hierarchical = !base_parts.authority.is_empty() || base_parts.path.starts_with('/');
+    if base_parts.scheme.is_empty() || !is_hierarchical || !base_parts.fragment.is_empty() {
         let message = format!("{} is no base URI: it must have a scheme and a path, and no fragment", quoted(base));
         return Err(Failure::new("FORG0002", message));
     }
     check_string_bytes(relative.len() + base.len())?;
 
-    let mut authority = start.authority;
+    let mut authority = base_parts.authority;
     let mut query = reference.query;
     let path = if !reference.authority.is_empty() {
         authority = reference.authority;
         without_dot_segments(reference.path)
     } else if reference.path.is_empty() {
         if query.is_empty() {
-            query = start.query;
+            query = base_parts.query;
         }
-        start.path.into()
+        base_parts.path.into()
     } else if reference.path.starts_with('/') {
         without_dot_segments(reference.path)
     } else {
-        let directory = start.path.rsplit_once('/').map_or("", |(directory, _)| directory);
+        let directory = base_parts.path.rsplit_once('/').map_or("", |(directory, _)| directory);
         without_dot_segments(&format!("{directory}/{}", reference.path))
     };
-    Ok([start.scheme, authority, &path, query, reference.fragment].concat())
+    Ok([base_parts.scheme, authority, &path, query, reference.fragment].concat())
 }
 
 /// For a path that is empty or starts with a slash.
