@@ -11,6 +11,7 @@ use super::moment::{Moment, MomentKind};
 use super::uri::is_uri_reference;
 use super::value::{ExpandedName, Float, Value};
 use crate::chars::{collapse, is_name, is_token};
+use crate::node::XML_NAMESPACE;
 
 /// Gives the namespace of a prefix, or of `""` for the default one. `None` where the prefixes are not known.
 pub type Namespaces<'n> = Option<&'n dyn Fn(&str) -> Option<String>>;
@@ -75,7 +76,7 @@ impl Datatype {
         matches!(self, Datatype::Decimal | Datatype::Integer)
     }
 
-    /// For a textual type, it makes no value.
+    /// Whether the text writes a value. For a textual type, this is found without making that value.
     #[inline]
     pub fn admits(self, text: &str) -> bool {
         match self {
@@ -165,9 +166,12 @@ fn is_nc_name(text: &str) -> bool {
 }
 
 fn is_language(text: &str) -> bool {
-    let is_subtag = |tag: &str| (1..=8).contains(&tag.len()) && tag.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    text.split('-').all(is_subtag)
-        && text.bytes().take_while(|&byte| byte != b'-').all(|byte| byte.is_ascii_alphabetic())
+    /// By RFC 3066.
+    const MAX_SUBTAG_BYTES: usize = 8;
+    let is_subtag =
+        |tag: &str| (1..=MAX_SUBTAG_BYTES).contains(&tag.len()) && tag.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let mut first_subtag = text.bytes().take_while(|&byte| byte != b'-');
+    text.split('-').all(is_subtag) && first_subtag.all(|byte| byte.is_ascii_alphabetic())
 }
 
 fn expand(text: &str, namespaces: Namespaces) -> Option<ExpandedName> {
@@ -178,7 +182,7 @@ fn expand(text: &str, namespaces: Namespaces) -> Option<ExpandedName> {
     };
     let uri = match namespaces {
         None => None,
-        Some(_) if prefix == "xml" => Some("http://www.w3.org/XML/1998/namespace".into()),
+        Some(_) if prefix == "xml" => Some(XML_NAMESPACE.into()),
         Some(namespace_of) if prefix.is_empty() => Some(namespace_of(prefix).unwrap_or_default()),
         Some(namespace_of) => Some(namespace_of(prefix).filter(|uri| !uri.is_empty())?),
     };

@@ -77,6 +77,8 @@ impl PartialOrd for Duration {
         }
         let orders = TELLING_STARTS.map(|start| self.span_from(start).cmp(&other.span_from(start)));
         let order = if self.is_negative { orders[0].reverse() } else { orders[0] };
-        (orders == [orders[0]; 4] && (order.is_ne() || self == other)).then_some(order)
+        let starts_agree = orders.iter().all(|from_start| *from_start == orders[0]);
+        // Two durations can span the same time from each of these starts, and yet be different values.
+        (starts_agree && (order.is_ne() || self == other)).then_some(order)
     }
 }

@@ -65,18 +65,26 @@ pub struct MomentFields<'t> {
     pub zone_seconds: Option<i128>,
 }
 
-/// The text that is yet to be read.
-struct Fields<'t>(&'t str);
+struct CalendarDay {
+    year: i128,
+    month: i128,
+    day: i128,
+}
 
-impl<'t> Fields<'t> {
+/// Takes fields off the front of a text. Each method gives `None` if its field is not there.
+struct Reader<'t> {
+    rest: &'t str,
+}
+
+impl<'t> Reader<'t> {
     fn skip(&mut self, mark: &str) -> Option<()> {
-        self.0 = self.0.strip_prefix(mark)?;
+        self.rest = self.rest.strip_prefix(mark)?;
         Some(())
     }
 
     fn digits(&mut self) -> &'t str {
-        let (digits, rest) = self.0.split_at(self.0.bytes().take_while(u8::is_ascii_digit).count());
-        self.0 = rest;
+        let (digits, rest) = self.rest.split_at(self.rest.bytes().take_while(u8::is_ascii_digit).count());
+        self.rest = rest;
         digits
     }
 
@@ -95,8 +103,7 @@ impl<'t> Fields<'t> {
         (is_well_padded && year != 0).then_some(sign * year)
     }
 
-    /// The year, the month and the day.
-    fn date(&mut self, kind: MomentKind) -> Option<(i128, i128, i128)> {
+    fn date(&mut self, kind: MomentKind) -> Option<CalendarDay> {
         use MomentKind::*;
         let year = if matches!(kind, Time | MonthDay | Day | Month) { REFERENCE_YEAR.into() } else { self.year()? };
         let month = match kind {
@@ -109,7 +116,7 @@ impl<'t> Fields<'t> {
             Day => self.two_digits_after("---", 1, 31)?,
             Time | YearMonth | Year | Month => 1,
         };
-        (day <= days_in_month(year, month)).then_some((year, month, day))
+        (day <= days_in_month(year, month)).then_some(CalendarDay { year, month, day })
     }
 
     /// The seconds since midnight, and their fraction.
@@ -117,11 +124,18 @@ impl<'t> Fields<'t> {
         let hour = self.two_digits_after(mark, 0, 24)?;
         let minute = self.two_digits_after(":", 0, 59)?;
         let seconds = hour * 3600 + minute * 60 + self.two_digits_after(":", 0, 59)?;
-        let fraction = match self.skip(".") {
-            Some(()) => Some(self.digits()).filter(|digits| !digits.is_empty())?.trim_end_matches('0'),
-            None => "",
-        };
+        let fraction = self.fraction()?;
         (hour < 24 || (seconds == SECONDS_IN_DAY && fraction.is_empty())).then_some((seconds, fraction))
+    }
+
+    /// The digits after a point, without trailing zeros. The point may be absent, but not its digits.
+    fn fraction(&mut self) -> Option<&'t str> {
+        if !self.rest.starts_with('.') {
+            return Some("");
+        }
+        self.skip(".")?;
+        let digits = self.digits();
+        if digits.is_empty() { None } else { Some(digits.trim_end_matches('0')) }
     }
 
     /// The seconds by which the zone is ahead of UTC.
@@ -129,7 +143,7 @@ impl<'t> Fields<'t> {
         if self.skip("Z").is_some() {
             return Some(0);
         }
-        let (mark, sign) = if self.0.starts_with('-') { ("-", -1) } else { ("+", 1) };
+        let (mark, sign) = if self.rest.starts_with('-') { ("-", -1) } else { ("+", 1) };
         let seconds = self.two_digits_after(mark, 0, 14)? * 3600 + self.two_digits_after(":", 0, 59)? * 60;
         (seconds <= MAX_ZONE_SECONDS).then_some(sign * seconds)
     }
@@ -137,16 +151,16 @@ impl<'t> Fields<'t> {
 
 impl MomentFields<'_> {
     pub fn parse(kind: MomentKind, text: &str) -> Option<MomentFields<'_>> {
-        let mut fields = Fields(text);
-        let (year, month, day) = fields.date(kind)?;
+        let mut reader = Reader { rest: text };
+        let CalendarDay { year, month, day } = reader.date(kind)?;
         let (seconds, fraction) = match kind {
-            MomentKind::DateTime => fields.time_after("T")?,
+            MomentKind::DateTime => reader.time_after("T")?,
             // With no day to move on to, 24:00:00 is 00:00:00.
-            MomentKind::Time => fields.time_after("").map(|(time, fraction)| (time % SECONDS_IN_DAY, fraction))?,
+            MomentKind::Time => reader.time_after("").map(|(time, fraction)| (time % SECONDS_IN_DAY, fraction))?,
             _ => (0, ""),
         };
-        let zone_seconds = if fields.0.is_empty() { None } else { Some(fields.zone()?) };
-        fields.0.is_empty().then_some(MomentFields { year, month, day, seconds, fraction, zone_seconds })
+        let zone_seconds = if reader.rest.is_empty() { None } else { Some(reader.zone()?) };
+        reader.rest.is_empty().then_some(MomentFields { year, month, day, seconds, fraction, zone_seconds })
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Matcher {
 
 impl Matcher {
     pub fn new(pattern: Pattern) -> Matcher {
-        let alphabet = Alphabet::of(&pattern.0);
+        let alphabet = Alphabet::of(&pattern.tree);
         Matcher { pattern, alphabet, compiled: None, reach: FIRST_REACH, symbols: String::new() }
     }
 
@@ -41,7 +41,7 @@ impl Matcher {
             self.compiled = None;
         }
         let compiled = self.compiled.get_or_insert_with(|| {
-            let reduced = reduce(&self.pattern.0, &self.alphabet, self.reach);
+            let reduced = reduce(&self.pattern.tree, &self.alphabet, self.reach);
             let mut builder = RegexBuilder::new(&format!("^(?:{reduced})$"));
             // The depth was bounded when the pattern was read.
             builder.nest_limit(u32::MAX).size_limit(MAX_PROGRAM_BYTES).build().map_err(|_| PatternError::TooLarge)
@@ -72,6 +72,7 @@ impl Alphabet {
         starts.dedup();
 
         let mut alphabet = Alphabet { starts, symbols: Vec::new() };
+        // For each run, the numbers of the classes that hold it.
         let mut memberships = vec![Vec::new(); alphabet.starts.len()];
         for (number, class) in classes.iter().enumerate() {
             for run in class.iter().flat_map(|range| alphabet.runs(range)) {
@@ -81,7 +82,8 @@ impl Alphabet {
         let mut unused = '\0'..=char::MAX;
         let mut symbols = FxHashMap::default();
         for membership in memberships {
-            alphabet.symbols.push(*symbols.entry(membership).or_insert_with(|| unused.next().unwrap_or(char::MAX)));
+            let symbol = symbols.entry(membership).or_insert_with(|| unused.next().unwrap_or(char::MAX));
+            alphabet.symbols.push(*symbol);
         }
         alphabet
     }
@@ -106,7 +108,11 @@ fn collect_classes(tree: &Hir, classes: &mut Vec<Vec<ClassUnicodeRange>>) {
         HirKind::Literal(literal) => {
             classes.extend(String::from_utf8_lossy(&literal.0).chars().map(|c| vec![ClassUnicodeRange::new(c, c)]));
         }
-        other => other.subs().iter().for_each(|part| collect_classes(part, classes)),
+        other => {
+            for part in other.subs() {
+                collect_classes(part, classes);
+            }
+        }
     }
 }
 

@@ -13,7 +13,9 @@ use matcher::Matcher;
 pub use xpath::{Flags, Translation};
 
 /// A regular expression, as the syntax tree of the `regex` crate. It has no groups, anchors or classes of bytes.
-pub struct Pattern(Hir);
+pub struct Pattern {
+    tree: Hir,
+}
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum PatternError {
@@ -33,17 +35,19 @@ pub enum PatternError {
     TooLarge,
 }
 
-/// The patterns that were compiled so far, by their text.
+/// The patterns that were compiled so far.
 #[derive(Default)]
-pub struct Patterns(FxHashMap<String, Result<Matcher, PatternError>>);
+pub struct Patterns {
+    by_text: FxHashMap<String, Result<Matcher, PatternError>>,
+}
 
 impl Patterns {
     pub(super) fn matches(&mut self, pattern: &str, text: &str) -> Result<bool, PatternError> {
-        match self.0.get_mut(pattern) {
+        match self.by_text.get_mut(pattern) {
             Some(Ok(matcher)) => matcher.matches(text),
             Some(Err(error)) => Err(error.clone()),
             None => {
-                self.0.insert(pattern.into(), Pattern::parse(pattern).map(Matcher::new));
+                self.by_text.insert(pattern.into(), Pattern::parse(pattern).map(Matcher::new));
                 self.matches(pattern, text)
             }
         }

@@ -29,7 +29,7 @@ impl Pattern {
         let tree = parser.branches(0)?;
         match parser.peek() {
             Some(c) => Err(PatternError::Unexpected(c)),
-            None => Ok(Pattern(tree)),
+            None => Ok(Pattern { tree }),
         }
     }
 }
@@ -128,7 +128,7 @@ impl Parser<'_> {
         Ok(Hir::repetition(Repetition { min, max, greedy: true, sub: Box::new(atom) }))
     }
 
-    /// What follows `{`.
+    /// What follows `{`: the least count, and the greatest if there is one.
     pub fn counts(&mut self) -> Result<(u32, Option<u32>), PatternError> {
         let min = self.count()?;
         if self.skip(",}") {
@@ -169,18 +169,25 @@ impl Parser<'_> {
         Ok(class)
     }
 
+    /// One member of a class: a range, a character or an escape.
     fn range(&mut self) -> Result<ClassUnicode, PatternError> {
         let item = self.item()?;
         let dash_makes_no_range = ["-]", "-[", "--["].iter().any(|mark| self.rest.starts_with(mark));
         match item {
-            Item::Char(first) if !dash_makes_no_range && self.skip("-") => match self.item()? {
-                Item::Char(last) if first <= last => {
-                    Ok(self.with_cases(ClassUnicode::new([ClassUnicodeRange::new(first, last)])))
-                }
-                Item::Char(_) => Err(PatternError::Backwards),
-                Item::Class(_) => Err(PatternError::Unexpected('-')),
-            },
+            Item::Char(first) if self.rest.starts_with('-') && !dash_makes_no_range => self.range_from(first),
             item => Ok(self.class_of_item(item)),
+        }
+    }
+
+    /// What follows the first character of a range.
+    fn range_from(&mut self, first: char) -> Result<ClassUnicode, PatternError> {
+        self.expect('-')?;
+        match self.item()? {
+            Item::Char(last) if first <= last => {
+                Ok(self.with_cases(ClassUnicode::new([ClassUnicodeRange::new(first, last)])))
+            }
+            Item::Char(_) => Err(PatternError::Backwards),
+            Item::Class(_) => Err(PatternError::Unexpected('-')),
         }
     }
 

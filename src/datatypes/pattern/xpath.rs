@@ -38,7 +38,9 @@ impl Translation {
         let parser = Parser { rest: pattern, is_strict: true, ignores_case: flags.ignores_case };
         let mut translator = Translator { parser, flags, open_groups: Vec::new(), output: Translation::default() };
         if flags.is_literal {
-            pattern.chars().for_each(|c| translator.write_item(Item::Char(c)));
+            for c in pattern.chars() {
+                translator.write_item(Item::Char(c));
+            }
             return Ok(translator.output);
         }
         translator.branches(0)?;
@@ -177,7 +179,8 @@ impl Translator<'_> {
             let (min, max) = self.parser.counts()?;
             let max = max.map(|max| max.to_string()).unwrap_or_default();
             self.write(&format!("{{{min},{max}}}"));
-        } else if let Some(mark) = ["?", "*", "+"].into_iter().find(|mark| self.parser.skip(mark)) {
+        } else if let Some(mark) = ["?", "*", "+"].into_iter().find(|mark| self.parser.rest.starts_with(mark)) {
+            self.parser.skip(mark);
             self.write(mark);
         } else {
             return Ok(());
