@@ -21,6 +21,14 @@ pub struct Move {
     pub optional: bool,
 }
 
+/// All the ways in which one child can come next.
+struct Ways {
+    nexts: Vec<State>,
+    /// Each of them is [optional](Move::optional).
+    optional: bool,
+}
+
+/// A model whose parts are states. `Repeat` has its least and its greatest count.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 enum Shape {
     Child(TypeId),
@@ -87,13 +95,13 @@ impl Automaton {
         if let Some(moves) = &self.states[state as usize].moves {
             return moves.clone();
         }
-        let mut by_child: BTreeMap<TypeId, (Vec<State>, bool)> = BTreeMap::new();
+        let mut by_child: BTreeMap<TypeId, Ways> = BTreeMap::new();
         for step in self.steps(state, None) {
-            let (nexts, optional) = by_child.entry(step.child).or_insert((Vec::new(), true));
-            nexts.push(step.next);
-            *optional &= step.optional;
+            let ways = by_child.entry(step.child).or_insert(Ways { nexts: Vec::new(), optional: true });
+            ways.nexts.push(step.next);
+            ways.optional &= step.optional;
         }
-        let merged = |(child, (nexts, optional))| Move { child, next: self.choice(nexts), optional };
+        let merged = |(child, Ways { nexts, optional })| Move { child, next: self.choice(nexts), optional };
         let moves: Arc<[Move]> = by_child.into_iter().map(merged).collect();
         self.states[state as usize].moves = Some(moves.clone());
         moves
@@ -122,7 +130,10 @@ impl Automaton {
             match &self.states[state as usize].shape {
                 Shape::Child(child) => firsts.push(*child),
                 Shape::Then(first, rest) => {
-                    pending.extend(self.accepts(*first).then_some(rest).into_iter().chain([first]))
+                    if self.accepts(*first) {
+                        pending.push(*rest);
+                    }
+                    pending.push(*first);
                 }
                 Shape::Choice(items) | Shape::Interleave(items) => pending.extend(items),
                 Shape::Repeat(item, ..) => pending.push(*item),
@@ -174,7 +185,8 @@ impl Automaton {
         self.intern(shape)
     }
 
-    /// The partial derivatives, by every type or by `only` one. A type may have several.
+    /// The partial derivatives, by every type or by `only` one: what may be left of the model after one child.
+    /// A type may have several. After an `a`, `(a, b) | (a, c)` leaves `b`, and also `c`.
     fn steps(&mut self, mut state: State, only: Option<TypeId>) -> Vec<Move> {
         let mut steps = Vec::new();
         while let Shape::Then(first, rest) = self.states[state as usize].shape {
@@ -191,7 +203,11 @@ impl Automaton {
                 steps.push(Move { child, next: DONE, optional: false })
             }
             Shape::Child(_) | Shape::Then(..) => {}
-            Shape::Choice(items) => steps.extend(items.into_iter().flat_map(|item| self.steps(item, only))),
+            Shape::Choice(items) => {
+                for item in items {
+                    steps.extend(self.steps(item, only));
+                }
+            }
             Shape::Interleave(items) => {
                 for at in 0..items.len() {
                     for step in self.steps(items[at], only) {
@@ -203,7 +219,8 @@ impl Automaton {
             }
             Shape::Repeat(item, min, max) => {
                 for step in self.steps(item, only) {
-                    let again = self.repeat(item, min.saturating_sub(1), if max == UNBOUNDED { max } else { max - 1 });
+                    let max_left = if max == UNBOUNDED { max } else { max - 1 };
+                    let again = self.repeat(item, min.saturating_sub(1), max_left);
                     let optional = step.optional || (min == 0 && step.next == DONE);
                     steps.push(Move { child: step.child, next: self.then(step.next, again), optional });
                 }
@@ -253,8 +270,9 @@ impl Automaton {
             Shape::Interleave(items) => items.iter().all(|&item| self.accepts(item)),
             Shape::Repeat(_, min, _) => *min == 0,
         };
-        self.numbers.insert(shape.clone(), self.states.len() as State);
+        let state = self.states.len() as State;
+        self.numbers.insert(shape.clone(), state);
         self.states.push(Entry { shape, accepting, moves: None });
-        self.states.len() as State - 1
+        state
     }
 }

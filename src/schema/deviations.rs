@@ -50,33 +50,79 @@ impl Seen {
         };
     }
 
+    /// A model that allows the children that were seen, in any order.
     fn content(&self) -> Particle {
         let child = |(&child, seen): (&TypeId, &Occurrences)| {
             let min = if seen.parents < self.elements { 0 } else { seen.min.min(MAX_INFERRED_COUNT) };
-            Particle::Child(child).repeat(min, if seen.max > MAX_INFERRED_COUNT { UNBOUNDED } else { seen.max })
+            let max = if seen.max > MAX_INFERRED_COUNT { UNBOUNDED } else { seen.max };
+            Particle::Child(child).repeat(min, max)
         };
         Particle::Interleave(self.children.iter().map(child).collect())
+    }
+
+    /// Makes the type allow all that was seen of it.
+    fn widen(&self, widened: &mut Type) {
+        let is_inferred = widened.origin == Origin::Inferred;
+        if self.elements > 0 {
+            let declared_content = std::mem::take(&mut widened.content);
+            widened.content =
+                if is_inferred { self.content() } else { Particle::Choice(vec![declared_content, self.content()]) };
+        }
+        if self.elements > 0 || self.odd_value {
+            widened.value = Simple::Any;
+        }
+        widened.filler = widened.filler.max(self.filler);
+        for attribute in &mut widened.attributes {
+            attribute.required &= !self.missing_attributes.contains(&attribute.name);
+        }
+        for (name, &count) in &self.odd_attributes {
+            match widened.attributes.iter_mut().find(|attribute| attribute.name.admits(name)) {
+                Some(attribute) => attribute.value = Simple::Any,
+                None => {
+                    let required = is_inferred && count == self.elements;
+                    widened.attributes.push(Attribute { name: name.clone(), required, value: Simple::Any });
+                }
+            }
+        }
+        if !is_inferred {
+            widened.origin = Origin::Widened;
+        }
+    }
+
+    /// The ways in which the declaration was broken. `widened` has the names of the children.
+    fn describe(&self, declared: &Type, widened: &Grammar) -> String {
+        let mut ways = Vec::new();
+        if self.elements > 0 {
+            let content = self.content().show(&|child| widened.get(child).name.to_string());
+            ways.push(format!("{} had the children {content}", self.elements));
+        }
+        if self.filler > declared.filler {
+            ways.push("text where none is allowed".to_owned());
+        }
+        if self.odd_value {
+            ways.push("a value outside its type".to_owned());
+        }
+        ways.extend(self.odd_attributes.keys().map(|name| format!("@{name} undeclared or with another value")));
+        ways.extend(self.missing_attributes.iter().map(|name| format!("@{name} missing")));
+        format!("{}: {}", declared.name, ways.join("; "))
     }
 }
 
 impl Deviations {
     /// Adds the deviations of other documents from the same grammar, which has `declared` types.
     pub fn merge(&mut self, other: &Deviations, declared: usize) {
-        let mut known: BTreeMap<Name, usize> = self.undeclared.iter().cloned().zip(0..).collect();
-        let mut number = |name: &Name| {
-            *known.entry(name.clone()).or_insert_with(|| {
-                self.undeclared.push(name.clone());
-                self.undeclared.len() - 1
-            })
+        let positions = self.add_undeclared(&other.undeclared);
+        let renumbered = |id: TypeId| match (id as usize).checked_sub(declared) {
+            Some(position_in_other) => (declared + positions[position_in_other]) as TypeId,
+            None => id,
         };
-        let numbers: Vec<usize> = other.undeclared.iter().map(&mut number).collect();
-        let renumbered =
-            |id: TypeId| (id as usize).checked_sub(declared).map_or(id, |extra| (declared + numbers[extra]) as TypeId);
         self.roots.extend(other.roots.iter().copied().map(renumbered));
         for (&id, more) in &other.types {
             let seen = self.types.entry(renumbered(id)).or_default();
             seen.elements += more.elements;
-            more.children.iter().for_each(|(&child, &occurrences)| seen.add_child(renumbered(child), occurrences));
+            for (&child, &occurrences) in &more.children {
+                seen.add_child(renumbered(child), occurrences);
+            }
             seen.filler = seen.filler.max(more.filler);
             seen.odd_value |= more.odd_value;
             for (name, count) in &more.odd_attributes {
@@ -84,6 +130,21 @@ impl Deviations {
             }
             seen.missing_attributes.extend(more.missing_attributes.iter().cloned());
         }
+    }
+
+    /// Adds the names that are new, and returns the position of each of `names` in `undeclared`.
+    fn add_undeclared(&mut self, names: &[Name]) -> Vec<usize> {
+        let mut known: BTreeMap<Name, usize> = self.undeclared.iter().cloned().zip(0..).collect();
+        let mut positions = Vec::new();
+        for name in names {
+            let end = self.undeclared.len();
+            let position = *known.entry(name.clone()).or_insert(end);
+            if position == end {
+                self.undeclared.push(name.clone());
+            }
+            positions.push(position);
+        }
+        positions
     }
 
     /// The grammar as it was declared, with just the documents' roots.
@@ -105,32 +166,7 @@ impl Deviations {
         };
         grammar.types.extend(self.undeclared.iter().map(inferred));
         for (&id, seen) in &self.types {
-            let widened = &mut grammar.types[id as usize];
-            let is_inferred = widened.origin == Origin::Inferred;
-            if seen.elements > 0 {
-                let declared_content = std::mem::take(&mut widened.content);
-                widened.content =
-                    if is_inferred { seen.content() } else { Particle::Choice(vec![declared_content, seen.content()]) };
-            }
-            if seen.elements > 0 || seen.odd_value {
-                widened.value = Simple::Any;
-            }
-            widened.filler = widened.filler.max(seen.filler);
-            for attribute in &mut widened.attributes {
-                attribute.required &= !seen.missing_attributes.contains(&attribute.name);
-            }
-            for (name, &count) in &seen.odd_attributes {
-                match widened.attributes.iter_mut().find(|attribute| attribute.name.admits(name)) {
-                    Some(attribute) => attribute.value = Simple::Any,
-                    None => {
-                        let required = is_inferred && count == seen.elements;
-                        widened.attributes.push(Attribute { name: name.clone(), required, value: Simple::Any });
-                    }
-                }
-            }
-            if !is_inferred {
-                widened.origin = Origin::Widened;
-            }
+            seen.widen(&mut grammar.types[id as usize]);
         }
         grammar
     }
@@ -138,19 +174,16 @@ impl Deviations {
     /// A line for each declaration that documents broke, saying how.
     pub fn describe(&self, declared: &Grammar) -> Vec<String> {
         let widened = self.widen(declared);
-        let broken = self.types.iter().filter(|&(&id, _)| (id as usize) < declared.types.len()).map(|(&id, seen)| {
-            let mut ways = Vec::new();
-            if seen.elements > 0 {
-                let content = seen.content().show(&|child| widened.get(child).name.to_string());
-                ways.push(format!("{} had the children {content}", seen.elements));
+        let mut lines = Vec::new();
+        for (&id, seen) in &self.types {
+            if let Some(broken) = declared.types.get(id as usize) {
+                lines.push(seen.describe(broken, &widened));
             }
-            ways.extend((seen.filler > declared.get(id).filler).then(|| "text where none is allowed".to_owned()));
-            ways.extend(seen.odd_value.then(|| "a value outside its type".to_owned()));
-            ways.extend(seen.odd_attributes.keys().map(|name| format!("@{name} undeclared or with another value")));
-            ways.extend(seen.missing_attributes.iter().map(|name| format!("@{name} missing")));
-            format!("{}: {}", declared.get(id).name, ways.join("; "))
-        });
-        let undeclared = self.undeclared.iter().filter(|_| !declared.types.is_empty());
-        broken.chain(undeclared.map(|name| format!("{name}: not declared"))).collect()
+        }
+        // With no schema, no name is declared.
+        if !declared.types.is_empty() {
+            lines.extend(self.undeclared.iter().map(|name| format!("{name}: not declared")));
+        }
+        lines
     }
 }

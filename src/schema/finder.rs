@@ -12,9 +12,11 @@ use crate::node::XSI_NAMESPACE;
 use crate::xml::dtd::{Doctype, Dtd, DtdPart};
 use crate::xml::{ReadOptions, Reader, Resolver, Source, Tag, TextStream};
 
+/// How many grammars of DTDs, and how many of XSDs, a job keeps. Each document may bring its own.
 const MAX_CACHED: usize = 16;
 
-/// The grammars of DTDs that may outlive a job. Nobody waits for the lock: in a forked child, its holder may not be there.
+/// The grammars of DTDs that may outlive a job. Nobody waits for the lock: in a forked child, its holder may
+/// not be there.
 static LOWERED: Mutex<Vec<(Weak<Dtd>, Arc<Grammar>)>> = Mutex::new(Vec::new());
 
 /// Shared by the readers of one job; lowers each schema once.
@@ -27,10 +29,17 @@ pub struct Finder {
     xsds: Mutex<FxHashMap<Vec<PathBuf>, Result<Arc<Grammar>>>>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum SchemaFile {
     Dtd,
     Xsd,
     Document,
+}
+
+/// Where a document says that the XSD of a namespace is.
+struct Hint<'t> {
+    namespace: &'t str,
+    location: &'t str,
 }
 
 impl Finder {
@@ -48,28 +57,18 @@ impl Finder {
             require_xsds(&paths, &resolver)?;
         }
         if let Some(path) = paths.first() {
-            let (dtd, root) = match classify(resolver.open(path)?)? {
-                SchemaFile::Xsd => {
-                    given = Some((Arc::new(xsd::lower(&paths, &resolver)?), None));
-                    resolver.impose_xsd();
-                    (None, None)
-                }
-                SchemaFile::Dtd => (Some(resolver.dtd_file(path)?), None),
-                SchemaFile::Document => {
-                    let doctype =
-                        Reader::new(Arc::new(Resolver::new(options)?), false).open(resolver.open(path)?)?.doctype()?;
-                    let doctype =
-                        doctype.ok_or_else(|| Error::file(path, "this is no DTD, no XSD, and has no DOCTYPE"))?;
-                    (Some(doctype.dtd), doctype.root)
-                }
-            };
-            if let Some(dtd) = dtd {
-                if let Some(missing) = dtd.missing.first().filter(|_| dtd.elements.is_empty()) {
-                    return Err(Error::file(path, missing));
-                }
-                if dtd.elements.is_empty() && dtd.entities.is_empty() && !dtd.has_attributes() {
-                    return Err(Error::file(path, "the schema declares nothing"));
-                }
+            let kind = classify(resolver.open(path)?)?;
+            if kind == SchemaFile::Xsd {
+                given = Some((Arc::new(xsd::lower(&paths, &resolver)?), None));
+                resolver.impose_xsd();
+            } else {
+                let (dtd, root) = if kind == SchemaFile::Dtd {
+                    (resolver.dtd_file(path)?, None)
+                } else {
+                    let doctype = doctype_of(path, options, &resolver)?;
+                    (doctype.dtd, doctype.root)
+                };
+                require_declarations(&dtd, path)?;
                 let grammar = lowered(&dtd);
                 dtds.push((dtd.clone(), grammar.clone()));
                 given = Some((grammar, root));
@@ -134,40 +133,71 @@ impl Finder {
 
     /// Follows `xsi:schemaLocation`, if the schema of the root's namespace is local. Without a hint, asks the catalogs.
     fn of_hints(&self, root: &Tag, folder: &Path, warnings: &mut Vec<String>) -> Option<Arc<Grammar>> {
-        let pairs: Vec<_> = words(root.attribute(XSI_NAMESPACE, "schemaLocation").unwrap_or("")).collect();
-        let mut hints: Vec<_> = pairs.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
-        hints.extend(root.attribute(XSI_NAMESPACE, "noNamespaceSchemaLocation").map(|location| ("", location.trim())));
-        let find = |&(namespace, location): &(&str, &str)| {
-            self.resolver.find_xsd(Some(location), Some(namespace).filter(|uri| !uri.is_empty()), folder)
+        let hints = hints_of(root);
+        let find = |hint: &Hint| {
+            let namespace = Some(hint.namespace).filter(|uri| !uri.is_empty());
+            self.resolver.find_xsd(Some(hint.location), namespace, folder)
         };
         let root_namespace = &*root.label(root.element).uri;
-        let main = match hints.iter().find(|(namespace, _)| *namespace == root_namespace) {
+        let main = match hints.iter().find(|hint| hint.namespace == root_namespace) {
             None => self.resolver.xsd_of_namespace(root_namespace)?,
-            Some(hint @ (_, location)) => find(hint).or_else(|| {
-                warnings.push(format!(
-                    "the schema {location} cannot be found; put it beside the document, or give --schema or --catalog"
-                ));
-                None
-            })?,
+            Some(hint) => {
+                let Some(path) = find(hint) else {
+                    let advice = "put it beside the document, or give --schema or --catalog";
+                    warnings.push(format!("the schema {} cannot be found; {advice}", hint.location));
+                    return None;
+                };
+                path
+            }
         };
-        let others: Vec<PathBuf> = hints
-            .iter()
-            .filter(|(namespace, _)| *namespace != root_namespace)
-            .filter_map(find)
-            .filter(|path| *path != main)
-            .collect();
+        let other_hints = hints.iter().filter(|hint| hint.namespace != root_namespace);
+        let mut paths: Vec<PathBuf> = other_hints.filter_map(find).filter(|path| *path != main).collect();
+        paths.insert(0, main);
+        self.of_xsds(paths, warnings)
+    }
+
+    /// The grammar that these files make together, if they can be used.
+    fn of_xsds(&self, paths: Vec<PathBuf>, warnings: &mut Vec<String>) -> Option<Arc<Grammar>> {
         let mut xsds = self.xsds.lock().unwrap_or_else(PoisonError::into_inner);
         if xsds.len() == MAX_CACHED {
             xsds.clear();
         }
-        let entry = xsds.entry([main].into_iter().chain(others).collect());
-        let lowered = entry.or_insert_with_key(|paths| xsd::lower(paths, &self.resolver).map(Arc::new));
+        let lowered = xsds.entry(paths).or_insert_with_key(|paths| xsd::lower(paths, &self.resolver).map(Arc::new));
         match lowered {
             Ok(grammar) => warnings.extend_from_slice(grammar.warnings()),
             Err(error) => warnings.push(format!("a schema cannot be used: {error}")),
         }
         lowered.clone().ok()
     }
+}
+
+fn hints_of<'t>(root: &Tag<'t>) -> Vec<Hint<'t>> {
+    let pairs: Vec<_> = words(root.attribute(XSI_NAMESPACE, "schemaLocation").unwrap_or("")).collect();
+    let mut hints: Vec<_> = pairs.chunks_exact(2).map(|pair| Hint { namespace: pair[0], location: pair[1] }).collect();
+    if let Some(location) = root.attribute(XSI_NAMESPACE, "noNamespaceSchemaLocation") {
+        hints.push(Hint { namespace: "", location: location.trim() });
+    }
+    hints
+}
+
+/// The DOCTYPE of a document that is given as the schema.
+fn doctype_of(path: &Path, options: &ReadOptions, resolver: &Resolver) -> Result<Doctype> {
+    let doctype = Reader::new(Arc::new(Resolver::new(options)?), false).open(resolver.open(path)?)?.doctype()?;
+    doctype.ok_or_else(|| Error::file(path, "this is no DTD, no XSD, and has no DOCTYPE"))
+}
+
+/// Fails if a DTD that is given as the schema has nothing to check against.
+fn require_declarations(dtd: &Dtd, path: &Path) -> Result<()> {
+    if !dtd.elements.is_empty() {
+        return Ok(());
+    }
+    if let Some(missing) = dtd.missing.first() {
+        return Err(Error::file(path, missing));
+    }
+    if dtd.entities.is_empty() && !dtd.has_attributes() {
+        return Err(Error::file(path, "the schema declares nothing"));
+    }
+    Ok(())
 }
 
 /// A DTD that the resolver remembers from an earlier job is not lowered again.
@@ -190,7 +220,7 @@ fn lowered(dtd: &Arc<Dtd>) -> Arc<Grammar> {
 /// Only XSDs can make one schema together.
 fn require_xsds(paths: &[PathBuf], resolver: &Resolver) -> Result<()> {
     for path in paths {
-        if !matches!(classify(resolver.open(path)?)?, SchemaFile::Xsd) {
+        if classify(resolver.open(path)?)? != SchemaFile::Xsd {
             let advice = "give one DTD, which can include others through parameter entities";
             return Err(Error::file(path, format!("this is no XSD, and only XSDs make one schema together; {advice}")));
         }
@@ -207,7 +237,7 @@ fn is_relax_ng(name: &str, text: &str) -> bool {
         return !root.ends_with("schema") && !root.starts_with('!') && tag.contains("http://relaxng.org/ns/structure/");
     }
     let first_line = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'));
-    let first_word = first_line.and_then(|line| line.split(|c| !continues_name(c)).next());
+    let first_word = first_line.map(leading_name);
     name.to_ascii_lowercase().ends_with(".rnc") || first_word.is_some_and(|word| COMPACT_OPENINGS.contains(&word))
 }
 
@@ -228,16 +258,22 @@ fn classify(source: Source) -> Result<SchemaFile> {
             format!("this is a RELAX NG schema, which patq does not read; {advice}"),
         ));
     }
-    let name = |text: &str| text.split(|c| !continues_name(c)).next().unwrap_or("").to_owned();
-    let is_schema = |name: &str| name == "schema" || name.ends_with(":schema");
-    let doctype = rest.get(.."<!DOCTYPE".len()).filter(|start| start.eq_ignore_ascii_case("<!DOCTYPE"));
-    Ok(
-        match doctype
-            .map_or_else(|| name(rest.strip_prefix('<').unwrap_or("")), |start| name(rest[start.len()..].trim_start()))
-        {
-            root if root.is_empty() => SchemaFile::Dtd,
-            root if is_schema(&root) => SchemaFile::Xsd,
-            _ => SchemaFile::Document,
-        },
-    )
+    Ok(match root_name(rest) {
+        "" => SchemaFile::Dtd,
+        root if root == "schema" || root.ends_with(":schema") => SchemaFile::Xsd,
+        _ => SchemaFile::Document,
+    })
+}
+
+/// The name in the DOCTYPE or the start tag that the markup begins with. Empty if it begins with neither.
+fn root_name(markup: &str) -> &str {
+    const DOCTYPE: &str = "<!DOCTYPE";
+    match markup.split_at_checked(DOCTYPE.len()) {
+        Some((start, rest)) if start.eq_ignore_ascii_case(DOCTYPE) => leading_name(rest.trim_start()),
+        _ => leading_name(markup.strip_prefix('<').unwrap_or("")),
+    }
+}
+
+fn leading_name(text: &str) -> &str {
+    text.split(|c| !continues_name(c)).next().unwrap_or("")
 }

@@ -27,56 +27,67 @@ struct Lowering<'d> {
     /// In place of exact contexts: every inclusion holds everywhere, and no exclusion does.
     approximate: Option<Context<'d>>,
     contexts: Vec<Context<'d>>,
+    /// The type of each element in each context, which is a position in `contexts`.
     numbers: FxHashMap<(&'d str, usize), TypeId>,
+    /// The element and the context of each type that has a number.
     queue: Vec<(&'d dtd::Element, usize)>,
 }
 
 pub fn lower(dtd: &Dtd) -> Grammar {
     let mut notes = dtd.missing.clone();
-    let mut types = types(dtd, None).unwrap_or_else(|| {
-        notes.push(
-            "the DTD's exceptions give too many contexts; exclusions are ignored, and inclusions hold everywhere"
-                .into(),
-        );
-        let included = dtd.elements.iter().flat_map(|element| &element.inclusions).map(String::as_str).collect();
-        types(dtd, Some(Context { included, excluded: BTreeSet::new() })).unwrap_or_default()
-    });
+    let mut types = match types(dtd, None) {
+        Some(exact) => exact,
+        None => {
+            notes.push(
+                "the DTD's exceptions give too many contexts; exclusions are ignored, and inclusions hold everywhere"
+                    .into(),
+            );
+            let included = dtd.elements.iter().flat_map(|element| &element.inclusions).map(String::as_str).collect();
+            types(dtd, Some(Context { included, excluded: BTreeSet::new() })).unwrap_or_default()
+        }
+    };
     if !dtd.missing.is_empty() {
-        // What is missing may declare more attributes, and the elements that the rest only names.
-        let open = types.len() as TypeId;
-        for element_type in &mut types {
-            element_type.attributes.push(Attribute::any(Name::default()));
-            element_type.content =
-                element_type.content.restrict(&|child| Some(child.min(open))).unwrap_or(Particle::NEVER);
-        }
-        types.push(Type::open(open));
+        allow_for_missing_files(&mut types);
     }
-    let mut prefixes = Vec::new();
-    for attribute in dtd.elements.iter().flat_map(|element| dtd.attributes_of(&element.name)) {
-        if let Some((prefix, uri)) = attribute.name.strip_prefix("xmlns:").zip(attribute.default.value())
-            && prefixes.iter().all(|(bound, _)| bound != prefix)
-        {
-            prefixes.push((prefix.to_owned(), uri.to_owned()));
-        }
-    }
-    let title = dtd
-        .file()
-        .and_then(|path| path.file_name())
-        .map_or("an internal subset".into(), |name| name.display().to_string());
-    let dialect = if dtd.sgml { Dialect::Sgml } else { Dialect::Dtd };
+    let file_name = dtd.file().and_then(|path| path.file_name());
     Grammar {
-        title,
-        dialect,
+        title: file_name.map_or("an internal subset".into(), |name| name.display().to_string()),
+        dialect: if dtd.sgml { Dialect::Sgml } else { Dialect::Dtd },
         types,
         roots: (0..dtd.elements.len() as TypeId).collect(),
-        prefixes,
+        prefixes: prefixes(dtd),
         notes,
         is_partial: dtd.may_be_overridden,
         ..Grammar::default()
     }
 }
 
-/// The first types are the elements in no context, in the order of their declarations.
+/// What is missing may declare more attributes, and the elements that the rest only names.
+fn allow_for_missing_files(types: &mut Vec<Type>) {
+    let open = types.len() as TypeId;
+    let numbered = |child: TypeId| Some(if child == UNKNOWN { open } else { child });
+    for element_type in types.iter_mut() {
+        element_type.attributes.push(Attribute::any(Name::default()));
+        element_type.content = element_type.content.restrict(&numbered).unwrap_or(Particle::NEVER);
+    }
+    types.push(Type::open(open));
+}
+
+/// The prefixes that `xmlns:` attributes bind by default. The first binding of each counts.
+fn prefixes(dtd: &Dtd) -> Vec<(String, String)> {
+    let mut prefixes: Vec<(String, String)> = Vec::new();
+    for attribute in dtd.elements.iter().flat_map(|element| dtd.attributes_of(&element.name)) {
+        if let Some(prefix) = attribute.name.strip_prefix("xmlns:")
+            && let Some(uri) = attribute.default.value()
+            && prefixes.iter().all(|(bound, _)| bound != prefix)
+        {
+            prefixes.push((prefix.to_owned(), uri.to_owned()));
+        }
+    }
+    prefixes
+}
+
+/// The first types are the elements in no context, in the order of their declarations. `None` if there are too many.
 fn types<'d>(dtd: &'d Dtd, approximate: Option<Context<'d>>) -> Option<Vec<Type>> {
     let contexts = vec![approximate.clone().unwrap_or_default()];
     let mut lowering = Lowering { dtd, approximate, contexts, numbers: FxHashMap::default(), queue: Vec::new() };
@@ -96,18 +107,19 @@ fn types<'d>(dtd: &'d Dtd, approximate: Option<Context<'d>>) -> Option<Vec<Type>
 impl<'d> Lowering<'d> {
     /// An undeclared or excluded element can never be valid, unless its declaration may be in a missing file.
     fn child(&mut self, name: &str, context: usize) -> Particle {
-        if self.dtd.element(name).is_none() && !self.dtd.missing.is_empty() {
-            return Particle::Child(UNKNOWN);
-        }
-        let Some(element) = self.dtd.element(name).filter(|_| !self.contexts[context].excluded.contains(name)) else {
-            return Particle::NEVER;
+        let Some(element) = self.dtd.element(name) else {
+            return if self.dtd.missing.is_empty() { Particle::NEVER } else { Particle::Child(UNKNOWN) };
         };
+        if self.contexts[context].excluded.contains(name) {
+            return Particle::NEVER;
+        }
         Particle::Child(*self.numbers.entry((&element.name, context)).or_insert_with(|| {
             self.queue.push((element, context));
             self.queue.len() as TypeId - 1
         }))
     }
 
+    /// The context of the children of an element that stands in the context `outer`.
     fn inside(&mut self, element: &'d dtd::Element, outer: usize) -> usize {
         if self.approximate.is_some() || (element.inclusions.is_empty() && element.exclusions.is_empty()) {
             return outer;
@@ -116,10 +128,11 @@ impl<'d> Lowering<'d> {
         context.excluded.extend(element.exclusions.iter().map(String::as_str));
         context.included.extend(element.inclusions.iter().map(String::as_str));
         context.included.retain(|name| !context.excluded.contains(name));
-        self.contexts.iter().position(|known| *known == context).unwrap_or_else(|| {
-            self.contexts.push(context);
-            self.contexts.len() - 1
-        })
+        if let Some(position) = self.contexts.iter().position(|known| *known == context) {
+            return position;
+        }
+        self.contexts.push(context);
+        self.contexts.len() - 1
     }
 
     fn element(&mut self, element: &'d dtd::Element, outer: usize) -> Type {
@@ -129,7 +142,9 @@ impl<'d> Lowering<'d> {
             Content::Empty => (Particle::default(), Filler::Nothing),
             Content::Characters => (Particle::default(), Filler::Text),
             Content::Any => {
-                (self.any_number_of(dtd.elements.iter().map(|any| &*any.name).chain([""]), context), Filler::Text)
+                // No element has the empty name, so that stands for those that a missing file may declare.
+                let names = dtd.elements.iter().map(|declared| &*declared.name).chain([""]);
+                (self.any_number_of(names, context), Filler::Text)
             }
             Content::Mixed(model) => (self.model(model, context), Filler::Text),
             Content::Children(model) => (self.model(model, context), Filler::Blank),
@@ -142,15 +157,13 @@ impl<'d> Lowering<'d> {
         if attributes.iter().any(|attribute| attribute.default == AttributeDefault::ReplacesContent) {
             content = content.repeat(0, 1);
         }
-        let name = Name::written(&element.name);
-        let declaration = element.text.clone();
         Type {
-            name,
+            name: Name::written(&element.name),
             content,
             filler,
             is_any: matches!(element.content, Content::Any),
             attributes: attributes.iter().map(attribute).collect(),
-            declaration,
+            declaration: element.text.clone(),
             ..Type::default()
         }
     }
@@ -163,9 +176,11 @@ impl<'d> Lowering<'d> {
         match model {
             Model::Text => Particle::default(),
             Model::Name(name) => self.child(name, context),
-            Model::Repeat(indicator, item) => self
-                .model(item, context)
-                .repeat((*indicator == '+').into(), if *indicator == '?' { 1 } else { UNBOUNDED }),
+            Model::Repeat(indicator, item) => {
+                let min = if *indicator == '+' { 1 } else { 0 };
+                let max = if *indicator == '?' { 1 } else { UNBOUNDED };
+                self.model(item, context).repeat(min, max)
+            }
             Model::Group(connector, items) => {
                 let mut items: Vec<_> = items.iter().map(|item| self.model(item, context)).collect();
                 match connector {

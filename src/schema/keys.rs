@@ -9,13 +9,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Name;
+use super::{Name, QUOTED_CHARS};
 use crate::datatypes::Value;
 use crate::error::shortened;
 use crate::node::{Label, LabelId};
-
-/// How many characters of a value a message quotes.
-const QUOTED_CHARS: usize = 40;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Constraint {
@@ -95,8 +92,16 @@ struct Scope {
     depth: usize,
     /// For a key or a unique constraint.
     rows: HashSet<Row>,
-    /// For a keyref: the rows to look up, each with its order and its text.
-    references: HashMap<Row, (usize, String)>,
+    /// For a keyref: the rows to look up.
+    references: HashMap<Row, Mention>,
+}
+
+/// The first time that a keyref has some row.
+struct Mention {
+    /// How many other rows came before it.
+    order: usize,
+    /// The row as a message quotes it.
+    text: String,
 }
 
 struct Target {
@@ -112,6 +117,12 @@ struct Target {
 struct Field {
     target: usize,
     position: usize,
+}
+
+/// A field that selects the open element at `depth`, and gets its value when that ends.
+struct Awaiting {
+    depth: usize,
+    field: Field,
 }
 
 /// The rows of one key that have come up to an open element from its children.
@@ -130,8 +141,7 @@ pub struct Keys {
     open: Vec<LabelId>,
     scopes: Vec<Scope>,
     targets: Vec<Target>,
-    /// The fields that select an open element, each with that element's depth.
-    awaiting: Vec<(usize, Field)>,
+    awaiting: Vec<Awaiting>,
     tables: Vec<Table>,
     /// Messages that the caller has yet to take.
     pub faults: Vec<String>,
@@ -170,7 +180,7 @@ impl Keys {
         }
         let fields = self.fields_here(labels, |path| path.attribute.is_none());
         for &field in &fields {
-            self.awaiting.push((depth, field));
+            self.awaiting.push(Awaiting { depth, field });
             if is_nillable && self.constraint_of(field).role == Role::Key {
                 self.report(field, "is an element that may be nil");
             }
@@ -193,7 +203,7 @@ impl Keys {
     pub fn end(&mut self, value: impl FnOnce() -> FieldValue) {
         let depth = self.open.len();
         let mut fields = Vec::new();
-        while let Some((_, field)) = self.awaiting.pop_if(|(awaited, _)| *awaited == depth) {
+        while let Some(Awaiting { field, .. }) = self.awaiting.pop_if(|awaiting| awaiting.depth == depth) {
             fields.push(field);
         }
         if !fields.is_empty() {
@@ -236,8 +246,8 @@ impl Keys {
 
     fn fill(&mut self, fields: &[Field], value: FieldValue) {
         for &field in fields {
-            let found = &mut self.targets[field.target].found[field.position];
-            if found.replace(value.clone()).is_some() {
+            let earlier = self.targets[field.target].found[field.position].replace(value.clone());
+            if earlier.is_some() {
                 self.report(field, "selects more than one node");
             } else if matches!(value, FieldValue::Untyped) {
                 self.report(field, "selects a node that has no simple type");
@@ -256,19 +266,21 @@ impl Keys {
                     texts.push(text);
                 }
                 None if constraint.role == Role::Key => {
-                    return self.faults.push(format!("{} needs its field {}", constraint.title(), field.written));
+                    self.faults.push(format!("{} needs its field {}", constraint.title(), field.written));
+                    return;
                 }
                 _ => return,
             }
         }
         if let Role::Reference(_) = constraint.role {
             let order = references.len();
-            references.entry(row).or_insert_with(|| (order, quoted(&texts)));
+            references.entry(row).or_insert_with(|| Mention { order, text: quoted(&texts) });
         } else if !rows.insert(row) {
             self.faults.push(format!("{} has the value {} twice", constraint.title(), quoted(&texts)));
         }
     }
 
+    /// Makes the tables of the element at `depth`, checks its keyrefs against them, and passes them up.
     fn close_scopes(&mut self, depth: usize) {
         let mut tables = Vec::new();
         while let Some(mut table) = self.tables.pop_if(|table| table.depth == depth) {
@@ -301,9 +313,9 @@ impl Keys {
         let table = tables.iter().find(|table| table.key == *key);
         let is_dangling = |row: &Row| table.is_none_or(|table| !table.rows.contains(row));
         let mut dangling: Vec<_> =
-            keyref.references.into_iter().filter(|(row, _)| is_dangling(row)).map(|(_, shown)| shown).collect();
-        dangling.sort_unstable();
-        for (_, text) in dangling {
+            keyref.references.into_iter().filter(|(row, _)| is_dangling(row)).map(|(_, mention)| mention).collect();
+        dangling.sort_unstable_by_key(|mention| mention.order);
+        for Mention { text, .. } in dangling {
             self.faults.push(format!("{} refers to {text}, which is no value of {key}", keyref.constraint.title()));
         }
     }
@@ -317,14 +329,17 @@ impl Keys {
         table.depth -= 1;
         let mut of_parent = self.tables.iter_mut().rev().take_while(|earlier| earlier.depth == table.depth);
         let Some(earlier) = of_parent.find(|earlier| earlier.key == table.key) else {
-            return self.tables.push(table);
+            self.tables.push(table);
+            return;
         };
         // Moving the fewer rows keeps deep documents from taking quadratic time.
         if earlier.rows.len() < table.rows.len() {
             std::mem::swap(&mut earlier.rows, &mut table.rows);
         }
         for row in table.rows {
-            earlier.ambiguous.extend(earlier.rows.replace(row));
+            if let Some(repeated) = earlier.rows.replace(row) {
+                earlier.ambiguous.push(repeated);
+            }
         }
     }
 }

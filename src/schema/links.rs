@@ -33,6 +33,7 @@ fn may_be(attribute: &Attribute, link: Link, origin: Origin) -> bool {
         Simple::Atom(atom) if atom.base == Base::String => {
             link == Link::Reference && matches!(&atom.facets[..], [Facet::Strings(values)] if values.len() == 1)
         }
-        value => value.base() == if link == Link::Id { Base::Id } else { Base::IdRef },
+        value if link == Link::Id => value.base() == Base::Id,
+        value => value.base() == Base::IdRef,
     }
 }

@@ -29,6 +29,9 @@ pub use validate::Validator;
 use crate::node::{Label, split_name};
 use structures::{DeclarationId, Structures};
 
+/// How many characters of a value a message quotes.
+const QUOTED_CHARS: usize = 40;
+
 /// A type's position in its grammar.
 pub type TypeId = u32;
 
@@ -228,7 +231,7 @@ impl Grammar {
         self
     }
 
-    /// A copy for the documents that have no element with another local name than those that `occurs`. Types keep their
+    /// A copy for the documents whose elements all have local names for which `occurs` is true. Types keep their
     /// numbers. It is quick where most of a large schema goes unused.
     #[cfg(engine)]
     pub fn of_names(&self, occurs: impl Fn(&str) -> bool) -> Grammar {
@@ -258,10 +261,12 @@ impl Grammar {
     pub fn evident_root(&self) -> Option<String> {
         let mut named = rustc_hash::FxHashSet::default();
         for parent in self.types.iter().filter(|parent| !parent.is_any) {
-            parent.content.each_child(&mut |child| _ = named.insert(&self.get(child).name));
+            parent.content.each_child(&mut |child| {
+                named.insert(&self.get(child).name);
+            });
         }
-        let mut free = self.roots.iter().map(|&root| &self.get(root).name).filter(|name| !named.contains(name));
-        let first = free.next()?;
-        free.all(|other| other == first).then(|| first.to_string())
+        let mut unnamed = self.roots.iter().map(|&root| &self.get(root).name).filter(|name| !named.contains(name));
+        let first = unnamed.next()?;
+        unnamed.all(|other| other == first).then(|| first.to_string())
     }
 }

@@ -48,7 +48,9 @@ impl Particle {
         match self {
             Particle::Child(child) => visit(*child),
             Particle::Sequence(items) | Particle::Choice(items) | Particle::Interleave(items) => {
-                items.iter().for_each(|item| item.each_child(visit));
+                for item in items {
+                    item.each_child(visit);
+                }
             }
             Particle::Repeat { item, .. } => item.each_child(visit),
         }
@@ -112,18 +114,20 @@ impl Particle {
 
     /// The model in a DTD's notation.
     pub fn show(&self, name: &impl Fn(TypeId) -> String) -> String {
-        let group = |items: &[Particle], connector: &str| {
-            let mut shown: Vec<_> = items.iter().map(|item| item.show(name)).collect();
-            if connector == " | " {
-                shown.dedup();
-            }
+        let show_all = |items: &[Particle]| items.iter().map(|item| item.show(name)).collect::<Vec<_>>();
+        let group = |shown: Vec<String>, connector: &str| {
             if shown.len() == 1 { shown.concat() } else { format!("({})", shown.join(connector)) }
         };
         match self {
             Particle::Child(child) => name(*child),
-            Particle::Sequence(items) => group(items, ", "),
-            Particle::Choice(items) => group(items, " | "),
-            Particle::Interleave(items) => group(items, " & "),
+            Particle::Sequence(items) => group(show_all(items), ", "),
+            Particle::Choice(items) => {
+                // Several types may have one name.
+                let mut branches = show_all(items);
+                branches.dedup();
+                group(branches, " | ")
+            }
+            Particle::Interleave(items) => group(show_all(items), " & "),
             Particle::Repeat { item, min, max } => match (item.show(name), min, *max) {
                 (item, 0, 1) => item + "?",
                 (item, 0, UNBOUNDED) => item + "*",

@@ -118,6 +118,12 @@ impl Fault {
     }
 }
 
+impl DefaultValue {
+    pub fn namespace_of(&self, prefix: &str) -> Option<&str> {
+        self.prefixes.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| uri.as_str())
+    }
+}
+
 impl Blocked {
     pub fn or(self, other: Blocked) -> Blocked {
         Blocked { extension: self.extension || other.extension, restriction: self.restriction || other.restriction }
@@ -173,11 +179,14 @@ impl Structures {
         self.definitions.iter().zip(0..).filter(is_alternative).map(|(definition, _)| definition)
     }
 
-    /// A member of a union counts as a restriction of it.
+    /// `base` and, if it is a union, its members and theirs. A member counts as a restriction, so it can be blocked.
     fn with_members(&self, base: DefinitionId, blocked: Blocked) -> Vec<DefinitionId> {
         let mut bases = vec![base];
+        if blocked.restriction {
+            return bases;
+        }
         let mut done = 0;
-        while done < bases.len() && !blocked.restriction {
+        while done < bases.len() {
             for member in &self.definition(bases[done]).members {
                 if !bases.contains(member) {
                     bases.push(*member);
@@ -188,6 +197,7 @@ impl Structures {
         bases
     }
 
+    /// Whether one of `bases` is in the lineage of `derived`, with no blocked derivation on the way.
     fn reaches(&self, derived: DefinitionId, bases: &[DefinitionId], blocked: Blocked) -> bool {
         for id in self.lineage(derived) {
             if bases.contains(&id) {

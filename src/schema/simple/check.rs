@@ -73,7 +73,11 @@ impl Simple {
         match self {
             Simple::Atom(atom) if self.has_names() => found(atom.base, text.trim_matches(is_space)),
             Simple::Any | Simple::Atom(_) => {}
-            Simple::List(item, _) => words(text).for_each(|word| item.names(word, patterns, found)),
+            Simple::List(item, _) => {
+                for word in words(text) {
+                    item.names(word, patterns, found);
+                }
+            }
             Simple::Union(members) => {
                 if let Some(member) = member_for(members, text, patterns) {
                     member.names(text, patterns, found);

@@ -12,6 +12,9 @@ const TRIES_OF_PATTERN: usize = 500;
 /// No sample has more characters, bytes or items.
 const MAX_LENGTH: usize = 10_000;
 
+/// Written after a bound, these give a number just beside it, which an exclusive bound may need.
+const SMALL_ADDITIONS: [&str; 6] = ["5", ".5", "01", ".01", "000001", ".000001"];
+
 type Candidates<'s> = Box<dyn Iterator<Item = String> + 's>;
 
 impl Simple {
@@ -24,8 +27,18 @@ impl Simple {
     pub fn samples(&self, count: usize) -> Vec<String> {
         let mut patterns = Patterns::default();
         let mut seen = FxHashSet::default();
-        let is_new = |text: &String| self.value(text, None, &mut patterns).is_ok_and(|value| seen.insert(value));
-        self.candidates(count, 0).filter(is_new).take(count).collect()
+        let mut candidates = self.candidates(count, 0);
+        let mut samples = Vec::new();
+        while samples.len() < count
+            && let Some(text) = candidates.next()
+        {
+            if let Ok(value) = self.value(&text, None, &mut patterns)
+                && seen.insert(value)
+            {
+                samples.push(text);
+            }
+        }
+        samples
     }
 
     /// `least_length` is what a restriction of this type asks for.
@@ -61,10 +74,11 @@ impl Simple {
             Facet::Bound(_, bound) => Some(bound.text.as_str()),
             _ => None,
         });
-        let just_beside =
-            |text: &str| ["5", ".5", "01", ".01", "000001", ".000001"].map(|more| format!("{text}{more}"));
+        let just_beside = |text: &str| SMALL_ADDITIONS.map(|more| format!("{text}{more}"));
+        let exact = bounds.clone().map(String::from);
         let near = bounds.clone().flat_map(move |text| neighbours(text, count));
-        bounds.clone().map(String::from).chain(near).chain(bounds.chain(["-0"]).flat_map(just_beside))
+        let beside = bounds.chain(["-0"]).flat_map(just_beside);
+        exact.chain(near).chain(beside)
     }
 
     fn by_patterns(&self, count: usize, least_length: usize) -> impl Iterator<Item = String> {
@@ -105,8 +119,9 @@ fn by_length(datatype: Datatype, length: usize, count: usize) -> impl Iterator<I
         Datatype::HexBinary => format!("{number:0width$X}", width = 2 * length),
         Datatype::Base64Binary => {
             let padding = ["", "==", "="][length % 3];
-            // The last digit may have bits that must be zero.
-            format!("{}A{padding}", letters(number, length.div_ceil(3) * 4 - padding.len() - 1))
+            // Three bytes take four digits. The last digit may have bits that must be zero, as all those of `A` are.
+            let digits = length.div_ceil(3) * 4 - padding.len();
+            format!("{}A{padding}", letters(number, digits - 1))
         }
         Datatype::Language => {
             // A subtag has one to eight letters, so every other character may be a dash.

@@ -3,7 +3,7 @@
 use super::{BodyId, Validator};
 use crate::error::shortened;
 use crate::node::{Kind, Label, XSI_NAMESPACE};
-use crate::schema::{Attribute, Base, Dialect, Grammar, Name, Processing, Simple, TypeId};
+use crate::schema::{Attribute, Base, Dialect, Grammar, Name, Processing, QUOTED_CHARS, Simple, TypeId};
 use crate::xml::Tag;
 
 /// Every element of an XSD may have these.
@@ -20,23 +20,33 @@ pub enum Role {
     Undeclared,
 }
 
+/// An attribute that was undeclared or had an odd value, and on how many elements of one type.
+pub struct OddAttribute {
+    pub name: Name,
+    pub count: u64,
+}
+
 impl Role {
     fn of(grammar: &Grammar, body: BodyId, label: &Label) -> Role {
         let name = Name::of(label);
         let attributes = body.get(grammar).map_or(&[][..], |body| &body.attributes);
         // Wildcards come last.
-        let position = attributes.iter().position(|attribute| attribute.name.admits(&name));
-        if let Some(position) = position.filter(|&position| attributes[position].name.local.is_some()) {
+        let admitted_at = attributes.iter().position(|attribute| attribute.name.admits(&name));
+        if let Some(position) = admitted_at
+            && attributes[position].name.local.is_some()
+        {
             return Role::Declared(position);
         }
         let definition = body.definition(grammar);
         if definition.is_some() && *label.uri == *XSI_NAMESPACE && XSI_ATTRIBUTES.contains(&label.local()) {
             return Role::Unchecked;
         }
+        if admitted_at.is_none() {
+            return Role::Undeclared;
+        }
         let processing = definition.map_or(Processing::Skip, |definition| definition.attribute_processing);
         let global = || grammar.structures.attributes.iter().position(|attribute| attribute.name.admits(&name));
         match processing {
-            _ if position.is_none() => Role::Undeclared,
             Processing::Skip => Role::Unchecked,
             Processing::Lax => global().map_or(Role::Unchecked, Role::Global),
             Processing::Strict => global().map_or(Role::Undeclared, Role::Global),
@@ -58,8 +68,8 @@ impl Validator {
                 continue;
             }
             let declared = body.get(&self.grammar);
-            let attribute = match *self.roles.entry((body, id)).or_insert_with(|| Role::of(&self.grammar, body, label))
-            {
+            let role = *self.roles.entry((body, id)).or_insert_with(|| Role::of(&self.grammar, body, label));
+            let attribute = match role {
                 Role::Declared(position) => declared.map(|declared| &declared.attributes[position]),
                 Role::Global(position) => {
                     let global = &self.grammar.structures.attributes[position];
@@ -73,13 +83,16 @@ impl Validator {
                 Some(attribute) => {
                     required = required.saturating_sub(attribute.required.into());
                     let Err(wish) = self.values.check(&attribute.value, text, &mut self.findings) else { continue };
-                    Some(format!("is \"{}\", but must be {wish}", shortened(text, 40)))
+                    Some(format!("is \"{}\", but must be {wish}", shortened(text, QUOTED_CHARS)))
                 }
-                None => declared.map(|_| "is not declared".to_owned()),
+                None if declared.is_some() => Some("is not declared".to_owned()),
+                // The element itself is not declared, which has been reported.
+                None => None,
             };
-            self.odd_attributes.entry((type_id, id)).or_insert_with(|| (Name::of(label), 0)).1 += 1;
+            let odd = self.odd_attributes.entry((type_id, id));
+            odd.or_insert_with(|| OddAttribute { name: Name::of(label), count: 0 }).count += 1;
             if let Some(fault) = fault {
-                self.find(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(type_id)));
+                self.report(|this| format!("the attribute {} of <{}> {fault}", label.name, this.name(type_id)));
             }
         }
         if wildcard_ids > 0 {
@@ -94,7 +107,7 @@ impl Validator {
     fn check_wildcard_ids(&mut self, type_id: TypeId, body: BodyId, admitted: usize) {
         let declares_id = body.get(&self.grammar).is_some_and(|body| body.attributes.iter().any(is_id));
         if declares_id || admitted > 1 {
-            self.find(|this| format!("<{}> may have only one attribute of the type ID", this.name(type_id)));
+            self.report(|this| format!("<{}> may have only one attribute of the type ID", this.name(type_id)));
         }
     }
 
@@ -105,7 +118,7 @@ impl Validator {
         for attribute in body.get(&grammar).into_iter().flat_map(|body| &body.attributes) {
             if attribute.required && !present.iter().any(|name| attribute.name.admits(name)) {
                 self.seen(type_id).missing_attributes.insert(attribute.name.clone());
-                self.find(|this| format!("<{}> needs the attribute {}", this.name(type_id), attribute.name));
+                self.report(|this| format!("<{}> needs the attribute {}", this.name(type_id), attribute.name));
             }
         }
     }

@@ -20,9 +20,7 @@ enum Text<'t> {
 fn typed(values: &mut ValueChecker, simple: &Simple, text: Text) -> FieldValue {
     let namespace_of = |prefix: &str| match text {
         Text::InDocument(_) => values.scope.namespace_of(prefix).map(String::from),
-        Text::InSchema(default) => {
-            default.prefixes.iter().rfind(|(bound, _)| bound == prefix).map(|(_, uri)| uri.clone())
-        }
+        Text::InSchema(default) => default.namespace_of(prefix).map(String::from),
     };
     let text = match text {
         Text::InDocument(text) => text,
@@ -44,7 +42,10 @@ impl Validator {
         }
         let is_nillable = declaration.is_some_and(|declaration| declaration.plain.nil.is_some());
         let is_field = self.keys.start(tag.labels, tag.element, constraints, is_nillable);
-        if let Some(open) = self.open.last_mut().filter(|open| is_field && !open.is_empty) {
+        if is_field
+            && let Some(open) = self.open.last_mut()
+            && !open.is_empty
+        {
             open.has_simple_value |= grammar.structures.has_simple_content(body.0);
         }
         for (id, text) in tag.attributes().filter(|&(id, _)| tag.label(id).kind == Kind::Attribute) {
@@ -75,13 +76,18 @@ impl Validator {
         let grammar = &*self.grammar;
         let Some(definition) = body.definition(grammar) else { return };
         self.keys.end(|| {
-            let default = grammar.declaration_of(element).and_then(|declaration| declaration.default.as_ref());
+            if !grammar.structures.has_simple_content(body.0) {
+                return FieldValue::Untyped;
+            }
+            if grammar.get(element).selector.nil {
+                return FieldValue::Missing;
+            }
             let simple = &definition.body.value;
-            match default {
-                _ if !grammar.structures.has_simple_content(body.0) => FieldValue::Untyped,
-                _ if grammar.get(element).selector.nil => FieldValue::Missing,
-                Some(default) if self.value.is_empty() => typed(&mut self.values, simple, Text::InSchema(default)),
-                _ => typed(&mut self.values, simple, Text::InDocument(&self.value)),
+            match grammar.declaration_of(element).and_then(|declaration| declaration.default.as_ref()) {
+                Some(default) if self.gathered_text.is_empty() => {
+                    typed(&mut self.values, simple, Text::InSchema(default))
+                }
+                _ => typed(&mut self.values, simple, Text::InDocument(&self.gathered_text)),
             }
         });
         self.findings.append(&mut self.keys.faults);

@@ -4,14 +4,14 @@ use super::{BodyId, Validator};
 use crate::chars::is_space;
 use crate::error::shortened;
 use crate::node::{XSI_NAMESPACE, split_name};
-use crate::schema::structures::{ANY_TYPE, Declaration, DefinitionId};
-use crate::schema::{Processing, TypeId};
+use crate::schema::structures::{ANY_TYPE, Declaration, DefinitionId, Variants};
+use crate::schema::{Processing, QUOTED_CHARS, TypeId};
 use crate::xml::Tag;
 
 pub struct Selection {
     /// The type that facts know the element by, and that its deviations are recorded on.
     pub type_id: TypeId,
-    /// What it is checked against. `own` allows all that this does.
+    /// What it is checked against. `type_id` allows all that this does.
     pub body: BodyId,
     pub is_nil: bool,
     /// It is abstract, so that no children fit.
@@ -59,38 +59,55 @@ impl Validator {
         let mut definition = declaration.definition;
         let mut variants = declaration.plain;
         if declaration.is_abstract {
-            self.find(|_| format!("<{element}> is abstract; a member of its substitution group must stand for it"));
+            self.report(|_| format!("<{element}> is abstract; a member of its substitution group must stand for it"));
         } else if let Some(named) = self.named_definition(tag).filter(|&named| named != definition) {
             if self.grammar.structures.derives(named, definition, declaration.blocked) {
                 definition = named;
                 variants = declaration.merged.unwrap_or(variants);
             } else {
                 let written = xsi(tag, "type").unwrap_or("");
-                self.find(|_| {
+                self.report(|_| {
                     format!("the type {written} is not derived from that of <{element}>, or is blocked there")
                 });
             }
         }
         let lacks_type = !declaration.is_abstract && self.grammar.structures.definition(definition).is_abstract;
         if lacks_type && xsi(tag, "type").is_none() {
-            self.find(|_| {
+            self.report(|_| {
                 format!("the type of <{element}> is abstract; xsi:type must name one that is derived from it")
             });
         }
-        let nil = variants.nil.filter(|_| matches!(xsi(tag, "nil"), Some("true" | "1")));
-        match xsi(tag, "nil") {
-            Some(_) if variants.nil.is_none() => self.find(|_| format!("<{element}> is not nillable")),
-            Some("true" | "1") if declaration.default.as_ref().is_some_and(|default| default.is_fixed) => {
-                self.find(|_| format!("<{element}> has a fixed value, so it cannot be nil"));
-            }
-            None | Some("true" | "1" | "false" | "0") => {}
-            Some(other) => self.find(|_| format!("xsi:nil is \"{}\", but must be true or false", shortened(other, 40))),
-        }
+        let nil = self.nil_type(declaration, variants, tag);
         Selection {
             type_id: nil.unwrap_or(variants.filled),
             body: BodyId(definition),
             is_nil: nil.is_some(),
             is_ruled_out: declaration.is_abstract || lacks_type,
+        }
+    }
+
+    /// Checks the element's `xsi:nil`. Returns the nil type among `variants`, if the element asks for it and may.
+    fn nil_type(&mut self, declaration: &Declaration, variants: Variants, tag: &Tag) -> Option<TypeId> {
+        let element = &tag.label(tag.element).name;
+        let written = xsi(tag, "nil")?;
+        if variants.nil.is_none() {
+            self.report(|_| format!("<{element}> is not nillable"));
+            return None;
+        }
+        match written {
+            "true" | "1" => {
+                if declaration.default.as_ref().is_some_and(|default| default.is_fixed) {
+                    self.report(|_| format!("<{element}> has a fixed value, so it cannot be nil"));
+                }
+                variants.nil
+            }
+            "false" | "0" => None,
+            other => {
+                self.report(|_| {
+                    format!("xsi:nil is \"{}\", but must be true or false", shortened(other, QUOTED_CHARS))
+                });
+                None
+            }
         }
     }
 
@@ -109,7 +126,7 @@ impl Validator {
             Some(_) => "is abstract",
             None => "is not defined",
         };
-        self.find(|_| format!("the type {} in xsi:type {fault}", shortened(written, 40)));
+        self.report(|_| format!("the type {} in xsi:type {fault}", shortened(written, QUOTED_CHARS)));
         None
     }
 }

@@ -2,10 +2,10 @@
 
 use crate::error::shortened;
 use crate::node::{Kind, XML_NAMESPACE};
-use crate::schema::Simple;
 use crate::schema::identity::Identities;
 use crate::schema::simple::{Base, Patterns};
 use crate::schema::structures::DefaultValue;
+use crate::schema::{QUOTED_CHARS, Simple};
 use crate::xml::Tag;
 use crate::xml::dtd::{Doctype, EntityBody};
 
@@ -18,18 +18,21 @@ struct Binding {
 
 /// The prefixes of the element that started last.
 #[derive(Default)]
-pub struct Scope(Vec<Binding>);
+pub struct Scope {
+    /// Innermost last.
+    bindings: Vec<Binding>,
+}
 
 impl Scope {
     pub fn enter(&mut self, tag: &Tag, depth: usize) {
-        while self.0.pop_if(|binding| binding.depth >= depth).is_some() {}
+        while self.bindings.pop_if(|binding| binding.depth >= depth).is_some() {}
         for (id, uri) in tag.attributes().filter(|&(id, _)| tag.label(id).kind == Kind::Declaration) {
-            self.0.push(Binding { depth, prefix: tag.label(id).declared_prefix().into(), uri: uri.into() });
+            self.bindings.push(Binding { depth, prefix: tag.label(id).declared_prefix().into(), uri: uri.into() });
         }
     }
 
     pub fn namespace_of(&self, prefix: &str) -> Option<&str> {
-        let bound = self.0.iter().rfind(|binding| binding.prefix == prefix).map(|binding| &*binding.uri);
+        let bound = self.bindings.iter().rfind(|binding| binding.prefix == prefix).map(|binding| &*binding.uri);
         bound.or((prefix == "xml").then_some(XML_NAMESPACE))
     }
 }
@@ -68,10 +71,7 @@ impl ValueChecker {
                 return Ok(());
             }
         }
-        let in_schema = |prefix: &str| {
-            let bound = default.prefixes.iter().rfind(|(known, _)| known == prefix);
-            bound.map(|(_, uri)| uri.clone())
-        };
+        let in_schema = |prefix: &str| default.namespace_of(prefix).map(String::from);
         // The default may not fit the type that `xsi:type` names.
         let expected = simple.parse(&default.text, &in_schema, &mut self.patterns)?;
         if text.is_empty() {
@@ -88,12 +88,15 @@ impl ValueChecker {
             doctype.entity(name).is_some_and(|entity| matches!(entity.body, EntityBody::Data { .. }))
         };
         simple.names(text, &mut self.patterns, &mut |base, name| match base {
-            Base::Id if !self.identities.define(name) => {
-                findings.push(format!("the ID \"{}\" is used twice", shortened(name, 40)));
+            Base::Id => {
+                let is_new = self.identities.define(name);
+                if !is_new {
+                    findings.push(format!("the ID \"{}\" is used twice", shortened(name, QUOTED_CHARS)));
+                }
             }
             Base::IdRef => self.identities.refer(name),
             Base::Entity if self.doctype.as_ref().is_some_and(|doctype| !is_data(doctype, name)) => {
-                findings.push(format!("\"{}\" names no unparsed entity", shortened(name, 40)));
+                findings.push(format!("\"{}\" names no unparsed entity", shortened(name, QUOTED_CHARS)));
             }
             _ => {}
         });

@@ -49,7 +49,7 @@ pub struct Audit<'s> {
     pub is_partial: bool,
 }
 
-fn lists(list: &str, word: &str) -> bool {
+fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|listed| listed == word)
 }
 
@@ -95,6 +95,7 @@ impl<'s> Audit<'s> {
         notes
     }
 
+    /// A finding that keeps every document from being valid. `cost` says which facts are lost.
     pub fn fault(&mut self, place: &Place, cause: String, cost: &str) {
         if !self.causes.contains(&cause) {
             self.faults.push(Fault::new(place, cause.clone()));
@@ -102,6 +103,7 @@ impl<'s> Audit<'s> {
         self.note(place, cause, cost);
     }
 
+    /// A finding that only loses facts.
     pub fn note(&mut self, place: &Place, cause: String, cost: &str) {
         if self.causes.insert(cause.clone()) {
             self.notes.push(format!("{place}: {cause}; so {cost}"));
@@ -119,7 +121,8 @@ impl<'s> Audit<'s> {
         })
     }
 
-    fn later(&mut self, part: Component, what: &str, cost: &str) {
+    /// Notes that `what` is XSD 1.1.
+    fn note_later_version(&mut self, part: Component, what: &str, cost: &str) {
         self.note(&part.node.place, format!("{what} is XSD 1.1, which is not checked"), cost);
     }
 
@@ -142,13 +145,13 @@ impl<'s> Audit<'s> {
         let is_conditional =
             |node| has_versioning(node) && words(CONDITIONS).any(|local| condition(node, local).is_some());
         if part.node.children.iter().any(is_conditional) {
-            self.later(part, "conditional inclusion", "the schema gives no facts");
+            self.note_later_version(part, "conditional inclusion", "the schema gives no facts");
             self.is_partial = true;
         }
         let owner = if can_be_open { Some(part) } else { owner };
         let holds_facets = part.name() == "restriction" && owner.is_none();
         for child in part.children() {
-            if holds_facets && !lists(ELEMENTS, child.name()) {
+            if holds_facets && !is_among(child.name(), ELEMENTS) {
                 // A simple type with a facet that is not known admits any string, and that is all that it costs.
                 self.check_element(child);
             } else {
@@ -158,7 +161,8 @@ impl<'s> Audit<'s> {
     }
 
     fn distrust(&mut self, part: Component) {
-        if !std::mem::replace(&mut self.is_partial, true) {
+        if !self.is_partial {
+            self.is_partial = true;
             self.note(&part.node.place, "this part may be used anywhere".into(), "the schema gives no facts");
         }
     }
@@ -166,22 +170,22 @@ impl<'s> Audit<'s> {
     /// False if what holds it may allow more than it seems to.
     fn check_element(&mut self, part: Component) -> bool {
         match part.name() {
-            name if lists(ELEMENTS, name) => true,
-            name if lists(LATER_CHECKS, name) => {
-                self.later(part, name, "it gives no facts");
+            name if is_among(name, ELEMENTS) => true,
+            name if is_among(name, LATER_CHECKS) => {
+                self.note_later_version(part, name, "it gives no facts");
                 true
             }
             "override" => {
-                self.later(part, "override", "the schema gives no facts");
+                self.note_later_version(part, "override", "the schema gives no facts");
                 self.is_partial = true;
                 true
             }
             "defaultOpenContent" => {
-                self.later(part, "defaultOpenContent", "nothing is assumed of this file's complex types");
+                self.note_later_version(part, "defaultOpenContent", "nothing is assumed of this file's complex types");
                 true
             }
-            name if lists(LATER_PARTS, name) => {
-                self.later(part, name, &cost_of(part));
+            name if is_among(name, LATER_PARTS) => {
+                self.note_later_version(part, name, &cost_of(part));
                 false
             }
             name => {
@@ -194,24 +198,24 @@ impl<'s> Audit<'s> {
     /// False if what holds it may allow more than it seems to.
     fn check_attributes(&mut self, part: Component) -> bool {
         // What is itself not XSD 1.0 has been reported.
-        if !lists(ELEMENTS, part.name()) {
+        if !is_among(part.name(), ELEMENTS) {
             return true;
         }
         let mut is_understood = true;
         for name in part.node.attribute_names().filter(|name| !name.contains(':')) {
             let value = part.attribute(name).unwrap_or("");
             if name == "targetNamespace" && part.name() != "schema" {
-                self.later(part, "a local targetNamespace", &cost_of(part));
+                self.note_later_version(part, "a local targetNamespace", &cost_of(part));
                 is_understood = false;
-            } else if lists(ATTRIBUTES, name) {
+            } else if is_among(name, ATTRIBUTES) {
                 if !is_allowed(name, value) {
                     self.fault(&part.node.place, format!("{name} cannot be \"{value}\""), &cost_of(part));
                     is_understood = false;
                 }
             } else if name == "defaultAttributes" {
-                self.later(part, name, "this file's complex types may have any attribute");
-            } else if lists(LATER_CHECKS, name) {
-                self.later(part, name, "it gives no facts");
+                self.note_later_version(part, name, "this file's complex types may have any attribute");
+            } else if is_among(name, LATER_CHECKS) {
+                self.note_later_version(part, name, "it gives no facts");
             } else {
                 self.fault(&part.node.place, format!("<{}> has no attribute {name}", part.name()), &cost_of(part));
                 is_understood = false;
@@ -229,8 +233,8 @@ impl<'s> Audit<'s> {
                     ("ref", "attribute") if uri == XML_NAMESPACE || uri == XSI_NAMESPACE => Ok(()),
                     ("ref", "key" | "keyref" | "unique") => Ok(()),
                     ("ref", kind) => components.referred(kind, part, "ref").map(drop),
-                    _ if uri == XSD_NAMESPACE && lists(LATER_TYPES, local) => {
-                        self.later(part, &format!("the type {local}"), &cost_of(part));
+                    _ if uri == XSD_NAMESPACE && is_among(local, LATER_TYPES) => {
+                        self.note_later_version(part, &format!("the type {local}"), &cost_of(part));
                         Ok(())
                     }
                     ("base", _) => components.definition(part, "base").map(drop),
@@ -254,10 +258,10 @@ fn is_allowed(attribute: &str, value: &str) -> bool {
     match attribute {
         "minOccurs" => is_count,
         "maxOccurs" => is_count || value == "unbounded",
-        "abstract" | "mixed" | "nillable" => lists("true false 1 0", value),
-        "use" => lists("optional required prohibited", value),
-        "form" | "elementFormDefault" | "attributeFormDefault" => lists("qualified unqualified", value),
-        "processContents" => lists("strict lax skip", value),
+        "abstract" | "mixed" | "nillable" => is_among(value, "true false 1 0"),
+        "use" => is_among(value, "optional required prohibited"),
+        "form" | "elementFormDefault" | "attributeFormDefault" => is_among(value, "qualified unqualified"),
+        "processContents" => is_among(value, "strict lax skip"),
         _ => true,
     }
 }

@@ -1,8 +1,8 @@
 //! The exact content, value and attributes of each type definition (Structures, 3.4.2).
 
 use super::components::{self, Component, Definition, Unmodelled};
+use super::wildcard::Wildcard;
 use super::{Lowering, MAX_NESTING, blocks, derivation_of, simple_types};
-use crate::chars::words;
 use crate::schema::structures::{Blocked, DeclarationId};
 use crate::schema::{Attribute, Filler, Name, Particle, Processing, Simple, Type, TypeId, UNBOUNDED};
 
@@ -23,62 +23,6 @@ pub struct Body {
     has_unknown_attributes: bool,
 }
 
-#[derive(Clone)]
-struct Wildcard {
-    /// It admits what one of these does.
-    names: Vec<Name>,
-    processing: Processing,
-}
-
-impl Wildcard {
-    fn any(processing: Processing) -> Wildcard {
-        Wildcard { names: vec![Name::default()], processing }
-    }
-
-    fn of(wildcard: Component) -> Wildcard {
-        let target = &wildcard.file.target;
-        let name = |word| match word {
-            "##any" => Name::default(),
-            "##other" => Name { excluded: vec![target.clone(), String::new()], ..Name::default() },
-            "##targetNamespace" => Name::within(target),
-            "##local" => Name::within(""),
-            uri => Name::within(uri),
-        };
-        let processing = match wildcard.attribute("processContents") {
-            Some("skip") => Processing::Skip,
-            Some("lax") => Processing::Lax,
-            _ => Processing::Strict,
-        };
-        Wildcard { names: words(wildcard.attribute("namespace").unwrap_or("##any")).map(name).collect(), processing }
-    }
-
-    fn union(mut self, other: Wildcard) -> Wildcard {
-        self.names.extend(other.names);
-        self.without_repeats()
-    }
-
-    fn intersection(self, other: Wildcard) -> Wildcard {
-        let common = |first: &Name, second: &Name| match (&first.uri, &second.uri) {
-            (Some(_), _) => second.admits(first).then(|| first.clone()),
-            (_, Some(_)) => first.admits(second).then(|| second.clone()),
-            (None, None) => {
-                let mut excluded = [&first.excluded[..], &second.excluded].concat();
-                excluded.sort_unstable();
-                excluded.dedup();
-                Some(Name { excluded, ..Name::default() })
-            }
-        };
-        let names = self.names.iter().flat_map(|first| other.names.iter().filter_map(|second| common(first, second)));
-        Wildcard { names: names.collect(), processing: self.processing }.without_repeats()
-    }
-
-    fn without_repeats(mut self) -> Wildcard {
-        self.names.sort_unstable();
-        self.names.dedup();
-        self
-    }
-}
-
 /// A count past the range of `u32` is more than a document of patq's can have.
 fn occurs(particle: Component, attribute: &str) -> u32 {
     particle.attribute(attribute).map_or(1, |text| text.parse().unwrap_or(UNBOUNDED))
@@ -86,9 +30,11 @@ fn occurs(particle: Component, attribute: &str) -> u32 {
 
 /// Whether a type's model group makes its content empty, rather than a model that may be.
 fn is_absent(model: Component) -> bool {
+    if occurs(model, "maxOccurs") == 0 {
+        return true;
+    }
     let has_no_parts = model.children().next().is_none();
     match model.name() {
-        _ if occurs(model, "maxOccurs") == 0 => true,
         "sequence" | "all" => has_no_parts,
         "choice" => has_no_parts && occurs(model, "minOccurs") == 0,
         _ => false,
@@ -139,10 +85,10 @@ impl<'s> Lowering<'s> {
     fn body(&mut self, definition: &Definition<'s>, nesting: usize) -> Result<Body, Unmodelled> {
         match definition {
             Definition::Builtin("anyType") => Ok(self.open_body()),
-            Definition::Own(complex) if complex.name() == "complexType" && nesting == 0 => {
+            Definition::Written(complex) if complex.name() == "complexType" && nesting == 0 => {
                 self.complex_body(*complex, nesting)
             }
-            Definition::Own(base) if base.name() == "complexType" => {
+            Definition::Written(base) if base.name() == "complexType" => {
                 if !self.bodies.contains_key(base) {
                     let body = self.complex_body(*base, nesting);
                     self.bodies.insert(*base, body);
@@ -156,7 +102,7 @@ impl<'s> Lowering<'s> {
     fn simple(&mut self, definition: &Definition<'s>) -> Simple {
         let outcome = simple_types::try_lower(self.components, definition);
         match definition {
-            Definition::Own(source) => self.audit.value_or_any(outcome, *source),
+            Definition::Written(source) => self.audit.value_or_any(outcome, *source),
             Definition::Builtin(_) => outcome.unwrap_or_default(),
         }
     }
@@ -178,13 +124,14 @@ impl<'s> Lowering<'s> {
             self.derive_content(complex, holder, &mut body, nesting)?;
         } else if !extends {
             if let Some(inner) = holder.child(&["simpleType"]) {
-                body.value = self.simple(&Definition::Own(inner));
+                body.value = self.simple(&Definition::Written(inner));
             }
             body.value = self.audit.value_or_any(simple_types::try_restrict(body.value, holder), holder);
             body.content = Particle::default();
             body.filler = Filler::Text;
         }
-        let inherited = body.any_attribute.take().filter(|_| extends);
+        let of_base = body.any_attribute.take();
+        let inherited = if extends { of_base } else { None };
         let added = self.add_attributes(holder, &mut body, nesting)?;
         body.has_unknown_attributes |= schema.root.attribute("defaultAttributes").is_some();
         body.any_attribute = match (added, inherited) {
@@ -205,12 +152,17 @@ impl<'s> Lowering<'s> {
     ) -> Result<(), Unmodelled> {
         let wrapper = complex.child(&["complexContent"]).filter(|wrapper| wrapper.attribute("mixed").is_some());
         let model = holder.child(MODELS).filter(|model| !is_absent(*model));
-        let filler = match model {
-            _ if wrapper.unwrap_or(complex).flag("mixed") => Filler::Text,
-            Some(_) => Filler::Blank,
-            None => Filler::Nothing,
+        let filler = if wrapper.unwrap_or(complex).flag("mixed") {
+            Filler::Text
+        } else if model.is_some() {
+            Filler::Blank
+        } else {
+            Filler::Nothing
         };
-        let content = model.map(|model| self.particle(model, nesting)).transpose()?.unwrap_or_default();
+        let content = match model {
+            Some(model) => self.particle(model, nesting)?,
+            None => Particle::default(),
+        };
         if holder.name() != "extension" {
             body.content = content;
             body.filler = filler;
@@ -247,7 +199,9 @@ impl<'s> Lowering<'s> {
             "choice" => {
                 let mut items = items()?;
                 // Validators differ on whether a branch that may occur zero times is an empty branch, or none.
-                items.extend(particle.children().find(never_occurs).map(|_| Particle::default()));
+                if particle.children().any(|part| never_occurs(&part)) {
+                    items.push(Particle::default());
+                }
                 Particle::Choice(items)
             }
             "group" => match self.group(particle).map(|group| group.child(MODELS)) {
@@ -291,7 +245,8 @@ impl<'s> Lowering<'s> {
                 members.retain(|&member| !blocks(head, "substitution") && self.may_substitute(member, head_id));
             }
             Err(_) => {
-                types.push(self.wildcard(components::name(name.0, name.1), Processing::Skip));
+                let (uri, local) = name;
+                types.push(self.wildcard(components::name(uri, local), Processing::Skip));
                 types.extend(self.unknown_members());
             }
         }
@@ -318,6 +273,7 @@ impl<'s> Lowering<'s> {
             || !structures.derives(derived, head.definition, Blocked::default())
     }
 
+    /// Counts a part of the definition at hand, and fails if that has grown too large or too deep.
     fn spend(&mut self, part: Component, nesting: usize) -> Result<(), Unmodelled> {
         self.particles += 1;
         if nesting > MAX_NESTING || self.particles > MAX_PARTICLES {
@@ -365,16 +321,16 @@ impl<'s> Lowering<'s> {
 
     /// An attribute's declaration, or a reference to one.
     pub(super) fn attribute(&mut self, part: Component<'s>) -> Attribute {
-        let (name, declaration) = match part.qualified("ref") {
-            Some((uri, local)) => (components::name(uri, local), self.components.find("attribute", (uri, local)).ok()),
-            None => (part.declared_name(), Some(part)),
+        let declaration = match part.qualified("ref") {
+            Some(global) => self.components.find("attribute", global).ok(),
+            None => Some(part),
         };
         let definition = declaration.and_then(|declaration| self.components.type_of(declaration).ok());
         let mut value = definition.map_or(Simple::Any, |simple| self.simple(&simple));
-        let fixed = [part].into_iter().chain(declaration).find_map(|part| Some((part.attribute("fixed")?, part)));
+        let fixed = [part].into_iter().chain(declaration).find_map(|holder| Some((holder.attribute("fixed")?, holder)));
         if let Some((text, holder)) = fixed {
             value = self.audit.value_or_any(simple_types::try_fixed(value, text, holder), holder);
         }
-        Attribute { name, required: part.attribute("use") == Some("required"), value }
+        Attribute { name: part.used_name(), required: part.attribute("use") == Some("required"), value }
     }
 }

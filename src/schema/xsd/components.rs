@@ -39,8 +39,16 @@ pub struct Unmodelled(pub String);
 pub struct Component<'s> {
     pub node: &'s Element,
     pub file: &'s File,
-    /// The global component that it is, or lies in, and how far below that it lies.
-    global: Option<(&'s Element, usize)>,
+    /// `None` for the root of a file.
+    within: Option<Within<'s>>,
+}
+
+/// The global component that a component is, or lies in.
+#[derive(Clone, Copy)]
+struct Within<'s> {
+    global: &'s Element,
+    /// How far below that it lies.
+    depth: usize,
 }
 
 impl PartialEq for Component<'_> {
@@ -58,25 +66,28 @@ impl Hash for Component<'_> {
 }
 
 pub fn name(uri: &str, local: &str) -> Name {
-    let prefix = [("", ""), (XML_NAMESPACE, "xml")]
-        .into_iter()
-        .find(|(known, _)| *known == uri)
-        .map(|(_, prefix)| prefix.into());
+    // Only these two namespaces say what the prefix is.
+    let prefix = match uri {
+        "" => Some(String::new()),
+        XML_NAMESPACE => Some("xml".into()),
+        _ => None,
+    };
     Name { prefix, local: Some(local.into()), uri: Some(uri.into()), ..Name::default() }
 }
 
 impl<'s> Component<'s> {
     pub fn root_of(file: &'s File) -> Component<'s> {
-        Component { node: &file.root, file, global: None }
+        Component { node: &file.root, file, within: None }
     }
 
     pub fn is_global(self) -> bool {
-        matches!(self.global, Some((_, 0)))
+        self.within.is_some_and(|within| within.depth == 0)
     }
 
     /// The global component that it is, or lies in.
     pub fn enclosing(self) -> Option<Component<'s>> {
-        self.global.map(|(node, _)| Component { node, file: self.file, global: Some((node, 0)) })
+        let global = self.within?.global;
+        Some(Component { node: global, file: self.file, within: Some(Within { global, depth: 0 }) })
     }
 
     fn key(self) -> Option<Key<'s>> {
@@ -103,8 +114,12 @@ impl<'s> Component<'s> {
         let parts =
             self.node.children.iter().filter(|node| *node.label.uri == *XSD_NAMESPACE && !is_for_later_version(node));
         parts.map(move |node| {
-            let global = if holds_globals { Some((node, 0)) } else { self.global.map(|(top, depth)| (top, depth + 1)) };
-            Component { node, file: self.file, global }
+            let within = if holds_globals {
+                Some(Within { global: node, depth: 0 })
+            } else {
+                self.within.map(|within| Within { depth: within.depth + 1, ..within })
+            };
+            Component { node, file: self.file, within }
         })
     }
 
@@ -132,12 +147,22 @@ impl<'s> Component<'s> {
         let is_qualified = self.is_global() || form.map(str::trim) == Some("qualified");
         name(if is_qualified { &self.file.target } else { "" }, self.attribute("name").unwrap_or(""))
     }
+
+    /// The name that an element or attribute refers to, or else declares.
+    pub fn used_name(self) -> Name {
+        match self.qualified("ref") {
+            Some((uri, local)) => name(uri, local),
+            None => self.declared_name(),
+        }
+    }
 }
 
+/// Where a type is defined.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Definition<'s> {
     Builtin(&'s str),
-    Own(Component<'s>),
+    /// By a `simpleType` or a `complexType` of the schema.
+    Written(Component<'s>),
 }
 
 /// The global components of all files.
@@ -155,6 +180,7 @@ pub struct Components<'s> {
 impl<'s> Components<'s> {
     pub fn new(files: &'s [File]) -> Components<'s> {
         let mut globals: Vec<_> = files.iter().map(Component::root_of).flat_map(Component::children).collect();
+        // Of two with one name, the first is inserted last, and stays.
         let mut named: FxHashMap<_, _> =
             globals.iter().rev().filter_map(|&global| Some((global.key()?, global))).collect();
         let mut links: Vec<_> =
@@ -184,8 +210,13 @@ impl<'s> Components<'s> {
 
     pub fn prefixes(&self) -> Vec<(String, String)> {
         let mut seen = FxHashSet::default();
-        let all = self.files.iter().flat_map(|file| file.root.prefixes.iter());
-        all.filter(|(prefix, _)| !prefix.is_empty() && seen.insert(prefix)).cloned().collect()
+        let mut prefixes = Vec::new();
+        for (prefix, uri) in self.files.iter().flat_map(|file| file.root.prefixes.iter()) {
+            if !prefix.is_empty() && seen.insert(prefix) {
+                prefixes.push((prefix.clone(), uri.clone()));
+            }
+        }
+        prefixes
     }
 
     pub fn find(&self, kind: &'s str, (uri, local): (&'s str, &'s str)) -> Result<Component<'s>, Unmodelled> {
@@ -196,18 +227,21 @@ impl<'s> Components<'s> {
     pub fn referred(&self, kind: &'s str, from: Component<'s>, attribute: &str) -> Result<Component<'s>, Unmodelled> {
         let (uri, local) = from.qualified(attribute).unwrap_or_default();
         // A type's own `base` is at most on its grandchild. One that lies deeper is that of a type inside it.
-        let builds_on = kind != "type" || (attribute == "base" && matches!(from.global, Some((_, ..=2))));
-        let namesake = from.enclosing().filter(|global| builds_on && global.key() == Some((kind, uri, local)));
-        match namesake.and_then(|global| self.originals.get(&global)) {
-            Some(original) => original.ok_or_else(|| undefined(kind, local)),
-            None => self.find(kind, (uri, local)),
+        let is_own_base = attribute == "base" && from.within.is_some_and(|within| within.depth <= 2);
+        if (kind != "type" || is_own_base)
+            && let Some(global) = from.enclosing()
+            && global.key() == Some((kind, uri, local))
+            && let Some(original) = self.originals.get(&global)
+        {
+            return original.ok_or_else(|| undefined(kind, local));
         }
+        self.find(kind, (uri, local))
     }
 
     pub fn named_type(&self, name: (&'s str, &'s str)) -> Result<Definition<'s>, Unmodelled> {
         match name {
             (XSD_NAMESPACE, local) if super::is_builtin(local) => Ok(Definition::Builtin(local)),
-            _ => self.find("type", name).map(Definition::Own),
+            _ => self.find("type", name).map(Definition::Written),
         }
     }
 
@@ -215,8 +249,8 @@ impl<'s> Components<'s> {
     pub fn definition(&self, from: Component<'s>, attribute: &str) -> Result<Definition<'s>, Unmodelled> {
         match (from.qualified(attribute), from.child(&["simpleType", "complexType"])) {
             (Some(name @ (XSD_NAMESPACE, _)), _) => self.named_type(name),
-            (Some(_), _) => self.referred("type", from, attribute).map(Definition::Own),
-            (None, Some(inner)) => Ok(Definition::Own(inner)),
+            (Some(_), _) => self.referred("type", from, attribute).map(Definition::Written),
+            (None, Some(inner)) => Ok(Definition::Written(inner)),
             (None, None) => Ok(Definition::Builtin("anyType")),
         }
     }

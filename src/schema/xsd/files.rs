@@ -76,6 +76,7 @@ struct Reading<'r> {
     namespaces: FxHashMap<PathBuf, Option<String>>,
     /// A file with no namespace is taken once for each namespace that includes it.
     taken: FxHashSet<(PathBuf, String)>,
+    /// How many files have been taken with all that they name.
     finished: usize,
 }
 
@@ -95,7 +96,9 @@ pub fn read(paths: &[PathBuf], resolver: &Resolver) -> Result<Files> {
     let Files { mut files, mut missing } = reading.found;
     // An import names a namespace, and any file may supply that.
     missing.retain(|part| !part.is_import || files.iter().all(|file| file.target != part.namespace));
-    if missing.extract_if(.., |part| part.is_import && part.namespace == XML_NAMESPACE).count() > 0 {
+    let imports_xml = |part: &Missing| part.is_import && part.namespace == XML_NAMESPACE;
+    if missing.iter().any(imports_xml) {
+        missing.retain(|part| !imports_xml(part));
         let root = Element::read(Source::of_text(Path::new("xml.xsd"), XML_ATTRIBUTES))?;
         files.push(File::new(root, XML_NAMESPACE.into()));
     }
@@ -119,6 +122,7 @@ impl Reading<'_> {
         Ok(root)
     }
 
+    /// Adds a file in the namespace `target`, and then those that it names.
     fn take(&mut self, path: &Path, root: Element, target: String) {
         if !self.taken.insert((canonical(path), target.clone())) {
             return;
@@ -159,13 +163,17 @@ impl Reading<'_> {
         let parsed =
             if self.namespaces.contains_key(&key) { None } else { Some(self.parse(&path).map_err(unreadable)?) };
         let declared = self.namespaces[&key].as_deref();
+        // An included file with no namespace takes on that of the file that includes it.
         let is_chameleon = declared.is_none() && !link.is_import;
-        if !is_chameleon && declared.unwrap_or("") != link.namespace {
-            let found = declared.unwrap_or("");
+        let found = declared.unwrap_or("");
+        if !is_chameleon && found != link.namespace {
             return Err(format!("the schema {named} has the target namespace \"{found}\", not \"{}\"", link.namespace));
         }
         if !self.taken.contains(&(key, link.namespace.clone())) {
-            let root = parsed.map_or_else(|| self.parse(&path), Ok).map_err(unreadable)?;
+            let root = match parsed {
+                Some(root) => root,
+                None => self.parse(&path).map_err(unreadable)?,
+            };
             self.take(&path, root, link.namespace.clone());
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::components::{self, Component, Definition};
-use super::{Lowering, derivation_of};
+use super::{Lowering, default_of, derivation_of};
 use crate::chars::{is_name, is_space};
 use crate::node::XML_NAMESPACE;
 use crate::schema::Name;
@@ -17,6 +17,13 @@ type Result<T> = std::result::Result<T, String>;
 
 const COST: &str = "that constraint is not checked";
 
+/// A constraint, and where it is written.
+struct Found<'s> {
+    declaration: usize,
+    part: Component<'s>,
+    constraint: Arc<Constraint>,
+}
+
 impl<'s> Lowering<'s> {
     /// Gives each declaration its constraints, once all are known.
     pub(super) fn add_constraints(&mut self) {
@@ -24,7 +31,7 @@ impl<'s> Lowering<'s> {
         for (declaration, element) in self.elements.iter().enumerate() {
             for part in element.children().filter(|child| matches!(child.name(), "unique" | "key" | "keyref")) {
                 match constraint(part) {
-                    Ok(constraint) => all.push((declaration, part, Arc::new(constraint))),
+                    Ok(constraint) => all.push(Found { declaration, part, constraint: Arc::new(constraint) }),
                     Err(_) if part.attribute("ref").is_some() => {
                         self.audit.note(&part.node.place, "a constraint with ref is XSD 1.1".into(), COST)
                     }
@@ -32,9 +39,9 @@ impl<'s> Lowering<'s> {
                 }
             }
         }
-        let keys = all.iter().map(|(.., key)| key).filter(|key| !matches!(key.role, Role::Reference(_)));
+        let keys = all.iter().map(|found| &found.constraint).filter(|key| !matches!(key.role, Role::Reference(_)));
         let widths: FxHashMap<&Name, usize> = keys.map(|key| (&key.name, key.fields.len())).collect();
-        for (declaration, part, constraint) in &all {
+        for Found { declaration, part, constraint } in &all {
             match &constraint.role {
                 Role::Reference(key) if widths.get(key) != Some(&constraint.fields.len()) => {
                     let cause = format!("there is no key {key} with as many fields as the keyref {}", constraint.name);
@@ -50,11 +57,12 @@ impl<'s> Lowering<'s> {
         }
     }
 
-    fn attribute_defaults(&self, id: DefinitionId) -> Vec<(usize, DefaultValue)> {
+    /// The `attribute` components of a definition and of its groups, and then those of its bases.
+    fn attribute_uses(&self, id: DefinitionId) -> Vec<Component<'s>> {
         let mut uses = Vec::new();
         let mut groups = FxHashSet::default();
         for ancestor in self.structures.lineage(id) {
-            let Definition::Own(source) = self.definitions[ancestor as usize] else { continue };
+            let Definition::Written(source) = self.definitions[ancestor as usize] else { continue };
             let mut pending: Vec<_> = derivation_of(source).unwrap_or(source).children().collect();
             while let Some(part) = pending.pop() {
                 if part.name() == "attribute" {
@@ -67,17 +75,19 @@ impl<'s> Lowering<'s> {
                 }
             }
         }
-        let name_of = |part: Component<'s>| match part.qualified("ref") {
-            Some((uri, local)) => components::name(uri, local),
-            None => part.declared_name(),
-        };
+        uses
+    }
+
+    fn attribute_defaults(&self, id: DefinitionId) -> Vec<(usize, DefaultValue)> {
+        let uses = self.attribute_uses(id);
         let mut defaults = Vec::new();
         for (position, attribute) in self.structures.definition(id).body.attributes.iter().enumerate() {
             // The nearest use replaces those that are inherited.
-            let Some(&part) = uses.iter().find(|&&part| name_of(part) == attribute.name) else { continue };
+            let Some(&part) = uses.iter().find(|part| part.used_name() == attribute.name) else { continue };
             let global = part.qualified("ref").and_then(|name| self.components.find("attribute", name).ok());
-            defaults
-                .extend([part].into_iter().chain(global).find_map(super::default_of).map(|value| (position, value)));
+            if let Some(value) = default_of(part).or_else(|| global.and_then(default_of)) {
+                defaults.push((position, value));
+            }
         }
         defaults
     }
@@ -126,7 +136,10 @@ fn path(text: &str, component: Component) -> Option<Path> {
             return None;
         }
         if let Some(test) = after_tokens(step, &["@"]).or_else(|| after_tokens(step, &["attribute", "::"])) {
-            path.attribute = Some(name_test(test, component).filter(|_| component.name() == "field")?);
+            if component.name() != "field" {
+                return None;
+            }
+            path.attribute = Some(name_test(test, component)?);
         } else if step != "." {
             path.elements.push(name_test(after_tokens(step, &["child", "::"]).unwrap_or(step), component)?);
         }

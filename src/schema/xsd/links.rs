@@ -38,7 +38,9 @@ fn candidates_by_definition(structures: &Structures) -> Vec<Vec<&Attribute>> {
     let link_names: BTreeSet<_> = links.map(|attribute| &attribute.name.local).collect();
     let mut candidates: Vec<Vec<&Attribute>> = vec![Vec::new(); structures.definitions.len()];
     for (id, definition) in structures.definitions.iter().enumerate() {
-        for attribute in definition.body.attributes.iter().filter(|it| link_names.contains(&it.name.local)) {
+        for attribute in
+            definition.body.attributes.iter().filter(|attribute| link_names.contains(&attribute.name.local))
+        {
             let is_alike = |known: &&Attribute| known.name == attribute.name && link_of(known) == link_of(attribute);
             for ancestor in structures.lineage(id as DefinitionId).filter(|&ancestor| ancestor != ANY_TYPE) {
                 let known = &mut candidates[ancestor as usize];

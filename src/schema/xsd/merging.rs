@@ -25,8 +25,12 @@ pub fn covers(wide: &Type, narrow: &Type) -> bool {
 
 pub fn merge(bodies: &[Type]) -> Type {
     let mut seen = FxHashSet::default();
-    let mut contents: Vec<Particle> =
-        bodies.iter().map(|body| &body.content).filter(|content| seen.insert(*content)).cloned().collect();
+    let mut contents: Vec<Particle> = Vec::new();
+    for body in bodies {
+        if seen.insert(&body.content) {
+            contents.push(body.content.clone());
+        }
+    }
     Type {
         content: if contents.len() == 1 { contents.remove(0) } else { Particle::Choice(contents) },
         filler: bodies.iter().map(|body| body.filler).max().unwrap_or_default(),
@@ -68,7 +72,7 @@ fn has_wildcard_for(body: &Type, name: &Name) -> bool {
     body.attributes.iter().any(|attribute| attribute.name.local.is_none() && attribute.name.admits(name))
 }
 
-/// One whose values are those of all.
+/// The one that covers all the others, or else any string.
 fn widest<'t>(mut simples: impl Iterator<Item = &'t Simple>) -> Simple {
     let Some(mut widest) = simples.next() else { return Simple::Any };
     for simple in simples {

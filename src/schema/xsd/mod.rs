@@ -13,6 +13,7 @@ mod links;
 mod merging;
 mod simple_types;
 mod variants;
+mod wildcard;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -82,6 +83,7 @@ pub fn lower(paths: &[PathBuf], resolver: &Resolver) -> Result<Grammar> {
     })
 }
 
+/// The grammar so far, and where in the schema each of its parts comes from.
 struct Lowering<'s> {
     components: &'s Components<'s>,
     audit: Audit<'s>,
@@ -116,9 +118,11 @@ fn blocked_by(component: Component) -> Blocked {
 
 /// The default or fixed value of an element or an attribute.
 fn default_of(declaration: Component) -> Option<DefaultValue> {
-    declaration.attribute("fixed").or(declaration.attribute("default")).map(|text| DefaultValue {
+    let fixed = declaration.attribute("fixed");
+    let text = fixed.or(declaration.attribute("default"))?;
+    Some(DefaultValue {
         text: text.to_owned(),
-        is_fixed: declaration.attribute("fixed").is_some(),
+        is_fixed: fixed.is_some(),
         prefixes: declaration.node.prefixes.to_vec(),
     })
 }
@@ -146,7 +150,7 @@ impl<'s> Lowering<'s> {
                 }
                 "simpleType" | "complexType" => {
                     let local = global.attribute("name").unwrap_or("");
-                    self.name_definition(Definition::Own(global), &global.file.target, local);
+                    self.name_definition(Definition::Written(global), &global.file.target, local);
                 }
                 _ => {}
             }
@@ -174,7 +178,7 @@ impl<'s> Lowering<'s> {
                 let base = Builtin::named(name).map(|builtin| self.definition(Definition::Builtin(builtin.parent)));
                 TypeDefinition { base, ..TypeDefinition::default() }
             }
-            Definition::Own(component) => crate::stack::deep(|| self.place_in_hierarchy(component)),
+            Definition::Written(component) => crate::stack::deep(|| self.place_in_hierarchy(component)),
         };
         id
     }
@@ -197,7 +201,9 @@ impl<'s> Lowering<'s> {
         if let Some(union) = component.child(&["union"]) {
             let named = words(union.attribute("memberTypes").unwrap_or(""));
             let named = named.filter_map(|name| components.named_type(union.resolve(name)).ok());
-            members.extend(named.chain(union.children().map(Definition::Own)).map(|member| self.definition(member)));
+            for member in named.chain(union.children().map(Definition::Written)) {
+                members.push(self.definition(member));
+            }
         }
         TypeDefinition {
             base: Some(base),

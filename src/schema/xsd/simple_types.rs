@@ -31,18 +31,18 @@ pub enum TypeFault {
 }
 
 pub fn try_lower<'s>(components: &Components<'s>, definition: &Definition<'s>) -> Result<Simple, TypeFault> {
-    Lowering { components, definitions: 0 }.definition(definition, 0)
+    SimpleLowering { components, definitions_read: 0 }.definition(definition, 0)
 }
 
-struct Lowering<'c, 's> {
+struct SimpleLowering<'c, 's> {
     components: &'c Components<'s>,
-    definitions: usize,
+    definitions_read: usize,
 }
 
-impl<'s> Lowering<'_, 's> {
+impl<'s> SimpleLowering<'_, 's> {
     fn definition(&mut self, definition: &Definition<'s>, nesting: usize) -> Result<Simple, TypeFault> {
-        self.definitions += 1;
-        if nesting > MAX_NESTING || self.definitions > MAX_DEFINITIONS {
+        self.definitions_read += 1;
+        if nesting > MAX_NESTING || self.definitions_read > MAX_DEFINITIONS {
             return Err(TypeFault::Circular);
         }
         let derivation = match definition {
@@ -51,7 +51,7 @@ impl<'s> Lowering<'_, 's> {
             Definition::Builtin(name) => {
                 return Simple::builtin(name).ok_or_else(|| TypeFault::UnknownBuiltin((*name).into()));
             }
-            Definition::Own(simple_type) => {
+            Definition::Written(simple_type) => {
                 simple_type.child(&["restriction", "list", "union"]).ok_or(TypeFault::NotSimple)?
             }
         };
@@ -76,7 +76,7 @@ impl<'s> Lowering<'_, 's> {
             members.push(self.definition(&named.map_err(|_| TypeFault::Undefined(name.into()))?, nesting + 1)?);
         }
         for written in union.children().filter(|member| member.name() == "simpleType") {
-            members.push(self.definition(&Definition::Own(written), nesting + 1)?);
+            members.push(self.definition(&Definition::Written(written), nesting + 1)?);
         }
         Ok(Simple::Union(members))
     }

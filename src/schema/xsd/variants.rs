@@ -14,14 +14,16 @@ use crate::schema::{Attribute, Filler, Name, Particle, Processing, Selector, Sim
 
 /// The prover's automata have a state for each count that they meet, so larger bounds are loosened.
 const MAX_OCCURS: u32 = 100_000;
+/// The bound that is kept around a part that may itself have more children than this.
 const MAX_NESTED_OCCURS: u32 = 16;
 
 impl Lowering<'_> {
     pub(super) fn add_variants(&mut self) {
         let definitions = &self.structures.definitions;
         let bases: FxHashSet<DefinitionId> = definitions.iter().filter_map(|definition| definition.base).collect();
-        let mut known: FxHashMap<(DefinitionId, Blocked), Option<Type>> = FxHashMap::default();
-        let mut filled = Vec::new();
+        // Declarations with the same definition and blocks have the same merged body, unless they fix a value.
+        let mut merged_bodies: FxHashMap<(DefinitionId, Blocked), Option<Type>> = FxHashMap::default();
+        let mut filled_types = Vec::new();
         for id in 0..self.elements.len() {
             let declaration = &self.structures.declarations[id];
             let definition = self.structures.definition(declaration.definition);
@@ -33,22 +35,24 @@ impl Lowering<'_> {
             let value = self.audit.value_or_any(self.value_for(id, &definition.body), self.elements[id]);
             let plain = Type { value, ..definition.body.clone() };
             let is_fixed = declaration.default.as_ref().is_some_and(|default| default.is_fixed);
-            let merged = match (may_vary && !declaration.is_abstract, is_fixed) {
-                (false, _) => None,
-                (true, true) => self.merged_body(id),
-                (true, false) => known.entry(key).or_insert_with(|| self.merged_body(id)).clone(),
+            let merged = if !may_vary || declaration.is_abstract {
+                None
+            } else if is_fixed {
+                self.merged_body(id)
+            } else {
+                merged_bodies.entry(key).or_insert_with(|| self.merged_body(id)).clone()
             };
             self.structures.declarations[id].plain = self.fill(id, plain_id, plain);
-            filled.push(plain_id);
+            filled_types.push(plain_id);
             if let Some(merged) = merged {
                 let merged_id = self.types.len() as TypeId;
                 self.types.push(self.types[plain_id as usize].clone());
                 self.structures.declarations[id].merged = Some(self.fill(id, merged_id, merged));
-                filled.push(merged_id);
+                filled_types.push(merged_id);
             }
         }
         let children: Vec<Particle> = (0..self.types.len()).map(|id| self.variants_of(id as TypeId)).collect();
-        for id in filled {
+        for id in filled_types {
             let content = &mut self.types[id as usize].content;
             *content = for_facts(content, &children);
         }
@@ -88,6 +92,7 @@ impl Lowering<'_> {
             bodies.push(body);
         }
         bodies.extend(unknown);
+        // With no body that allows more than the declared one, the plain type does for all.
         let example = bodies.iter().find(|body| definition.is_abstract || !merging::covers(&declared, body))?;
         Some(Type { selector: example.selector.clone(), ..merging::merge(&bodies) })
     }
@@ -107,7 +112,7 @@ impl Lowering<'_> {
             return None;
         }
         let has_complex_content = match &self.definitions[declaration.definition as usize] {
-            Definition::Own(source) => source.name() == "complexType" && source.child(&["simpleContent"]).is_none(),
+            Definition::Written(source) => source.name() == "complexType" && source.child(&["simpleContent"]).is_none(),
             Definition::Builtin(_) => false,
         };
         let is_empty = definition.is_empty;
@@ -159,6 +164,7 @@ impl Lowering<'_> {
         Variants { filled: id, nil }
     }
 
+    /// What the body holds, in words. Abstract elements are left out where the model can do without them.
     fn describe(&self, body: &Type) -> String {
         let is_abstract = |child: TypeId| {
             let declaration = self.types[child as usize].selector.declaration;
@@ -166,8 +172,9 @@ impl Lowering<'_> {
         };
         let mut has_abstract = false;
         body.content.each_child(&mut |child| has_abstract |= is_abstract(child));
-        let concrete = has_abstract.then(|| body.content.restrict(&|child| (!is_abstract(child)).then_some(child)));
-        let content = concrete.as_ref().and_then(Option::as_ref).unwrap_or(&body.content);
+        let if_concrete = |child: TypeId| (!is_abstract(child)).then_some(child);
+        let concrete = if has_abstract { body.content.restrict(&if_concrete) } else { None };
+        let content = concrete.as_ref().unwrap_or(&body.content);
         match (content.show(&|child| self.types[child as usize].name.to_string()), body.filler) {
             (model, _) if model != "()" => model,
             (_, Filler::Text) => "text".into(),
@@ -181,11 +188,8 @@ impl Lowering<'_> {
         let declaration = &self.structures.declarations[id as usize];
         let element = self.elements[id as usize];
         let is_abstract = declaration.is_abstract;
-        let mut types: Vec<TypeId> = declaration.types().filter(|_| !is_abstract).collect();
-        // The plain type stays, since it is how a store records such an element.
-        if is_abstract {
-            types.push(child);
-        }
+        // The plain type of an abstract element stays, since it is how a store records one.
+        let mut types: Vec<TypeId> = if is_abstract { vec![child] } else { declaration.types().collect() };
         if !self.audit.missing_namespaces.is_empty() && element.is_global() && !blocks(element, "substitution") {
             // A missing file may name others, so anything may fill an abstract element.
             types.extend(if is_abstract { vec![self.structures.any_element] } else { self.unknown_members() });
