@@ -1,16 +1,20 @@
 //! Judges predicates and tests: by the steps in them, then by bounds on types, and then by the prover.
 
+use super::classes::class_asked_for;
 use super::flow::{Flow, Nodes};
 use super::paths::{Environment, Paths, Remark, Site};
 use super::program::ExpressionId;
 use super::report::Severity;
 use crate::algebra::{BinaryOperator, Function, Group, Op, Term};
-use crate::budget::{LINT_CONDITION_STEPS, LINT_RIVAL_STEPS};
-use crate::facts::{Types, Verdict};
-use crate::reason::{Doctor, FindingKind, nearest};
+use crate::budget::LINT_CONDITION_STEPS;
+use crate::chars::collapse;
+use crate::error::shortened;
+use crate::reason::{Doctor, FindingKind};
 use crate::stack::deep;
-use crate::syntax::Scope;
-use crate::syntax::xpath::{Direction, Form, Lowering, NodeTest, Start, Type, WrittenStep, XPath};
+use crate::syntax::xpath::{Form, Lowering, Start, Type, WrittenStep, XPath};
+
+/// How many characters of a condition a message quotes.
+const QUOTED_CHARS: usize = 80;
 
 impl XPath {
     /// Whether [`Paths::is_never`] has a case for its form.
@@ -49,23 +53,15 @@ impl<'p> Paths<'p> {
         }
     }
 
-    /// Whether it only denies what can never be.
+    /// Whether it is true just because some part of it finds nothing, as `not(a)` is where there can be no `a`.
     fn always_holds(&mut self, xpath: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
         deep(|| match &xpath.form {
             Form::And(parts) => parts.iter().all(|part| self.always_holds(part, context, site)),
             Form::Or(parts) => parts.iter().any(|part| self.always_holds(part, context, site)),
             Form::Call(Function::Not, operand) => self.is_never(&operand[0], context, site),
             Form::Call(Function::Empty, operand) => self.flow(&operand[0], context, site).is_nothing(),
-            _ => match xpath.as_operation() {
-                Some((
-                    left,
-                    BinaryOperator::Compare(comparison) | BinaryOperator::CompareValues(comparison),
-                    right,
-                )) if let (Form::Call(Function::Count, counted), Some(bound)) = (&left.form, right.as_number()) => {
-                    comparison.holds(0.0, bound) && self.flow(&counted[0], context, site).is_nothing()
-                }
-                _ => false,
-            },
+            _ => counted_by_test_that_zero_passes(xpath)
+                .is_some_and(|counted| self.flow(counted, context, site).is_nothing()),
         })
     }
 
@@ -114,7 +110,9 @@ impl<'p> Paths<'p> {
         }
         let scope = site.scope();
         let lowering = Lowering { scope: &scope };
-        predicate.is_movable().then_some(())?;
+        if !predicate.is_movable() {
+            return None;
+        }
         if !predicate.is_positional() {
             let condition = lowering.condition(predicate, &nodes.term.bare()).ok().filter(is_about_context)?;
             // What a name test inside says of the nodes themselves, as in `*[self::a or self::b]`.
@@ -125,34 +123,56 @@ impl<'p> Paths<'p> {
             };
             return Some(Flow::of(nodes.term.clone().with(condition), types, self.facts));
         }
-        // Whatever came before it, no more nodes are counted than pass the step's test.
-        let step = step.filter(|step| step.direction.among_siblings && self.is_reporting)?;
-        let least = predicate.as_number().filter(|&position| position > 1.0).map(|_| predicate)?;
-        let ranked = lowering.filtered(lowering.test(step).ok()?, [least], Group::Siblings).ok()?;
+        let step = step?;
+        let asks_for_later_sibling =
+            step.direction.among_siblings && predicate.as_number().is_some_and(|position| position > 1.0);
+        if !self.is_reporting || !asks_for_later_sibling {
+            return None;
+        }
+        // Earlier predicates only leave fewer nodes to count. So if `a[3]` is dead, `a[b][3]` is too.
+        let ranked = lowering.filtered(lowering.test(step).ok()?, [predicate], Group::Siblings).ok()?;
         let placed = nodes.term.clone().with(ranked);
-        let is_dead = self.prover.decide(&placed, &mut LINT_CONDITION_STEPS.clone()) == Verdict::Empty;
-        is_dead.then(|| {
-            self.report_dead_condition(&nodes.term, &placed, predicate, site);
-            Flow::Nothing
-        })
+        if !self.is_proven_empty(&placed, LINT_CONDITION_STEPS) {
+            return None;
+        }
+        self.report_dead_condition(&nodes.term, &placed, predicate, site);
+        Some(Flow::Nothing)
     }
 
     /// Follows a condition, and says whether it can never be true. Then its cause has been reported.
     pub fn is_never(&mut self, xpath: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
         let doubts_before = self.dead_steps + self.unknown_steps;
         let remarks_before = self.remarks.len();
-        let has_dead_part = deep(|| match &xpath.form {
-            Form::And(parts) => parts.iter().filter(|part| self.is_never(part, context, site)).count() > 0,
+        if deep(|| self.has_dead_part(xpath, context, site)) {
+            return true;
+        }
+        let is_explained = doubts_before != self.dead_steps + self.unknown_steps
+            || self.remarks[remarks_before..].iter().any(|remark| remark.kind != FindingKind::AlwaysHolds);
+        let Flow::Nodes(nodes) = context else { return false };
+        if is_explained || xpath.is_positional() {
+            return false;
+        }
+        self.is_ruled_out_by_class(xpath, nodes, site) || (self.is_reporting && self.is_ruled_out(xpath, nodes, site))
+    }
+
+    /// Whether one of its parts keeps a condition from being true. All are followed, so that each gets its remarks.
+    fn has_dead_part(&mut self, xpath: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
+        match &xpath.form {
+            Form::And(parts) => {
+                let mut has_dead_part = false;
+                for part in parts {
+                    has_dead_part |= self.is_never(part, context, site);
+                }
+                has_dead_part
+            }
             Form::Or(parts) => {
-                let verdicts = self.among_alternatives(
-                    parts,
-                    |this, part| this.is_never(part, context, site),
-                    |is_never| *is_never,
-                );
-                !verdicts.contains(&false)
+                let follow = |this: &mut Self, part: &'p XPath| this.is_never(part, context, site);
+                let verdicts = self.among_alternatives(parts, follow, |is_never| *is_never);
+                verdicts.into_iter().all(|is_never| is_never)
             }
             Form::Call(Function::Boolean, operand) => self.is_never(&operand[0], context, site),
             Form::Call(Function::Not, operand) => {
+                let remarks_before = self.remarks.len();
                 self.is_never(&operand[0], context, site);
                 // `*[not(self::title)]` loses nothing where there is no title.
                 if site.is_in_predicate && tests_own_name(&operand[0]) {
@@ -160,23 +180,17 @@ impl<'p> Paths<'p> {
                 }
                 false
             }
-            _ if xpath.is_condition() => self.is_never_equal(xpath, context, site),
+            _ if xpath.is_condition() => self.is_dead_comparison(xpath, context, site),
             _ => self.flow(xpath, context, site).is_nothing(),
-        });
-        let is_explained = doubts_before != self.dead_steps + self.unknown_steps
-            || self.remarks[remarks_before..].iter().any(|remark| remark.kind != FindingKind::AlwaysHolds);
-        match context {
-            Flow::Nodes(nodes) if !has_dead_part && !is_explained && !xpath.is_positional() => {
-                self.is_ruled_out_by_class(xpath, nodes, site)
-                    || (self.is_reporting && self.is_ruled_out(xpath, nodes, site))
-            }
-            _ => has_dead_part,
         }
     }
 
-    fn is_never_equal(&mut self, comparison: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
+    fn is_dead_comparison(&mut self, comparison: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> bool {
         let sides = comparison.operands();
-        let has_empty_side = sides.iter().filter(|side| self.flow(side, context, site).is_nothing()).count() > 0;
+        let mut has_empty_side = false;
+        for side in &sides {
+            has_empty_side |= self.flow(side, context, site).is_nothing();
+        }
         if let Some(message) = comparison.numberless_comparison(site.expression.options.mode()) {
             self.remark(site, &comparison.span, &comparison.span, Severity::Warning, FindingKind::NoNumber, message);
             return true;
@@ -184,22 +198,22 @@ impl<'p> Paths<'p> {
         has_empty_side && sides.iter().all(|side| side.result() != Type::Boolean)
     }
 
+    /// Whether the schema shows that none of the nodes meets the condition as a whole. If so, that is reported.
     fn is_ruled_out(&mut self, xpath: &XPath, nodes: &Nodes, site: &Site) -> bool {
         // `true()` and `false()` are meant.
-        let is_constant = xpath.is_context_free() && xpath.result() != Type::Nodes;
-        let scope = site.scope();
-        let Some(condition) =
-            (Lowering { scope: &scope }).condition(xpath, &nodes.term.bare()).ok().filter(|_| !is_constant)
-        else {
+        if xpath.is_context_free() && xpath.result() != Type::Nodes {
             return false;
-        };
+        }
+        let scope = site.scope();
+        let lowering = Lowering { scope: &scope };
+        let Ok(condition) = lowering.condition(xpath, &nodes.term.bare()) else { return false };
         if matches!(condition.op, Op::Filter(_)) || !is_about_context(&condition) {
             return false;
         }
         let after = nodes.term.clone().with(condition.clone());
         let bounds = self.facts.bounds_of(&condition);
         if nodes.types.is_subset(&bounds.entire) && !xpath.is_condition() {
-            let message = format!("`{}` always holds here", &site.expression.source.text[xpath.span.clone()]);
+            let message = format!("`{}` always holds here", site.text(&xpath.span));
             self.remark(site, &xpath.span, &xpath.span, Severity::Note, FindingKind::AlwaysHolds, message);
             return false;
         }
@@ -207,8 +221,8 @@ impl<'p> Paths<'p> {
         let needs_proof = matches!(xpath.form, Form::And(_))
             || has_conditions(&nodes.term)
             || !std::ptr::eq(self.facts, self.declared);
-        let is_dead = bounds.may.is_disjoint(&nodes.types)
-            || (needs_proof && self.prover.decide(&after, &mut LINT_CONDITION_STEPS.clone()) == Verdict::Empty);
+        let is_dead =
+            bounds.may.is_disjoint(&nodes.types) || (needs_proof && self.is_proven_empty(&after, LINT_CONDITION_STEPS));
         if is_dead {
             self.report_dead_condition(&nodes.term, &after, xpath, site);
         }
@@ -217,111 +231,30 @@ impl<'p> Paths<'p> {
 
     fn report_dead_condition(&mut self, before: &Term, after: &Term, xpath: &XPath, site: &Site) {
         let doctor = Doctor { facts: self.declared, hints: self.hints(self.declared, after, site) };
-        let text =
-            crate::error::shortened(&crate::chars::collapse(&site.expression.source.text[xpath.span.clone()]), 80);
+        let text = shortened(&collapse(site.text(&xpath.span)), QUOTED_CHARS);
         let diagnosis = doctor.dead_condition(before, after, &text);
         let declarations = doctor.declarations(&diagnosis.responsible);
         // A test of the context's name picks among the uses of shared code, and one for nothing is a precaution.
-        let is_precaution =
-            after.conjuncts().iter().all(|part| before.conjuncts().contains(part) || tests_only_names(part))
-                || matches!(xpath.form, Form::Call(Function::Not, _))
-                || xpath.operands().iter().any(|operand| operand.as_literal() == Some(""));
+        let adds_only_names =
+            after.conjuncts().iter().all(|part| before.conjuncts().contains(part) || tests_only_names(part));
+        let is_precaution = adds_only_names
+            || matches!(xpath.form, Form::Call(Function::Not, _))
+            || xpath.operands().iter().any(|operand| operand.as_literal() == Some(""));
         let severity = if is_precaution && !site.is_pattern { Severity::Note } else { Severity::Warning };
         if let Some(remark) = self.remark(site, &xpath.span, &xpath.span, severity, diagnosis.kind, diagnosis.message) {
             remark.declarations = declarations;
         }
     }
+}
 
-    /// For DITA's `contains(@class, ' topic/p ')`: the elements whose `class` has that by default.
-    fn of_class(&self, xpath: &XPath) -> Option<Types> {
-        let defaults = Some(&self.schema.class_defaults).filter(|defaults| !defaults.is_empty())?;
-        let wanted = class_asked_for(xpath)?;
-        let passes = |local: &String| defaults.get(local).is_some_and(|class| class.contains(&wanted));
-        Some(
-            self.facts.those(|_, node| {
-                node.kind == crate::node::Kind::Element && node.name.local.as_ref().is_some_and(passes)
-            }),
-        )
-    }
-
-    fn is_ruled_out_by_class(&mut self, xpath: &XPath, nodes: &Nodes, site: &Site) -> bool {
-        let (Some(types), Some(wanted)) = (self.of_class(xpath), class_asked_for(xpath)) else { return false };
-        if !types.is_disjoint(&nodes.types) {
-            return false;
-        }
-        self.dead_steps += 1;
-        let token = wanted.trim();
-        let tokens = self.schema.class_defaults.values().flat_map(|class| class.split_whitespace()).map(str::to_owned);
-        let near = types
-            .is_clear()
-            .then(|| nearest(token, tokens.filter(|it| strsim::osa_distance(it, token) == 1)))
-            .flatten();
-        let (severity, kind, message) = match &near {
-            Some(near) => {
-                (Severity::Error, FindingKind::Misspelt, format!("no element has the class {token}; is it {near}?"))
-            }
-            None if types.is_clear() => {
-                (Severity::Note, FindingKind::UnknownName, format!("no element has the class {token}"))
-            }
-            // DITA's stylesheets provide for specializations that the schema at hand lacks.
-            None => (
-                Severity::Warning,
-                FindingKind::Misplaced,
-                format!("no element that can stand here has the class {token}"),
-            ),
-        };
-        if let Some(remark) = self.remark(site, &xpath.span, &xpath.span, severity, kind, message) {
-            remark.suggestion = near;
-        }
-        true
-    }
-
-    /// Reports a Schematron rule all of whose nodes are taken by the rules before it.
-    pub fn check_against_rivals(&mut self, pattern: ExpressionId, matched: &Flow, rivals: &[ExpressionId]) {
-        let Flow::Nodes(nodes) = matched else { return };
-        if !self.is_reporting || rivals.is_empty() {
-            return;
-        }
-        let mut takers = Vec::new();
-        let mut left = self.exactly_matched(pattern).unwrap_or_else(|| nodes.term.clone());
-        for &rival in rivals {
-            let Some(taken) = self.exactly_matched(rival) else { continue };
-            let facts = self.facts;
-            let types = self.passing.entry(taken.clone()).or_insert_with(|| facts.bounds_of(&taken).may);
-            if !(&*types & &self.named).is_disjoint(&nodes.types)
-                || taken.own_test().is_none_or(|test| !test.is_named())
-            {
-                left = left.with(taken.not());
-                takers.push(rival);
-            }
-        }
-        if takers.is_empty() || self.prover.decide(&left, &mut LINT_RIVAL_STEPS.clone()) != Verdict::Empty {
-            return;
-        }
-        let line_of = |&rival: &ExpressionId| {
-            let (file, offset) = self.program.expressions[rival].source.origin(0);
-            file.place_of(offset).0.line
-        };
-        let lines = crate::error::listed(takers.iter().map(line_of), "or");
-        let message =
-            format!("this rule never fires: an earlier one of its pattern, on line {lines}, takes all its nodes");
-        self.at_site(pattern, matched, &mut Environment::default(), |this, tree, site| {
-            this.remark(site, &tree.span, &tree.span, Severity::Warning, FindingKind::Overruled, message);
-        });
-    }
-
-    /// The term of a pattern, if it has one that is exact.
-    fn exactly_matched(&self, pattern: ExpressionId) -> Option<Term> {
-        let expression = &self.program.expressions[pattern];
-        let tree = expression.tree.as_ref().ok()?;
-        let branches = if let Form::Union(branches) = &tree.form { &branches[..] } else { std::slice::from_ref(tree) };
-        let is_plain = |branch: &XPath| matches!(branch.form, Form::Path(Start::Root | Start::Context, _));
-        let has_own_functions =
-            tree.subexpressions().any(|part| matches!(part.form, Form::Foreign(..) | Form::Unsupported(..)));
-        (branches.iter().all(is_plain) && !has_own_functions).then_some(())?;
-        let scope = Scope { options: &expression.options, declared: Some(&[]) };
-        Lowering { scope: &scope }.nodes(tree, &Term::any()).ok()
-    }
+/// The `a` in a comparison that holds if there is none, such as `count(a) < 2`.
+fn counted_by_test_that_zero_passes(xpath: &XPath) -> Option<&XPath> {
+    let (left, operator, right) = xpath.as_operation()?;
+    let (BinaryOperator::Compare(comparison) | BinaryOperator::CompareValues(comparison)) = operator else {
+        return None;
+    };
+    let Form::Call(Function::Count, counted) = &left.form else { return None };
+    comparison.holds(0.0, right.as_number()?).then(|| &counted[0])
 }
 
 /// Whether it depends on no variable, which could have another value where the term is next used.
@@ -346,16 +279,4 @@ fn tests_only_names(term: &Term) -> bool {
 fn has_conditions(term: &Term) -> bool {
     use crate::algebra::Axis::{Ancestor, Parent};
     !term.subterms().all(|part| matches!(part.op, Op::Test(_) | Op::Or | Op::And | Op::Has(Parent | Ancestor)))
-}
-
-/// The text in `contains(@class, …)`, or the token in `contains-token(@class, …)` with spaces around it.
-fn class_asked_for(xpath: &XPath) -> Option<String> {
-    let Form::Call(function @ (Function::Contains | Function::ContainsToken), arguments) = &xpath.form else {
-        return None;
-    };
-    let [step] = arguments[0].relative_steps()?[..] else { return None };
-    let is_class =
-        step.direction == Direction::ATTRIBUTE && matches!(&step.test, NodeTest::Name(name) if name == "class");
-    let text = arguments[1].as_literal().filter(|text| is_class && text.contains('/'))?;
-    Some(if *function == Function::Contains { text.to_owned() } else { format!(" {text} ") })
 }

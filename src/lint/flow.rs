@@ -8,6 +8,7 @@ use crate::node::Kinds;
 
 /// A larger term is given up for one that only names the types, since proofs would take long and say little more.
 const MAX_TERM_SIZE: u32 = 40;
+/// With more types than this, a term says only which kinds of node they are.
 const MAX_NAMED_TYPES: usize = 8;
 
 #[derive(Clone)]

@@ -24,13 +24,22 @@ impl File {
         in_line.map_or(self.text.len(), |(at, _)| start + at)
     }
 
-    /// The place of a byte, and the whole line that it is in.
-    pub fn place_of(&self, offset: usize) -> (Place, &str) {
-        let line = self.line_starts.partition_point(|&start| start <= offset);
-        let start = self.line_starts[line - 1];
-        let column = self.text[start..offset].chars().count() + 1;
-        let place = Place { file: self.name.clone(), line: line as u64, column: column as u64 };
-        (place, self.text[start..].lines().next().unwrap_or(""))
+    /// The place of a byte.
+    pub fn place_of(&self, offset: usize) -> Place {
+        let line = self.line_number_of(offset);
+        let column = self.text[self.line_starts[line - 1]..offset].chars().count() + 1;
+        Place { file: self.name.clone(), line: line as u64, column: column as u64 }
+    }
+
+    /// The whole line that a byte is in.
+    pub fn line_of(&self, offset: usize) -> &str {
+        let start = self.line_starts[self.line_number_of(offset) - 1];
+        self.text[start..].lines().next().unwrap_or("")
+    }
+
+    /// Counted from 1.
+    fn line_number_of(&self, offset: usize) -> usize {
+        self.line_starts.partition_point(|&start| start <= offset)
     }
 }
 
@@ -43,8 +52,10 @@ pub struct Located {
 
 #[derive(Clone)]
 struct Origin {
+    /// A byte of the text.
     start: usize,
     file: Arc<File>,
+    /// The byte of the file at which that was written.
     offset: usize,
     /// The file has the text byte for byte. Otherwise all of it stands for one place, such as an entity reference.
     is_copied: bool,
@@ -77,8 +88,8 @@ impl Located {
                 }
                 _ if rest.starts_with("\r\n") => (2, 1),
                 _ => {
-                    let length =
-                        rest.bytes().skip(1).position(|byte| b"&\r".contains(&byte)).map_or(rest.len(), |at| at + 1);
+                    let next_replaced = rest.bytes().skip(1).position(|byte| b"&\r".contains(&byte));
+                    let length = next_replaced.map_or(rest.len(), |at| at + 1);
                     (length, length)
                 }
             };
@@ -96,16 +107,22 @@ impl Located {
         (&origin.file, origin.file.text.floor_char_boundary(offset))
     }
 
+    /// The place at which a byte of the text was written.
+    pub fn place_of(&self, at: usize) -> Place {
+        let (file, offset) = self.origin(at);
+        file.place_of(offset)
+    }
+
     /// Appends a part of another text.
     pub fn push(&mut self, other: &Located, part: Range<usize>) {
         let first = other.origins.partition_point(|origin| origin.start <= part.start) - 1;
         let later = other.origins[first + 1..].iter().take_while(|origin| origin.start < part.end);
-        let shift = |start: usize| self.text.len() + start - part.start;
-        let opening =
-            Origin { start: shift(part.start), offset: other.origin(part.start).1, ..other.origins[first].clone() };
-        let origins: Vec<_> = later.map(|origin| Origin { start: shift(origin.start), ..origin.clone() }).collect();
-        self.origins.push(opening);
-        self.origins.extend(origins);
+        let length = self.text.len();
+        let (_, offset) = other.origin(part.start);
+        self.origins.push(Origin { start: length, offset, ..other.origins[first].clone() });
+        for origin in later {
+            self.origins.push(Origin { start: length + origin.start - part.start, ..origin.clone() });
+        }
         self.text.push_str(&other.text[part]);
     }
 

@@ -3,12 +3,14 @@
 //! `xslt` and `schematron` make a [program](program::Program) of the files. `walk` takes a context through that, as a
 //! set of the schema's types, and `paths` follows each expression from its context. What is not known is silent.
 
+mod classes;
 mod conditions;
 mod flow;
 mod located;
 mod paths;
 mod program;
 mod report;
+mod rivals;
 mod schematron;
 mod source;
 mod steps;
@@ -23,8 +25,8 @@ use rustc_hash::FxHashSet;
 
 use crate::atomic::Mode;
 use crate::chars::{collapse, is_blank};
-use crate::error::{Error, Result};
-use crate::reason::{FindingKind, Query, Schema};
+use crate::error::{Error, Place, Result};
+use crate::reason::{Finding, FindingKind, Query, Schema};
 use crate::syntax::QueryOptions;
 use crate::syntax::xpath::Printer;
 use crate::xml::{ReadOptions, Resolver};
@@ -66,37 +68,57 @@ pub fn lint(files: impl IntoIterator<Item = impl AsRef<Path>>, options: &LintOpt
             logged.extend(queries_of(File::new(path.display().to_string(), text)));
         }
     }
-    let findings_under = |schemas: &[Schema]| {
-        let schema = Schema::any_of(schemas);
-        let (remarks, _) = walk::walk(&program, &schema);
-        let is_shown = |remark: &Remark| !program.expressions[remark.expression].is_allowed;
-        let in_files = remarks
-            .into_iter()
-            .filter(is_shown)
-            .map(|remark| placed(&program.expressions[remark.expression].source, remark));
-        in_files.chain(logged.iter().flat_map(|query| check_logged(query, &schema, &options.query))).collect::<Vec<_>>()
-    };
-    let mut findings = findings_under(&options.schemas);
-    let place_of = |finding: &LintFinding| (finding.place.file.clone(), finding.place.line, finding.place.column);
+    let mut findings = findings_under(&options.schemas, &program, &logged, &options.query);
     if !options.was.is_empty() {
-        let is_dead = |finding: &LintFinding| finding.kind != FindingKind::AlwaysHolds;
-        let old: FxHashSet<_> = findings_under(&options.was).iter().map(|it| (place_of(it), is_dead(it))).collect();
-        findings.retain(|finding| !old.contains(&(place_of(finding), is_dead(finding))));
-        // The old schema knew the name, so here it is no sign of code for another one.
-        for finding in findings.iter_mut().filter(|finding| finding.kind == FindingKind::UnknownName) {
-            finding.severity = Severity::Error;
+        keep_new(&mut findings, &findings_under(&options.was, &program, &logged, &options.query));
+    }
+    findings.sort_by_key(|finding| (finding.severity, position_of(finding)));
+    // An entity or an abstract pattern is checked at each use.
+    let mut said = FxHashSet::default();
+    findings.retain(|finding| said.insert((position_of(finding), finding.message.clone())));
+    Ok(Lint { expressions: program.expressions.len() + logged.len(), findings, warnings: library.warnings })
+}
+
+/// What is wrong under all of these schemas: first with the program, and then with the queries of logs.
+fn findings_under(
+    schemas: &[Schema],
+    program: &Program,
+    logged: &[Located],
+    options: &QueryOptions,
+) -> Vec<LintFinding> {
+    let schema = Schema::any_of(schemas);
+    let mut findings = Vec::new();
+    for remark in walk::walk(program, &schema).remarks {
+        let expression = &program.expressions[remark.expression];
+        if !expression.is_allowed {
+            findings.push(placed(&expression.source, remark));
         }
     }
-    // An entity or an abstract pattern is checked at each use.
-    findings.sort_by_key(|finding| (finding.severity, place_of(finding)));
-    let mut said = FxHashSet::default();
-    findings.retain(|finding| said.insert((place_of(finding), finding.message.clone())));
-    Ok(Lint { expressions: program.expressions.len() + logged.len(), findings, warnings: library.warnings })
+    for query in logged {
+        findings.extend(check_logged(query, &schema, options));
+    }
+    findings
+}
+
+/// Leaves out what was found under the older schemas too.
+fn keep_new(findings: &mut Vec<LintFinding>, old_findings: &[LintFinding]) {
+    let is_dead = |finding: &LintFinding| finding.kind != FindingKind::AlwaysHolds;
+    let old: FxHashSet<_> = old_findings.iter().map(|finding| (position_of(finding), is_dead(finding))).collect();
+    findings.retain(|finding| !old.contains(&(position_of(finding), is_dead(finding))));
+    // The old schema knew the name, so here it is no sign of code for another one.
+    for finding in findings.iter_mut().filter(|finding| finding.kind == FindingKind::UnknownName) {
+        finding.severity = Severity::Error;
+    }
+}
+
+/// The file, line and column, as a key to sort and compare by.
+fn position_of(finding: &LintFinding) -> (String, u64, u64) {
+    (finding.place.file.clone(), finding.place.line, finding.place.column)
 }
 
 /// A path of a stylesheet or a rule, joined to its context.
 pub(crate) struct AbsolutePath {
-    pub place: crate::error::Place,
+    pub place: Place,
     pub text: String,
 }
 
@@ -105,19 +127,16 @@ type Binding = (String, String);
 
 /// The paths of a file whose contexts are known, in XPath; and the prefixes that they use.
 pub(crate) fn absolute_paths(path: &Path, read: &ReadOptions) -> Result<(Vec<AbsolutePath>, Vec<Binding>)> {
+    let mut library = library(read)?;
     let mut program = Program::default();
-    add_file(
-        path,
-        Stylesheets { library: &mut library(read)?, program: &mut program, seen: &mut FxHashSet::default() },
-    )?;
-    let (_, reached) = walk::walk(&program, &Schema::any());
+    add_file(path, Stylesheets { library: &mut library, program: &mut program, seen: &mut FxHashSet::default() })?;
+    let walked = walk::walk(&program, &Schema::any());
     let mut prefixes = Vec::new();
     let mut paths = Vec::new();
-    for reached in reached {
+    for reached in walked.reached {
         let expression = &program.expressions[reached.expression];
         let Ok(text) = Printer::new(&Vec::new, Mode::Compatible).query(&reached.term) else { continue };
-        let (file, offset) = expression.source.origin(reached.start);
-        paths.push(AbsolutePath { place: file.place_of(offset).0, text });
+        paths.push(AbsolutePath { place: expression.source.place_of(reached.start), text });
         for binding in expression.options.namespaces.iter().filter(|(prefix, _)| !prefix.is_empty()) {
             if !prefixes.contains(binding) {
                 prefixes.push(binding.clone());
@@ -174,22 +193,31 @@ fn check_logged(query: &Located, schema: &Schema, options: &QueryOptions) -> Vec
             return vec![placed(query, remark(0..0, Severity::Error, FindingKind::NoXPath, error.to_string()))];
         }
     };
-    let ranked = |finding: crate::reason::Finding| {
-        let severity = match finding.kind {
-            _ if finding.is_warning() => Severity::Warning,
-            _ if !finding.is_dead => Severity::Note,
-            FindingKind::DeadCondition | FindingKind::NoNumber => Severity::Warning,
-            _ => Severity::Error,
-        };
+    let ranked = |finding: Finding| {
+        let severity = severity_of(&finding);
         let remark = remark(finding.span, severity, finding.kind, finding.message);
         placed(query, Remark { suggestion: finding.suggestion, declarations: finding.declarations, ..remark })
     };
     findings.into_iter().map(ranked).collect()
 }
 
+fn severity_of(finding: &Finding) -> Severity {
+    if finding.is_warning() {
+        Severity::Warning
+    } else if !finding.is_dead {
+        Severity::Note
+    } else if matches!(finding.kind, FindingKind::DeadCondition | FindingKind::NoNumber) {
+        Severity::Warning
+    } else {
+        Severity::Error
+    }
+}
+
+/// A remark on a span of `source`, as a finding at the place in a file where that was written.
 fn placed(source: &Located, remark: Remark) -> LintFinding {
     let (file, offset) = source.origin(remark.span.start);
-    let (place, line) = file.place_of(offset);
+    let place = file.place_of(offset);
+    let line = file.line_of(offset);
     let start = line.char_indices().nth(place.column as usize - 1).map_or(line.len(), |(at, _)| at);
     let (last_file, end_offset) = source.origin(remark.span.end);
     let length =

@@ -8,11 +8,11 @@ use super::flow::Flow;
 use super::program::{Expression, ExpressionId, Program, Value};
 use super::report::Severity;
 use crate::algebra::{BinaryOperator, Binder, Function, Term, TypeCheck};
-use crate::facts::{Facts, Prover, Types};
+use crate::facts::{Facts, Prover, Types, Verdict};
 use crate::reason::{FindingKind, Schema};
 use crate::stack::deep;
 use crate::syntax::Scope;
-use crate::syntax::xpath::{Form, Start, XPath};
+use crate::syntax::xpath::{Form, Start, WrittenStep, XPath};
 
 /// The functions that give another document, or a temporary tree, by their local names.
 const FOREIGN_FUNCTIONS: [&str; 7] =
@@ -60,8 +60,14 @@ impl<'p> Site<'_, 'p> {
     pub fn scope(&self) -> Scope<'p> {
         Scope { options: &self.expression.options, declared: Some(&[]) }
     }
+
+    /// A part of the expression, as it is written.
+    pub fn text(&self, span: &Range<usize>) -> &'p str {
+        &self.expression.source.text[span.clone()]
+    }
 }
 
+/// Follows the expressions of one program under one schema, and gathers what it finds.
 pub struct Paths<'p> {
     pub program: &'p Program,
     pub schema: &'p Schema,
@@ -69,13 +75,16 @@ pub struct Paths<'p> {
     /// For proofs: a name that the schema declares is taken to be used as declared, though a wildcard admit it too.
     pub declared: &'p Facts,
     pub prover: Prover<'p>,
-    /// The types that have a name, and those that pass each test.
+    /// The types that have a name, and are no wildcards.
     pub named: Types,
+    /// The types that may pass each test that has been met.
     pub passing: FxHashMap<Term, Types>,
     globals: FxHashMap<&'p str, Flow>,
-    /// Counts the steps that find nothing, and those of which the schema says nothing.
+    /// How many steps have found nothing.
     pub dead_steps: usize,
+    /// How many steps there have been of which the schema says nothing.
     pub unknown_steps: usize,
+    /// If not, no remark is made and no proof is tried.
     pub is_reporting: bool,
     /// The template that is being followed may be applied to the source and to temporary trees alike.
     pub may_see_temporary_trees: bool,
@@ -151,7 +160,9 @@ impl<'p> Paths<'p> {
         kind: FindingKind,
         message: String,
     ) -> Option<&mut Remark> {
-        self.is_reporting.then_some(())?;
+        if !self.is_reporting {
+            return None;
+        }
         self.remarks.push(Remark {
             expression: site.id,
             span: span.clone(),
@@ -180,6 +191,12 @@ impl<'p> Paths<'p> {
         outcome
     }
 
+    /// Whether the prover shows within so many steps that the term has no nodes.
+    pub fn is_proven_empty(&mut self, term: &Term, mut steps: u64) -> bool {
+        self.prover.decide(term, &mut steps) == Verdict::Empty
+    }
+
+    /// What a global variable or parameter may hold.
     fn global(&mut self, name: &str) -> Flow {
         let Some((name, values)) = self.program.globals.get_key_value(name) else { return Flow::Unknown };
         if let Some(known) = self.globals.get(&**name) {
@@ -202,8 +219,9 @@ impl<'p> Paths<'p> {
         flow
     }
 
+    /// The nodes that `key()` may give for the key of this name.
     fn key(&mut self, name: &str) -> Flow {
-        let Some((_, patterns)) = self.program.keys.get_key_value(name) else { return Flow::Unknown };
+        let Some(patterns) = self.program.keys.get(name) else { return Flow::Unknown };
         let mut flow = Flow::Nothing;
         for &pattern in patterns {
             // A pattern that uses a key could lead back here.
@@ -214,34 +232,13 @@ impl<'p> Paths<'p> {
         flow
     }
 
+    /// What an expression gives. Its dead parts are reported on the way.
     pub fn flow(&mut self, xpath: &'p XPath, context: &Flow, site: &mut Site<'_, 'p>) -> Flow {
         deep(|| match &xpath.form {
-            Form::Path(start, steps) => {
-                let start = match (start, context) {
-                    (Start::Nodes(nodes), _) => self.flow(nodes, context, site),
-                    (Start::Root, Flow::Nodes(_)) => Flow::document(self.facts),
-                    _ => context.clone(),
-                };
-                let reached = steps.iter().fold(start, |from, step| self.step(&from, step, xpath, site));
-                if let Flow::Nodes(nodes) = &reached
-                    && self.is_reporting
-                    && !site.is_in_predicate
-                    && !steps.iter().all(|step| step.stays())
-                {
-                    self.reached.push(Reached {
-                        expression: site.id,
-                        start: xpath.span.start,
-                        term: nodes.term.clone(),
-                    });
-                }
-                reached
-            }
+            Form::Path(start, steps) => self.path(xpath, start, steps, context, site),
             Form::Union(branches) | Form::Sequence(branches) if !branches.is_empty() => {
-                let flows = self.among_alternatives(
-                    branches,
-                    |this, branch| this.flow(branch, context, site),
-                    Flow::is_nothing,
-                );
+                let follow = |this: &mut Self, branch: &'p XPath| this.flow(branch, context, site);
+                let flows = self.among_alternatives(branches, follow, Flow::is_nothing);
                 flows.into_iter().fold(Flow::Nothing, |all, flow| all.with(flow, self.facts))
             }
             Form::Filter(input, predicates) => {
@@ -266,7 +263,10 @@ impl<'p> Paths<'p> {
             }
             Form::Variable(name) | Form::Local(name) => {
                 let local = site.environment.variables.iter().rfind(|(bound, _)| bound == name);
-                local.map(|(_, flow)| flow.clone()).unwrap_or_else(|| self.global(name))
+                match local {
+                    Some((_, flow)) => flow.clone(),
+                    None => self.global(name),
+                }
             }
             Form::Item => context.clone(),
             Form::Typed(operand, TypeCheck::Treat, _) => self.flow(operand, context, site),
@@ -282,11 +282,40 @@ impl<'p> Paths<'p> {
         })
     }
 
+    /// `start` and `steps` are those of `path`.
+    fn path(
+        &mut self,
+        path: &XPath,
+        start: &'p Start,
+        steps: &'p [WrittenStep],
+        context: &Flow,
+        site: &mut Site<'_, 'p>,
+    ) -> Flow {
+        let mut reached = match (start, context) {
+            (Start::Nodes(nodes), _) => self.flow(nodes, context, site),
+            (Start::Root, Flow::Nodes(_)) => Flow::document(self.facts),
+            _ => context.clone(),
+        };
+        for step in steps {
+            reached = self.step(&reached, step, path, site);
+        }
+        if let Flow::Nodes(nodes) = &reached
+            && self.is_reporting
+            && !site.is_in_predicate
+            && !steps.iter().all(|step| step.stays())
+        {
+            self.reached.push(Reached { expression: site.id, start: path.span.start, term: nodes.term.clone() });
+        }
+        reached
+    }
+
     /// What an operator or a function gives.
     fn result(&mut self, xpath: &'p XPath, operands: Vec<Flow>, context: &Flow, site: &Site) -> Flow {
         let first = operands.first().cloned().unwrap_or(Flow::Unknown);
         match &xpath.form {
-            Form::Chain(_, rest) if matches!(rest[0].0, BinaryOperator::Intersect | BinaryOperator::Except) => first,
+            Form::Chain(_, rest) if matches!(rest[0], (BinaryOperator::Intersect | BinaryOperator::Except, ..)) => {
+                first
+            }
             Form::Call(Function::Root, _) if matches!(first, Flow::Nodes(_)) => Flow::document(self.facts),
             Form::Call(Function::Root, _) => first,
             Form::Call(function, _) if function.passes_items_on() && *function != Function::InsertBefore => first,

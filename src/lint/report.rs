@@ -64,9 +64,10 @@ impl fmt::Display for LintFinding {
         let marked = self.marked.start - indent..self.marked.end - indent;
         writeln!(f, "{}: {}: {}", self.place, self.severity.name(), self.message)?;
         writeln!(f, "{}", excerpt(&self.source_line[indent..], &marked))?;
-        self.declarations
-            .iter()
-            .try_for_each(|declaration| writeln!(f, "  {}", shortened(declaration, MAX_DECLARATION_CHARS)))
+        for declaration in &self.declarations {
+            writeln!(f, "  {}", shortened(declaration, MAX_DECLARATION_CHARS))?;
+        }
+        Ok(())
     }
 }
 
@@ -135,9 +136,9 @@ impl Lint {
 
 /// A relative path stays relative, so that a review tool finds it in the repository.
 fn as_uri(path: &str) -> String {
-    let escaped = |byte: u8| match byte {
-        _ if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) => char::from(byte).to_string(),
-        _ => format!("%{byte:02X}"),
+    let escaped = |byte: u8| {
+        let is_plain = byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte);
+        if is_plain { char::from(byte).to_string() } else { format!("%{byte:02X}") }
     };
     let scheme = if path.starts_with('/') { "file://" } else { "" };
     format!("{scheme}{}", path.bytes().map(escaped).collect::<String>())

@@ -1,12 +1,12 @@
 //! ISO Schematron as a [`Program`].
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::located::Located;
 use super::program::{ExpressionId, Instruction, Unit, Value};
 use super::source::Element;
-use super::xslt::{Stylesheets, XSLT_NAMESPACE, options_for};
+use super::xslt::{Stylesheets, is_of_xslt, options_for};
 use crate::chars::continues_name;
 use crate::error::Result;
 use crate::stack::deep;
@@ -40,6 +40,7 @@ pub fn add(mut root: Element, stylesheets: Stylesheets) -> Result<()> {
 /// Puts each included file in the place of the element that names it.
 struct Inclusions<'a> {
     stylesheets: Stylesheets<'a>,
+    /// The files that are being included, outermost first.
     open: Vec<PathBuf>,
     count: usize,
 }
@@ -48,34 +49,40 @@ impl Inclusions<'_> {
     fn resolve(&mut self, element: &mut Element) -> Result<()> {
         for mut child in std::mem::take(&mut element.children) {
             let includes = is_schematron(&child) && matches!(child.name(), "include" | "extends");
-            let Some(path) = includes.then(|| self.stylesheets.library.find(&child)).flatten() else {
+            if includes && let Some(path) = self.stylesheets.library.find(&child) {
+                let mut included = self.read(&child, &path)?;
+                if child.name() == "extends" {
+                    element.children.append(&mut included.children);
+                } else {
+                    element.children.push(included);
+                }
+            } else {
                 deep(|| self.resolve(&mut child))?;
                 element.children.push(child);
-                continue;
-            };
-            let real = path.canonicalize().unwrap_or_else(|_| path.clone());
-            self.count += 1;
-            if self.open.contains(&real) {
-                return Err(child.place().error(format!("{} includes itself", path.display())));
-            }
-            if self.count > MAX_INCLUSIONS {
-                return Err(child.place().past_limit(format!("the inclusions pass the limit of {MAX_INCLUSIONS}")));
-            }
-            let mut included = self.stylesheets.library.read(&path)?;
-            if let Some((_, id)) = child.value("href").and_then(|href| href.split_once('#')) {
-                included = with_id(included, id)
-                    .ok_or_else(|| child.place().error(format!("nothing there has the id {id}")))?;
-            }
-            self.open.push(real);
-            deep(|| self.resolve(&mut included))?;
-            self.open.pop();
-            if child.name() == "extends" {
-                element.children.append(&mut included.children)
-            } else {
-                element.children.push(included)
             }
         }
         Ok(())
+    }
+
+    /// What `link` names in the file at `path`, with its own inclusions resolved.
+    fn read(&mut self, link: &Element, path: &Path) -> Result<Element> {
+        let real = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        self.count += 1;
+        if self.open.contains(&real) {
+            return Err(link.place().error(format!("{} includes itself", path.display())));
+        }
+        if self.count > MAX_INCLUSIONS {
+            return Err(link.place().past_limit(format!("the inclusions pass the limit of {MAX_INCLUSIONS}")));
+        }
+        let mut included = self.stylesheets.library.read(path)?;
+        if let Some((_, id)) = link.value("href").and_then(|href| href.split_once('#')) {
+            included =
+                with_id(included, id).ok_or_else(|| link.place().error(format!("nothing there has the id {id}")))?;
+        }
+        self.open.push(real);
+        deep(|| self.resolve(&mut included))?;
+        self.open.pop();
+        Ok(included)
     }
 }
 
@@ -102,31 +109,21 @@ impl Rules<'_> {
         // A file that is meant to be included may hold just one pattern.
         let patterns: Vec<&Element> =
             if root.name() == "pattern" { vec![root] } else { children_named(root, "pattern").collect() };
-        for holder in
-            [root].into_iter().chain(children_named(root, "phase")).filter(|holder| holder.name() != "pattern")
-        {
-            self.globals(holder);
+        // A pattern's own variables are read with its rules.
+        if root.name() != "pattern" {
+            self.globals(root);
         }
-        for declaration in root.children.iter().filter(|child| *child.label.uri == *XSLT_NAMESPACE) {
+        for phase in children_named(root, "phase") {
+            self.globals(phase);
+        }
+        for declaration in root.children.iter().filter(|child| is_of_xslt(child)) {
             self.stylesheets.add_embedded(declaration, &self.options)?;
         }
         for holder in children_named(root, "rules") {
             self.pattern(holder);
         }
         for pattern in patterns.iter().filter(|pattern| pattern.value("abstract") != Some("true")) {
-            let parameter = |it: &Element| Some((it.value("name")?.to_owned(), it.attribute("value")?.clone()));
-            self.parameters = children_named(pattern, "param").filter_map(parameter).collect();
-            match pattern.value("is-a") {
-                None => self.pattern(pattern),
-                Some(id) => match patterns.iter().find(|other| other.value("id") == Some(id)) {
-                    Some(template) => self.pattern(template),
-                    None => self
-                        .stylesheets
-                        .library
-                        .warnings
-                        .push(format!("{}: no pattern has the id {id}", pattern.place())),
-                },
-            }
+            self.instance(pattern, &patterns);
         }
         self.parameters.clear();
         // These are like named templates, which the assertions call by their ids.
@@ -136,6 +133,20 @@ impl Rules<'_> {
             self.stylesheets.program.units.push(unit);
         }
         Ok(())
+    }
+
+    /// Reads a pattern with its parameters. With `is-a`, its rules are those of another of `patterns`.
+    fn instance(&mut self, pattern: &Element, patterns: &[&Element]) {
+        let parameter = |param: &Element| Some((param.value("name")?.to_owned(), param.attribute("value")?.clone()));
+        self.parameters = children_named(pattern, "param").filter_map(parameter).collect();
+        let Some(id) = pattern.value("is-a") else {
+            self.pattern(pattern);
+            return;
+        };
+        match patterns.iter().find(|other| other.value("id") == Some(id)) {
+            Some(template) => self.pattern(template),
+            None => self.stylesheets.library.warnings.push(format!("{}: no pattern has the id {id}", pattern.place())),
+        }
     }
 
     fn globals(&mut self, holder: &Element) {
@@ -157,9 +168,12 @@ impl Rules<'_> {
         let first_rival = Some(self.stylesheets.program.units.len());
         let is_about_source = pattern.attribute("documents").is_none();
         for rule in children_named(pattern, "rule") {
+            // The context is counted among the expressions even if it is about other documents.
+            let context = self.expression(rule, "context");
+            let is_abstract = rule.value("abstract") == Some("true");
             let unit = Unit {
-                pattern: self.expression(rule, "context").filter(|_| is_about_source),
-                name: rule.value("id").filter(|_| rule.value("abstract") == Some("true")).map(str::to_owned),
+                pattern: if is_about_source { context } else { None },
+                name: if is_abstract { rule.value("id").map(str::to_owned) } else { None },
                 first_rival,
                 body: self.body(rule),
                 ..Unit::default()

@@ -50,10 +50,11 @@ impl Element {
     }
 
     pub fn place(&self) -> Place {
-        self.file.place_of(self.offset).0
+        self.file.place_of(self.offset)
     }
 }
 
+/// Without recursion, as a tree may be deeper than the stack.
 impl Drop for Element {
     fn drop(&mut self) {
         while let Some(mut child) = self.children.pop() {
@@ -98,13 +99,13 @@ impl Library {
         let from = Path::new(&element.file.name);
         let folder = from.parent().unwrap_or(Path::new(""));
         // The last resort is a file of the same name, which may be the very one that asks.
-        let found =
-            self.resolver.find_xsd(Some(href), None, folder).filter(|found| found != from || folder.join(href) == from);
-        if found.is_none() {
-            self.warnings
-                .push(format!("{}: {href} cannot be found, so it is not checked; give --catalog", element.place()));
-        }
-        found.map(without_detours)
+        let is_meant = |found: &PathBuf| found != from || folder.join(href) == from;
+        let Some(found) = self.resolver.find_xsd(Some(href), None, folder).filter(is_meant) else {
+            let place = element.place();
+            self.warnings.push(format!("{place}: {href} cannot be found, so it is not checked; give --catalog"));
+            return None;
+        };
+        Some(without_detours(found))
     }
 }
 
@@ -139,7 +140,9 @@ struct Builder {
     root: Option<Element>,
     /// How many elements were open around the one whose place is not known yet.
     unplaced: Option<usize>,
+    /// Where the latest start tag with a known place stands.
     latest_offset: usize,
+    /// What has come since the latest tag.
     text: String,
     is_next_allowed: bool,
     warnings: Vec<String>,
@@ -149,7 +152,10 @@ impl Builder {
     /// The reader gives no place for text, so it is looked for after the latest start tag.
     fn end_text(&mut self) {
         let text = std::mem::take(&mut self.text);
-        let Some(parent) = self.open.last_mut().filter(|_| !is_blank(&text)) else { return };
+        if is_blank(&text) {
+            return;
+        }
+        let Some(parent) = self.open.last_mut() else { return };
         let rest = &self.file.text[self.latest_offset..];
         let nearby = &rest[..rest.floor_char_boundary(MAX_TEXT_DISTANCE)];
         let written = find_text(nearby, &text).or_else(|| nearby.find(&text).map(|at| at..at + text.len()));
@@ -167,7 +173,8 @@ impl Sink for Builder {
         self.end_text();
         let parent = self.open.last();
         let mut prefixes = parent.map(|parent| parent.prefixes.clone()).unwrap_or_default();
-        let is_allowed = std::mem::take(&mut self.is_next_allowed) || parent.is_some_and(|parent| parent.is_allowed);
+        let is_allowed = self.is_next_allowed || parent.is_some_and(|parent| parent.is_allowed);
+        self.is_next_allowed = false;
         let mut attributes = Vec::new();
         for (id, value) in tag.attributes() {
             let label = tag.label(id);
@@ -220,11 +227,16 @@ impl Sink for Builder {
     }
 
     fn attend(&mut self, place: Place) -> Result<()> {
-        let Some(depth) = self.unplaced.take().filter(|_| place.file == self.file.name) else { return Ok(()) };
+        let Some(depth) = self.unplaced.take() else { return Ok(()) };
+        if place.file != self.file.name {
+            return Ok(());
+        }
         // An empty element has ended by now.
-        let element = match self.open.len() > depth {
-            true => self.open.last_mut(),
-            false => self.open.last_mut().map_or(self.root.as_mut(), |parent| parent.children.last_mut()),
+        let has_ended = self.open.len() <= depth;
+        let element = match self.open.last_mut() {
+            Some(parent) if has_ended => parent.children.last_mut(),
+            Some(element) => Some(element),
+            None => self.root.as_mut(),
         };
         if let Some(element) = element {
             self.latest_offset = self.file.offset_of(&place);

@@ -9,6 +9,15 @@ use crate::node::{Kinds, XML_NAMESPACE};
 use crate::reason::{Doctor, FindingKind, Hints};
 use crate::syntax::xpath::{Direction, Lowering, NodeTest, WrittenStep, XPath};
 
+/// A declared name that was very likely meant in place of the written one.
+struct Meant {
+    /// The sort of slip.
+    kind: FindingKind,
+    name: String,
+    /// The end of a message that offers it.
+    words: String,
+}
+
 impl<'p> Paths<'p> {
     /// `path` is the one that the step is part of.
     pub fn step(&mut self, from: &Flow, step: &'p WrittenStep, path: &XPath, site: &mut Site<'_, 'p>) -> Flow {
@@ -28,22 +37,21 @@ impl<'p> Paths<'p> {
         }
         let scope = site.scope();
         let lowering = Lowering { scope: &scope };
-        let (wanted, term) =
-            match lowering.test(step).and_then(|test| Ok((test, lowering.step(from.term.clone(), step, &[])?))) {
-                Ok(terms) if step.direction != Direction::NAMESPACE => terms,
-                Ok(_) => return self.unknown(),
-                Err(_) => {
-                    let message = "nothing declares the prefix of this name".into();
-                    self.remark(site, &step.span, &path.span, Severity::Error, FindingKind::NoXPath, message);
-                    return self.unknown();
-                }
-            };
+        let lowered = lowering.test(step).and_then(|test| Ok((test, lowering.step(from.term.clone(), step, &[])?)));
+        let Ok((wanted, term)) = lowered else {
+            let message = "nothing declares the prefix of this name".into();
+            self.remark(site, &step.span, &path.span, Severity::Error, FindingKind::NoXPath, message);
+            return self.unknown();
+        };
+        if step.direction == Direction::NAMESPACE {
+            return self.unknown();
+        }
         let passing = self.passing.entry(wanted.clone()).or_insert_with(|| facts.bounds_of(&wanted).may).clone();
         let on_axis = self.on_axis(&from.types, step.direction.axis);
         let name = wanted.as_test().filter(|test| test.is_named() && test.kinds.within(Kinds::QUALIFIED));
         let mut types = &on_axis & &passing;
         let is_declared = !passing.is_disjoint(&self.named);
-        if name.is_some_and(|name| !is_declared && !self.covers(name)) {
+        if !is_declared && name.is_some_and(|name| !self.covers(name)) {
             return self.unknown();
         }
         if name.is_some() && !types.is_clear() {
@@ -75,6 +83,7 @@ impl<'p> Paths<'p> {
         }
     }
 
+    /// Counts a step of which the schema says nothing.
     fn unknown(&mut self) -> Flow {
         self.unknown_steps += 1;
         Flow::Unknown
@@ -104,27 +113,31 @@ impl<'p> Paths<'p> {
         Hints::new(self.schema, facts, term).in_file(&site.expression.options.namespaces)
     }
 
-    /// The declared name on the axis that was very likely meant: the sort of slip, the name, and words for it.
-    fn meant(&self, wanted: &Term, on_axis: &Types, site: &Site) -> Option<(FindingKind, String, String)> {
+    /// The declared name on the axis that was very likely meant.
+    fn meant(&self, wanted: &Term, on_axis: &Types, site: &Site) -> Option<Meant> {
         let test = wanted.as_test()?;
         let hints = self.hints(self.facts, wanted, site);
         let candidates = on_axis & &self.named;
         // Many schemas have both `id` and `xml:id`, each in its own version.
-        let namesake = hints.namesake(test, &candidates).filter(|_| test.exact_uri() != Some(XML_NAMESPACE));
+        let namesake = if test.exact_uri() == Some(XML_NAMESPACE) { None } else { hints.namesake(test, &candidates) };
         let offer = namesake.or_else(|| hints.respelling(test, &candidates))?;
-        Some((offer.kind, offer.name, offer.words))
+        Some(Meant { kind: offer.kind, name: offer.name, words: offer.words })
     }
 
+    /// Reports a name that only a wildcard admits, if it is near a declared one.
     fn judge_undeclared(&mut self, wanted: &Term, on_axis: &Types, step: &WrittenStep, path: &XPath, site: &Site) {
-        if let Some((_, name, words)) = self.is_reporting.then(|| self.meant(wanted, on_axis, site)).flatten() {
-            let message =
-                format!("only a wildcard admits {} here; {words}", &site.expression.source.text[step.span.clone()]);
-            let remark =
-                self.remark(site, &step.span, &path.span, Severity::Warning, FindingKind::OnlyByWildcard, message);
-            remark.into_iter().for_each(|remark| remark.suggestion = Some(name.clone()));
+        if !self.is_reporting {
+            return;
+        }
+        let Some(Meant { name, words, .. }) = self.meant(wanted, on_axis, site) else { return };
+        let message = format!("only a wildcard admits {} here; {words}", site.text(&step.span));
+        let kind = FindingKind::OnlyByWildcard;
+        if let Some(remark) = self.remark(site, &step.span, &path.span, Severity::Warning, kind, message) {
+            remark.suggestion = Some(name);
         }
     }
 
+    /// Reports a step that finds nothing.
     fn judge_dead(
         &mut self,
         from: &Nodes,
@@ -141,13 +154,12 @@ impl<'p> Paths<'p> {
         let is_declared = !self.passing[wanted].is_disjoint(&self.named);
         let doctor = Doctor { facts: self.facts, hints: self.hints(self.facts, wanted, site) };
         let diagnosis = doctor.dead_step_from(from.types.clone(), false, step.direction.axis, wanted);
-        let (severity, kind) = match self.meant(wanted, on_axis, site) {
+        let (severity, kind) = match self.meant(wanted, on_axis, site).map(|meant| meant.kind) {
             // A declared name that is near another one is more likely in the wrong place than misspelt.
-            Some((FindingKind::Misspelt, ..)) if is_declared => (Severity::Error, FindingKind::Misplaced),
-            Some((kind, ..)) => (Severity::Error, kind),
-            None if !has_name => {
-                (if site.is_pattern { Severity::Warning } else { Severity::Note }, FindingKind::EmptyStep)
-            }
+            Some(FindingKind::Misspelt) if is_declared => (Severity::Error, FindingKind::Misplaced),
+            Some(kind) => (Severity::Error, kind),
+            None if !has_name && site.is_pattern => (Severity::Warning, FindingKind::EmptyStep),
+            None if !has_name => (Severity::Note, FindingKind::EmptyStep),
             None if is_declared => (Severity::Error, FindingKind::Misplaced),
             None => (Severity::Note, FindingKind::UnknownName),
         };

@@ -12,6 +12,8 @@ use crate::reason::Schema;
 use crate::stack::deep;
 use crate::syntax::xpath::{Form, NodeTest};
 
+type Modes<'p> = FxHashSet<&'p str>;
+
 /// That one unit applies templates in a mode, and whether to nodes that are certain to be no source's.
 #[derive(PartialEq, Eq, Hash)]
 struct Feed<'p> {
@@ -23,19 +25,27 @@ struct Feed<'p> {
 struct Walk<'p> {
     program: &'p Program,
     paths: Paths<'p>,
-    /// The contexts of the calls of each name, and the names for which those have grown.
+    /// The contexts of the calls of each name.
     callers: FxHashMap<&'p str, Flow>,
+    /// The names whose units have yet to be walked with a new context.
     grown: FxHashSet<&'p str>,
     feeds: FxHashSet<Feed<'p>>,
     /// The units whose patterns are about temporary trees or other documents.
     foreign: FxHashSet<usize>,
     /// Those that may be applied to an element of the source, or to a built one of the same name.
     shared: FxHashSet<usize>,
+    /// The one that is being walked.
     unit: usize,
 }
 
-/// What is wrong with the program's expressions under a schema, and the nodes that its paths reach.
-pub fn walk<'p>(program: &'p Program, schema: &'p Schema) -> (Vec<Remark>, Vec<Reached>) {
+pub struct Walked {
+    /// What is wrong with the program's expressions.
+    pub remarks: Vec<Remark>,
+    /// The nodes that its paths reach.
+    pub reached: Vec<Reached>,
+}
+
+pub fn walk<'p>(program: &'p Program, schema: &'p Schema) -> Walked {
     let mut walk = Walk {
         program,
         paths: Paths::new(program, schema),
@@ -60,10 +70,15 @@ pub fn walk<'p>(program: &'p Program, schema: &'p Schema) -> (Vec<Remark>, Vec<R
     for unit in all {
         walk.unit(unit);
     }
-    (walk.paths.remarks, walk.paths.reached)
+    Walked { remarks: walk.paths.remarks, reached: walk.paths.reached }
+}
+
+fn is_in(unit: &Unit, modes: &Modes) -> bool {
+    unit.modes.iter().any(|mode| mode == ALL_MODES || modes.contains(&**mode))
 }
 
 impl<'p> Walk<'p> {
+    /// Walks these units, and then those that are called, until no call brings a new type of context.
     fn settle(&mut self, mut pending: Vec<usize>) {
         while !pending.is_empty() || !self.grown.is_empty() {
             for unit in pending {
@@ -80,26 +95,11 @@ impl<'p> Walk<'p> {
     /// an element which the stylesheet builds itself.
     fn find_foreign_units(&mut self) {
         let units = &self.program.units;
-        let is_in = |unit: &Unit, modes: &FxHashSet<&str>| {
-            unit.modes.iter().any(|mode| mode == ALL_MODES || modes.contains(&**mode))
-        };
-        let spread = |mut modes: FxHashSet<&'p str>, passes: &dyn Fn(&Feed, &FxHashSet<&str>) -> bool| loop {
-            let more: Vec<&str> = self
-                .feeds
-                .iter()
-                .filter(|feed| !modes.contains(feed.mode) && passes(feed, &modes))
-                .map(|feed| feed.mode)
-                .collect();
-            if more.is_empty() {
-                return modes;
-            }
-            modes.extend(more);
-        };
-        let with_source = spread(FxHashSet::from_iter([DEFAULT_MODE]), &|feed, modes| {
+        let with_source = self.modes_fed(Modes::from_iter([DEFAULT_MODE]), |feed, modes| {
             let unit = &units[feed.unit];
             !feed.is_foreign && (unit.pattern.is_none() || unit.name.is_some() || is_in(unit, modes))
         });
-        let with_foreign = spread(FxHashSet::default(), &|feed, modes| {
+        let with_foreign = self.modes_fed(Modes::default(), |feed, modes| {
             let unit = &units[feed.unit];
             feed.is_foreign || (is_in(unit, modes) && !is_in(unit, &with_source))
         });
@@ -107,11 +107,24 @@ impl<'p> Walk<'p> {
             if with_foreign.is_empty() || !is_in(unit, &with_foreign) {
                 continue;
             }
+            // Two built names in a row are taken to mean a temporary tree. One alone may be the source's too.
             if !is_in(unit, &with_source) || self.matches_built_names(unit, 2) {
                 self.foreign.insert(at);
             } else if self.matches_built_names(unit, 1) {
                 self.shared.insert(at);
             }
+        }
+    }
+
+    /// Adds to `modes` that of each feed that `passes`, given the modes so far, until there is none to add.
+    fn modes_fed(&self, mut modes: Modes<'p>, passes: impl Fn(&Feed, &Modes) -> bool) -> Modes<'p> {
+        loop {
+            let is_new = |feed: &&Feed<'p>| !modes.contains(feed.mode) && passes(feed, &modes);
+            let more: Vec<&str> = self.feeds.iter().filter(is_new).map(|feed| feed.mode).collect();
+            if more.is_empty() {
+                return modes;
+            }
+            modes.extend(more);
         }
     }
 
@@ -153,7 +166,7 @@ impl<'p> Walk<'p> {
             self.paths.check_against_rivals(pattern, &matched, &rivals);
         }
         let called = unit.name.as_deref().and_then(|name| self.callers.get(name)).cloned();
-        let context = called.map_or(matched.clone(), |called| matched.with(called, facts));
+        let context = matched.with(called.unwrap_or(Flow::Nothing), facts);
         self.block(&unit.body, &context, &mut Environment::default());
     }
 
@@ -176,7 +189,9 @@ impl<'p> Walk<'p> {
 
     fn instruction(&mut self, instruction: &'p Instruction, context: &Flow, environment: &mut Environment<'p>) {
         match instruction {
-            Instruction::Evaluate(expression) => _ = self.paths.value(*expression, context, environment),
+            Instruction::Evaluate(expression) => {
+                self.paths.value(*expression, context, environment);
+            }
             Instruction::Default(expression) => {
                 // The callers in whose contexts it finds nothing may be those that pass a value.
                 let first = self.paths.remarks.len();
@@ -185,13 +200,20 @@ impl<'p> Walk<'p> {
                     self.paths.excuse_misplaced(first, Severity::Note);
                 }
             }
-            Instruction::Match(pattern) if matches!(context, Flow::Nodes(_)) => _ = self.paths.pattern(*pattern),
-            Instruction::Match(pattern) => _ = self.paths.value(*pattern, context, environment),
+            Instruction::Match(pattern) if matches!(context, Flow::Nodes(_)) => {
+                self.paths.pattern(*pattern);
+            }
+            Instruction::Match(pattern) => {
+                self.paths.value(*pattern, context, environment);
+            }
             Instruction::Assert(test) => self.paths.check_assertion(*test, context, environment),
-            Instruction::Report(test) => _ = self.paths.is_never_met_by_design(*test, context, environment),
+            Instruction::Report(test) => {
+                self.paths.is_never_met_by_design(*test, context, environment);
+            }
             Instruction::If(test, body) => {
                 let first = self.paths.remarks.len();
-                // Code for another version of the schema has its cause in the test. After a slip, the body still counts.
+                // Code for another version of the schema has its cause in the test.
+                // After a slip, the body still counts.
                 let is_for_other_schema = self.paths.is_never_met_by_design(*test, context, environment);
                 self.paths.excuse_guard(*test, first);
                 self.block(body, if is_for_other_schema { &Flow::Nothing } else { context }, environment);
@@ -214,20 +236,33 @@ impl<'p> Walk<'p> {
                 environment.group = outer_group;
             }
             Instruction::Apply { select, mode, sort_keys } => {
-                let items = match (select, context) {
-                    (Some(select), _) => self.paths.value(*select, context, environment),
-                    (None, Flow::Nodes(nodes)) => {
-                        Flow::of_types(self.paths.facts.children(&nodes.types), self.paths.facts)
-                    }
-                    (None, _) => context.clone(),
-                };
-                if let Some(mode) = mode.as_deref().filter(|_| !self.paths.is_reporting) {
-                    self.feeds.insert(Feed { unit: self.unit, mode, is_foreign: matches!(items, Flow::Foreign) });
-                }
+                let items = self.apply(*select, mode.as_deref(), context, environment);
                 self.block(sort_keys, &items, environment);
             }
             Instruction::Call(name) => self.call(name, context.clone()),
             Instruction::Block(body) => self.block(body, context, environment),
         }
+    }
+
+    /// Returns the items that templates are applied to, and remembers that the mode gets them.
+    fn apply(
+        &mut self,
+        select: Option<ExpressionId>,
+        mode: Option<&'p str>,
+        context: &Flow,
+        environment: &mut Environment<'p>,
+    ) -> Flow {
+        let facts = self.paths.facts;
+        let items = match (select, context) {
+            (Some(select), _) => self.paths.value(select, context, environment),
+            (None, Flow::Nodes(nodes)) => Flow::of_types(facts.children(&nodes.types), facts),
+            (None, _) => context.clone(),
+        };
+        if !self.paths.is_reporting
+            && let Some(mode) = mode
+        {
+            self.feeds.insert(Feed { unit: self.unit, mode, is_foreign: matches!(items, Flow::Foreign) });
+        }
+        items
     }
 }

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::stack::deep;
 use crate::syntax::{Fault, Language, QueryOptions};
 
-pub const XSLT_NAMESPACE: &str = "http://www.w3.org/1999/XSL/Transform";
+const XSLT_NAMESPACE: &str = "http://www.w3.org/1999/XSL/Transform";
 
 /// The attributes of XSLT's instructions that hold an expression, and those that hold a pattern. Any other may be a
 /// value template.
@@ -36,18 +36,25 @@ struct Setting {
     is_in_copy: bool,
 }
 
+/// Adds stylesheets to a program.
 pub struct Stylesheets<'a> {
     pub library: &'a mut Library,
     pub program: &'a mut Program,
+    /// The files that have been added.
     pub seen: &'a mut FxHashSet<PathBuf>,
 }
 
 pub fn is_stylesheet(root: &Element) -> bool {
-    *root.label.uri == *XSLT_NAMESPACE || root.attribute_in(XSLT_NAMESPACE, "version").is_some()
+    is_of_xslt(root) || root.attribute_in(XSLT_NAMESPACE, "version").is_some()
+}
+
+/// Whether it is in XSLT's namespace, and so no literal result element.
+pub fn is_of_xslt(element: &Element) -> bool {
+    *element.label.uri == *XSLT_NAMESPACE
 }
 
 fn is_xslt(element: &Element, name: &str) -> bool {
-    *element.label.uri == *XSLT_NAMESPACE && element.name() == name
+    is_of_xslt(element) && element.name() == name
 }
 
 /// The options for an expression in a file, with the element's prefixes and these further ones.
@@ -71,12 +78,16 @@ impl Setting {
 
     fn inside(&self, element: &Element) -> Setting {
         // On a literal result element, XSLT's own attributes have its prefix.
-        let uri = if *element.label.uri == *XSLT_NAMESPACE { "" } else { XSLT_NAMESPACE };
+        let uri = if is_of_xslt(element) { "" } else { XSLT_NAMESPACE };
         let given = |name: &str| element.attribute_in(uri, name).map(|value| value.text.trim());
         let mut setting = self.clone();
-        let version = given("version").filter(|_| !is_xslt(element, "output")).and_then(|it| it.parse::<f64>().ok());
-        let language = version.map(|version| if version < 2.0 { Language::XPath } else { Language::XPath2 });
-        let language = language.or(self.options.language).unwrap_or(Language::XPath);
+        // The version of `xsl:output` is that of the result.
+        let version = if is_xslt(element, "output") { None } else { given("version") };
+        let language = match version.and_then(|version| version.parse::<f64>().ok()) {
+            Some(version) if version < 2.0 => Language::XPath,
+            Some(_) => Language::XPath2,
+            None => self.options.language.unwrap_or(Language::XPath),
+        };
         if let Some(uri) = given("xpath-default-namespace") {
             setting.default_namespace = uri.to_owned();
         }
@@ -89,9 +100,10 @@ impl Setting {
         if is_xslt(element, "template") {
             setting.is_in_mode = element.attribute("mode").is_some();
         }
-        if *element.label.uri != *XSLT_NAMESPACE || matches!(element.name(), "copy" | "element") {
+        if !is_of_xslt(element) || matches!(element.name(), "copy" | "element") {
             setting.is_in_copy = is_xslt(element, "copy");
         }
+        // The options end with the default namespace, which is not among an element's prefixes.
         let has_same_prefixes =
             self.options.namespaces.split_last().is_some_and(|(_, rest)| rest == &element.prefixes[..]);
         if !has_same_prefixes
@@ -115,12 +127,12 @@ impl Setting {
 impl Stylesheets<'_> {
     pub fn add(&mut self, root: &Element) -> Result<()> {
         let setting = Setting::outermost().inside(root);
-        if *root.label.uri != *XSLT_NAMESPACE {
+        if !is_of_xslt(root) {
             let body = self.instruction(root, &Setting::outermost());
             self.program.units.push(Unit { is_global: true, body, ..Unit::default() });
             return Ok(());
         }
-        for declaration in root.children.iter().filter(|child| *child.label.uri == *XSLT_NAMESPACE) {
+        for declaration in root.children.iter().filter(|child| is_of_xslt(child)) {
             self.declaration(declaration, &setting.inside(declaration))?;
         }
         Ok(())
@@ -146,7 +158,10 @@ impl Stylesheets<'_> {
     fn declaration(&mut self, element: &Element, setting: &Setting) -> Result<()> {
         let name = element.value("name").map(str::to_owned);
         let unit = match element.name() {
-            "include" | "import" => return self.library.find(element).map_or(Ok(()), |path| self.include(&path)),
+            "include" | "import" => {
+                let Some(path) = self.library.find(element) else { return Ok(()) };
+                return self.include(&path);
+            }
             "template" => Unit {
                 pattern: self.expression(element, "match", setting),
                 name,
@@ -182,8 +197,7 @@ impl Stylesheets<'_> {
     fn binding(&mut self, element: &Element, setting: &Setting) -> (Value, Vec<Instruction>) {
         let select = self.expression(element, "select", setting);
         let mut body = self.children(element, &Setting { is_in_variable: true, ..setting.clone() });
-        let builds_nodes =
-            element.children.iter().any(|child| *child.label.uri != *XSLT_NAMESPACE || child.name() == "element");
+        let builds_nodes = element.children.iter().any(|child| !is_of_xslt(child) || child.name() == "element");
         let value = match select {
             Some(select) if element.name() == "variable" => Value::Of(select),
             None if element.name() == "variable" && (element.attribute("as").is_none() || builds_nodes) => {
@@ -200,8 +214,10 @@ impl Stylesheets<'_> {
 
     fn children(&mut self, element: &Element, setting: &Setting) -> Vec<Instruction> {
         let mut body = Vec::new();
-        for text in element.texts.iter().filter(|_| setting.expands_text) {
-            body.extend(self.value_template(text, element, setting));
+        if setting.expands_text {
+            for text in &element.texts {
+                body.extend(self.value_template(text, element, setting));
+            }
         }
         for child in &element.children {
             body.extend(deep(|| self.instruction(child, setting)));
@@ -210,33 +226,35 @@ impl Stylesheets<'_> {
     }
 
     fn value_template(&mut self, text: &Located, element: &Element, setting: &Setting) -> Vec<Instruction> {
-        let add = |part: Range<usize>| {
+        let mut body = Vec::new();
+        for part in enclosed_parts(&text.text) {
+            let id = self.program.add(text.part(part.clone()), &setting.options, element.is_allowed);
             let is_unclosed = part.end == text.text.len();
-            let fault = is_unclosed.then(|| Fault::new(0..part.len(), "no } closes this; {{ stands for a brace"));
-            let id = self.program.add(text.part(part), &setting.options, element.is_allowed);
-            if let Some(fault) = fault {
+            if is_unclosed {
+                let fault = Fault::new(0..part.len(), "no } closes this; {{ stands for a brace");
                 self.program.expressions[id].tree = Err(fault);
             }
-            Instruction::Evaluate(id)
-        };
-        enclosed_parts(&text.text).into_iter().map(add).collect()
+            body.push(Instruction::Evaluate(id));
+        }
+        body
     }
 
     /// What the element's attributes evaluate, but for the one that is `taken` care of.
     fn attributes(&mut self, element: &Element, setting: &Setting, taken: &str) -> Vec<Instruction> {
-        let is_instruction = *element.label.uri == *XSLT_NAMESPACE;
+        let is_instruction = is_of_xslt(element);
         let mut body = Vec::new();
         for (label, value) in &element.attributes {
-            let is_among = |names: &str| is_instruction && words(names).any(|name| *name == *label.name);
-            match &*label.name {
-                name if (is_instruction && [taken, "use-when"].contains(&name)) || *label.uri == *XSLT_NAMESPACE => {}
-                name if is_among(EXPRESSIONS) => {
-                    body.extend(self.expression(element, name, setting).map(Instruction::Evaluate))
-                }
-                name if is_among(PATTERNS) => {
-                    body.extend(self.expression(element, name, setting).map(Instruction::Match))
-                }
-                _ => body.extend(self.value_template(value, element, setting)),
+            let name = &*label.name;
+            if (is_instruction && [taken, "use-when"].contains(&name)) || *label.uri == *XSLT_NAMESPACE {
+                continue;
+            }
+            let is_among = |names: &str| is_instruction && words(names).any(|listed| listed == name);
+            if is_among(EXPRESSIONS) {
+                body.extend(self.expression(element, name, setting).map(Instruction::Evaluate));
+            } else if is_among(PATTERNS) {
+                body.extend(self.expression(element, name, setting).map(Instruction::Match));
+            } else {
+                body.extend(self.value_template(value, element, setting));
             }
         }
         body
@@ -245,19 +263,19 @@ impl Stylesheets<'_> {
     fn instruction(&mut self, element: &Element, outer: &Setting) -> Vec<Instruction> {
         let setting = &outer.inside(element);
         let name = element.value("name").unwrap_or("").to_owned();
-        let kind = if *element.label.uri == *XSLT_NAMESPACE { element.name() } else { "" };
-        if setting.is_in_variable && matches!(kind, "" | "element") {
-            self.program.built_names.insert(if kind.is_empty() { element.name().into() } else { name.clone() });
-        }
-        if kind == "attribute" && setting.is_in_copy && setting.is_in_mode {
-            self.program.added_attributes.insert(name.clone());
+        let kind = if is_of_xslt(element) { element.name() } else { "" };
+        self.note_built_name(element, &name, setting);
+        if element.value("use-when") == Some("false()") {
+            return Vec::new();
         }
         match kind {
-            _ if element.value("use-when") == Some("false()") => Vec::new(),
-            "variable" | "param" | "with-param" => {
+            "variable" | "param" => {
                 let (value, body) = self.binding(element, setting);
-                let binding = (kind != "with-param").then_some(Instruction::Bind(name, value));
-                [Instruction::Block(body)].into_iter().chain(binding).collect()
+                vec![Instruction::Block(body), Instruction::Bind(name, value)]
+            }
+            "with-param" => {
+                let (_, body) = self.binding(element, setting);
+                vec![Instruction::Block(body)]
             }
             "if" | "when" => match self.expression(element, "test", setting) {
                 // An assertion that was compiled from Schematron is an empty `when`.
@@ -267,16 +285,7 @@ impl Stylesheets<'_> {
                 Some(test) => vec![Instruction::If(test, self.children(element, setting))],
                 None => vec![Instruction::Block(self.children(element, setting))],
             },
-            "apply-templates" => {
-                let (sorts, others): (Vec<_>, Vec<_>) =
-                    element.children.iter().partition(|child| is_xslt(child, "sort"));
-                let mut body: Vec<_> = others.into_iter().flat_map(|child| self.instruction(child, setting)).collect();
-                let sort_keys = sorts.into_iter().flat_map(|sort| self.instruction(sort, setting)).collect();
-                let mode = Some(element.value("mode").unwrap_or(DEFAULT_MODE)).filter(|&mode| mode != "#current");
-                let select = self.expression(element, "select", setting);
-                body.push(Instruction::Apply { select, mode: mode.map(|mode| setting.mode(mode)), sort_keys });
-                body
-            }
+            "apply-templates" => self.apply_templates(element, setting),
             "call-template" => vec![Instruction::Block(self.children(element, setting)), Instruction::Call(name)],
             "for-each" | "for-each-group" | "iterate" | "perform-sort" | "copy"
                 if element.attribute("select").is_some() =>
@@ -302,6 +311,31 @@ impl Stylesheets<'_> {
                 vec![Instruction::Block(body)]
             }
         }
+    }
+
+    /// Remembers the name of a node that the element builds, if the stylesheet may read that again.
+    /// `name` is the element's attribute of that name.
+    fn note_built_name(&mut self, element: &Element, name: &str, setting: &Setting) {
+        if setting.is_in_variable && !is_of_xslt(element) {
+            self.program.built_names.insert(element.name().to_owned());
+        } else if setting.is_in_variable && is_xslt(element, "element") {
+            self.program.built_names.insert(name.to_owned());
+        } else if setting.is_in_copy && setting.is_in_mode && is_xslt(element, "attribute") {
+            self.program.added_attributes.insert(name.to_owned());
+        }
+    }
+
+    fn apply_templates(&mut self, element: &Element, setting: &Setting) -> Vec<Instruction> {
+        let (sorts, others): (Vec<_>, Vec<_>) = element.children.iter().partition(|child| is_xslt(child, "sort"));
+        let mut body: Vec<_> = others.into_iter().flat_map(|child| self.instruction(child, setting)).collect();
+        let sort_keys = sorts.into_iter().flat_map(|sort| self.instruction(sort, setting)).collect();
+        let mode = match element.value("mode").unwrap_or(DEFAULT_MODE) {
+            "#current" => None,
+            written => Some(setting.mode(written)),
+        };
+        let select = self.expression(element, "select", setting);
+        body.push(Instruction::Apply { select, mode, sort_keys });
+        body
     }
 }
 
