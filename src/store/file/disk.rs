@@ -12,6 +12,10 @@ pub const LOG_INDEX: &str = "-shm";
 pub const JOURNAL: &str = "-journal";
 
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
+/// The size of SQLite's header, and where it has the two numbers that an application may set.
+const HEADER_BYTES: usize = 100;
+const USER_VERSION_OFFSET: usize = 60;
+const APPLICATION_ID_OFFSET: usize = 68;
 
 /// Which file it is, whatever its name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,7 +84,7 @@ impl Stamp {
 
     /// Whether the next write is sure to change it. Two writes within one tick of the clock may get the same time.
     pub fn is_settled(self) -> bool {
-        /// That of FAT.
+        /// FAT keeps times to this precision.
         const COARSEST_TICK: Duration = Duration::from_secs(2);
         self.modified.is_some_and(|time| time.elapsed().unwrap_or_else(|ahead| ahead.duration()) > COARSEST_TICK)
     }
@@ -106,9 +110,8 @@ pub fn remove_leftovers(store: &Path) -> io::Result<()> {
 }
 
 fn header(file: &File) -> io::Result<Vec<u8>> {
-    const HEADER_BYTES: u64 = 100;
-    let mut header = Vec::with_capacity(128);
-    file.take(HEADER_BYTES).read_to_end(&mut header)?;
+    let mut header = Vec::with_capacity(HEADER_BYTES);
+    file.take(HEADER_BYTES as u64).read_to_end(&mut header)?;
     Ok(header)
 }
 
@@ -119,8 +122,10 @@ pub fn starts_as_database(path: &Path) -> bool {
 /// Refuses what is no store of this format, before SQLite can touch it.
 pub fn check_header(file: &File) -> Result<(), Fault> {
     let header = header(file)?;
-    if !header.starts_with(SQLITE_MAGIC) || header.get(68..72) != Some(&APPLICATION_ID) {
-        return Err(Fault::NoStore);
+    let field = |offset: usize| header.get(offset..).and_then(<[u8]>::first_chunk::<4>);
+    let is_store = header.starts_with(SQLITE_MAGIC) && field(APPLICATION_ID_OFFSET) == Some(&APPLICATION_ID);
+    match field(USER_VERSION_OFFSET) {
+        Some(&version) if is_store => check_version(u32::from_be_bytes(version)),
+        _ => Err(Fault::NoStore),
     }
-    check_version(u32::from_be_bytes([header[60], header[61], header[62], header[63]]))
 }

@@ -66,6 +66,7 @@ pub fn check_log(path: &Path) -> Result<(), Fault> {
     if fits { Ok(()) } else { Err(Fault::Restored(log)) }
 }
 
+/// A connection that leaves the log as it is when it closes.
 fn look(path: &Path, access: Access) -> rusqlite::Result<Connection> {
     let connection = open(path, access)?;
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;

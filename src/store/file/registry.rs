@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 use std::time::Duration;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, ErrorCode};
 
+use super::connect::READ_PATIENCE;
 use super::session::{Loan, Purpose, Session};
 use super::{Fault, FileId, Turn, disk, keep_trying, lock, pairing};
 
@@ -25,6 +26,17 @@ struct Registry {
     unusable: Vec<FileId>,
 }
 
+impl Registry {
+    fn find_or_add(&mut self, id: FileId) -> Arc<SharedFile> {
+        if let Some(known) = self.files.iter().find(|file| file.id == id) {
+            return known.clone();
+        }
+        let file = Arc::new(SharedFile { id, state: Mutex::default() });
+        self.files.push(file.clone());
+        file
+    }
+}
+
 struct SharedFile {
     id: FileId,
     state: Mutex<State>,
@@ -37,6 +49,7 @@ struct State {
     session: Option<Session>,
 }
 
+/// Locks the registry. The first call in a forked child clears it of the parent's sessions.
 fn registry() -> Result<MutexGuard<'static, Registry>, Fault> {
     let process = std::process::id();
     let is_owner = || OWNER.load(Ordering::Acquire) == process;
@@ -58,6 +71,7 @@ fn registry() -> Result<MutexGuard<'static, Registry>, Fault> {
 }
 
 impl SharedFile {
+    /// In a forked child, closes the parent's session. False if that cannot be done; see [`Session::disown`].
     fn disown(&self) -> bool {
         let Ok(mut state) = self.state.try_lock() else { return false };
         let is_disowned = state.session.as_mut().is_none_or(Session::disown);
@@ -95,12 +109,7 @@ impl Handle {
                 return Err(Fault::ForkedInUse);
             }
             registry.files.retain(|file| Arc::strong_count(file) > 1);
-            let known = registry.files.iter().find(|file| file.id == id).cloned();
-            known.unwrap_or_else(|| {
-                let file = Arc::new(SharedFile { id, state: Mutex::default() });
-                registry.files.push(file.clone());
-                file
-            })
+            registry.find_or_add(id)
         };
         let mut state = lock(&file.state);
         if state.session.is_none() {
@@ -183,16 +192,8 @@ impl Lease {
         debug_assert!(self.loan.purpose == Purpose::Write);
         let has_locks = self.session(|session| session.has_locks());
         let Some(turn) = Turn::take(path, self.file_id(), has_locks, patience)? else { return Ok(None) };
-        let begun = self.with(|connection| {
-            connection.busy_timeout(patience)?;
-            let begun = connection.execute_batch("BEGIN IMMEDIATE");
-            connection.busy_timeout(super::connect::READ_PATIENCE)?;
-            match begun {
-                Err(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseBusy) => Ok(false),
-                other => other.and_then(|()| pairing::record_base(connection, path)).map(|()| true),
-            }
-        })?;
-        Ok(begun.then_some(turn))
+        let has_begun = self.with(|connection| begin_change(connection, path, patience))?;
+        Ok(has_begun.then_some(turn))
     }
 
     /// Commits, and folds the log unless a reader is in the way. The inner error is the fold's, which loses nothing.
@@ -220,9 +221,29 @@ impl Drop for Lease {
     }
 }
 
+/// Begins SQLite's own transaction. False if another writer had SQLite's lock for all of `patience`.
+fn begin_change(connection: &Connection, path: &Path, patience: Duration) -> rusqlite::Result<bool> {
+    connection.busy_timeout(patience)?;
+    let begun = connection.execute_batch("BEGIN IMMEDIATE");
+    connection.busy_timeout(READ_PATIENCE)?;
+    match begun {
+        Ok(()) => {
+            pairing::record_base(connection, path)?;
+            Ok(true)
+        }
+        Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => Ok(false),
+        Err(error) => Err(error),
+    }
+}
+
 /// For a lock that is held for less time than a sleeping thread takes to wake.
 fn lock_soon<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     const TRIES: usize = 200;
-    let attempt = |_| mutex.try_lock().map_err(|_| std::thread::yield_now()).ok();
-    (0..TRIES).find_map(attempt).unwrap_or_else(|| lock(mutex))
+    for _ in 0..TRIES {
+        if let Ok(guard) = mutex.try_lock() {
+            return guard;
+        }
+        std::thread::yield_now();
+    }
+    lock(mutex)
 }

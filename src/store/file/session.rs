@@ -73,12 +73,16 @@ pub struct Session {
     id: FileId,
     file: Arc<File>,
     is_writable: bool,
+    /// Whether the system has the [locks] that belong to one open file.
     has_locks: bool,
     role: Role,
+    /// The file as it was when it was opened, or when this process last folded the log into it.
     stamp: Stamp,
+    /// When the path was last seen to lead to the file.
     looked: Instant,
     idle: Vec<Slot>,
     lent: Vec<Loan>,
+    /// How many of the loans keep others from folding the log.
     pins: usize,
     /// A reader was in the way when this process last committed.
     is_fold_due: bool,
@@ -129,8 +133,10 @@ impl Session {
         };
         self.looked = now;
         if purpose == Purpose::Write {
+            if disk::names(&metadata) > 1 {
+                return Err(Fault::HardLinked);
+            }
             match self.role {
-                _ if disk::names(&metadata) > 1 => return Err(Fault::HardLinked),
                 Role::Member { log, .. } if log == self.log_id() => {}
                 Role::Member { .. } => return unfit(Fault::LogGone),
                 // The rights may have changed since.
@@ -199,6 +205,7 @@ impl Session {
         Ok(Role::Member { log: self.log_id(), log_index })
     }
 
+    /// An idle connection, or a new one. SQLite opens the file by its name, which must lead to it before and after.
     fn connection(&mut self, access: Access) -> Result<Slot, Fault> {
         if let Some(slot) = self.idle.pop() {
             return Ok(slot);

@@ -33,14 +33,22 @@ impl Turn {
     /// Moves the log into the file and empties it. False if a reader was in the way for all of `patience`.
     pub(super) fn fold(&self, connection: &Connection, patience: Duration) -> rusqlite::Result<bool> {
         connection.busy_timeout(patience)?;
-        let mut is_blocked = Ok(true);
-        if self.file.as_ref().is_none_or(|file| locks::take(file, locks::FOLD, Mode::Alone, patience)) {
-            is_blocked = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
-            if let Some(file) = &self.file {
-                locks::release(file, locks::FOLD);
-            }
-        }
+        let is_done = self.checkpoint(connection, patience);
         connection.busy_timeout(READ_PATIENCE)?;
+        is_done
+    }
+
+    /// Has SQLite fold the log, while patq's own lock keeps out the readers that SQLite does not know of.
+    fn checkpoint(&self, connection: &Connection, patience: Duration) -> rusqlite::Result<bool> {
+        if let Some(file) = &self.file
+            && !locks::take(file, locks::FOLD, Mode::Alone, patience)
+        {
+            return Ok(false);
+        }
+        let is_blocked = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
+        if let Some(file) = &self.file {
+            locks::release(file, locks::FOLD);
+        }
         Ok(!is_blocked?)
     }
 }
