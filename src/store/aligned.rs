@@ -6,9 +6,9 @@
 
 use std::borrow::Cow;
 
+use super::layout::{Aspect, Layout};
 use super::locator::Locator;
 use super::memory::Keepable;
-use super::segment::{Aspect, Layout};
 use super::{Dictionary, Is, NodeId, Table, Texts, View, seek};
 use crate::cores;
 use crate::node::Kinds;
@@ -24,11 +24,18 @@ const SPARSE: usize = 256;
 /// What one node costs at least, where its page must be decoded.
 const GATHER_NS: f64 = 15.0;
 
+/// The copies of one list.
 #[derive(Default)]
 pub(super) struct Aligned {
     ups: Keepable<Vec<NodeId>>,
     ends: Keepable<Vec<NodeId>>,
-    values: Keepable<(Vec<u32>, Dictionary)>,
+    values: Keepable<CodedValues>,
+}
+
+struct CodedValues {
+    /// One for each node of the list.
+    codes: Vec<u32>,
+    dictionary: Dictionary,
 }
 
 /// The entries of some nodes, from those of a whole list, if that has them all.
@@ -42,7 +49,8 @@ fn pick<'e>(list: &[NodeId], entries: &'e [u32], nodes: &[NodeId]) -> Option<Cow
 }
 
 impl<'a> View<'a> {
-    /// The copy for the list that seems to hold the nodes, with that list.
+    /// The list that seems to hold the nodes, and one of its copies. If that is missing and worth making, `copy` makes
+    /// it from the list, and says how many bytes it takes.
     fn copied<T>(
         &self,
         nodes: &[NodeId],
@@ -53,16 +61,21 @@ impl<'a> View<'a> {
             return None;
         }
         let id = self.likely_list(nodes)?;
-        let copied = which(&self.cell(id).aligned);
-        if copied.kept.get().is_none() {
+        let place = which(&self.segment.list_cell(id).aligned);
+        if place.kept.get().is_none() {
             let is_large = PAYBACK * nodes.len() >= self.list_length(id);
-            (is_large && self.segment.memory.should_keep(copied)).then_some(())?;
-            let (entries, bytes) = copy(self.list(id)).filter(|_| self.check().is_ok())?;
-            if copied.kept.set(entries).is_ok() {
+            if !is_large || !self.segment.memory.should_keep(place) {
+                return None;
+            }
+            let (entries, bytes) = copy(self.list(id))?;
+            if self.has_fault() {
+                return None;
+            }
+            if place.kept.set(entries).is_ok() {
                 self.segment.hold(bytes);
             }
         }
-        Some((self.list(id), copied.kept.get()?))
+        Some((self.list(id), place.kept.get()?))
     }
 
     #[inline(always)]
@@ -72,10 +85,14 @@ impl<'a> View<'a> {
         which: fn(&Aligned) -> &Keepable<Vec<NodeId>>,
         aspect: Aspect,
     ) -> Cow<'a, [NodeId]> {
-        self.copied(nodes, which, |list| Some((self.gather_anew(list, aspect, true), size_of_val(list))))
-            .filter(|(list, _)| SPARSE * nodes.len() > list.len())
-            .and_then(|(list, entries)| pick(list, entries, nodes))
-            .unwrap_or_else(|| self.gather_anew(nodes, aspect, self.is_cold()).into())
+        let copy = |list: &[NodeId]| Some((self.gather_anew(list, aspect, true), size_of_val(list)));
+        if let Some((list, entries)) = self.copied(nodes, which, copy)
+            && SPARSE * nodes.len() > list.len()
+            && let Some(picked) = pick(list, entries, nodes)
+        {
+            return picked;
+        }
+        self.gather_anew(nodes, aspect, self.is_cold()).into()
     }
 
     fn gather_anew(&self, nodes: &[NodeId], aspect: Aspect, prefers_columns: bool) -> Vec<NodeId> {
@@ -101,17 +118,22 @@ impl<'a> View<'a> {
 
     /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.
     pub fn coded(&self, nodes: &[NodeId]) -> Option<(Cow<'a, [u32]>, &'a Dictionary)> {
-        let (list, (codes, dictionary)) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
-        Some((pick(list, codes, nodes)?, dictionary))
+        let (list, values) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
+        Some((pick(list, &values.codes, nodes)?, &values.dictionary))
     }
 
-    fn encode(&self, list: &[NodeId]) -> Option<((Vec<u32>, Dictionary), usize)> {
+    /// The values of a list, and the bytes that they take. `None` if they are too long.
+    fn encode(&self, list: &[NodeId]) -> Option<(CodedValues, usize)> {
         let of_label = &self.header().statistics[self.label_id(*list.first()?) as usize];
-        (of_label.bytes <= MAX_CODED_BYTES * of_label.nodes && of_label.bytes < u32::MAX.into()).then_some(())?;
+        let are_short = of_label.bytes <= MAX_CODED_BYTES * of_label.nodes;
+        let fit_a_dictionary = of_label.bytes < u64::from(u32::MAX);
+        if !are_short || !fit_a_dictionary {
+            return None;
+        }
         let mut texts = Texts::new(self, Kinds::of(self.kind(list[0])));
-        let mut distinct = Dictionary::new();
-        let codes: Vec<u32> = list.iter().map(|&node| distinct.intern(texts.value(node))).collect();
-        let bytes = size_of_val(&codes[..]) + distinct.size();
-        Some(((codes, distinct), bytes))
+        let mut dictionary = Dictionary::new();
+        let codes: Vec<u32> = list.iter().map(|&node| dictionary.intern(texts.value(node))).collect();
+        let bytes = size_of_val(&codes[..]) + dictionary.size();
+        Some((CodedValues { codes, dictionary }, bytes))
     }
 }

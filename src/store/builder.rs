@@ -10,6 +10,8 @@ const MAX_CHUNK_BYTES: usize = 4 << 20;
 /// An SQLite blob and a node's number must hold these, with room to spare.
 const MAX_STRING_BYTES: usize = 900 << 20;
 const MAX_NODES: u32 = u32::MAX - (1 << 26);
+/// A new heap is expected to be as large as the last one, up to this size. It gets an eighth more room than that.
+const MAX_EXPECTED_BYTES: usize = MAX_CHUNK_BYTES / 16;
 /// With more different parents than this, a label's are looked up in a map.
 const FEW_PARENTS: usize = 8;
 
@@ -19,9 +21,11 @@ pub struct Piece {
     pub chunk: Chunk,
 }
 
-struct Open {
+/// An element or a document that has not ended yet.
+struct OpenNode {
     node: NodeId,
     label: LabelId,
+    /// How many bytes of text the segment had when it started.
     text_before: u64,
 }
 
@@ -41,14 +45,14 @@ pub struct Builder {
     /// The number of the chunk's first node, and how many it has.
     base: NodeId,
     used: usize,
-    open: Vec<Open>,
+    open: Vec<OpenNode>,
     in_text: bool,
     text_bytes: u64,
     labels: Labels,
     /// So many of them have gone out with a chunk.
     announced_labels: usize,
-    /// From the events' label ids to our own; 0 for one not met yet.
-    own_labels: Vec<LabelId>,
+    /// From the events' label ids to the segment's; 0 for one not met yet.
+    segment_labels: Vec<LabelId>,
     tallies: Vec<Tally>,
     parent_entries: rustc_hash::FxHashMap<(LabelId, LabelId), usize>,
     overflow: Option<&'static str>,
@@ -88,18 +92,18 @@ impl Builder {
     /// A start tag without its attributes.
     #[inline]
     pub fn element(&mut self, labels: &[Label], label: LabelId) {
-        let in_segment = self.own_label(labels, label);
+        let in_segment = self.segment_label(labels, label);
         self.open_node(in_segment);
     }
 
     /// A node with a string of its own, other than text.
     #[inline]
     pub fn leaf(&mut self, labels: &[Label], label: LabelId, value: &str) {
-        let in_segment = self.own_label(labels, label);
+        let in_segment = self.segment_label(labels, label);
         self.push(in_segment);
         self.count(in_segment);
         self.tallies[in_segment as usize].statistics.bytes += value.len() as u64;
-        if self.fits(self.chunk.values.bytes.len() + value.len()) {
+        if self.check_length(self.chunk.values.bytes.len() + value.len()) {
             self.chunk.values.bytes.push_str(value);
         }
         if labels[label as usize].kind == Kind::Declaration {
@@ -114,7 +118,7 @@ impl Builder {
             self.tallies[Labels::TEXT as usize].statistics.nodes += 1;
             self.in_text = true;
         }
-        if self.fits(self.chunk.text.bytes.len() + text.len()) {
+        if self.check_length(self.chunk.text.bytes.len() + text.len()) {
             self.chunk.text.bytes.push_str(text);
         }
         self.text_bytes += text.len() as u64;
@@ -127,7 +131,7 @@ impl Builder {
 
     #[inline]
     pub fn end(&mut self) {
-        let Some(Open { node, label, text_before }) = self.open.pop() else { return };
+        let Some(OpenNode { node, label, text_before }) = self.open.pop() else { return };
         let last = self.nodes() - 1;
         match node.checked_sub(self.base) {
             Some(at) => self.chunk.sizes.narrow[at as usize % CHUNK_NODES] = (last - node) as u16,
@@ -149,8 +153,9 @@ impl Builder {
         (self.header, self.ready)
     }
 
+    /// Whether a heap may grow to so many bytes. If not, that is noted as an overflow.
     #[inline(always)]
-    fn fits(&mut self, bytes: usize) -> bool {
+    fn check_length(&mut self, bytes: usize) -> bool {
         if bytes > MAX_STRING_BYTES {
             self.overflow = Some("a text passes the fixed limit of 900 MB");
         }
@@ -164,8 +169,8 @@ impl Builder {
     }
 
     #[inline(always)]
-    fn own_label(&mut self, labels: &[Label], label: LabelId) -> LabelId {
-        match self.own_labels.get(label as usize) {
+    fn segment_label(&mut self, labels: &[Label], label: LabelId) -> LabelId {
+        match self.segment_labels.get(label as usize) {
             Some(&in_segment) if in_segment != 0 => in_segment,
             _ => self.new_label(labels, label),
         }
@@ -179,8 +184,8 @@ impl Builder {
         }
         let in_segment = self.labels.intern(label.clone());
         self.tallies.resize_with(self.labels.len(), Tally::default);
-        self.own_labels.resize(self.own_labels.len().max(id as usize + 1), 0);
-        self.own_labels[id as usize] = in_segment;
+        self.segment_labels.resize(self.segment_labels.len().max(id as usize + 1), 0);
+        self.segment_labels[id as usize] = in_segment;
         in_segment
     }
 
@@ -189,7 +194,7 @@ impl Builder {
         self.push(label);
         self.count(label);
         self.chunk.sizes.narrow[(self.used - 1) % CHUNK_NODES] = WIDE;
-        self.open.push(Open { node: self.nodes() - 1, label, text_before: self.text_bytes });
+        self.open.push(OpenNode { node: self.nodes() - 1, label, text_before: self.text_bytes });
     }
 
     #[inline(always)]
@@ -215,7 +220,7 @@ impl Builder {
         tally.statistics.nodes += 1;
         let Some(parent) = self.open.last() else { return };
         let parents = &mut tally.statistics.parents;
-        let known = parents.iter().take(FEW_PARENTS).position(|entry| entry.0 == parent.label);
+        let known = parents.iter().take(FEW_PARENTS).position(|&(known, _, _)| known == parent.label);
         let at = known.unwrap_or_else(|| {
             *self.parent_entries.entry((label, parent.label)).or_insert_with(|| {
                 parents.push((parent.label, 0, 0));
@@ -223,8 +228,11 @@ impl Builder {
                 parents.len() - 1
             })
         });
-        parents[at].1 += 1;
-        parents[at].2 += u64::from(std::mem::replace(&mut tally.latest_parents[at], parent.node) != parent.node);
+        let (_, nodes_under, distinct_parents) = &mut parents[at];
+        let latest_parent = &mut tally.latest_parents[at];
+        *nodes_under += 1;
+        *distinct_parents += u64::from(*latest_parent != parent.node);
+        *latest_parent = parent.node;
     }
 
     /// The rest of the chunk stays padding: nodes with no parent and no size, which no test accepts.
@@ -233,7 +241,8 @@ impl Builder {
         let mut chunk = std::mem::take(&mut self.chunk);
         for (full, fresh) in [(&mut chunk.text, &mut self.chunk.text), (&mut chunk.values, &mut self.chunk.values)] {
             full.starts[self.used..].fill(full.bytes.len() as u32);
-            fresh.bytes.reserve(full.bytes.len().min(MAX_CHUNK_BYTES / 16) * 9 / 8);
+            let expected_bytes = full.bytes.len().min(MAX_EXPECTED_BYTES);
+            fresh.bytes.reserve(expected_bytes + expected_bytes / 8);
         }
         chunk.new_labels = self.labels[self.announced_labels..].to_vec();
         self.announced_labels = self.labels.len();
@@ -241,6 +250,7 @@ impl Builder {
         if self.base > MAX_NODES {
             self.overflow = Some("the document passes the fixed limit of 4 billion nodes");
         }
-        (self.base, self.used) = (self.base + CHUNK_NODES as u32, 0);
+        self.base += CHUNK_NODES as u32;
+        self.used = 0;
     }
 }

@@ -25,6 +25,13 @@ pub struct Catalog {
     pub indices: Vec<IndexEntry>,
 }
 
+impl Catalog {
+    /// The size in each segment of the index at this position in [`Catalog::indices`].
+    pub fn sizes_of_index(&self, at: usize) -> impl Iterator<Item = &IndexSize> {
+        self.segments.iter().filter_map(move |segment| segment.index_sizes.get(at))
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SegmentEntry {
     pub id: u32,
@@ -98,6 +105,20 @@ pub struct LabelStatistics {
     pub parents: Vec<(LabelId, u64, u64)>,
 }
 
+impl LabelStatistics {
+    /// The label at a position in [`LabelStatistics::parents`].
+    pub(super) fn parent_label(&self, at: usize) -> LabelId {
+        let (label, _, _) = self.parents[at];
+        label
+    }
+
+    /// How many of the nodes have a parent with that label.
+    pub(super) fn nodes_under(&self, at: usize) -> u64 {
+        let (_, nodes, _) = self.parents[at];
+        nodes
+    }
+}
+
 /// Where the columns of a segment are.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Directory {
@@ -118,7 +139,7 @@ pub struct ColumnEntry {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct PageEntry {
-    /// That of its block.
+    /// The number in its block's key.
     pub number: u32,
     pub first: NodeId,
     pub last: NodeId,

@@ -1,5 +1,6 @@
 //! A run of nodes in document order, as it is in memory.
 
+use super::NodeId;
 use crate::node::{Label, LabelId, Labels};
 
 /// Small, because a selective query from a new process pays for whole chunks.
@@ -7,11 +8,22 @@ pub const CHUNK_NODES: usize = 4096;
 /// In place of a number that takes more than 16 bits.
 pub const WIDE: u16 = u16::MAX;
 
+/// The number of the chunk that a node lies in.
+#[inline(always)]
+pub fn chunk_of(node: NodeId) -> usize {
+    node as usize / CHUNK_NODES
+}
+
 /// A number for each node of a chunk.
 pub struct Numbers {
     pub narrow: [u16; CHUNK_NODES],
-    /// The position and value of each `WIDE` entry, in order.
-    wide: Vec<(u16, u32)>,
+    /// One for each `WIDE` entry, in order.
+    wide: Vec<WideNumber>,
+}
+
+struct WideNumber {
+    position: u16,
+    value: u32,
 }
 
 impl Numbers {
@@ -27,7 +39,8 @@ impl Numbers {
 
     #[inline(never)]
     fn wide(&self, at: usize) -> u32 {
-        self.wide.binary_search_by_key(&(at as u16), |&(at, _)| at).map_or(0, |found| self.wide[found].1)
+        let found = self.wide.binary_search_by_key(&(at as u16), |entry| entry.position);
+        found.map_or(0, |found| self.wide[found].value)
     }
 
     /// Wide values must be set in order.
@@ -35,7 +48,7 @@ impl Numbers {
     pub fn set(&mut self, at: usize, value: u32) {
         self.narrow[at % CHUNK_NODES] = value.min(WIDE.into()) as u16;
         if value >= WIDE.into() {
-            self.wide.push((at as u16, value));
+            self.wide.push(WideNumber { position: at as u16, value });
         }
     }
 }

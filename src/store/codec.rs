@@ -33,6 +33,7 @@ pub enum BlockKind {
 const NUMBER_BITS: u32 = 23;
 const PART_BITS: u32 = 14;
 const FIRST_INDEX_PART: u32 = 16;
+const CHECKSUM_BYTES: usize = 4;
 
 impl Key {
     pub const MAX_SEGMENT: u32 = (1 << 26) - 2;
@@ -84,6 +85,11 @@ impl Key {
         Key::new(segment, BlockKind::Index(id), number)
     }
 
+    /// The key after this one, to end a range that includes this one.
+    pub fn next(self) -> Key {
+        Key(self.0 + 1)
+    }
+
     /// The block as it is stored: its data, and then its checksum.
     pub(super) fn seal(self, mut data: Vec<u8>) -> Vec<u8> {
         data.extend(self.checksum(&data));
@@ -97,7 +103,7 @@ impl Key {
     }
 
     /// The checksum covers the key, so a block that is found under another key counts as damaged.
-    fn checksum(self, data: &[u8]) -> [u8; 4] {
+    fn checksum(self, data: &[u8]) -> [u8; CHECKSUM_BYTES] {
         let mut hasher = crc32fast::Hasher::new();
         hasher.update(&self.0.to_le_bytes());
         hasher.update(data);
@@ -107,9 +113,10 @@ impl Key {
 
 impl std::fmt::Display for Key {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let part = self.0 >> NUMBER_BITS & ((1 << PART_BITS) - 1);
+        let segment = self.0 >> (NUMBER_BITS + PART_BITS);
+        let part = (self.0 >> NUMBER_BITS) & ((1 << PART_BITS) - 1);
         let number = self.0 & ((1 << NUMBER_BITS) - 1);
-        write!(f, "block {number} of part {part} of segment {}", self.0 >> (NUMBER_BITS + PART_BITS))
+        write!(f, "block {number} of part {part} of segment {segment}")
     }
 }
 
@@ -131,14 +138,15 @@ pub fn decode_record<T: DeserializeOwned>(block: &[u8]) -> Option<T> {
 
 pub fn encode_set(nodes: &[NodeId]) -> Vec<u8> {
     let bitmap = RoaringBitmap::from_sorted_iter(nodes.iter().copied()).expect("sets are in document order");
-    let mut block = Vec::with_capacity(bitmap.serialized_size() + 4);
+    let mut block = Vec::with_capacity(bitmap.serialized_size() + CHECKSUM_BYTES);
     bitmap.serialize_into(&mut block).expect("a vector takes any write");
     block
 }
 
 /// Appends the set to `nodes`, and returns the rest of the block.
 pub fn decode_set<'b>(mut block: &'b [u8], nodes: &mut Vec<NodeId>) -> Option<&'b [u8]> {
-    let (bitmap, start) = (RoaringBitmap::deserialize_from(&mut block).ok()?, nodes.len());
+    let bitmap = RoaringBitmap::deserialize_from(&mut block).ok()?;
+    let start = nodes.len();
     nodes.resize(start + bitmap.len() as usize, 0);
     let filled = bitmap.iter().next_many(&mut nodes[start..]).len();
     (start + filled == nodes.len()).then_some(block)

@@ -67,7 +67,9 @@ impl Columns {
                 && (column.parent as usize) < parents
                 && directory.pages.get(pages).is_some()
         };
-        directory.columns.iter().all(is_sound).then_some(())?;
+        if !directory.columns.iter().all(is_sound) {
+            return None;
+        }
         Some(Columns {
             children: OnceLock::new(),
             texts: directory.columns.iter().map(|_| OnceLock::new()).collect(),
@@ -133,7 +135,11 @@ impl Columns {
                 return None;
             }
             texts.extend(self.text_of(column));
-            unvisited.extend(children.iter().filter(|&&child| seen.insert(child)));
+            for &child in children {
+                if seen.insert(child) {
+                    unvisited.push(child);
+                }
+            }
         }
         Some(texts)
     }
@@ -147,8 +153,8 @@ impl<'a> View<'a> {
         if let Some(columns) = segment.columns.get() {
             return columns;
         }
-        match self.read(Key::new(segment.id, BlockKind::Directory, 0), |block| Columns::decode(block, &segment.header))
-        {
+        let key = Key::new(segment.id, BlockKind::Directory, 0);
+        match self.read(key, |block| Columns::decode(block, &segment.header)) {
             Some(columns) => segment.columns.get_or_init(|| columns),
             None => NONE.get_or_init(Columns::default),
         }
@@ -193,37 +199,40 @@ impl<'a> View<'a> {
     /// Appends the nodes of a label, or only those under parents of one label, in document order.
     pub(super) fn list_columns(&self, label: LabelId, parent: Option<LabelId>, list: &mut Vec<NodeId>) -> Option<()> {
         let columns = self.columns();
-        let mut runs = 0;
+        let mut listed_columns = 0;
         let mut pages = Vec::new();
         for (id, column) in (0..).zip(&columns.directory.columns) {
             // Text has no list, so `column.parent` is a label here.
             if column.label == label && parent.is_none_or(|parent| parent == column.parent) {
                 pages.extend(columns.pages(id));
-                runs += 1;
+                listed_columns += 1;
             }
         }
-        let decode = |pages: &[&PageEntry], nodes: &mut Vec<NodeId>| {
-            let mut entries = pages.iter();
-            entries.try_for_each(|entry| {
-                self.read(self.page_key(entry), |block| decode_nodes(block, entry.first, entry.last, nodes))
-            })
-        };
-        match cores::jobs_for(PAGE_NS * pages.len() as f64) {
-            1 => decode(&pages, list)?,
-            jobs => {
-                let parts: Vec<_> = pages.chunks(pages.len().div_ceil(jobs)).collect();
-                let decode_part = |part: &&[&PageEntry]| {
-                    let mut nodes = Vec::new();
-                    decode(part, &mut nodes).map(|()| nodes)
-                };
-                for part in cores::map(&parts, decode_part) {
-                    list.extend(part?);
-                }
+        let jobs = cores::jobs_for(PAGE_NS * pages.len() as f64);
+        if jobs == 1 {
+            self.list_pages(&pages, list)?;
+        } else {
+            let parts: Vec<_> = pages.chunks(pages.len().div_ceil(jobs)).collect();
+            let list_part = |part: &&[&PageEntry]| {
+                let mut nodes = Vec::new();
+                self.list_pages(part, &mut nodes)?;
+                Some(nodes)
+            };
+            for part in cores::map(&parts, list_part) {
+                list.extend(part?);
             }
         }
-        if runs > 1 {
+        if listed_columns > 1 {
             // The stable sort merges runs that are in order already.
             list.sort();
+        }
+        Some(())
+    }
+
+    /// Appends the nodes of each page, and decodes nothing else of it.
+    fn list_pages(&self, pages: &[&PageEntry], nodes: &mut Vec<NodeId>) -> Option<()> {
+        for entry in pages {
+            self.read(self.page_key(entry), |block| decode_nodes(block, entry.first, entry.last, nodes))?;
         }
         Some(())
     }

@@ -11,10 +11,10 @@ use super::{NodeId, View};
 pub struct Cursor {
     column: ColumnId,
     page: Option<Arc<Page>>,
-    /// For each of these, the page has the column's first node from there on.
+    /// The nodes after the page before this one, up to the last of this one. A search from any of them ends here.
     served: Range<NodeId>,
     at: usize,
-    /// The column is known to have none of these.
+    /// Nodes that are known not to be in the column.
     gap: Range<NodeId>,
 }
 
@@ -55,8 +55,8 @@ impl Cursor {
         if self.gap.start <= first && last < self.gap.end {
             return None;
         }
-        if !self.served.contains(&first) {
-            self.turn(view, first, last)?;
+        if !self.served.contains(&first) && !self.turn_page(view, first, last) {
+            return None;
         }
         let nodes = &self.page.as_ref()?.nodes;
         if nodes[self.at] < first {
@@ -73,19 +73,20 @@ impl Cursor {
         (first <= found && found <= last).then_some(found)
     }
 
+    /// Moves to the first page that can hold a node in `first..=last`. False if there is none.
     #[inline(never)]
-    fn turn(&mut self, view: &View, first: NodeId, last: NodeId) -> Option<()> {
+    fn turn_page(&mut self, view: &View, first: NodeId, last: NodeId) -> bool {
         let pages = view.columns().pages(self.column);
         let position = pages.partition_point(|page| page.last < first);
         let gap_start = position.checked_sub(1).map_or(0, |before| pages[before].last + 1);
         let Some(entry) = pages.get(position).filter(|entry| entry.first <= last) else {
             self.gap = gap_start..pages.get(position).map_or(NodeId::MAX, |entry| entry.first);
-            return None;
+            return false;
         };
         self.page = view.page(self.column, position);
         self.served = gap_start..entry.last + 1;
         self.at = 0;
-        Some(())
+        true
     }
 
     /// The page that it is in, and where in that.

@@ -12,6 +12,7 @@ use super::codec::{Key, decode_record, encode_record};
 use super::file::{self, FORMAT_VERSION, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
 use crate::error::{Error, Result};
 
+/// How long a writer waits for its turn before its caller may give up.
 const WRITE_POLL: Duration = Duration::from_millis(100);
 
 /// The store that is at a path. If another takes its place, the next transaction is on that one.
@@ -159,6 +160,7 @@ impl Transaction {
         self.commit_and_fold().map(drop).map_err(|fault| self.database.error(fault))
     }
 
+    /// The outer error is the commit's, and the inner one the fold's.
     fn commit_and_fold(&self) -> Result<Result<(), Fault>, Fault> {
         self.lease.commit(&self.database.path, self.turn.as_ref().expect("only a writer commits"))
     }
@@ -220,7 +222,10 @@ impl Transaction {
         self.with(|connection| {
             let mut faults = Vec::new();
             connection.pragma_query(None, "integrity_check", |row| {
-                faults.extend(Some(row.get::<_, String>(0)?).filter(|line| line != "ok"));
+                let line: String = row.get(0)?;
+                if line != "ok" {
+                    faults.push(line);
+                }
                 Ok(())
             })?;
             let mut statement = connection.prepare("SELECT key, data FROM blocks")?;

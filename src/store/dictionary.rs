@@ -43,7 +43,7 @@ impl Dictionary {
         self.codes.find(hash(value), |&code| self.get(code as usize) == value).copied()
     }
 
-    /// With room for the numbers.
+    /// The bytes that it takes, once its numbers have been read too.
     pub(super) fn size(&self) -> usize {
         (size_of::<u32>() + size_of::<f64>()) * self.len() + self.bytes.len() + self.codes.allocation_size()
     }
@@ -64,16 +64,19 @@ impl Dictionary {
 
     /// For each value, whether it holds the text, by one search through all.
     pub fn search(&self, text: &str) -> Vec<bool> {
+        if text.is_empty() {
+            return vec![true; self.len()];
+        }
         let Dictionary { starts, bytes, .. } = self;
         let needle = Finder::new(text);
-        let mut holds = vec![text.is_empty(); self.len()];
-        let mut code = 0;
-        while !text.is_empty()
-            && let Some(found) = needle.find(&bytes.as_bytes()[starts[code] as usize..])
-        {
-            let start = starts[code] + found as u32;
-            code = seek(starts, code, start + 1);
-            holds[code - 1] = start as usize + text.len() <= starts[code] as usize;
+        let mut holds = vec![false; self.len()];
+        // The first value that has not been searched.
+        let mut next = 0;
+        while let Some(found) = needle.find(&bytes.as_bytes()[starts[next] as usize..]) {
+            let start = starts[next] + found as u32;
+            next = seek(starts, next, start + 1);
+            // If the first match in a value runs over its end, so does any later one.
+            holds[next - 1] = start as usize + text.len() <= starts[next] as usize;
         }
         holds
     }

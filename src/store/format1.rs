@@ -2,8 +2,8 @@
 
 use super::chunk::{CHUNK_NODES, Chunk, Heap, Numbers};
 use super::codec::{BlockKind, Key, decode_set, decompress};
-use super::segment::Aspect;
-use super::{Header, NodeId, Transaction, View};
+use super::layout::Aspect;
+use super::{Header, LabelStatistics, NodeId, Transaction, View};
 use crate::error::Result;
 use crate::node::LabelId;
 
@@ -20,8 +20,9 @@ fn decode_numbers(block: &[u8]) -> Option<Box<Numbers>> {
     for (at, number) in numbers.narrow.iter_mut().enumerate() {
         *number = u16::from_le_bytes([low[at], high[at]]);
     }
-    for &[a, b, c, d, e, f] in wide.as_chunks().0 {
-        numbers.set(u16::from_le_bytes([a, b]).into(), u32::from_le_bytes([c, d, e, f]));
+    let (wide_numbers, _) = wide.as_chunks::<{ size_of::<u16>() + size_of::<u32>() }>();
+    for &[at_low, at_high, value @ ..] in wide_numbers {
+        numbers.set(u16::from_le_bytes([at_low, at_high]).into(), u32::from_le_bytes(value));
     }
     Some(numbers)
 }
@@ -49,31 +50,44 @@ pub fn numbers(view: &View, aspect: Aspect, chunk: u32) -> Option<Box<Numbers>> 
     view.read(Key::new(view.segment.id, part, chunk), decode_numbers)
 }
 
-/// The heap of `Part::Text` or of `Part::Values`.
+/// The heap of [`BlockKind::Text`] or of [`BlockKind::Values`].
 pub fn heap(view: &View, part: BlockKind, chunk: u32) -> Option<Box<Heap>> {
     view.read(Key::new(view.segment.id, part, chunk), decode_heap)
 }
 
 /// Appends the nodes of a label; with `parent`, a position in its statistics, only those under such a parent.
-///
-/// A block is a set, and then mostly that position for each of its nodes.
 pub fn list(view: &View, label: LabelId, parent: Option<usize>, list: &mut Vec<NodeId>) -> Option<()> {
     let statistics = &view.header().statistics[label as usize];
     for &number in &statistics.format_1_lists {
-        view.read(Key::new(view.segment.id, BlockKind::Lists, number), |block| {
-            let Some(wanted) = parent else { return decode_set(block, list).map(drop) };
-            let mut nodes = Vec::new();
-            match decode_set(block, &mut nodes)? {
-                [] => list
-                    .extend(nodes.iter().filter(|&&node| view.label_id(view.up(node)) == statistics.parents[wanted].0)),
-                rest => {
-                    let positions = decompress(rest).filter(|positions| positions.len() == nodes.len())?;
-                    let is_wanted = |(_, position): &(NodeId, u8)| usize::from(*position) == wanted;
-                    list.extend(nodes.into_iter().zip(positions).filter(is_wanted).map(|(node, _)| node));
-                }
-            }
-            Some(())
+        view.read(Key::new(view.segment.id, BlockKind::Lists, number), |block| match parent {
+            Some(parent) => decode_list_under(view, block, statistics, parent, list),
+            None => decode_set(block, list).map(drop),
         })?;
+    }
+    Some(())
+}
+
+/// Appends those nodes of a block whose parents have the label at position `wanted` in `statistics`.
+///
+/// A block is a set, and then mostly that position for each of its nodes.
+fn decode_list_under(
+    view: &View,
+    block: &[u8],
+    statistics: &LabelStatistics,
+    wanted: usize,
+    list: &mut Vec<NodeId>,
+) -> Option<()> {
+    let mut nodes = Vec::new();
+    let rest = decode_set(block, &mut nodes)?;
+    if rest.is_empty() {
+        list.extend(nodes.iter().filter(|&&node| view.label_id(view.up(node)) == statistics.parent_label(wanted)));
+        return Some(());
+    }
+    let positions = decompress(rest).filter(|positions| positions.len() == nodes.len())?;
+    for (node, position) in nodes.into_iter().zip(positions) {
+        if usize::from(position) == wanted {
+            list.push(node);
+        }
     }
     Some(())
 }
@@ -106,9 +120,10 @@ pub fn read_everything(view: &View) {
 }
 
 pub fn delete_chunk(transaction: &Transaction, segment: u32, number: u32) -> Result<()> {
-    CHUNK_PARTS
-        .into_iter()
-        .try_for_each(|part| transaction.delete(Key::new(segment, part, number), Key::new(segment, part, number + 1)))
+    for part in CHUNK_PARTS {
+        transaction.delete(Key::new(segment, part, number), Key::new(segment, part, number + 1))?;
+    }
+    Ok(())
 }
 
 pub fn delete_lists(transaction: &Transaction, segment: u32, header: &mut Header) -> Result<()> {

@@ -159,6 +159,7 @@ impl Atom {
     fn numbers(self, datatype: Datatype) -> schema::Simple {
         let mut lower = Vec::from_iter(self.min);
         let mut upper = Vec::from_iter(self.max);
+        // Of a list of numbers, only its least and its greatest are kept, as two more bounds.
         let listed = self.enumeration.iter().flatten().filter_map(|text| text.parse::<f64>().ok());
         lower.extend(listed.clone().reduce(f64::min).map(|least| (least, true)));
         upper.extend(listed.reduce(f64::max).map(|most| (most, true)));
@@ -169,10 +170,8 @@ impl Atom {
             exclusive(Relation::Below, if is_allowed { bound.next_up() } else { bound })
         };
         let facets = lower.into_iter().filter_map(above).chain(upper.into_iter().filter_map(below));
-        facets.fold(
-            schema::Simple::of_datatype(datatype).with_white_space(WhiteSpace::Collapse),
-            schema::Simple::with_facet,
-        )
+        let unbounded = schema::Simple::of_datatype(datatype).with_white_space(WhiteSpace::Collapse);
+        facets.fold(unbounded, schema::Simple::with_facet)
     }
 }
 

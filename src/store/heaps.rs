@@ -5,8 +5,8 @@ use memchr::memmem::Finder;
 
 use super::chunk::{CHUNK_NODES, Heap};
 use super::codec::BlockKind;
+use super::layout::Layout;
 use super::locator::Locator;
-use super::segment::Layout;
 use super::{NodeId, View, format1};
 use crate::node::{Kind, Kinds};
 
@@ -14,8 +14,8 @@ pub struct Heaps<'a> {
     view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
     place: Option<BlockKind>,
-    text: Slot<'a>,
-    values: Slot<'a>,
+    text: CurrentHeap<'a>,
+    values: CurrentHeap<'a>,
     joined: String,
     searched: Searched,
 }
@@ -26,8 +26,8 @@ struct Searched {
     bytes: std::ops::Range<usize>,
 }
 
-/// The heap of one chunk.
-struct Slot<'a> {
+/// The heap of the chunk that was asked about last.
+struct CurrentHeap<'a> {
     chunk: usize,
     kept: &'a Heap,
     /// The heap, if the segment does not keep it.
@@ -38,7 +38,7 @@ struct Slot<'a> {
 
 static EMPTY: Heap = Heap::EMPTY;
 
-impl<'a> Slot<'a> {
+impl<'a> CurrentHeap<'a> {
     #[inline(always)]
     fn heap(&mut self, view: &'a View<'a>, part: BlockKind, chunk: usize) -> &Heap {
         if self.chunk != chunk {
@@ -59,19 +59,18 @@ impl<'a> Slot<'a> {
         self.chunk = chunk;
         self.kept = &EMPTY;
         self.passing = None;
-        let Some(cell) = (if matches!(part, BlockKind::Text) { &segment.text } else { &segment.values }).get(chunk)
-        else {
-            return;
-        };
+        let cells = if matches!(part, BlockKind::Text) { &segment.text } else { &segment.values };
+        let Some(cell) = cells.get(chunk) else { return };
         if let Some(heap) = cell.kept.get() {
             self.kept = heap;
-        } else if let Some(heap) = self.read(view, part, chunk) {
-            if !segment.memory.should_keep(cell) {
-                self.passing = Some(heap);
-            } else {
-                segment.hold(size_of::<Heap>() + heap.bytes.len());
-                self.kept = cell.kept.get_or_init(|| heap);
-            }
+            return;
+        }
+        let Some(heap) = self.read(view, part, chunk) else { return };
+        if segment.memory.should_keep(cell) {
+            segment.hold(size_of::<Heap>() + heap.bytes.len());
+            self.kept = cell.kept.get_or_init(|| heap);
+        } else {
+            self.passing = Some(heap);
         }
     }
 
@@ -99,12 +98,12 @@ impl<'a> Heaps<'a> {
         } else {
             (!kinds.meets(with_text)).then_some(BlockKind::Values)
         };
-        let slot = || Slot { chunk: usize::MAX, kept: &EMPTY, passing: None, locator: None };
+        let no_heap = || CurrentHeap { chunk: usize::MAX, kept: &EMPTY, passing: None, locator: None };
         Heaps {
             view,
             place,
-            text: slot(),
-            values: slot(),
+            text: no_heap(),
+            values: no_heap(),
             joined: String::new(),
             searched: Searched { chunk: usize::MAX, bytes: 0..0 },
         }
@@ -196,6 +195,7 @@ impl<'a> Heaps<'a> {
         let end = heap.starts[last % CHUNK_NODES + 1] as usize;
         let length = needle.needle().len();
         let bytes = heap.bytes.as_bytes();
+        // A match within these nodes starts at `end - length` at the latest.
         let searched = &self.searched;
         if searched.chunk == chunk && searched.bytes.start <= start && searched.bytes.end + length > end {
             return false;
@@ -210,14 +210,20 @@ impl<'a> Heaps<'a> {
     /// A value that spans chunks is searched a chunk at a time, so it may be larger than memory.
     fn contains_across(&mut self, first: usize, last: usize, needle: &Finder) -> bool {
         let overlap = needle.needle().len().saturating_sub(1);
+        // The last bytes before a piece. With the first of the piece, they hold any match that crosses into it.
         let mut seam = Vec::new();
-        (first / CHUNK_NODES..=last / CHUNK_NODES).any(|chunk| {
+        for chunk in first / CHUNK_NODES..=last / CHUNK_NODES {
             let piece = self.text.text_in(self.view, chunk, first, last).as_bytes();
-            seam.extend(&piece[..overlap.min(piece.len())]);
-            let found = needle.find(&seam).or_else(|| needle.find(piece)).is_some();
-            seam.extend(&piece[piece.len().saturating_sub(overlap).max(overlap.min(piece.len()))..]);
+            let head_end = overlap.min(piece.len());
+            seam.extend(&piece[..head_end]);
+            if needle.find(&seam).is_some() || needle.find(piece).is_some() {
+                return true;
+            }
+            // In a short piece, the head and the tail share bytes, which must not be added twice.
+            let tail_start = piece.len().saturating_sub(overlap).max(head_end);
+            seam.extend(&piece[tail_start..]);
             seam.drain(..seam.len().saturating_sub(overlap));
-            found
-        })
+        }
+        false
     }
 }

@@ -1,11 +1,13 @@
 //! The blocks of indices. A structure index is one set. A value index is a directory and pages of sorted values.
 
-use std::sync::{Arc, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::codec::{Key, decode_record, decode_set, decompress, encode_record, encode_set};
+use super::file::lock;
 use super::{IndexSize, NodeId, Nodes, Texts, View};
 use crate::node::Kinds;
 
@@ -19,6 +21,7 @@ const RUN_NODES: usize = 1 << 19;
 struct Directory {
     /// The least and the greatest value of each page.
     pages: Vec<(String, String)>,
+    /// The nodes whose values are too long for the pages.
     long: Vec<NodeId>,
 }
 
@@ -31,11 +34,52 @@ struct Page {
 }
 
 impl Page {
+    /// A value, and the nodes that have it.
     fn entry(&self, at: usize) -> (&str, &[NodeId]) {
-        let start = at.checked_sub(1).map_or((0, 0), |before| self.ends[before]);
-        let end = self.ends[at];
-        (&self.values[start.0 as usize..end.0 as usize], &self.nodes[start.1 as usize..end.1 as usize])
+        let (value_start, nodes_start) = if at == 0 { (0, 0) } else { self.ends[at - 1] };
+        let (value_end, nodes_end) = self.ends[at];
+        let value = &self.values[value_start as usize..value_end as usize];
+        (value, &self.nodes[nodes_start as usize..nodes_end as usize])
     }
+
+    fn value(&self, at: usize) -> &str {
+        let (value, _) = self.entry(at);
+        value
+    }
+
+    fn push(&mut self, group: &Group) {
+        self.values.push_str(&group.value);
+        self.nodes.extend(&group.nodes);
+        self.ends.push((self.values.len() as u32, self.nodes.len() as u32));
+    }
+
+    fn has_room_for(&self, group: &Group) -> bool {
+        self.values.len() + size_of::<NodeId>() * (self.nodes.len() + group.nodes.len()) <= PAGE_BYTES
+    }
+
+    /// The position of the first value that is at least `least`.
+    fn seek(&self, least: &str) -> usize {
+        let mut low = 0;
+        let mut high = self.ends.len();
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.value(middle) < least {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+}
+
+/// Most values belong to few nodes, which then need no allocation.
+type FewNodes = SmallVec<[NodeId; 4]>;
+
+/// The nodes that share a value, while an index is built.
+struct Group {
+    value: Box<str>,
+    nodes: FewNodes,
 }
 
 #[derive(Default)]
@@ -45,7 +89,7 @@ pub(super) struct LoadedIndex {
     pages: Box<[OnceLock<Page>]>,
 }
 
-/// An index's blocks, in the order of their numbers.
+/// An index's blocks, in the order of their numbers, and its size.
 pub type Encoded = (Vec<Vec<u8>>, IndexSize);
 
 fn sized(blocks: Vec<Vec<u8>>, nodes: usize, distinct_values: usize) -> Encoded {
@@ -60,32 +104,20 @@ pub fn encode_structure_index(nodes: &[NodeId]) -> Encoded {
 pub fn encode_value_index(view: &View, nodes: &[NodeId], kinds: Kinds) -> Encoded {
     let mut texts = Texts::new(view, kinds);
     let mut directory = Directory::default();
+    // The first block is the directory's, which is known last.
     let mut blocks = vec![Vec::new()];
     let mut distinct_values = 0;
     for run in nodes.chunks(RUN_NODES) {
-        let mut by_value: FxHashMap<Box<str>, smallvec::SmallVec<[NodeId; 4]>> = FxHashMap::default();
-        for &node in run {
-            let value = texts.value_up_to(node, MAX_VALUE_BYTES);
-            match by_value.get_mut(value) {
-                _ if value.len() > MAX_VALUE_BYTES => directory.long.push(node),
-                Some(nodes) => nodes.push(node),
-                None => by_value.entry(value.into()).or_default().push(node),
-            }
-        }
-        let mut entries: Vec<_> = by_value.into_iter().collect();
-        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        distinct_values = distinct_values.max(entries.len());
+        let groups = group_by_value(run, &mut texts, &mut directory.long);
+        distinct_values = distinct_values.max(groups.len());
         let mut page = Page::default();
-        for (at, (value, nodes)) in entries.iter().enumerate() {
-            page.values.push_str(value);
-            page.nodes.extend(nodes);
-            page.ends.push((page.values.len() as u32, page.nodes.len() as u32));
-            let next_nodes = entries.get(at + 1).map(|(_, nodes)| nodes.len());
-            if next_nodes
-                .is_none_or(|next| page.values.len() + size_of::<NodeId>() * (page.nodes.len() + next) > PAGE_BYTES)
-            {
-                directory.pages.push((page.entry(0).0.to_owned(), value.to_string()));
-                blocks.push(encode_record(&std::mem::take(&mut page)));
+        for (at, group) in groups.iter().enumerate() {
+            page.push(group);
+            let takes_next = groups.get(at + 1).is_some_and(|next| page.has_room_for(next));
+            if !takes_next {
+                directory.pages.push((page.value(0).to_owned(), group.value.to_string()));
+                blocks.push(encode_record(&page));
+                page = Page::default();
             }
         }
     }
@@ -93,18 +125,43 @@ pub fn encode_value_index(view: &View, nodes: &[NodeId], kinds: Kinds) -> Encode
     sized(blocks, nodes.len(), distinct_values)
 }
 
+/// The groups, in the order of their values. Nodes whose values are too long go to `long`.
+fn group_by_value(nodes: &[NodeId], texts: &mut Texts, long: &mut Vec<NodeId>) -> Vec<Group> {
+    let mut by_value: FxHashMap<Box<str>, FewNodes> = FxHashMap::default();
+    for &node in nodes {
+        let value = texts.value_up_to(node, MAX_VALUE_BYTES);
+        if value.len() > MAX_VALUE_BYTES {
+            long.push(node);
+        } else if let Some(known) = by_value.get_mut(value) {
+            known.push(node);
+        } else {
+            by_value.entry(value.into()).or_default().push(node);
+        }
+    }
+    let mut groups: Vec<_> = by_value.into_iter().map(|(value, nodes)| Group { value, nodes }).collect();
+    groups.sort_unstable_by(|left, right| left.value.cmp(&right.value));
+    groups
+}
+
 /// Compares what two blocks hold, as another version of a compressor may write the same thing differently.
-pub fn same_index_block(by_value: bool, a: &[u8], b: &[u8]) -> Option<bool> {
-    let nodes = |block| {
-        let mut nodes = Vec::new();
-        decode_set(block, &mut nodes).map(|_| nodes)
-    };
-    Some(if by_value { decompress(a)? == decompress(b)? } else { nodes(a)? == nodes(b)? })
+/// `None` if one cannot be decoded.
+pub fn same_index_block(by_value: bool, left: &[u8], right: &[u8]) -> Option<bool> {
+    if by_value {
+        Some(decompress(left)? == decompress(right)?)
+    } else {
+        Some(decode_structure_index(left)? == decode_structure_index(right)?)
+    }
+}
+
+fn decode_structure_index(block: &[u8]) -> Option<Vec<NodeId>> {
+    let mut nodes = Vec::new();
+    decode_set(block, &mut nodes)?;
+    Some(nodes)
 }
 
 impl View<'_> {
     fn index(&self, id: u32, decode: impl FnOnce(&[u8]) -> Option<LoadedIndex>) -> Arc<LoadedIndex> {
-        let loaded = || self.segment.indices.lock().unwrap_or_else(PoisonError::into_inner);
+        let loaded = || lock(&self.segment.indices);
         if let Some(index) = loaded().get(&id) {
             return index.clone();
         }
@@ -115,8 +172,8 @@ impl View<'_> {
 
     pub fn structure_index(&self, id: u32) -> Nodes {
         let decode = |block: &[u8]| {
-            let mut nodes = Vec::new();
-            decode_set(block, &mut nodes).map(|_| LoadedIndex { nodes: nodes.into(), ..LoadedIndex::default() })
+            let nodes = decode_structure_index(block)?;
+            Some(LoadedIndex { nodes: nodes.into(), ..LoadedIndex::default() })
         };
         self.index(id, decode).nodes.clone()
     }
@@ -135,26 +192,33 @@ impl View<'_> {
             if **greatest < *prefix || is_past(least) {
                 continue;
             }
-            if cell.get().is_none()
-                && let Some(page) = self.read(Key::index(self.segment.id, id, number as u32 + 1), decode_record::<Page>)
-            {
-                self.segment.hold(page.values.len() + size_of_val(&page.nodes[..]) + size_of_val(&page.ends[..]));
-                let _ = cell.set(page);
+            let key = Key::index(self.segment.id, id, number as u32 + 1);
+            let Some(page) = self.index_page(key, cell) else { break };
+            for at in page.seek(prefix)..page.ends.len() {
+                let (value, nodes) = page.entry(at);
+                if is_past(value) {
+                    break;
+                }
+                if accepts(value) {
+                    found.extend_from_slice(nodes);
+                }
             }
-            let Some(page) = cell.get() else { break };
-            let mut low = 0;
-            let mut high = page.ends.len();
-            while low < high {
-                let middle = low.midpoint(high);
-                (low, high) = if page.entry(middle).0 < prefix { (middle + 1, high) } else { (low, middle) };
-            }
-            let entries = (low..page.ends.len()).map(|at| page.entry(at)).take_while(|(value, _)| !is_past(value));
-            entries.filter(|(value, _)| accepts(value)).for_each(|(_, nodes)| found.extend_from_slice(nodes));
         }
         if !exact || prefix.len() > MAX_VALUE_BYTES {
             let mut texts = Texts::new(self, Kinds::ANY);
             found.extend(index.directory.long.iter().filter(|&&node| accepts(texts.value(node))));
         }
         found
+    }
+
+    /// The page in `cell`, which is read first if it is not there.
+    fn index_page<'p>(&self, key: Key, cell: &'p OnceLock<Page>) -> Option<&'p Page> {
+        if cell.get().is_none()
+            && let Some(page) = self.read(key, decode_record::<Page>)
+        {
+            self.segment.hold(page.values.len() + size_of_val(&page.nodes[..]) + size_of_val(&page.ends[..]));
+            let _ = cell.set(page);
+        }
+        cell.get()
     }
 }

@@ -179,7 +179,7 @@ impl View<'_> {
             return ids.clone();
         }
         let ids = Arc::new(self.read_ids(None));
-        if self.check().is_ok() && self.segment.memory.should_keep(place) && place.kept.set(ids.clone()).is_ok() {
+        if !self.has_fault() && self.segment.memory.should_keep(place) && place.kept.set(ids.clone()).is_ok() {
             self.segment.hold(ids.size());
         }
         ids
@@ -201,7 +201,7 @@ impl View<'_> {
         let ids = self.ids();
         let references = Arc::new(self.read_references(&ids, None));
         let has_kept_ids = kept.ids.kept.get().is_some();
-        if has_kept_ids && self.check().is_ok() && kept.references.set(references.clone()).is_ok() {
+        if has_kept_ids && !self.has_fault() && kept.references.set(references.clone()).is_ok() {
             self.segment.hold(references.size());
         }
         Links { ids, references }
@@ -260,7 +260,9 @@ impl View<'_> {
                 }
             }
             let document = self.document_of(element);
-            words(texts.value(attribute)).for_each(|word| visit(document, element, word));
+            for word in words(texts.value(attribute)) {
+                visit(document, element, word);
+            }
         }
     }
 }

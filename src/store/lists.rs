@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::aligned::Aligned;
-use super::segment::Layout;
+use super::layout::Layout;
 use super::{NodeId, Nodes, View, format1};
 use crate::node::{LabelId, Labels};
 
@@ -21,34 +21,29 @@ pub(super) struct List {
 }
 
 impl<'a> View<'a> {
-    pub(super) fn cell(&self, id: ListId) -> &'a List {
-        let lists = self.segment.lists[id.label as usize].get_or_init(|| {
-            (0..=self.header().statistics[id.label as usize].parents.len()).map(|_| OnceLock::new()).collect()
-        });
-        lists[id.parent.map_or(0, |parent| parent + 1)].get_or_init(Box::default)
-    }
-
     pub fn list_length(&self, id: ListId) -> usize {
         let statistics = &self.header().statistics[id.label as usize];
-        id.parent.map_or(statistics.nodes, |parent| statistics.parents[parent].1) as usize
+        id.parent.map_or(statistics.nodes, |parent| statistics.nodes_under(parent)) as usize
     }
 
     /// Text nodes have no list; they are found among the labels of the chunks.
     pub fn list(&self, id: ListId) -> &'a Nodes {
         static NONE: OnceLock<Nodes> = OnceLock::new();
-        let cell = &self.cell(id).nodes;
+        let cell = &self.segment.list_cell(id).nodes;
         if let Some(nodes) = cell.get() {
             return nodes;
         }
-        let Some(nodes) = self.read_list(id).filter(|_| self.check().is_ok()) else {
-            return NONE.get_or_init(Nodes::default);
-        };
-        self.segment.hold(size_of_val(&nodes[..]));
-        cell.get_or_init(|| Arc::new(nodes))
+        match self.read_list(id) {
+            Some(nodes) if !self.has_fault() => {
+                self.segment.hold(size_of_val(&nodes[..]));
+                cell.get_or_init(|| Arc::new(nodes))
+            }
+            _ => NONE.get_or_init(Nodes::default),
+        }
     }
 
     fn read_list(&self, id: ListId) -> Option<Vec<NodeId>> {
-        let parent = id.parent.map(|at| self.header().statistics[id.label as usize].parents[at].0);
+        let parent = id.parent.map(|at| self.header().statistics[id.label as usize].parent_label(at));
         let mut list = Vec::with_capacity(self.list_length(id));
         match self.segment.layout {
             Layout::Columns => self.list_columns(id.label, parent, &mut list)?,
@@ -66,18 +61,25 @@ impl<'a> View<'a> {
     /// The shortest list that seems to hold a set, by a few samples.
     pub(super) fn likely_list(&self, nodes: &[NodeId]) -> Option<ListId> {
         let samples = [*nodes.first()?, nodes[nodes.len() / 3], nodes[nodes.len() * 2 / 3], *nodes.last()?];
-        let shared = |labels: [LabelId; 4]| labels.iter().all(|&label| label == labels[0]).then_some(labels[0]);
-        let label = shared(samples.map(|node| self.label_id(node)))?;
+        let label = common_label(samples.map(|node| self.label_id(node)))?;
         let statistics = &self.header().statistics[label as usize];
         let fits = |length: u64| length >= nodes.len() as u64;
         // Splitting a list takes as long as reading all of it, so only one that is there already will do.
-        let is_there = |&at: &usize| self.cell(ListId { label, parent: Some(at) }).nodes.get().is_some();
-        let parent = (statistics.parents.len() > 1)
-            .then(|| shared(samples.map(|node| self.label_id(self.up(node)))))
-            .flatten()
-            .and_then(|above| statistics.parents.iter().position(|entry| entry.0 == above && fits(entry.1)))
-            .filter(is_there);
-        (label != Labels::TEXT && label != Labels::PADDING && fits(statistics.nodes))
-            .then_some(ListId { label, parent })
+        let is_there = |at: usize| self.segment.list_cell(ListId { label, parent: Some(at) }).nodes.get().is_some();
+        let mut parent = None;
+        if statistics.parents.len() > 1
+            && let Some(above) = common_label(samples.map(|node| self.label_id(self.up(node))))
+            && let Some(at) = statistics.parents.iter().position(|&(known, length, _)| known == above && fits(length))
+            && is_there(at)
+        {
+            parent = Some(at);
+        }
+        let has_list = label != Labels::TEXT && label != Labels::PADDING;
+        (has_list && fits(statistics.nodes)).then_some(ListId { label, parent })
     }
+}
+
+/// `None` if they differ.
+fn common_label<const N: usize>(labels: [LabelId; N]) -> Option<LabelId> {
+    labels.iter().all(|&label| label == labels[0]).then_some(labels[0])
 }

@@ -6,11 +6,11 @@
 
 use smallvec::SmallVec;
 
-use super::chunk::{CHUNK_NODES, Numbers};
+use super::chunk::{Numbers, chunk_of};
 use super::columns::{ColumnId, Columns};
 use super::cursor::Cursor;
 use super::file::lock;
-use super::segment::Aspect;
+use super::layout::Aspect;
 use super::view::Held;
 use super::{NodeId, View};
 use crate::node::{Kinds, LabelId, Labels};
@@ -48,7 +48,8 @@ impl<'a> Locator<'a> {
     pub fn new(view: &'a View<'a>) -> Locator<'a> {
         let columns = view.columns();
         let cursors = (0..columns.len()).map(|_| None).collect();
-        Locator { view, columns, cursors, recent: lock(&columns.last_learnt).iter().copied().collect(), shape: None }
+        let recent = lock(&columns.last_learnt).iter().copied().collect();
+        Locator { view, columns, cursors, recent, shape: None }
     }
 
     pub fn columns(&self) -> &'a Columns {
@@ -90,14 +91,14 @@ impl<'a> Locator<'a> {
 
     #[inline(always)]
     fn has_shape_of(&self, node: NodeId) -> bool {
-        self.shape.as_ref().is_some_and(|shape| shape.chunk == node as usize / CHUNK_NODES)
+        self.shape.as_ref().is_some_and(|shape| shape.chunk == chunk_of(node))
     }
 
     /// For a caller who will ask about many of the nodes around it.
     #[inline(always)]
     pub fn locate_by_shape(&mut self, node: NodeId) -> Located {
         let view = self.view;
-        let chunk = node as usize / CHUNK_NODES;
+        let chunk = chunk_of(node);
         let shape = match &mut self.shape {
             Some(shape) if shape.chunk == chunk => shape,
             other => other.insert(Shape::read(view, chunk)),
@@ -141,6 +142,7 @@ impl<'a> Locator<'a> {
         None
     }
 
+    /// For a node at which its column's cursor stands.
     #[inline(always)]
     fn at_cursor(&mut self, column: ColumnId, node: NodeId) -> Option<Located> {
         let view = self.view;
@@ -164,9 +166,8 @@ impl<'a> Locator<'a> {
             let before = found.len();
             self.gather_from_page(nodes, aspect, &mut found);
             if found.len() == before {
-                let run = &nodes
-                    [..nodes.partition_point(|&later| later / CHUNK_NODES as NodeId == node / CHUNK_NODES as NodeId)];
-                self.gather_from_chunk(run, aspect, &mut found);
+                let in_chunk = nodes.partition_point(|&later| chunk_of(later) == chunk_of(node));
+                self.gather_from_chunk(&nodes[..in_chunk], aspect, &mut found);
             }
             nodes = &nodes[found.len() - before..];
         }
@@ -200,7 +201,7 @@ impl<'a> Locator<'a> {
     fn gather_from_chunk(&mut self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) {
         let view = self.view;
         view.gather_from_chunks(nodes, aspect, found);
-        let columns = view.held(Aspect::Columns, nodes[0] as usize / CHUNK_NODES);
+        let columns = view.held(Aspect::Columns, chunk_of(nodes[0]));
         for &node in nodes.iter().step_by(nodes.len().div_ceil(RECENT_COLUMNS)) {
             let column = column_in(&columns, node);
             if let Some(label) = self.columns.label(column) {

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+/// Past this, a store keeps no further pages, heaps or copies, and makes them again when it needs them.
 const MAX_KEPT_BYTES: usize = 768 << 20;
 
 /// A place for something that can also be made again.
@@ -55,7 +56,11 @@ impl Memory {
 
     /// The first query keeps only what it has wanted before.
     pub(super) fn should_keep<T>(&self, place: &Keepable<T>) -> bool {
-        self.is_keeping() || (place.was_wanted.swap(true, Ordering::Relaxed) && !self.is_full())
+        if self.is_keeping() {
+            return true;
+        }
+        let was_wanted = place.was_wanted.swap(true, Ordering::Relaxed);
+        was_wanted && !self.is_full()
     }
 
     pub(super) fn hold(&self, bytes: usize) {

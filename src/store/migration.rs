@@ -24,7 +24,8 @@ pub fn migrate(
             let chunk = format1::chunk(transaction, segment.id, &header, number)?;
             format1::delete_chunk(transaction, segment.id, number)?;
             transposer.add(number, &chunk, transaction)?;
-            progress(done + u64::from(header.nodes).min(u64::from(number + 1) * CHUNK_NODES as u64), total)?;
+            let chunk_end = u64::from(number + 1) * CHUNK_NODES as u64;
+            progress(done + chunk_end.min(u64::from(header.nodes)), total)?;
         }
         done += u64::from(header.nodes);
         transposer.finish(transaction)?;

@@ -99,11 +99,14 @@ pub fn update(transaction: &Transaction, catalog: &Catalog, sampler: Option<Samp
         return Ok(());
     }
     let Some(overview) = merge(transaction, earlier, segments)?.filter(|overview| !overview.segments.is_empty()) else {
-        return transaction.delete(Key::OVERVIEW, Key(Key::SAMPLE_SEGMENTS.0 + 1));
+        return transaction.delete(Key::OVERVIEW, Key::SAMPLE_SEGMENTS.next());
     };
     let string_bytes: u64 = overview.summary.paths.iter().map(|path| path.bytes).sum();
     let max_bytes = ((string_bytes as f64 * SAMPLED_SHARE) as usize).clamp(MIN_SAMPLE_BYTES, MAX_SAMPLE_BYTES);
-    let sampler = sampler.map_or_else(|| self::sampler(transaction), Ok)?;
+    let sampler = match sampler {
+        Some(sampler) => sampler,
+        None => self::sampler(transaction)?,
+    };
     let record = sampler.finish(&overview.segments.iter().copied().collect(), max_bytes);
     transaction.put(Key::SAMPLES, encode_samples(&record.samples))?;
     transaction.put_record(Key::SAMPLE_SEGMENTS, &record.segments)?;

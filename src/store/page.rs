@@ -92,7 +92,8 @@ pub fn decode_nodes(block: &[u8], first: NodeId, last: NodeId, nodes: &mut Vec<N
     let start = nodes.len();
     nodes.push(first);
     nodes.extend_from_slice(&unpack_numbers(Sections::of(block)?.gaps)?);
-    (add_up(&mut nodes[start..]) == last).then_some(())
+    let decoded_last = add_up(&mut nodes[start..]);
+    (decoded_last == last).then_some(())
 }
 
 /// Replaces each number with the sum up to it, and returns the sum of all.
@@ -122,7 +123,9 @@ impl Page {
     pub fn bytes(&self) -> usize {
         /// What strings typically shrink by.
         const COMPRESSION: usize = 4;
-        3 * size_of_val(&self.nodes[..]) + (1 + COMPRESSION) * self.block.len()
+        /// Its number, its distance, and its extent or the start of its string.
+        const NUMBERS_PER_NODE: usize = 3;
+        NUMBERS_PER_NODE * size_of_val(&self.nodes[..]) + (1 + COMPRESSION) * self.block.len()
     }
 
     fn one_for_each_node(&self, packed: &[u8]) -> Option<Vec<u32>> {
@@ -149,7 +152,8 @@ impl Page {
 
     fn decode_strings(&self) -> Option<Strings> {
         let sections = Sections::of(&self.block)?;
-        let mut starts = [&[0], &self.one_for_each_node(sections.measures)?[..]].concat();
+        let lengths = self.one_for_each_node(sections.measures)?;
+        let mut starts = [&[0], &lengths[..]].concat();
         let end = add_up(&mut starts);
         let bytes = unpack_bytes(sections.strings).filter(|bytes| bytes.len() == end as usize)?;
         Some(Strings { starts, text: simdutf8::basic::from_utf8(&bytes).ok()?.to_owned() })

@@ -42,6 +42,7 @@ impl Texts<'_> {
                 Kind::Element => {
                     slots.clear();
                     values.clear();
+                    // Its attributes and declarations come right after it, perhaps with padding among them.
                     while next <= located.end
                         && let attached = self.locate(next, hint_under(Some(&located)))
                         && !Kinds::CONTENT.has(kind_of(attached))

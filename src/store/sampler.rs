@@ -6,6 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::scatter::random;
 use crate::chars::is_space;
 use crate::node::summary::Sample;
 
@@ -14,14 +15,6 @@ const MAX_VALUES: usize = 256;
 const MAX_BYTES: usize = 2048;
 /// The share of its values that a sample keeps when it is too large.
 const KEPT_SHARE: f64 = 0.7;
-
-/// Mixes the bits of a number, so that consecutive ones give unrelated lots.
-#[inline(always)]
-pub fn random(number: u32) -> u32 {
-    const GOLDEN_RATIO: u32 = 0x9E37_79B1;
-    let mixed = number.wrapping_mul(GOLDEN_RATIO);
-    (mixed ^ (mixed >> 15)).wrapping_mul(GOLDEN_RATIO)
-}
 
 /// The samples of a store.
 #[derive(Debug, Default)]
@@ -32,22 +25,28 @@ pub struct SampleRecord {
     pub segments: Vec<Vec<u32>>,
 }
 
-struct Drawn {
+/// A sample while values are drawn for it.
+struct OpenSample {
     key: u32,
     threshold: u32,
     /// Each is followed by a separator.
     values: String,
+    /// The segment of each value.
     segments: Vec<u32>,
 }
 
-impl Drawn {
+impl OpenSample {
+    /// Asks `keep` about each value in turn, and gives it the segment of that value.
     fn retain(&mut self, mut keep: impl FnMut(u32) -> bool) {
         let mut values = String::with_capacity(self.values.len());
         let mut old_values = self.values.split_inclusive(Sample::SEPARATOR);
         self.segments.retain(|&segment| {
-            let value = old_values.next().filter(|_| keep(segment));
-            values.extend(value);
-            value.is_some()
+            let Some(value) = old_values.next() else { return false };
+            let is_kept = keep(segment);
+            if is_kept {
+                values.push_str(value);
+            }
+            is_kept
         });
         self.values = values;
     }
@@ -57,12 +56,13 @@ impl Drawn {
             self.threshold = (f64::from(self.threshold) * KEPT_SHARE) as u32;
             let mut lot = self.threshold ^ self.key ^ self.values.len() as u32;
             let before = self.segments.len();
-            // Exactly so many are kept, each with the same chance.
+            // Each value is kept with the chance `wanted / left`. So exactly `wanted` are, and none is favoured.
             let mut wanted = (before as f64 * KEPT_SHARE) as usize;
             let mut left = before;
             self.retain(|_| {
                 lot = random(lot.wrapping_add(1));
-                let is_kept = (u64::from(lot) * left as u64) >> u32::BITS < wanted as u64;
+                let lot_below_left = (u64::from(lot) * left as u64) >> u32::BITS;
+                let is_kept = lot_below_left < wanted as u64;
                 wanted -= usize::from(is_kept);
                 left -= 1;
                 is_kept
@@ -89,7 +89,7 @@ impl Drawn {
 
 #[derive(Default)]
 pub struct Sampler {
-    samples: Vec<Drawn>,
+    samples: Vec<OpenSample>,
     places: FxHashMap<u32, usize>,
 }
 
@@ -99,7 +99,7 @@ impl Sampler {
         let mut sampler = Sampler::default();
         for (sample, segments) in record.samples.into_iter().zip(record.segments) {
             let place = sampler.place(sample.key);
-            sampler.samples[place] = Drawn {
+            sampler.samples[place] = OpenSample {
                 key: sample.key,
                 threshold: (f64::from(sample.rate) * f64::from(u32::MAX)) as u32,
                 values: sample.values.strip_prefix(Sample::SEPARATOR).unwrap_or("").to_owned(),
@@ -109,9 +109,10 @@ impl Sampler {
         sampler
     }
 
+    /// The position of the sample with this key, which is begun if there is none.
     pub(super) fn place(&mut self, key: u32) -> usize {
         *self.places.entry(key).or_insert_with(|| {
-            self.samples.push(Drawn { key, threshold: u32::MAX, values: String::new(), segments: Vec::new() });
+            self.samples.push(OpenSample { key, threshold: u32::MAX, values: String::new(), segments: Vec::new() });
             self.samples.len() - 1
         })
     }

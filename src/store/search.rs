@@ -7,7 +7,8 @@ use super::NodeId;
 /// So many searches run side by side, so that none waits for the one before it.
 const LANES: usize = 8;
 
-/// The first position, from `from` on, whose node is at least `target`.
+/// The first position, from `from` on, whose node is at least `target`. It looks ever further ahead, so a near one is
+/// found soonest.
 #[inline(always)]
 pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
     const WINDOW: usize = 8;
@@ -27,10 +28,12 @@ pub fn seek(list: &[NodeId], from: usize, target: NodeId) -> usize {
 
 /// The first position, up to `from`, whose node is at least `target`.
 pub fn seek_back(list: &[NodeId], from: usize, target: NodeId) -> usize {
+    const FIRST_STEP: usize = 4;
     let mut low = from;
-    let mut step = 4;
+    let mut step = FIRST_STEP;
     while low > 0 && list[low - 1] >= target {
-        (low, step) = (low.saturating_sub(step), 2 * step);
+        low = low.saturating_sub(step);
+        step *= 2;
     }
     low + list[low..from].partition_point(|&node| node < target)
 }
@@ -42,7 +45,8 @@ pub fn ranks(list: &[NodeId], keys: &[NodeId], or_equal: bool) -> Vec<u32> {
     let mut ranks = Vec::with_capacity(keys.len());
     let mut at = 0;
     for block in blocks {
-        let (block, ahead) = (block.map(|key| key + shift), &list[at..]);
+        let block = block.map(|key| key + shift);
+        let ahead = &list[at..];
         let found = search_all(&ahead[..seek(ahead, 0, block[LANES - 1])], block);
         ranks.extend(found.map(|offset| (at + offset) as u32));
         at += found[LANES - 1];

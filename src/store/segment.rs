@@ -1,4 +1,4 @@
-//! An immutable run of documents, and what it keeps of its blocks. A [`View`] reads it.
+//! An immutable run of documents, and what it keeps of its blocks. A [`View`](super::View) reads it.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -8,43 +8,23 @@ use rustc_hash::FxHashMap;
 use super::chunk::{CHUNK_NODES, Heap, Numbers};
 use super::columns::Columns;
 use super::index::LoadedIndex;
+use super::layout::{Aspect, Layout};
 use super::links::KeptLinks;
 use super::lists::List;
 use super::memory::Keepable;
-use super::{Document, Header, ListId, Memory, NodeId, Piece, View};
+use super::{Document, Header, ListId, Memory, NodeId, Piece};
 use crate::node::{ByName, Labels};
 
 type Cells<T> = Box<[OnceLock<T>]>;
 /// One part of each chunk.
 type Chunks<T> = [Keepable<Box<T>>];
 
-/// Where a segment's nodes come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Layout {
-    /// It was built here, and has all its chunks.
-    Memory,
-    /// A store of format 1.
-    Format1,
-    /// A store of the current format.
-    Columns,
-}
-
-/// A number that each node has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Aspect {
-    Labels,
-    Parents,
-    Sizes,
-    /// One more than the column, so that padding has none. Only where the layout has columns.
-    Columns,
-}
-
 pub struct Segment {
     pub id: u32,
     pub header: Arc<Header>,
     pub layout: Layout,
     /// By aspect.
-    pub(super) numbers: [Box<Chunks<Numbers>>; 4],
+    pub(super) numbers: [Box<Chunks<Numbers>>; Aspect::COUNT],
     pub(super) text: Box<Chunks<Heap>>,
     pub(super) values: Box<Chunks<Heap>>,
     pub(super) columns: OnceLock<Columns>,
@@ -101,12 +81,20 @@ impl Segment {
             segment.text[at] = chunk.text.into();
             segment.values[at] = chunk.values.into();
         }
-        let view = View::new(&segment, None);
         for (label, list) in (0..).zip(lists) {
-            let _ = view.cell(ListId { label, parent: None }).nodes.set(Arc::new(list));
+            let _ = segment.list_cell(ListId { label, parent: None }).nodes.set(Arc::new(list));
         }
         segment.documents = documents.into();
         segment
+    }
+
+    /// Where a list is kept once it has been read.
+    pub(super) fn list_cell(&self, id: ListId) -> &List {
+        let lists = self.lists[id.label as usize].get_or_init(|| {
+            let parent_labels = self.header.statistics[id.label as usize].parents.len();
+            (0..=parent_labels).map(|_| OnceLock::new()).collect()
+        });
+        lists[id.parent.map_or(0, |parent| parent + 1)].get_or_init(Box::default)
     }
 
     /// Finds labels by their local names.
@@ -122,6 +110,7 @@ impl Segment {
         Arc::new(Segment::new(self.id, self.header.clone(), self.layout, self.memory.clone()))
     }
 
+    /// Counts bytes that it keeps from now on against the memory of its store.
     pub(super) fn hold(&self, bytes: usize) {
         self.held_bytes.fetch_add(bytes, Ordering::Relaxed);
         self.memory.hold(bytes);

@@ -12,6 +12,7 @@ pub fn encode(chunk: &Chunk, base: NodeId, columns: &[u32]) -> Vec<u8> {
     let mut endings = vec![0; columns.len()];
     let mut outer_parents = Vec::new();
     for at in 0..columns.len() {
+        // A node that ends in a later chunk has the size `WIDE`, which leads past the last entry.
         if let Some(count) = endings.get_mut(at + usize::from(chunk.sizes.narrow[at])) {
             *count += 1;
         }
@@ -61,6 +62,7 @@ pub fn decode_sizes(block: &[u8]) -> Option<Box<Numbers>> {
         Some(())
     })?;
     let mut sizes = Box::new(Numbers::ZEROS);
+    // Backwards, so that a node has its size before its parent needs it. A parent reaches as far as its children do.
     for at in (0..endings.len().min(CHUNK_NODES)).rev() {
         let parent = usize::from(parents[at]) % CHUNK_NODES;
         sizes.narrow[parent] = sizes.narrow[parent].max((at - parent) as u16 + sizes.narrow[at]);

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::NodeId;
 use super::chunk::{CHUNK_NODES, Chunk};
-use super::sampler::{Sampler, random};
+use super::sampler::Sampler;
+use super::scatter::{random, slot_of};
 use crate::node::summary::{PathCounts, PathId, ROOT_PATH, Sample};
 use crate::node::{Kind, Label, LabelId, Labels};
 
@@ -25,6 +26,7 @@ pub struct Paths {
 pub struct PathTable {
     pub paths: Paths,
     depths: Vec<u32>,
+    /// By the parent's path in the high half, and the label in the low one.
     by_step: FxHashMap<u64, PathId>,
     /// The first path for each label of a parent and label of a child.
     by_pair: FxHashMap<(LabelId, LabelId), PathId>,
@@ -119,8 +121,13 @@ pub struct Survey {
     recent_steps: Box<[RecentStep; 1 << RECENT_STEP_BITS]>,
     /// One for each path of the table.
     tallies: Vec<Tally>,
-    /// The nodes that may go on past their chunk, in order, with their paths.
-    spanning: Vec<(NodeId, PathId)>,
+    /// The nodes that may go on past their chunk, in order.
+    spanning: Vec<Spanning>,
+}
+
+struct Spanning {
+    node: NodeId,
+    path: PathId,
 }
 
 impl Survey {
@@ -161,11 +168,15 @@ impl Survey {
                 tally.threshold = sampler.offer(tally.sample, lots[at], heap.slice(at, at), self.segment);
             }
         }
-        // What goes on past the chunk is its last node, or above that.
+        self.note_spanning(base, chunk, &paths[..used]);
+    }
+
+    /// What goes on past a chunk is its last node, or above that. `paths` has an entry for each node of the chunk.
+    fn note_spanning(&mut self, base: NodeId, chunk: &Chunk, paths: &[PathId]) {
         let earlier = self.spanning.len();
-        let mut place = used.checked_sub(1);
+        let mut place = paths.len().checked_sub(1);
         while let Some(at) = place {
-            self.spanning.push((base + at as u32, paths[at]));
+            self.spanning.push(Spanning { node: base + at as u32, path: paths[at] });
             place = at.checked_sub(chunk.parents.get(at) as usize).filter(|&parent| parent < at);
         }
         self.spanning[earlier..].reverse();
@@ -184,8 +195,6 @@ impl Survey {
     /// The path of each of the first `used` nodes.
     #[inline(always)]
     fn find_paths(&mut self, base: NodeId, chunk: &Chunk, used: usize) -> [PathId; CHUNK_NODES] {
-        /// Odd, and with bits all over, so that the high bits of a product depend on all of the other factor.
-        const SCATTER: u32 = 0x9E37_79B1;
         let mut paths = [ROOT_PATH; CHUNK_NODES];
         for at in 0..used.min(CHUNK_NODES) {
             let label = chunk.labels.get(at);
@@ -194,9 +203,7 @@ impl Survey {
                 Some(place) => paths[place],
                 None => self.spanning_path(base + at as u32 - distance),
             };
-            let slot =
-                (parent ^ label.rotate_right(u32::BITS / 2)).wrapping_mul(SCATTER) >> (u32::BITS - RECENT_STEP_BITS);
-            let recent = &mut self.recent_steps[slot as usize];
+            let recent = &mut self.recent_steps[slot_of(parent, label, RECENT_STEP_BITS)];
             if recent.parent != parent || recent.label != label {
                 let path = if label == Labels::DOCUMENT { ROOT_PATH } else { self.table.child(parent, label) };
                 *recent = RecentStep { parent, label, path };
@@ -208,8 +215,8 @@ impl Survey {
 
     #[inline(never)]
     fn spanning_path(&self, node: NodeId) -> PathId {
-        let at = self.spanning.binary_search_by_key(&node, |&(node, _)| node);
-        self.spanning[at.expect("a parent in an earlier chunk goes on past it")].1
+        let at = self.spanning.binary_search_by_key(&node, |spanning| spanning.node);
+        self.spanning[at.expect("a parent in an earlier chunk goes on past it")].path
     }
 
     fn new_tally(&self, path: PathId, sampler: &mut Sampler) -> Tally {

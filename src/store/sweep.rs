@@ -9,12 +9,14 @@ use fearless_simd::{Level, dispatch, mask32x16, u32x16};
 use super::NodeId;
 use super::search::{search_all, seek, seek_back};
 
+/// So many keys are a block, and are answered at once.
 const LANES: usize = 16;
 /// Keys that are spread over more entries than this are searched for.
 const MAX_SWEPT: usize = 16 * LANES;
 
 type Block = [u32; LANES];
 
+/// How one number stands to another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Is {
     Less,
@@ -46,6 +48,9 @@ pub struct Table<'a> {
 impl Table<'_> {
     /// For each key, the value of the last node that `is` so related to it. Keys may come in any order, and are
     /// fastest if nearly sorted.
+    ///
+    /// With the nodes 2, 5 and 9, the key 5 gets the value of 2 by `Less`, and that of 5 by `AtMost` or `Equal`. The
+    /// key 6 gets `otherwise` by `Equal`.
     pub fn look_up(self, is: Is, keys: &[NodeId]) -> Vec<u32> {
         // A loop for each relation, so that none has to ask which it is.
         dispatch!(Level::new(), simd => match is {
@@ -55,40 +60,50 @@ impl Table<'_> {
         })
     }
 
+    /// For each block of keys, slides a window over the nodes until it reaches the greatest key. A node that fits a key
+    /// overwrites the answer in that key's lane, so the last such node wins.
     #[inline(always)]
     fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], bisects: bool) -> Vec<u32> {
         let nodes = self.nodes;
         let values = &self.values[..self.nodes.len()];
         let width = if bisects { 2 * LANES } else { LANES };
-        let most = if nodes.len() > MAX_SWEPT / LANES * keys.len() { width } else { MAX_SWEPT };
+        // If even an average block is spread too widely to be swept, each gets just one window before it is searched.
+        let keys_are_sparse = nodes.len() > MAX_SWEPT / LANES * keys.len();
+        let max_swept = if keys_are_sparse { width } else { MAX_SWEPT };
         let mut found = Vec::with_capacity(keys.len() + LANES);
+        // Where the window starts. Each block goes on from where the last one stopped.
         let mut at = 0;
         for part in keys.chunks(LANES) {
             let block = load(simd, part);
-            if at > 0 && block.simd_le(nodes[at - 1]).any_true() {
+            let has_passed_a_key = at > 0 && block.simd_le(nodes[at - 1]).any_true();
+            if has_passed_a_key {
                 at = seek_back(nodes, at, block.reduce_min());
             }
-            // The nodes before `at` are less than every key.
-            let mut answers =
-                u32x16::splat(simd, if at == 0 || is == Is::Equal { self.otherwise } else { values[at - 1] });
-            let (greatest, start) = (block.reduce_max(), at);
+            // The nodes before `at` are less than every key, so the last of them answers until a later one does.
+            let first_answer = if at == 0 || is == Is::Equal { self.otherwise } else { values[at - 1] };
+            let mut answers = u32x16::splat(simd, first_answer);
+            let greatest_key = block.reduce_max();
+            let start = at;
             loop {
                 let Some(window) = nodes.get(at..at + width) else {
+                    // Too few nodes are left for a window.
                     answers = compare_all(simd, &nodes[at..], &values[at..], is, block, answers);
                     break;
                 };
+                let window_values = &values[at..at + width];
                 answers = if bisects {
-                    bisect(simd, window, &values[at..at + width], is, block, answers)
+                    bisect(simd, window, window_values, is, block, answers)
                 } else {
-                    compare_all(simd, window, &values[at..at + width], is, block, answers)
+                    compare_all(simd, window, window_values, is, block, answers)
                 };
-                if window[width - 1] >= greatest {
+                if window[width - 1] >= greatest_key {
                     break;
                 }
                 at += width;
-                if at == start + most {
-                    let range = seek(nodes, start, block.reduce_min())..seek(nodes, at, greatest);
-                    (at, answers) = (range.end, u32x16::from_slice(simd, &self.search(is, range, block.to_array())));
+                if at == start + max_swept {
+                    let among_keys = seek(nodes, start, block.reduce_min())..seek(nodes, at, greatest_key);
+                    at = among_keys.end;
+                    answers = u32x16::from_slice(simd, &self.search(is, among_keys, block.to_array()));
                     break;
                 }
             }
@@ -98,7 +113,7 @@ impl Table<'_> {
         found
     }
 
-    /// For keys that are greater than the nodes before `range`, and at most the node after it.
+    /// A binary search, for keys that are greater than the nodes before `range`, and at most the node after it.
     #[inline(never)]
     fn search(self, is: Is, range: std::ops::Range<usize>, keys: Block) -> Block {
         let ranks = search_all(&self.nodes[range.clone()], keys);
@@ -138,19 +153,25 @@ fn compare_all<S: Simd>(
 /// The same for two blocks of nodes, by a binary search in each lane. It pays where one register holds a block.
 #[inline(always)]
 fn bisect<S: Simd>(simd: S, nodes: &[NodeId], values: &[u32], is: Is, keys: u32x16<S>, known: u32x16<S>) -> u32x16<S> {
-    // A position is written as the numbers of its four bytes.
-    const FIRST: u32 = 0x0302_0100;
-    const STEP: u32 = 0x0404_0404;
-    let low = load(simd, &nodes[..LANES]);
-    let high = load(simd, &nodes[LANES..]);
-    let mut at = u32x16::splat(simd, FIRST);
-    let passes = if is == Is::Less { Is::Less } else { Is::AtMost };
-    for half in [16, 8, 4, 2, 1] {
-        let further = at + half * STEP;
-        at = passes.holds(low.concat_swizzle_dyn(high, further.to_bytes()), keys).select(further, at);
+    // A swizzle picks bytes, so each lane holds its position as the numbers of that entry's four bytes. Position 0 is
+    // the bytes 0, 1, 2 and 3, and adding 4 to each gives position 1.
+    const FIRST_POSITION: u32 = 0x0302_0100;
+    const ONE_POSITION: u32 = 0x0404_0404;
+    let low_nodes = load(simd, &nodes[..LANES]);
+    let high_nodes = load(simd, &nodes[LANES..]);
+    // Each lane moves to the last node that can fit its key, or stays at the first.
+    let can_fit = if is == Is::Less { Is::Less } else { Is::AtMost };
+    let mut at = u32x16::splat(simd, FIRST_POSITION);
+    for stride in [16, 8, 4, 2, 1] {
+        let further = at + stride * ONE_POSITION;
+        let further_nodes = low_nodes.concat_swizzle_dyn(high_nodes, further.to_bytes());
+        at = can_fit.holds(further_nodes, keys).select(further, at);
     }
-    let value = load(simd, &values[..LANES]).concat_swizzle_dyn(load(simd, &values[LANES..]), at.to_bytes());
-    is.holds(low.concat_swizzle_dyn(high, at.to_bytes()), keys).select(value, known)
+    let low_values = load(simd, &values[..LANES]);
+    let high_values = load(simd, &values[LANES..]);
+    let found_values = low_values.concat_swizzle_dyn(high_values, at.to_bytes());
+    let found_nodes = low_nodes.concat_swizzle_dyn(high_nodes, at.to_bytes());
+    is.holds(found_nodes, keys).select(found_values, known)
 }
 
 /// A short part is filled up with its last entry.
@@ -176,10 +197,12 @@ pub fn keep_unless(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<
     dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, false))
 }
 
+/// The entries at the positions where the truth of the relation is the `wanted` one.
 #[inline(always)]
 fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32], wanted: bool) -> Vec<u32> {
     const BATCH: usize = 32 * LANES;
     let mut kept = Vec::with_capacity(entries.len());
+    // A whole block is stored each time, however few of its entries are kept, so there is room for one more.
     let mut batch = [0; BATCH + LANES];
     for ((entries, left), right) in entries.chunks(BATCH).zip(left.chunks(BATCH)).zip(right.chunks(BATCH)) {
         let mut length = 0;
@@ -187,7 +210,9 @@ fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32
             let holds = is.holds(load(simd, left), load(simd, right));
             let keeps = if wanted { holds } else { !holds };
             load(simd, part).compress(keeps).store_slice(&mut batch[length..length + LANES]);
-            length += (keeps.to_bitmask() & ((1 << part.len()) - 1)).count_ones() as usize;
+            // The lanes that only fill up a short part do not count.
+            let lanes_in_use = (1 << part.len()) - 1;
+            length += (keeps.to_bitmask() & lanes_in_use).count_ones() as usize;
         }
         kept.extend_from_slice(&batch[..length]);
     }
@@ -196,35 +221,47 @@ fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32
 
 /// For each entry, one more than the greatest so far, and at least `floor`.
 pub fn running_limits(entries: &[u32], floor: u32) -> Vec<u32> {
-    dispatch!(Level::new(), simd => {
+    dispatch!(Level::new(), simd => running_limits_with(simd, entries, floor))
+}
+
+#[inline(always)]
+fn running_limits_with<S: Simd>(simd: S, entries: &[u32], floor: u32) -> Vec<u32> {
     let mut limits = Vec::with_capacity(entries.len() + LANES);
-    let mut before = floor;
-            for part in entries.chunks(LANES) {
-                let mut running_max = load(simd, part) + 1;
-                running_max = running_max.max(running_max.shift_elements_right::<1>(0));
-                running_max = running_max.max(running_max.shift_elements_right::<2>(0));
-                running_max = running_max.max(running_max.shift_elements_right::<4>(0));
-                running_max = running_max.max(running_max.shift_elements_right::<8>(0));
-                limits.extend_from_slice(running_max.max(before).as_slice());
-                before = before.max(running_max[LANES - 1]);
-            }
-            limits.truncate(entries.len());
-            limits
-        })
+    let mut earlier_limit = floor;
+    for part in entries.chunks(LANES) {
+        let in_block = running_maximum(load(simd, part) + 1);
+        limits.extend_from_slice(in_block.max(earlier_limit).as_slice());
+        earlier_limit = earlier_limit.max(in_block[LANES - 1]);
+    }
+    limits.truncate(entries.len());
+    limits
+}
+
+/// For each lane, the greatest of the lanes up to it. Each step doubles how far back a lane has looked: 3 1 2 1
+/// becomes 3 3 2 2, and then 3 3 3 3.
+#[inline(always)]
+fn running_maximum<S: Simd>(mut lanes: u32x16<S>) -> u32x16<S> {
+    lanes = lanes.max(lanes.shift_elements_right::<1>(0));
+    lanes = lanes.max(lanes.shift_elements_right::<2>(0));
+    lanes = lanes.max(lanes.shift_elements_right::<4>(0));
+    lanes.max(lanes.shift_elements_right::<8>(0))
 }
 
 /// Whether each entry `is` so related to the next.
 pub fn is_chain(entries: &[u32], is: Is) -> bool {
-    dispatch!(Level::new(), simd => {
-        let next = entries.get(1..).unwrap_or_default();
-        let pairs = entries[..next.len()].chunks(LANES).zip(next.chunks(LANES));
-        for (current, next) in pairs {
-            if is.holds(load(simd, current), load(simd, next)).any_false() {
-                return false;
-            }
+    dispatch!(Level::new(), simd => is_chain_with(simd, entries, is))
+}
+
+#[inline(always)]
+fn is_chain_with<S: Simd>(simd: S, entries: &[u32], is: Is) -> bool {
+    let later = entries.get(1..).unwrap_or_default();
+    let earlier = &entries[..later.len()];
+    for (earlier, later) in earlier.chunks(LANES).zip(later.chunks(LANES)) {
+        if is.holds(load(simd, earlier), load(simd, later)).any_false() {
+            return false;
         }
-        true
-    })
+    }
+    true
 }
 
 #[cfg(test)]
@@ -260,7 +297,9 @@ mod tests {
                 sorted.sort();
                 let nearly_sorted = sorted.iter().map(|key| key + random.u32(..40)).collect();
                 for keys in [shuffled, sorted, nearly_sorted] {
-                    RELATIONS.into_iter().for_each(|is| check_table(table, is, &keys));
+                    for is in RELATIONS {
+                        check_table(table, is, &keys);
+                    }
                 }
             }
         }

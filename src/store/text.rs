@@ -1,4 +1,4 @@
-//! String values.
+//! String values. Each is read from the pages of its columns or from the heaps of its chunks, whichever is faster.
 
 use std::ops::Range;
 
@@ -7,8 +7,8 @@ use memchr::memmem::Finder;
 use super::chunk::CHUNK_NODES;
 use super::columns::ColumnId;
 use super::heaps::Heaps;
+use super::layout::Layout;
 use super::locator::{Located, Locator};
-use super::segment::Layout;
 use super::{NodeId, View};
 use crate::node::{Kinds, LabelId, Labels};
 
@@ -207,6 +207,7 @@ impl<'a> ColumnTexts<'a> {
         let Some(columns) = self.locator.columns().texts_inside(located.column) else {
             return self.read_in_order(node, located.end);
         };
+        // The column of its only text so far.
         let mut only = None;
         for &column in columns {
             match self.locator.cursor(column).advance(view, node, located.end) {
@@ -229,14 +230,18 @@ impl<'a> ColumnTexts<'a> {
         let page = place.page.clone();
         if !self.locator.is_parent(columns.label(column)?) {
             let strings = page.strings()?;
-            return nodes.iter().try_for_each(|&node| place.find(node).map(|at| visit(node, strings.get(at))));
+            for &node in nodes {
+                visit(node, strings.get(place.find(node)?));
+            }
+            return Some(());
         }
+        // The values of elements are in the column of their text, in the page that has the text of the first.
         let extents = page.extents()?;
-        let last = (nodes[0] + extents[place.find(nodes[0])?]).checked_sub(1)?;
-        let has_only_text = columns.texts_inside(column).is_some_and(|texts| texts.len() == 1);
-        let text = self.locator.cursor(columns.text_of(column)?);
-        text.advance(self.view, nodes[0], last)?;
-        let mut text_place = text.bookmark()?;
+        let end_of_first = (nodes[0] + extents[place.find(nodes[0])?]).checked_sub(1)?;
+        let has_one_text_column = columns.texts_inside(column).is_some_and(|texts| texts.len() == 1);
+        let text_cursor = self.locator.cursor(columns.text_of(column)?);
+        text_cursor.advance(self.view, nodes[0], end_of_first)?;
+        let mut text_place = text_cursor.bookmark()?;
         let text_page = text_place.page.clone();
         let strings = text_page.strings()?;
         for &node in nodes {
@@ -244,7 +249,8 @@ impl<'a> ColumnTexts<'a> {
             let at = text_place.seek(node)?;
             // If its first text is its last node, it has no other text in this column. Other columns have none either,
             // if there are no others or no room for them.
-            let is_whole = extent > 1 && text_page.nodes[at] == node + extent - 1 && (has_only_text || extent == 2);
+            let is_whole =
+                extent > 1 && text_page.nodes[at] == node + extent - 1 && (has_one_text_column || extent == 2);
             match extent {
                 1 => visit(node, ""),
                 _ if is_whole => visit(node, strings.get(at)),
@@ -254,6 +260,7 @@ impl<'a> ColumnTexts<'a> {
         Some(())
     }
 
+    /// The text among the nodes from `first` to `last`, by looking at each of them.
     #[inline(never)]
     fn read_in_order(&mut self, first: NodeId, last: NodeId) -> &str {
         self.joined.clear();
@@ -263,6 +270,7 @@ impl<'a> ColumnTexts<'a> {
         &self.joined
     }
 
+    /// The same, by collecting it from each of the `columns` and sorting the pieces.
     #[inline(never)]
     fn piece_together(&mut self, first: NodeId, last: NodeId, columns: &[ColumnId]) -> &str {
         self.pieces.clear();

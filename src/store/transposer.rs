@@ -7,6 +7,7 @@ use super::chunk::{CHUNK_NODES, Chunk, WIDE};
 use super::codec::{BlockKind, Key, encode_record};
 use super::columns::ColumnId;
 use super::page::OpenPage;
+use super::scatter::slot_of;
 use super::{NodeId, Transaction, shape};
 use crate::error::{Error, Result};
 use crate::node::{Kind, LabelId, Labels};
@@ -81,7 +82,8 @@ impl Transposer {
                 let size = chunk.sizes.narrow[at % CHUNK_NODES];
                 open.measures.push(if size == WIDE { 0 } else { u32::from(size) + 1 });
             } else {
-                let string = if *kind == Kind::Text { &chunk.text } else { &chunk.values }.slice(at, at);
+                let heap = if *kind == Kind::Text { &chunk.text } else { &chunk.values };
+                let string = heap.slice(at, at);
                 open.measures.push(string.len() as u32);
                 open.strings.push_str(string);
             }
@@ -117,6 +119,7 @@ impl Transposer {
             let node = base + at as NodeId;
             let label = chunk.labels.get(at);
             let distance = chunk.parents.get(at);
+            // For text it is the parent's column, and for all else the parent's label.
             let parent = match at.checked_sub(distance as usize) {
                 Some(place) if label == Labels::TEXT => columns[place],
                 Some(place) => chunk.labels.get(place),
@@ -135,7 +138,8 @@ impl Transposer {
         columns
     }
 
-    /// What started after a parent and before its next child has ended.
+    /// The column of a parent in an earlier chunk. The spanning nodes after it have ended, since its next child has
+    /// come, and are forgotten.
     fn spanning_column(&mut self, parent: NodeId) -> ColumnId {
         while self.spanning.pop_if(|spanning| spanning.node > parent).is_some() {}
         self.spanning.last().expect("a parent in an earlier chunk goes on past it").column
@@ -143,15 +147,13 @@ impl Transposer {
 
     #[inline(always)]
     fn column(&mut self, label: LabelId, parent: u32) -> ColumnId {
-        /// Odd, and with bits all over, so that the high bits of a product depend on all of the other factor.
-        const SCATTER: u32 = 0x9E37_79B1;
-        let slot = (parent ^ label.rotate_right(u32::BITS / 2)).wrapping_mul(SCATTER) >> (u32::BITS - RECENT_PAIR_BITS);
-        let recent = self.recent_pairs[slot as usize];
+        let slot = slot_of(parent, label, RECENT_PAIR_BITS);
+        let recent = self.recent_pairs[slot];
         if recent.label == label && recent.parent == parent {
             return recent.column;
         }
         let column = self.look_up_or_add(label, parent);
-        self.recent_pairs[slot as usize] = RecentPair { label, parent, column };
+        self.recent_pairs[slot] = RecentPair { label, parent, column };
         column
     }
 

@@ -3,16 +3,18 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::chunk::{CHUNK_NODES, Numbers, WIDE};
+use super::chunk::{CHUNK_NODES, Numbers, WIDE, chunk_of};
 use super::codec::{BlockKind, Key, decode_record};
-use super::segment::{Aspect, Layout};
+use super::layout::{Aspect, Layout};
 use super::{Document, Header, NodeId, Segment, Transaction, format1, shape};
 use crate::error::{Error, Result};
 use crate::node::{Kind, Label, LabelId};
 
 /// One aspect of a chunk.
 pub(super) enum Held<'a> {
+    /// The segment keeps it.
     Kept(&'a Numbers),
+    /// It was decoded for one reader, and is freed after use.
     Passing(Box<Numbers>),
 }
 
@@ -53,9 +55,19 @@ impl<'a> View<'a> {
         &self.segment.header
     }
 
+    /// Decodes a block. After the first fault, which is kept, no further block is read.
     pub(super) fn read<T>(&self, key: Key, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
-        let source = self.source.filter(|_| self.fault.get().is_none())?;
-        source.decoded(key, decode).map_err(|fault| self.fault.set(fault)).ok()
+        let source = self.source?;
+        if self.has_fault() {
+            return None;
+        }
+        match source.decoded(key, decode) {
+            Ok(decoded) => Some(decoded),
+            Err(fault) => {
+                let _ = self.fault.set(fault);
+                None
+            }
+        }
     }
 
     #[inline(always)]
@@ -101,7 +113,7 @@ impl<'a> View<'a> {
     /// An aspect of the node's chunk, which the segment keeps from then on.
     #[inline(always)]
     fn numbers(&self, aspect: Aspect, node: NodeId) -> &'a Numbers {
-        let chunk = node as usize / CHUNK_NODES;
+        let chunk = chunk_of(node);
         match self.segment.numbers[aspect as usize].get(chunk).and_then(|cell| cell.kept.get()) {
             Some(numbers) => numbers,
             None => self.keep_numbers(aspect, chunk),
@@ -128,8 +140,8 @@ impl<'a> View<'a> {
 
     /// Appends the parents of many nodes, or their ends.
     pub(super) fn gather_from_chunks(&self, nodes: &[NodeId], aspect: Aspect, found: &mut Vec<NodeId>) {
-        for run in nodes.chunk_by(|&a, &b| a as usize / CHUNK_NODES == b as usize / CHUNK_NODES) {
-            let numbers: &Numbers = &self.held(aspect, run[0] as usize / CHUNK_NODES);
+        for run in nodes.chunk_by(|&node, &next| chunk_of(node) == chunk_of(next)) {
+            let numbers: &Numbers = &self.held(aspect, chunk_of(run[0]));
             match aspect {
                 Aspect::Parents => found.extend(run.iter().map(|&node| Self::up_in(numbers, node))),
                 _ => found.extend(run.iter().map(|&node| self.end_in(numbers, node))),
@@ -193,10 +205,13 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The end of a node that goes on past its chunk.
     #[inline(never)]
     fn distant_end(&self, node: NodeId) -> NodeId {
         let spans = &self.header().spans;
-        spans.binary_search_by_key(&node, |span| span.0).map_or(node, |at| spans[at].1)
+        let Ok(at) = spans.binary_search_by_key(&node, |&(first, _)| first) else { return node };
+        let (_, last) = spans[at];
+        last
     }
 
     /// Attributes and padding too.
@@ -241,7 +256,8 @@ impl<'a> View<'a> {
         header.documents[document]..header.documents.get(document + 1).copied().unwrap_or(header.nodes)
     }
 
-    /// The way to a node, as `/a/b/@c`. It has no positions, as the siblings that they count are not kept from plain files.
+    /// The way to a node, as `/a/b/@c`. It has no positions: a query on plain files does not keep the siblings that
+    /// they would count.
     pub fn path_without_positions(&self, node: NodeId) -> String {
         let step = |node| {
             let label = self.label(node);
@@ -275,6 +291,7 @@ impl<'a> View<'a> {
         {
             let _ = cell.set(documents);
         }
-        self.check().map(|()| cell.get().map_or(&[][..], Vec::as_slice))
+        self.check()?;
+        Ok(cell.get().map_or(&[], Vec::as_slice))
     }
 }
