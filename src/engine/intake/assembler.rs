@@ -13,6 +13,8 @@ use crate::xml::{LinkTable, Note, Sink, Tag, Visit};
 
 /// No further document goes into a segment of this size.
 const MAX_NODES: u32 = 1 << 21;
+/// A store keeps only the first fault of each document.
+const MAX_FAULTS: usize = 1;
 
 /// A segment whose pieces have all been handed over. Its grammars are still numbered by their place here.
 pub struct Assembled {
@@ -32,7 +34,14 @@ pub struct Assembler<'a> {
 impl<'a> Assembler<'a> {
     /// `take` gets each piece as soon as it is full.
     pub fn new(finder: Option<Arc<Finder>>, take: &'a dyn Fn(Piece) -> Result<()>) -> Assembler<'a> {
-        Assembler { builder: Builder::default(), checker: Checker::new(finder, 1), documents: Vec::new(), take }
+        let checker = Checker::new(finder, MAX_FAULTS);
+        Assembler { builder: Builder::default(), checker, documents: Vec::new(), take }
+    }
+
+    /// Begins the next segment, whose pieces go the same way. Returns the assembler of the one before.
+    pub fn start_anew(&mut self, finder: Arc<Finder>) -> Assembler<'a> {
+        let fresh = Assembler::new(Some(finder), self.take);
+        std::mem::replace(self, fresh)
     }
 
     pub fn nodes(&self) -> u32 {
@@ -62,7 +71,9 @@ impl<'a> Assembler<'a> {
 
     pub fn finish(self) -> Result<Assembled> {
         let (header, pieces) = self.builder.finish();
-        pieces.into_iter().try_for_each(self.take)?;
+        for piece in pieces {
+            (self.take)(piece)?;
+        }
         Ok(Assembled { header, grammars: self.checker.finish(), documents: self.documents })
     }
 }
@@ -109,7 +120,9 @@ impl Sink for Assembler<'_> {
     }
 
     fn attend(&mut self, place: Place) -> Result<()> {
-        self.builder.ready.drain(..).try_for_each(self.take)?;
+        for piece in self.builder.ready.drain(..) {
+            (self.take)(piece)?;
+        }
         match self.builder.take_overflow() {
             Some(limit) => Err(place.past_limit(limit)),
             None => self.checker.attend(place),

@@ -10,6 +10,9 @@ use crate::schema::{Deviations, Dialect, Finder, Grammar, Validator};
 use crate::xml::dtd::Doctype;
 use crate::xml::{LinkTable, Note, Sink, Tag, Visit};
 
+/// A checker keeps a validator for each grammar that it has met, so one that has met this many is replaced.
+const MAX_GRAMMARS: usize = 8;
+
 /// What is known of the current document.
 #[derive(Default)]
 pub struct Verdict {
@@ -36,12 +39,24 @@ pub struct Checker {
 
 impl Checker {
     pub fn new(finder: Option<Arc<Finder>>, max_faults: usize) -> Checker {
-        let (validators, folder, early, verdict) = Default::default();
-        Checker { finder, validators, max_faults, folder, doctype: None, has_root: false, early, verdict }
+        Checker {
+            finder,
+            validators: Vec::new(),
+            max_faults,
+            folder: PathBuf::new(),
+            doctype: None,
+            has_root: false,
+            early: Vec::new(),
+            verdict: Verdict::default(),
+        }
     }
 
+    /// Unless its grammar is `known`, that is looked for when its root comes, starting from `folder`.
     pub fn begin_document(&mut self, folder: &Path, known: Option<Arc<Grammar>>) {
-        (self.folder, self.doctype, self.has_root, self.verdict) = (folder.to_owned(), None, false, Verdict::default());
+        self.folder = folder.to_owned();
+        self.doctype = None;
+        self.has_root = false;
+        self.verdict = Verdict::default();
         self.early.clear();
         if let Some(grammar) = known {
             self.choose(grammar);
@@ -58,7 +73,7 @@ impl Checker {
 
     /// Whether it holds so many grammars that the caller should start another.
     pub fn is_full(&self) -> bool {
-        self.validators.len() >= 8
+        self.validators.len() >= MAX_GRAMMARS
     }
 
     pub fn finish(self) -> Vec<(Arc<Grammar>, Deviations)> {
@@ -70,10 +85,10 @@ impl Checker {
 
     fn choose(&mut self, grammar: Arc<Grammar>) {
         let known = self.validators.iter().position(|validator| Arc::ptr_eq(validator.grammar(), &grammar));
-        self.verdict.grammar = known.unwrap_or_else(|| {
+        self.verdict.grammar = known.unwrap_or(self.validators.len());
+        if known.is_none() {
             self.validators.push(Validator::new(grammar.clone()));
-            self.validators.len() - 1
-        });
+        }
         let validator = &mut self.validators[self.verdict.grammar];
         validator.findings =
             if grammar.dialect == Dialect::None { Vec::new() } else { std::mem::take(&mut self.early) };
@@ -83,11 +98,11 @@ impl Checker {
 
     #[cold]
     fn meet_root(&mut self, tag: &Tag) {
-        let grammar = self
-            .finder
-            .as_ref()
-            .map(|finder| finder.grammar(self.doctype.as_ref(), tag, &self.folder, &mut self.verdict.warnings));
-        self.choose(grammar.unwrap_or_default());
+        let grammar = match &self.finder {
+            Some(finder) => finder.grammar(self.doctype.as_ref(), tag, &self.folder, &mut self.verdict.warnings),
+            None => Arc::default(),
+        };
+        self.choose(grammar);
     }
 
     #[inline(always)]

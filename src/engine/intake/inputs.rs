@@ -68,9 +68,9 @@ impl Input {
 
     pub(crate) fn open(self) -> Result<Source> {
         match self.content {
-            Content::File => match self.base.filter(|base| std::env::current_dir().ok().as_deref() != Some(base)) {
-                Some(base) => Source::open_from(&base, &self.path),
-                None => Source::open(&self.path),
+            Content::File => match self.base {
+                Some(base) if !is_working_directory(&base) => Source::open_from(&base, &self.path),
+                _ => Source::open(&self.path),
             },
             Content::Stream(bytes) => Ok(Source {
                 name: self.path.display().to_string(),
@@ -133,6 +133,10 @@ impl std::fmt::Debug for Input {
     }
 }
 
+fn is_working_directory(folder: &Path) -> bool {
+    std::env::current_dir().is_ok_and(|current| current == folder)
+}
+
 /// Replaces each folder with its files. What cannot be listed stays in its place as an error.
 pub(crate) fn expand(
     inputs: impl IntoIterator<Item = impl Into<Input>>,
@@ -141,7 +145,8 @@ pub(crate) fn expand(
 ) -> Vec<Result<Input>> {
     let mut files = Vec::new();
     for input in inputs.into_iter().map(Into::into) {
-        match std::fs::metadata(&input.path).ok().filter(|_| matches!(input.content, Content::File)) {
+        let metadata = if matches!(input.content, Content::File) { input.path.metadata().ok() } else { None };
+        match metadata {
             Some(metadata) if metadata.is_dir() => files.extend(list(&input.path, selection, passed_over)),
             metadata => files.push(Ok(Input { bytes: metadata.map_or(0, |metadata| metadata.len()), ..input })),
         }
@@ -194,6 +199,7 @@ pub(crate) fn batches(mut inputs: impl Iterator<Item = Result<Input>>, bytes: u6
             && let Some(input) = waiting.take().or_else(|| inputs.next())
         {
             let weight = input.as_ref().map_or(1, Input::weight);
+            // An input of twice the room that is left starts the next group.
             if weight / 2 >= room && !batch.is_empty() {
                 waiting = Some(input);
                 break;

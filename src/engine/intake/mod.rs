@@ -2,7 +2,7 @@
 
 mod archive;
 pub mod assembler;
-mod checker;
+pub mod checker;
 mod endings;
 pub mod inputs;
 mod replay;

@@ -8,7 +8,8 @@ use tempfile::SpooledTempFile;
 use super::archive::Format;
 use crate::xml::{Bytes, Fault, HEAD_BYTES, Peeked, decompressed};
 
-/// More than an archive is read ahead. The preview of an archive ends here, and any other goes on in a temporary file.
+/// So much of a preview is recorded in memory, which is more than the reader of an archive reads ahead. The preview of
+/// an archive ends here, and any other goes on in a temporary file.
 const MAX_MEMORY_BYTES: usize = 96 << 20;
 /// Holds the first block of any compression.
 const PACKED_HEAD_BYTES: u64 = 2 << 20;
@@ -16,6 +17,7 @@ const PACKED_HEAD_BYTES: u64 = 2 << 20;
 /// `None` once the replay has begun.
 type Shared = Arc<Mutex<Option<Tape>>>;
 
+/// A stream, split at where its preview has got to.
 struct Tape {
     rest: Bytes,
     recorded: SpooledTempFile,
@@ -29,6 +31,12 @@ impl Tape {
             return Ok(wanted.min(in_memory));
         }
         Ok(if self.recorded.is_rolled() || !self.is_archive()? { wanted } else { 0 })
+    }
+
+    fn read_and_record(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.rest.read(buffer)?;
+        self.recorded.write_all(&buffer[..read])?;
+        Ok(read)
     }
 
     fn is_archive(&mut self) -> io::Result<bool> {
@@ -59,8 +67,8 @@ impl Read for Preview {
         if room == 0 {
             return Ok(0);
         }
-        let outcome = tape.rest.read(&mut buffer[..room]);
-        let outcome = outcome.and_then(|read| tape.recorded.write_all(&buffer[..read]).map(|()| read));
+        let outcome = tape.read_and_record(&mut buffer[..room]);
+        // The replay must meet the same fault at the same place.
         if let Err(error) = &outcome
             && error.kind() != io::ErrorKind::Interrupted
         {

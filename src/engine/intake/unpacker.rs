@@ -4,11 +4,12 @@
 //! that all cores share its members.
 
 use std::io::Read;
+use std::iter::Fuse;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::archive::{Archive, Format, Origin, Wanted};
+use super::archive::{Archive, Damage, Format, Member, Origin, Wanted};
 use super::inputs::{self, Batch, Content, Input, Packed};
 use super::selection::{Choice, PassedOver, Selection};
 use crate::error::{Error, Result};
@@ -18,6 +19,7 @@ use crate::xml::{Bytes, Compression, HEAD_BYTES, Mount, Peeked, Resolver, Source
 const MAX_NESTING: usize = 4;
 
 type Inputs = Box<dyn Iterator<Item = Result<Input>> + Send>;
+type Batches = Box<dyn Iterator<Item = Batch> + Send>;
 
 /// Its clones share their tallies.
 #[derive(Clone)]
@@ -49,27 +51,26 @@ impl Unpacker {
     }
 
     /// Groups of about `bytes` of text, for workers to give to [`Unpacker::sources`].
-    pub fn batches(&self, inputs: Vec<Result<Input>>, bytes: u64) -> Box<dyn Iterator<Item = Batch> + Send> {
-        let may_be_large = move |batch: &Batch| match &batch[..] {
-            [Ok(input)] => input.weight() > bytes || matches!(input.content, Content::Stream(_)),
-            _ => false,
-        };
+    pub fn batches(&self, inputs: Vec<Result<Input>>, bytes: u64) -> Batches {
         let batches: Vec<Batch> = inputs::batches(inputs.into_iter(), bytes).collect();
         // If their number is known, no idle workers are started.
-        if !batches.iter().any(may_be_large) {
+        if !batches.iter().any(|batch| may_be_large_archive(batch, bytes)) {
             return Box::new(batches.into_iter());
         }
         let unpacker = self.clone();
-        Box::new(batches.into_iter().flat_map(move |mut batch| -> Box<dyn Iterator<Item = Batch> + Send> {
-            if may_be_large(&batch) {
-                match batch.remove(0).and_then(|input| unpacker.open(input)) {
-                    Ok(Opened::Archive(members)) => return Box::new(inputs::batches(members, bytes)),
-                    Ok(Opened::Documents(source)) => batch.push(Ok(Input::opened(source))),
-                    Err(error) => batch.push(Err(error)),
-                }
+        Box::new(batches.into_iter().flat_map(move |batch| unpacker.split_large_archive(batch, bytes)))
+    }
+
+    /// The batches of its members, if the batch is one large archive; else the batch itself.
+    fn split_large_archive(&self, mut batch: Batch, bytes: u64) -> Batches {
+        if may_be_large_archive(&batch, bytes) {
+            match batch.remove(0).and_then(|input| self.open(input)) {
+                Ok(Opened::Archive(members)) => return Box::new(inputs::batches(members, bytes)),
+                Ok(Opened::Documents(source)) => batch.push(Ok(Input::opened(source))),
+                Err(error) => batch.push(Err(error)),
             }
-            Box::new(std::iter::once(batch))
-        }))
+        }
+        Box::new(std::iter::once(batch))
     }
 
     /// Opens the inputs one by one. Each source must be dropped before the next is asked for.
@@ -96,10 +97,10 @@ impl Unpacker {
         let location = input.location();
         let chosen_by = std::mem::take(&mut input.chosen_by);
         let Source { name, folder, mut bytes } = input.open()?;
-        if depth == 0 && location.is_none() {
-            self.resolver.mounts.note_stream(&name);
-        }
         if depth == 0 {
+            if location.is_none() {
+                self.resolver.mounts.note_stream(&name);
+            }
             bytes = Box::new(Counted { bytes, read_bytes: self.read_bytes.clone() });
         }
         let stream = Peeked::new(bytes, HEAD_BYTES);
@@ -120,34 +121,67 @@ impl Unpacker {
         let tally = Arc::default();
         let archive = Archive::open(format, source.bytes, origin, chooser(&selection, &tally));
         let mount = self.resolver.mounts.mount(&source.name, &source.folder, archive.files);
-        let name = source.name;
-        let unpacker = self.clone();
-        let mut members = archive.members.fuse();
-        let mut is_empty = true;
-        Box::new(std::iter::from_fn(move || {
-            let member = members.next();
-            let was_empty = std::mem::replace(&mut is_empty, false);
-            match member {
-                Some(Ok(member)) => {
-                    if mount.depth() == 1 {
-                        unpacker.read_bytes.fetch_add(member.packed_bytes, Ordering::Relaxed);
-                    }
-                    Some(Ok(Input::member(Packed { member, mount: mount.clone(), selection: selection.clone() })))
-                }
-                Some(Err(damage)) => Some(Err(Error::file(&name, damage))),
-                None => {
-                    let tally = std::mem::take(&mut *lock(&tally));
-                    if was_empty {
-                        return Some(Err(selection.nothing_in(&name, "archive", &tally)));
-                    }
-                    lock(&unpacker.passed_over).absorb(&name, tally);
-                    None
-                }
-            }
-        }))
+        Box::new(Members {
+            members: archive.members.fuse(),
+            has_begun: false,
+            mount,
+            unpacker: self.clone(),
+            selection,
+            archive_name: source.name,
+            tally,
+        })
     }
 }
 
+/// Whether the batch is one input that has more than `bytes`, or may have.
+fn may_be_large_archive(batch: &[Result<Input>], bytes: u64) -> bool {
+    match batch {
+        [Ok(input)] => input.weight() > bytes || matches!(input.content, Content::Stream(_)),
+        _ => false,
+    }
+}
+
+/// The chosen members of one archive, as inputs. An archive that has none gives an error.
+struct Members {
+    members: Fuse<Box<dyn Iterator<Item = Result<Member, Damage>> + Send>>,
+    has_begun: bool,
+    mount: Arc<Mount>,
+    unpacker: Unpacker,
+    selection: Arc<Selection>,
+    archive_name: String,
+    /// What was passed over in this archive.
+    tally: Arc<Mutex<PassedOver>>,
+}
+
+impl Iterator for Members {
+    type Item = Result<Input>;
+
+    fn next(&mut self) -> Option<Result<Input>> {
+        let is_first = !self.has_begun;
+        self.has_begun = true;
+        match self.members.next() {
+            Some(Ok(member)) => {
+                // The bytes of an inner archive were counted as those of a member.
+                if self.mount.depth() == 1 {
+                    self.unpacker.read_bytes.fetch_add(member.packed_bytes, Ordering::Relaxed);
+                }
+                let packed = Packed { member, mount: self.mount.clone(), selection: self.selection.clone() };
+                Some(Ok(Input::member(packed)))
+            }
+            Some(Err(damage)) => Some(Err(Error::file(&self.archive_name, damage))),
+            None => {
+                let tally = std::mem::take(&mut *lock(&self.tally));
+                if is_first {
+                    return Some(Err(self.selection.nothing_in(&self.archive_name, "archive", &tally)));
+                }
+                lock(&self.unpacker.passed_over).absorb(&self.archive_name, tally);
+                None
+            }
+        }
+    }
+}
+
+/// Wants the members that the selection chooses, and counts in `tally` those that it passes over.
 fn chooser(selection: &Arc<Selection>, tally: &Arc<Mutex<PassedOver>>) -> Wanted {
     let selection = selection.clone();
     let tally = tally.clone();
@@ -196,6 +230,7 @@ impl Iterator for Sources<'_> {
     }
 }
 
+/// Adds up what is read through it.
 struct Counted {
     bytes: Bytes,
     read_bytes: Arc<AtomicU64>,

@@ -1,4 +1,4 @@
-//! Strict validation.
+//! Validating files without loading them: a verdict for each document, on all cores.
 
 use std::sync::Arc;
 
@@ -10,8 +10,12 @@ use crate::pipeline;
 use crate::schema::{Dialect, Finder};
 use crate::xml::{ReadOptions, Reader, Source};
 
+/// So many of a document's faults are described. The rest are only counted.
 const MAX_FAULTS: usize = 50;
+/// How much text a worker takes at once.
 const BATCH_BYTES: u64 = 1 << 20;
+/// How many verdicts a worker may have ready before those of the batches before its own are taken.
+const BACKLOG_VERDICTS: usize = 1024;
 
 /// How a well-formed document stands to its schema.
 #[derive(Debug, Clone)]
@@ -45,8 +49,10 @@ impl Iterator for Validation {
 
     fn next(&mut self) -> Option<Result<Validity>> {
         let verdict = self.verdicts.next();
-        if verdict.is_none() {
-            self.warnings.extend(self.unpacker.take().and_then(|unpacker| unpacker.note()));
+        if verdict.is_none()
+            && let Some(unpacker) = self.unpacker.take()
+        {
+            self.warnings.extend(unpacker.note());
         }
         verdict
     }
@@ -67,7 +73,7 @@ pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &Re
     let unpacker = Unpacker::new(&finder.resolver)?;
     let batches = unpacker.batches(unpacker.list(inputs), BATCH_BYTES);
     let shared = unpacker.clone();
-    let verdicts = pipeline::ordered(batches, 1024, move || {
+    let verdicts = pipeline::ordered(batches, BACKLOG_VERDICTS, move || {
         let finder = finder.clone();
         let unpacker = shared.clone();
         let mut reader = Reader::new(finder.resolver.clone(), true);
@@ -75,7 +81,9 @@ pub fn validate(inputs: impl IntoIterator<Item = impl Into<Input>>, options: &Re
             let mut checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
             for source in unpacker.sources(batch) {
                 let checked = source.and_then(|source| check_file(source, &mut reader, &mut checker, &finder, outlet));
-                checked.or_else(|error| outlet.send(Err(error)))?;
+                if let Err(error) = checked {
+                    outlet.send(Err(error))?;
+                }
             }
             Ok(())
         }
@@ -101,7 +109,10 @@ fn check_file(
             *checker = Checker::new(Some(finder.clone()), MAX_FAULTS);
         }
         checker.begin_document(&folder, None);
-        outlet.send(documents.read(checker).map(|()| validity(document_name(&file, number), checker)))?;
+        match documents.read(checker) {
+            Ok(()) => outlet.send(Ok(validity(document_name(&file, number), checker)))?,
+            Err(error) => outlet.send(Err(error))?,
+        }
     }
     Ok(())
 }
@@ -109,7 +120,8 @@ fn check_file(
 /// Of the document that the checker has just read.
 fn validity(doc: String, checker: &mut Checker) -> Validity {
     let mut verdict = checker.end_document();
-    if checker.grammar(&verdict).is_none_or(|grammar| grammar.dialect == Dialect::None) && verdict.warnings.is_empty() {
+    let has_schema = checker.grammar(&verdict).is_some_and(|grammar| grammar.dialect != Dialect::None);
+    if !has_schema && verdict.warnings.is_empty() {
         verdict.warnings.push("the document has no schema; give one with --schema".into());
     }
     let fault_count = verdict.fault_count + verdict.warnings.len();

@@ -31,7 +31,8 @@ pub fn open(format: Format, bytes: Bytes, path: Option<PathBuf>, wanted: Wanted)
             producer.finish();
         }
     });
-    // A thread that panicked must not pass for one that finished.
+    // This yields nothing, but joins the thread after the last member: one that panicked must not pass for one that
+    // finished.
     let ending = std::iter::once(thread).filter_map(|thread| match thread.join() {
         Ok(()) => None,
         Err(panic) => std::panic::resume_unwind(panic),
@@ -115,9 +116,10 @@ impl Producer {
     fn finish(mut self) {
         self.shelf.note_end();
         if !self.has_sent {
-            self.queue.make_contiguous().sort_by(|a, b| match (a, b) {
-                (Ok(a), Ok(b)) => by_name(&a.name, &b.name),
-                _ => a.is_err().cmp(&b.is_err()),
+            // Damage comes after all members.
+            self.queue.make_contiguous().sort_by(|left, right| match (left, right) {
+                (Ok(left), Ok(right)) => by_name(&left.name, &right.name),
+                _ => left.is_err().cmp(&right.is_err()),
             });
         }
         let _ = self.hand_over(0);

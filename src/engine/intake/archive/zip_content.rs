@@ -12,6 +12,15 @@ use super::{damaged, tidy_name};
 
 pub const HEADER_SIGNATURE: &[u8] = b"PK\x03\x04";
 const HEADER_BYTES: usize = 30;
+/// Where the fields of a header start.
+const FLAGS_OFFSET: usize = 6;
+const METHOD_OFFSET: usize = 8;
+const CHECKSUM_OFFSET: usize = 14;
+const PACKED_SIZE_OFFSET: usize = 18;
+const SIZE_OFFSET: usize = 22;
+const NAME_LENGTH_OFFSET: usize = 26;
+const EXTRA_LENGTH_OFFSET: usize = 28;
+/// The extra field that has both sizes again, in 64 bits each.
 const ZIP64_FIELD: u16 = 1;
 
 const IS_ENCRYPTED: u16 = 1;
@@ -40,19 +49,21 @@ impl Header {
         if !fixed.starts_with(HEADER_SIGNATURE) {
             return Err(damaged("its header in the archive is damaged"));
         }
-        let mut written_name = vec![0; usize::from(u16_at(&fixed, 26))];
+        let mut written_name = vec![0; usize::from(u16_at(&fixed, NAME_LENGTH_OFFSET))];
         input.read_exact(&mut written_name)?;
-        let mut extra = vec![0; usize::from(u16_at(&fixed, 28))];
+        let mut extra = vec![0; usize::from(u16_at(&fixed, EXTRA_LENGTH_OFFSET))];
         input.read_exact(&mut extra)?;
         let mut header = Header {
             written_name,
-            flags: u16_at(&fixed, 6),
-            method: u16_at(&fixed, 8),
-            checksum: u32_at(&fixed, 14),
-            packed_bytes: u32_at(&fixed, 18).into(),
-            bytes: u32_at(&fixed, 22).into(),
+            flags: u16_at(&fixed, FLAGS_OFFSET),
+            method: u16_at(&fixed, METHOD_OFFSET),
+            checksum: u32_at(&fixed, CHECKSUM_OFFSET),
+            packed_bytes: u32_at(&fixed, PACKED_SIZE_OFFSET).into(),
+            bytes: u32_at(&fixed, SIZE_OFFSET).into(),
         };
-        if let Some(([bytes, packed_bytes, ..], _)) = extra_field(&extra, ZIP64_FIELD).map(<[u8]>::as_chunks) {
+        if let Some(field) = extra_field(&extra, ZIP64_FIELD)
+            && let ([bytes, packed_bytes, ..], _) = field.as_chunks()
+        {
             header.bytes = u64::from_le_bytes(*bytes);
             header.packed_bytes = u64::from_le_bytes(*packed_bytes);
         }
@@ -65,6 +76,7 @@ impl Header {
     }
 }
 
+/// Each extra field has an id and a length, of two bytes each, and then its data.
 fn extra_field(mut extra: &[u8], wanted: u16) -> Option<&[u8]> {
     loop {
         let (head, rest) = extra.split_at_checked(4)?;

@@ -51,13 +51,15 @@ impl Directory {
         while let Some(entry) = entries.next_entry().ok()? {
             count += 1;
             first_offset = first_offset.min(entry.local_header_offset());
-            records.extend(file_name(entry.file_path().as_bytes()).map(|name| Record {
-                name,
-                header_offset: entry.local_header_offset(),
-                packed_bytes: entry.compressed_size_hint(),
-                bytes: entry.uncompressed_size_hint(),
-                checksum: entry.crc32(),
-            }));
+            if let Some(name) = file_name(entry.file_path().as_bytes()) {
+                records.push(Record {
+                    name,
+                    header_offset: entry.local_header_offset(),
+                    packed_bytes: entry.compressed_size_hint(),
+                    bytes: entry.uncompressed_size_hint(),
+                    checksum: entry.crc32(),
+                });
+            }
         }
         // In an archive that is cut off, the last directory may be that of a member which is an archive itself.
         if first_offset != 0 || count < archive.entries_hint() {

@@ -15,7 +15,9 @@ const DESCRIPTOR_SIGNATURE: &[u8] = b"PK\x07\x08";
 const SIGNATURE_BYTES: usize = 4;
 /// A descriptor's signature, its checksum, and the low half of its packed size.
 const DESCRIPTOR_HEAD_BYTES: usize = 12;
-/// The most that is left of a descriptor after that.
+const DESCRIPTOR_CHECKSUM_OFFSET: usize = 4;
+const DESCRIPTOR_SIZE_OFFSET: usize = 8;
+/// The most that is left of a descriptor after its head.
 const DESCRIPTOR_TAIL_BYTES: u64 = 12;
 
 pub fn walk(bytes: Bytes, visit: &mut Visit) -> ControlFlow<()> {
@@ -94,8 +96,9 @@ impl<'a> Data<'a> {
             self.known_end = position + ahead.len() as u64;
             return Ok(());
         };
-        if ahead.starts_with(DESCRIPTOR_SIGNATURE) && u32_at(ahead, 8) == (position - self.start) as u32 {
-            self.checksum = Some(u32_at(ahead, 4));
+        let size_so_far = (position - self.start) as u32;
+        if ahead.starts_with(DESCRIPTOR_SIGNATURE) && u32_at(ahead, DESCRIPTOR_SIZE_OFFSET) == size_so_far {
+            self.checksum = Some(u32_at(ahead, DESCRIPTOR_CHECKSUM_OFFSET));
             self.input.consume(DESCRIPTOR_HEAD_BYTES);
         } else {
             let data_bytes = 1 + memmem::find(&ahead[1..], DESCRIPTOR_SIGNATURE).unwrap_or(last_start);
