@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::snapshot::Snapshot;
 use crate::algebra::{Index, Space, Term};
 use crate::budget::EMPTY_INDEX_STEPS;
 use crate::cancel::Cancel;
@@ -64,18 +65,13 @@ impl IndexSpec {
                 .or_else(|as_pat| Query::parse(&self.definition).map_err(|_| as_pat));
         }
         options.language = Some(Language::XPath);
-        let mut step = |name: &str| match name.strip_prefix('{').and_then(|name| name.rsplit_once('}')) {
-            Some((uri, local)) if is_name(local) => {
-                let prefix = format!("_{}", options.namespaces.len());
-                options.namespaces.push((prefix.clone(), uri.into()));
-                Ok(format!("{prefix}:{local}"))
+        let text = match self.definition.rsplit_once("/@") {
+            Some((element, attribute)) if self.kind == IndexKind::Attribute => {
+                let element = name_test(element, &mut options)?;
+                let attribute = name_test(attribute, &mut options)?;
+                format!("//{element}/@{attribute}")
             }
-            None if name == "*" || (is_name(name) && !name.contains("::")) => Ok(name.to_owned()),
-            _ => Err(Error::Request(format!("`{name}` is no name of an element or attribute"))),
-        };
-        let text = match self.definition.rsplit_once("/@").filter(|_| self.kind == IndexKind::Attribute) {
-            Some((element, attribute)) => format!("//{}/@{}", step(element)?, step(attribute)?),
-            None => format!("//{}", step(&self.definition)?),
+            _ => format!("//{}", name_test(&self.definition, &mut options)?),
         };
         Query::parse_with(&text, &options)
     }
@@ -97,6 +93,19 @@ impl IndexSpec {
     }
 }
 
+/// A name as XPath writes it. For `{uri}local`, a prefix that starts with `_` is made up and bound in `options`.
+fn name_test(name: &str, options: &mut QueryOptions) -> Result<String> {
+    match name.strip_prefix('{').and_then(|name| name.rsplit_once('}')) {
+        Some((uri, local)) if is_name(local) => {
+            let prefix = format!("_{}", options.namespaces.len());
+            options.namespaces.push((prefix.clone(), uri.into()));
+            Ok(format!("{prefix}:{local}"))
+        }
+        None if name == "*" || (is_name(name) && !name.contains("::")) => Ok(name.to_owned()),
+        _ => Err(Error::Request(format!("`{name}` is no name of an element or attribute"))),
+    }
+}
+
 impl fmt::Display for IndexSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.kind {
@@ -109,10 +118,15 @@ impl fmt::Display for IndexSpec {
 
 impl fmt::Display for IndexKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["structure", "content", "attribute"][*self as usize])
+        f.pad(match self {
+            IndexKind::Structure => "structure",
+            IndexKind::Content => "content",
+            IndexKind::Attribute => "attribute",
+        })
     }
 }
 
+/// The term of a stored index, with the prefixes as they were bound when it was added.
 pub fn compile(entry: &IndexEntry) -> Result<Index> {
     let (loose, bound): (Vec<_>, Vec<_>) = entry.prefixes.iter().cloned().partition(|(.., loose)| *loose);
     let namespaces = bound.into_iter().map(|(prefix, uri, _)| (prefix, uri.unwrap_or_default())).collect();
@@ -123,7 +137,8 @@ pub fn compile(entry: &IndexEntry) -> Result<Index> {
         ..QueryOptions::default()
     };
     let query = IndexSpec { kind: entry.kind, definition: entry.definition.clone() }.query(&options)?;
-    let term = query.lower(Some(&loose.into_iter().map(|(prefix, uri, _)| (prefix, uri)).collect()))?;
+    let declared: Prefixes = loose.into_iter().map(|(prefix, uri, _)| (prefix, uri)).collect();
+    let term = query.lower(Some(&declared))?;
     Ok(Index { id: entry.id, definition: entry.definition.clone(), term, by_value: entry.kind != IndexKind::Structure })
 }
 
@@ -136,7 +151,22 @@ pub fn encode(index: &Index, view: &View, cancel: &Cancel) -> Result<Encoded> {
     } else {
         encode_structure_index(&nodes)
     };
-    view.check().map(|()| encoded)
+    view.check()?;
+    Ok(encoded)
+}
+
+/// Whether the store's schemas are proved to allow no node for an index.
+fn holds_nothing(entry: &IndexEntry, snapshot: &Snapshot) -> Result<bool> {
+    // A grammar that comes from the data says nothing of the documents to come.
+    let is_declared =
+        !snapshot.grammars.is_empty() && snapshot.grammars.iter().all(|(_, grammar, _)| !grammar.types.is_empty());
+    if !is_declared {
+        return Ok(false);
+    }
+    let mut prover = Prover::new(&snapshot.widened().schema.facts);
+    let index = compile(entry)?;
+    let mut steps = EMPTY_INDEX_STEPS;
+    Ok(prover.decide(&index.term, &mut steps) == Verdict::Empty)
 }
 
 impl Store {
@@ -144,13 +174,7 @@ impl Store {
     pub fn add_index(&self, index: &IndexSpec, options: &QueryOptions, cancel: &Cancel) -> Result<IndexChange> {
         let (snapshot, _) = self.read()?;
         let entry = index.entry(options, Some(&snapshot.prefixes))?;
-        // A grammar that comes from the data says nothing of the documents to come.
-        let is_declared =
-            !snapshot.grammars.is_empty() && snapshot.grammars.iter().all(|(_, grammar, _)| !grammar.types.is_empty());
-        if is_declared
-            && Prover::new(&snapshot.widened().schema.facts).decide(&compile(&entry)?.term, &mut { EMPTY_INDEX_STEPS })
-                == Verdict::Empty
-        {
+        if holds_nothing(&entry, &snapshot)? {
             return Ok(IndexChange::HoldsNothing);
         }
         let mut writer = self.write(cancel)?;
@@ -158,22 +182,18 @@ impl Store {
             return Ok(IndexChange::Exists);
         }
         writer.add_index(entry)?;
-        writer.commit().map(|()| IndexChange::Added)
+        writer.commit()?;
+        Ok(IndexChange::Added)
     }
 
     /// Drops an index, and gives its space back. False if the store has none like it.
     pub fn drop_index(&self, index: &IndexSpec, cancel: &Cancel) -> Result<bool> {
         let entry = index.entry(&QueryOptions::default(), None)?;
         let mut writer = self.write(cancel)?;
-        let Some(at) = writer
-            .catalog
-            .indices
-            .iter()
-            .position(|known| (known.kind, &known.definition) == (entry.kind, &entry.definition))
-        else {
-            return Ok(false);
-        };
+        let is_alike = |known: &IndexEntry| known.kind == entry.kind && known.definition == entry.definition;
+        let Some(at) = writer.catalog.indices.iter().position(is_alike) else { return Ok(false) };
         writer.drop_index(at)?;
-        writer.commit().map(|()| true)
+        writer.commit()?;
+        Ok(true)
     }
 }

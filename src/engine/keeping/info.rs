@@ -1,11 +1,13 @@
 //! What a store holds, and whether it is whole.
 
 use super::indices;
+use super::snapshot::Snapshot;
+use crate::algebra::Index;
 use crate::cancel::Cancel;
 use crate::engine::{IndexSpec, Store};
 use crate::error::{Error, Result};
-use crate::schema::Dialect;
-use crate::store::{Document, Key, Segment, View, overview, same_index_block};
+use crate::schema::{Deviations, Dialect, Grammar};
+use crate::store::{Document, IndexEntry, Key, Segment, Transaction, View, overview, same_index_block};
 
 /// What a store holds.
 #[derive(Debug, Clone)]
@@ -67,44 +69,28 @@ impl Store {
     /// Its documents, schemas, indices and sizes.
     pub fn info(&self) -> Result<StoreInfo> {
         let (snapshot, transaction) = self.read()?;
-        let mut documents = Vec::new();
-        for segment in &snapshot.segments {
-            documents.extend(transaction.record::<Vec<Document>>(Key::documents(segment.id))?.into_iter().map(
-                |Document { name, grammar, fault }| DocumentInfo {
-                    name,
-                    schema: snapshot.grammars.iter().position(|(id, ..)| *id == grammar).unwrap_or(0),
-                    fault,
-                },
-            ));
-        }
-        let schema = |(_, grammar, deviations): &(u32, crate::schema::Grammar, crate::schema::Deviations)| SchemaInfo {
-            name: (grammar.dialect != Dialect::None).then(|| grammar.title.clone()),
-            broken: deviations.describe(grammar),
-            lost_facts: crate::facts::lost(grammar, deviations),
-        };
+        let documents = list_documents(&snapshot, &transaction)?;
+        let schemas = snapshot.grammars.iter().map(|(_, grammar, deviations)| describe_schema(grammar, deviations));
+        let of_labels = snapshot.segments.iter().flat_map(|segment| &segment.header.statistics);
         Ok(StoreInfo {
             format_version: snapshot.format_version,
             bytes: self.database.file_bytes(),
-            nodes: snapshot
-                .segments
-                .iter()
-                .flat_map(|segment| &segment.header.statistics)
-                .map(|of_label| of_label.nodes)
-                .sum(),
+            nodes: of_labels.map(|of_label| of_label.nodes).sum(),
             segments: snapshot.segments.len(),
             documents,
-            schemas: snapshot.grammars.iter().map(schema).collect(),
+            schemas: schemas.collect(),
             indices: self.indices()?,
         })
     }
 
     /// Its indices, in the order in which they were added.
     pub fn indices(&self) -> Result<Vec<IndexInfo>> {
-        let catalog = &self.read()?.0.catalog;
-        let describe = |(at, entry): (usize, &crate::store::IndexEntry)| {
-            let sizes = catalog.segments.iter().filter_map(|segment| segment.index_sizes.get(at));
-            let (nodes, bytes) = sizes.fold((0, 0), |sum, size| (sum.0 + size.nodes, sum.1 + size.bytes));
-            IndexInfo { spec: IndexSpec { kind: entry.kind, definition: entry.definition.clone() }, nodes, bytes }
+        let (snapshot, _transaction) = self.read()?;
+        let catalog = &snapshot.catalog;
+        let describe = |(at, entry): (usize, &IndexEntry)| IndexInfo {
+            spec: IndexSpec { kind: entry.kind, definition: entry.definition.clone() },
+            nodes: catalog.sizes_of_index(at).map(|size| size.nodes).sum(),
+            bytes: catalog.sizes_of_index(at).map(|size| size.bytes).sum(),
         };
         Ok(catalog.indices.iter().enumerate().map(describe).collect())
     }
@@ -137,16 +123,7 @@ impl Store {
                 }
             }
             for index in &indices {
-                for (number, block) in (0..).zip(indices::encode(index, &view, cancel)?.0) {
-                    if !transaction.decoded(Key::index(segment.id, index.id, number), |stored| {
-                        same_index_block(index.by_value, stored, &block)
-                    })? {
-                        faults.push(format!(
-                            "the index {} differs from the documents; drop it and add it again",
-                            index.definition
-                        ));
-                    }
-                }
+                check_index(index, &view, &transaction, faults, cancel)?;
             }
         }
         faults.extend(overview::faults(&transaction, &snapshot.catalog)?);
@@ -155,4 +132,44 @@ impl Store {
         }
         Ok(())
     }
+}
+
+fn list_documents(snapshot: &Snapshot, transaction: &Transaction) -> Result<Vec<DocumentInfo>> {
+    let mut documents = Vec::new();
+    for segment in &snapshot.segments {
+        let stored: Vec<Document> = transaction.record(Key::documents(segment.id))?;
+        for Document { name, grammar, fault } in stored {
+            let schema = snapshot.grammars.iter().position(|(id, ..)| *id == grammar).unwrap_or(0);
+            documents.push(DocumentInfo { name, schema, fault });
+        }
+    }
+    Ok(documents)
+}
+
+fn describe_schema(grammar: &Grammar, deviations: &Deviations) -> SchemaInfo {
+    SchemaInfo {
+        name: (grammar.dialect != Dialect::None).then(|| grammar.title.clone()),
+        broken: deviations.describe(grammar),
+        lost_facts: crate::facts::lost(grammar, deviations),
+    }
+}
+
+/// Computes an index again for one segment, and adds a fault for each stored block that differs.
+fn check_index(
+    index: &Index,
+    view: &View,
+    transaction: &Transaction,
+    faults: &mut Vec<String>,
+    cancel: &Cancel,
+) -> Result<()> {
+    let (blocks, _) = indices::encode(index, view, cancel)?;
+    for (number, block) in (0..).zip(blocks) {
+        let key = Key::index(view.segment.id, index.id, number);
+        let is_same = transaction.decoded(key, |stored| same_index_block(index.by_value, stored, &block))?;
+        if !is_same {
+            let definition = &index.definition;
+            faults.push(format!("the index {definition} differs from the documents; drop it and add it again"));
+        }
+    }
+    Ok(())
 }

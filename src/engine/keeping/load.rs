@@ -3,18 +3,19 @@
 
 use std::sync::Arc;
 
+use super::parser::{FileEnd, Message, Parser};
 use super::writer::Writer;
 use crate::cancel::Cancel;
 use crate::engine::Store;
-use crate::engine::intake::assembler::{Assembled, Assembler};
-use crate::engine::intake::inputs::{Batch, Input, document_name};
+use crate::engine::intake::assembler::Assembled;
+use crate::engine::intake::inputs::{Batch, Input};
 use crate::engine::intake::unpacker::Unpacker;
 use crate::engine::warnings::Warnings;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Outlet};
 use crate::schema::Finder;
-use crate::store::Piece;
-use crate::xml::{ReadOptions, Reader};
+use crate::store::{Piece, Sampler};
+use crate::xml::ReadOptions;
 
 /// How much text goes into one segment; a document is never split.
 const SEGMENT_BYTES: u64 = 12 << 20;
@@ -65,15 +66,6 @@ pub struct LoadSummary {
     pub skipped: usize,
 }
 
-enum Message {
-    Piece(Piece),
-    Segment(Box<Assembled>),
-    Skipped(Error),
-    Warning(String, String),
-    /// A file was read whole, and has no document with this number.
-    FileEnd(String, usize),
-}
-
 impl Store {
     /// Loads and validates documents. One replaces the document of the same name. A bad file is reported to
     /// `events` and skipped; an error means that the store could not be written.
@@ -90,136 +82,135 @@ impl Store {
         let unpacker = Unpacker::new(&finder.resolver)?;
         let inputs = unpacker.list(inputs);
         let total_bytes = inputs.iter().flatten().map(|input| input.bytes).sum();
-        let has_archives = inputs.iter().flatten().any(Input::is_named_as_archive);
-        let is_one_file = inputs.len() == 1 && !has_archives;
-        let batches = unpacker.batches(inputs, SEGMENT_BYTES);
-        let is_single = is_one_file || batches.size_hint().1 == Some(1);
-        let backlog = if is_single { SINGLE_BACKLOG_PIECES } else { BACKLOG_PIECES };
-        let shared = unpacker.clone();
-        let strict = options.strict;
-        let messages = pipeline::ordered(batches, backlog, move || {
-            let mut parser = Parser {
-                reader: Reader::new(finder.resolver.clone(), false),
-                finder: finder.clone(),
-                unpacker: shared.clone(),
-                strict,
-            };
-            move |batch, outlet: &Outlet<Message>| parser.batch(batch, outlet)
-        });
-        let mut summary = LoadSummary::default();
+        let messages = start_parsers(inputs, &unpacker, finder, options.strict);
+        let mut load = Load::new(self, &options.cancel);
         let mut warnings = Warnings::default();
-        let mut open = None;
-        let mut ends = Vec::new();
-        let mut sampler = None;
         for message in messages {
-            let begin = || -> Result<(Writer, u32)> {
-                let mut writer = self.write(&options.cancel)?.with_sampler(sampler.take());
-                writer.new_segment().map(|id| (writer, id))
-            };
             match message {
                 Message::Piece(piece) => {
-                    let (writer, id) = open.take().map_or_else(begin, Ok)?;
-                    writer.put(id, &piece)?;
-                    open = Some((writer, id));
+                    load.put(&piece)?;
                     events(LoadEvent::Progress(unpacker.read_bytes(), total_bytes));
                 }
                 Message::Segment(assembled) => {
-                    let (mut writer, id) = open.take().map_or_else(begin, Ok)?;
-                    for document in assembled.documents.iter().flatten() {
-                        summary.loaded += 1;
-                        summary.invalid += usize::from(document.fault.is_some());
-                        summary.first_fault = summary.first_fault.or_else(|| document.fault.clone());
-                    }
-                    summary.replaced += writer.add(id, *assembled)?;
-                    sampler = writer.commit_step(summary.loaded)?;
-                    events(LoadEvent::Committed(summary.loaded));
+                    load.commit_segment(*assembled)?;
+                    events(LoadEvent::Committed(load.summary.loaded));
                 }
-                Message::FileEnd(file, number) => ends.push((file, number)),
+                Message::FileEnd(end) => load.file_ends.push(end),
                 Message::Skipped(error) => {
-                    summary.skipped += 1;
+                    load.summary.skipped += 1;
                     events(LoadEvent::Skipped(error));
                 }
-                Message::Warning(document, warning) => {
-                    warnings.first(&document, warning).into_iter().for_each(|text| events(LoadEvent::Warning(text)))
+                Message::Warning { document, warning } => {
+                    if let Some(text) = warnings.first(&document, warning) {
+                        events(LoadEvent::Warning(text));
+                    }
                 }
             }
         }
-        drop(open);
+        // A segment that never ended is rolled back, and its writer gives up its turn.
+        load.open = None;
         if let Some(note) = unpacker.note() {
             events(LoadEvent::Warning(note));
         }
-        if summary.loaded > 0 {
-            let mut writer = self.write(&options.cancel)?.with_sampler(sampler);
-            // A concatenated file that has become shorter leaves none of its old documents behind.
-            let mut stale = Vec::new();
-            for (file, first) in ends.iter().filter(|_| summary.replaced > 0) {
-                stale.extend(writer.numbered_documents(file, *first)?);
-            }
-            writer.remove(stale.iter().map(String::as_str))?;
-            writer.compact()?;
-            writer.commit()?;
-        }
-        Ok(summary)
+        load.finish()
     }
 }
 
-struct Parser {
-    reader: Reader,
+/// The messages come in the order of the inputs, so the pieces of two segments are never mixed.
+fn start_parsers(
+    inputs: Vec<Result<Input>>,
+    unpacker: &Unpacker,
     finder: Arc<Finder>,
-    unpacker: Unpacker,
     strict: bool,
+) -> pipeline::Ordered<Message> {
+    let has_archives = inputs.iter().flatten().any(Input::is_named_as_archive);
+    let is_one_file = inputs.len() == 1 && !has_archives;
+    let batches = unpacker.batches(inputs, SEGMENT_BYTES);
+    let (_, most_batches) = batches.size_hint();
+    let has_one_parser = is_one_file || most_batches == Some(1);
+    let backlog = if has_one_parser { SINGLE_BACKLOG_PIECES } else { BACKLOG_PIECES };
+    let unpacker = unpacker.clone();
+    pipeline::ordered(batches, backlog, move || {
+        let mut parser = Parser::new(finder.clone(), strict);
+        let unpacker = unpacker.clone();
+        move |batch: Batch, outlet: &Outlet<Message>| parser.read_batch(unpacker.sources(batch), outlet)
+    })
 }
 
-impl Parser {
-    fn batch(&mut self, batch: Batch, outlet: &Outlet<Message>) -> Result<()> {
-        let take = |piece| outlet.send(Message::Piece(piece));
-        let fresh = || Assembler::new(Some(self.finder.clone()), &take);
-        let finish = |assembler: Assembler| {
-            if assembler.nodes() == 0 { Ok(()) } else { outlet.send(Message::Segment(Box::new(assembler.finish()?))) }
-        };
-        let mut assembler = fresh();
-        for source in self.unpacker.sources(batch) {
-            let opened =
-                source.and_then(|source| Ok((source.name.clone(), source.folder.clone(), self.reader.open(source)?)));
-            let (file, folder, mut documents) = match opened {
-                Ok(opened) => opened,
-                Err(error) => {
-                    outlet.send(Message::Skipped(error))?;
-                    continue;
-                }
-            };
-            let mut is_whole = true;
-            for number in 1.. {
-                if !documents.has_next() {
-                    if is_whole {
-                        outlet.send(Message::FileEnd(file, number))?;
-                    }
-                    break;
-                }
-                if assembler.is_full() {
-                    finish(std::mem::replace(&mut assembler, fresh()))?;
-                }
-                assembler.begin_document(&folder, None);
-                let outcome = documents.read(&mut assembler);
-                let mut verdict = assembler.end_document();
-                let name = document_name(&file, number);
-                // What could not be checked is not valid either.
-                let unchecked =
-                    verdict.warnings.first().filter(|_| self.strict).map(|warning| Error::file(&name, warning));
-                is_whole &= outcome.is_ok();
-                match (outcome, verdict.faults.pop().or(unchecked)) {
-                    (Err(Error::Cancelled), _) => return Err(Error::Cancelled),
-                    (Err(error), _) => outlet.send(Message::Skipped(error))?,
-                    (Ok(()), Some(fault)) if self.strict => outlet.send(Message::Skipped(fault))?,
-                    (Ok(()), fault) => {
-                        std::mem::take(&mut verdict.warnings)
-                            .into_iter()
-                            .try_for_each(|warning| outlet.send(Message::Warning(name.clone(), warning)))?;
-                        assembler.keep(name, &verdict, fault.map(|fault| fault.to_string()));
-                    }
-                }
+/// The part of a load that writes, on the caller's thread.
+struct Load<'a> {
+    store: &'a Store,
+    cancel: &'a Cancel,
+    summary: LoadSummary,
+    open: Option<OpenSegment>,
+    file_ends: Vec<FileEnd>,
+    /// Passed on from each writer to the next.
+    sampler: Option<Sampler>,
+}
+
+/// A segment that has some of its pieces, and the transaction that they are in.
+struct OpenSegment {
+    writer: Writer,
+    id: u32,
+}
+
+impl<'a> Load<'a> {
+    fn new(store: &'a Store, cancel: &'a Cancel) -> Load<'a> {
+        Load { store, cancel, summary: LoadSummary::default(), open: None, file_ends: Vec::new(), sampler: None }
+    }
+
+    fn begin_writing(&mut self) -> Result<Writer> {
+        Ok(self.store.write(self.cancel)?.with_sampler(self.sampler.take()))
+    }
+
+    /// The open segment, or a new one. The caller owns it, so that an error rolls it back at once.
+    fn take_segment(&mut self) -> Result<OpenSegment> {
+        if let Some(open) = self.open.take() {
+            return Ok(open);
+        }
+        let mut writer = self.begin_writing()?;
+        let id = writer.new_segment()?;
+        Ok(OpenSegment { writer, id })
+    }
+
+    fn put(&mut self, piece: &Piece) -> Result<()> {
+        let segment = self.take_segment()?;
+        segment.writer.put(segment.id, piece)?;
+        self.open = Some(segment);
+        Ok(())
+    }
+
+    fn commit_segment(&mut self, assembled: Assembled) -> Result<()> {
+        let OpenSegment { mut writer, id } = self.take_segment()?;
+        let summary = &mut self.summary;
+        for document in assembled.documents.iter().flatten() {
+            summary.loaded += 1;
+            if let Some(fault) = &document.fault {
+                summary.invalid += 1;
+                summary.first_fault.get_or_insert_with(|| fault.clone());
             }
         }
-        finish(assembler)
+        summary.replaced += writer.add(id, assembled)?;
+        self.sampler = writer.commit_step(summary.loaded)?;
+        Ok(())
+    }
+
+    /// The last step, which merges small segments and brings the store's overview up to date.
+    fn finish(mut self) -> Result<LoadSummary> {
+        if self.summary.loaded == 0 {
+            return Ok(self.summary);
+        }
+        let mut writer = self.begin_writing()?;
+        // A concatenated file that has become shorter leaves none of its old documents behind.
+        let mut stale = Vec::new();
+        if self.summary.replaced > 0 {
+            for end in &self.file_ends {
+                stale.extend(writer.numbered_documents(&end.file, end.next_number)?);
+            }
+        }
+        writer.remove(stale.iter().map(String::as_str))?;
+        writer.compact()?;
+        writer.commit()?;
+        Ok(self.summary)
     }
 }

@@ -3,6 +3,7 @@
 pub mod indices;
 pub mod info;
 pub mod load;
+mod parser;
 pub mod snapshot;
 pub mod store;
 mod writer;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::indices;
 use crate::algebra::Index;
@@ -38,65 +38,35 @@ impl Snapshot {
                 && earlier.catalog.identity == catalog.identity
                 && earlier.catalog.indices == catalog.indices
         });
-        let kept: rustc_hash::FxHashMap<_, _> =
-            earlier.iter().flat_map(|earlier| &earlier.segments).map(|segment| (segment.id, segment)).collect();
-        let open =
-            |id| Ok(Arc::new(Segment::new(id, Arc::new(transaction.record(Key::header(id))?), layout, memory.clone())));
-        let segments = catalog
-            .segments
-            .iter()
-            .map(|entry| kept.get(&entry.id).map_or_else(|| open(entry.id), |&segment| Ok(segment.clone())));
-        let segments = segments.collect::<Result<Vec<_>>>()?;
+        let known_segments = earlier.map_or(&[][..], |earlier| &earlier.segments);
+        let segments = open_segments(transaction, &catalog, known_segments, layout, memory)?;
+        let statistics = read_statistics(transaction, &catalog, &segments)?;
 
-        let mut grammars = Vec::new();
         let mut prefixes = Prefixes::new();
-        let mut statistics = Statistics::default();
         for segment in &segments {
-            count(&segment.header, &mut statistics);
-            add_prefixes(
-                &mut prefixes,
-                segment.header.prefixes.iter().map(|(prefix, uri)| (prefix.clone(), Some(uri.clone()))),
-            );
+            let bound = segment.header.prefixes.iter().map(|(prefix, uri)| (prefix.clone(), Some(uri.clone())));
+            add_prefixes(&mut prefixes, bound);
         }
-        statistics.set_segments(segments.len());
-        if let Some((summary, samples)) = overview::read(transaction, &catalog)? {
-            statistics.set_summary(summary, move |group| samples.group(group));
-        }
+        let mut grammars = Vec::new();
         for &(id, _) in &catalog.grammars {
             let grammar = match layout {
                 Layout::Format1 => read_format_1_grammar(transaction, id)?,
                 Layout::Columns | Layout::Memory => transaction.record(Key::grammar(id))?,
             };
-            let mut deviations = Deviations::default();
-            let all = segments.iter().flat_map(|segment| &segment.header.deviations);
-            all.filter(|(grammar_id, _)| *grammar_id == id)
-                .for_each(|(_, more)| deviations.merge(more, grammar.types.len()));
+            let deviations = deviations_from(id, &grammar, &segments);
             add_prefixes(&mut prefixes, schema_prefixes(&grammar));
             grammars.push((id, grammar, deviations));
         }
-        for (at, entry) in catalog.indices.iter().enumerate() {
-            let sizes = catalog.segments.iter().filter_map(|segment| segment.index_sizes.get(at));
-            statistics.indices.insert(
-                entry.id,
-                sizes.fold((0.0, 0.0), |sum, size| {
-                    (sum.0 + size.nodes as f64, f64::max(sum.1, size.distinct_values as f64))
-                }),
-            );
-        }
         let indices =
             catalog.indices.iter().map(|entry| indices::compile(entry).map(Arc::new)).collect::<Result<Vec<_>>>()?;
-        let grammars = grammars.into();
-        let prefixes = prefixes.into();
-        let statistics = statistics.into();
-        let indices = indices.into();
         Ok(Snapshot {
             catalog,
             format_version,
             segments,
-            grammars,
-            prefixes,
-            statistics,
-            indices,
+            grammars: Arc::new(grammars),
+            prefixes: Arc::new(prefixes),
+            statistics: Arc::new(statistics),
+            indices: Arc::new(indices),
             widened: OnceLock::new(),
             observed: OnceLock::new(),
         })
@@ -147,16 +117,70 @@ impl Snapshot {
     }
 }
 
+/// The catalog's segments. Only the headers of those that are not `known` are read.
+fn open_segments(
+    transaction: &Transaction,
+    catalog: &Catalog,
+    known: &[Arc<Segment>],
+    layout: Layout,
+    memory: &Arc<Memory>,
+) -> Result<Vec<Arc<Segment>>> {
+    let by_id: FxHashMap<u32, &Arc<Segment>> = known.iter().map(|segment| (segment.id, segment)).collect();
+    let mut segments = Vec::with_capacity(catalog.segments.len());
+    for entry in &catalog.segments {
+        if let Some(&segment) = by_id.get(&entry.id) {
+            segments.push(segment.clone());
+        } else {
+            let header: Header = transaction.record(Key::header(entry.id))?;
+            segments.push(Arc::new(Segment::new(entry.id, Arc::new(header), layout, memory.clone())));
+        }
+    }
+    Ok(segments)
+}
+
+fn read_statistics(transaction: &Transaction, catalog: &Catalog, segments: &[Arc<Segment>]) -> Result<Statistics> {
+    let mut statistics = Statistics::default();
+    for segment in segments {
+        count(&segment.header, &mut statistics);
+    }
+    statistics.set_segments(segments.len());
+    if let Some((summary, samples)) = overview::read(transaction, catalog)? {
+        statistics.set_summary(summary, move |group| samples.group(group));
+    }
+    for (at, entry) in catalog.indices.iter().enumerate() {
+        let mut nodes = 0.0;
+        let mut distinct_values = 0.0;
+        for size in catalog.sizes_of_index(at) {
+            nodes += size.nodes as f64;
+            // Segments may share their values, so these do not add up.
+            distinct_values = f64::max(distinct_values, size.distinct_values as f64);
+        }
+        statistics.indices.insert(entry.id, (nodes, distinct_values));
+    }
+    Ok(statistics)
+}
+
+/// How the documents of all segments deviate from the grammar with this number.
+fn deviations_from(id: u32, grammar: &Grammar, segments: &[Arc<Segment>]) -> Deviations {
+    let mut deviations = Deviations::default();
+    for (grammar_id, more) in segments.iter().flat_map(|segment| &segment.header.deviations) {
+        if *grammar_id == id {
+            deviations.merge(more, grammar.types.len());
+        }
+    }
+    deviations
+}
+
+/// Adds a segment's counts of labels, and of their parents, to the statistics.
 pub fn count(header: &Header, statistics: &mut Statistics) {
-    let numbers: Vec<_> = header
-        .labels
-        .iter()
-        .zip(&header.statistics)
-        .map(|(label, of_label)| statistics.add(label, of_label.nodes, of_label.bytes))
-        .collect();
+    // For each label of the header, its number in the statistics.
+    let mut numbers = Vec::with_capacity(header.labels.len());
+    for (label, of_label) in header.labels.iter().zip(&header.statistics) {
+        numbers.push(statistics.add(label, of_label.nodes, of_label.bytes));
+    }
     for (&child, of_label) in numbers.iter().zip(&header.statistics) {
-        of_label.parents.iter().for_each(|&(parent, nodes, parents)| {
-            statistics.add_parents(child, numbers[parent as usize], nodes, parents)
-        });
+        for &(parent, nodes, parents) in &of_label.parents {
+            statistics.add_parents(child, numbers[parent as usize], nodes, parents);
+        }
     }
 }

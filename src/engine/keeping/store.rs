@@ -113,7 +113,8 @@ impl Store {
 
     /// Removes documents by name, and gives their space back. If one is not there, none is removed.
     pub fn remove<'n>(&self, names: impl IntoIterator<Item = &'n str>, cancel: &Cancel) -> Result<usize> {
-        let (mut writer, names): (_, Vec<_>) = (self.write(cancel)?, names.into_iter().collect());
+        let mut writer = self.write(cancel)?;
+        let names: Vec<_> = names.into_iter().collect();
         for name in &names {
             if !writer.has_document(name)? {
                 return Err(Error::Request(format!(
@@ -124,7 +125,8 @@ impl Store {
         }
         let removed = writer.remove(names.into_iter())?;
         writer.compact()?;
-        writer.commit().map(|()| removed)
+        writer.commit()?;
+        Ok(removed)
     }
 
     /// If the last change was a step of a load that was stopped or is still running: how many documents that load
@@ -136,9 +138,18 @@ impl Store {
         Ok(mark.filter(|mark| mark.generation == generation).map(|mark| mark.documents))
     }
 
+    /// Waits for the turn to write, and brings the store to the current format.
     pub(crate) fn write(&self, cancel: &Cancel) -> Result<Writer> {
-        let mut writer = Writer::begin(&self.database, cancel, &mut || self.waiting.iter().for_each(|tell| tell()))?;
-        writer.migrate(&|done, total| self.migrating.iter().for_each(|tell| tell(done, total)))?;
+        let mut writer = Writer::begin(&self.database, cancel, &mut || {
+            if let Some(tell) = &self.waiting {
+                tell();
+            }
+        })?;
+        writer.migrate(&|done, total| {
+            if let Some(tell) = &self.migrating {
+                tell(done, total);
+            }
+        })?;
         Ok(writer)
     }
 
@@ -153,11 +164,12 @@ impl Store {
         let (identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let file = transaction.file_id();
-        let snapshot = match latest.as_ref().filter(|latest| latest.file == file).map(|latest| &latest.snapshot) {
-            Some(known) if (known.catalog.identity, known.catalog.generation) == (identity, generation) => {
+        let earlier = latest.as_ref().filter(|latest| latest.file == file).map(|latest| &latest.snapshot);
+        let snapshot = match earlier {
+            Some(known) if known.catalog.identity == identity && known.catalog.generation == generation => {
                 known.clone()
             }
-            earlier => Arc::new(Snapshot::read(&transaction, earlier.map(Arc::as_ref), &self.memory)?),
+            _ => Arc::new(Snapshot::read(&transaction, earlier.map(Arc::as_ref), &self.memory)?),
         };
         *latest = Some(Latest { file, snapshot: snapshot.clone() });
         Ok((snapshot, transaction))

@@ -1,6 +1,7 @@
 //! One transaction on a store, which a kill or a full disk undoes. A load takes several, and any other change one.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -21,6 +22,7 @@ use crate::store::{
 /// So a node is rewritten a logarithmic number of times, and few segments remain.
 const MAX_MERGED_NODES: u32 = 1 << 19;
 const MERGE_RATIO: u32 = 4;
+/// A segment this small is merged with the next, whatever their ratio.
 const TINY_NODES: u32 = 4096;
 
 /// What a load leaves in the store with each step but its last.
@@ -40,6 +42,7 @@ struct UnfinishedSegment {
 pub struct Writer {
     transaction: Transaction,
     pub catalog: Catalog,
+    /// Those that were read to rewrite segments, by their numbers.
     grammars: FxHashMap<u32, Arc<Grammar>>,
     /// By their ids.
     unfinished: RefCell<FxHashMap<u32, UnfinishedSegment>>,
@@ -53,7 +56,9 @@ impl Writer {
     pub fn begin(database: &Arc<Database>, cancel: &Cancel, waiting: &mut dyn FnMut()) -> Result<Writer> {
         let mut waiting = Some(waiting);
         let transaction = database.write(&mut || {
-            waiting.take().into_iter().for_each(|tell| tell());
+            if let Some(tell) = waiting.take() {
+                tell();
+            }
             cancel.check()
         })?;
         Ok(Writer {
@@ -74,7 +79,7 @@ impl Writer {
     pub fn commit(mut self) -> Result<()> {
         overview::update(&self.transaction, &self.catalog, self.sampler.take())?;
         self.write_catalog()?;
-        self.transaction.delete(Key::UNFINISHED_LOAD, Key(Key::UNFINISHED_LOAD.0 + 1))?;
+        self.transaction.delete(Key::UNFINISHED_LOAD, Key::UNFINISHED_LOAD.next())?;
         self.transaction.commit()
     }
 
@@ -88,6 +93,7 @@ impl Writer {
         Ok(self.sampler.into_inner())
     }
 
+    /// Writes it as the next generation, and deletes the grammars that no segment has any more.
     fn write_catalog(&mut self) -> Result<()> {
         let used: FxHashSet<u32> =
             self.catalog.segments.iter().flat_map(|entry| entry.grammars.iter().copied()).collect();
@@ -107,9 +113,13 @@ impl Writer {
 
     pub fn new_segment(&mut self) -> Result<u32> {
         self.catalog.last_segment += 1;
-        Some(self.catalog.last_segment).filter(|&id| id <= Key::MAX_SEGMENT).ok_or_else(|| self.exhausted("changes"))
+        if self.catalog.last_segment > Key::MAX_SEGMENT {
+            return Err(self.exhausted("changes"));
+        }
+        Ok(self.catalog.last_segment)
     }
 
+    /// A segment's pieces must come in order.
     pub fn put(&self, segment: u32, piece: &Piece) -> Result<()> {
         self.cancel.check()?;
         let mut sampler = self.sampler.borrow_mut();
@@ -137,23 +147,23 @@ impl Writer {
 
     /// Adds a segment whose pieces are written. Returns how many earlier documents its own replace.
     pub fn add(&mut self, id: u32, assembled: Assembled) -> Result<usize> {
-        let mut later = FxHashSet::default();
-        let mut live: Vec<bool> = assembled
-            .documents
-            .iter()
-            .rev()
-            .map(|document| document.as_ref().is_some_and(|document| later.insert(&document.name)))
-            .collect();
-        live.reverse();
-        let replaced_here = assembled.documents.iter().flatten().count() - later.len();
-        let replaced = replaced_here + self.remove(later.into_iter().map(String::as_str))?;
-        let entry = self.record(id, assembled)?;
+        // Of the documents with one name, the last one counts. One that failed does not.
+        let mut names = FxHashSet::default();
+        let mut is_live = vec![false; assembled.documents.len()];
+        for (position, document) in assembled.documents.iter().enumerate().rev() {
+            if let Some(document) = document {
+                is_live[position] = names.insert(&document.name);
+            }
+        }
+        let replaced_here = assembled.documents.iter().flatten().count() - names.len();
+        let replaced = replaced_here + self.remove(names.into_iter().map(String::as_str))?;
+        let entry = self.finish_segment(id, assembled)?;
         let at = self.catalog.segments.len();
         self.catalog.segments.push(entry);
-        if live.iter().all(|&live| live) && !live.is_empty() {
-            self.publish(at)?;
+        if is_live.is_empty() || is_live.contains(&false) {
+            self.rewrite(at..at + 1, &|position, _| is_live[position])?;
         } else {
-            self.rewrite(at..at + 1, &|position, _| live[position])?;
+            self.publish(at)?;
         }
         Ok(replaced)
     }
@@ -181,6 +191,7 @@ impl Writer {
 
     /// The names `FILE#N` from the number `first` on.
     pub fn numbered_documents(&self, file: &str, first: usize) -> Result<Vec<String>> {
+        // `$` is the character after `#`.
         let mut names = self.transaction.documents_between(&format!("{file}#"), &format!("{file}$"))?;
         names.retain(|name| name[file.len() + 1..].parse().is_ok_and(|number: usize| number >= first));
         Ok(names)
@@ -196,7 +207,8 @@ impl Writer {
                 && earlier.saturating_add(nodes) <= MAX_MERGED_NODES
                 && earlier <= MERGE_RATIO * nodes + TINY_NODES
             {
-                (start, nodes) = (start - 1, nodes + earlier);
+                start -= 1;
+                nodes += earlier;
             }
             if end - start > 1 {
                 self.rewrite(start..end, &|_, _| true)?;
@@ -208,48 +220,59 @@ impl Writer {
 
     /// Replaces neighbouring segments with one that has the documents to `keep`. They are validated again on the
     /// way, so statistics, facts and indices are as if the others had never been there.
-    fn rewrite(&mut self, range: std::ops::Range<usize>, keep: &dyn Fn(usize, &Document) -> bool) -> Result<()> {
-        let (old, id): (Vec<_>, _) = (self.catalog.segments.drain(range.clone()).collect(), self.new_segment()?);
+    fn rewrite(&mut self, range: Range<usize>, keep: &dyn Fn(usize, &Document) -> bool) -> Result<()> {
+        let old: Vec<_> = self.catalog.segments.drain(range.clone()).collect();
+        let id = self.new_segment()?;
         for &grammar in old.iter().flat_map(|entry| &entry.grammars) {
-            self.grammar(grammar)?;
+            self.read_grammar(grammar)?;
         }
         let take = |piece: Piece| self.put(id, &piece);
         let mut labels = Labels::default();
         let mut assembler = Assembler::new(None, &take);
         for entry in &old {
-            let segment = self.open(entry.id)?;
-            let view = View::new(&segment, Some(&self.transaction));
-            let mut texts = Texts::new(&view, Kinds::ANY);
-            let ids: Vec<_> = segment.header.labels.iter().map(|label| labels.intern(label.clone())).collect();
-            for (position, document) in
-                view.documents()?.iter().enumerate().filter(|(position, document)| keep(*position, document))
-            {
-                assembler.begin_document(Path::new(""), self.grammars.get(&document.grammar).cloned());
-                texts.replay(
-                    segment.header.documents[position],
-                    &labels,
-                    |label| ids[label as usize],
-                    &mut assembler,
-                )?;
-                let verdict = assembler.end_document();
-                assembler.keep(document.name.clone(), &verdict, document.fault.clone());
-            }
+            self.replay_segment(entry.id, keep, &mut labels, &mut assembler)?;
             self.transaction.delete(Key::header(entry.id), Key::header(entry.id + 1))?;
         }
         if assembler.nodes() > 0 {
-            let entry = assembler.finish().and_then(|assembled| self.record(id, assembled))?;
+            let assembled = assembler.finish()?;
+            let entry = self.finish_segment(id, assembled)?;
             self.catalog.segments.insert(range.start, entry);
             self.publish(range.start)?;
         }
         Ok(())
     }
 
-    fn open(&self, id: u32) -> Result<Segment> {
+    /// Sends the documents to `keep` to the assembler. `labels` has those of all segments that it gets.
+    fn replay_segment(
+        &self,
+        id: u32,
+        keep: &dyn Fn(usize, &Document) -> bool,
+        labels: &mut Labels,
+        assembler: &mut Assembler,
+    ) -> Result<()> {
+        let segment = self.open_segment(id)?;
+        let view = View::new(&segment, Some(&self.transaction));
+        let mut texts = Texts::new(&view, Kinds::ANY);
+        let label_ids: Vec<_> = segment.header.labels.iter().map(|label| labels.intern(label.clone())).collect();
+        for (position, document) in view.documents()?.iter().enumerate() {
+            if !keep(position, document) {
+                continue;
+            }
+            assembler.begin_document(Path::new(""), self.grammars.get(&document.grammar).cloned());
+            let document_node = segment.header.documents[position];
+            texts.replay(document_node, labels, |label| label_ids[label as usize], assembler)?;
+            let verdict = assembler.end_document();
+            assembler.keep(document.name.clone(), &verdict, document.fault.clone());
+        }
+        Ok(())
+    }
+
+    fn open_segment(&self, id: u32) -> Result<Segment> {
         let header: Header = self.transaction.record(Key::header(id))?;
         Ok(Segment::new(id, Arc::new(header), Layout::Columns, Arc::default()))
     }
 
-    fn grammar(&mut self, id: u32) -> Result<()> {
+    fn read_grammar(&mut self, id: u32) -> Result<()> {
         if !self.grammars.contains_key(&id) {
             self.grammars.insert(id, Arc::new(self.transaction.record(Key::grammar(id))?));
         }
@@ -272,23 +295,27 @@ impl Writer {
     }
 
     /// Writes a segment's header, its list of documents, its last pages and its paths.
-    fn record(&mut self, id: u32, Assembled { mut header, grammars, documents }: Assembled) -> Result<SegmentEntry> {
-        let ids = grammars.iter().map(|(grammar, _)| self.grammar_id(grammar)).collect::<Result<Vec<_>>>()?;
-        header.deviations = ids.iter().copied().zip(grammars.into_iter().map(|(_, deviations)| deviations)).collect();
-        let void = || Document { name: String::new(), grammar: 0, fault: None };
-        let documents: Vec<_> = documents
-            .into_iter()
-            .map(|document| {
-                document.map_or_else(void, |document| Document { grammar: ids[document.grammar as usize], ..document })
-            })
-            .collect();
+    fn finish_segment(&mut self, id: u32, assembled: Assembled) -> Result<SegmentEntry> {
+        let mut header = assembled.header;
+        let mut grammar_ids = Vec::new();
+        for (grammar, deviations) in assembled.grammars {
+            let grammar_id = self.grammar_id(&grammar)?;
+            grammar_ids.push(grammar_id);
+            header.deviations.push((grammar_id, deviations));
+        }
+        let stored = |document: Option<Document>| match document {
+            Some(document) => Document { grammar: grammar_ids[document.grammar as usize], ..document },
+            // It holds the place of one that failed, until the segment is written again without that.
+            None => Document { name: String::new(), grammar: 0, fault: None },
+        };
+        let documents: Vec<_> = assembled.documents.into_iter().map(stored).collect();
         self.transaction.put_record(Key::header(id), &header)?;
         self.transaction.put_record(Key::documents(id), &documents)?;
         if let Some(UnfinishedSegment { survey, transposer }) = self.unfinished.get_mut().remove(&id) {
             transposer.finish(&self.transaction)?;
             self.transaction.put_record(Key::paths(id), &survey.finish())?;
         }
-        Ok(SegmentEntry { id, nodes: header.nodes, grammars: ids, index_sizes: Vec::new() })
+        Ok(SegmentEntry { id, nodes: header.nodes, grammars: grammar_ids, index_sizes: Vec::new() })
     }
 
     /// Makes the documents of the catalog's segment at `at` findable by name, and builds its indices.
@@ -302,36 +329,39 @@ impl Writer {
 
     /// Builds the catalog's indices from the `first` on, for one segment.
     fn build_indices(&mut self, at: usize, first: usize) -> Result<()> {
-        if first < self.catalog.indices.len() {
-            let segment = self.open(self.catalog.segments[at].id)?;
-            for entry in &self.catalog.indices[first..] {
-                let (blocks, size) = indices::encode(
-                    &indices::compile(entry)?,
-                    &View::new(&segment, Some(&self.transaction)),
-                    &self.cancel,
-                )?;
-                (0..).zip(blocks).try_for_each(|(number, block)| {
-                    self.transaction.put(Key::index(segment.id, entry.id, number), block)
-                })?;
-                self.catalog.segments[at].index_sizes.push(size);
+        if first >= self.catalog.indices.len() {
+            return Ok(());
+        }
+        let segment = self.open_segment(self.catalog.segments[at].id)?;
+        for entry in &self.catalog.indices[first..] {
+            let index = indices::compile(entry)?;
+            let view = View::new(&segment, Some(&self.transaction));
+            let (blocks, size) = indices::encode(&index, &view, &self.cancel)?;
+            for (number, block) in (0..).zip(blocks) {
+                self.transaction.put(Key::index(segment.id, entry.id, number), block)?;
             }
+            self.catalog.segments[at].index_sizes.push(size);
         }
         Ok(())
     }
 
     pub fn add_index(&mut self, entry: IndexEntry) -> Result<()> {
-        let id = (0..=Key::MAX_INDEX)
-            .find(|&id| self.catalog.indices.iter().all(|index| index.id != id))
-            .ok_or_else(|| self.exhausted("indices"))?;
+        let is_free = |&id: &u32| self.catalog.indices.iter().all(|index| index.id != id);
+        let id = (0..=Key::MAX_INDEX).find(is_free).ok_or_else(|| self.exhausted("indices"))?;
+        let position = self.catalog.indices.len();
         self.catalog.indices.push(IndexEntry { id, ..entry });
-        (0..self.catalog.segments.len()).try_for_each(|at| self.build_indices(at, self.catalog.indices.len() - 1))
+        for at in 0..self.catalog.segments.len() {
+            self.build_indices(at, position)?;
+        }
+        Ok(())
     }
 
     pub fn drop_index(&mut self, at: usize) -> Result<()> {
         let id = self.catalog.indices.remove(at).id;
-        self.catalog.segments.iter_mut().try_for_each(|segment| {
+        for segment in &mut self.catalog.segments {
             segment.index_sizes.remove(at);
-            self.transaction.delete(Key::index(segment.id, id, 0), Key::index(segment.id, id + 1, 0))
-        })
+            self.transaction.delete(Key::index(segment.id, id, 0), Key::index(segment.id, id + 1, 0))?;
+        }
+        Ok(())
     }
 }
