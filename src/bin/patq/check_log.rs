@@ -3,14 +3,15 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use patq::{Check, Log, LogEntry, Schema};
+use patq::{Check, LogEntry, Schema};
 use serde_json::{Value, json};
 
-use crate::args::{Shared, TextOrJson, input};
 use crate::console::{self, Outcome, Status, counted};
+use crate::shared::Shared;
+use crate::values::TextOrJson;
 
 pub fn run(schema: &Schema, path: &Path, format: TextOrJson, shared: &Shared) -> Outcome {
-    let mut log = Log::open(input(path), &shared.query_options(), shared.encoding.as_deref())?;
+    let mut log = shared.open_log(path)?;
     let mut out = BufWriter::new(std::io::stdout().lock());
     let mut queries = 0u64;
     let mut dead = 0u64;

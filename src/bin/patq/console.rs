@@ -2,10 +2,20 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+// ANSI's codes for the colours of text.
+const RED: u8 = 31;
+const YELLOW: u8 = 33;
+const CYAN: u8 = 36;
+
+/// For shorter work, a bar would only flicker.
+const PROGRESS_DELAY: Duration = Duration::from_millis(300);
+
+/// The exit status: 0, 1 and 2, in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Done,
@@ -29,6 +39,12 @@ pub enum Failure {
     Usage(String),
 }
 
+impl Failure {
+    pub fn unwritable(path: &Path, error: io::Error) -> Failure {
+        Failure::Usage(format!("{} cannot be written: {error}", path.display()))
+    }
+}
+
 pub type Outcome<T = Status> = Result<T, Failure>;
 
 pub fn usage<T>(message: impl Into<String>) -> Outcome<T> {
@@ -38,7 +54,8 @@ pub fn usage<T>(message: impl Into<String>) -> Outcome<T> {
 pub fn print(text: impl Display) -> Outcome {
     let mut out = io::stdout().lock();
     out.write_all(text.to_string().as_bytes())?;
-    Ok(out.flush().map(|()| Status::Done)?)
+    out.flush()?;
+    Ok(Status::Done)
 }
 
 pub fn print_line(text: impl Display) -> Outcome {
@@ -63,47 +80,48 @@ fn labelled(label: &str, colour: u8, text: impl Display) {
 }
 
 pub fn note(text: impl Display) {
-    labelled("note", 36, text);
+    labelled("note", CYAN, text);
 }
 
 pub fn warn(text: impl Display) {
-    labelled("warning", 33, text);
+    labelled("warning", YELLOW, text);
 }
 
 /// An error about a file starts with its place, so that editors can jump there.
 pub fn report(failure: &Failure) {
     match failure {
         Failure::Patq(error @ patq::Error::File { .. }) => tell(error),
-        _ => labelled("error", 31, failure),
+        _ => labelled("error", RED, failure),
     }
 }
 
 /// A bar that shows only on a terminal, and only once the work has taken a moment.
-pub struct Progress(ProgressBar);
+pub struct Progress {
+    bar: ProgressBar,
+}
 
 impl Progress {
     pub fn new(template: &str) -> Progress {
         let bar = if io::stderr().is_terminal() { ProgressBar::no_length() } else { ProgressBar::hidden() };
-        Progress(
-            bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner())),
-        )
+        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+        Progress { bar: bar.with_style(style) }
     }
 
     pub fn set(&self, done: u64, total: u64) {
-        if self.0.elapsed() > Duration::from_millis(300) {
-            self.0.set_length(total.max(done));
-            self.0.set_position(done);
+        if self.bar.elapsed() > PROGRESS_DELAY {
+            self.bar.set_length(total.max(done));
+            self.bar.set_position(done);
         }
     }
 
     pub fn suspend<T>(&self, work: impl FnOnce() -> T) -> T {
-        if self.0.position() == 0 { work() } else { self.0.suspend(work) }
+        if self.bar.position() == 0 { work() } else { self.bar.suspend(work) }
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
+        self.bar.finish_and_clear();
     }
 }
 
@@ -122,4 +140,9 @@ pub fn bytes(count: u64) -> String {
 
 pub fn millis(time: Duration) -> String {
     format!("{:.3} ms", time.as_secs_f64() * 1e3)
+}
+
+/// A time as JSON output gives it.
+pub fn micros(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1000.0
 }

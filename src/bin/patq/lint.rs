@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use patq::{Lint, LintOptions, Schema, Severity};
 
-use crate::args::Shared;
 use crate::console::{self, Outcome, Status, counted, usage};
+use crate::shared::Shared;
 
 #[derive(Args)]
 pub struct LintArgs {
@@ -58,8 +58,12 @@ pub fn run(args: &LintArgs, shared: &Shared) -> Outcome {
     let least = if args.all { Severity::Note } else { Severity::Warning };
     match args.format {
         Format::Text => print_text(&lint, least)?,
-        Format::Json => _ = console::print_line(lint.to_json())?,
-        Format::Sarif => _ = console::print_line(lint.to_sarif(least))?,
+        Format::Json => {
+            console::print_line(lint.to_json())?;
+        }
+        Format::Sarif => {
+            console::print_line(lint.to_sarif(least))?;
+        }
     }
     Ok(Status::findings_if(lint.findings.iter().any(|finding| finding.severity != Severity::Note)))
 }
@@ -69,6 +73,7 @@ fn print_text(lint: &Lint, least: Severity) -> std::io::Result<()> {
     let mut quoted = HashSet::new();
     for finding in lint.findings.iter().filter(|finding| finding.severity <= least) {
         let mut finding = finding.clone();
+        // A declaration is quoted only under the first finding that rests on it.
         finding.declarations.retain(|declaration| quoted.insert(declaration.clone()));
         writeln!(out, "{finding}")?;
     }

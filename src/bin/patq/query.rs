@@ -1,55 +1,87 @@
-//! The commands that read documents and keep nothing: `query` and `validate`.
+//! The command `query`.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
+use clap::Args;
 use patq::{Query, Results, RunOptions, Schema, Store};
 
-use crate::args::{QueryArgs, RowFormat, Shared, input};
-use crate::console::{self, Outcome, Status, counted, usage};
-use crate::rows::Rows;
-use crate::summary;
+use crate::console::{self, Outcome, Status, usage};
+use crate::rows::{self, RowFormat, Rows};
+use crate::shared::Shared;
+use crate::store;
+use crate::summary::{self, Summary};
+use crate::values::{input, pair};
 
-/// The store among the sources, which must then be the only one.
-pub fn store_among(sources: &[PathBuf], shared: &Shared) -> Outcome<Option<Store>> {
-    // A file that is named as a document is not opened just to look.
-    let is_document =
-        |path: &PathBuf| sources.len() > 1 && path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"));
-    match shared.store.as_ref().or_else(|| sources.iter().find(|path| !is_document(path) && Store::is_store(path))) {
-        Some(path) if sources.len() + usize::from(shared.store.is_some()) > 1 => usage(format!(
-            "{} is a store, so it must be the only source; `patq load` adds documents to it",
-            path.display()
-        )),
-        path => Ok(path.map(|path| crate::store::open_for_queries(path, shared)).transpose()?),
-    }
+/// What a pipe holds on Linux.
+const OUTPUT_BUFFER_BYTES: usize = 64 << 10;
+
+#[derive(Args)]
+pub struct QueryArgs {
+    /// PAT or XPath
+    query: String,
+    /// One store; or files, folders and - for standard input
+    #[arg(required_unless_present = "shared_store")]
+    sources: Vec<PathBuf>,
+    /// [default: xml; with --field, csv; with --total or --tally, text]
+    #[arg(long, value_enum)]
+    format: Option<RowFormat>,
+    /// A column, with the result as its context
+    #[arg(long, value_name = "NAME=XPATH", value_parser = pair)]
+    field: Vec<(String, String)>,
+    /// Print only how many results there are
+    #[arg(long)]
+    count: bool,
+    /// Print the exact sum of the results over all documents; true counts as 1
+    #[arg(long, conflicts_with_all = ["count", "field", "limit", "tally"])]
+    total: bool,
+    /// Print COUNT<TAB>VALUE for each distinct value of the results, most frequent first
+    #[arg(long, conflicts_with_all = ["count", "field"])]
+    tally: bool,
+    /// Stop after so many results; with --tally, print so many values
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
+    /// In CSV, leave cells as they are even if a spreadsheet would run them as formulas; in a tally, do not escape
+    /// tabs, line ends and backslashes
+    #[arg(long)]
+    raw: bool,
 }
 
 pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     let query = shared.parse(&args.query)?;
-    if args.total || args.tally {
-        return summarize(&query, args, shared);
+    if args.total {
+        print_summary(&query, Summary::Total, args, shared)
+    } else if args.tally {
+        print_summary(&query, Summary::Tally { limit: args.limit, raw: args.raw }, args, shared)
+    } else {
+        print_results(&query, args, shared)
     }
+}
+
+/// With `--count`, prints only how many there are.
+fn print_results(query: &Query, args: &QueryArgs, shared: &Shared) -> Outcome {
     let format = args.format.unwrap_or(if args.field.is_empty() { RowFormat::Xml } else { RowFormat::Csv });
     if !args.field.is_empty() && !matches!(format, RowFormat::Csv | RowFormat::Jsonl) {
         return usage("--field goes with --format csv or --format jsonl");
     }
-    let (mut rows, mut options) =
-        Rows::new(BufWriter::with_capacity(64 << 10, std::io::stdout().lock()), format, &args.field, args.raw);
+    let out = BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout().lock());
+    let mut rows = Rows::new(out, format, &args.field, args.raw);
+    let mut options = rows::run_options(format, &args.field);
     if args.count {
-        (options.xml, options.text, options.path, options.fields) = (false, false, false, Vec::new());
+        options.xml = false;
+        options.text = false;
+        options.path = false;
+        options.fields.clear();
     }
-    let store = store_among(&args.sources, shared)?;
-    let mut results = start(&query, store.as_ref(), &args.sources, shared, options)?;
+    let store = store::open_among(&args.sources, shared)?;
+    let mut results = start(query, store.as_ref(), &args.sources, shared, options)?;
     let limit = args.limit.unwrap_or(u64::MAX);
     let mut found = 0;
     let mut status = Status::Done;
     while found < limit {
-        match if args.count {
-            results.next_count().map(|count| count.map(Ok))
-        } else {
-            results.next().map(|one| one.map(|one| rows.write(&one).map(|()| 1)))
-        } {
-            Some(Ok(more)) => found += more?,
+        let next_count = if args.count { results.next_count() } else { write_next(&mut results, &mut rows)? };
+        match next_count {
+            Some(Ok(count)) => found += count,
             Some(Err(error @ patq::Error::File { .. })) => {
                 console::report(&error.into());
                 status = Status::Failed;
@@ -63,15 +95,27 @@ pub fn run(args: &QueryArgs, shared: &Shared) -> Outcome {
     } else {
         rows.finish()?;
     }
-    remark(&query, results, found == 0 && limit > 0, store.as_ref())?;
+    remark(query, results, found == 0 && limit > 0, store.as_ref())?;
     Ok(status)
 }
 
-fn summarize(query: &Query, args: &QueryArgs, shared: &Shared) -> Outcome {
-    let format = summary::Format::of(args)?;
-    let store = store_among(&args.sources, shared)?;
+/// Writes the next result, and answers as [`Results::next_count`] does, with a count of 1.
+fn write_next(results: &mut Results, rows: &mut Rows<impl Write>) -> io::Result<Option<patq::Result<u64>>> {
+    match results.next() {
+        Some(Ok(found)) => {
+            rows.write(&found)?;
+            Ok(Some(Ok(1)))
+        }
+        Some(Err(error)) => Ok(Some(Err(error))),
+        None => Ok(None),
+    }
+}
+
+fn print_summary(query: &Query, summary: Summary, args: &QueryArgs, shared: &Shared) -> Outcome {
+    let format = summary::Format::of(args.format, summary)?;
+    let store = store::open_among(&args.sources, shared)?;
     let mut results = start(query, store.as_ref(), &args.sources, shared, RunOptions::default())?;
-    let printed = summary::print(&mut results, args, format)?;
+    let printed = summary::print(&mut results, summary, format)?;
     remark(query, results, printed.found_nothing, store.as_ref())?;
     Ok(printed.status)
 }
@@ -117,37 +161,4 @@ pub fn remark(query: &Query, mut results: Results, found_nothing: bool, store: O
 fn repeats(warning: &str, report: &str) -> bool {
     let clause = warning.split(';').next().unwrap_or(warning);
     report.split([';', '\n']).any(|said| said.ends_with(clause))
-}
-
-pub fn validate(paths: &[PathBuf], shared: &Shared) -> Outcome {
-    let (mut out, mut counts) = (std::io::stdout().lock(), [0u64; 3]);
-    let mut validation = patq::validate(paths.iter().map(input), &shared.read_options())?;
-    for validity in &mut validation {
-        let status = match validity {
-            Ok(validity) => {
-                validity.faults.iter().for_each(console::tell);
-                if validity.fault_count > validity.faults.len() {
-                    console::tell(format_args!(
-                        "{}: and {} more",
-                        validity.doc,
-                        validity.fault_count - validity.faults.len()
-                    ));
-                }
-                Status::findings_if(validity.fault_count > 0)
-            }
-            Err(error) => {
-                console::report(&error.into());
-                Status::Failed
-            }
-        };
-        counts[status as usize] += 1;
-    }
-    validation.take_warnings().iter().for_each(console::warn);
-    let [valid, invalid, unread] = counts;
-    writeln!(
-        out,
-        "{}: {valid} valid, {invalid} invalid, {unread} not well-formed",
-        counted(valid + invalid + unread, "document")
-    )?;
-    Ok(if unread > 0 { Status::Failed } else { Status::findings_if(invalid > 0) })
 }

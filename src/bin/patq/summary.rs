@@ -5,9 +5,19 @@ use std::io::{self, BufWriter, Write};
 use patq::{Frequency, Results, Total};
 use serde_json::json;
 
-use crate::args::{QueryArgs, RowFormat};
 use crate::console::{self, Outcome, Status, usage};
-use crate::rows::write_csv_record;
+use crate::csv;
+use crate::rows::RowFormat;
+
+#[derive(Clone, Copy)]
+pub enum Summary {
+    Total,
+    /// `limit` is the most values to print, and `raw` leaves them unescaped.
+    Tally {
+        limit: Option<u64>,
+        raw: bool,
+    },
+}
 
 /// Those of the row formats that say nothing of single nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,13 +28,16 @@ pub enum Format {
 }
 
 impl Format {
-    pub fn of(args: &QueryArgs) -> Outcome<Format> {
-        match args.format {
+    pub fn of(asked_for: Option<RowFormat>, summary: Summary) -> Outcome<Format> {
+        match asked_for {
             None | Some(RowFormat::Text) => Ok(Format::Text),
             Some(RowFormat::Jsonl) => Ok(Format::Jsonl),
             Some(RowFormat::Csv) => Ok(Format::Csv),
             Some(RowFormat::Xml | RowFormat::Path) => {
-                let option = if args.total { "--total" } else { "--tally" };
+                let option = match summary {
+                    Summary::Total => "--total",
+                    Summary::Tally { .. } => "--tally",
+                };
                 usage(format!("{option} prints no nodes, so it goes with --format text, jsonl or csv"))
             }
         }
@@ -37,7 +50,7 @@ pub struct Printed {
     pub found_nothing: bool,
 }
 
-pub fn print(results: &mut Results, args: &QueryArgs, format: Format) -> Outcome<Printed> {
+pub fn print(results: &mut Results, summary: Summary, format: Format) -> Outcome<Printed> {
     let mut status = Status::Done;
     let on_bad_file = |error: patq::Error| {
         console::report(&error.into());
@@ -45,15 +58,18 @@ pub fn print(results: &mut Results, args: &QueryArgs, format: Format) -> Outcome
         Ok(())
     };
     let mut out = BufWriter::new(io::stdout().lock());
-    let found_nothing = if args.total {
-        let total = results.total(on_bad_file)?;
-        write_total(&mut out, &total, format)?;
-        total.count() == 0
-    } else {
-        let tally = results.tally(on_bad_file)?;
-        let shown = args.limit.unwrap_or(u64::MAX).min(tally.len() as u64);
-        write_tally(&mut out, &tally[..shown as usize], format, args.raw)?;
-        tally.is_empty()
+    let found_nothing = match summary {
+        Summary::Total => {
+            let total = results.total(on_bad_file)?;
+            write_total(&mut out, &total, format)?;
+            total.count() == 0
+        }
+        Summary::Tally { limit, raw } => {
+            let tally = results.tally(on_bad_file)?;
+            let shown = limit.unwrap_or(u64::MAX).min(tally.len() as u64);
+            write_tally(&mut out, &tally[..shown as usize], format, raw)?;
+            tally.is_empty()
+        }
     };
     out.flush()?;
     Ok(Printed { status, found_nothing })
@@ -77,7 +93,7 @@ fn write_tally(out: &mut impl Write, tally: &[Frequency], format: Format, raw: b
             Format::Text if raw || !value.contains(['\\', '\t', '\n', '\r']) => writeln!(out, "{count}\t{value}")?,
             Format::Text => writeln!(out, "{count}\t{}", escaped(value))?,
             Format::Jsonl => writeln!(out, "{}", json!({"count": count, "value": value}))?,
-            Format::Csv => write_csv_record(out, vec![count.to_string(), value.clone()], raw)?,
+            Format::Csv => csv::write_record(out, vec![count.to_string(), value.clone()], raw)?,
         }
     }
     Ok(())

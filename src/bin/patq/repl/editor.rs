@@ -8,13 +8,14 @@ use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::highlight::{CmdKind, Highlighter};
 use rustyline::{CompletionType, Config, Context, Editor};
 
+use super::commands::COMMANDS;
 use super::entry::{Draft, split_command, without_backslashes};
 use super::highlight::{self, PAT_OPERATORS};
-use super::session::COMMANDS;
 use crate::console::has_colour;
 
 /// What Tab inserts at the start of a continued line.
 const INDENT: &str = "  ";
+const MAX_HISTORY_ENTRIES: usize = 2000;
 
 pub struct Helper {
     pub schema: Schema,
@@ -24,7 +25,9 @@ pub struct Helper {
 }
 
 pub fn new() -> rustyline::Result<Editor<Helper, rustyline::history::DefaultHistory>> {
-    Editor::with_config(Config::builder().completion_type(CompletionType::List).max_history_size(2000)?.build())
+    Editor::with_config(
+        Config::builder().completion_type(CompletionType::List).max_history_size(MAX_HISTORY_ENTRIES)?.build(),
+    )
 }
 
 pub fn history_file() -> Option<PathBuf> {
@@ -36,13 +39,14 @@ impl Helper {
     fn candidates(&self, command: &str, text: &str) -> (usize, Vec<String>) {
         match command {
             "" if text.starts_with('.') && text[1..].chars().all(char::is_alphabetic) => {
-                let names = COMMANDS.map(|(name, ..)| name);
+                let names = COMMANDS.map(|command| command.name);
                 (text.len(), starting_with(&names, text))
             }
             ".format" | ".rewrite" | ".help" | ".quit" => (0, Vec::new()),
             ".facts" => {
                 let word = text.rsplit(char::is_whitespace).next().unwrap_or(text);
-                (word.len(), self.schema.complete(word, &self.options).1)
+                let (_, names) = self.schema.complete(word, &self.options);
+                (word.len(), names)
             }
             _ => {
                 let (start, names) = self.schema.complete(text, &self.options);

@@ -3,7 +3,7 @@
 
 use patq::{Query, QueryOptions};
 
-use super::session::{COMMANDS, is_command};
+use super::commands::{COMMANDS, Command, is_command};
 
 /// The lines of an entry that is not finished yet, as they were typed. Each ends in a newline.
 #[derive(Clone, Default)]
@@ -35,7 +35,7 @@ pub fn without_backslashes(entry: &str) -> String {
 
 /// The entry's command, which may be empty, and the rest.
 pub fn split_command(entry: &str) -> (&str, &str) {
-    for (name, ..) in COMMANDS {
+    for Command { name, .. } in COMMANDS {
         if let Some(rest) = entry.strip_prefix(name)
             && rest.starts_with(char::is_whitespace)
         {
@@ -49,7 +49,7 @@ pub fn split_command(entry: &str) -> (&str, &str) {
 fn ends_early(entry: &str, options: &QueryOptions) -> bool {
     let entry = without_backslashes(entry);
     let (command, text) = split_command(entry.trim());
-    let takes_query = COMMANDS.iter().any(|&(name, arguments, _)| name == command && arguments == "QUERY");
+    let takes_query = COMMANDS.iter().any(|known| known.name == command && known.takes_query);
     if is_command(entry.trim()) && !takes_query {
         return false;
     }

@@ -1,8 +1,10 @@
 //! The prompt: reads queries and dot commands from a terminal or a pipe.
 
+mod commands;
 mod editor;
 mod entry;
 mod highlight;
+mod screen;
 mod session;
 
 use std::io::{BufRead, IsTerminal};
@@ -10,8 +12,8 @@ use std::path::PathBuf;
 
 use rustyline::error::ReadlineError;
 
-use crate::args::Shared;
 use crate::console::{self, Failure, Outcome, Status};
+use crate::shared::Shared;
 use entry::Draft;
 use session::Session;
 
@@ -31,11 +33,12 @@ pub fn run(sources: &[PathBuf], shared: &Shared) -> Outcome {
 /// Reports what went wrong, and says whether to go on.
 fn obey(session: &mut Session, line: &str) -> Outcome<bool> {
     match session.obey(line.trim()) {
-        Err(Failure::Output(error)) => Err(error.into()),
-        outcome => Ok(outcome.unwrap_or_else(|failure| {
+        Ok(goes_on) => Ok(goes_on),
+        Err(failure @ Failure::Output(_)) => Err(failure),
+        Err(failure) => {
             console::report(&failure);
-            true
-        })),
+            Ok(true)
+        }
     }
 }
 
@@ -46,9 +49,12 @@ fn from_pipe(session: &mut Session) -> Outcome<()> {
         text += String::from_utf8_lossy(&line?).trim_start_matches('\u{FEFF}').trim_end();
         if text.ends_with('\\') {
             text.replace_range(text.len() - 1.., "\n");
-        } else if !obey(session, &std::mem::take(&mut text))? {
+            continue;
+        }
+        if !obey(session, &text)? {
             return Ok(());
         }
+        text.clear();
     }
     obey(session, &text)?;
     Ok(())

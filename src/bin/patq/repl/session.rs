@@ -1,37 +1,18 @@
 //! What the prompt works on, and what each line does.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::ValueEnum;
-use patq::{Cancel, IndexSpec, Optimizer, Query, Schema, Store};
+use patq::{Cancel, IndexSpec, Optimizer, Query, Store};
 
-use crate::args::{RowFormat, Shared};
+use super::commands::{self, is_command};
+use super::screen::Screen;
 use crate::console::{self, Outcome, counted, millis, usage};
-use crate::rows::Rows;
-use crate::{query, reason, store};
-
-pub const COMMANDS: [(&str, &str, &str); 12] = [
-    (".count", "QUERY", "how many results it has"),
-    (".explain", "QUERY", "the rules that it uses, and its plan"),
-    (".analyze", "QUERY", "the same, with real rows and times"),
-    (".optimize", "QUERY", "its best equivalent"),
-    (".check", "QUERY", "which part can never match, and why"),
-    (".facts", "[NAME...]", "what the schema implies"),
-    (".index", "[[drop] INDEX]", "list, add or drop: TERM, --content NAME or --attribute NAME ATTR"),
-    (".load", "PATH...", "add documents"),
-    (".format", "FORMAT", "xml, text, path, jsonl or csv"),
-    (".rewrite", "[on|off]", "show each query as it was rewritten"),
-    (".help", "", "this list"),
-    (".quit", "", "leave; so does Ctrl-D"),
-];
-
-/// A query can start with a dot too, as in `.//title`, but then no letter follows.
-pub fn is_command(entry: &str) -> bool {
-    entry.strip_prefix('.').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
-}
+use crate::rows::{self, RowFormat, Rows};
+use crate::shared::Shared;
+use crate::{index, load, query, reason, store};
 
 pub struct Session<'a> {
     shared: &'a Shared,
@@ -39,30 +20,30 @@ pub struct Session<'a> {
     store: Option<Store>,
     scratch: Option<tempfile::TempDir>,
     /// What reasoning uses until there are documents.
-    bare: Option<Optimizer>,
+    schema_only: Option<Optimizer>,
     format: RowFormat,
     shows_rewrites: bool,
+    /// What Ctrl-C cancels.
     running: Arc<Mutex<Cancel>>,
 }
 
 impl<'a> Session<'a> {
     pub fn open(sources: &[PathBuf], shared: &'a Shared) -> Outcome<Session<'a>> {
-        let store = query::store_among(sources, shared)?;
+        let store = store::open_among(sources, shared)?;
         let mut session = Session {
             shared,
             store,
             scratch: None,
-            bare: None,
+            schema_only: None,
             format: RowFormat::Xml,
             shows_rewrites: false,
             running: Arc::default(),
         };
         match (&session.store, sources) {
             (Some(_), _) => {}
-            (None, []) => session.bare = Some(reason::optimizer(shared, &[])?),
+            (None, []) => session.schema_only = Some(reason::optimizer(shared, &[])?),
             (None, [schema]) if schema.extension().is_some_and(|ending| ending == "dtd" || ending == "xsd") => {
-                session.bare =
-                    Some(Optimizer::new(&Schema::open(schema, shared.root.as_deref(), &shared.read_options())?));
+                session.schema_only = Some(Optimizer::new(&shared.open_schema(schema)?));
             }
             (None, _) => session.load(sources)?,
         }
@@ -82,14 +63,17 @@ impl<'a> Session<'a> {
     }
 
     pub fn optimizer(&self) -> Outcome<Optimizer> {
-        match (&self.store, &self.bare) {
-            (None, Some(bare)) => Ok(bare.clone()),
+        match (&self.store, &self.schema_only) {
+            (None, Some(optimizer)) => Ok(optimizer.clone()),
             _ => Ok(self.store()?.optimizer()?),
         }
     }
 
     fn store(&self) -> Outcome<&Store> {
-        self.store.as_ref().map_or_else(|| usage("there are no documents yet; .load adds some"), Ok)
+        match &self.store {
+            Some(store) => Ok(store),
+            None => usage("there are no documents yet; .load adds some"),
+        }
     }
 
     /// False when it is time to leave.
@@ -97,26 +81,19 @@ impl<'a> Session<'a> {
         let (command, rest) =
             if is_command(line) { line.split_once(char::is_whitespace).unwrap_or((line, "")) } else { ("", line) };
         let rest = rest.trim();
-        let shared = self.shared;
-        let query = || shared.parse(rest);
         match command {
             "" if rest.is_empty() || rest.starts_with('#') => {}
-            "" => self.query(&query()?)?,
+            "" => self.query(&self.shared.parse(rest)?)?,
             ".quit" | ".exit" => return Ok(false),
-            ".load" => self.load(
-                &shlex::split(rest)
-                    .filter(|paths| !paths.is_empty())
-                    .map_or_else(|| usage(".load takes files and folders"), Ok)?
-                    .iter()
-                    .map(PathBuf::from)
-                    .collect::<Vec<_>>(),
-            )?,
+            ".load" => self.load(&paths_to_load(rest)?)?,
             ".format" => {
                 self.format =
                     RowFormat::from_str(rest, true).or_else(|_| usage(".format takes xml, text, path, jsonl or csv"))?
             }
             ".rewrite" => self.shows_rewrites = if rest.is_empty() { !self.shows_rewrites } else { rest == "on" },
-            _ => drop(self.show(command, rest)?),
+            _ => {
+                self.show(command, rest)?;
+            }
         }
         Ok(true)
     }
@@ -125,10 +102,7 @@ impl<'a> Session<'a> {
     fn show(&self, command: &str, rest: &str) -> Outcome {
         let query = || self.shared.parse(rest);
         match (command, &self.store) {
-            (".help", _) => console::print(
-                COMMANDS.map(|(name, arguments, what)| format!("{name:9} {arguments:15} {what}\n")).concat()
-                    + "Tab completes names. A query goes on while a bracket is open, or after an operator or a backslash.\n",
-            ),
+            (".help", _) => console::print(commands::help()),
             (".count", _) => console::print_line(self.store()?.prepare(&query()?)?.count(&self.fresh_cancel())?),
             (".explain", None) => console::print(self.optimizer()?.explain(&query()?)?),
             (".explain", _) => console::print(self.store()?.explain(&query()?)?),
@@ -138,15 +112,18 @@ impl<'a> Session<'a> {
             (".facts", _) => {
                 console::print(self.optimizer()?.schema().facts(&rest.split_whitespace().collect::<Vec<_>>())?)
             }
-            (".index", _) => match rest.split_once(' ').unwrap_or((rest, "")) {
-                ("" | "list", "") => store::list_indices(self.store()?),
-                ("drop", index) => store::drop_index(self.store()?, &index_spec(index), &self.fresh_cancel()),
-                ("add", index) => {
-                    store::add_index(self.store()?, &index_spec(index), self.shared, &self.fresh_cancel())
-                }
-                _ => store::add_index(self.store()?, &index_spec(rest), self.shared, &self.fresh_cancel()),
-            },
+            (".index", _) => self.index(rest),
             _ => usage(format!("there is no command {command}; .help lists them")),
+        }
+    }
+
+    fn index(&self, arguments: &str) -> Outcome {
+        let store = self.store()?;
+        match arguments.split_once(' ').unwrap_or((arguments, "")) {
+            ("" | "list", "") => index::list(store),
+            ("drop", spec) => index::remove(store, &index_spec(spec), &self.fresh_cancel()),
+            ("add", spec) => index::add(store, &index_spec(spec), self.shared, &self.fresh_cancel()),
+            _ => index::add(store, &index_spec(arguments), self.shared, &self.fresh_cancel()),
         }
     }
 
@@ -156,7 +133,8 @@ impl<'a> Session<'a> {
             self.store =
                 Some(Store::open_or_create(folder.path().join("session.db"))?.with_rules(self.shared.rules()?));
         }
-        store::load_into(self.store()?, paths, false, self.shared, self.fresh_cancel()).map(drop)
+        load::load_into(self.store()?, paths, self.shared, self.fresh_cancel())?;
+        Ok(())
     }
 
     /// With no documents, all that can be said of a query is what it comes to.
@@ -169,18 +147,20 @@ impl<'a> Session<'a> {
             console::print_line(format_args!("=> {}", store.explain(query)?.optimized))?;
         }
         let mut screen = Screen::new();
-        let (mut rows, mut options) = Rows::new(&mut screen, self.format, &[], false);
+        let mut rows = Rows::new(&mut screen, self.format, &[], false);
+        let mut options = rows::run_options(self.format, &[]);
         options.cancel = self.fresh_cancel();
         let started = Instant::now();
         let mut results = store.prepare(query)?.run(&options)?;
         let mut found = 0;
-        for one in &mut results {
+        for result in &mut results {
             found += 1;
-            match rows.write(&one?) {
+            match rows.write(&result?) {
                 Err(error) if error.kind() == std::io::ErrorKind::WriteZero => break,
                 written => written?,
             }
         }
+        // Those that did not fit on the screen are only counted.
         while let Some(more) = results.next_count() {
             found += more?;
         }
@@ -194,54 +174,18 @@ impl<'a> Session<'a> {
     }
 }
 
+/// They are quoted as in a shell.
+fn paths_to_load(arguments: &str) -> Outcome<Vec<PathBuf>> {
+    match shlex::split(arguments) {
+        Some(paths) if !paths.is_empty() => Ok(paths.iter().map(PathBuf::from).collect()),
+        _ => usage(".load takes files and folders"),
+    }
+}
+
 fn index_spec(text: &str) -> IndexSpec {
     match text.split_whitespace().collect::<Vec<_>>()[..] {
         ["--content", element] => IndexSpec::content(element),
         ["--attribute", element, attribute] => IndexSpec::attribute(element, attribute),
         _ => IndexSpec::structure(text.strip_prefix('\'').and_then(|quoted| quoted.strip_suffix('\'')).unwrap_or(text)),
-    }
-}
-
-/// Standard output, which on a terminal takes just one screenful.
-struct Screen {
-    rows_left: usize,
-    width: usize,
-    column: usize,
-    is_cut: bool,
-}
-
-impl Screen {
-    fn new() -> Screen {
-        let size = terminal_size::terminal_size()
-            .map_or((80, 24), |(width, height)| (usize::from(width.0), usize::from(height.0)));
-        let rows_left = if std::io::stdout().is_terminal() { size.1.saturating_sub(4).max(4) } else { usize::MAX };
-        Screen { rows_left, width: size.0, column: 0, is_cut: false }
-    }
-}
-
-impl std::io::Write for Screen {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        let fits = |byte: &&u8| {
-            let starts_char = **byte & 0xC0 != 0x80;
-            if starts_char && self.rows_left > 0 && (**byte == b'\n' || self.column == self.width) {
-                (self.rows_left, self.column) = (self.rows_left - 1, 0);
-                return **byte == b'\n' || self.rows_left > 0;
-            }
-            self.column += usize::from(starts_char);
-            self.rows_left > 0
-        };
-        let shown = &bytes[..bytes.iter().take_while(fits).count()];
-        std::io::stdout().write_all(shown)?;
-        if shown.len() < bytes.len()
-            && !std::mem::replace(&mut self.is_cut, true)
-            && shown.last().is_some_and(|&last| last != b'\n')
-        {
-            std::io::stdout().write_all(b"\n")?;
-        }
-        Ok(shown.len())
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        std::io::stdout().flush()
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_ipc::writer::FileWriter;
-use arrow_schema::SchemaRef;
+use arrow_schema::{ArrowError, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -38,26 +38,38 @@ impl Format {
     pub fn write(
         self,
         schema: &SchemaRef,
-        mut batches: impl Iterator<Item = RecordBatch>,
+        batches: impl Iterator<Item = RecordBatch>,
         mut out: impl Write + Send,
     ) -> io::Result<()> {
         match self {
             Format::Parquet => write_parquet(schema, batches, &mut out).map_err(io::Error::other)?,
-            Format::Arrow => {
-                let mut writer = FileWriter::try_new(&mut out, schema).map_err(io::Error::other)?;
-                batches
-                    .try_for_each(|batch| writer.write(&batch))
-                    .and_then(|()| writer.finish())
-                    .map_err(io::Error::other)?;
-            }
+            Format::Arrow => write_arrow(schema, batches, &mut out).map_err(io::Error::other)?,
             Format::Csv { raw } => {
                 text::write_csv_header(schema, raw, &mut out)?;
-                batches.try_for_each(|batch| text::write_csv(&batch, raw, &mut out))?;
+                for batch in batches {
+                    text::write_csv(&batch, raw, &mut out)?;
+                }
             }
-            Format::JsonLines => batches.try_for_each(|batch| text::write_json_lines(&batch, &mut out))?,
+            Format::JsonLines => {
+                for batch in batches {
+                    text::write_json_lines(&batch, &mut out)?;
+                }
+            }
         }
         out.flush()
     }
+}
+
+fn write_arrow(
+    schema: &SchemaRef,
+    batches: impl Iterator<Item = RecordBatch>,
+    out: impl Write,
+) -> Result<(), ArrowError> {
+    let mut writer = FileWriter::try_new(out, schema)?;
+    for batch in batches {
+        writer.write(&batch)?;
+    }
+    writer.finish()
 }
 
 fn write_parquet(

@@ -11,8 +11,9 @@ use arrow_array::RecordBatch;
 use clap::Args;
 use patq::{Cancel, Table, TableOptions};
 
-use crate::args::{Shared, input, pair};
 use crate::console::{self, Failure, Outcome, Progress, Status, counted, usage};
+use crate::shared::Shared;
+use crate::values::{input, pair};
 use formats::Format;
 
 /// So many batches wait for the writer, while the next is read.
@@ -40,18 +41,23 @@ pub struct TableArgs {
 }
 
 pub fn run(args: &TableArgs, shared: &Shared) -> Outcome {
-    let format = args.output.as_deref().map_or(Ok(Format::JsonLines), |path| Format::of(path, args.raw))?;
+    let format = match &args.output {
+        Some(path) => Format::of(path, args.raw)?,
+        None => Format::JsonLines,
+    };
     let rows = shared.parse(&args.rows)?;
     let mut options = TableOptions::default();
     options.columns = args.column.clone();
     options.assume_valid = shared.assume_valid;
-    let mut table = match crate::query::store_among(&args.sources, shared)? {
+    let mut table = match crate::store::open_among(&args.sources, shared)? {
         Some(store) => store.table(&rows, &options)?,
         None => patq::table_of_files(&rows, args.sources.iter().map(input), &shared.read_options(), &options)?,
     };
     table.take_warnings().iter().for_each(console::warn);
+    if args.describe {
+        return console::print(table.describe());
+    }
     match &args.output {
-        _ if args.describe => console::print(table.describe()),
         Some(path) => write_file(table, format, path, &options.cancel),
         None => {
             let shows_progress = !std::io::stdout().is_terminal();
@@ -62,18 +68,18 @@ pub fn run(args: &TableArgs, shared: &Shared) -> Outcome {
 
 /// The file appears whole or not at all.
 fn write_file(table: Table, format: Format, path: &Path, cancel: &Cancel) -> Outcome {
-    let unwritable = |error: std::io::Error| Failure::Usage(format!("{} cannot be written: {error}", path.display()));
+    let unwritable = |error| Failure::unwritable(path, error);
     // Ctrl-C must come back here, or the unfinished file would stay.
     let cancel = cancel.clone();
     let _ = ctrlc::set_handler(move || cancel.cancel());
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let create = |name: &Path| std::fs::File::create_new(name);
     let unfinished = tempfile::Builder::new().prefix(".patq-").make_in(folder, create).map_err(unwritable)?;
-    let written =
-        write(table, format, BufWriter::new(unfinished.as_file()), true).map_err(|failure| match failure {
-            Failure::Output(error) => unwritable(error),
-            other => other,
-        })?;
+    let written = match write(table, format, BufWriter::new(unfinished.as_file()), true) {
+        Ok(written) => written,
+        Err(Failure::Output(error)) => return Err(unwritable(error)),
+        Err(failure) => return Err(failure),
+    };
     if written.status == Status::Failed {
         return usage(format!("{} was not written, as it would lack the rows of the files above", path.display()));
     }
@@ -115,10 +121,15 @@ fn write(mut table: Table, format: Format, out: impl Write + Send, shows_progres
                 show_progress(&table, written.rows, &mut progress);
             }
         }
-        drop((sender, progress));
+        // The writer ends once the channel is closed.
+        drop(sender);
+        drop(progress);
         writer.join().expect("the writer does not panic")?;
         table.take_warnings().iter().for_each(console::warn);
-        failure.map_or(Ok(written), |error| Err(error.into()))
+        match failure {
+            Some(error) => Err(error.into()),
+            None => Ok(written),
+        }
     })
 }
 

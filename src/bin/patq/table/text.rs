@@ -9,7 +9,7 @@ use arrow_array::types::{
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Fields, Schema};
 
-use crate::rows::csv_cell;
+use crate::csv;
 
 /// A value that is no list and no record.
 enum Leaf<'a> {
@@ -102,7 +102,7 @@ pub fn write_csv_header(schema: &Schema, raw: bool, out: &mut impl Write) -> io:
     }
     let mut names = Vec::new();
     add_names(schema.fields(), "", &mut names);
-    crate::rows::write_csv_record(out, names, raw)
+    csv::write_record(out, names, raw)
 }
 
 pub fn write_csv(batch: &RecordBatch, raw: bool, out: &mut impl Write) -> io::Result<()> {
@@ -125,13 +125,13 @@ fn add_cells(columns: &[ArrayRef], row: usize, raw: bool, cells: &mut Vec<String
             DataType::List(_) => {
                 let mut json = Vec::new();
                 write_json(column, row, &mut json)?;
-                cells.push(csv_cell(String::from_utf8_lossy(&json).into_owned(), raw));
+                cells.push(csv::cell(String::from_utf8_lossy(&json).into_owned(), raw));
             }
             _ => cells.push(match leaf(column, row) {
                 Leaf::Null => String::new(),
                 Leaf::Bare(text) | Leaf::Quoted(text) => text,
                 Leaf::Text("") => "\"\"".into(),
-                Leaf::Text(text) => csv_cell(text.into(), raw),
+                Leaf::Text(text) => csv::cell(text.into(), raw),
             }),
         }
     }
