@@ -12,7 +12,7 @@ use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::SchemaRef;
 
 use super::columns::{Column, Columns};
-use super::value_type::ValueType;
+use super::value_type::{DECIMAL_DIGITS, ValueType};
 use crate::atomic::{Atomic, Mode, Moment, quoted};
 use crate::cancel::Cancel;
 use crate::chars::is_blank;
@@ -22,7 +22,7 @@ use crate::exec::{self, Evaluator, Item, Items};
 use crate::node::Kinds;
 use crate::store::{NodeId, Nodes, Texts, Transaction, View};
 
-const NANOSECONDS_IN_MICROSECOND: i64 = 1000;
+const NANOSECONDS_IN_MICROSECOND: i128 = 1000;
 
 /// For each place in an array, the position of its item; `None` where it is null.
 type Slots = [Option<u32>];
@@ -48,6 +48,7 @@ impl Misfit {
     }
 }
 
+/// Makes the arrays for some nodes of one batch.
 struct Filler<'a> {
     columns: &'a Columns,
     batch: &'a Batch,
@@ -59,7 +60,7 @@ struct Filler<'a> {
 struct Cells<'a> {
     column: &'a Column,
     contexts: &'a Nodes,
-    /// Flat.
+    /// No two contexts share items here, so each one's span follows that of the one before.
     values: exec::Column,
     evaluator: Evaluator<'a>,
     mode: Mode,
@@ -123,30 +124,25 @@ impl Filler<'_> {
             let all: Vec<_> = (0..cells.values.items.len() as u32).map(Some).collect();
             let lengths = slots.iter().map(|slot| slot.map_or(0, |row| cells.values.span(row as usize).len()));
             let items = self.items(at, &cells, &all)?;
-            return Ok(Arc::new(ListArray::new(
-                self.columns.list_item(column),
-                OffsetBuffer::from_lengths(lengths),
-                items,
-                None,
-            )));
+            let offsets = OffsetBuffer::from_lengths(lengths);
+            return Ok(Arc::new(ListArray::new(self.columns.list_item(column), offsets, items, None)));
         }
         let only_items = slots.iter().map(|slot| slot.map_or(Ok(None), |row| cells.only_item(row as usize)));
         self.items(at, &cells, &only_items.collect::<Result<Vec<_>>>()?)
     }
 
+    /// `slots` are positions among the cells' items.
     fn items(&self, at: usize, cells: &Cells, slots: &Slots) -> Result<ArrayRef> {
         let children = &cells.column.children;
         if children.is_empty() {
             return cells.leaves(slots);
         }
         let nodes = cells.values.as_nodes().cloned().unwrap_or_default();
-        let nulls =
-            Some(slots.iter().map(Option::is_some).collect::<NullBuffer>()).filter(|nulls| nulls.null_count() > 0);
-        Ok(Arc::new(StructArray::new(
-            self.columns.arrow_fields(children),
-            self.arrays(Some(at), &nodes, slots)?,
-            nulls,
-        )))
+        let present: NullBuffer = slots.iter().map(Option::is_some).collect();
+        let nulls = (present.null_count() > 0).then_some(present);
+        let fields = self.columns.arrow_fields(children);
+        let arrays = self.arrays(Some(at), &nodes, slots)?;
+        Ok(Arc::new(StructArray::new(fields, arrays, nulls)))
     }
 }
 
@@ -182,8 +178,6 @@ impl Cells<'_> {
 
     fn leaves(&self, slots: &Slots) -> Result<ArrayRef> {
         let each = || slots.iter().map(|slot| slot.map(|at| at as usize));
-        let microseconds =
-            |nanoseconds: i128| i64::try_from(nanoseconds.div_euclid(NANOSECONDS_IN_MICROSECOND.into())).ok();
         match (self.column.value_type, &self.values.items) {
             (ValueType::String | ValueType::Xml, _) => self.strings(slots),
             (ValueType::Integer, Items::Integers(numbers)) => {
@@ -211,7 +205,7 @@ impl Cells<'_> {
         let mut reader = self.evaluator.text_reader(&self.values.items, self.mode);
         let mut texts = Texts::new(self.view, Kinds::ANY);
         let mut builder = StringBuilder::with_capacity(slots.len(), 0);
-        let xml_nodes = self.values.as_nodes().filter(|_| self.column.value_type == ValueType::Xml);
+        let xml_nodes = if self.column.value_type == ValueType::Xml { self.values.as_nodes() } else { None };
         for slot in slots {
             let Some(at) = slot.map(|at| at as usize) else {
                 builder.append_null();
@@ -220,11 +214,8 @@ impl Cells<'_> {
             let xml = xml_nodes.map(|nodes| node_as_xml(self.view, &mut texts, nodes[at])).transpose()?;
             let text = xml.as_deref().unwrap_or_else(|| reader.get(at));
             if builder.values_slice().len() + text.len() > i32::MAX as usize {
-                return Err(self.misfit_of_item(
-                    Misfit::Size,
-                    at,
-                    "the text is past Arrow's limit of 2 GB for a batch",
-                ));
+                let cause = "the text is past Arrow's limit of 2 GB for a batch";
+                return Err(self.misfit_of_item(Misfit::Size, at, cause));
             }
             builder.append_value(text);
         }
@@ -274,6 +265,10 @@ impl Cells<'_> {
     }
 }
 
+fn microseconds(nanoseconds: i128) -> Option<i64> {
+    i64::try_from(nanoseconds.div_euclid(NANOSECONDS_IN_MICROSECOND)).ok()
+}
+
 fn moment(value: Atomic) -> Option<Moment> {
     if let Atomic::Moment(moment) = value { Some(moment) } else { None }
 }
@@ -284,5 +279,5 @@ fn scaled(value: &Atomic, scale: u8) -> Option<i128> {
     let decimal = decimal.normalize();
     let missing_digits = u32::from(scale).checked_sub(decimal.scale())?;
     let units = decimal.mantissa().checked_mul(10i128.pow(missing_digits))?;
-    (units.unsigned_abs() < 10u128.pow(super::value_type::DECIMAL_DIGITS.into())).then_some(units)
+    (units.unsigned_abs() < 10u128.pow(DECIMAL_DIGITS.into())).then_some(units)
 }

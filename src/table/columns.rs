@@ -8,32 +8,15 @@ use rustc_hash::FxHashMap;
 
 use super::derive;
 use super::infer::{Inference, Shape, as_declared};
+use super::request::{self, Request, Role};
 use super::value_type::ValueType;
 use crate::algebra::{ItemType, Op};
 use crate::engine::{FieldOutput, FieldRequest};
 use crate::error::{Error, Result};
+use crate::facts::Types;
 use crate::node::XSI_NAMESPACE;
 use crate::reason::{Query, Schema};
 use crate::syntax::xpath::{self, Host, Lowering};
-
-/// A column as the user or the schema asks for it.
-pub struct Request {
-    /// Without the name of its record.
-    pub name: String,
-    pub text: String,
-    /// The position of its record, which comes before it.
-    pub parent: Option<usize>,
-    pub role: Role,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Value,
-    /// Its nodes are written out, for this reason.
-    Xml(&'static str),
-    /// It is not in the table. It gives the nodes of a record that no column takes, each of which is an error.
-    Guard,
-}
 
 /// Where the documents are, which says whether the schema is known to fit them.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,7 +30,7 @@ pub struct Column {
     /// With the names of its records, and dots between them.
     pub full_name: String,
     pub is_list: bool,
-    /// For a list: its items may be null.
+    /// It may be null; or, for a list, its items may.
     pub is_nullable: bool,
     /// An empty node counts as none, as it does under `xsi:nil`.
     pub skips_blanks: bool,
@@ -60,8 +43,9 @@ pub struct Column {
 
 pub struct Columns {
     pub all: Vec<Column>,
+    /// The positions of those that lie in no record.
     pub outermost: Vec<usize>,
-    /// For each record that has a guard, and `None` for the row: the position of that.
+    /// The position of each guard, by that of its record. The row's own is under `None`.
     pub guards: FxHashMap<Option<usize>, usize>,
 }
 
@@ -73,25 +57,8 @@ impl Columns {
         documents: Documents,
         warnings: &mut Vec<String>,
     ) -> Result<Columns> {
-        // A prefix that only the documents declare says nothing here.
-        let declared = schema.prefixes.as_deref();
-        let term = rows.lower(declared).or_else(|_| rows.lower(None))?;
-        if matches!(term.op, Op::Scalar(_)) {
-            return Err(Error::query(
-                rows.text(),
-                0..rows.text().len(),
-                "a table's rows are nodes; values go in a --column",
-            ));
-        }
+        let types = row_types(rows, schema, warnings)?;
         let facts = &*schema.facts;
-        let mut types = facts.bounds_of(&term).may;
-        if types.is_clear() {
-            warnings.extend(
-                schema.check(rows)?.findings.first().map(|dead| format!("there are no rows: {}", dead.message)),
-            );
-            types = facts.bounds_of(&term.bare()).may;
-        }
-        let types = as_declared(types, &term, facts);
         if named.is_empty() && facts.types.iter().all(|node| node.name.local.is_none()) {
             let message = "no schema gives the columns; name them with --column, give --schema, or load the documents into a store, which infers one";
             return Err(Error::Request(message.into()));
@@ -99,13 +66,14 @@ impl Columns {
         let requests = if named.is_empty() {
             derive::columns(facts, &types, documents == Documents::InFiles, warnings)
         } else {
-            nested(named)?
+            request::nested(named)?
         };
 
-        let scope = rows.scope(declared);
+        let scope = rows.scope(schema.prefixes.as_deref());
         let mut inference = Inference { schema, lowering: Lowering { scope: &scope }, dead_steps: Vec::new() };
         let row = inference.one_of(types);
         let mut columns = Columns { all: Vec::new(), outermost: Vec::new(), guards: FxHashMap::default() };
+        // For each column so far, what the columns inside it know of their context node.
         let mut contexts: Vec<Shape> = Vec::new();
         let records: Vec<usize> = requests.iter().filter_map(|request| request.parent).collect();
         for (at, request) in requests.into_iter().enumerate() {
@@ -127,7 +95,7 @@ impl Columns {
             if !named.is_empty() {
                 warnings.extend(dead_steps.iter().map(|cause| format!("in the column {}, {cause}", column.full_name)));
             }
-            contexts.push(Shape { may_lack: None, may_repeat: None, ..shape });
+            contexts.push(shape.just_one());
         }
         Ok(columns)
     }
@@ -142,21 +110,10 @@ impl Columns {
 
     fn add(&mut self, mut request: Request, shape: &Shape, item: ItemType, is_record: bool) -> &Column {
         let at = self.all.len();
-        let (value_type, source) = match item {
-            _ if let Role::Xml(reason) = request.role => (ValueType::Xml, Some(reason)),
-            ItemType::Atomic(atomic) => (ValueType::of_atomic(atomic), Some("the type is the expression's")),
-            ItemType::Node
-                if let Some(declared) = shape.declared.filter(|&it| it != ValueType::String && !is_record) =>
-            {
-                (declared, Some("the type is the schema's"))
-            }
-            _ => (ValueType::String, None),
-        };
+        let (value_type, type_reason) = choose_value_type(request.role, shape, item, is_record);
         let is_list = shape.may_repeat.is_some();
         let skips_blanks =
             shape.may_be_blank && item == ItemType::Node && !matches!(value_type, ValueType::String | ValueType::Xml);
-        let count =
-            shape.may_repeat.clone().or(shape.may_lack.clone()).unwrap_or_else(|| "there is always just one".into());
         // A nil element may have attributes, so a record stays.
         let is_one_value = !is_list && !is_record && request.role == Role::Value;
         let skips_nil = is_one_value && shape.may_be_nil && item == ItemType::Node;
@@ -164,12 +121,21 @@ impl Columns {
             request.text =
                 format!("({})[not(@Q{{{XSI_NAMESPACE}}}nil[normalize-space() = ('true', '1')])]", request.text);
         }
-        let blank = (skips_nil || skips_blanks).then_some("it may be nil or empty");
+
+        let count_reason = shape.may_repeat.as_deref().or(shape.may_lack.as_deref());
+        let mut reasons = vec![count_reason.unwrap_or("there is always just one").to_owned()];
+        if skips_nil || skips_blanks {
+            reasons.push("it may be nil or empty".to_owned());
+        }
+        reasons.extend(type_reason.map(str::to_owned));
+
         let full_name = self.full_name_of(&request);
-        match request.parent {
-            parent if request.role == Role::Guard => _ = self.guards.insert(parent, at),
-            Some(parent) => self.all[parent].children.push(at),
-            None => self.outermost.push(at),
+        if request.role == Role::Guard {
+            self.guards.insert(request.parent, at);
+        } else if let Some(parent) = request.parent {
+            self.all[parent].children.push(at);
+        } else {
+            self.outermost.push(at);
         }
         self.all.push(Column {
             request,
@@ -179,7 +145,7 @@ impl Columns {
             skips_blanks,
             children: Vec::new(),
             value_type,
-            reasons: [count].into_iter().chain(blank.into_iter().chain(source).map(str::to_owned)).collect(),
+            reasons,
         });
         &self.all[at]
     }
@@ -200,9 +166,10 @@ impl Columns {
     pub fn arrow_fields(&self, columns: &[usize]) -> Fields {
         let field = |&at: &usize| {
             let column = &self.all[at];
-            match column.is_list {
-                true => Field::new(&column.request.name, DataType::List(self.list_item(column)), false),
-                false => Field::new(&column.request.name, self.item_type(column), column.is_nullable),
+            if column.is_list {
+                Field::new(&column.request.name, DataType::List(self.list_item(column)), false)
+            } else {
+                Field::new(&column.request.name, self.item_type(column), column.is_nullable)
             }
         };
         columns.iter().map(field).collect()
@@ -251,33 +218,35 @@ impl Columns {
     }
 }
 
-/// The user's columns, with each `a.b` inside `a`.
-fn nested(named: &[(String, String)]) -> Result<Vec<Request>> {
-    /// Arrow's readers nest by recursion.
-    const MAX_DEPTH: usize = 32;
-    let mut in_order: Vec<&(String, String)> = named.iter().collect();
-    in_order.sort_by_key(|(name, _)| name.matches('.').count());
-    let mut requests = Vec::new();
-    for (at, (name, text)) in in_order.iter().enumerate() {
-        let position_of = |wanted: &str| in_order[..at].iter().position(|(earlier, _)| earlier == wanted);
-        let refuse = |message: String| Err(Error::Request(message));
-        let (parent, own_name) = match name.rsplit_once('.') {
-            _ if position_of(name).is_some() => {
-                return refuse(format!("two columns are named {name}; give each a name of its own"));
-            }
-            _ if name.split('.').any(str::is_empty) => return refuse(format!("`{name}` is no name for a column")),
-            _ if name.matches('.').count() > MAX_DEPTH => {
-                return refuse(format!("{name} nests past the limit of {MAX_DEPTH} records"));
-            }
-            Some((record, own_name)) if position_of(record).is_some() => (position_of(record), own_name),
-            Some((record, _)) => {
-                return refuse(format!(
-                    "the column {name} belongs to a record; add the column {record}, which gives its nodes"
-                ));
-            }
-            None => (None, &**name),
-        };
-        requests.push(Request { name: own_name.into(), text: text.clone(), parent, role: Role::Value });
+/// The types that a row can have. If there are none, it warns, and takes those of the rows' node test alone.
+fn row_types(rows: &Query, schema: &Schema, warnings: &mut Vec<String>) -> Result<Types> {
+    // A prefix that only the documents declare says nothing here.
+    let term = rows.lower(schema.prefixes.as_deref()).or_else(|_| rows.lower(None))?;
+    if matches!(term.op, Op::Scalar(_)) {
+        let message = "a table's rows are nodes; values go in a --column";
+        return Err(Error::query(rows.text(), 0..rows.text().len(), message));
     }
-    Ok(requests)
+    let facts = &*schema.facts;
+    let mut types = facts.bounds_of(&term).may;
+    if types.is_clear() {
+        if let Some(dead) = schema.check(rows)?.findings.first() {
+            warnings.push(format!("there are no rows: {}", dead.message));
+        }
+        types = facts.bounds_of(&term.bare()).may;
+    }
+    Ok(as_declared(types, &term, facts))
+}
+
+/// The type of a column's values, and the reason for it, unless it is just the default.
+fn choose_value_type(role: Role, shape: &Shape, item: ItemType, is_record: bool) -> (ValueType, Option<&'static str>) {
+    if let Role::Xml(reason) = role {
+        return (ValueType::Xml, Some(reason));
+    }
+    match (item, shape.declared) {
+        (ItemType::Atomic(atomic), _) => (ValueType::of_atomic(atomic), Some("the type is the expression's")),
+        (ItemType::Node, Some(declared)) if declared != ValueType::String && !is_record => {
+            (declared, Some("the type is the schema's"))
+        }
+        _ => (ValueType::String, None),
+    }
 }

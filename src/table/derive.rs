@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::columns::{Request, Role};
+use super::request::{Request, Role};
 use crate::facts::{DOCUMENT, Facts, NodeType, Types};
 use crate::node::{Kind, XML_NAMESPACE, XSI_NAMESPACE};
 use crate::schema::{Dialect, Filler, Origin};
@@ -24,6 +24,7 @@ struct Member<'f> {
 
 /// An element whose columns are yet to be made.
 struct Pending {
+    /// The position of its own column; `None` for the row.
     column: Option<usize>,
     types: Types,
     /// The types around it, up to the row's.
@@ -63,6 +64,7 @@ impl<'f> Content<'f> {
         }
     }
 
+    /// Any element may stand in it, and columns would tell too little of that.
     fn is_open(&self) -> bool {
         self.admits_any_child && (self.has_text || self.members.is_empty())
     }
@@ -110,36 +112,28 @@ pub fn columns(facts: &Facts, rows: &Types, is_guarded: bool, warnings: &mut Vec
     while let Some(Pending { column, types, around }) = pending.pop_front() {
         let content = Content::of(facts, &types);
         if let Some(at) = column {
+            if content.is_plain_value() {
+                continue;
+            }
+            let is_inside_itself = !around.is_disjoint(&types);
             let is_past_limit = requests.len() + content.members.len() > MAX_COLUMNS;
-            requests[at].role = match () {
-                _ if content.is_plain_value() => continue,
-                _ if content.is_open() => Role::Xml("any element may stand in it"),
-                _ if !around.is_disjoint(&types) => Role::Xml("it lies inside itself"),
-                _ if is_past_limit => Role::Xml("it is past the limit on columns"),
-                _ => Role::Value,
-            };
-            if requests[at].role != Role::Value {
+            if let Some(reason) = reason_for_xml(&content, is_inside_itself, is_past_limit) {
+                requests[at].role = Role::Xml(reason);
                 is_cut_short |= is_past_limit;
                 continue;
             }
         }
         let first = requests.len();
         let mut add = |name: String, text: String, role: Role| {
-            let is_taken = |name: &str| requests[first..].iter().any(|request| request.name == name);
-            let numbered = (2..).map(|number| format!("{name}_{number}"));
-            let name =
-                [name.clone()].into_iter().chain(numbered).find(|name| !is_taken(name)).expect("numbers do not end");
+            let name = unused_name(name, &requests[first..]);
             requests.push(Request { name, text, parent: column, role });
             requests.len() - 1
         };
         for member in &content.members {
             let added = add(column_name(member, &content.members), member.step.clone(), Role::Value);
             if member.node.kind == Kind::Element {
-                pending.push_back(Pending {
-                    column: Some(added),
-                    types: member.types.clone(),
-                    around: &around | &types,
-                });
+                let around = &around | &types;
+                pending.push_back(Pending { column: Some(added), types: member.types.clone(), around });
             }
         }
         if content.admits_any_attribute {
@@ -163,6 +157,28 @@ pub fn columns(facts: &Facts, rows: &Types, is_guarded: bool, warnings: &mut Vec
     }
     requests.extend(guards);
     requests
+}
+
+/// Why an element is kept as XML; `None` if it becomes a record.
+fn reason_for_xml(content: &Content, is_inside_itself: bool, is_past_limit: bool) -> Option<&'static str> {
+    if content.is_open() {
+        Some("any element may stand in it")
+    } else if is_inside_itself {
+        Some("it lies inside itself")
+    } else if is_past_limit {
+        Some("it is past the limit on columns")
+    } else {
+        None
+    }
+}
+
+/// The first of `name`, `name_2`, `name_3` and so on that no column of the record has.
+fn unused_name(name: String, record: &[Request]) -> String {
+    let is_unused = |name: &String| record.iter().all(|request| request.name != *name);
+    if is_unused(&name) {
+        return name;
+    }
+    (2..).map(|number| format!("{name}_{number}")).find(is_unused).expect("numbers do not end")
 }
 
 /// Attributes first, and each kind in the order of its declaration.

@@ -33,6 +33,18 @@ pub struct Shape {
     pub may_be_nil: bool,
 }
 
+impl Shape {
+    /// One node of these types, with nothing known of its value.
+    fn of_node(types: Types) -> Shape {
+        Shape { may_lack: None, may_repeat: None, types, declared: None, may_be_blank: false, may_be_nil: false }
+    }
+
+    /// Any one of the items, as the context of another expression.
+    pub fn just_one(self) -> Shape {
+        Shape { may_lack: None, may_repeat: None, ..self }
+    }
+}
+
 pub struct Inference<'a> {
     pub schema: &'a Schema,
     pub lowering: Lowering<'a>,
@@ -42,12 +54,10 @@ pub struct Inference<'a> {
 
 /// The types, without the wildcards among them if there are others. A name that a schema declares is taken to be
 /// used as it is declared; where it is not, its value does not fit, which is an error.
-pub fn as_declared(mut types: Types, set: &Term, facts: &Facts) -> Types {
+pub fn as_declared(types: Types, set: &Term, facts: &Facts) -> Types {
     let named = facts.those(|id, node| types[id] && node.name.local.is_some());
-    if set.own_test().is_some_and(|test| test.local.is_some()) && !named.is_clear() {
-        types = named;
-    }
-    types
+    let tests_name = set.own_test().is_some_and(|test| test.local.is_some());
+    if tests_name && !named.is_clear() { named } else { types }
 }
 
 impl Inference<'_> {
@@ -57,8 +67,7 @@ impl Inference<'_> {
 
     /// One node of these types.
     pub fn one_of(&self, types: Types) -> Shape {
-        let mut shape =
-            Shape { may_lack: None, may_repeat: None, types, declared: None, may_be_blank: false, may_be_nil: false };
+        let mut shape = Shape::of_node(types);
         self.add_declared_values(&mut shape, None);
         shape
     }
@@ -66,8 +75,12 @@ impl Inference<'_> {
     pub fn shape(&mut self, xpath: &XPath, context: &Shape) -> Shape {
         let mut shape = deep(|| self.by_form(xpath, context));
         let occurrence = xpath.traits.gives.occurrence;
-        shape.may_lack.take_if(|_| occurrence.least() > 0);
-        shape.may_repeat.take_if(|_| occurrence.is_at_most_one());
+        if occurrence.least() > 0 {
+            shape.may_lack = None;
+        }
+        if occurrence.is_at_most_one() {
+            shape.may_repeat = None;
+        }
         shape
     }
 
@@ -87,16 +100,19 @@ impl Inference<'_> {
         let unknown = self.unknown(xpath);
         match &xpath.form {
             Form::Path(start, steps) => {
-                let start = match start {
+                let mut shape = match start {
                     Start::Root => self.one_of(self.facts().just(DOCUMENT)),
                     Start::Context => context.clone(),
                     Start::Nodes(nodes) => self.shape(nodes, context),
                 };
-                steps.iter().filter(|step| !step.stays()).fold(start, |from, step| self.step(from, step))
+                for step in steps.iter().filter(|step| !step.stays()) {
+                    shape = self.step(shape, step);
+                }
+                shape
             }
             Form::Map { input, body, .. } => {
                 let input = self.shape(input, context);
-                let each = self.shape(body, &Shape { may_lack: None, may_repeat: None, ..input.clone() });
+                let each = self.shape(body, &input.clone().just_one());
                 Shape {
                     may_lack: input.may_lack.or(each.may_lack),
                     may_repeat: input.may_repeat.or(each.may_repeat),
@@ -106,7 +122,8 @@ impl Inference<'_> {
             Form::Filter(input, _) => Shape { may_lack: unknown.may_lack, ..self.shape(input, context) },
             Form::Union(branches) | Form::Sequence(branches) if !branches.is_empty() => {
                 let all = self.any_of(branches, context);
-                Shape { may_repeat: unknown.may_repeat.filter(|_| !self.are_alternatives(branches, context)), ..all }
+                let may_repeat = if self.are_alternatives(branches, context) { None } else { unknown.may_repeat };
+                Shape { may_repeat, ..all }
             }
             Form::If(parts) => self.any_of(&parts[1..], context),
             Form::Typed(operand, TypeCheck::Cast, _) => {
@@ -161,8 +178,8 @@ impl Inference<'_> {
     fn step(&mut self, from: Shape, step: &WrittenStep) -> Shape {
         let facts = &*self.schema.facts;
         let axis = step.direction.axis;
-        let conditions = step.predicates.iter().take_while(|it| it.is_movable() && !it.is_positional()).count();
-        let (conditions, others) = step.predicates.split_at(conditions);
+        let is_condition = |predicate: &&XPath| predicate.is_movable() && !predicate.is_positional();
+        let (conditions, others) = step.predicates.split_at(step.predicates.iter().take_while(is_condition).count());
         let test = self.lowering.test(step).unwrap_or_else(|_| Term::any());
         let set = self.lowering.filtered(test.clone(), conditions, Group::Siblings).unwrap_or_else(|_| test.clone());
         let passing = facts.bounds_of(&set).may;
@@ -189,18 +206,19 @@ impl Inference<'_> {
         let types = as_declared(reached, &set, facts);
         let origin = self.names(&from.types).unwrap_or_else(|| "a node".into());
         let target = self.names(&types).or_else(|| set.own_test().map(crate::algebra::Test::name)).unwrap_or_default();
-        let mut shape = Shape {
-            may_lack: from.may_lack.or_else(|| (!is_certain).then(|| format!("{origin} may have no {target}"))),
-            may_repeat: from.may_repeat.or_else(|| (!is_single).then(|| format!("{origin} may have several {target}"))),
-            types,
-            declared: None,
-            may_be_blank: false,
-            may_be_nil: false,
-        };
-        self.add_declared_values(&mut shape, Some(&from.types).filter(|_| axis == Some(Axis::Child)));
+        let mut shape = Shape { may_lack: from.may_lack, may_repeat: from.may_repeat, ..Shape::of_node(types) };
+        if shape.may_lack.is_none() && !is_certain {
+            shape.may_lack = Some(format!("{origin} may have no {target}"));
+        }
+        if shape.may_repeat.is_none() && !is_single {
+            shape.may_repeat = Some(format!("{origin} may have several {target}"));
+        }
+        let owners = if axis == Some(Axis::Child) { Some(&from.types) } else { None };
+        self.add_declared_values(&mut shape, owners);
         shape
     }
 
+    /// Such as `Year or MedlineDate`; `None` if they are none or too many, or one is a wildcard.
     fn names(&self, types: &Types) -> Option<String> {
         let facts = self.facts();
         let names = facts.names_of(types);
@@ -218,9 +236,11 @@ impl Inference<'_> {
                 Some(element) if element.selector.nil => shape.may_be_nil = true,
                 Some(element) if element.filler == Filler::Text => simples.push(&element.value),
                 _ if node.kind == Kind::Attribute => {
-                    let mut all = facts.parents(&facts.just(id));
-                    owners.into_iter().for_each(|owners| all.intersect_with(owners));
-                    simples.extend(all.ones().filter_map(|owner| facts.attribute_type(owner, id)));
+                    let mut parents = facts.parents(&facts.just(id));
+                    if let Some(owners) = owners {
+                        parents.intersect_with(owners);
+                    }
+                    simples.extend(parents.ones().filter_map(|owner| facts.attribute_type(owner, id)));
                 }
                 _ => simples.push(&Simple::Any),
             }
@@ -247,6 +267,8 @@ fn most_along(facts: &Facts, origin: usize, axis: Option<Axis>, targets: &Types)
     }
 }
 
+/// As [`most_along`], for descendants. `on_the_way` has the targets and the types above them, and `known` the answers
+/// so far.
 fn most_inside(
     facts: &Facts,
     parent: usize,

@@ -1,12 +1,13 @@
 //! Typed tables: a row for each result of a query, and a column for each of some expressions.
 //!
-//! `derive` makes the columns that nobody named, `infer` gives each column the shape that the schema proves, and
-//! `arrays` fills it from the evaluator's columns.
+//! `request` reads the columns that the user named, and `derive` makes them if none was. `infer` gives each column the
+//! shape that the schema proves, and `arrays` fills it from the evaluator's columns.
 
 mod arrays;
 mod columns;
 mod derive;
 mod infer;
+mod request;
 mod value_type;
 
 use std::collections::VecDeque;
@@ -49,7 +50,21 @@ pub struct TableOptions {
     pub cancel: Cancel,
 }
 
+/// Runs the query, which is put off until a row is asked for.
 type Start = Box<dyn FnOnce() -> Result<Results> + Send>;
+
+/// A batch of the query's results, of which the first `done` have become rows.
+struct Unfinished {
+    batch: Batch,
+    done: usize,
+}
+
+/// A row that cannot be filled.
+struct Fault {
+    /// Its position among the rows that were filled together.
+    row: usize,
+    error: Error,
+}
 
 /// A lazy stream of Arrow batches. On plain files, a bad file gives an error, and the other files' rows follow; any
 /// other error is the last item.
@@ -69,8 +84,8 @@ pub struct Table {
     cancel: Cancel,
     start: Option<Start>,
     results: Option<Results>,
-    /// The results that are being read, and how many of them are done.
-    current: Option<(Batch, usize)>,
+    current: Option<Unfinished>,
+    /// How many rows are filled together. It follows the size of the rows so far.
     batch_rows: usize,
     rows_made: usize,
     ready: VecDeque<Result<RecordBatch>>,
@@ -148,7 +163,9 @@ impl Table {
 
     /// The warnings since the last call. Those that the schema gives are there before any row is read.
     pub fn take_warnings(&mut self) -> Vec<String> {
-        self.warnings.extend(self.results.iter_mut().flat_map(Results::take_warnings));
+        if let Some(results) = &mut self.results {
+            self.warnings.extend(results.take_warnings());
+        }
         std::mem::take(&mut self.warnings)
     }
 
@@ -163,10 +180,10 @@ impl Table {
             self.results = Some(start()?);
         }
         let Some(results) = &mut self.results else { return Ok(false) };
-        let (batch, done) = match self.current.take() {
+        let Unfinished { batch, done } = match self.current.take() {
             Some(current) => current,
             None => match results.next_batch().transpose()? {
-                Some(batch) => (batch, 0),
+                Some(batch) => Unfinished { batch, done: 0 },
                 None => return Ok(false),
             },
         };
@@ -176,7 +193,7 @@ impl Table {
         let fill = |rows: &[NodeId]| arrays::fill(&self.columns, &self.schema, &batch, source, rows, &self.cancel);
         let filled = cores::map(&parts, |rows| fill(rows).map_err(|error| first_fault(rows, error, fill)));
         for part in filled {
-            let part = part.map_err(|(row, error)| results.fail(in_row(error, self.rows_made + row + 1)))?;
+            let part = part.map_err(|Fault { row, error }| results.fail(in_row(error, self.rows_made + row + 1)))?;
             self.rows_made += part.num_rows();
             let row_bytes = part.get_array_memory_size().div_ceil(part.num_rows());
             if part.num_rows() == self.batch_rows {
@@ -184,13 +201,15 @@ impl Table {
             }
             self.ready.push_back(Ok(part));
         }
-        self.current = (end < batch.nodes.len()).then_some((batch, end));
+        if end < batch.nodes.len() {
+            self.current = Some(Unfinished { batch, done: end });
+        }
         Ok(true)
     }
 }
 
-/// The position of the first row that cannot be filled, and its error, given that of all the rows.
-fn first_fault(rows: &[NodeId], mut error: Error, fill: impl Fn(&[NodeId]) -> Result<RecordBatch>) -> (usize, Error) {
+/// Finds the first row that cannot be filled, by bisection. `error` is what all the rows gave together.
+fn first_fault(rows: &[NodeId], mut error: Error, fill: impl Fn(&[NodeId]) -> Result<RecordBatch>) -> Fault {
     let mut suspects = 0..rows.len();
     while suspects.len() > 1 {
         let middle = suspects.start.midpoint(suspects.end);
@@ -202,10 +221,11 @@ fn first_fault(rows: &[NodeId], mut error: Error, fill: impl Fn(&[NodeId]) -> Re
             }
         }
     }
-    (suspects.start, error)
+    Fault { row: suspects.start, error }
 }
 
-/// A path without positions fits every record of a file, and counting all siblings would slow every table down.
+/// Adds the row's number to an error's place. That place is a path without positions, and so fits every record of a
+/// file; counting all siblings would slow every table down.
 fn in_row(mut error: Error, number: usize) -> Error {
     if let Error::Evaluation { place, .. } = &mut error {
         place.insert_str(0, &format!("row {number}, from "));
@@ -242,10 +262,8 @@ impl Iterator for Table {
         if parts.len() <= 1 {
             return parts.pop().map(Ok);
         }
-        Some(
-            arrow_select::concat::concat_batches(&self.schema, &parts)
-                .map_err(|error| Error::Request(error.to_string())),
-        )
+        let joined = arrow_select::concat::concat_batches(&self.schema, &parts);
+        Some(joined.map_err(|error| Error::Request(error.to_string())))
     }
 }
 
