@@ -9,8 +9,10 @@ use crate::engine::Store;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Outlet};
 use crate::reason::{Optimized, Optimizer, Query};
+use crate::store::NodeId;
 use crate::syntax::QueryOptions;
 
+/// One query is too little work to hand to a thread.
 const LINES_PER_JOB: usize = 64;
 
 /// What became of one query of a log.
@@ -25,6 +27,13 @@ pub struct BatchEntry {
     pub optimize_time: Duration,
     /// If it was run: how many results it has, and the time to find them all.
     pub run: Option<(u64, Duration)>,
+}
+
+/// How many results a query has, and the median times that it takes.
+pub(super) struct Timing {
+    count: u64,
+    planning: Duration,
+    pub running: Duration,
 }
 
 fn median(mut times: Vec<Duration>) -> Duration {
@@ -45,14 +54,19 @@ fn optimize(entry: LogEntry, options: &QueryOptions, optimizer: &Optimizer, repe
     }
 }
 
-/// The count, and the median times to plan and to run. No round uses the plan or the result of another.
+/// Reads each node. A plan may end in a stored list, whose length alone would cost nothing.
+fn touch(nodes: &[NodeId]) {
+    black_box(nodes.iter().fold(0, |all, node| all ^ node));
+}
+
+/// Plans and runs a query `repeats` times. No round uses the plan or the result of another.
 pub(super) fn time(
     text: &str,
     options: &QueryOptions,
     store: &Store,
     repeats: usize,
     cancel: &Cancel,
-) -> Result<(u64, Duration, Duration)> {
+) -> Result<Timing> {
     let mut count = 0;
     let mut planning = Vec::new();
     let mut running = Vec::new();
@@ -60,12 +74,11 @@ pub(super) fn time(
         let started = Instant::now();
         let prepared = store.prepare(&Query::parse_with(text, options)?)?;
         let planned = Instant::now();
-        // A plan may end in a stored list, whose length alone would cost nothing.
-        count = prepared.count_with(cancel, |nodes| _ = black_box(nodes.iter().fold(0, |all, node| all ^ node)))?;
+        count = prepared.count_with(cancel, touch)?;
         running.push(planned.elapsed());
         planning.push(planned - started);
     }
-    Ok((count, median(planning), median(running)))
+    Ok(Timing { count, planning: median(planning), running: median(running) })
 }
 
 impl Log {
@@ -78,14 +91,15 @@ impl Log {
         let optimizer = optimizer.clone();
         let options = self.options.clone();
         let jobs = std::iter::from_fn(move || {
-            Some(self.by_ref().take(LINES_PER_JOB).collect::<Vec<_>>()).filter(|lines| !lines.is_empty())
+            let lines: Vec<_> = self.by_ref().take(LINES_PER_JOB).collect();
+            if lines.is_empty() { None } else { Some(lines) }
         });
         let done = pipeline::ordered(jobs, 1, move || {
             let optimizer = optimizer.clone();
             let options = options.clone();
             move |lines: Vec<Result<LogEntry>>, outlet: &Outlet<Vec<_>>| {
-                outlet
-                    .send(lines.into_iter().map(|entry| Ok(optimize(entry?, &options, &optimizer, repeats))).collect())
+                let entries = lines.into_iter().map(|entry| Ok(optimize(entry?, &options, &optimizer, repeats)));
+                outlet.send(entries.collect())
             }
         });
         done.flatten()
@@ -99,14 +113,16 @@ impl Log {
         store.memory.expect_many_queries();
         Ok(self.map(move |entry| {
             let mut done = optimize(entry?, &options, &optimizer, 1);
-            match done.optimized.as_ref().map(|_| time(&done.entry.text, &options, &store, repeats, &Cancel::default()))
-            {
-                Ok(Ok((count, planning, running))) => {
-                    (done.optimize_time, done.run) = (planning, Some((count, running)))
+            if done.optimized.is_err() {
+                return Ok(done);
+            }
+            match time(&done.entry.text, &options, &store, repeats, &Cancel::default()) {
+                Ok(timing) => {
+                    done.optimize_time = timing.planning;
+                    done.run = Some((timing.count, timing.running));
                 }
-                Ok(Err(error @ Error::Query { .. })) => done.optimized = Err(error),
-                Ok(Err(error)) => return Err(error),
-                Err(_) => {}
+                Err(error @ Error::Query { .. }) => done.optimized = Err(error),
+                Err(error) => return Err(error),
             }
             Ok(done)
         }))

@@ -12,7 +12,9 @@ use crate::xml::{self, ReadOptions};
 ///
 /// An XSLT stylesheet or a Schematron file is a log too: of its paths, each joined to its context, where that is known.
 pub struct Log {
+    /// `None` once it has ended or failed.
     input: Option<xml::TextStream>,
+    /// What has been read. The next line starts at `at`.
     text: String,
     at: usize,
     place: Place,
@@ -58,8 +60,10 @@ impl Log {
     fn starts_with_markup(&self) -> bool {
         let path = std::path::Path::new(&self.place.file);
         let first_piece = || {
+            let source = xml::Source::open(path).ok()?;
+            let mut stream = xml::TextStream::new(source.bytes, None).ok()?;
             let mut text = String::new();
-            let _ = xml::TextStream::new(xml::Source::open(path).ok()?.bytes, None).ok()?.fill(&mut text);
+            let _ = stream.fill(&mut text);
             Some(text)
         };
         path.is_file() && first_piece().is_some_and(|text| lint::is_markup(&text))
@@ -86,16 +90,25 @@ impl Log {
     fn next_line(&mut self) -> Option<Result<&str>> {
         self.place.line += 1;
         let length = loop {
-            match (self.text[self.at..].find('\n'), &mut self.input) {
-                (Some(end), _) => break end + 1,
-                (None, None) => break Some(self.text.len() - self.at).filter(|&rest| rest > 0)?,
-                (None, Some(input)) => {
-                    self.text.drain(..std::mem::take(&mut self.at));
-                    let filled = input.fill(&mut self.text);
-                    self.input.take_if(|_| filled != Ok(true));
-                    if let Err(fault) = filled {
-                        return Some(Err(self.place.after(&std::mem::take(&mut self.text)).error(fault)));
-                    }
+            let rest = &self.text[self.at..];
+            if let Some(end) = rest.find('\n') {
+                break end + 1;
+            }
+            let Some(input) = &mut self.input else {
+                if rest.is_empty() {
+                    return None;
+                }
+                break rest.len();
+            };
+            self.text.drain(..self.at);
+            self.at = 0;
+            match input.fill(&mut self.text) {
+                Ok(true) => {}
+                Ok(false) => self.input = None,
+                Err(fault) => {
+                    self.input = None;
+                    let start_of_line = std::mem::take(&mut self.text);
+                    return Some(Err(self.place.after(&start_of_line).error(fault)));
                 }
             }
         };

@@ -5,6 +5,7 @@ mod batch;
 mod candidates;
 mod log;
 mod report;
+mod survey;
 
 pub use advice::{Advice, AdvisedIndex};
 pub use batch::BatchEntry;
