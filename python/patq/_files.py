@@ -51,11 +51,11 @@ def table(
     A bad file ends the reading, unless `on_error` takes it.
     """
     shape = table_settings(columns, assume_valid=assume_valid)
-    both = settings(options, QUERY, READ)
+    all_settings = settings(options, QUERY, READ)
     documents = Rereadable(sources)
 
     def begin() -> Reading:
-        return Reading(_native.table(rows, documents.take(), shape, both, both))
+        return Reading(_native.table(rows, documents.take(), shape, all_settings, all_settings))
 
     return Table(rows, begin, limit=limit, on_error=on_error)
 
@@ -72,8 +72,11 @@ def query(
     **options: Unpack[FileOptions],
 ) -> Results:
     """Runs a query on what `Store.load` takes. A bad file raises `FileError`, unless `on_error` takes it."""
-    fields, parts, both = fields or {}, part_list(parts), settings(options, QUERY, READ)
-    native = _native.query(text, source_list(paths), parts, list(fields.items()), assume_valid, both, both)
+    fields = fields or {}
+    parts = part_list(parts)
+    all_settings = settings(options, QUERY, READ)
+    sources = source_list(paths)
+    native = _native.query(text, sources, parts, list(fields.items()), assume_valid, all_settings, all_settings)
     return Results(native, parts, fields, on_error, limit)
 
 
@@ -86,8 +89,8 @@ def total(
     **options: Unpack[FileOptions],
 ) -> float:
     """As `Store.total`, on the documents and with the options that `query` takes."""
-    both = settings(options, QUERY, READ)
-    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, both, both)
+    all_settings = settings(options, QUERY, READ)
+    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, all_settings, all_settings)
     return summarize(native.total, on_error)
 
 
@@ -100,8 +103,8 @@ def tally(
     **options: Unpack[FileOptions],
 ) -> dict[str, int]:
     """As `Store.tally`, on the documents and with the options that `query` takes."""
-    both = settings(options, QUERY, READ)
-    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, both, both)
+    all_settings = settings(options, QUERY, READ)
+    native = _native.query(text, source_list(paths), ["text"], [], assume_valid, all_settings, all_settings)
     return dict(summarize(native.tally, on_error))
 
 

@@ -67,12 +67,15 @@ READ: Mapping[str, object] = {
 def settings(given: Mapping[str, object], *defaults: Mapping[str, object]) -> dict[str, object]:
     """The given options over their defaults. A misspelt one is an error."""
     known = {name: value for group in defaults for name, value in group.items()}
-    for name in given.keys() - known.keys():
-        raise TypeError(f"there is no option {name!r}; the options are {', '.join(known)}")
-    return {"declared": [], **{name: _setting(name, given.get(name), default) for name, default in known.items()}}
+    if unknown := given.keys() - known.keys():
+        raise TypeError(f"there is no option {next(iter(unknown))!r}; the options are {', '.join(known)}")
+    chosen = {name: _setting(name, given.get(name), default) for name, default in known.items()}
+    # No option gives the prefixes that the documents declare; `patq.spark` fills them in.
+    return {"declared": [], **chosen}
 
 
 def _setting(name: str, value: Any, default: object) -> object:
+    """The type of the default says how a value is read: a tuple stands for paths, and a dict for a mapping."""
     if value is None:
         return default
     if isinstance(default, tuple):

@@ -52,16 +52,24 @@ class Results(Iterator[Match]):
         on_error: Callable[[_native.FileError], object] | None = None,
         limit: int | None = None,
     ) -> None:
-        self._native, self._parts, self._fields, self._on_error = native, list(parts), list(fields), on_error
+        self._native = native
+        self._parts = list(parts)
+        self._fields = list(fields)
+        self._on_error = on_error
         self._fetched: deque[Match] = deque()
-        self._is_broken = False
+        self._is_closed = False
         self._has_ended = False
         self._left = checked_limit(limit)
         if self._left == 0:
             self._stop_at_limit()
 
     def __repr__(self) -> str:
-        state = "ended" if self._has_ended and not self._fetched else "closed" if self._is_broken else "open"
+        if self._has_ended and not self._fetched:
+            state = "ended"
+        elif self._is_closed:
+            state = "closed"
+        else:
+            state = "open"
         return f"<patq.Results, {state}: parts {self._parts}, fields {self._fields}>"
 
     def _stop_at_limit(self) -> None:
@@ -70,7 +78,7 @@ class Results(Iterator[Match]):
 
     def close(self) -> None:
         """Gives up the matches that are left. Asking for them then raises `Error`."""
-        self._is_broken = True
+        self._is_closed = True
         self._fetched.clear()
         self._native.close()
 
@@ -100,7 +108,7 @@ class Results(Iterator[Match]):
 
     def _fetch(self) -> list[str]:
         """Takes the next few matches, and returns the warnings."""
-        if self._is_broken:
+        if self._is_closed:
             raise _native.Error(
                 "the query was stopped or its store closed, so its results are incomplete; run it again"
             )
@@ -109,7 +117,9 @@ class Results(Iterator[Match]):
             if self._left is not None:
                 rows = rows[: self._left]
                 self._left -= len(rows)
-            self._fetched += (Match(*row[:4], dict(zip(self._fields, row[4], strict=True)), row[5]) for row in rows)
+            for doc, path, text, xml, field_values, value in rows:
+                fields = dict(zip(self._fields, field_values, strict=True))
+                self._fetched.append(Match(doc, path, text, xml, fields, value))
         except BaseException as error:
             if not isinstance(error, _native.FileError):
                 self.close()
@@ -133,6 +143,7 @@ def summarize(
     work: Callable[[bool], tuple[_Answer, list[_native.FileError], list[str]]],
     on_error: Callable[[_native.FileError], object] | None = None,
 ) -> _Answer:
+    """Calls the native `total` or `tally`, and passes on its bad files and its warnings."""
     answer, bad_files, remarks = work(on_error is not None)
     if on_error is not None:
         for error in bad_files:

@@ -122,8 +122,8 @@ class Schema:
 
     def check(self, text: str, **options: Unpack[QueryOptions]) -> Check:
         """Which parts of a query can never match, and why."""
-        never_matches, report, findings = self._native.check(text, settings(options, QUERY))
-        return Check(never_matches, [Finding(*finding) for finding in findings], report)
+        check = self._native.check(text, settings(options, QUERY))
+        return Check(check["never_matches"], [Finding(**finding) for finding in check["findings"]], check["report"])
 
     def compare(self, first: str, second: str, **options: Unpack[QueryOptions]) -> Equivalence:
         """Proves two queries equivalent, or finds a valid document that tells them apart."""

@@ -46,24 +46,30 @@ class Rereadable:
 
     def __init__(self, sources: Sources) -> None:
         self._sources = source_list(sources)
-        self._contents = {
-            at: source[1].getvalue()[source[1].tell() :]
-            for at, source in enumerate(self._sources)
-            if isinstance(source, tuple) and isinstance(source[1], io.BytesIO)
-        }
+        # The bytes of the sources that are in memory, by their position.
+        self._contents: dict[int, bytes] = {}
+        for at, source in enumerate(self._sources):
+            if isinstance(source, tuple):
+                _, file = source
+                if isinstance(file, io.BytesIO):
+                    self._contents[at] = _unread_bytes(file)
         self._was_taken = False
 
     def take(self) -> list[NativeSource]:
         """The sources, each from its start."""
         sources = list(self._sources)
         for at, source in enumerate(sources):
+            name = source if isinstance(source, str) else source[0]
             if at in self._contents:
-                sources[at] = (source[0], io.BytesIO(self._contents[at]))
+                sources[at] = (name, io.BytesIO(self._contents[at]))
             elif self._was_taken and (isinstance(source, tuple) or _is_pipe(source)):
-                name = source if isinstance(source, str) else source[0]
                 raise Error(f"{name} is a stream, and has been read; to read a table twice, keep its `to_arrow()`")
         self._was_taken = True
         return sources
+
+
+def _unread_bytes(file: io.BytesIO) -> bytes:
+    return file.getvalue()[file.tell() :]
 
 
 def _is_pipe(path: str) -> bool:
@@ -98,7 +104,7 @@ def _name(content: Content) -> str:
     if isinstance(name, str | bytes | os.PathLike) and name and not os.fsdecode(name).startswith("<"):
         return os.fsencode(name).decode(errors="backslashreplace")
     if isinstance(content, io.BytesIO):
-        content = content.getvalue()[content.tell() :]
+        content = _unread_bytes(content)
     if isinstance(content, bytes | bytearray | memoryview):
         return f"bytes-{hashlib.sha256(bytes(content)).hexdigest()[:32]}"
     return f"stream-{uuid.uuid4().hex}"

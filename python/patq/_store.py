@@ -131,13 +131,14 @@ class Store:
         A bad file is skipped with a warning; so is an invalid one, if `strict`. A load that is stopped warns of what
         it kept.
         """
-        counts, skipped, remarks = self._change(self._native.load, source_list(paths), strict, settings(options, READ))
-        loaded, replaced, invalid = counts
+        summary = self._change(self._native.load, source_list(paths), strict, settings(options, READ))
+        skipped = summary["skipped"]
+        remarks = summary["warnings"]
         if skipped:
             remarks.append(f"{len(skipped)} skipped; the first: {skipped[0]}")
         for remark in remarks:
             warnings.warn(remark, stacklevel=2)
-        return LoadSummary(loaded, replaced, invalid, skipped)
+        return LoadSummary(summary["loaded"], summary["replaced"], summary["invalid"], skipped)
 
     def remove(self, names: Paths) -> int:
         """Removes documents by name."""
@@ -229,7 +230,8 @@ class Store:
         **options: Unpack[QueryOptions],
     ) -> Results:
         """Runs a query. `fields` are XPath expressions by name, with each result as their context."""
-        fields, parts = fields or {}, part_list(parts)
+        fields = fields or {}
+        parts = part_list(parts)
         native = self._native.query(text, parts, list(fields.items()), settings(options, QUERY))
         results = Results(native, parts, fields, limit=limit)
         self._results.add(weakref.ref(results, self._results.discard))
@@ -256,10 +258,16 @@ class Store:
 
 
 def _index(term: str | None, content: str | None, attribute: tuple[str, str] | None) -> tuple[str, list[str]]:
+    """The kind of the one index that is given, and the names or the term that define it."""
     if isinstance(attribute, str):
         raise TypeError("attribute is a pair: (NAME, ATTR)")
-    kinds = {"structure": term and [term], "content": content and [content], "attribute": attribute and list(attribute)}
-    given = [(kind, list(names)) for kind, names in kinds.items() if names]
+    given = []
+    if term:
+        given.append(("structure", [term]))
+    if content:
+        given.append(("content", [content]))
+    if attribute and (names := list(attribute)):
+        given.append(("attribute", names))
     if len(given) != 1:
         raise TypeError("give just one of a term, content=NAME and attribute=(NAME, ATTR)")
     return given[0]

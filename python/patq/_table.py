@@ -62,8 +62,10 @@ class Table:
         self._on_error = on_error
         self._told: set[str] = set()
         first = begin()
+        # It still knows the columns once it is closed.
         self._types = first.native
         self._warn(first)
+        # The first reader takes this over, as a stream can be begun only once.
         self._unread = [first]
         if holds_store:
             # A table that is only kept in a variable must not hold a state of the store.

@@ -21,7 +21,10 @@ pub fn raise(error: patq::Error) -> PyErr {
         patq::Error::Store { .. } | patq::Error::Damaged { .. } => StoreError::new_err(error.to_string()),
         _ => Error::new_err(error.to_string()),
     };
-    Python::attach(|py| set_attributes(raised.value(py), &error)).err().unwrap_or(raised)
+    match Python::attach(|py| set_attributes(raised.value(py), &error)) {
+        Ok(()) => raised,
+        Err(failure) => failure,
+    }
 }
 
 /// An exception to hand over as a value.

@@ -35,10 +35,11 @@ pub fn query(
     read: ReadSettings,
 ) -> PyResult<Results> {
     refuse_store(&sources)?;
-    let (query, mut options) = (settings.parse(text)?, run_options(&parts, fields));
+    let query = settings.parse(text)?;
+    let mut options = run_options(&parts, fields);
     options.assume_valid = assume_valid;
-    interruptible(py, &options.cancel, || patq::query_files(&query, sources, &read.options(), &options))
-        .map(|results| Results::new(results, Origin { query, store: None }, &options))
+    let results = interruptible(py, &options.cancel, || patq::query_files(&query, sources, &read.options(), &options))?;
+    Ok(Results::new(results, Origin { query, store: None }, &options))
 }
 
 /// Checks a query and its fields. For plain files, also returns what the prefixes that they leave unbound mean there.
@@ -51,11 +52,16 @@ pub fn prefixes(
     settings: QuerySettings,
     read: ReadSettings,
 ) -> PyResult<Vec<(String, Option<String>)>> {
-    let (mut queries, mut options, cancel) = (vec![settings.parse(text)?], settings.options()?, Cancel::default());
-    options.language = options.language.filter(|&language| language == Language::XPath2).or(Some(Language::XPath));
+    let mut queries = vec![settings.parse(text)?];
+    let mut options = settings.options()?;
+    // A field is XPath, whatever the language of its query.
+    if options.language != Some(Language::XPath2) {
+        options.language = Some(Language::XPath);
+    }
     for field in &fields {
         queries.push(Query::parse_with(field, &options).map_err(raise)?);
     }
+    let cancel = Cancel::default();
     interruptible(py, &cancel, || {
         if sources.is_empty() {
             Ok(Vec::new())
@@ -72,10 +78,8 @@ pub fn files(py: Python, paths: Vec<PathBuf>, read: ReadSettings) -> PyResult<Ve
     let is_store =
         |path: &PathBuf| path.extension().is_none_or(|ending| ending != "xml") && patq::Store::is_store(path);
     bounded(py, || {
-        Ok(patq::Input::files(&paths, &read.options())?
-            .into_iter()
-            .map(|path| (path.clone(), is_store(&path)))
-            .collect())
+        let files = patq::Input::files(&paths, &read.options())?;
+        Ok(files.into_iter().map(|path| (path.clone(), is_store(&path))).collect())
     })
 }
 

@@ -34,6 +34,9 @@ mod _native {
     fn add_error_attributes(module: &Bound<PyModule>) -> PyResult<()> {
         let py = module.py();
         let base = py.get_type::<Error>();
-        crate::errors::ATTRIBUTES.into_iter().try_for_each(|name| base.setattr(name, py.None()))
+        for name in crate::errors::ATTRIBUTES {
+            base.setattr(name, py.None())?;
+        }
+        Ok(())
     }
 }

@@ -12,6 +12,7 @@ use crate::errors::{Error, exception};
 use crate::remarks;
 use crate::work::{SLICE, interruptible};
 
+/// Batches start at one result, so that the first comes soon, and double up to this.
 const MAX_BATCH: usize = 4096;
 
 #[pyclass(frozen, module = "patq._native")]
@@ -45,9 +46,12 @@ impl Fetching {
     fn next_few(&mut self) -> patq::Result<Vec<patq::Match>> {
         let mut found = Vec::new();
         let started = Instant::now();
-        while self.waiting.is_none() && (found.is_empty() || (found.len() < self.wanted && started.elapsed() < SLICE)) {
+        while self.waiting.is_none() {
+            if !found.is_empty() && (found.len() >= self.wanted || started.elapsed() >= SLICE) {
+                break;
+            }
             match self.results.as_mut().and_then(Iterator::next) {
-                Some(Ok(one)) => found.push(one),
+                Some(Ok(result)) => found.push(result),
                 Some(Err(error)) => self.waiting = Some(error),
                 None => {
                     self.has_ended = true;
@@ -56,10 +60,11 @@ impl Fetching {
             }
         }
         self.wanted = (2 * self.wanted).min(MAX_BATCH);
-        if found.is_empty() {
-            return self.waiting.take().map_or(Ok(found), Err);
+        if !found.is_empty() {
+            self.origin = None;
+        } else if let Some(error) = self.waiting.take() {
+            return Err(error);
         }
-        self.origin = None;
         Ok(found)
     }
 
@@ -78,6 +83,7 @@ impl Fetching {
     }
 }
 
+/// The members of `patq.Match`, in its order: doc, path, text, xml, fields and value.
 type Row = (String, String, String, String, Vec<Vec<String>>, Py<PyAny>);
 /// An answer, the errors of the bad files, and the warnings.
 type Summarized<T> = (T, Vec<Py<PyBaseException>>, Vec<String>);
@@ -151,14 +157,14 @@ impl Results {
             let found = fetching.next_few()?;
             Ok((found, fetching.take_warnings()))
         })?;
-        let row = |one: patq::Match| {
-            let value = match one.value {
+        let row = |result: patq::Match| {
+            let value = match result.value {
                 Some(Scalar::Boolean(truth)) => truth.into_py_any(py)?,
                 Some(Scalar::Number(number)) => number.into_py_any(py)?,
                 Some(Scalar::Text(text)) => text.into_py_any(py)?,
                 None => py.None(),
             };
-            Ok((one.doc, one.path, one.text, one.xml, one.fields, value))
+            Ok((result.doc, result.path, result.text, result.xml, result.fields, value))
         };
         Ok((found.into_iter().map(row).collect::<PyResult<_>>()?, warnings))
     }

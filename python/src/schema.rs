@@ -10,7 +10,25 @@ use crate::settings::{QuerySettings, ReadSettings, language};
 use crate::work::bounded;
 
 #[pyclass(frozen, module = "patq._native")]
-pub struct Schema(pub patq::Optimizer);
+pub struct Schema {
+    pub optimizer: patq::Optimizer,
+}
+
+#[derive(IntoPyObject)]
+pub struct Check {
+    never_matches: bool,
+    /// As the command line prints it.
+    report: String,
+    findings: Vec<Finding>,
+}
+
+#[derive(IntoPyObject)]
+struct Finding {
+    is_dead: bool,
+    message: String,
+    /// The text of the part of the query that it is about.
+    part: String,
+}
 
 #[pymethods]
 impl Schema {
@@ -18,21 +36,23 @@ impl Schema {
     fn new(py: Python, root: Option<&str>, read: ReadSettings) -> PyResult<Schema> {
         let options = read.options();
         let path = options.schema.as_ref().ok_or_else(|| PyValueError::new_err("give at least one schema file"))?;
-        bounded(py, || patq::Schema::open(path, root, &options)).map(|schema| Schema(patq::Optimizer::new(&schema)))
+        let schema = bounded(py, || patq::Schema::open(path, root, &options))?;
+        Ok(Schema { optimizer: patq::Optimizer::new(&schema) })
     }
 
     #[staticmethod]
     fn parse(py: Python, text: &str, root: Option<&str>, read: ReadSettings) -> PyResult<Schema> {
         let options = read.options();
-        bounded(py, || patq::Schema::parse(text, root, &options)).map(|schema| Schema(patq::Optimizer::new(&schema)))
+        let schema = bounded(py, || patq::Schema::parse(text, root, &options))?;
+        Ok(Schema { optimizer: patq::Optimizer::new(&schema) })
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.0.schema().warnings().to_vec()
+        self.optimizer.schema().warnings().to_vec()
     }
 
     fn notes(&self) -> Vec<String> {
-        self.0.schema().notes().to_vec()
+        self.optimizer.schema().notes().to_vec()
     }
 
     /// The text, and what another engine needs in order to run it.
@@ -44,39 +64,36 @@ impl Schema {
         indices: Vec<String>,
         settings: QuerySettings,
     ) -> PyResult<(String, Vec<String>)> {
-        let (query, to) = (settings.parse(text)?, language(to)?);
+        let query = settings.parse(text)?;
+        let to = language(to)?;
         let indices = indices.iter().map(|term| settings.parse(term)).collect::<PyResult<Vec<_>>>()?;
         bounded(py, || {
-            let optimizer = indices.iter().try_fold(self.0.clone(), patq::Optimizer::with_index)?;
+            let optimizer = indices.iter().try_fold(self.optimizer.clone(), patq::Optimizer::with_index)?;
             let optimized = optimizer.optimize(&query, to.unwrap_or(query.language()))?;
             Ok((optimized.text().to_owned(), optimized.notes()))
         })
     }
 
-    /// Whether it never matches, the report, and each finding's verdict, message and text.
-    #[allow(clippy::type_complexity)]
-    fn check(
-        &self,
-        py: Python,
-        text: &str,
-        settings: QuerySettings,
-    ) -> PyResult<(bool, String, Vec<(bool, String, String)>)> {
+    fn check(&self, py: Python, text: &str, settings: QuerySettings) -> PyResult<Check> {
         let query = settings.parse(text)?;
-        let check = bounded(py, || self.0.schema().check(&query))?;
-        let findings = check
-            .findings
-            .iter()
-            .map(|finding| (finding.is_dead, finding.message.clone(), text[finding.span.clone()].to_owned()));
-        Ok((check.never_matches, check.to_string(), findings.collect()))
+        let check = bounded(py, || self.optimizer.schema().check(&query))?;
+        let findings = check.findings.iter().map(|finding| Finding {
+            is_dead: finding.is_dead,
+            message: finding.message.clone(),
+            part: text[finding.span.clone()].to_owned(),
+        });
+        Ok(Check { never_matches: check.never_matches, report: check.to_string(), findings: findings.collect() })
     }
 
     fn compare(&self, py: Python, first: &str, second: &str, settings: QuerySettings) -> PyResult<String> {
-        let (first, second) = (settings.parse(first)?, settings.parse(second)?);
-        bounded(py, || Ok(self.0.schema().compare(&first, &second)?.to_json()))
+        let first = settings.parse(first)?;
+        let second = settings.parse(second)?;
+        bounded(py, || Ok(self.optimizer.schema().compare(&first, &second)?.to_json()))
     }
 
     fn facts(&self, py: Python, names: Vec<String>) -> PyResult<String> {
-        bounded(py, || Ok(self.0.schema().facts(&names.iter().map(String::as_str).collect::<Vec<_>>())?.to_json()))
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        bounded(py, || Ok(self.optimizer.schema().facts(&names)?.to_json()))
     }
 }
 
@@ -99,7 +116,7 @@ pub fn lint(
     settings: QuerySettings,
     read: ReadSettings,
 ) -> PyResult<Lint> {
-    let unwrapped = |schema: &Py<Schema>| schema.get().0.schema().clone();
+    let unwrapped = |schema: &Py<Schema>| schema.get().optimizer.schema().clone();
     let mut options = LintOptions::default();
     options.schemas = schemas.iter().map(unwrapped).collect();
     options.was = was.iter().map(unwrapped).collect();

@@ -58,8 +58,9 @@ pub struct QuerySettings {
 impl QuerySettings {
     pub fn options(&self) -> PyResult<QueryOptions> {
         let mut options = QueryOptions::default();
-        (options.language, options.strict_namespaces, options.optimize) =
-            (language(self.lang.as_deref())?, self.strict_ns, self.optimize);
+        options.language = language(self.lang.as_deref())?;
+        options.strict_namespaces = self.strict_ns;
+        options.optimize = self.optimize;
         options.namespaces = self.ns.clone().into_iter().collect();
         for (name, variable) in &self.variables {
             match variable {
@@ -100,8 +101,10 @@ impl ReadSettings {
         let mut schemas = self.schema.into_iter();
         options.schema = schemas.next();
         options.more_schemas = schemas.collect();
-        (options.catalogs, options.encoding) = (self.catalogs, self.encoding);
-        (options.entity_folders, options.globs) = (self.allow_entities, self.globs);
+        options.catalogs = self.catalogs;
+        options.encoding = self.encoding;
+        options.entity_folders = self.allow_entities;
+        options.globs = self.globs;
         options.max_depth = self.max_depth.unwrap_or(options.max_depth);
         options.max_entity_bytes = self.max_entity_bytes.unwrap_or(options.max_entity_bytes);
         options.xinclude = self.xinclude;
@@ -111,7 +114,7 @@ impl ReadSettings {
     }
 }
 
-/// Which of how many runs of a store's segments.
+/// `(1, 4)` is the second quarter of a store's segments.
 pub fn share((number, of): (usize, usize)) -> Share {
     Share { number, of }
 }

@@ -55,9 +55,10 @@ impl Read for Unbuffered {
             Ok(chunk.extract::<PyBackedBytes>().ok())
         })?;
         let chunk = chunk.ok_or_else(|| io::Error::other("its read() gives no bytes; open it in binary mode"))?;
-        let room = buffer.get_mut(..chunk.len());
-        room.ok_or_else(|| io::Error::other("its read() gives more bytes than were asked for"))?
-            .copy_from_slice(&chunk);
+        if chunk.len() > buffer.len() {
+            return Err(io::Error::other("its read() gives more bytes than were asked for"));
+        }
+        buffer[..chunk.len()].copy_from_slice(&chunk);
         Ok(chunk.len())
     }
 }

@@ -27,6 +27,17 @@ pub struct Store {
     has_migrated: Arc<AtomicBool>,
 }
 
+/// What a load did.
+#[derive(IntoPyObject)]
+pub struct LoadSummary {
+    loaded: usize,
+    replaced: usize,
+    invalid: usize,
+    /// The message for each file or document that was left out.
+    skipped: Vec<String>,
+    warnings: Vec<String>,
+}
+
 impl Store {
     /// A call that is under way keeps its own clone, and so ends well if another thread closes the store.
     fn opened(&self) -> PyResult<patq::Store> {
@@ -86,18 +97,13 @@ impl Store {
         py.detach(|| drop(store));
     }
 
-    /// How many documents were loaded, replaced another and were invalid; the skipped ones' messages; the warnings.
-    #[allow(clippy::type_complexity)]
-    fn load(
-        &self,
-        py: Python,
-        sources: Vec<Source>,
-        strict: bool,
-        read: ReadSettings,
-    ) -> PyResult<([usize; 3], Vec<String>, Vec<String>)> {
+    fn load(&self, py: Python, sources: Vec<Source>, strict: bool, read: ReadSettings) -> PyResult<LoadSummary> {
         let store = self.opened()?;
-        let (mut options, mut skipped, mut warnings) = (LoadOptions::default(), Vec::new(), Vec::new());
-        (options.read, options.strict) = (read.options(), strict);
+        let mut options = LoadOptions::default();
+        options.read = read.options();
+        options.strict = strict;
+        let mut skipped = Vec::new();
+        let mut warnings = Vec::new();
         let mut kept = 0;
         let outcome = interruptible(py, &options.cancel, || {
             store.load(sources, &options, |event| match event {
@@ -110,8 +116,8 @@ impl Store {
         if outcome.is_err() && kept > 0 {
             warn_of_unfinished_load(py, kept);
         }
-        let summary = outcome?;
-        Ok(([summary.loaded, summary.replaced, summary.invalid], skipped, warnings))
+        let patq::LoadSummary { loaded, replaced, invalid, .. } = outcome?;
+        Ok(LoadSummary { loaded, replaced, invalid, skipped, warnings })
     }
 
     fn remove(&self, py: Python, names: Vec<String>) -> PyResult<usize> {
@@ -122,33 +128,36 @@ impl Store {
 
     fn add_index(&self, py: Python, kind: &str, names: Vec<String>, settings: QuerySettings) -> PyResult<bool> {
         let store = self.opened()?;
-        let (spec, options, cancel) = (index_spec(kind, &names)?, settings.options()?, Cancel::default());
+        let spec = index_spec(kind, &names)?;
+        let options = settings.options()?;
+        let cancel = Cancel::default();
         interruptible(py, &cancel, || Ok(store.add_index(&spec, &options, &cancel)? == IndexChange::Added))
     }
 
     fn drop_index(&self, py: Python, kind: &str, names: Vec<String>) -> PyResult<bool> {
         let store = self.opened()?;
-        let (spec, cancel) = (index_spec(kind, &names)?, Cancel::default());
+        let spec = index_spec(kind, &names)?;
+        let cancel = Cancel::default();
         interruptible(py, &cancel, || store.drop_index(&spec, &cancel))
     }
 
     fn indices(&self, py: Python) -> PyResult<Vec<(String, String)>> {
         let store = self.opened()?;
-        Ok(bounded(py, || store.indices())?
-            .into_iter()
-            .map(|index| (index.spec.kind.to_string(), index.spec.definition))
-            .collect())
+        let indices = bounded(py, || store.indices())?;
+        Ok(indices.into_iter().map(|index| (index.spec.kind.to_string(), index.spec.definition)).collect())
     }
 
     fn schema(&self, py: Python) -> PyResult<Schema> {
         let store = self.opened()?;
-        bounded(py, || store.optimizer()).map(Schema)
+        let optimizer = bounded(py, || store.optimizer())?;
+        Ok(Schema { optimizer })
     }
 
     /// As text, and as JSON.
     fn explain(&self, py: Python, text: &str, analyze: bool, settings: QuerySettings) -> PyResult<(String, String)> {
         let store = self.opened()?;
-        let (query, cancel) = (settings.parse(text)?, Cancel::default());
+        let query = settings.parse(text)?;
+        let cancel = Cancel::default();
         interruptible(py, &cancel, || {
             let explanation = if analyze { store.analyze(&query, &cancel) } else { store.explain(&query) }?;
             Ok((explanation.to_string(), explanation.to_json()))

@@ -25,7 +25,10 @@ pub fn interruptible<T: Send>(
                 match receiver.recv_timeout(SLICE) {
                     Ok(outcome) => return outcome.map_err(raise),
                     Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals()).inspect_err(|_| cancel.cancel())?
+                        if let Err(interrupt) = Python::attach(|py| py.check_signals()) {
+                            cancel.cancel();
+                            return Err(interrupt);
+                        }
                     }
                     Err(RecvTimeoutError::Disconnected) => {
                         return Err(Error::new_err("patq has a bug: its worker panicked"));

@@ -47,9 +47,9 @@ def table(
     `schema` is the documents' DTD or XSD. A bad file fails the job, unless `skip` is given.
     """
     shape = table_settings(columns, assume_valid=assume_valid)
-    both = settings(options, QUERY, READ)
-    inputs = _prepare(paths, rows, columns or {}, both, skip, partitions)
-    job = TableJob(rows, shape, both, inputs)
+    all_settings = settings(options, QUERY, READ)
+    inputs = _prepare(paths, rows, columns or {}, all_settings, skip, partitions)
+    job = TableJob(rows, shape, all_settings, inputs)
     return _frame(spark, job, inputs, skip, partitions)
 
 
@@ -71,10 +71,10 @@ def read(
     """
     fields = dict(fields or {})
     parts = part_list(parts)
-    both = settings(options, QUERY, READ)
-    inputs = _prepare(paths, query, fields, both, skip, partitions)
-    adds_value = not {"text", "xml"} & set(parts) and gives_values(query, inputs, both)
-    job = ReadJob(query, fields, parts, adds_value, assume_valid, both)
+    all_settings = settings(options, QUERY, READ)
+    inputs = _prepare(paths, query, fields, all_settings, skip, partitions)
+    adds_value = not {"text", "xml"} & set(parts) and gives_values(query, inputs, all_settings)
+    job = ReadJob(query, fields, parts, adds_value, assume_valid, all_settings)
     return _frame(spark, job, inputs, skip, partitions)
 
 
@@ -82,7 +82,7 @@ def _prepare(
     paths: Paths,
     query: str,
     expressions: Mapping[str, str],
-    both: dict[str, object],
+    all_settings: dict[str, object],
     skip: BadFiles | None,
     partitions: int | None,
 ) -> list[Input]:
@@ -91,10 +91,10 @@ def _prepare(
         raise TypeError("skip is a patq.spark.BadFiles")
     if partitions is not None and partitions < 1:
         raise ValueError("partitions is 1 or more")
-    inputs = find_inputs(path_list(paths), both)
+    inputs = find_inputs(path_list(paths), all_settings)
     require_files(inputs, skips_bad_files=skip is not None)
     # The prefixes of plain files are settled here, so that they do not depend on which a task gets.
-    both["declared"] = declared_prefixes(query, expressions.values(), inputs, both)
+    all_settings["declared"] = declared_prefixes(query, expressions.values(), inputs, all_settings)
     return inputs
 
 
@@ -120,8 +120,8 @@ def _frame(
             os.chdir(before)
 
     def run(numbers: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
-        mine = (shares[number] for batch in numbers for number in batch.column(0).to_pylist())
-        batches = (batch for share in mine for batch in run_share(share))
+        task_shares = (shares[number] for batch in numbers for number in batch.column(0).to_pylist())
+        batches = (batch for share in task_shares for batch in run_share(share))
         return reporter.with_reports(batches, types) if reporter else batches
 
     sent = reporter.sent_types(types) if reporter else types

@@ -21,33 +21,35 @@ _CURRENT = re.compile(r"(?<![\w.:-])(fn:)?current\s*\(\s*\)")
 
 def require_files(inputs: list[Input], *, skips_bad_files: bool) -> None:
     """A job that skips bad files goes on without a missing one too."""
-    for name in (file.name for file in inputs if file.size is None):
+    missing = [file.name for file in inputs if file.size is None]
+    for name in missing:
         error = _native.FileError(f"{name}: there is no such file or folder, or it has no documents")
         error.kind = "file"
-        error.file = error.place = name
+        error.file = name
+        error.place = name
         if not skips_bad_files:
             raise error
         warn(str(error))
 
 
 def declared_prefixes(
-    query: str, expressions: Iterable[str], inputs: list[Input], both: dict[str, object]
+    query: str, expressions: Iterable[str], inputs: list[Input], settings: dict[str, object]
 ) -> list[tuple[str, str | None]]:
     # The expressions are parsed as queries, which have no current node. Only their names matter.
     as_queries = [_CURRENT.sub("(.)", expression) for expression in expressions]
     plain = [file.source() for file in inputs if not file.is_store]
-    return _native.prefixes(query, as_queries, plain, both, both)
+    return _native.prefixes(query, as_queries, plain, settings, settings)
 
 
-def gives_values(query: str, inputs: list[Input], both: dict[str, object]) -> bool:
+def gives_values(query: str, inputs: list[Input], settings: dict[str, object]) -> bool:
     """Where the query's text does not tell, as for `//a/string()`, its first result in a sample does."""
-    if _native.gives_values(query, both):
+    if _native.gives_values(query, settings):
         return True
     if plain := _plain_files(inputs):
-        results = _native.query(query, _sample(plain), [], [], False, both, both)
+        results = _native.query(query, _sample(plain), [], [], False, settings, settings)
     elif stores := [_native.Store(store.name, False) for store in inputs if store.is_store]:
         first_segment = (0, max(stores[0].info()["segments"], 1))
-        results = stores[0].query(query, [], [], both, first_segment)
+        results = stores[0].query(query, [], [], settings, first_segment)
     else:
         return False
     # The warnings and errors are told elsewhere.
@@ -64,7 +66,8 @@ def gives_values(query: str, inputs: list[Input], both: dict[str, object]) -> bo
 
 def check_names(job: Job, inputs: list[Input]) -> None:
     """Gives the warnings of each store, and those of the first of the files."""
-    for store in (store for store in inputs if store.is_store):
+    stores = [store for store in inputs if store.is_store]
+    for store in stores:
         for remark in job.store_warnings(_native.Store(store.name, False)):
             warn(f"{store.name}: {remark}")
     plain = _plain_files(inputs)

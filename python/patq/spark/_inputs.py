@@ -12,7 +12,7 @@ import urllib.parse
 import urllib.request
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _native
 from .._sources import NativeSource
@@ -128,7 +128,8 @@ def _remote_files(uri: str, globs: Sequence[str]) -> list[Input]:
         return [Input(base_name, info.size, filesystem=filesystem, remote_path=base)]
     files = []
     if info.type == fs.FileType.Directory:
-        for entry in sorted(filesystem.get_file_info(fs.FileSelector(base, recursive=True)), key=lambda e: e.path):
+        entries = filesystem.get_file_info(fs.FileSelector(base, recursive=True))
+        for entry in sorted(entries, key=lambda entry: entry.path):
             below = entry.path.removeprefix(base).lstrip("/")
             if entry.type == fs.FileType.File and _is_chosen(below.split("/"), pattern, globs):
                 files.append(Input(f"{base_name}/{below}", entry.size, filesystem=filesystem, remote_path=entry.path))
@@ -145,11 +146,7 @@ def _filesystem(uri: str) -> tuple[Any, str]:
 def _is_chosen(steps: list[str], pattern: list[str], globs: Sequence[str]) -> bool:
     """Whether the pattern matches a file, or matches a folder above it that gives such files."""
     if not pattern:
-        if any(step.startswith(".") for step in steps):
-            return False
-        if not steps or not globs:
-            return not steps or _DOCUMENT.fullmatch(steps[-1]) is not None
-        return any(fnmatch.fnmatchcase("/".join(steps) if "/" in one else steps[-1], one) for one in globs)
+        return _folder_gives(steps, globs)
     if not steps:
         return False
     if pattern[0] == "**":
@@ -157,16 +154,37 @@ def _is_chosen(steps: list[str], pattern: list[str], globs: Sequence[str]) -> bo
     return fnmatch.fnmatchcase(steps[0], pattern[0]) and _is_chosen(steps[1:], pattern[1:], globs)
 
 
+def _folder_gives(steps: list[str], globs: Sequence[str]) -> bool:
+    """Whether a folder gives the file so many steps below it. With no steps, the file itself was named."""
+    if not steps:
+        return True
+    if any(step.startswith(".") for step in steps):
+        return False
+    name = steps[-1]
+    if not globs:
+        return _DOCUMENT.fullmatch(name) is not None
+    path = "/".join(steps)
+    return any(fnmatch.fnmatchcase(path if "/" in pattern else name, pattern) for pattern in globs)
+
+
+class _Task(NamedTuple):
+    """Tasks compare by their bytes, and then by their numbers."""
+
+    size: int
+    number: int
+    pieces: list[int]
+
+
 def share_out(inputs: list[Input], tasks: int) -> list[list[Input]]:
     """Cuts up the large stores. Then gives each input, largest first, to the task with the fewest bytes so far."""
     fair_bytes = max(sum(map(_cost, inputs)) / tasks, _LEAST_STORE_SHARE_BYTES)
     pieces = [piece for whole in inputs for piece in _cut(whole, fair_bytes, tasks)]
-    shares: list[tuple[int, int, list[int]]] = [(0, number, []) for number in range(min(tasks, len(pieces)))]
+    heap = [_Task(0, number, []) for number in range(min(tasks, len(pieces)))]
     for at in sorted(range(len(pieces)), key=lambda at: -_cost(pieces[at])):
-        size, number, members = shares[0]
-        members.append(at)
-        heapq.heapreplace(shares, (size + _cost(pieces[at]), number, members))
-    return [[pieces[at] for at in sorted(members)] for _, _, members in shares]
+        lightest = heap[0]
+        lightest.pieces.append(at)
+        heapq.heapreplace(heap, lightest._replace(size=lightest.size + _cost(pieces[at])))
+    return [[pieces[at] for at in sorted(task.pieces)] for task in heap]
 
 
 def _cost(piece: Input) -> int:

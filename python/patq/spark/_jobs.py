@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 OnError = Callable[[_native.FileError], object] | None
 
 _BATCH_ROWS = 4096
+# No store has so many segments, so the first of these shares is empty.
+_NO_SEGMENTS = (0, 1 << 31)
 
 
 class Job(Protocol):
@@ -70,7 +72,8 @@ class ReadJob:
         parts: list[Part] = [*self.parts, "text"] if self.adds_value else self.parts
         if plain := [file.source() for file in share if not file.is_store]:
             yield from Results(self._on_files(plain, parts), parts, self.fields, on_error)
-        for piece in (piece for piece in share if piece.is_store):
+        pieces = [piece for piece in share if piece.is_store]
+        for piece in pieces:
             store = _native.Store(piece.name, False)
             native = store.query(self.query, parts, list(self.fields.items()), self.settings, piece.share)
             yield from Results(native, parts, self.fields)
@@ -140,10 +143,11 @@ class TableJob:
         return _native.table(self._rows, sources, self._shape, self._settings, self._settings)
 
     def batches(self, share: list[Input], on_error: OnError) -> Iterator[pyarrow.RecordBatch]:
-        plain = [file for file in share if not file.is_store]
-        for inputs in [plain, *([piece] for piece in share if piece.is_store)]:
-            if inputs:
-                yield from self._batches_of(inputs, on_error)
+        if plain := [file for file in share if not file.is_store]:
+            yield from self._batches_of(plain, on_error)
+        for piece in share:
+            if piece.is_store:
+                yield from self._batches_of([piece], on_error)
 
     def _batches_of(self, inputs: list[Input], on_error: OnError) -> Iterator[pyarrow.RecordBatch]:
         table = Table(self._rows, lambda: Reading(self._begin(inputs)), on_error=on_error)
@@ -153,8 +157,7 @@ class TableJob:
         return table.batches()
 
     def store_warnings(self, store: _native.Store) -> list[str]:
-        # No store has so many segments, so the first of these shares is empty.
-        shape = {**self._shape, "share": (0, 1 << 31), "typed_like": None}
+        shape = {**self._shape, "share": _NO_SEGMENTS, "typed_like": None}
         return _drain(store.table(self._rows, shape, self._settings))
 
     def file_warnings(self, sample: list[NativeSource]) -> list[str]:
