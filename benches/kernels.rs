@@ -3,7 +3,7 @@
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use patq::{Cancel, IndexSpec, LoadOptions, Query, QueryOptions, Store};
 
-/// Each with the names whose nodes are its input.
+/// Each has a name, a query, and a query for the nodes that are its input.
 const KERNELS: [(&str, &str, &str); 6] = [
     ("INCL-IN", "keyword INCL-IN listitem", "keyword UNION listitem"),
     ("INCLUDES", "listitem INCLUDES keyword", "keyword UNION listitem"),
@@ -13,6 +13,7 @@ const KERNELS: [(&str, &str, &str); 6] = [
     ("number", "//increase[. > 50]", "increase"),
 ];
 
+/// Each has a name, and a query that it speeds up.
 const REWRITES: [(&str, &str); 7] = [
     ("exclusivity", "increase INCL-IN bidder"),
     ("obligation", "bidder INCLUDES personref"),
@@ -30,7 +31,10 @@ fn parse(text: &str, optimize: bool) -> Query {
 }
 
 fn engine(criterion: &mut Criterion) {
-    let Some(document) = std::env::var_os("XMARK") else { return eprintln!("set XMARK to an XMark document") };
+    let Some(document) = std::env::var_os("XMARK") else {
+        eprintln!("set XMARK to an XMark document");
+        return;
+    };
     let folder = tempfile::tempdir().unwrap();
     let cancel = Cancel::default();
     let store = Store::open_or_create(folder.path().join("xmark.db")).unwrap();

@@ -14,17 +14,21 @@ const SMALL_TERMS: [&str; 5] = [
 ];
 
 fn open(variable: &str, root: &str) -> Option<Schema> {
-    let path = std::env::var(variable).inspect_err(|_| eprintln!("{variable} is not set; its benchmarks are left out"));
-    Some(Schema::open(path.ok()?, Some(root), &ReadOptions::default()).unwrap())
+    let Ok(path) = std::env::var(variable) else {
+        eprintln!("{variable} is not set; its benchmarks are left out");
+        return None;
+    };
+    Some(Schema::open(path, Some(root), &ReadOptions::default()).unwrap())
 }
 
 /// Ten branches of four operators and the unions between them, and one more operator.
 fn large_term() -> String {
-    let owners = ["item", "open_auction", "closed_auction", "category", "annotation"];
-    let branch =
-        |(inner, owner)| format!("({inner} INCL-IN (text INCL-IN (description INCL-IN ({owner} INCLUDES parlist))))");
-    let branches: Vec<_> =
-        ["keyword", "bold"].into_iter().flat_map(|inner| owners.map(|owner| branch((inner, owner)))).collect();
+    let mut branches = Vec::new();
+    for inner in ["keyword", "bold"] {
+        for owner in ["item", "open_auction", "closed_auction", "category", "annotation"] {
+            branches.push(format!("({inner} INCL-IN (text INCL-IN (description INCL-IN ({owner} INCLUDES parlist))))"));
+        }
+    }
     format!("({}) INCL-IN site", branches.join(" UNION "))
 }
 
