@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{DOCUMENT, Facts, Types, values};
-use crate::algebra::{Axis, Expr, Function, Group, Op, Term};
+use crate::algebra::{Axis, Expr, Function, Group, Op, Term, Test, ValueTest};
 use crate::node::{Kinds, Link};
 use crate::schema::{Particle, UNBOUNDED};
 use crate::stack::deep;
@@ -32,8 +32,11 @@ impl Facts {
     pub fn bounds_of(&self, term: &Term) -> Bounds {
         fn visit<'t>(facts: &Facts, term: &'t Term, known: &mut FxHashMap<&'t Term, Bounds>) {
             if !known.contains_key(term) {
-                term.args.iter().for_each(|arg| deep(|| visit(facts, arg, known)));
-                let bounds = facts.bounds(&term.op, &term.args.iter().map(|arg| &known[arg]).collect::<Vec<_>>());
+                for arg in term.args.iter() {
+                    deep(|| visit(facts, arg, known));
+                }
+                let args: Vec<&Bounds> = term.args.iter().map(|arg| &known[arg]).collect();
+                let bounds = facts.bounds(&term.op, &args);
                 known.insert(term, bounds);
             }
         }
@@ -42,6 +45,7 @@ impl Facts {
         known[term].clone()
     }
 
+    /// The bounds of an operator, from those of its operands.
     pub fn bounds(&self, op: &Op, args: &[&Bounds]) -> Bounds {
         let some_of = |may: Types| Bounds { may, entire: self.none() };
         let combined = |combine: fn(&mut Types, &Types)| {
@@ -54,48 +58,20 @@ impl Facts {
         };
         match op {
             Op::Empty => some_of(self.none()),
-            Op::Test(test) => {
-                let mut bounds = some_of(self.none());
-                for id in self.by_name.candidates(test.local.as_deref()) {
-                    match self.types[id].passes(test) {
-                        Some(false) => continue,
-                        Some(true) => bounds.entire.insert(id),
-                        None => {}
-                    }
-                    bounds.may.insert(id);
-                }
-                bounds
-            }
-            Op::Value(test) => {
-                let mut bounds = some_of(complement(&self.none()));
-                for &id in &self.restricted {
-                    bounds.may.set(id, values::can_pass(&self.types[id].values, test, true));
-                    bounds.entire.set(id, !values::can_pass(&self.types[id].values, test, false));
-                }
-                bounds
-            }
+            Op::Test(test) => self.test_bounds(test),
+            Op::Value(test) => self.value_bounds(test),
             Op::Not => args[0].not(),
             Op::And => combined(Types::intersect_with),
             Op::Or => combined(Types::union_with),
             Op::Has(axis) => {
                 Bounds { may: self.may_have(*axis, &args[0].may), entire: self.must_have(*axis, &args[0].entire) }
             }
-            Op::Count { min, max } => {
-                let ranges: Vec<_> = (0..self.types.len())
-                    .map(|id| (self.fewest(id, &args[0].entire), self.most(id, &args[0].may)))
-                    .collect();
-                Bounds {
-                    may: self.those(|id, _| ranges[id].0 <= *max && ranges[id].1 >= *min),
-                    entire: self.those(|id, _| ranges[id].0 >= *min && ranges[id].1 <= *max),
-                }
-            }
+            Op::Count { min, max } => self.count_bounds(args[0], *min, *max),
             Op::Rank(Group::Siblings, predicate)
                 if let Some(position @ 2..) = predicate.as_positions().map(|range| *range.start()) =>
             {
-                let mut parents = self.none();
-                parents.extend(
-                    self.parents(&args[0].may).ones().filter(|&parent| self.most(parent, &args[0].may) >= position),
-                );
+                let has_enough = |parent| self.most(parent, &args[0].may) >= position;
+                let parents = self.among(&self.parents(&args[0].may), has_enough);
                 some_of(&self.children(&parents) & &args[0].may)
             }
             Op::Rank(..) => some_of(args[0].may.clone()),
@@ -111,6 +87,46 @@ impl Facts {
             Op::Read(..) => self.bounds_of(&Term::leaf(op.clone()).without_index()),
             Op::Path => args[0].clone(),
         }
+    }
+
+    fn test_bounds(&self, test: &Test) -> Bounds {
+        let mut bounds = Bounds { may: self.none(), entire: self.none() };
+        for id in self.by_name.candidates(test.local.as_deref()) {
+            match self.types[id].passes(test) {
+                Some(false) => continue,
+                Some(true) => bounds.entire.insert(id),
+                None => {}
+            }
+            bounds.may.insert(id);
+        }
+        bounds
+    }
+
+    fn value_bounds(&self, test: &ValueTest) -> Bounds {
+        let mut bounds = Bounds { may: complement(&self.none()), entire: self.none() };
+        for &id in &self.restricted {
+            bounds.may.set(id, values::can_pass(&self.types[id].values, test, true));
+            bounds.entire.set(id, !values::can_pass(&self.types[id].values, test, false));
+        }
+        bounds
+    }
+
+    /// For the nodes with from `min` to `max` children in the set that is `counted`.
+    fn count_bounds(&self, counted: &Bounds, min: u32, max: u32) -> Bounds {
+        let mut bounds = Bounds { may: self.none(), entire: self.none() };
+        for id in 0..self.types.len() {
+            let fewest = self.fewest(id, &counted.entire);
+            let most = self.most(id, &counted.may);
+            bounds.may.set(id, fewest <= max && most >= min);
+            bounds.entire.set(id, fewest >= min && most <= max);
+        }
+        bounds
+    }
+
+    fn among(&self, types: &Types, keep: impl Fn(usize) -> bool) -> Types {
+        let mut kept = self.none();
+        kept.extend(types.ones().filter(|&id| keep(id)));
+        kept
     }
 
     /// The types whose nodes can have a node of one of `ends` on the axis.
@@ -145,27 +161,17 @@ impl Facts {
     }
 
     fn may_link(&self, id: usize, link: Link) -> bool {
-        let Some((grammar, position)) = self.types[id].source else { return false };
-        let grammar = &self.grammars[grammar];
-        grammar.may_link(&grammar.types[position], link)
+        let Some(source) = self.types[id].source else { return false };
+        let grammar = &self.grammars[source.grammar];
+        grammar.may_link(&grammar.types[source.type_id], link)
     }
 
     /// The types whose nodes always have a node of one of `ends` on the axis.
     pub fn must_have(&self, axis: Axis, ends: &Types) -> Types {
         match axis {
             _ if ends.is_clear() => self.none(),
-            Axis::Child => {
-                let mut parents = self.none();
-                parents.extend(
-                    self.parents(ends).ones().filter(|&parent| !self.can_do_with(parent, |child| !ends[child])),
-                );
-                parents
-            }
-            Axis::Parent => {
-                let mut children = self.none();
-                children.extend(self.children(ends).ones().filter(|&child| self.parents[child].is_subset(ends)));
-                children
-            }
+            Axis::Child => self.among(&self.parents(ends), |parent| !self.can_do_with(parent, |child| !ends[child])),
+            Axis::Parent => self.among(&self.children(ends), |child| self.parents[child].is_subset(ends)),
             Axis::Descendant => self.unavoidably_above(ends),
             Axis::Ancestor => {
                 let mut outside =
@@ -189,22 +195,26 @@ impl Facts {
 
     /// The types that can avoid `ends` are a least fixed point; these are the others.
     fn unavoidably_above(&self, ends: &Types) -> Types {
-        let mut bound = self.above(ends);
-        let mut pending: Vec<usize> = bound.ones().collect();
+        let mut unavoidable = self.above(ends);
+        let mut suspects: Vec<usize> = unavoidable.ones().collect();
         loop {
-            let before = pending.len();
-            pending.retain(|&id| {
-                let avoids = self.can_do_with(id, |child| !ends[child] && !bound[child]);
-                bound.set(id, !avoids);
-                !avoids
-            });
-            if pending.len() == before {
-                return bound;
+            let mut changed = false;
+            for &id in &suspects {
+                if self.can_do_with(id, |child| !ends[child] && !unavoidable[child]) {
+                    unavoidable.remove(id);
+                    changed = true;
+                }
             }
-            pending.reverse();
+            if !changed {
+                return unavoidable;
+            }
+            suspects.retain(|&id| unavoidable[id]);
+            // A round settles a whole chain of types if it meets the innermost first, so rounds alternate.
+            suspects.reverse();
         }
     }
 
+    /// At least how many children of these types a node of the type `parent` has.
     fn fewest(&self, parent: usize, counted: &Types) -> u32 {
         let node_type = &self.types[parent];
         let attributes =
@@ -227,10 +237,15 @@ impl Facts {
         self.later_siblings.get_or_init(|| {
             let mut later = vec![self.none(); self.types.len()];
             for node_type in &self.types {
-                let mut all = self.order(&node_type.content, &mut later);
-                all.ones().for_each(|child| later[child].extend(node_type.fillers().iter().copied()));
-                all.extend(node_type.fillers().iter().copied());
-                node_type.fillers().iter().for_each(|&filler| later[filler].union_with(&all));
+                let fillers = node_type.fillers();
+                let mut children = self.order(&node_type.content, &mut later);
+                for child in children.ones() {
+                    later[child].extend(fillers.iter().copied());
+                }
+                children.extend(fillers.iter().copied());
+                for &filler in fillers {
+                    later[filler].union_with(&children);
+                }
             }
             later
         })
@@ -240,7 +255,9 @@ impl Facts {
     fn order(&self, model: &Particle, later: &mut [Types]) -> Types {
         let mut all = self.none();
         let allow = |later: &mut [Types], first: &Types, second: &Types| {
-            first.ones().for_each(|earlier| later[earlier].union_with(second))
+            for earlier in first.ones() {
+                later[earlier].union_with(second);
+            }
         };
         match model {
             Particle::Child(child) => all.insert(*child as usize),

@@ -14,24 +14,37 @@
 //! Equal formulas are stored once, so a [`Literal`] is a number. Each has its [`Bounds`]: the types whose nodes may
 //! satisfy it, and those whose nodes all do. They settle most questions before the prover tries anything.
 
-use std::ops::{BitOr, Not};
+use std::ops::{BitOr, Not, RangeInclusive};
 
 use rustc_hash::FxHashMap;
 
 use super::{Bounds, Facts, Types};
-use crate::algebra::{Axis, Group, Op, Pick, Term, Test};
+use crate::algebra::{Axis, Expr, Group, Op, Pick, Term, Test};
 use crate::budget::MAX_SPELT_COUNT;
 use crate::node::{Kind, Kinds};
 use crate::stack::deep;
 
-/// The start of a range that is small enough, and the number after its end if it has one.
-fn spelled_out(range: std::ops::RangeInclusive<u32>) -> Option<(u32, Option<u32>)> {
-    let after = range.end().checked_add(1);
-    (*range.start() <= MAX_SPELT_COUNT && after.is_none_or(|after| after <= MAX_SPELT_COUNT + 1))
-        .then_some((*range.start(), after))
+/// A question that looks back is one bit of [`Answers`]. Any further one becomes a free atom.
+const MAX_QUESTIONS: usize = u128::BITS as usize;
+
+/// A range of counts or positions that is small enough to be spelt out node by node.
+#[derive(Clone, Copy)]
+struct SmallRange {
+    least: u32,
+    /// The number after its end, if it has an end.
+    too_many: Option<u32>,
 }
 
-/// A formula or its negation.
+impl SmallRange {
+    fn of(range: RangeInclusive<u32>) -> Option<SmallRange> {
+        let least = *range.start();
+        let too_many = range.end().checked_add(1);
+        let is_small = least <= MAX_SPELT_COUNT && too_many.is_none_or(|count| count <= MAX_SPELT_COUNT + 1);
+        is_small.then_some(SmallRange { least, too_many })
+    }
+}
+
+/// A formula or its negation: twice the formula's number, plus 1 for the negation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Literal(u32);
 
@@ -40,6 +53,11 @@ impl Literal {
 
     pub fn is_positive(self) -> bool {
         self.0 & 1 == 0
+    }
+
+    /// The formula's position in `Formulas::formulas`.
+    fn formula(self) -> usize {
+        self.0 as usize / 2
     }
 }
 
@@ -55,14 +73,16 @@ pub enum Shape {
     And(Vec<Literal>),
     /// A node test, a value test or an opaque term.
     Atom(Term),
-    /// Some child, or some later sibling, satisfies it.
+    /// Some child or attribute satisfies it.
     Child(Literal),
+    /// Some later sibling satisfies it.
     Later(Literal),
     /// The parent, or some earlier sibling, satisfies the body of the question with this number.
     Back(usize),
 }
 
-/// Sets of the questions that look back: those whose answer must be known to be yes, and no.
+/// Two sets of the questions that look back, with a bit for each: those that are answered with yes, and with no.
+/// A question can be in neither. Where these are the answers that are asked for, it can be in both.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Answers {
     pub yes: u128,
@@ -110,12 +130,13 @@ impl<'f> Formulas<'f> {
             modals: FxHashMap::default(),
             terms: FxHashMap::default(),
         };
+        // The first formula is `Literal::TRUE`.
         formulas.add(Shape::And(Vec::new()), facts.bounds(&Op::Empty, &[]).not(), Answers::default());
         formulas
     }
 
     fn get(&self, literal: Literal) -> &Formula {
-        &self.formulas[literal.0 as usize / 2]
+        &self.formulas[literal.formula()]
     }
 
     pub fn shape(&self, literal: Literal) -> &Shape {
@@ -134,6 +155,7 @@ impl<'f> Formulas<'f> {
         &self.bounds(literal).entire
     }
 
+    /// The answers that the literal can ask for. Under a negation, a yes and a no change places.
     pub fn asks(&self, literal: Literal) -> Answers {
         let Answers { yes, no } = self.get(literal).asks;
         if literal.is_positive() { Answers { yes, no } } else { Answers { yes: no, no: yes } }
@@ -152,16 +174,26 @@ impl<'f> Formulas<'f> {
         match parts[..] {
             [] => Literal::TRUE,
             [only] => only,
+            // Sorting puts a formula next to its negation.
             _ if parts.windows(2).any(|pair| pair[0] == !pair[1]) => !Literal::TRUE,
-            _ => self.conjunctions.get(&parts).copied().unwrap_or_else(|| {
-                let bounds =
-                    self.facts.bounds(&Op::And, &parts.iter().map(|&part| self.bounds(part)).collect::<Vec<_>>());
-                let asks = parts.iter().fold(Answers::default(), |asks, &part| asks | self.asks(part));
-                let literal = self.add(Shape::And(parts.clone()), bounds, asks);
-                self.conjunctions.insert(parts, literal);
-                literal
-            }),
+            _ => self.conjunction(parts),
         }
+    }
+
+    fn conjunction(&mut self, sorted_parts: Vec<Literal>) -> Literal {
+        if let Some(&known) = self.conjunctions.get(&sorted_parts) {
+            return known;
+        }
+        let bounds = self.bounds_of(&Op::And, &sorted_parts);
+        let asks = sorted_parts.iter().fold(Answers::default(), |asks, &part| asks | self.asks(part));
+        let literal = self.add(Shape::And(sorted_parts.clone()), bounds, asks);
+        self.conjunctions.insert(sorted_parts, literal);
+        literal
+    }
+
+    fn bounds_of(&self, op: &Op, args: &[Literal]) -> Bounds {
+        let args: Vec<&Bounds> = args.iter().map(|&arg| self.bounds(arg)).collect();
+        self.facts.bounds(op, &args)
     }
 
     fn or(&mut self, parts: Vec<Literal>) -> Literal {
@@ -180,16 +212,16 @@ impl<'f> Formulas<'f> {
         }
         let literal = match axis {
             Axis::DescendantOrSelf | Axis::AncestorOrSelf => {
-                let beyond =
-                    self.has(if axis == Axis::AncestorOrSelf { Axis::Ancestor } else { Axis::Descendant }, body);
+                let proper = if axis == Axis::AncestorOrSelf { Axis::Ancestor } else { Axis::Descendant };
+                let beyond = self.has(proper, body);
                 self.or(vec![body, beyond])
             }
             Axis::Following | Axis::Preceding => {
                 let body = self.only(body, Kinds::CONTENT);
                 let beside = if axis == Axis::Following { Axis::FollowingSibling } else { Axis::PrecedingSibling };
-                let reached = [Axis::DescendantOrSelf, beside, Axis::AncestorOrSelf]
-                    .into_iter()
-                    .fold(body, |body, axis| self.has(axis, body));
+                let in_branch = self.has(Axis::DescendantOrSelf, body);
+                let beside_branch = self.has(beside, in_branch);
+                let reached = self.has(Axis::AncestorOrSelf, beside_branch);
                 self.only(reached, Kinds::CONTENT)
             }
             Axis::SameDocument => {
@@ -203,7 +235,7 @@ impl<'f> Formulas<'f> {
         literal
     }
 
-    /// A descendant is a child that satisfies the body or has such a descendant, and likewise upwards.
+    /// A new formula, for an axis that is not made of others.
     fn modal(&mut self, axis: Axis, mut body: Literal) -> Literal {
         let bounds = self.facts.bounds(&Op::Has(axis), &[self.bounds(body)]);
         if bounds.may.is_clear() {
@@ -217,18 +249,23 @@ impl<'f> Formulas<'f> {
         let shape = match axis {
             Axis::Child | Axis::Descendant => Shape::Child(body),
             Axis::FollowingSibling => Shape::Later(body),
-            Axis::Parent | Axis::Ancestor | Axis::PrecedingSibling if question < u128::BITS as usize => {
+            Axis::Parent | Axis::Ancestor | Axis::PrecedingSibling if question < MAX_QUESTIONS => {
                 asks.yes |= 1 << question;
-                self.about_parent |= u128::from(axis != Axis::PrecedingSibling) << question;
+                if axis != Axis::PrecedingSibling {
+                    self.about_parent |= 1 << question;
+                }
                 self.questions.push(body);
                 Shape::Back(question)
             }
+            // A free atom. Its term is only a placeholder.
             _ => return self.add(Shape::Atom(Term::any().not()), bounds, Answers::default()),
         };
         let literal = self.add(shape, bounds, asks);
+        // A descendant is a child that satisfies the body or has such a descendant, and likewise upwards. These two
+        // formulas name themselves, so they can be finished only now that they have a literal.
         if axis == Axis::Descendant {
             let here_or_below = self.or(vec![body, literal]);
-            self.formulas[literal.0 as usize / 2].shape = Shape::Child(here_or_below);
+            self.formulas[literal.formula()].shape = Shape::Child(here_or_below);
             self.sought.insert(here_or_below, body);
         } else if axis == Axis::Ancestor {
             self.questions[question] = self.or(vec![body, literal]);
@@ -238,29 +275,37 @@ impl<'f> Formulas<'f> {
 
     /// `count` members of `set` in a row along a sibling axis, the first being this node.
     fn run_of(&mut self, set: Literal, axis: Axis, count: u32) -> Literal {
-        (1..count).fold(set, |rest, _| {
-            let beyond = self.has(axis, rest);
-            self.and(vec![set, beyond])
-        })
+        let mut run = set;
+        for _ in 1..count {
+            let beyond = self.has(axis, run);
+            run = self.and(vec![set, beyond]);
+        }
+        run
     }
 
+    /// So many children are in `set`. Attributes have no siblings, so a count above 1 needs a set without them.
     fn at_least(&mut self, set: Literal, count: u32) -> Literal {
+        if count == 0 {
+            return Literal::TRUE;
+        }
         let run = self.run_of(set, Axis::FollowingSibling, count);
-        if count == 0 { Literal::TRUE } else { self.has(Axis::Child, run) }
+        self.has(Axis::Child, run)
     }
 
     pub fn of_term(&mut self, term: &Term) -> Literal {
-        self.terms.get(term).copied().unwrap_or_else(|| {
-            let literal = deep(|| self.translate(term));
-            self.terms.insert(term.clone(), literal);
-            literal
-        })
+        if let Some(&known) = self.terms.get(term) {
+            return known;
+        }
+        let literal = deep(|| self.translate(term));
+        self.terms.insert(term.clone(), literal);
+        literal
     }
 
+    /// Says the term exactly if the logic can. Else it is an atom, together with what the term is known to imply.
     fn translate(&mut self, term: &Term) -> Literal {
         let args: Vec<_> = term.args.iter().map(|arg| self.of_term(arg)).collect();
         let is_content = term.args.first().is_some_and(|set| set.kinds.within(Kinds::CONTENT));
-        let implied = match &term.op {
+        let mut implied = match &term.op {
             Op::Empty => return !Literal::TRUE,
             Op::Not => return !args[0],
             Op::And => return self.and(args),
@@ -269,51 +314,80 @@ impl<'f> Formulas<'f> {
             Op::Read(..) => return self.of_term(&term.without_index()),
             Op::Has(Axis::Child) => return self.has_child(&term.args[0], args[0]),
             Op::Has(axis) => return self.has(*axis, args[0]),
-            Op::Count { min, max } if let Some((least, after)) = spelled_out(*min..=*max).filter(|_| is_content) => {
-                let enough = self.at_least(args[0], least);
-                let too_many = after.map_or(!Literal::TRUE, |count| self.at_least(args[0], count));
-                return self.and(vec![enough, !too_many]);
+            Op::Count { min, max } => {
+                if is_content && let Some(counts) = SmallRange::of(*min..=*max) {
+                    return self.has_children(args[0], counts);
+                }
+                vec![self.at_least(args[0], (*min).min(1))]
             }
-            Op::Count { min, .. } => vec![self.at_least(args[0], (*min).min(1))],
-            Op::Rank(group, predicate) => match (group, predicate.as_pick().filter(|_| is_content)) {
-                (Group::Siblings, _)
-                    if let Some((first, after)) =
-                        predicate.as_positions().filter(|_| is_content).and_then(spelled_out) =>
-                {
-                    let enough = self.run_of(args[0], Axis::PrecedingSibling, first);
-                    let too_many =
-                        after.map_or(!Literal::TRUE, |count| self.run_of(args[0], Axis::PrecedingSibling, count));
-                    return self.and(vec![enough, !too_many]);
+            Op::Rank(group, predicate) => {
+                if is_content && let Some(exact) = self.at_position(args[0], *group, predicate) {
+                    return exact;
                 }
-                (Group::Siblings, Some(Pick::Last)) => return self.without_any(args[0], &[Axis::FollowingSibling]),
-                (Group::Document, Some(Pick::Nth(1))) => {
-                    return self.without_any(args[0], &[Axis::Preceding, Axis::Ancestor]);
-                }
-                (Group::Document, Some(Pick::Last)) => {
-                    return self.without_any(args[0], &[Axis::Following, Axis::Descendant]);
-                }
-                _ => vec![args[0]],
-            },
+                vec![args[0]]
+            }
             Op::Select(expr) if let Some(step) = expr.as_step() => {
-                vec![args[step.set], step.axis.map_or(args[0], |axis| self.has(axis.inverse(), args[0]))]
+                let reached = match step.axis {
+                    Some(axis) => self.has(axis.inverse(), args[0]),
+                    None => args[0],
+                };
+                vec![args[step.set], reached]
             }
             _ => Vec::new(),
         };
-        let bounds = self.facts.bounds(&term.op, &args.iter().map(|&arg| self.bounds(arg)).collect::<Vec<_>>());
+        let bounds = self.bounds_of(&term.op, &args);
         let atom = self.add(Shape::Atom(term.clone()), bounds, Answers::default());
-        self.and([implied, vec![atom]].concat())
+        implied.push(atom);
+        self.and(implied)
     }
 
+    /// The number of children in `set` is one of the `counts`.
+    fn has_children(&mut self, set: Literal, counts: SmallRange) -> Literal {
+        let enough = self.at_least(set, counts.least);
+        let too_many = match counts.too_many {
+            Some(count) => self.at_least(set, count),
+            None => !Literal::TRUE,
+        };
+        self.and(vec![enough, !too_many])
+    }
+
+    /// The members of `set` whose position in their group passes the predicate; `None` if the logic cannot say that.
+    fn at_position(&mut self, set: Literal, group: Group, predicate: &Expr) -> Option<Literal> {
+        if group == Group::Siblings
+            && let Some(positions) = predicate.as_positions().and_then(SmallRange::of)
+        {
+            let late_enough = self.run_of(set, Axis::PrecedingSibling, positions.least);
+            let too_late = match positions.too_many {
+                Some(count) => self.run_of(set, Axis::PrecedingSibling, count),
+                None => !Literal::TRUE,
+            };
+            return Some(self.and(vec![late_enough, !too_late]));
+        }
+        match (group, predicate.as_pick()?) {
+            (Group::Siblings, Pick::Last) => Some(self.without_any(set, &[Axis::FollowingSibling])),
+            (Group::Document, Pick::Nth(1)) => Some(self.without_any(set, &[Axis::Preceding, Axis::Ancestor])),
+            (Group::Document, Pick::Last) => Some(self.without_any(set, &[Axis::Following, Axis::Descendant])),
+            _ => None,
+        }
+    }
+
+    /// The members of `set` that have no other on these axes.
     fn without_any(&mut self, set: Literal, axes: &[Axis]) -> Literal {
-        let parts = axes.iter().map(|&axis| !self.has(axis, set)).chain([set]).collect();
+        let mut parts = Vec::new();
+        for &axis in axes {
+            parts.push(!self.has(axis, set));
+        }
+        parts.push(set);
         self.and(parts)
     }
 
-    /// An element has at most one attribute of a plain name, which a wildcard's type does not show.
+    /// An element has at most one attribute of a plain name, which a wildcard's type does not show. So there,
+    /// `[@a = 1]` also says that no `@a` fails the test.
     fn has_child(&mut self, set: &Term, members: Literal) -> Literal {
         let some = self.has(Axis::Child, members);
         let is_plain = |part: &&Term| part.as_test().is_some_and(Test::is_one_attribute);
-        let Some(name) = set.conjuncts().iter().find(is_plain).map(|name| self.of_term(name)) else { return some };
+        let Some(name_test) = set.conjuncts().iter().find(is_plain) else { return some };
+        let name = self.of_term(name_test);
         let is_wildcard =
             |id: usize| self.facts.types[id].kind == Kind::Attribute && self.facts.types[id].name.local.is_none();
         if name == members || !self.may(name).ones().any(is_wildcard) {

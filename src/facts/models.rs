@@ -21,7 +21,9 @@ struct Built {
 /// How a list of children may go on.
 pub struct Ways {
     pub moves: Arc<[Move]>,
+    /// The list may end here.
     pub accepts: bool,
+    /// The types that can still come, next or later.
     pub alphabet: Types,
 }
 

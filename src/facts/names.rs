@@ -1,7 +1,7 @@
 //! Whether one name can pass and fail given tests, where the node's type leaves its name open.
 
-use super::prover::passed_tests;
-use crate::algebra::{Space, Term, Test};
+use super::atoms::{Atom, failed_tests, passed_tests};
+use crate::algebra::{Space, Test};
 
 /// What the tests that a node passes say of its name.
 #[derive(Default)]
@@ -15,7 +15,7 @@ pub(super) struct Known<'t> {
 
 impl<'t> Known<'t> {
     /// `None` if no name passes all the tests that the atoms say it does.
-    pub fn of(atoms: &'t [(Term, bool)]) -> Option<Known<'t>> {
+    pub fn of(atoms: &'t [Atom]) -> Option<Known<'t>> {
         let mut known = Known::default();
         for test in passed_tests(atoms) {
             if let Some(local) = test.local.as_deref() {
@@ -30,9 +30,11 @@ impl<'t> Known<'t> {
                 }
             }
             for (part, asked) in [(&mut known.prefix, test.exact_prefix()), (&mut known.uri, test.exact_uri())] {
-                if asked.is_some_and(|asked| *part.get_or_insert(asked) != asked) {
+                let Some(asked) = asked else { continue };
+                if part.is_some_and(|earlier| earlier != asked) {
                     return None;
                 }
+                *part = Some(asked);
             }
         }
         Some(known)
@@ -58,10 +60,6 @@ impl<'t> Known<'t> {
 
 /// False only if no name passes and fails the tests as the atoms say. Each test must admit the node's kind, as those
 /// do that its type does not decide.
-pub(super) fn can_agree(atoms: &[(Term, bool)]) -> bool {
+pub(super) fn can_agree(atoms: &[Atom]) -> bool {
     Known::of(atoms).is_some_and(|known| !failed_tests(atoms).any(|test| known.surely_passes(test)))
-}
-
-pub(super) fn failed_tests(atoms: &[(Term, bool)]) -> impl Iterator<Item = &Test> {
-    atoms.iter().filter(|(_, holds)| !*holds).filter_map(|(term, _)| term.as_test())
 }

@@ -3,10 +3,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Usable;
+use super::usable::Usable;
 use crate::node::XML_NAMESPACE;
 use crate::schema::{Grammar, Name, Values};
 
+/// What a prefix is bound to on the elements of a type.
 #[derive(Clone, PartialEq)]
 enum Binding {
     Unreached,
@@ -17,6 +18,7 @@ enum Binding {
 }
 
 impl Binding {
+    /// What is known where either binding can arrive.
     fn or(&self, other: &Binding) -> Binding {
         match (self, other) {
             (Binding::Unreached, only) | (only, Binding::Unreached) => only.clone(),
@@ -26,6 +28,7 @@ impl Binding {
     }
 }
 
+/// Gives names their namespaces. `at` is always the position among the usable types of the element that has the name.
 pub(super) struct Resolved<'g> {
     /// For each prefix that some type declares, its binding on each usable type.
     bindings: FxHashMap<&'g str, Vec<Binding>>,
@@ -37,12 +40,12 @@ pub(super) struct Resolved<'g> {
 impl<'g> Resolved<'g> {
     pub fn new(grammar: &'g Grammar, usable: &Usable) -> Resolved<'g> {
         let mut bindings = FxHashMap::default();
-        for attribute in usable.types.iter().flat_map(|&(id, ..)| &grammar.types[id].attributes) {
+        for attribute in usable.types.iter().flat_map(|element| &grammar.types[element.id].attributes) {
             if let Some(prefix) = attribute.name.declared_prefix() {
                 bindings.entry(prefix).or_insert_with(|| flow(grammar, usable, prefix));
             }
         }
-        let roots = || usable.roots.iter().map(|&root| (root, &grammar.types[usable.types[root].0].name));
+        let roots = || usable.roots.iter().map(|&root| (root, &grammar.types[usable.types[root].id].name));
         let roots_are_unprefixed = roots().all(|(_, name)| name.prefix.as_deref() == Some(""));
         let mut resolved = Resolved { bindings, home: None, roots_are_unprefixed };
         let mut uris: Vec<_> = roots().map(|(root, name)| resolved.uri(root, name)).collect();
@@ -52,20 +55,25 @@ impl<'g> Resolved<'g> {
     }
 
     fn uri(&self, at: usize, name: &Name) -> Option<String> {
-        name.uri.clone().or_else(|| {
-            match (name.prefix.as_deref()?, self.bindings.get(name.prefix.as_deref()?).map(|all| &all[at])) {
-                ("xml", _) => Some(XML_NAMESPACE.into()),
-                (_, Some(Binding::To(uri))) => Some(uri.clone()),
-                ("", None) => Some(String::new()),
-                _ => None,
-            }
-        })
+        if name.uri.is_some() {
+            return name.uri.clone();
+        }
+        let prefix = name.prefix.as_deref()?;
+        let binding = self.bindings.get(prefix).map(|of_types| &of_types[at]);
+        match (prefix, binding) {
+            ("xml", _) => Some(XML_NAMESPACE.into()),
+            (_, Some(Binding::To(uri))) => Some(uri.clone()),
+            ("", None) => Some(String::new()),
+            _ => None,
+        }
     }
 
     /// A prefixed name is in some namespace, whichever it is.
     fn known(&self, at: usize, name: &Name) -> Name {
         let mut known = Name { uri: self.uri(at, name), ..name.clone() };
-        known.excluded.extend(name.prefix.as_ref().filter(|prefix| !prefix.is_empty()).map(|_| String::new()));
+        if name.prefix.as_ref().is_some_and(|prefix| !prefix.is_empty()) {
+            known.excluded.push(String::new());
+        }
         known
     }
 
@@ -92,8 +100,8 @@ impl<'g> Resolved<'g> {
 
 /// The binding of one prefix on each type, as a least fixed point.
 fn flow(grammar: &Grammar, usable: &Usable, prefix: &str) -> Vec<Binding> {
-    let on = |at: usize, inherited: &Binding, is_root: bool| {
-        let attributes = &grammar.types[usable.types[at].0].attributes;
+    let binding_on = |at: usize, inherited: &Binding, is_root: bool| {
+        let attributes = &grammar.types[usable.types[at].id].attributes;
         let Some(declaration) = attributes.iter().find(|attribute| attribute.name.declared_prefix() == Some(prefix))
         else {
             return inherited.clone();
@@ -105,20 +113,19 @@ fn flow(grammar: &Grammar, usable: &Usable, prefix: &str) -> Vec<Binding> {
             }
             _ => Binding::Unknown,
         };
-        match if declaration.required { declared_here } else { declared_here.or(inherited) } {
-            Binding::Unknown if is_root => Binding::AtRoot,
-            binding => binding,
-        }
+        let binding = if declaration.required { declared_here } else { declared_here.or(inherited) };
+        if is_root && binding == Binding::Unknown { Binding::AtRoot } else { binding }
     };
     let outside = if prefix.is_empty() { Binding::To(String::new()) } else { Binding::Unknown };
     let mut bindings = vec![Binding::Unreached; usable.types.len()];
-    let mut pending: Vec<_> = usable.roots.iter().map(|&root| (root, on(root, &outside, true))).collect();
+    let mut pending: Vec<_> = usable.roots.iter().map(|&root| (root, binding_on(root, &outside, true))).collect();
     while let Some((at, arriving)) = pending.pop() {
         let joined = bindings[at].or(&arriving);
         if joined != bindings[at] {
-            usable.types[at]
-                .1
-                .each_child(&mut |child| pending.push((child as usize, on(child as usize, &joined, false))));
+            usable.types[at].content.each_child(&mut |child| {
+                let child = child as usize;
+                pending.push((child, binding_on(child, &joined, false)));
+            });
             bindings[at] = joined;
         }
     }

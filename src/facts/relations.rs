@@ -8,40 +8,46 @@ use crate::cores;
 use crate::node::Kind;
 use crate::schema::{Deviations, Grammar};
 
+/// An element name, and the types that have it.
+pub struct Named {
+    pub name: String,
+    pub types: Types,
+}
+
 /// The exclusivities and obligations that a grammar has, and loses by being widened.
 pub fn lost(declared: &Grammar, deviations: &Deviations) -> Vec<String> {
     if declared.types.is_empty() || deviations.types.is_empty() {
         return Vec::new();
     }
-    let [before, after] = [deviations.rooted(declared), deviations.widen(declared)].map(|grammar| {
-        let facts = Facts::new(vec![grammar]);
-        let names = facts.names();
-        let kinds = [(Axis::Ancestor, "lies inside"), (Axis::Descendant, "contains"), (Axis::Child, "has a child")];
-        let told = |(axis, verb)| {
-            facts
-                .always(&names, axis)
-                .into_iter()
-                .map(|[a, b]| format!("every {} {verb} {}", names[a].0, names[b].0))
-                .collect::<Vec<_>>()
-        };
-        kinds.into_iter().flat_map(told).collect::<BTreeSet<_>>()
-    });
+    let before = sentences(deviations.rooted(declared));
+    let after = sentences(deviations.widen(declared));
     before.difference(&after).cloned().collect()
 }
 
-impl Facts {
-    /// Each element name that can occur, with its types.
-    pub fn names(&self) -> Vec<(String, Types)> {
-        let mut names: BTreeMap<String, Types> = BTreeMap::new();
-        for (id, node_type) in self
-            .types
-            .iter()
-            .enumerate()
-            .filter(|(_, node_type)| node_type.kind == Kind::Element && node_type.name.local.is_some())
-        {
-            names.entry(node_type.display()).or_insert_with(|| self.none()).insert(id);
+/// A grammar's exclusivities and obligations, in words.
+fn sentences(grammar: Grammar) -> BTreeSet<String> {
+    let facts = Facts::new(vec![grammar]);
+    let names = facts.names();
+    let verbs = [(Axis::Ancestor, "lies inside"), (Axis::Descendant, "contains"), (Axis::Child, "has a child")];
+    let mut sentences = BTreeSet::new();
+    for (axis, verb) in verbs {
+        for [subject, object] in facts.always(&names, axis) {
+            sentences.insert(format!("every {} {verb} {}", names[subject].name, names[object].name));
         }
-        names.into_iter().collect()
+    }
+    sentences
+}
+
+impl Facts {
+    /// Each element name that can occur, in order.
+    pub fn names(&self) -> Vec<Named> {
+        let mut names: BTreeMap<String, Types> = BTreeMap::new();
+        for (id, node_type) in self.types.iter().enumerate() {
+            if node_type.kind == Kind::Element && node_type.name.local.is_some() {
+                names.entry(node_type.display()).or_insert_with(|| self.none()).insert(id);
+            }
+        }
+        names.into_iter().map(|(name, types)| Named { name, types }).collect()
     }
 
     /// The distinct names of some types, as steps would write them.
@@ -50,37 +56,44 @@ impl Facts {
     }
 
     /// The pairs of positions in `names` where each node of the first has a node of the second on the axis.
-    pub fn always(&self, names: &[(String, Types)], axis: Axis) -> Vec<[usize; 2]> {
+    pub fn always(&self, names: &[Named], axis: Axis) -> Vec<[usize; 2]> {
+        let always_having = cores::map(names, |named| self.must_have(axis, &named.types));
         let mut pairs = Vec::new();
-        for (second, having) in cores::map(names, |(_, ends)| self.must_have(axis, ends)).into_iter().enumerate() {
-            pairs.extend(
-                (0..names.len()).filter(|&first| names[first].1.is_subset(&having)).map(|first| [first, second]),
-            );
+        for (second, having) in always_having.iter().enumerate() {
+            for (first, named) in names.iter().enumerate() {
+                if named.types.is_subset(having) {
+                    pairs.push([first, second]);
+                }
+            }
         }
         pairs.sort_unstable();
         pairs
     }
 
     /// Each `[via, inner, outer]`: inner can lie in outer, and then a via always lies strictly between.
-    pub fn entrances(&self, names: &[(String, Types)]) -> Vec<[usize; 3]> {
+    pub fn entrances(&self, names: &[Named]) -> Vec<[usize; 3]> {
         let mut name_of = vec![None; self.types.len()];
-        let types_of: Vec<Vec<usize>> = names.iter().map(|(_, types)| types.ones().collect()).collect();
+        let types_of: Vec<Vec<usize>> = names.iter().map(|named| named.types.ones().collect()).collect();
         for (at, types) in types_of.iter().enumerate() {
-            types.iter().for_each(|&type_id| name_of[type_id] = Some(at));
+            for &type_id in types {
+                name_of[type_id] = Some(at);
+            }
         }
-        let from = |&outer: &usize| {
-            let passed = self.passed_names(&names[outer].1, &name_of);
+        let entrances_of = |&outer: &usize| {
+            let passed = self.passed_names(&names[outer].types, &name_of);
             let mut triples = Vec::new();
-            for (inner, inners) in types_of.iter().enumerate() {
-                let mut ways = inners.iter().filter_map(|&type_id| passed[type_id].as_ref());
-                let first = ways.next().into_iter().flatten();
-                triples.extend(
-                    first.filter(|via| ways.clone().all(|way| way.contains(via))).map(|&via| [via, inner, outer]),
-                );
+            for (inner, inner_types) in types_of.iter().enumerate() {
+                let mut ways = inner_types.iter().filter_map(|&type_id| passed[type_id].as_ref());
+                let Some(first_way) = ways.next() else { continue };
+                for &via in first_way {
+                    if ways.clone().all(|way| way.contains(&via)) {
+                        triples.push([via, inner, outer]);
+                    }
+                }
             }
             triples
         };
-        let mut triples = cores::map(&Vec::from_iter(0..names.len()), from).concat();
+        let mut triples = cores::map(&Vec::from_iter(0..names.len()), entrances_of).concat();
         triples.sort_unstable();
         triples
     }
@@ -88,13 +101,20 @@ impl Facts {
     /// For each type below `tops`, the names that every way down to it passes: its dominators, as a fixed point.
     fn passed_names(&self, tops: &Types, name_of: &[Option<usize>]) -> Vec<Option<Vec<usize>>> {
         let mut passed = vec![None; self.types.len()];
+        // The lists only shrink, so a type is settled once its list is empty.
         let mut settled = self.children(tops);
-        settled.ones().for_each(|child| passed[child] = Some(Vec::new()));
+        for child in settled.ones() {
+            passed[child] = Some(Vec::new());
+        }
         let mut pending: VecDeque<usize> = settled.ones().collect();
         let mut unsettled = self.none();
         while let Some(parent) = pending.pop_front() {
             let mut way = passed[parent].clone().unwrap_or_default();
-            way.extend(name_of[parent].filter(|name| !way.contains(name)));
+            if let Some(name) = name_of[parent]
+                && !way.contains(&name)
+            {
+                way.push(name);
+            }
             unsettled.clone_from(&self.children[parent]);
             unsettled.difference_with(&settled);
             for child in unsettled.ones() {
@@ -102,21 +122,24 @@ impl Facts {
                 let always_passed = passed[child].get_or_insert_with(|| way.clone());
                 always_passed.retain(|name| way.contains(name));
                 settled.set(child, always_passed.is_empty());
-                pending.extend((before != Some(always_passed.len())).then_some(child));
+                if before != Some(always_passed.len()) {
+                    pending.push_back(child);
+                }
             }
         }
         passed
     }
 
     /// Each parent and child among the element names, and whether the child is required.
-    pub fn edges(&self, names: &[(String, Types)]) -> Vec<([usize; 2], bool)> {
+    pub fn edges(&self, names: &[Named]) -> Vec<([usize; 2], bool)> {
         let required = self.always(names, Axis::Child);
         let mut edges = Vec::new();
-        for (parent, (_, parents)) in names.iter().enumerate() {
-            let children = self.children(parents);
-            let pairs =
-                (0..names.len()).filter(|&child| !names[child].1.is_disjoint(&children)).map(|child| [parent, child]);
-            edges.extend(pairs.map(|pair| (pair, required.binary_search(&pair).is_ok())));
+        for (parent, named) in names.iter().enumerate() {
+            let children = self.children(&named.types);
+            for child in (0..names.len()).filter(|&child| !names[child].types.is_disjoint(&children)) {
+                let pair = [parent, child];
+                edges.push((pair, required.binary_search(&pair).is_ok()));
+            }
         }
         edges
     }

@@ -24,31 +24,35 @@ struct Tracer<'f> {
 impl Facts {
     /// `None` if everything must be read.
     pub fn route(&self, term: &Term) -> Option<Route> {
-        let is_plain =
-            |term: &Term| !matches!(term.op, Op::Filter(_) | Op::Select(_) | Op::Has(Axis::Target | Axis::Referrer));
-        let has_plain_expressions = |term: &Term| match &term.op {
-            Op::Rank(_, predicate) => predicate.as_pick().is_some(),
-            Op::Scalar(expr) => !expr.looks_beyond_operands(),
-            _ => true,
-        };
-        if term.size > MAX_SIZE || !term.subterms().all(|part| is_plain(part) && has_plain_expressions(part)) {
+        if term.size > MAX_SIZE || !term.subterms().all(is_traceable) {
             return None;
         }
         let mut tracer = Tracer { facts: self, entered: vec![self.none(); self.types.len()] };
         let sets = if matches!(term.op, Op::Scalar(_)) { &term.args[..] } else { std::slice::from_ref(term) };
-        sets.iter().for_each(|set| _ = tracer.set(set));
+        for set in sets {
+            tracer.set(set);
+        }
+        // A wildcard has no local name, so there is no route through it.
         let local = |id: usize| {
             if id == DOCUMENT { Some("".into()) } else { self.types[id].name.local.as_deref().map(Box::from) }
         };
-        let edges = tracer
-            .entered
-            .iter()
-            .enumerate()
-            .flat_map(|(parent, children)| children.ones().map(move |child| (parent, child)));
-        edges
-            .filter(|&(_, child)| self.source(child).is_some())
-            .map(|(parent, child)| local(parent).zip(local(child)))
-            .collect()
+        let mut route = Route::default();
+        for (parent, children) in tracer.entered.iter().enumerate() {
+            for element in children.ones().filter(|&child| self.source(child).is_some()) {
+                route.insert((local(parent)?, local(element)?));
+            }
+        }
+        Some(route)
+    }
+}
+
+/// Whether the operator looks only at nodes that its operands name.
+fn is_traceable(term: &Term) -> bool {
+    match &term.op {
+        Op::Filter(_) | Op::Select(_) | Op::Has(Axis::Target | Axis::Referrer) => false,
+        Op::Rank(_, predicate) => predicate.as_pick().is_some(),
+        Op::Scalar(expr) => !expr.looks_beyond_operands(),
+        _ => true,
     }
 }
 
@@ -56,38 +60,51 @@ impl Tracer<'_> {
     /// Marks every way from one of `tops` down to one of `ends`.
     fn connect(&mut self, tops: &Types, ends: &Types) {
         let facts = self.facts;
-        let on_the_way = &self.facts.above(ends) | ends;
+        let on_the_way = &facts.above(ends) | ends;
         for parent in (&facts.below(tops) | tops).ones() {
             self.entered[parent].union_with(&(&facts.children[parent] & &on_the_way));
         }
     }
 
+    /// Marks the children of `parents` that are among the `ends`.
+    fn connect_directly(&mut self, parents: &Types, ends: &Types) {
+        for parent in parents.ones() {
+            self.entered[parent].union_with(&(&self.facts.children[parent] & ends));
+        }
+    }
+
+    /// The types that may pass the term's own node test.
     fn tested(&self, term: &Term) -> Types {
         self.facts.bounds_of(&term.bare()).may
     }
 
     /// Marks the ways to all members of a set and to what decides them, and returns their types.
     fn set(&mut self, term: &Term) -> Types {
-        if term.op == Op::Or {
-            return term.args.iter().fold(self.facts.none(), |all, branch| &all | &deep(|| self.set(branch)));
-        }
         let facts = self.facts;
+        if term.op == Op::Or {
+            let mut reached = facts.none();
+            for branch in term.args.iter() {
+                reached.union_with(&deep(|| self.set(branch)));
+            }
+            return reached;
+        }
         let mut reached = self.tested(term);
         let upward = term.conjuncts().iter().find(|part| matches!(part.op, Op::Has(Axis::Parent | Axis::Ancestor)));
-        match upward.map(|part| (&part.op, deep(|| self.set(&part.args[0])))) {
-            Some((Op::Has(Axis::Parent), parents)) => {
-                reached.intersect_with(&facts.children(&parents));
-                parents
-                    .ones()
-                    .for_each(|parent| self.entered[parent].union_with(&(&facts.children[parent] & &reached)));
-            }
-            Some((_, tops)) => {
+        if let Some(relation) = upward {
+            let tops = deep(|| self.set(&relation.args[0]));
+            if relation.op == Op::Has(Axis::Parent) {
+                reached.intersect_with(&facts.children(&tops));
+                self.connect_directly(&tops, &reached);
+            } else {
                 reached.intersect_with(&facts.below(&tops));
                 self.connect(&tops, &reached);
             }
-            None => self.connect(&facts.just(DOCUMENT), &reached),
+        } else {
+            self.connect(&facts.just(DOCUMENT), &reached);
         }
-        term.conjuncts().iter().filter(|part| Some(*part) != upward).for_each(|part| self.condition(part, &reached));
+        for part in term.conjuncts().iter().filter(|part| Some(*part) != upward) {
+            self.condition(part, &reached);
+        }
         reached
     }
 
@@ -99,14 +116,20 @@ impl Tracer<'_> {
                 if term.op == Op::Has(Axis::Descendant) {
                     self.connect(subject, &ends);
                 } else {
-                    subject
-                        .ones()
-                        .for_each(|parent| self.entered[parent].union_with(&(&self.facts.children[parent] & &ends)));
+                    self.connect_directly(subject, &ends);
                 }
                 self.condition(&term.args[0], &ends);
             }
-            Op::And | Op::Or | Op::Not => term.args.iter().for_each(|part| self.condition(part, subject)),
-            _ => term.args.iter().for_each(|set| _ = self.set(set)),
+            Op::And | Op::Or | Op::Not => {
+                for part in term.args.iter() {
+                    self.condition(part, subject);
+                }
+            }
+            _ => {
+                for set in term.args.iter() {
+                    self.set(set);
+                }
+            }
         });
     }
 }

@@ -6,9 +6,13 @@ use crate::algebra::{ValueTest, format_number, parse_number};
 use crate::chars::{collapse, is_blank};
 use crate::schema::Values;
 
+/// An example repeats a part of a regular expression at most so often, and may then fail to match.
+const MAX_REPEATS: u32 = 100;
+
 /// A test without a parameter, and whether the string must pass it.
 pub type Demand<'t> = (&'t ValueTest, bool);
 
+/// False only if no admitted string passes the test, or with `passes` false, if none fails it.
 pub fn can_pass(values: &Values, test: &ValueTest, passes: bool) -> bool {
     test.is_parameter() || is_possible(values, &[(test, passes)])
 }
@@ -31,7 +35,8 @@ fn admits(values: &Values, text: &str) -> bool {
         Values::OneOf(allowed) => allowed.iter().any(|value| value == text),
         Values::Padded(allowed) => allowed.contains(&collapse(text)),
         Values::Numbers(min, max) => {
-            Some(parse_number(text)).is_some_and(|number| number.is_nan() || (*min..=*max).contains(&number))
+            let number = parse_number(text);
+            number.is_nan() || (*min..=*max).contains(&number)
         }
     }
 }
@@ -58,10 +63,10 @@ pub fn is_possible(values: &Values, demands: &[Demand]) -> bool {
     if let Values::OneOf(allowed) = values {
         return allowed.iter().any(|text| meets(demands, text));
     }
-    if let Some((ValueTest::Equals(text), _)) =
-        demands.iter().find(|demand| matches!(demand, (ValueTest::Equals(_), true)))
-    {
-        return admits(values, text) && meets(demands, text);
+    for demand in demands {
+        if let (ValueTest::Equals(text), true) = demand {
+            return admits(values, text) && meets(demands, text);
+        }
     }
     let numbers_agree = match values {
         Values::Padded(allowed) => allowed.iter().any(|text| number_meets(demands, parse_number(text))),
@@ -69,16 +74,23 @@ pub fn is_possible(values: &Values, demands: &[Demand]) -> bool {
         Values::Blank => false,
         _ => telling_numbers(values, demands).into_iter().any(|number| number_meets(demands, number)),
     };
-    let conflict = |passed: &ValueTest, (other, passes): &Demand| match (passed, other, passes) {
+    let is_contradicted = |passed: &ValueTest| demands.iter().any(|other| contradicts(values, passed, other));
+    numbers_agree && !demands.iter().any(|&(test, passes)| passes && is_contradicted(test))
+}
+
+/// True only if no admitted string passes the one test and meets the other demand.
+fn contradicts(values: &Values, passed: &ValueTest, (other, passes): &Demand) -> bool {
+    match (passed, other, passes) {
         (ValueTest::Contains(long) | ValueTest::StartsWith(long), ValueTest::Contains(short), false) => {
             long.contains(&**short)
         }
         (ValueTest::StartsWith(long), ValueTest::StartsWith(short), false) => long.starts_with(&**short),
-        (ValueTest::StartsWith(a), ValueTest::StartsWith(b), true) => !a.starts_with(&**b) && !b.starts_with(&**a),
+        (ValueTest::StartsWith(first), ValueTest::StartsWith(second), true) => {
+            !first.starts_with(&**second) && !second.starts_with(&**first)
+        }
         (ValueTest::Contains(part) | ValueTest::StartsWith(part), ..) if *values == Values::Blank => !is_blank(part),
         _ => false,
-    };
-    numbers_agree && !demands.iter().any(|&(test, passes)| passes && demands.iter().any(|other| conflict(test, other)))
+    }
 }
 
 /// The strings that meet the demands, of the `candidates` and of a few that the demands suggest.
@@ -101,9 +113,10 @@ pub fn examples(values: &Values, demands: &[Demand], mut candidates: Vec<String>
         .extend(telling_numbers(values, demands).into_iter().filter(|number| number.is_finite()).map(format_number));
     let variants = |text: &String| [format!("{text}x"), format!("0{text}"), format!("{text} "), format!("y{text}")];
     let variants: Vec<_> = candidates.iter().flat_map(variants).collect();
-    let mut seen = FxHashSet::default();
     candidates.extend(variants);
-    candidates.retain(|text| admits(values, text) && meets(demands, text) && seen.insert(text.clone()));
+    candidates.retain(|text| admits(values, text) && meets(demands, text));
+    let mut seen = FxHashSet::default();
+    candidates.retain(|text| seen.insert(text.clone()));
     candidates
 }
 
@@ -113,10 +126,12 @@ fn matching(pattern: &regex_syntax::hir::Hir) -> String {
     match pattern.kind() {
         HirKind::Literal(literal) => String::from_utf8_lossy(&literal.0).into_owned(),
         HirKind::Class(Class::Unicode(class)) => {
-            let holds = |c: &char| class.iter().any(|range| (range.start()..=range.end()).contains(c));
-            "x1 ".chars().find(holds).or(class.iter().last().map(|range| range.start())).into_iter().collect()
+            let holds = |plain: &char| class.iter().any(|range| (range.start()..=range.end()).contains(plain));
+            let plain = "x1 ".chars().find(holds);
+            let member = plain.or(class.iter().last().map(|range| range.start()));
+            member.map(String::from).unwrap_or_default()
         }
-        HirKind::Repetition(repetition) => matching(&repetition.sub).repeat(repetition.min.min(100) as usize),
+        HirKind::Repetition(repetition) => matching(&repetition.sub).repeat(repetition.min.min(MAX_REPEATS) as usize),
         HirKind::Capture(capture) => matching(&capture.sub),
         HirKind::Concat(parts) => parts.iter().map(matching).collect(),
         HirKind::Alternation(options) => matching(&options[0]),

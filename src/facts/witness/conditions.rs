@@ -13,7 +13,8 @@ impl Facts {
     /// The identity constraints on the elements of a type.
     pub(super) fn constraints(&self, type_id: usize) -> &[Arc<Constraint>] {
         let source = self.types[type_id].source;
-        let declaration = source.and_then(|(grammar, id)| self.grammars[grammar].declaration_of(id as TypeId));
+        let declaration =
+            source.and_then(|source| self.grammars[source.grammar].declaration_of(source.type_id as TypeId));
         declaration.map_or(&[], |declaration| &declaration.constraints)
     }
 
@@ -24,8 +25,8 @@ impl Facts {
             if self.source(type_id).is_some_and(|declared| declared.value.base() == base) {
                 places.push(named(&element.name, Kinds::ELEMENT));
             }
-            for id in element.attributes.iter().filter(|owned| owned.value.base() == base) {
-                let attribute = named(&self.types[id.type_id].name, Kinds::ATTRIBUTE);
+            for owned in element.attributes.iter().filter(|owned| owned.value.base() == base) {
+                let attribute = named(&self.types[owned.type_id].name, Kinds::ATTRIBUTE);
                 places.push(named(&element.name, Kinds::ELEMENT).with(Term::has(Axis::Child, attribute)));
             }
             if places.len() >= MAX_ID_PLACES {

@@ -6,9 +6,9 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashSet;
 
 use super::Obstacle;
-use crate::algebra::Term;
 use crate::budget::{MAX_COMPARED_STATES, MAX_WITNESS_NODES};
-use crate::facts::prover::{Position, Prover, Solution};
+use crate::facts::atoms::Atom;
+use crate::facts::prover::{Position, Prover, Solution, SolutionId};
 use crate::facts::{DOCUMENT, Facts, NodeType};
 use crate::node::Kind;
 use crate::schema::automaton::State;
@@ -22,7 +22,7 @@ pub struct Node<'p> {
     /// A position in `Facts::types`.
     pub type_id: usize,
     /// What the proof asks of its name and value.
-    pub atoms: &'p [(Term, bool)],
+    pub atoms: &'p [Atom],
     pub simple: &'p Simple,
     pub parent: NodeId,
     pub attributes: Vec<NodeId>,
@@ -41,9 +41,9 @@ pub struct Draft<'p> {
 #[derive(Clone, Copy)]
 struct Planned<'p> {
     type_id: usize,
-    atoms: &'p [(Term, bool)],
+    atoms: &'p [Atom],
     /// The solution for its children.
-    inside: Option<usize>,
+    inside: Option<SolutionId>,
 }
 
 impl Planned<'_> {
@@ -53,7 +53,7 @@ impl Planned<'_> {
 }
 
 impl<'p> Draft<'p> {
-    pub fn of(prover: &'p Prover<'p>, solution: usize) -> Option<Draft<'p>> {
+    pub fn of(prover: &'p Prover<'p>, solution: SolutionId) -> Option<Draft<'p>> {
         let Solution::Node { children, .. } = prover.solutions[solution] else { return None };
         let mut draft = Draft { prover, facts: prover.formulas.facts, grammar: 0, nodes: Vec::new() };
         draft.grow(Planned { type_id: DOCUMENT, atoms: &[], inside: Some(children) }, 0)?;
@@ -88,7 +88,8 @@ impl<'p> Draft<'p> {
 
     /// Writes optional ID attributes, until there are `wished` IDs, and one for references to name.
     pub fn offer_ids(&mut self, wished: usize) {
-        let needed = wished.max(self.with_base(Base::IdRef).len().min(1));
+        let has_references = !self.with_base(Base::IdRef).is_empty();
+        let needed = if has_references { wished.max(1) } else { wished };
         let mut missing = needed.saturating_sub(self.with_base(Base::Id).len());
         for element in 0..self.nodes.len() {
             let is_id = |&attribute: &NodeId| self.nodes[attribute].simple.base() == Base::Id;
@@ -106,7 +107,7 @@ impl<'p> Draft<'p> {
     pub fn obstacle(&self, node: NodeId) -> Option<Obstacle> {
         let kind = self.kind(node);
         let element = if kind == Kind::Element { node } else { self.nodes[node].parent };
-        let (grammar, position) = self.node_type(element).source?;
+        let source = self.node_type(element).source?;
         let mut attribute = None;
         if kind == Kind::Attribute {
             // The type graph has the grammar's attributes in their order, but for those that bind prefixes.
@@ -115,7 +116,7 @@ impl<'p> Draft<'p> {
             let names = self.declared(element)?.attributes.iter().map(|declared| &declared.name);
             attribute = names.filter(|name| name.declared_prefix().is_none()).nth(number).cloned();
         }
-        Some(Obstacle { grammar, element: position as TypeId, attribute })
+        Some(Obstacle { grammar: source.grammar, element: source.type_id as TypeId, attribute })
     }
 
     /// The likeliest reason for a fault in this element: an attribute that only a wildcard admits, or else itself.
@@ -136,6 +137,7 @@ impl<'p> Draft<'p> {
         node
     }
 
+    /// Adds a node and all that lies inside it. `None` if the document gets too large.
     fn grow(&mut self, planned: Planned<'p>, parent: NodeId) -> Option<()> {
         if self.nodes.len() > MAX_WITNESS_NODES {
             return None;
@@ -144,8 +146,8 @@ impl<'p> Draft<'p> {
         let node_type = &facts.types[planned.type_id];
         let simple = facts.source(planned.type_id).map_or(&Simple::Any, |declared| &declared.value);
         let node = self.add(planned, simple, parent);
-        if let Some((grammar, _)) = node_type.source {
-            self.grammar = grammar;
+        if let Some(source) = node_type.source {
+            self.grammar = source.grammar;
         } else if node_type.kind != Kind::Document {
             return Some(());
         }
@@ -161,7 +163,10 @@ impl<'p> Draft<'p> {
             }
         }
         // Types of least size end, so this recursion does.
-        content.into_iter().try_for_each(|child| deep(|| self.grow(child, node)))
+        for child in content {
+            deep(|| self.grow(child, node))?;
+        }
+        Some(())
     }
 
     /// The attributes and children that the solution gives, and then the children that are still missing.
@@ -187,6 +192,7 @@ impl<'p> Draft<'p> {
     }
 
     /// The types of the children with the fewest elements in them that bring a content model to its end.
+    /// This is Dijkstra's search over the states of the model's automaton.
     fn cheapest_ending(&self, start: State) -> Option<Vec<usize>> {
         struct Way {
             state: State,
@@ -196,11 +202,17 @@ impl<'p> Draft<'p> {
         let mut ways = vec![Way { state: start, before: None }];
         let mut queue = BinaryHeap::from([Reverse((0u32, 0))]);
         let mut seen = FxHashSet::default();
-        while let Some(Reverse((size, way))) = queue.pop().filter(|_| seen.len() < MAX_WITNESS_NODES) {
+        while seen.len() < MAX_WITNESS_NODES
+            && let Some(Reverse((size, way))) = queue.pop()
+        {
             let onward = self.prover.ways(ways[way].state);
             if onward.accepts {
-                let steps = std::iter::successors(ways[way].before, |&(earlier, _)| ways[earlier].before);
-                let mut children: Vec<_> = steps.map(|(_, child)| child).collect();
+                let mut children = Vec::new();
+                let mut last = way;
+                while let Some((earlier, child)) = ways[last].before {
+                    children.push(child);
+                    last = earlier;
+                }
                 children.reverse();
                 return Some(children);
             }

@@ -8,6 +8,7 @@ use crate::node::XSI_NAMESPACE;
 use crate::schema::structures::{Declaration, TypeDefinition};
 use crate::schema::{Attribute, Filler, Grammar, Name, Particle, Processing, Selector, Simple, Type, TypeId};
 
+/// How many of its derived types a declaration keeps, where there are more than [`MAX_DERIVED_TYPES`] in all.
 const FEW_DERIVED_TYPES: usize = 8;
 /// The name of an element under a wildcard, where any will do.
 const SOME_NAME: &str = "other";
@@ -55,6 +56,7 @@ impl Speller<'_> {
         name.local.as_deref().is_some_and(|local| self.names.contains(&local))
     }
 
+    /// Puts in place of each merged type one type for each `xsi:type` that an element can name.
     fn name_xsi_types(&mut self) {
         let structures = &self.original.structures;
         let mut alternatives: FxHashMap<_, Vec<&TypeDefinition>> = FxHashMap::default();
@@ -71,14 +73,18 @@ impl Speller<'_> {
             let Some(merged) = declaration.merged else { continue };
             let mut chosen = alternatives[&(declaration.definition, declaration.blocked)].clone();
             if total > MAX_DERIVED_TYPES {
-                let first = chosen.first().copied().filter(|_| definition.is_abstract);
+                // An element of an abstract type must name some other.
+                let fallback = if definition.is_abstract { chosen.first().copied() } else { None };
                 chosen.retain(|derived| self.adds_asked_name(derived, definition));
                 chosen.truncate(FEW_DERIVED_TYPES);
-                chosen.extend(first);
+                chosen.extend(fallback);
             }
             for id in merged.types() {
-                let named = chosen.iter().map(|derived| self.add(self.derived(id, declaration, derived))).collect();
-                self.stand_ins[id as usize] = named;
+                let mut stand_ins = Vec::new();
+                for derived in &chosen {
+                    stand_ins.push(self.add(self.derived(id, declaration, derived)));
+                }
+                self.stand_ins[id as usize] = stand_ins;
             }
         }
     }
@@ -165,10 +171,13 @@ impl Speller<'_> {
             }
             let mut stand_ins: Vec<_> =
                 declared.iter().flat_map(|&global| self.stand_ins[global as usize].clone()).collect();
-            for &local in self.names.iter().chain(&[SOME_NAME]).filter(|_| !is_strict) {
-                if declared.iter().all(|&global| original.get(global).name.local.as_deref() != Some(local)) {
-                    let name = Name { local: Some(local.into()), ..wildcard.name.clone() };
-                    stand_ins.push(self.add(Type { name, ..wildcard.clone() }));
+            if !is_strict {
+                // A lax wildcard also admits the names that have no declaration.
+                for &local in self.names.iter().chain(&[SOME_NAME]) {
+                    if declared.iter().all(|&global| original.get(global).name.local.as_deref() != Some(local)) {
+                        let name = Name { local: Some(local.into()), ..wildcard.name.clone() };
+                        stand_ins.push(self.add(Type { name, ..wildcard.clone() }));
+                    }
                 }
             }
             self.stand_ins[id] = stand_ins;

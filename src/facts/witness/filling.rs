@@ -6,7 +6,7 @@ use super::Style;
 use super::draft::{Draft, NodeId};
 use crate::datatypes::Value;
 use crate::facts::BLANK;
-use crate::facts::prover::value_demands;
+use crate::facts::atoms::value_demands;
 use crate::facts::values::{self, Demand};
 use crate::node::Kind;
 use crate::schema::{Base, Dialect, Filler, Patterns, Simple};
@@ -49,7 +49,8 @@ impl Draft<'_> {
 
     /// The text node that holds an element's one value.
     pub fn carrier(&self, element: NodeId) -> Option<NodeId> {
-        self.texts(element).next().filter(|_| self.has_one_value(element))
+        let text = self.texts(element).next()?;
+        self.has_one_value(element).then_some(text)
     }
 }
 
@@ -78,6 +79,7 @@ impl<'d> Filling<'d> {
         }
     }
 
+    /// The first value that will do; in [`Style::Varied`], a later one if there are enough.
     fn choose(&mut self, node: NodeId) -> Option<String> {
         let turn = if self.style == Style::Varied { node % VARIETY } else { 0 };
         let count = if self.demands(node).is_empty() { turn + 1 } else { SAMPLES_FOR_DEMANDS };
@@ -134,7 +136,9 @@ impl<'d> Filling<'d> {
     pub fn candidates(&mut self, node: NodeId, count: usize) -> Vec<String> {
         let mut offered = self.offered(node, count);
         if self.is_folded(node) {
-            offered.iter_mut().for_each(|text| text.make_ascii_uppercase());
+            for text in &mut offered {
+                text.make_ascii_uppercase();
+            }
         }
         values::examples(self.draft.node_type(node).values(), &self.demands(node), offered)
     }
@@ -159,6 +163,8 @@ impl<'d> Filling<'d> {
         let simple = self.draft.nodes[node].simple;
         let mut names_entity = false;
         simple.names(text, &mut self.patterns, &mut |base, _| names_entity |= base == Base::Entity);
-        simple.value(text, None, &mut self.patterns).ok().filter(|_| !names_entity)
+        let value = simple.value(text, None, &mut self.patterns).ok()?;
+        // A witness has no DOCTYPE in which to declare an entity.
+        if names_entity { None } else { Some(value) }
     }
 }

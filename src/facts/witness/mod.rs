@@ -12,6 +12,7 @@ mod narrowing;
 mod rows;
 mod writer;
 
+use super::prover::SolutionId;
 use super::{Facts, Prover};
 use crate::schema::{Name, TypeId};
 use draft::Draft;
@@ -54,7 +55,7 @@ pub struct Witness {
 
 impl Prover<'_> {
     /// `None` if the document would be too large. `wished_ids` are the IDs to give out first.
-    pub fn witness(&self, solution: usize, style: Style, wished_ids: &[String]) -> Option<Witness> {
+    pub fn witness(&self, solution: SolutionId, style: Style, wished_ids: &[String]) -> Option<Witness> {
         let mut draft = Draft::of(self, solution)?;
         draft.offer_ids(wished_ids.len());
         let mut filling = Filling::new(&draft, style, wished_ids);

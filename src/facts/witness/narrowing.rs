@@ -48,7 +48,8 @@ fn narrow_for_sgml(element: &mut Type) {
     if element.filler == Filler::Blank {
         element.filler = Filler::Nothing;
     }
-    // Inclusions do interleave, and look like an `&` group. Beside a real one they are taken for one, which allows less.
+    // Inclusions do interleave, and look like an `&` group. Beside a real one they are taken for one, which
+    // allows less.
     if element.declaration.contains('&') {
         element.content = with_whole_members(&element.content);
     }
@@ -66,7 +67,9 @@ fn with_whole_members(model: &Particle) -> Particle {
         Particle::Interleave(items) => {
             let members = all(items);
             let mut size = 0;
-            members.iter().for_each(|member| member.each_child(&mut |_| size += 1));
+            for member in &members {
+                member.each_child(&mut |_| size += 1);
+            }
             if size <= MAX_COPIED_MEMBERS { in_any_order(&members) } else { Particle::Sequence(members) }
         }
     }

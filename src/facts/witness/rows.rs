@@ -49,6 +49,7 @@ fn tables<'d>(draft: &Draft<'d>) -> Vec<Table<'d>> {
     tables
 }
 
+/// A node has a higher number than its parent.
 fn is_within(draft: &Draft, mut node: NodeId, outer: NodeId) -> bool {
     while node > outer {
         node = draft.nodes[node].parent;
@@ -113,9 +114,19 @@ fn make_distinct(filling: &mut Filling, rows: &[Row]) {
 fn make_refer(filling: &mut Filling, references: &[Row], keys: &[Row]) {
     let keys = &keys[..keys.len().min(MAX_KEY_ROWS)];
     for reference in references {
-        let takes_key = keys.iter().any(|key| copy(filling, key, reference));
-        if !takes_key {
-            keys.iter().rev().any(|key| copy(filling, reference, key));
+        refer_to_one(filling, reference, keys);
+    }
+}
+
+fn refer_to_one(filling: &mut Filling, reference: &Row, keys: &[Row]) {
+    for key in keys {
+        if copy(filling, key, reference) {
+            return;
+        }
+    }
+    for key in keys.iter().rev() {
+        if copy(filling, reference, key) {
+            return;
         }
     }
 }

@@ -7,8 +7,8 @@ use super::draft::{Draft, NodeId};
 use crate::algebra::Space;
 use crate::chars::words;
 use crate::datatypes::{Facet, Value};
-use crate::facts::names::{Known, failed_tests};
-use crate::facts::prover::passed_tests;
+use crate::facts::atoms::{failed_tests, passed_tests};
+use crate::facts::names::Known;
 use crate::node::{Kind, XML_NAMESPACE, XSI_NAMESPACE, split_name};
 use crate::schema::{Base, Dialect, Simple};
 use crate::stack::deep;
@@ -32,7 +32,7 @@ struct Writer<'d> {
     xml: String,
     elements: Vec<NodeId>,
     attribute_lists: BTreeSet<String>,
-    /// The prefixes that open elements bind.
+    /// The prefixes that open elements bind, each with its namespace.
     scope: Vec<(String, String)>,
     /// The names and values of the attributes of the tag that is being written.
     attributes: Vec<(String, String)>,
@@ -222,7 +222,10 @@ impl Writer<'_> {
         };
         let keeps_binding = settled_uri.is_none() && !prefix.is_empty() && !self.namespace_of(&prefix).is_empty();
         let takes_no_binding = is_attribute && prefix.is_empty();
-        if let Some(uri) = uri.filter(|_| !keeps_binding && !takes_no_binding) {
+        if let Some(uri) = uri
+            && !keeps_binding
+            && !takes_no_binding
+        {
             self.bind(&prefix, uri);
         }
         if prefix.is_empty() { local } else { format!("{prefix}:{local}") }
@@ -269,7 +272,12 @@ fn listed_names<'s>(simple: &'s Simple, found: &mut Vec<ListedName<'s>>) {
     let facets = match simple {
         Simple::Any => return,
         Simple::List(item, _) => return listed_names(item, found),
-        Simple::Union(members) => return members.iter().for_each(|member| listed_names(member, found)),
+        Simple::Union(members) => {
+            for member in members.iter() {
+                listed_names(member, found);
+            }
+            return;
+        }
         Simple::Atom(atom) => &atom.facets,
         Simple::Restricted(restricted) => &restricted.facets,
     };
