@@ -13,6 +13,9 @@ use crate::schema::Dialect;
 use crate::stack::deep;
 use crate::syntax::{Language, QueryPart, Role, Scope};
 
+/// A message quotes so much of a part of the query.
+const MAX_QUOTED_CHARS: usize = 80;
+
 impl Schema {
     /// Says which parts of a query can never match in a valid document, and why. Every such verdict is proved.
     /// It also warns of names that only a wildcard admits, and on a store of those that no document has there.
@@ -36,8 +39,9 @@ impl Schema {
         subject.name_guessed_root(&mut findings);
         for (span, message) in query.numberless_comparisons() {
             let warning = Finding::note(FindingKind::NoNumber, message, span);
-            match findings.iter_mut().find(|found| found.kind == FindingKind::DeadCondition && overlap(found, &warning))
-            {
+            let same_fault =
+                findings.iter_mut().find(|found| found.kind == FindingKind::DeadCondition && overlap(found, &warning));
+            match same_fault {
                 Some(found) => *found = Finding { is_dead: true, ..warning },
                 None => findings.push(warning),
             }
@@ -50,7 +54,7 @@ impl Schema {
             }
         }
         findings.sort_by_key(|finding| (!finding.is_dead, !finding.is_warning()));
-        findings.dedup_by(|a, b| (a.kind, &a.span) == (b.kind, &b.span));
+        findings.dedup_by(|later, earlier| later.kind == earlier.kind && later.span == earlier.span);
         Ok(Check { never_matches, findings, query: text })
     }
 }
@@ -81,20 +85,26 @@ impl Subject<'_> {
 
     /// Names that can match in a valid document, and probably will not in the user's.
     fn warnings(&self) -> Vec<Finding> {
-        let undeclared = || {
-            let found = self.schema.without_wildcards().map(|facts| self.dead_names_under(facts));
-            let lead = "only a wildcard admits this; as declared,";
-            found.into_iter().flatten().map(|finding| as_warning(finding, FindingKind::OnlyByWildcard, lead)).collect()
-        };
-        let Some(loaded) = self.schema.as_loaded() else { return undeclared() };
+        let Some(loaded) = self.schema.as_loaded() else { return self.wildcard_warnings() };
         // What a wildcard admits is no slip if the documents have it.
         let absent = self.dead_names_under(loaded);
-        let undeclared: Vec<Finding> = if absent.is_empty() { Vec::new() } else { undeclared() };
+        if absent.is_empty() {
+            return Vec::new();
+        }
+        let undeclared = self.wildcard_warnings();
         let explain = |finding: Finding| match undeclared.iter().find(|other| other.span == finding.span) {
             Some(warning) => warning.clone(),
             None => as_warning(finding, FindingKind::NotInStore, "the schema allows this; in the loaded documents,"),
         };
         absent.into_iter().map(explain).collect()
+    }
+
+    /// The names that only a wildcard admits.
+    fn wildcard_warnings(&self) -> Vec<Finding> {
+        let Some(facts) = self.schema.without_wildcards() else { return Vec::new() };
+        let lead = "only a wildcard admits this; as declared,";
+        let found = self.dead_names_under(facts);
+        found.into_iter().map(|finding| as_warning(finding, FindingKind::OnlyByWildcard, lead)).collect()
     }
 
     /// A prefix that the user did not bind also matches wherever it is written, and an XSD lets documents write any.
@@ -140,13 +150,18 @@ fn as_warning(finding: Finding, kind: FindingKind, lead: &str) -> Finding {
     Finding { is_dead: false, kind, message: format!("{lead} {}", finding.message), ..finding }
 }
 
+/// Whether the part is an expression over its own parts, which can have a value even where they select nothing.
+fn is_computed(part: &QueryPart) -> bool {
+    matches!(part.role, Role::Value | Role::Scope | Role::Absence)
+}
+
 /// One pass over a query, under one set of facts.
 struct Checker<'a> {
     doctor: Doctor<'a>,
     prover: Prover<'a>,
     query: &'a Query,
     gives_notes: bool,
-    steps: u64,
+    steps_left: u64,
     findings: Vec<Finding>,
 }
 
@@ -157,25 +172,25 @@ impl<'a> Checker<'a> {
             prover: Prover::new(facts),
             query: subject.query,
             gives_notes: false,
-            steps: CHECK_STEPS,
+            steps_left: CHECK_STEPS,
             findings: Vec::new(),
         }
     }
 
-    fn is_empty(&mut self, term: &Term, most: u64) -> bool {
-        let given = most.min(self.steps);
-        let mut left = given;
-        let verdict = self.prover.decide(term, &mut left);
-        self.steps -= given - left;
+    fn is_empty(&mut self, term: &Term, most_steps: u64) -> bool {
+        let granted = most_steps.min(self.steps_left);
+        let mut unused = granted;
+        let verdict = self.prover.decide(term, &mut unused);
+        self.steps_left -= granted - unused;
         verdict == Verdict::Empty
     }
 
     fn is_dead(&mut self, part: &QueryPart) -> bool {
-        !matches!(part.role, Role::Value | Role::Scope | Role::Absence) && self.is_empty(&part.term, VERDICT_STEPS)
+        !is_computed(part) && self.is_empty(&part.term, VERDICT_STEPS)
     }
 
     fn text(&self, part: &QueryPart) -> String {
-        shortened(&self.query.text()[part.span.clone()], 80)
+        shortened(&self.query.text()[part.span.clone()], MAX_QUOTED_CHARS)
     }
 
     fn visit(&mut self, part: &QueryPart) {
@@ -186,20 +201,32 @@ impl<'a> Checker<'a> {
             return deep(|| self.visit(&part.parts[0]));
         }
         let first_inner = self.findings.len();
-        part.parts.iter().for_each(|inner| deep(|| self.visit(inner)));
+        for inner in &part.parts {
+            deep(|| self.visit(inner));
+        }
         match &part.role {
             // `not(*)` and `count(text())` have no name that could be wrong.
             Role::Absence => {
-                let inner = self.findings[first_inner..].iter_mut();
-                inner.filter(|finding| finding.kind == FindingKind::EmptyStep).for_each(|step| step.is_dead = false);
+                for finding in &mut self.findings[first_inner..] {
+                    if finding.kind == FindingKind::EmptyStep {
+                        finding.is_dead = false;
+                    }
+                }
             }
-            Role::Condition { before }
-                if self.gives_notes && self.is_empty(&before.clone().with(part.term.clone().not()), NOTE_STEPS) =>
-            {
-                self.note_always_holds(part, first_inner)
+            Role::Condition { before } if self.gives_notes => {
+                let removed = before.clone().with(part.term.clone().not());
+                if self.is_empty(&removed, NOTE_STEPS) {
+                    self.note_always_holds(part, first_inner);
+                }
             }
             _ => {}
         }
+    }
+
+    /// Of the findings from the position `first` on, drops those that `keep` does not take.
+    fn retain_from(&mut self, first: usize, keep: impl Fn(&Finding) -> bool) {
+        let later = self.findings.split_off(first);
+        self.findings.extend(later.into_iter().filter(keep));
     }
 
     fn note_always_holds(&mut self, part: &QueryPart, first_inner: usize) {
@@ -207,9 +234,7 @@ impl<'a> Checker<'a> {
             Language::Pat => format!("the last operation in `{}` never removes anything", self.text(part)),
             _ => {
                 // What is said of the whole condition need not be said of its pieces.
-                let mut inner = self.findings.split_off(first_inner);
-                inner.retain(|finding| finding.kind != FindingKind::AlwaysHolds);
-                self.findings.extend(inner);
+                self.retain_from(first_inner, |finding| finding.kind != FindingKind::AlwaysHolds);
                 format!("`{}` always holds here", self.text(part))
             }
         };
@@ -219,7 +244,10 @@ impl<'a> Checker<'a> {
     /// Finds the innermost part that is the cause.
     fn blame(&mut self, part: &QueryPart) {
         if matches!(part.role, Role::Branches) && !part.parts.is_empty() {
-            return part.parts.iter().for_each(|branch| deep(|| self.blame(branch)));
+            for branch in &part.parts {
+                deep(|| self.blame(branch));
+            }
+            return;
         }
         if let Some(inner) = part.parts.iter().find(|inner| self.is_dead(inner)) {
             return deep(|| self.blame(inner));
@@ -239,14 +267,10 @@ impl<'a> Checker<'a> {
     /// Reports the dead paths that a condition hands to functions, and says whether there are any.
     fn blame_arguments(&mut self, condition: &QueryPart) -> bool {
         let first_inner = self.findings.len();
-        for inner in
-            condition.parts.iter().filter(|inner| matches!(inner.role, Role::Value | Role::Scope | Role::Absence))
-        {
+        for inner in condition.parts.iter().filter(|inner| is_computed(inner)) {
             deep(|| self.visit(inner));
         }
-        let mut inner = self.findings.split_off(first_inner);
-        inner.retain(|finding| finding.is_dead);
-        self.findings.extend(inner);
+        self.retain_from(first_inner, |finding| finding.is_dead);
         self.findings.len() > first_inner
     }
 }

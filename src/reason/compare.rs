@@ -3,8 +3,7 @@
 use super::sample::Sample;
 use super::{Optimizer, Query, Schema, example};
 use crate::algebra::{Op, Term};
-use crate::budget::Effort;
-use crate::budget::{CONTAINMENT_STEPS, DIFFERENCE_STEPS};
+use crate::budget::{CONTAINMENT_STEPS, DIFFERENCE_STEPS, Effort};
 use crate::error::Result;
 use crate::facts::{Prover, Verdict};
 
@@ -47,8 +46,12 @@ impl Schema {
         let mut open = Vec::new();
         if let Some(differences) = differences(&simplified(first)?, &simplified(second)?) {
             let mut prover = Prover::new(&self.facts);
-            open = differences;
-            open.retain(|difference| prover.decide(difference, &mut CONTAINMENT_STEPS.clone()) != Verdict::Empty);
+            for difference in differences {
+                let mut steps = CONTAINMENT_STEPS;
+                if prover.decide(&difference, &mut steps) != Verdict::Empty {
+                    open.push(difference);
+                }
+            }
             if open.is_empty() {
                 return Ok(Equivalence::Equivalent);
             }

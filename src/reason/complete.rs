@@ -14,23 +14,24 @@ impl Schema {
     /// allows there, in order.
     pub fn complete(&self, text: &str, options: &QueryOptions) -> (usize, Vec<String>) {
         let word = &text[text.trim_end_matches(continues_name).len()..];
-        let (before, typed) = text.split_at(text.len() - word.rsplit("::").next().unwrap_or(word).len());
-        let types = closers(before).and_then(|closers| {
-            // A `*_SELECT` that is still open lacks its further arguments.
-            let endings = [closers.clone(), closers.replacen(')', ", 'x')", 1), closers.replacen(')', ", a, 'x')", 1)];
-            let query = endings
-                .iter()
-                .find_map(|ending| Query::parse_with(&format!("{before}{HOLE}{ending}"), options).ok())?;
-            self.at_hole(&query.tree().outline(&query.scope(self.prefixes.as_deref())).ok()?)
-        });
-        let names = types
-            .iter()
-            .flat_map(|types| self.facts.names_of(types))
-            .map(|name| name.trim_start_matches('@').to_owned());
-        (
-            before.len(),
-            names.filter(|name| name != "*" && name.to_lowercase().starts_with(&typed.to_lowercase())).collect(),
-        )
+        let typed = word.rsplit("::").next().unwrap_or(word);
+        let before = &text[..text.len() - typed.len()];
+        let Some(types) = self.types_after(before, options) else { return (before.len(), Vec::new()) };
+        let typed = typed.to_lowercase();
+        let names = self.facts.names_of(&types).into_iter().map(|name| name.trim_start_matches('@').to_owned());
+        let fitting = names.filter(|name| name != "*" && name.to_lowercase().starts_with(&typed));
+        (before.len(), fitting.collect())
+    }
+
+    /// The types that a name can have after the start of a query; `None` if no name can stand there.
+    fn types_after(&self, before: &str, options: &QueryOptions) -> Option<Types> {
+        let closers = closers(before)?;
+        // A `*_SELECT` that is still open lacks its further arguments.
+        let endings = [closers.clone(), closers.replacen(')', ", 'x')", 1), closers.replacen(')', ", a, 'x')", 1)];
+        let query =
+            endings.iter().find_map(|ending| Query::parse_with(&format!("{before}{HOLE}{ending}"), options).ok())?;
+        let outline = query.tree().outline(&query.scope(self.prefixes.as_deref())).ok()?;
+        self.at_hole(&outline)
     }
 
     fn at_hole(&self, part: &QueryPart) -> Option<Types> {
@@ -53,15 +54,18 @@ impl Schema {
 /// What closes the open brackets; `None` inside quotes.
 fn closers(text: &str) -> Option<String> {
     let mut open = Vec::new();
-    for c in text.chars() {
-        match (open.last(), c) {
-            (Some(&expected), _) if expected == c => _ = open.pop(),
+    for character in text.chars() {
+        match (open.last(), character) {
+            (Some(&expected), _) if expected == character => {
+                open.pop();
+            }
             (Some('"' | '\''), _) => {}
-            (_, '"' | '\'') => open.push(c),
+            (_, '"' | '\'') => open.push(character),
             (_, '(') => open.push(')'),
             (_, '[') => open.push(']'),
             _ => {}
         }
     }
-    (!matches!(open.last(), Some('"' | '\''))).then(|| open.iter().rev().collect())
+    let is_in_quotes = matches!(open.last(), Some('"' | '\''));
+    if is_in_quotes { None } else { Some(open.iter().rev().collect()) }
 }

@@ -7,9 +7,12 @@ use crate::budget::CONTRADICTION_STEPS;
 use crate::error::{listed, shortened};
 use crate::facts::{DOCUMENT, Facts, Prover, Types, Verdict};
 use crate::node::{Kind, Kinds, Link, XSI_NAMESPACE};
-use crate::schema::{Origin, Values};
+use crate::schema::{Origin, UNBOUNDED, Values};
 
+/// Where more declarations than this are responsible, none is quoted.
 const MAX_DECLARATIONS: usize = 3;
+/// A longer one is cut short.
+const MAX_DECLARATION_CHARS: usize = 400;
 /// A longer list of names says less than a word for them all.
 const MAX_SUBJECTS: usize = 12;
 const MAX_OBJECTS: usize = 6;
@@ -48,8 +51,12 @@ struct DeadStep<'a> {
     targets: Types,
     /// The step's test, if it has a local name.
     name: Option<&'a Test>,
+    /// The words for the origins.
     subject: String,
+    /// The words for the targets.
     object: String,
+    /// Those words name attributes.
+    is_object_attribute: bool,
 }
 
 impl Doctor<'_> {
@@ -81,13 +88,16 @@ impl Doctor<'_> {
             _ if self.hints.is_in_file() => "the context".into(),
             _ => "this".into(),
         };
-        let object = match test {
-            Some(test) => written(test),
-            None if targets.is_clear() || targets.count_ones(..) > MAX_OBJECTS => "node of that kind".into(),
-            None => self.names(&targets),
+        let (object, is_object_attribute) = match test {
+            Some(test) => (written(test), test.kinds == Kinds::ATTRIBUTE),
+            None if targets.is_clear() || targets.count_ones(..) > MAX_OBJECTS => ("node of that kind".into(), false),
+            None => (self.names(&targets), targets.is_subset(&facts.of_kinds(Kinds::ATTRIBUTE))),
         };
-        let step = DeadStep { axis, origins, reached, targets, name, subject, object };
-        if let Some(test) = name.filter(|_| step.targets.is_clear() && step.reached.is_disjoint(&passing)) {
+        let step = DeadStep { axis, origins, reached, targets, name, subject, object, is_object_attribute };
+        if let Some(test) = name
+            && step.targets.is_clear()
+            && step.reached.is_disjoint(&passing)
+        {
             return self.unknown_name(&step, test, !passing.is_clear());
         }
         // In `* CHILD-OF a`, it is the star that finds nothing.
@@ -125,18 +135,18 @@ impl Doctor<'_> {
             (format!("there is no {kind} {}", test.name()), if is_local { step.origins.clone() } else { facts.none() })
         };
         let mut diagnosis = Diagnosis::new(FindingKind::UnknownName, message, responsible);
+        if let Some(offer) = nearby.or_else(|| hints.namesake(test, &hints.named())) {
+            return diagnosis.offering(offer);
+        }
         let mut declared = facts.grammars.iter().flat_map(|grammar| &grammar.types);
         let is_declared = declared.any(|element| element.name.local.as_deref() == test.local.as_deref());
-        match nearby.or_else(|| hints.namesake(test, &hints.named())) {
+        if is_declared && test.kinds.has(Kind::Element) {
+            diagnosis.message += "; it is declared, but no content model below the root names it";
+            return Diagnosis { kind: FindingKind::Misplaced, ..diagnosis };
+        }
+        match hints.respelling(test, &hints.named()) {
             Some(offer) => diagnosis.offering(offer),
-            None if is_declared && test.kinds.has(Kind::Element) => {
-                diagnosis.message += "; it is declared, but no content model below the root names it";
-                Diagnosis { kind: FindingKind::Misplaced, ..diagnosis }
-            }
-            None => match hints.respelling(test, &hints.named()) {
-                Some(offer) => diagnosis.offering(offer),
-                None => diagnosis,
-            },
+            None => diagnosis,
         }
     }
 
@@ -149,7 +159,7 @@ impl Doctor<'_> {
                 let roots = self.names(&(reached & &facts.of_kinds(Kinds::ELEMENT)));
                 (format!("the root is {roots}, and not {object}"), facts.none())
             }
-            Some(Axis::Child) if object.starts_with('@') => {
+            Some(Axis::Child) if step.is_object_attribute => {
                 (format!("{subject} has no attribute {object}"), origins.clone())
             }
             Some(Axis::Child) => (format!("{subject} has no child {object}"), origins.clone()),
@@ -185,7 +195,7 @@ impl Doctor<'_> {
         let is_vertical =
             matches!(step.axis, Some(Child | Parent | Descendant | Ancestor | DescendantOrSelf | AncestorOrSelf));
         let is_sought = is_vertical && self.facts.names_of(&step.targets).len() == 1;
-        let place = is_sought.then(|| hints.whereabouts(&step.origins, &(&step.targets & &hints.named()))).flatten();
+        let place = if is_sought { hints.whereabouts(&step.origins, &(&step.targets & &hints.named())) } else { None };
         let near = step.name.and_then(|test| hints.respelling(test, &step.reached));
         let at = |name, words| Offer { kind: diagnosis.kind, name, words };
         let offer = match (place, near) {
@@ -222,83 +232,100 @@ impl Doctor<'_> {
         Diagnosis::new(FindingKind::DeadCondition, message, responsible)
     }
 
+    /// `before` is the set that the condition is tried on, and `after` is that set with the condition.
     fn why_unmet(&self, before: &Term, after: &Term, text: &str) -> (String, Types) {
         let facts = self.facts;
         let subjects = facts.bounds_of(before).may;
-        let named =
-            before.own_test().filter(|test| test.is_named() && (test.local.is_some() || !test.is_exact())).map(written);
-        let subject =
-            named.unwrap_or_else(|| if subjects.count_ones(..) > 12 { "node".into() } else { self.names(&subjects) });
+        let subject = match before.own_test() {
+            Some(test) if test.is_named() && (test.local.is_some() || !test.is_exact()) => written(test),
+            _ if subjects.count_ones(..) > MAX_SUBJECTS => "node".into(),
+            _ => self.names(&subjects),
+        };
         let mut message = format!("no {subject} here can meet `{text}`");
-        if Prover::new(&Facts::universal()).decide(after, &mut { CONTRADICTION_STEPS }) == Verdict::Empty {
+        let mut steps = CONTRADICTION_STEPS;
+        if Prover::new(&Facts::universal()).decide(after, &mut steps) == Verdict::Empty {
             return (message + "; the query contradicts itself", facts.none());
         }
-        let is_position =
-            after.conjuncts().iter().any(|part| matches!(part.op, Op::Rank(..)) && !before.conjuncts().contains(part));
-        if is_position {
+        // The condition's own parts are those that the set before it lacks.
+        let added: Vec<&Term> = after.conjuncts().iter().filter(|part| !before.conjuncts().contains(part)).collect();
+        if added.iter().any(|part| matches!(part.op, Op::Rank(..))) {
             let parents = parents(facts, before);
-            let most = parents.ones().map(|parent| facts.most(parent, &subjects)).max().filter(|&most| most < u32::MAX);
-            message.extend(most.map(|most| format!("; {} has at most {most}", self.names(&parents))));
+            if let Some(most) = parents.ones().map(|parent| facts.most(parent, &subjects)).max()
+                && most < UNBOUNDED
+            {
+                message += &format!("; {} has at most {most}", self.names(&parents));
+            }
             return (message, parents);
         }
-        // The condition's own parts are those that the set before it lacks.
-        let added = after.conjuncts().iter().filter(|part| !before.conjuncts().contains(part));
-        let compared = added.flat_map(Term::subterms).filter_map(|part| match part.op {
-            Op::Value(_) if after.conjuncts().contains(part) => Some(subjects.clone()),
-            Op::And if part.args.iter().any(|operand| matches!(operand.op, Op::Value(_))) => Some(
-                &facts.bounds_of(part.args.iter().find(|operand| operand.is_base())?).may & &facts.below(&subjects),
-            ),
-            _ => None,
-        });
-        let restriction = compared.filter_map(|types| types.minimum()).find_map(|id| {
-            let allowed = match facts.types[id].values() {
-                Values::OneOf(all) | Values::Padded(all) => {
-                    listed(all.iter().map(|value| format!("\"{value}\"")), "or")
-                }
-                Values::Numbers(min, max) => format!("from {} to {}", format_number(*min), format_number(*max)),
-                Values::Any | Values::Blank => return None,
-            };
-            Some(format!("; {} is always {allowed}", facts.types[id].display()))
-        });
-        message += &restriction.unwrap_or_else(|| match before.conjuncts().len() {
-            _ if after.conjuncts().iter().any(|part| matches!(part.op, Op::Count { .. })) => {
-                "; the content model does not allow that many, or that few".into()
-            }
-            1 => "; the declarations rule it out".into(),
-            _ => "; it conflicts with the declarations or with the conditions before it".into(),
-        });
+        let compared =
+            added.into_iter().flat_map(Term::subterms).filter_map(|part| self.compared(part, after, &subjects));
+        let restriction = compared.filter_map(|types| types.minimum()).find_map(|id| self.restriction(id));
+        if let Some(restriction) = restriction {
+            message += &format!("; {restriction}");
+        } else if after.conjuncts().iter().any(|part| matches!(part.op, Op::Count { .. })) {
+            message += "; the content model does not allow that many, or that few";
+        } else if before.conjuncts().len() == 1 {
+            message += "; the declarations rule it out";
+        } else {
+            message += "; it conflicts with the declarations or with the conditions before it";
+        }
         (message, subjects)
+    }
+
+    /// The types whose values this part of the set `whole` tests: the `subjects` themselves, or some inside them.
+    fn compared(&self, part: &Term, whole: &Term, subjects: &Types) -> Option<Types> {
+        match part.op {
+            Op::Value(_) if whole.conjuncts().contains(part) => Some(subjects.clone()),
+            Op::And if part.args.iter().any(|operand| matches!(operand.op, Op::Value(_))) => {
+                let tested = part.args.iter().find(|operand| operand.is_base())?;
+                Some(&self.facts.bounds_of(tested).may & &self.facts.below(subjects))
+            }
+            _ => None,
+        }
+    }
+
+    /// Which values a type allows, if it restricts them.
+    fn restriction(&self, id: usize) -> Option<String> {
+        let node_type = &self.facts.types[id];
+        let allowed = match node_type.values() {
+            Values::OneOf(all) | Values::Padded(all) => listed(all.iter().map(|value| format!("\"{value}\"")), "or"),
+            Values::Numbers(min, max) => format!("from {} to {}", format_number(*min), format_number(*max)),
+            Values::Any | Values::Blank => return None,
+        };
+        Some(format!("{} is always {allowed}", node_type.display()))
     }
 
     /// The declarations of a few element types, as they stand in the schema.
     pub fn declarations(&self, types: &Types) -> Vec<String> {
-        let facts = self.facts;
-        // XSD allows these on every element.
+        // XSD allows those of `xsi` on every element.
         let worth_quoting =
-            facts.those(|_, node| node.kind == Kind::Attribute && node.name.uri.as_deref() != Some(XSI_NAMESPACE));
-        let quote = |id: usize| {
-            let declared = facts.source(id).filter(|declared| declared.name.local.is_some())?;
-            let attributes = self.hints.names_of(&(&facts.children(&facts.just(id)) & &worth_quoting));
-            let attributes =
-                if attributes.is_empty() { String::new() } else { format!(", with {}", listed(attributes, "and")) };
-            Some(match declared.origin {
-                Origin::Declared => format!("{}{attributes}", shortened(&declared.declaration, 400)),
-                Origin::Widened => {
-                    format!("{}{attributes}, and what invalid documents added", shortened(&declared.declaration, 400))
-                }
-                Origin::Inferred => format!(
-                    "in the loaded documents, {} holds {}{attributes}",
-                    declared.name,
-                    shortened(&facts.show_content(id), 400)
-                ),
-            })
-        };
-        let mut quoted: Vec<_> = types.ones().filter_map(quote).take(MAX_DECLARATIONS + 1).collect();
+            self.facts.those(|_, node| node.kind == Kind::Attribute && node.name.uri.as_deref() != Some(XSI_NAMESPACE));
+        let quotes = types.ones().filter_map(|id| self.quote(id, &worth_quoting));
+        let mut quoted: Vec<_> = quotes.take(MAX_DECLARATIONS + 1).collect();
         quoted.dedup();
         if quoted.len() > MAX_DECLARATIONS { Vec::new() } else { quoted }
     }
+
+    /// The declaration of a named element type, and those of its attributes that are worth quoting.
+    fn quote(&self, id: usize, worth_quoting: &Types) -> Option<String> {
+        let facts = self.facts;
+        let declared = facts.source(id).filter(|declared| declared.name.local.is_some())?;
+        let attributes = self.hints.names_of(&(&facts.children(&facts.just(id)) & worth_quoting));
+        let attributes =
+            if attributes.is_empty() { String::new() } else { format!(", with {}", listed(attributes, "and")) };
+        let declaration = shortened(&declared.declaration, MAX_DECLARATION_CHARS);
+        Some(match declared.origin {
+            Origin::Declared => format!("{declaration}{attributes}"),
+            Origin::Widened => format!("{declaration}{attributes}, and what invalid documents added"),
+            Origin::Inferred => {
+                let content = shortened(&facts.show_content(id), MAX_DECLARATION_CHARS);
+                format!("in the loaded documents, {} holds {content}{attributes}", declared.name)
+            }
+        })
+    }
 }
 
+/// The types of the parents of a set's members: those that it states, or else all that the schema allows.
 fn parents(facts: &Facts, set: &Term) -> Types {
     let stated = set.conjuncts().iter().find(|part| part.op == Op::Has(Axis::Parent));
     stated.map_or_else(|| facts.parents(&facts.bounds_of(set).may), |part| facts.bounds_of(&part.args[0]).may)

@@ -12,7 +12,7 @@ use crate::atomic::Atomic;
 use crate::budget::{EXAMPLE_SEARCH_STEPS, EXAMPLE_STEPS, MAX_DETOURS, MAX_GUESSED_SETS};
 use crate::chars::words;
 use crate::error::Result;
-use crate::facts::{Obstacle, Prover, Style, Verdict, Witness};
+use crate::facts::{Facts, Obstacle, Prover, Style, Verdict, Witness};
 use crate::schema::{Base, Dialect, Grammar};
 
 impl Schema {
@@ -44,7 +44,7 @@ pub(super) fn guesses(term: &Term) -> Vec<Term> {
 pub(super) fn find(
     schema: &Schema,
     queries: &[Term],
-    mut goals: impl Iterator<Item = Term>,
+    goals: impl Iterator<Item = Term>,
     steps: u64,
     accept: &dyn Fn(&Sample) -> bool,
 ) -> Option<String> {
@@ -58,36 +58,45 @@ pub(super) fn find(
     names.dedup();
     let facts = schema.facts.for_witnesses(&names, &[]);
     let mut prover = Prover::new(&facts);
-    let whole_keys = facts.with_whole_keys();
-    let with_id = whole_keys.clone().with(facts.with_some(Base::Id));
     let uses_links = parts().any(uses_links);
-    let mut conditions = vec![Term::any(), whole_keys, with_id.clone()];
-    if uses_links {
-        conditions.push(with_id.with(facts.with_some(Base::IdRef)));
-    }
-    conditions.dedup();
     let mut search = Search {
         grammars: schema.facts.grammars.iter().map(with_all_globals).collect(),
-        conditions,
+        conditions: validity_conditions(&facts, uses_links),
         wished_ids: parts().flat_map(looked_up_ids).collect(),
         uses_links,
         steps,
         steps_left: EXAMPLE_SEARCH_STEPS,
         accept,
     };
-    let mut detours = 0..MAX_DETOURS;
-    goals.find_map(|goal| {
+    // A detour tries a goal again, without the parts of the schema that have spoilt its witnesses.
+    let mut detours_left = MAX_DETOURS;
+    for goal in goals {
         let mut obstacles = Vec::new();
         let mut outcome = search.attempt(&mut prover, &goal);
         loop {
             match outcome {
                 Ok(xml) => return Some(xml),
-                Err(obstacle) => obstacles.push(obstacle?),
+                Err(Some(obstacle)) if detours_left > 0 => obstacles.push(obstacle),
+                Err(_) => break,
             }
-            detours.next()?;
-            outcome = search.attempt(&mut Prover::new(&schema.facts.for_witnesses(&names, &obstacles)), &goal);
+            detours_left -= 1;
+            let narrowed = schema.facts.for_witnesses(&names, &obstacles);
+            outcome = search.attempt(&mut Prover::new(&narrowed), &goal);
         }
-    })
+    }
+    None
+}
+
+/// Conditions that make a witness likelier to be valid, each stronger than the one before.
+fn validity_conditions(facts: &Facts, uses_links: bool) -> Vec<Term> {
+    let whole_keys = facts.with_whole_keys();
+    let with_id = whole_keys.clone().with(facts.with_some(Base::Id));
+    let mut conditions = vec![Term::any(), whole_keys, with_id.clone()];
+    if uses_links {
+        conditions.push(with_id.with(facts.with_some(Base::IdRef)));
+    }
+    conditions.dedup();
+    conditions
 }
 
 /// The validator finds the declarations for what a wildcard admits among the roots, of which a schema keeps few.

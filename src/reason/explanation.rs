@@ -5,16 +5,22 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Optimized, PlanNode};
+use super::hints::written;
+use super::{Declared, Optimized, PlanNode};
 use crate::algebra::{Op, Term};
 use crate::budget::DECLARED_STEPS;
 use crate::error::{listed, shortened};
-use crate::facts::{Prover, Verdict};
+use crate::facts::{Prover, Types, Verdict};
+use crate::node::Kinds;
 use crate::optimize::{Firing, Loser};
 use crate::plan::{Measure, Plan};
 use crate::syntax::Language;
 
+/// A longer part of a query is cut short, so that a story stays readable.
 const MAX_FRAGMENT_CHARS: usize = 160;
+/// In a reason, a longer list of names says less than "node".
+const MAX_LISTED_NAMES: usize = 6;
+/// Each rewrite and each alternative is printed, which takes time by its size.
 const MAX_STEPS_TOLD: usize = 200;
 /// The text shows so many of the alternatives to each part; the other formats have all.
 const MAX_ALTERNATIVES_SHOWN: usize = 4;
@@ -82,52 +88,59 @@ impl Optimized {
     }
 
     pub(crate) fn plan(&self) -> std::sync::Arc<Plan> {
-        self.outcome
-            .plan
-            .clone()
-            .unwrap_or_else(|| self.optimizer.plan(&self.outcome.term, self.query.options().optimize))
+        match &self.outcome.plan {
+            Some(plan) => plan.clone(),
+            None => self.optimizer.plan(&self.outcome.term, self.query.options().optimize),
+        }
     }
 
     pub(crate) fn explain_plan(&self, plan: &Plan, measures: Option<&[Measure]>) -> Explanation {
-        let declared =
-            self.optimizer.declared.as_ref().filter(|_| !self.outcome.firings.is_empty()).map(|declared| declared.0());
-        let mut prover = declared.as_ref().map(Prover::new);
-        let mut tell = |firing: &Firing| {
-            let differences = [(&firing.before, &firing.after), (&firing.after, &firing.before)]
-                .map(|(a, b)| a.clone().with(b.clone().not()));
-            let can_differ = |prover: &mut Prover| {
-                differences.iter().any(|term| matches!(prover.decide(term, &mut { DECLARED_STEPS }), Verdict::Found(_)))
-            };
-            let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
-            let before = self.fragment(&firing.before);
-            let after = self.fragment(&firing.after);
-            RuleUse {
-                rule: firing.rule.name(),
-                reason: self.reason(firing),
-                before,
-                after,
-                from_data: !is_lookup && prover.as_mut().is_some_and(can_differ),
-            }
-        };
-        let mut indices: Vec<String> = Vec::new();
-        for part in self.outcome.term.subterms() {
-            if let Op::Read(index, _) = &part.op
-                && !indices.contains(&index.definition)
-            {
-                indices.push(index.definition.clone());
-            }
-        }
         Explanation {
             query: self.query.text().to_owned(),
             optimized: self.printed().unwrap_or_else(|_| self.query.text().to_owned()),
-            rules: self.outcome.story().take(MAX_STEPS_TOLD).map(&mut tell).collect(),
+            rules: self.rule_uses(),
             alternatives: self.alternatives(),
             estimated_time: duration(plan.estimate.list_ns),
-            indices,
+            indices: self.indices_read(),
             plan: PlanNode::of(plan, self, measures),
             complete: self.outcome.complete,
             notes: Vec::new(),
         }
+    }
+
+    fn rule_uses(&self) -> Vec<RuleUse> {
+        let declared_facts = match &self.optimizer.declared {
+            Some(Declared(make)) if !self.outcome.firings.is_empty() => Some(make()),
+            _ => None,
+        };
+        let mut prover = declared_facts.as_ref().map(Prover::new);
+        let mut uses = Vec::new();
+        for firing in self.outcome.story().take(MAX_STEPS_TOLD) {
+            let from_data = match &mut prover {
+                Some(prover) => rests_on_data(firing, prover),
+                None => false,
+            };
+            uses.push(RuleUse {
+                rule: firing.rule.name(),
+                reason: self.reason(firing),
+                before: self.fragment(&firing.before),
+                after: self.fragment(&firing.after),
+                from_data,
+            });
+        }
+        uses
+    }
+
+    fn indices_read(&self) -> Vec<String> {
+        let mut definitions: Vec<String> = Vec::new();
+        for part in self.outcome.term.subterms() {
+            if let Op::Read(index, _) = &part.op
+                && !definitions.contains(&index.definition)
+            {
+                definitions.push(index.definition.clone());
+            }
+        }
+        definitions
     }
 
     fn alternatives(&self) -> Vec<Alternative> {
@@ -153,50 +166,69 @@ impl Optimized {
 
     /// A set or a condition, in the query's language if that can say it.
     fn whole_fragment(&self, term: &Term) -> String {
-        let is_set = term.is_empty() || term.conjuncts().iter().any(Term::is_base);
-        let as_pat = || {
-            self.print(&term.clone().only(crate::node::Kinds::ELEMENT), Language::Pat)
-                .ok()
-                .filter(|_| term.is_empty() || term.kinds.meets(crate::node::Kinds::ELEMENT))
-        };
-        match (&term.op, (self.language == Language::Pat).then(as_pat).flatten()) {
-            (Op::Read(index, None), _) => format!("INDEX({})", index.definition),
-            (_, Some(text)) => text,
-            _ if is_set => self.print(term, Language::XPath).unwrap_or_else(|_| "…".into()),
-            _ => self
-                .with_printer(|printer| printer.predicate(term, term.kinds.without(crate::node::Kinds::ATTACHED)))
-                .map_or("…".into(), |text| format!("[{text}]")),
+        if let Op::Read(index, None) = &term.op {
+            return format!("INDEX({})", index.definition);
         }
+        if self.language == Language::Pat
+            && (term.is_empty() || term.kinds.meets(Kinds::ELEMENT))
+            && let Ok(text) = self.print(&term.clone().only(Kinds::ELEMENT), Language::Pat)
+        {
+            return text;
+        }
+        let is_set = term.is_empty() || term.conjuncts().iter().any(Term::is_base);
+        if is_set {
+            return self.print(term, Language::XPath).unwrap_or_else(|_| "…".into());
+        }
+        let predicate = self.with_printer(|printer| printer.predicate(term, term.kinds.without(Kinds::ATTACHED)));
+        predicate.map_or("…".into(), |text| format!("[{text}]"))
     }
 
+    /// The rule's reason, with its blanks filled in: `{=a}` is the term that a variable stood for, and `{a}` its name.
     fn reason(&self, firing: &Firing) -> String {
-        let facts = &self.optimizer.schema.facts;
         let mut pieces = firing.rule.reason.split('{');
         let mut reason = pieces.next().unwrap_or_default().to_owned();
-        for (variable, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
-            let number = firing.rule.variables.iter().position(|known| known == variable.trim_start_matches('='));
+        for (blank, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
+            let number = firing.rule.variables.iter().position(|known| known == blank.trim_start_matches('='));
             if let Some((term, types)) = number.and_then(|number| firing.bindings.get(number)) {
-                let written = term.conjuncts().iter().filter_map(Term::as_test).find(|test| test.is_named());
-                reason += &match (facts.names_of(types), written) {
-                    _ if variable.starts_with('=') => self.fragment(term),
-                    (_, Some(test)) => {
-                        format!("{}{}", if test.kinds == crate::node::Kinds::ATTRIBUTE { "@" } else { "" }, test.name())
-                    }
-                    (names, None) if names.is_empty() || names.len() > 6 => "node".into(),
-                    (names, None) => listed(names, "or"),
-                };
+                reason += &if blank.starts_with('=') { self.fragment(term) } else { self.name_of(term, types) };
             }
             reason += rest;
         }
         reason
     }
+
+    /// What to call the members of a term: as the query does, or else by their types.
+    fn name_of(&self, term: &Term, types: &Types) -> String {
+        if let Some(test) = term.conjuncts().iter().filter_map(Term::as_test).find(|test| test.is_named()) {
+            return written(test);
+        }
+        let names = self.optimizer.schema.facts.names_of(types);
+        if names.is_empty() || names.len() > MAX_LISTED_NAMES { "node".into() } else { listed(names, "or") }
+    }
+}
+
+/// Whether the declarations alone, which the prover has, allow a document in which the rewrite would be wrong.
+fn rests_on_data(firing: &Firing, prover: &mut Prover) -> bool {
+    let is_lookup = firing.after.subterms().any(|part| matches!(part.op, Op::Read(_, Some(_))));
+    if is_lookup {
+        return false;
+    }
+    let lost = firing.before.clone().with(firing.after.clone().not());
+    let gained = firing.after.clone().with(firing.before.clone().not());
+    for difference in [lost, gained] {
+        let mut steps = DECLARED_STEPS;
+        if let Verdict::Found(_) = prover.decide(&difference, &mut steps) {
+            return true;
+        }
+    }
+    false
 }
 
 pub(super) fn duration(ns: f64) -> Duration {
     Duration::try_from_secs_f64(ns / 1e9).unwrap_or(Duration::MAX)
 }
 
-fn micros(time: Duration) -> f64 {
+pub(super) fn micros(time: Duration) -> f64 {
     time.as_nanos() as f64 / 1000.0
 }
 
@@ -209,7 +241,7 @@ impl Explanation {
             let source = rule.map_or(String::new(), |rule| format!("  ({rule})"));
             writeln!(f, "  {verdict:6} {:9.1} µs  {}{source}", micros(time), shortened(text, MAX_FRAGMENT_CHARS))
         };
-        for rivals in self.alternatives.chunk_by(|a, b| a.chosen == b.chosen) {
+        for rivals in self.alternatives.chunk_by(|earlier, later| earlier.chosen == later.chosen) {
             line("chosen", rivals[0].chosen_time, &rivals[0].chosen, None)?;
             for rival in rivals.iter().take(MAX_ALTERNATIVES_SHOWN) {
                 line("  lost", rival.estimated_time, &rival.text, rival.rule)?;
@@ -220,7 +252,15 @@ impl Explanation {
 
     /// An object with a key for each field.
     pub fn to_json(&self) -> String {
-        let rule = |used: &RuleUse| json!({"rule": used.rule, "reason": used.reason, "before": used.before, "after": used.after, "from_data": used.from_data});
+        let rule = |used: &RuleUse| {
+            json!({
+                "rule": used.rule,
+                "reason": used.reason,
+                "before": used.before,
+                "after": used.after,
+                "from_data": used.from_data,
+            })
+        };
         let rules: Vec<_> = self.rules.iter().map(rule).collect();
         let Explanation { query, optimized, indices, complete, notes, .. } = self;
         let alternative = |lost: &Alternative| {
@@ -258,10 +298,10 @@ impl fmt::Display for Explanation {
                 writeln!(f, "       {}\n    => {}", step.before, step.after)?;
             }
         }
-        match (self.rules.is_empty(), self.complete) {
-            (_, false) => writeln!(f, "A budget ended the search; this is the best plan so far.")?,
-            (true, true) => writeln!(f, "No rule was used.")?,
-            (false, true) => {}
+        if !self.complete {
+            writeln!(f, "A budget ended the search; this is the best plan so far.")?;
+        } else if self.rules.is_empty() {
+            writeln!(f, "No rule was used.")?;
         }
         self.write_alternatives(f)?;
         write!(f, "\nOptimized  {}\n\n{}", self.optimized, self.plan)?;

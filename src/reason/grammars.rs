@@ -59,7 +59,8 @@ pub fn names_from(grammar: &Grammar, mut pending: Vec<TypeId>) -> BTreeSet<Strin
     let mut seen = vec![false; grammar.types.len()];
     let mut names = BTreeSet::new();
     while let Some(id) = pending.pop() {
-        if !std::mem::replace(&mut seen[id as usize], true) {
+        if !seen[id as usize] {
+            seen[id as usize] = true;
             names.extend(grammar.get(id).name.local.clone());
             grammar.get(id).content.each_child(&mut |child| pending.push(child));
         }
@@ -67,6 +68,7 @@ pub fn names_from(grammar: &Grammar, mut pending: Vec<TypeId>) -> BTreeSet<Strin
     names
 }
 
+/// Puts one type that allows anything in place of all those that are not kept.
 fn open_the_rest(grammar: &mut Grammar, kept: &[bool]) {
     let open = grammar.types.len() as TypeId;
     let replace = |id: TypeId| if kept[id as usize] { id } else { open };

@@ -1,18 +1,17 @@
-//! The optimizer as callers see it: a schema, statistics and indices, and the result for one query.
+//! The optimizer as callers see it: a schema, statistics and indices.
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Query, Schema};
-use crate::algebra::{Axis, Index, Op, Term, ValueTest};
-use crate::atomic::Mode;
+use super::{Optimized, Query, Schema};
+use crate::algebra::{Axis, Index, Term};
 use crate::budget::Effort;
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::node::Kinds;
-use crate::optimize::walker::{Census, Choice};
+use crate::optimize::walker::Census;
 use crate::optimize::{self, OperatorCosts, Outcome, Planner, Rules, Setting, Statistics, Target};
 use crate::plan::Plan;
-use crate::syntax::{Language, QueryOptions, Scope, Tree, pat, xpath};
+use crate::syntax::{Language, QueryOptions, Scope, Tree, pat};
 
 /// Rewrites queries for documents that are valid for a schema. It needs no store, and cloning is cheap.
 #[derive(Debug, Clone)]
@@ -39,7 +38,9 @@ pub(crate) struct Tuning {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Counts {
+    /// How many nodes have a name.
     names: Vec<(String, u64)>,
+    /// How many children of the second name the elements of the first have in all.
     pairs: Vec<(String, String, u64)>,
 }
 
@@ -154,10 +155,9 @@ impl Optimizer {
         let mut optimized = self.run(query, to, setting)?;
         optimized.choose_spelling(setting);
         let name = if to == Language::Pat { "PAT" } else { "XPath" };
-        optimized
-            .printed()
-            .map(|text| Optimized { text, ..optimized })
-            .map_err(|reason| Error::Request(format!("{name} cannot say this query: {reason}")))
+        optimized.text =
+            optimized.printed().map_err(|reason| Error::Request(format!("{name} cannot say this query: {reason}")))?;
+        Ok(optimized)
     }
 
     /// How patq's own engine would run the query.
@@ -248,101 +248,5 @@ impl Query {
             return refuse("a structure index may not test text; add a content or an attribute index for that");
         }
         Ok(pat.to_string())
-    }
-}
-
-/// An optimized query.
-pub struct Optimized {
-    pub(crate) optimizer: Optimizer,
-    pub(crate) query: Query,
-    pub(crate) language: Language,
-    pub(crate) original: Term,
-    pub(crate) outcome: Outcome,
-    /// For a tree walker: the text that won, and those that lost.
-    pub(crate) choice: Option<Choice>,
-    text: String,
-}
-
-impl Optimized {
-    /// The query on one line, in the language that was asked for.
-    pub fn text(&self) -> &str {
-        &self.text
-    }
-
-    /// Whether it was proved that no valid document has a match.
-    pub fn never_matches(&self) -> bool {
-        self.outcome.term.is_empty()
-    }
-
-    /// The names of the rules that were used, in order.
-    pub fn rules(&self) -> impl Iterator<Item = &'static str> {
-        self.outcome.story().map(|firing| firing.rule.name())
-    }
-
-    /// What another engine needs in order to run the text.
-    pub fn notes(&self) -> Vec<String> {
-        let facts = &self.optimizer.schema.facts;
-        let mut notes = Vec::new();
-        if self.language != Language::Pat && !xpath::is_first_version(&self.text, self.query.options()) {
-            let mode = if self.query.language() == Language::XPath { ", in XPath 1.0 compatibility mode" } else { "" };
-            let has_regex =
-                self.outcome.term.subterms().any(|part| matches!(part.op, Op::Value(ValueTest::Matches(_))));
-            let note = format!("{} needs XPath 2.0{mode}", if has_regex { "matches()" } else { "this" });
-            notes.extend((self.query.language() != Language::XPath2).then_some(note));
-        }
-        for part in self.outcome.term.subterms().filter(|_| self.language != Language::Pat) {
-            let namespace = |test: &crate::algebra::Test| {
-                let may = (test.space == crate::algebra::Space::Home).then(|| facts.bounds(&part.op, &[]).may)?;
-                may.ones().find_map(|type_id| facts.types[type_id].name.uri.clone().filter(|uri| !uri.is_empty()))
-            };
-            let note = match &part.op {
-                Op::Test(test) => namespace(test).map(|uri| {
-                    format!("unprefixed names mean the namespace {uri}; other engines need a prefix for it (--ns)")
-                }),
-                _ => None,
-            };
-            notes.extend(note.filter(|note| !notes.contains(note)));
-        }
-        notes
-    }
-
-    pub(crate) fn print(&self, term: &Term, language: Language) -> Result<String, &'static str> {
-        match language {
-            Language::Pat => pat::of_term(term),
-            _ if term.uses_namespace_axis() => Err("the namespace axis is not rewritten"),
-            _ => self.with_printer(|printer| printer.query(term)),
-        }
-    }
-
-    pub(crate) fn with_printer<T>(&self, print: impl FnOnce(&xpath::Printer) -> T) -> T {
-        let mode = if self.language == Language::XPath2 { Mode::Standard } else { self.query.options().mode() };
-        print(&xpath::Printer::new(&|| self.optimizer.schema.facts.reference_steps(), mode))
-    }
-
-    /// XPath that no rule improved stays as its author wrote it.
-    pub(crate) fn printed(&self) -> Result<String, &'static str> {
-        if let Some(choice) = &self.choice {
-            return Ok(choice.winner.text.clone());
-        }
-        let written = self.query.text().trim();
-        let is_same_language = (self.language == Language::Pat) == (self.query.language() == Language::Pat);
-        let is_portable = self.language != Language::Pat
-            && written.starts_with('/')
-            && !written.contains(['$', '\n', '|'])
-            && xpath::is_first_version(written, self.query.options());
-        if is_same_language && is_portable && self.rules().next().is_none() && !self.never_matches() {
-            return Ok(written.to_owned());
-        }
-        if is_same_language && !self.outcome.complete && self.rules().next().is_none() {
-            return Ok(written.to_owned());
-        }
-        self.print(&self.outcome.term, self.language)
-            .or_else(|reason| if is_same_language { Ok(written.to_owned()) } else { Err(reason) })
-    }
-}
-
-impl std::fmt::Debug for Optimized {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Optimized").field(&self.text).finish()
     }
 }

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use serde_json::json;
 
 use super::Optimized;
+use super::explanation::micros;
 use crate::algebra::{Axis, Group, Op, Relation, Term, Test, ValueTest, format_number};
 use crate::error::shortened;
 use crate::node::Kinds;
@@ -15,7 +16,10 @@ use crate::syntax::xpath::name_predicate;
 
 /// Below this depth, a subplan is given as XPath, so that callers may recurse freely.
 const MAX_DEPTH: usize = 60;
+/// A larger subplan is given only by its number of operators.
 const MAX_PRINTED_SIZE: u32 = 2000;
+/// In the table, a longer operator is cut short.
+const MAX_OPERATOR_CHARS: usize = 90;
 
 /// One operator of a plan. It stands for a set of nodes, and displays as a table of itself and its inputs.
 #[derive(Debug, Clone)]
@@ -138,7 +142,10 @@ fn simple_operator(op: &Op, between: u32) -> Option<Operator> {
     Some(match op {
         Op::Empty => Operator::Empty,
         Op::Test(test) => Operator::Nodes(test_as_steps(test)),
-        Op::Value(test) => Some(value_parts(test)).map(|(test, operand)| Operator::Value(test, operand))?,
+        Op::Value(test) => {
+            let (test, operand) = value_parts(test);
+            Operator::Value(test, operand)
+        }
         Op::Not => Operator::Not,
         Op::And => Operator::Intersect,
         Op::Or => Operator::Union,
@@ -171,29 +178,33 @@ impl PlanNode {
     pub(super) fn to_json(&self) -> serde_json::Value {
         let mut json = json!({"operator": self.operator.to_string(), "estimated_rows": self.estimated_rows.round()});
         if let Some(Measured { rows, nodes_touched, time, method }) = &self.measured {
-            (json["rows"], json["nodes_touched"]) = (json!(rows), json!(nodes_touched));
-            (json["micros"], json["method"]) = (json!(time.as_nanos() as f64 / 1000.0), json!(method));
+            json["rows"] = json!(rows);
+            json["nodes_touched"] = json!(nodes_touched);
+            json["micros"] = json!(micros(*time));
+            json["method"] = json!(method);
         }
         json["inputs"] = self.inputs.iter().map(PlanNode::to_json).collect();
         json
     }
 
+    /// Adds a line for it and for each node below, with the text of the first column.
     fn lines<'a>(&'a self, depth: usize, lines: &mut Vec<(String, &'a PlanNode)>) {
-        let method = self
-            .measured
-            .as_ref()
-            .and_then(|measured| measured.method)
-            .map_or(String::new(), |method| format!(", by {method}"));
-        lines.push((
-            format!("{}{}{}{method}", "  ".repeat(depth), shortened(&self.operator.to_string(), 90), self.shortcut()),
-            self,
-        ));
-        self.inputs.iter().for_each(|input| input.lines(depth + 1, lines));
+        let mut text = "  ".repeat(depth);
+        text += &shortened(&self.operator.to_string(), MAX_OPERATOR_CHARS);
+        text += self.shortcut();
+        if let Some(Measured { method: Some(method), .. }) = &self.measured {
+            text += &format!(", by {method}");
+        }
+        lines.push((text, self));
+        for input in &self.inputs {
+            input.lines(depth + 1, lines);
+        }
     }
 
     /// Which members of its input a relation needs, where that is not plain.
     fn shortcut(&self) -> &'static str {
-        let is = |axes: &[Axis]| matches!(self.operator, Operator::Related { axis, .. } if axes.iter().any(|wanted| wanted.name() == axis));
+        let Operator::Related { axis, .. } = self.operator else { return "" };
+        let has_axis = |axes: &[Axis]| axes.iter().any(|listed| listed.name() == axis);
         let shortcuts: [(&[Axis], _); 6] = [
             (&[Axis::Ancestor, Axis::AncestorOrSelf], " (topmost only)"),
             (&[Axis::Descendant, Axis::DescendantOrSelf], " (lowest only)"),
@@ -202,13 +213,14 @@ impl PlanNode {
             (&[Axis::FollowingSibling], " (last of each parent only)"),
             (&[Axis::PrecedingSibling], " (first of each parent only)"),
         ];
-        shortcuts.into_iter().find(|(axes, _)| is(axes)).map_or("", |(_, note)| note)
+        shortcuts.into_iter().find(|(axes, _)| has_axis(axes)).map_or("", |(_, note)| note)
     }
 }
 
 struct Builder<'a> {
     optimized: &'a Optimized,
     measures: Option<&'a [Measure]>,
+    /// The ids of the operators that have been met. One that is shared counts only the first time.
     counted: FxHashSet<usize>,
 }
 
@@ -216,36 +228,44 @@ impl Builder<'_> {
     fn node(&mut self, plan: &Plan, depth: usize) -> PlanNode {
         let is_new = self.counted.insert(plan.id);
         let is_folded = depth > MAX_DEPTH || (plan.shared && !is_new);
-        let operator = simple_operator(&plan.op, plan.between).filter(|_| !is_folded || plan.args.is_empty());
-        let inputs: Vec<_> = plan.args.iter().filter(|_| !is_folded).map(|arg| self.node(arg, depth + 1)).collect();
-        let measured = self.measures.map(|measures| {
-            let measure = measures[plan.id];
-            let below: u64 =
-                inputs.iter().flat_map(|input| &input.measured).map(|measured| measured.nodes_touched).sum();
-            let folded: u64 = if is_folded && is_new { self.uncounted(plan, measures) } else { 0 };
-            Measured {
-                rows: measure.rows,
-                nodes_touched: below + folded + if is_new { measure.touched } else { 0 },
-                time: measure.time,
-                method: measure.method,
+        let mut inputs = Vec::new();
+        if !is_folded {
+            for arg in plan.args.iter() {
+                inputs.push(self.node(arg, depth + 1));
             }
-        });
-        PlanNode {
-            operator: operator.unwrap_or_else(|| self.as_xpath(&plan.term)),
-            inputs,
-            estimated_rows: plan.estimate.rows,
-            measured,
         }
+        let mut measured = None;
+        if let Some(measures) = self.measures {
+            let measure = measures[plan.id];
+            let of_inputs = inputs.iter().flat_map(|input| &input.measured);
+            let mut nodes_touched: u64 = of_inputs.map(|measured| measured.nodes_touched).sum();
+            if is_new {
+                nodes_touched += measure.touched;
+            }
+            if is_new && is_folded {
+                nodes_touched += self.uncounted(plan, measures);
+            }
+            measured = Some(Measured { rows: measure.rows, nodes_touched, time: measure.time, method: measure.method });
+        }
+        let hides_inputs = is_folded && !plan.args.is_empty();
+        let operator = match simple_operator(&plan.op, plan.between) {
+            Some(operator) if !hides_inputs => operator,
+            _ => self.as_xpath(&plan.term),
+        };
+        PlanNode { operator, inputs, estimated_rows: plan.estimate.rows, measured }
     }
 
+    /// The nodes touched by those operators below `plan` that have not been met yet.
     fn uncounted(&mut self, plan: &Plan, measures: &[Measure]) -> u64 {
         let mut pending = vec![plan];
         let mut touched = 0;
         while let Some(plan) = pending.pop() {
-            let new: Vec<&Plan> =
-                plan.args.iter().map(|arg| &**arg).filter(|arg| self.counted.insert(arg.id)).collect();
-            touched += new.iter().map(|arg| measures[arg.id].touched).sum::<u64>();
-            pending.extend(new);
+            for arg in plan.args.iter() {
+                if self.counted.insert(arg.id) {
+                    touched += measures[arg.id].touched;
+                    pending.push(arg);
+                }
+            }
         }
         touched
     }
@@ -293,25 +313,18 @@ impl fmt::Display for PlanNode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut lines = Vec::new();
         self.lines(1, &mut lines);
-        let width = lines.iter().map(|(text, _)| text.chars().count()).max().unwrap_or(0).max(4);
-        writeln!(
-            f,
-            "{:width$}  {:>9}{}",
-            "Plan",
-            "estimate",
-            if self.measured.is_some() { "       rows    touched         ms" } else { "" }
-        )?;
+        let heading = "Plan";
+        let width = lines.iter().map(|(text, _)| text.chars().count()).fold(heading.len(), usize::max);
+        let measured_headings = if self.measured.is_some() { "       rows    touched         ms" } else { "" };
+        writeln!(f, "{heading:width$}  {:>9}{measured_headings}", "estimate")?;
         for (text, node) in lines {
             write!(f, "{text:width$}  {:>9.0}", node.estimated_rows)?;
             match &node.measured {
                 // A node test that its neighbour applied on the way has no figures of its own.
-                Some(measured) if !measured.time.is_zero() => writeln!(
-                    f,
-                    "  {:>9}  {:>9}  {:>9.3}",
-                    measured.rows,
-                    measured.nodes_touched,
-                    measured.time.as_secs_f64() * 1e3
-                )?,
+                Some(Measured { rows, nodes_touched, time, .. }) if !time.is_zero() => {
+                    let time_ms = time.as_secs_f64() * 1e3;
+                    writeln!(f, "  {rows:>9}  {nodes_touched:>9}  {time_ms:>9.3}")?;
+                }
                 _ => writeln!(f)?,
             }
         }

@@ -13,6 +13,9 @@ use crate::schema::{Dialect, Grammar, Validator};
 use crate::store::{Builder, NodeId, Segment, View};
 use crate::xml::{LinkTable, Note, Reader, Resolver, Sink, Source, Tag, Visit};
 
+/// A sample's one segment holds all the nodes that the plan's estimates speak of.
+const WHOLE_SHARE: f64 = 1.0;
+
 /// A valid document in memory.
 pub struct Sample(Segment);
 
@@ -31,6 +34,7 @@ pub enum Answer {
     Other(Atomic),
 }
 
+/// Builds a document and validates it, in one pass.
 struct Intake {
     builder: Builder,
     validator: Validator,
@@ -125,7 +129,7 @@ impl Sample {
         let view = View::new(&self.0, None);
         let cancel = Cancel::default();
         let plan = Optimizer::new(&Schema::any()).plan(term, false);
-        let run = Run::new(&plan, &view, 1.0, &cancel);
+        let run = Run::new(&plan, &view, WHOLE_SHARE, &cancel);
         let Op::Scalar(expr) = &term.op else {
             return Some(run.nodes(&plan).ok()?.iter().copied().map(Answer::Node).collect());
         };

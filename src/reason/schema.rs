@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::grammars::{self, MAX_TYPES};
-use super::hints::Edge;
+use super::whereabouts::Edge;
 use super::{Query, nearest};
 use crate::algebra::Term;
 use crate::error::{Error, Result, listed};
@@ -38,11 +38,8 @@ pub fn schema_prefixes(grammar: &Grammar) -> impl Iterator<Item = (String, Optio
     });
     let written =
         names.filter_map(|name| name.prefix.as_ref()).filter(|prefix| !prefix.is_empty() && *prefix != "xmlns");
-    grammar
-        .prefixes
-        .iter()
-        .map(|(prefix, uri)| (prefix.clone(), Some(uri.clone())))
-        .chain(written.map(|prefix| (prefix.clone(), None)))
+    let bound = grammar.prefixes.iter().map(|(prefix, uri)| (prefix.clone(), Some(uri.clone())));
+    bound.chain(written.map(|prefix| (prefix.clone(), None)))
 }
 
 /// What is known of a class of documents: from a DTD, an XSD, or [a store](crate::Store::schema). Cloning is cheap.
@@ -89,13 +86,12 @@ impl GuessedRoot {
         let placed = grammars::names_from(&self.grammar, self.grammar.roots_named(&self.name));
         let declared = self.grammar.roots.iter().filter_map(|&root| self.grammar.get(root).name.local.as_ref());
         let unplaced: BTreeSet<_> = declared.filter(|name| !placed.contains(*name)).collect();
-        (!unplaced.is_empty()).then(|| {
-            let unplaced = listed(unplaced, "and");
-            format!(
-                "the root is guessed to be {}, which leaves no place for {unplaced}; --root names another",
-                self.name
-            )
-        })
+        if unplaced.is_empty() {
+            return None;
+        }
+        let root = &self.name;
+        let unplaced = listed(unplaced, "and");
+        Some(format!("the root is guessed to be {root}, which leaves no place for {unplaced}; --root names another"))
     }
 }
 
@@ -125,9 +121,11 @@ impl Schema {
         let finder = Finder::with_schema_text(&options, text)?;
         let dtd = finder.resolver.imposed_doctype().map(|doctype| doctype.dtd);
         // No document is there to show that it is meant as SGML's.
-        if let Some(fault) = dtd.as_ref().and_then(|dtd| dtd.fault_as_xml.clone().filter(|_| !dtd.style.may_be_sgml()))
+        if let Some(dtd) = &dtd
+            && let Some(fault) = &dtd.fault_as_xml
+            && !dtd.style.may_be_sgml()
         {
-            return Err(fault);
+            return Err(fault.clone());
         }
         let (grammar, named) = finder
             .given
@@ -137,7 +135,9 @@ impl Schema {
         let guessed = if named.is_none() { grammar.evident_root() } else { None };
         let root = named.or_else(|| guessed.clone());
         let mut schema = Schema::of_grammar(&grammar, root.as_deref())?;
-        if let Some(name) = guessed.filter(|_| !grammar.is_partial) {
+        if let Some(name) = guessed
+            && !grammar.is_partial
+        {
             let guess = GuessedRoot { name, grammar, with_any_root: OnceLock::new() };
             schema.notes.extend(guess.doubt());
             schema.guessed_root = Some(Arc::new(guess));
@@ -268,7 +268,10 @@ impl Schema {
     pub(super) fn as_loaded(&self) -> Option<&Facts> {
         let narrow = || {
             let is_declared = self.facts.grammars.iter().any(|grammar| grammar.dialect != Dialect::None);
-            let grammar = grammars::as_loaded(self.loaded.as_ref().filter(|_| is_declared)?);
+            if !is_declared {
+                return None;
+            }
+            let grammar = grammars::as_loaded(self.loaded.as_ref()?);
             (!grammar.roots.is_empty()).then(|| facts_within_limit(grammar))
         };
         self.narrowed.as_loaded.get_or_init(narrow).as_ref()
@@ -276,11 +279,9 @@ impl Schema {
 
     pub(super) fn loaded_edges(&self) -> Option<FxHashSet<Edge<'_>>> {
         let edges = self.loaded.as_ref()?.edges();
-        Some(
-            edges
-                .map(|(parent, child)| Edge { parent: parent.local(), child: child.local(), kind: child.kind })
-                .collect(),
-        )
+        let edges =
+            edges.map(|(parent, child)| Edge { parent: parent.local(), child: child.local(), kind: child.kind });
+        Some(edges.collect())
     }
 
     pub(crate) fn with_prefixes(self, prefixes: Prefixes) -> Schema {
