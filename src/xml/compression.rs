@@ -8,6 +8,9 @@ use super::gzip::Gzip;
 /// Enough for an XML declaration, and for the first header of an archive.
 pub const HEAD_BYTES: usize = 1024;
 
+/// Decoders take a few bytes at a time, so they read through a buffer of this size.
+const BUFFER_BYTES: usize = 64 << 10;
+
 const ENDINGS: [&str; 4] = [".gz", ".bz2", ".xz", ".zst"];
 
 /// `a.xml` for `a.xml.gz`. The name is in lower case.
@@ -39,10 +42,9 @@ impl Compression {
 
     /// Each decoder reads on through concatenated streams.
     fn decoder(self, bytes: Bytes) -> Bytes {
-        #[cfg(engine)]
-        let buffered = |bytes| io::BufReader::with_capacity(64 << 10, bytes);
+        let buffered = |bytes| io::BufReader::with_capacity(BUFFER_BYTES, bytes);
         match self {
-            Compression::Gzip => Box::new(Gzip::new(bytes)),
+            Compression::Gzip => Box::new(Gzip::new(buffered(bytes))),
             #[cfg(engine)]
             Compression::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(buffered(bytes))),
             #[cfg(engine)]

@@ -1,14 +1,17 @@
 //! The root element and all in it: tags, text and references. This is the hot loop of a load.
 //! Invariant: a token that is cut off has no effect, so it can be tried again with more text.
 
+mod attributes;
+mod references;
+
 use std::path::Path;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::dtd::{Content, Doctype, Entity, EntityBody};
-use super::entities::{Expansion, collapse_spaces, needs_expanding};
-use super::markup::{self, Reference, Stop, fault, skip_space};
+use super::dtd::{Content, Doctype};
+use super::entities::Expansion;
+use super::markup::{self, Construct, QUOTED_NAME_CHARS, Stop, fault, skip_space};
 use super::names::{Names, Symbol};
 use super::recover::Repairs;
 use super::{Note, Resolver, Sink, Tag, Visit};
@@ -26,20 +29,37 @@ pub struct Setting<'a> {
     pub recover: bool,
 }
 
+struct OpenElement {
+    name: Symbol,
+    /// The namespace scope to go back to at its end.
+    outer_scope: usize,
+}
+
+/// An attribute of the current tag, before its namespace is known.
+#[derive(Clone, Copy)]
+struct Attribute {
+    name: Symbol,
+    link: Link,
+    /// Where its value ends in [`Parser::values`].
+    value_end: usize,
+}
+
 pub struct Parser<'a, S> {
     setting: Setting<'a>,
     names: &'a mut Names,
     pub sink: &'a mut S,
     pub expansion: Expansion,
-    /// The open elements, each with the namespace scope outside it.
-    open: Vec<(Symbol, usize)>,
+    /// Outermost first.
+    open: Vec<OpenElement>,
     /// How many elements are open inside one that is being skipped, itself included.
     skipping: usize,
-    /// The current tag's attributes, each with the end of its value in `values`.
-    attributes: Vec<(Symbol, Link, usize)>,
+    attributes: Vec<Attribute>,
+    /// The same attributes with their labels, as [`Tag`] has them.
     slots: Vec<(LabelId, usize)>,
+    /// Their values, one after another.
     values: String,
-    files: FxHashMap<Arc<str>, Arc<str>>,
+    /// The text of each external entity that has been read, by its name.
+    entity_files: FxHashMap<Arc<str>, Arc<str>>,
     /// The fault that is ending the document already says in which entity it lies.
     fault_names_entity: bool,
 }
@@ -58,18 +78,18 @@ impl<'a, S: Sink> Parser<'a, S> {
             attributes: Vec::new(),
             slots: Vec::new(),
             values: String::new(),
-            files: FxHashMap::default(),
+            entity_files: FxHashMap::default(),
             fault_names_entity: false,
         }
     }
 
     pub fn innermost(&self) -> Option<&str> {
-        self.open.last().map(|&(name, _)| &*self.names.written[name].text)
+        self.open.last().map(|open| &*self.names.written[open.name].text)
     }
 
     /// The names of the open elements, outermost first.
     pub fn open_names(&self) -> Vec<Box<str>> {
-        self.open.iter().map(|&(name, _)| self.names.written[name].text.clone()).collect()
+        self.open.iter().map(|open| self.names.written[open.name].text.clone()).collect()
     }
 
     /// Takes tokens off `text` until the root closes or the sink wants attention.
@@ -88,13 +108,13 @@ impl<'a, S: Sink> Parser<'a, S> {
     #[inline(always)]
     fn token<'t>(&mut self, text: &'t str, floor: usize, whole: bool) -> Result<&'t str, Stop> {
         match text.as_bytes() {
-            [] | [b'<'] => Err(Stop::Incomplete("an element")),
+            [] | [b'<'] => Err(Stop::Incomplete(Construct::Element)),
             [b'<', b'/', ..] => self.end_tag(&text[2..], floor),
-            [b'<', b'!' | b'?', ..] => self.special(text),
+            [b'<', b'!' | b'?', ..] => self.section_or_aside(text),
             [b'<', ..] => self.start_tag(&text[1..]),
             [b'&', ..] => self.reference(text, whole),
             [b']', b']', b'>', ..] => fault("text may not hold `]]>`; write `]]&gt;`"),
-            [b']'] | [b']', b']'] if !whole => Err(Stop::Incomplete("an element")),
+            [b']'] | [b']', b']'] if !whole => Err(Stop::Incomplete(Construct::Element)),
             [_, b'<', ..] => Ok(self.text(text, 1)),
             [_, rest @ ..] => Ok(self.text(text, 1 + memchr::memchr3(b'<', b'&', b']', rest).unwrap_or(rest.len()))),
         }
@@ -112,8 +132,9 @@ impl<'a, S: Sink> Parser<'a, S> {
 
     #[cold]
     fn check_standalone_text(&mut self, piece: &str) {
-        let element = self.setting.doctype.zip(self.innermost()).and_then(|(doctype, name)| doctype.dtd.element(name));
-        if element.is_some_and(|e| e.external && matches!(e.content, Content::Children(_))) && is_blank(piece) {
+        let Some((doctype, name)) = self.setting.doctype.zip(self.innermost()) else { return };
+        let Some(element) = doctype.dtd.element(name) else { return };
+        if element.external && matches!(element.content, Content::Children(_)) && is_blank(piece) {
             self.not_standalone("white space in element content");
         }
     }
@@ -122,9 +143,10 @@ impl<'a, S: Sink> Parser<'a, S> {
         self.sink.note(Note::Invalid(format!("standalone=\"yes\" is wrong: {what} depends on the external DTD")));
     }
 
-    fn special<'t>(&mut self, text: &'t str) -> Result<&'t str, Stop> {
+    /// Takes a CDATA section, a comment or a processing instruction.
+    fn section_or_aside<'t>(&mut self, text: &'t str) -> Result<&'t str, Stop> {
         if let Some(section) = text.strip_prefix("<![CDATA[") {
-            let (body, rest) = markup::until(section, "]]>", "a CDATA section")?;
+            let (body, rest) = markup::until(section, "]]>", Construct::CdataSection)?;
             self.sink.note(Note::Escape);
             if !body.is_empty() {
                 self.sink.text(body);
@@ -133,7 +155,7 @@ impl<'a, S: Sink> Parser<'a, S> {
         }
         match aside(text, &mut self.names.labels, self.sink)? {
             Some(rest) => Ok(rest),
-            None if text.len() < "<![CDATA[".len() => Err(Stop::Incomplete("a tag")),
+            None if text.len() < "<![CDATA[".len() => Err(Stop::Incomplete(Construct::Tag)),
             None => fault("`<!` must start a comment or a CDATA section here"),
         }
     }
@@ -154,7 +176,7 @@ impl<'a, S: Sink> Parser<'a, S> {
             match next.as_bytes() {
                 [b'>', ..] => break (false, &next[1..]),
                 [b'/', b'>', ..] => break (true, &next[2..]),
-                [] | [b'/'] => return Err(Stop::Incomplete("a tag")),
+                [] | [b'/'] => return Err(Stop::Incomplete(Construct::Tag)),
                 _ if next.len() == rest.len() => return fault(format!("expected a space or `>` in the tag <{name}>")),
                 _ => rest = self.attribute(element, next)?,
             }
@@ -182,7 +204,7 @@ impl<'a, S: Sink> Parser<'a, S> {
         if self.names.has_link_table() {
             self.label_schema_links(label);
         }
-        self.open.push((element, outer_scope));
+        self.open.push(OpenElement { name: element, outer_scope });
         let tag = Tag { labels: &self.names.labels, element: label, slots: &self.slots, values: &self.values };
         let visit = self.sink.start(&tag);
         if empty {
@@ -198,108 +220,9 @@ impl<'a, S: Sink> Parser<'a, S> {
     fn element_name<'t>(&mut self, text: &'t str) -> Result<(Symbol, &'t str), Stop> {
         let (name, rest) = text.split_at(leading_token(text).len());
         if rest.is_empty() {
-            return Err(Stop::Incomplete("a tag"));
+            return Err(Stop::Incomplete(Construct::Tag));
         }
         Ok((self.names.symbol(name)?, rest))
-    }
-
-    /// Reads the content that the sink has found for the latest tag. For a sink that never has any, this is no code.
-    #[inline(always)]
-    fn take_in_inclusion(&mut self) -> Result<(), Stop> {
-        let Some(inclusion) = self.sink.take_inclusion()? else { return Ok(()) };
-        self.expansion.read_bytes += inclusion.read_bytes;
-        self.expansion.grow(inclusion.xml.len())?;
-        self.entity_content(&mut &*inclusion.xml, false).map_err(|stop| stop.within(inclusion.file))
-    }
-
-    fn attribute<'t>(&mut self, element: Symbol, text: &'t str) -> Result<&'t str, Stop> {
-        let expected = self.names.expected(text, b"=");
-        let name = expected.map_or_else(|| leading_token(text), |(_, rest)| &text[..text.len() - rest.len()]);
-        let (raw, rest) = match skip_space(&text[name.len()..]) {
-            "" => return Err(Stop::Incomplete("a tag")),
-            after if after.starts_with('=') => markup::literal(skip_space(&after[1..]))?,
-            _ if name.is_empty() => return fault("expected an attribute or `>`"),
-            _ => return fault(format!("the attribute {} needs `=` and a quoted value", shortened(name, 40))),
-        };
-        let symbol = expected.map_or_else(|| self.names.symbol(name), |(symbol, _)| Ok(symbol))?;
-        if std::mem::replace(&mut self.names.written[symbol].last_tag, self.names.tags) == self.names.tags {
-            return fault(format!("the attribute {name} stands twice in one tag"));
-        }
-        let start = self.values.len();
-        if raw.bytes().fold(false, |any, byte| any | needs_expanding(byte)) {
-            let find = &mut |name: &str| self.setting.entity(name, self.sink);
-            self.expansion.attribute_value(raw, &mut self.values, find)?;
-        } else {
-            self.values.push_str(raw);
-        }
-        let rule = self.names.written[element].rules.iter().find(|rule| rule.name == symbol);
-        let (link, tokenized, external) =
-            rule.map_or((Link::None, false, false), |r| (r.link, r.tokenized, r.external));
-        if tokenized && collapse_spaces(&mut self.values, start) && external && self.setting.standalone {
-            self.not_standalone("the value of an attribute");
-        }
-        self.attributes.push((symbol, link, self.values.len()));
-        Ok(rest)
-    }
-
-    fn add_defaults(&mut self, element: Symbol) -> Result<(), Stop> {
-        let written = &self.names.written;
-        let before = self.values.len();
-        let mut external = false;
-        for rule in &written[element].rules {
-            if let Some(default) = rule.default.as_ref().filter(|_| written[rule.name].last_tag != self.names.tags) {
-                self.values.push_str(default);
-                self.attributes.push((rule.name, rule.link, self.values.len()));
-                external |= rule.external;
-            }
-        }
-        if external && self.setting.standalone {
-            self.not_standalone("an attribute's default");
-        }
-        self.expansion.grow(self.values.len() - before)
-    }
-
-    fn label_attributes(&mut self) -> Result<(), Stop> {
-        let mut start = 0;
-        let mut prefixed = 0;
-        for &(name, _, end) in &self.attributes {
-            prefixed += usize::from(self.names.written[name].has_prefix);
-            if self.names.written[name].is_declaration {
-                self.names.bind(name, &self.values[start..end]);
-            }
-            start = end;
-        }
-        self.slots.extend(self.attributes.iter().map(|&(name, link, end)| (self.names.label(name, Some(link)), end)));
-        if prefixed > 1 { self.require_distinct_attributes() } else { Ok(()) }
-    }
-
-    /// Two prefixes of one namespace can spell one attribute twice.
-    fn require_distinct_attributes(&self) -> Result<(), Stop> {
-        let labels = self.slots.iter().map(|&(label, _)| &self.names.labels[label as usize]);
-        let mut qualified = labels.filter(|label| label.kind == Kind::Attribute && !label.uri.is_empty());
-        let mut seen = FxHashSet::default();
-        match qualified.find(|label| !seen.insert((&label.uri, label.local()))) {
-            Some(twice) => fault(format!("the attribute {} stands twice in one tag, under two prefixes", twice.name)),
-            None => Ok(()),
-        }
-    }
-
-    #[cold]
-    fn ask_for_links(&mut self, root: LabelId) {
-        let tag = Tag { labels: &self.names.labels, element: root, slots: &self.slots, values: &self.values };
-        let table = self.sink.schema_links(&tag);
-        self.names.use_link_table(table);
-    }
-
-    fn label_schema_links(&mut self, element: LabelId) {
-        for ((label, _), &(name, ..)) in self.slots.iter_mut().zip(self.attributes.iter()) {
-            let link = self.names.schema_link(element, *label);
-            if link != Link::None {
-                *label = self.names.label(name, Some(link));
-            }
-        }
-        // A name's breach of the namespace rules was reported when it was first labelled.
-        self.names.breach = None;
     }
 
     #[cold]
@@ -314,8 +237,8 @@ impl<'a, S: Sink> Parser<'a, S> {
 
     #[inline(always)]
     fn end_tag<'t>(&mut self, text: &'t str, floor: usize) -> Result<&'t str, Stop> {
-        let innermost = self.open.last().filter(|_| self.open.len() > floor);
-        let rest = match innermost.and_then(|&(name, _)| self.names.written[name].short.strip_from(text, b">")) {
+        let innermost = if self.open.len() > floor { self.open.last() } else { None };
+        let rest = match innermost.and_then(|open| self.names.written[open.name].short.strip_from(text, b">")) {
             Some(from_close) => &from_close[1..],
             None => self.past_unusual_end_tag(text, floor)?,
         };
@@ -326,23 +249,23 @@ impl<'a, S: Sink> Parser<'a, S> {
 
     /// For one that has a long name or white space, lies at the end of the text, or is wrong.
     fn past_unusual_end_tag<'t>(&self, text: &'t str, floor: usize) -> Result<&'t str, Stop> {
-        let expected = self.innermost().filter(|_| self.open.len() > floor);
+        let expected = if self.open.len() > floor { self.innermost() } else { None };
         if let Some(rest) = expected.and_then(|name| skip_space(text.strip_prefix(name)?).strip_prefix('>')) {
             return Ok(rest);
         }
         let found = leading_token(text);
         match expected {
-            _ if skip_space(&text[found.len()..]).is_empty() => Err(Stop::Incomplete("a tag")),
+            _ if skip_space(&text[found.len()..]).is_empty() => Err(Stop::Incomplete(Construct::Tag)),
             Some(name) if name == found => fault(format!("expected `>` after </{name}")),
-            Some(name) => fault(format!("expected </{name}>, but found </{}>", shortened(found, 40))),
-            None => fault(format!("</{}> closes nothing that began here", shortened(found, 40))),
+            Some(name) => fault(format!("expected </{name}>, but found </{}>", shortened(found, QUOTED_NAME_CHARS))),
+            None => fault(format!("</{}> closes nothing that began here", shortened(found, QUOTED_NAME_CHARS))),
         }
     }
 
     #[inline(always)]
     fn close(&mut self) {
-        if let Some((_, scope)) = self.open.pop() {
-            self.names.leave_scope(scope);
+        if let Some(element) = self.open.pop() {
+            self.names.leave_scope(element.outer_scope);
             self.sink.end();
         }
     }
@@ -350,15 +273,15 @@ impl<'a, S: Sink> Parser<'a, S> {
     /// Passes over one token of an element whose content nobody wants.
     fn skip<'t>(&mut self, text: &'t str) -> Result<&'t str, Stop> {
         Ok(match text.as_bytes() {
-            [] | [b'<'] | [b'<', b'!'] => return Err(Stop::Incomplete("an element")),
-            [b'<', b'!', b'[', ..] => markup::until(text, "]]>", "a CDATA section")?.1,
-            [b'<', b'!', ..] => markup::until(text.get(4..).unwrap_or(""), "-->", "a comment")?.1,
-            [b'<', b'?', ..] => markup::until(text, "?>", "a processing instruction")?.1,
+            [] | [b'<'] | [b'<', b'!'] => return Err(Stop::Incomplete(Construct::Element)),
+            [b'<', b'!', b'[', ..] => markup::past(text, "]]>", Construct::CdataSection)?,
+            [b'<', b'!', ..] => markup::past(text.get("<!--".len()..).unwrap_or(""), "-->", Construct::Comment)?,
+            [b'<', b'?', ..] => markup::past(text, "?>", Construct::Instruction)?,
             [b'<', second, ..] => {
                 let rest = &markup::past_quotes(text, b">")?[1..];
                 if *second == b'/' {
                     self.skipping -= 1;
-                } else if text.as_bytes()[text.len() - rest.len() - 2] != b'/' {
+                } else if text.as_bytes()[text.len() - rest.len() - "/>".len()] != b'/' {
                     self.skipping += 1;
                 }
                 if self.skipping == 0 {
@@ -369,107 +292,6 @@ impl<'a, S: Sink> Parser<'a, S> {
             bytes => &text[memchr::memchr(b'<', bytes).unwrap_or(bytes.len())..],
         })
     }
-
-    fn reference<'t>(&mut self, text: &'t str, whole: bool) -> Result<&'t str, Stop> {
-        let (reference, rest) = match markup::reference(text) {
-            Ok(sound) => sound,
-            Err(stop) => return self.faulty_reference(text, whole, stop),
-        };
-        match reference {
-            Reference::Char(c) | Reference::Predefined(c) => {
-                self.sink.note(Note::Escape);
-                self.sink.text(c.encode_utf8(&mut [0; 4]));
-            }
-            Reference::Entity(name) => {
-                self.sink.note(Note::EntityReference);
-                if let Some(entity) = self.setting.entity(name, self.sink)? {
-                    self.include(&entity)?;
-                } else if let Some(repairs) = &mut self.expansion.repairs {
-                    self.sink.text(&repairs.unknown_entity(name));
-                }
-            }
-        }
-        Ok(rest)
-    }
-
-    #[cold]
-    fn faulty_reference<'t>(&mut self, text: &'t str, whole: bool, stop: Stop) -> Result<&'t str, Stop> {
-        let Some(repairs) = &mut self.expansion.repairs else { return Err(stop) };
-        let (meant, rest) = repairs.reference(text, whole)?;
-        if let Some(character) = meant {
-            self.sink.text(character.encode_utf8(&mut [0; 4]));
-        }
-        Ok(rest)
-    }
-
-    fn include(&mut self, entity: &Entity) -> Result<(), Stop> {
-        let name = &entity.name;
-        let (text, file) = match (&entity.body, self.files.get(name)) {
-            (EntityBody::Text(text), _) => (text.clone(), None),
-            (EntityBody::Data { .. }, _) => return fault(format!("the entity {name} is unparsed data, and no text")),
-            (EntityBody::File(id), Some(text)) => (text.clone(), Some(id)),
-            (EntityBody::File(id), None) => {
-                let Setting { resolver, folder, doctype, .. } = self.setting;
-                let path =
-                    resolver.find_entity(id, folder).ok_or_else(|| format!("the entity file {id} cannot be found"))?;
-                resolver.permit(&path, folder, doctype.map(|doctype| &*doctype.dtd))?;
-                let text: Arc<str> = resolver.read(&path).map_err(|error| error.to_string())?.into();
-                self.expansion.read_bytes += text.len() as u64;
-                (self.files.entry(name.clone()).or_insert(text).clone(), Some(id))
-            }
-        };
-        self.expansion.enter(name, text.len())?;
-        let mut rest = &*text;
-        let outcome = self.entity_content(&mut rest, file.is_some());
-        self.expansion.leave();
-        let Err(stop) = outcome else { return Ok(()) };
-        let names_inner_entity = std::mem::replace(&mut self.fault_names_entity, true);
-        Err(match file {
-            Some(id) => stop.within(crate::Place::start_of(id.to_string()).after(&text[..text.len() - rest.len()])),
-            None if names_inner_entity => stop,
-            None => stop.within(format_args!("the entity {name}")),
-        })
-    }
-
-    fn entity_content(&mut self, text: &mut &str, external: bool) -> Result<(), Stop> {
-        if external {
-            *text = markup::declaration(text, false)?.1;
-        }
-        let floor = self.open.len();
-        while !text.is_empty() {
-            *text = if self.skipping > 0 { self.skip(text)? } else { self.token(text, floor, true)? };
-        }
-        match self.innermost() {
-            Some(name) if self.open.len() > floor => fault(format!("<{name}> is not closed where it began")),
-            _ => Ok(()),
-        }
-    }
-}
-
-impl Setting<'_> {
-    /// A general entity; `None` if it is undeclared where the standard calls that only invalid, or may be repaired.
-    fn entity(&self, name: &str, sink: &mut impl Sink) -> Result<Option<Arc<Entity>>, String> {
-        if let Some(entity) = self.doctype.and_then(|doctype| doctype.entity(name)) {
-            if self.strict && self.standalone && entity.external {
-                return Err(format!("standalone=\"yes\" is wrong: the entity {name} is declared in the external DTD"));
-            }
-            return Ok(Some(entity.clone()));
-        }
-        if self.recover {
-            return Ok(None);
-        }
-        let message = format!("the entity &{}; is not declared", shortened(name, 40));
-        let dtd = self.doctype.map(|doctype| &doctype.dtd);
-        match dtd.and_then(|dtd| dtd.missing.first()) {
-            Some(missing) => Err(format!("{message}, and {missing}")),
-            // Passing over it loses text, which only a validator can afford.
-            None if self.strict && !self.standalone && dtd.is_some_and(|dtd| dtd.has_indirect_parts) => {
-                sink.note(Note::Invalid(message));
-                Ok(None)
-            }
-            None => Err(format!("{message}; give a DTD that declares it with --schema")),
-        }
-    }
 }
 
 /// Sends the comment or processing instruction at the start of `text`, and returns what follows it.
@@ -478,8 +300,8 @@ pub fn aside<'t>(text: &'t str, labels: &mut Labels, sink: &mut impl Sink) -> Re
         let (body, rest) = markup::comment(text)?;
         (Labels::COMMENT, body, rest)
     } else if text.starts_with("<?") {
-        let (target, body, rest) = markup::instruction(text)?;
-        (labels.intern(Label::new(Kind::Instruction, target)), body, rest)
+        let (instruction, rest) = markup::instruction(text)?;
+        (labels.intern(Label::new(Kind::Instruction, instruction.target)), instruction.data, rest)
     } else {
         return Ok(None);
     };

@@ -14,6 +14,11 @@ const CODE_PAGE_PREFIXES: [&str; 11] =
 /// The parts of ISO 8859 that hold the alphabets Latin-1 to Latin-10.
 const LATIN_PARTS: [u16; 10] = [1, 2, 3, 4, 9, 10, 13, 14, 15, 16];
 
+/// A decoder fills only the room that is reserved. One byte gives at most so many of UTF-8.
+const MAX_GROWTH: usize = 3;
+/// Room for what a decoder has held back from the block before.
+const CARRIED_BYTES: usize = 16;
+
 pub enum Decoding {
     Utf8,
     /// encoding_rs would read ISO-8859-1 as Windows-1252.
@@ -198,7 +203,7 @@ impl Decoding {
             Decoding::Utf32 { is_big_endian } => decode_utf32(raw, *is_big_endian, is_last, text),
             Decoding::Dos { table, .. } => decode_dos(raw, table, text),
             Decoding::Other(decoder) => {
-                text.reserve(3 * raw.len() + 16);
+                text.reserve(MAX_GROWTH * raw.len() + CARRIED_BYTES);
                 let (result, used_bytes) = decoder.decode_to_string_without_replacement(raw, text, is_last);
                 Decoded { used_bytes, is_sound: result == DecoderResult::InputEmpty }
             }

@@ -11,6 +11,8 @@ const MAX_NESTING: usize = 128;
 
 /// Looks up an entity by name.
 pub type Find<'a> = dyn FnMut(&str) -> Result<Option<Arc<Entity>>, String> + 'a;
+
+/// Expansions may always add up to so many times the bytes read, so that a large file needs no higher limit.
 pub const ALLOWED_GROWTH: u64 = 100;
 
 pub fn growth_limit(bytes: u64) -> String {
@@ -21,6 +23,7 @@ pub fn growth_limit(bytes: u64) -> String {
 
 /// Watches one document's expansions for loops and for growth.
 pub struct Expansion {
+    /// The entities that are being expanded, outermost first.
     open: Vec<Arc<str>>,
     expanded_bytes: u64,
     pub read_bytes: u64,
@@ -73,43 +76,51 @@ impl Expansion {
         while let Some(at) = raw.bytes().position(needs_expanding) {
             value.push_str(&raw[..at]);
             raw = &raw[at..];
-            match raw.as_bytes()[0] {
+            raw = match raw.as_bytes()[0] {
                 b'<' => return fault("an attribute's value may not hold `<`; write `&lt;`, or close its quote"),
-                b'&' => {
-                    let (reference, rest) = match (markup::reference(raw), &mut self.repairs) {
-                        (Ok(sound), _) => sound,
-                        (Err(stop), None) => return fault(stop.message()),
-                        (Err(_), Some(repairs)) => {
-                            let (meant, rest) = repairs.reference(raw, true)?;
-                            value.extend(meant);
-                            raw = rest;
-                            continue;
-                        }
-                    };
-                    raw = rest;
-                    match reference {
-                        Reference::Char(c) | Reference::Predefined(c) => value.push(c),
-                        Reference::Entity(name) => {
-                            let Some(entity) = find(name)? else {
-                                value.extend(self.repairs.as_mut().map(|repairs| repairs.unknown_entity(name)));
-                                continue;
-                            };
-                            let EntityBody::Text(text) = &entity.body else {
-                                return fault(format!("an attribute's value may not use the external entity {name}"));
-                            };
-                            self.enter(&entity.name, text.len())?;
-                            self.attribute_value(text, value, find)?;
-                            self.leave();
-                        }
-                    }
-                }
+                b'&' => self.attribute_reference(raw, value, find)?,
                 _ => {
                     value.push(' ');
-                    raw = &raw[1..];
+                    &raw[1..]
                 }
-            }
+            };
         }
         value.push_str(raw);
+        Ok(())
+    }
+
+    /// Appends what the reference at the start of `raw` stands for, and returns what follows it.
+    fn attribute_reference<'t>(&mut self, raw: &'t str, value: &mut String, find: &mut Find) -> Result<&'t str, Stop> {
+        let (reference, rest) = match markup::reference(raw) {
+            Ok(sound) => sound,
+            Err(stop) => {
+                // The value is whole, so more text would not help.
+                let Some(repairs) = &mut self.repairs else { return fault(stop.message()) };
+                let (meant, rest) = repairs.reference(raw, true)?;
+                value.extend(meant);
+                return Ok(rest);
+            }
+        };
+        match reference {
+            Reference::Char(character) | Reference::Predefined(character) => value.push(character),
+            Reference::Entity(name) => self.attribute_entity(name, value, find)?,
+        }
+        Ok(rest)
+    }
+
+    fn attribute_entity(&mut self, name: &str, value: &mut String, find: &mut Find) -> Result<(), Stop> {
+        let Some(entity) = find(name)? else {
+            if let Some(repairs) = &mut self.repairs {
+                value.push_str(&repairs.unknown_entity(name));
+            }
+            return Ok(());
+        };
+        let EntityBody::Text(text) = &entity.body else {
+            return fault(format!("an attribute's value may not use the external entity {name}"));
+        };
+        self.enter(&entity.name, text.len())?;
+        self.attribute_value(text, value, find)?;
+        self.leave();
         Ok(())
     }
 }

@@ -35,7 +35,8 @@ impl Feed {
 
     /// See [`TextStream::fill`].
     pub fn fill(&mut self, text: &mut String) -> Result<bool, String> {
-        if self.bytes_until_large.take_if(|bytes| *bytes == 0).is_some() {
+        if self.bytes_until_large == Some(0) {
+            self.bytes_until_large = None;
             self.go_ahead();
         }
         let start = text.len();
@@ -51,7 +52,7 @@ impl Feed {
     pub fn resume(&mut self) -> bool {
         match &mut self.supply {
             Supply::Here(stream) => stream.resume(),
-            Supply::Ahead(ahead) => ahead.fault.take_if(|fault| fault.can_resume).is_some(),
+            Supply::Ahead(ahead) => ahead.resume(),
         }
     }
 
@@ -60,16 +61,16 @@ impl Feed {
         if std::thread::available_parallelism().map_or(1, usize::from) < 2 {
             return;
         }
+        // The stream follows once the thread runs, as a failed start would drop it.
         let (hand_over, handed_over) = channel::<Box<TextStream>>();
         let (sender, blocks) = sync_channel(BACKLOG_BLOCKS);
         let (spent, spares) = channel();
-        let Ok(thread) = std::thread::Builder::new().spawn(move || {
+        let spawned = std::thread::Builder::new().spawn(move || {
             if let Ok(mut stream) = handed_over.recv() {
                 read_ahead(&mut stream, &sender, &spares);
             }
-        }) else {
-            return;
-        };
+        });
+        let Ok(thread) = spawned else { return };
         let ahead = Ahead { blocks, spent, fault: None, thread: Some(thread) };
         if let Supply::Here(stream) = std::mem::replace(&mut self.supply, Supply::Ahead(ahead)) {
             hand_over.send(stream).expect("the thread waits for its stream");
@@ -111,6 +112,14 @@ struct Ahead {
 }
 
 impl Ahead {
+    fn resume(&mut self) -> bool {
+        let can_resume = self.fault.as_ref().is_some_and(|fault| fault.can_resume);
+        if can_resume {
+            self.fault = None;
+        }
+        can_resume
+    }
+
     fn fill(&mut self, text: &mut String) -> Result<bool, String> {
         let start = text.len();
         while self.fault.is_none() && text.len() - start < start.max(1) {
@@ -139,7 +148,9 @@ impl Ahead {
 /// Waits until the thread has dropped the stream, because an archive gives its next member only then.
 impl Drop for Ahead {
     fn drop(&mut self) {
-        self.blocks = sync_channel(0).1;
+        // Dropping the receiver makes the thread's next send fail, which ends it.
+        let (_, unconnected) = sync_channel(0);
+        self.blocks = unconnected;
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }

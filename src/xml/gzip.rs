@@ -1,29 +1,44 @@
 //! Gzip, as archives really hold it.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{self, BufRead, Read};
 
 use flate2::bufread::GzDecoder;
 
 /// One gzip member after another, with the zeros that tape tools pad them with.
-pub struct Gzip(Option<GzDecoder<BufReader<Box<dyn Read + Send>>>>);
+pub struct Gzip<R> {
+    /// `None` after the last.
+    member: Option<GzDecoder<R>>,
+}
 
-impl Gzip {
-    pub fn new(bytes: Box<dyn Read + Send>) -> Gzip {
-        Gzip(Some(GzDecoder::new(BufReader::with_capacity(64 << 10, bytes))))
+impl<R: BufRead> Gzip<R> {
+    pub fn new(bytes: R) -> Gzip<R> {
+        Gzip { member: Some(GzDecoder::new(bytes)) }
+    }
+
+    fn go_to_next_member(&mut self) -> io::Result<()> {
+        let Some(ended) = self.member.take() else { return Ok(()) };
+        let mut rest = ended.into_inner();
+        while rest.fill_buf()?.first() == Some(&0) {
+            rest.consume(1);
+        }
+        if !rest.fill_buf()?.is_empty() {
+            self.member = Some(GzDecoder::new(rest));
+        }
+        Ok(())
     }
 }
 
-impl Read for Gzip {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        while let Some(member) = self.0.as_mut().filter(|_| !buffer.is_empty()) {
+impl<R: BufRead> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if buffer.is_empty() {
+            return Ok(0);
+        }
+        while let Some(member) = &mut self.member {
             let read = member.read(buffer)?;
-            let Some(mut rest) = self.0.take_if(|_| read == 0).map(|member| member.into_inner()) else {
+            if read > 0 {
                 return Ok(read);
-            };
-            while rest.fill_buf()?.first() == Some(&0) {
-                rest.consume(1);
             }
-            self.0 = (!rest.fill_buf()?.is_empty()).then(|| GzDecoder::new(rest));
+            self.go_to_next_member()?;
         }
         Ok(0)
     }

@@ -10,6 +10,7 @@ use super::encodings::Decoding;
 use crate::chars::{is_char, is_space};
 use crate::error::{Error, Place, Result};
 
+/// The least that is read at a time. Each block has fixed costs, such as a call to the system.
 const BLOCK_BYTES: usize = 128 << 10;
 
 /// A named stream of bytes that holds one document, or several in a row.
@@ -73,8 +74,11 @@ pub struct TextStream {
     decoding: Decoding,
     /// A byte-order mark or the caller chose the encoding, so declarations do not count.
     imposed: bool,
+    /// Read, but not yet decoded.
     raw: Vec<u8>,
+    /// `bytes` has no more to give.
     exhausted: bool,
+    /// The latest block ended in `\r`, so a `\n` that starts the next is the same line end.
     after_return: bool,
     /// Reported once the text before it has been consumed.
     fault: Option<String>,
@@ -165,14 +169,20 @@ impl TextStream {
 
     /// Passes over the bad character or byte that `fill` reported. False if reading cannot go on.
     pub fn resume(&mut self) -> bool {
-        self.fault.take_if(|_| self.can_resume).is_some()
+        if !self.can_resume {
+            return false;
+        }
+        self.fault.take().is_some()
     }
 
     fn read_and_decode(&mut self, text: &mut String, wanted: usize) {
         if !self.exhausted && self.raw.len() <= HEAD_BYTES {
             match read_some(&mut self.bytes, &mut self.raw, wanted) {
                 Ok(got) => self.exhausted = got < wanted,
-                Err(fault) => (self.fault, self.can_resume) = (Some(fault), false),
+                Err(fault) => {
+                    self.fault = Some(fault);
+                    self.can_resume = false;
+                }
             }
         }
         let decoded = self.decoding.decode(&self.raw, self.exhausted, text);
@@ -180,13 +190,16 @@ impl TextStream {
         if !decoded.is_sound && self.fault.is_none() {
             let name = self.decoding.name();
             let remedy = "give the file's real encoding with --encoding (windows-1252, say)";
-            (self.fault, self.can_resume) = (Some(format!("these bytes are not {name}; {remedy}")), true);
+            self.fault = Some(format!("these bytes are not {name}; {remedy}"));
+            self.can_resume = true;
         }
     }
 
     /// Normalizes the line ends of `text[start..]`, and cuts it at a character that XML forbids.
     fn clean(&mut self, text: &mut String, start: usize) {
         let fresh = &text.as_bytes()[start..];
+        // Most blocks need no change. The fold has no early exit, so it is vectorized. Beside control characters,
+        // XML forbids only U+FFFE and U+FFFF, which both start with the bytes EF BF.
         let control = fresh.iter().fold(false, |any, &b| any | ((b < 0x20) & (b != b'\n') & (b != b'\t')));
         if fresh.is_empty() || !(control || self.after_return || memchr::memmem::find(fresh, b"\xEF\xBF").is_some()) {
             return;
@@ -206,7 +219,9 @@ impl TextStream {
                 text.push(odd);
             } else {
                 self.fault = Some(format!("XML does not allow the character U+{:04X}; remove it", odd as u32));
-                (self.held, self.can_resume, self.after_return) = (rest.to_owned(), true, false);
+                self.can_resume = true;
+                self.held = rest.to_owned();
+                self.after_return = false;
                 return;
             }
         }
@@ -216,7 +231,8 @@ impl TextStream {
 
 fn declared_encoding(head: &str) -> Option<&str> {
     let declaration = head.trim_start_matches(is_space).strip_prefix("<?xml")?.split("?>").next()?;
-    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+    let (_, after_keyword) = declaration.split_once("encoding")?;
+    after_keyword.split(['"', '\'']).nth(1)
 }
 
 fn read_some(bytes: &mut dyn Read, raw: &mut Vec<u8>, wanted: usize) -> Result<usize, String> {

@@ -35,6 +35,7 @@ impl LinkTable {
 
     pub(super) fn link(&self, element: &Label, attribute: &Label) -> Link {
         let names = (ExpandedName::of(element), ExpandedName::of(attribute));
-        self.declared.get(&names).or_else(|| self.global.get(&names.1)).copied().unwrap_or_default()
+        let (_, attribute_name) = &names;
+        self.declared.get(&names).or_else(|| self.global.get(attribute_name)).copied().unwrap_or_default()
     }
 }

@@ -11,6 +11,7 @@ mod entities;
 mod escape;
 mod feed;
 mod gzip;
+mod html;
 mod input;
 mod links;
 mod markup;
@@ -112,7 +113,11 @@ impl<'a> Tag<'a> {
     pub fn attributes(&self) -> impl Iterator<Item = (LabelId, &'a str)> + use<'a> {
         let values = self.values;
         let mut start = 0;
-        self.slots.iter().map(move |&(label, end)| (label, &values[std::mem::replace(&mut start, end)..end]))
+        self.slots.iter().map(move |&(label, end)| {
+            let value = &values[start..end];
+            start = end;
+            (label, value)
+        })
     }
 
     pub fn attribute(&self, uri: &str, local: &str) -> Option<&'a str> {

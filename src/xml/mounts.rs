@@ -164,25 +164,27 @@ impl Mounts {
         if by_root.is_empty() {
             return Location::Disk(path.to_owned());
         }
-        let member_at = |path: &Path| {
-            let whole = absolute(path);
-            whole.ancestors().find_map(|root| {
-                let mount = by_root.get(root)?.upgrade()?;
-                let parts: Vec<_> = whole.strip_prefix(root).ok()?.iter().map(|part| part.to_string_lossy()).collect();
-                Some(Location::Member { mount, name: parts.join("/") })
-            })
-        };
         // On the disk, `..` is left to the system, as a link may come before it.
         let mut walked = PathBuf::new();
         for part in path.components() {
-            if part == Component::ParentDir && member_at(&walked).is_some() {
+            if part == Component::ParentDir && member_at(&by_root, &walked).is_some() {
                 walked.pop();
             } else {
                 walked.push(part);
             }
         }
-        member_at(&walked).unwrap_or(Location::Disk(walked))
+        member_at(&by_root, &walked).unwrap_or(Location::Disk(walked))
     }
+}
+
+/// The member that `path` names in the innermost archive on its way, if there is such an archive.
+fn member_at(by_root: &FxHashMap<PathBuf, Weak<Mount>>, path: &Path) -> Option<Location> {
+    let whole = absolute(path);
+    whole.ancestors().find_map(|root| {
+        let mount = by_root.get(root)?.upgrade()?;
+        let parts: Vec<_> = whole.strip_prefix(root).ok()?.iter().map(|part| part.to_string_lossy()).collect();
+        Some(Location::Member { mount, name: parts.join("/") })
+    })
 }
 
 fn absolute(path: &Path) -> PathBuf {

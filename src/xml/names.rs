@@ -1,5 +1,6 @@
 //! Written names to labels: namespace scopes, and what the DTD says of each name's attributes.
 //! Everything is cached by name, so that a tag costs at most one hash lookup for each name in it.
+//! A name's labels and rules note the epoch in which they were cached, and are stale once that counter has grown.
 
 use std::sync::Arc;
 
@@ -7,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::dtd::{AttributeType, Dtd};
 use super::links::LinkTable;
+use super::markup::QUOTED_NAME_CHARS;
 use super::short_name::ShortName;
 use super::xinclude::XINCLUDE_NAMESPACE;
 use crate::chars::is_name;
@@ -16,6 +18,9 @@ use crate::node::{Kind, Label, LabelId, Labels, Link, XML_NAMESPACE, split_name}
 const XMLNS_NAMESPACE: &str = "http://www.w3.org/2000/xmlns/";
 /// Stands in for the namespace of a prefix that nothing declares.
 const UNDECLARED: &str = "urn:undeclared-prefix:";
+
+/// A name has a label for each `Link` as an attribute, and after those one as an element.
+const ELEMENT_SLOT: usize = Link::Reference as usize + 1;
 
 /// The number of a name as written.
 pub type Symbol = usize;
@@ -29,8 +34,15 @@ pub struct AttributeRule {
     pub external: bool,
 }
 
+#[derive(Clone, Copy, Default)]
+struct CachedLabel {
+    epoch: u64,
+    id: LabelId,
+}
+
+/// A name with its prefix, as tags spell it, and all that is cached for it.
 #[derive(Default)]
-pub struct Written {
+pub struct WrittenName {
     pub text: Box<str>,
     pub is_declaration: bool,
     pub has_prefix: bool,
@@ -39,8 +51,7 @@ pub struct Written {
     pub rules: Vec<AttributeRule>,
     pub has_defaults: bool,
     rules_epoch: u64,
-    /// Its label as an element and as an attribute of each `Link`, with the epoch in which that held.
-    labels: [(u64, LabelId); 4],
+    labels: [CachedLabel; ELEMENT_SLOT + 1],
     pub short: ShortName,
     /// The last two names that came next, which are tried before the text is searched for a name's end.
     successors: [Symbol; 2],
@@ -49,16 +60,19 @@ pub struct Written {
 #[derive(Default)]
 pub struct Names {
     pub labels: Labels,
-    pub written: Vec<Written>,
+    pub written: Vec<WrittenName>,
     symbols: FxHashMap<Box<str>, Symbol>,
+    /// The latest name, whose successors are expected next.
     previous: Symbol,
-    /// Each prefix's namespaces, innermost last; and the prefixes in the order of their binding.
+    /// Each prefix's namespaces, innermost last.
     scopes: FxHashMap<Box<str>, Vec<Box<str>>>,
+    /// The prefixes, in the order of their binding.
     bound: Vec<Box<str>>,
+    /// The namespace of the root.
     home: Option<Box<str>>,
     /// XInclude's elements are replaced, so none of them is the root that gives `home`.
     pub replaces_includes: bool,
-    /// Grows whenever the label of a name without a prefix may have changed; the second, of one with a prefix.
+    /// For names without a prefix, and for those with one. Each grows whenever a label of such a name may have changed.
     epochs: [u64; 2],
     dtd: Option<Arc<Dtd>>,
     /// Grows whenever `dtd` changes.
@@ -66,6 +80,7 @@ pub struct Names {
     /// What the document's XSD declares, and its answers so far by the labels of an element and an attribute.
     link_table: Option<Arc<LinkTable>>,
     schema_links: FxHashMap<(LabelId, LabelId), Link>,
+    /// How many start tags have been begun, which is the number of the current one.
     pub tags: u64,
     /// A breach of the namespace rules that reading can survive.
     pub breach: Option<String>,
@@ -97,7 +112,10 @@ impl Names {
     }
 
     pub fn symbol(&mut self, name: &str) -> Result<Symbol, String> {
-        let symbol = self.symbols.get(name).copied().map_or_else(|| self.add_symbol(name), Ok)?;
+        let symbol = match self.symbols.get(name) {
+            Some(&known) => known,
+            None => self.add_symbol(name)?,
+        };
         let successors = &mut self.written[self.previous].successors;
         if successors[0] != symbol {
             *successors = [symbol, successors[0]];
@@ -111,16 +129,17 @@ impl Names {
         if !is_name(name) {
             return Err(match name {
                 "" => "expected a name; write `&lt;` for the character `<`".into(),
-                _ => format!("`{}` is no XML name", shortened(name, 40)),
+                _ => format!("`{}` is no XML name", shortened(name, QUOTED_NAME_CHARS)),
             });
         }
-        let is_declaration = name == "xmlns" || split_name(name).0 == "xmlns";
-        self.written.push(Written {
+        let (prefix, _) = split_name(name);
+        let is_declaration = name == "xmlns" || prefix == "xmlns";
+        self.written.push(WrittenName {
             text: name.into(),
             short: ShortName::new(name),
             is_declaration,
-            has_prefix: !split_name(name).0.is_empty(),
-            ..Written::default()
+            has_prefix: !prefix.is_empty(),
+            ..WrittenName::default()
         });
         self.symbols.insert(name.into(), self.written.len() - 1);
         Ok(self.written.len() - 1)
@@ -135,8 +154,9 @@ impl Names {
     #[cold]
     fn reload_rules(&mut self, element: Symbol) -> Result<(), String> {
         let dtd = self.dtd.clone();
+        let declared = dtd.as_ref().map_or(&[][..], |dtd| dtd.attributes_of(&self.written[element].text));
         let mut rules = Vec::new();
-        for attribute in dtd.iter().flat_map(|dtd| dtd.attributes_of(&self.written[element].text)).collect::<Vec<_>>() {
+        for attribute in declared {
             rules.push(AttributeRule {
                 name: self.symbol(&attribute.name)?,
                 tokenized: attribute.kind != AttributeType::Cdata,
@@ -147,7 +167,8 @@ impl Names {
         }
         let written = &mut self.written[element];
         written.has_defaults = rules.iter().any(|rule| rule.default.is_some());
-        (written.rules, written.rules_epoch) = (rules, self.dtd_epoch);
+        written.rules = rules;
+        written.rules_epoch = self.dtd_epoch;
         Ok(())
     }
 
@@ -167,7 +188,10 @@ impl Names {
     /// The part that the XSD gives an attribute of this element, where the DTD gives it none.
     pub fn schema_link(&mut self, element: LabelId, attribute: LabelId) -> Link {
         let label = &self.labels[attribute as usize];
-        let Some(table) = self.link_table.as_ref().filter(|_| label.link == Link::None) else { return Link::None };
+        let Some(table) = &self.link_table else { return Link::None };
+        if label.link != Link::None {
+            return Link::None;
+        }
         let look_up = || table.link(&self.labels[element as usize], label);
         *self.schema_links.entry((element, attribute)).or_insert_with(look_up)
     }
@@ -199,7 +223,9 @@ impl Names {
     #[cold]
     fn unbind_from(&mut self, scope: usize) {
         for prefix in self.bound.drain(scope..) {
-            self.scopes.get_mut(&prefix).map(Vec::pop);
+            if let Some(uris) = self.scopes.get_mut(&prefix) {
+                uris.pop();
+            }
             self.epochs[usize::from(!prefix.is_empty())] += 1;
         }
     }
@@ -215,17 +241,17 @@ impl Names {
     /// The label of an element (no `link`) or of an attribute.
     #[inline(always)]
     pub fn label(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
-        let slot = link.map_or(3, |link| link as usize);
+        let slot = link.map_or(ELEMENT_SLOT, |link| link as usize);
         let epoch = self.epochs[usize::from(self.written[name].has_prefix)];
-        if self.written[name].labels[slot].0 != epoch {
-            self.written[name].labels[slot] = (epoch, self.resolve(name, link));
+        if self.written[name].labels[slot].epoch != epoch {
+            self.written[name].labels[slot] = CachedLabel { epoch, id: self.resolve(name, link) };
         }
-        self.written[name].labels[slot].1
+        self.written[name].labels[slot].id
     }
 
     #[cold]
     fn resolve(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
-        let Written { text, is_declaration, .. } = &self.written[name];
+        let WrittenName { text, is_declaration, .. } = &self.written[name];
         let (prefix, local) = split_name(text);
         if local.contains(':') || !is_name(local) {
             self.breach = Some(format!("`{text}` is no name under XML namespaces"));
@@ -248,8 +274,10 @@ impl Names {
             }
         };
         let is_replaced = self.replaces_includes && *label.uri == *XINCLUDE_NAMESPACE;
-        label.home =
-            kind == Kind::Element && !is_replaced && *self.home.get_or_insert_with(|| label.uri.clone()) == label.uri;
+        if kind == Kind::Element && !is_replaced {
+            let home = self.home.get_or_insert_with(|| label.uri.clone());
+            label.home = *home == label.uri;
+        }
         self.labels.intern(label)
     }
 }

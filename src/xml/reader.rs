@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use super::content::{self, Parser, Setting};
 use super::dtd::{Doctype, DoctypeHead, Language};
-use super::markup::{self, Stop, fault};
+use super::markup::{self, Construct, Stop, fault};
 use super::names::Names;
 use super::recover::Repair;
 use super::resync::{Stage, Wreck};
+use super::sgml::DocumentText;
 use super::window::Window;
 use super::xinclude::{Includer, Library};
 use super::{Note, Resolver, Sink, Source, TextStream, sgml};
@@ -75,10 +76,24 @@ enum State {
     Ready,
     /// The latest document failed; another may start further on.
     Lost,
+    /// The rest of the file cannot be read, which is the error of the next document.
     Abandoned(Error),
-    /// The documents that are left, each with its place.
-    Sgml(VecDeque<(Place, String)>),
+    /// The documents that are left.
+    Sgml(VecDeque<DocumentText>),
     Done,
+}
+
+/// What is known of an SGML document beside its XML text.
+struct Converted {
+    doctype: Doctype,
+    /// What OpenSP found wrong.
+    complaints: Vec<String>,
+}
+
+/// What a document says before its root.
+struct Prolog {
+    doctype: Option<Doctype>,
+    standalone: bool,
 }
 
 /// The documents of one file.
@@ -86,8 +101,8 @@ pub struct Documents<'r> {
     reader: &'r mut Reader,
     window: Window,
     folder: PathBuf,
-    /// For SGML: the current document's DTD, and what OpenSP found wrong.
-    converted: Option<(Doctype, Vec<String>)>,
+    /// `None` unless the current document is SGML.
+    converted: Option<Converted>,
     state: State,
     /// Each top-level element is a document.
     fragments: bool,
@@ -125,8 +140,8 @@ impl<'r> Documents<'r> {
         match std::mem::replace(&mut self.state, State::Done) {
             State::Abandoned(error) => Err(error),
             State::Sgml(mut left) => {
-                let outcome =
-                    left.pop_front().map_or(Ok(()), |first| self.convert(first).and_then(|()| self.read_xml(sink)));
+                let Some(first) = left.pop_front() else { return Ok(()) };
+                let outcome = self.convert(first).and_then(|()| self.read_xml(sink));
                 self.state = if left.is_empty() { State::Done } else { State::Sgml(left) };
                 outcome
             }
@@ -135,11 +150,11 @@ impl<'r> Documents<'r> {
     }
 
     /// Puts an SGML document in the window, as XML.
-    fn convert(&mut self, (place, text): (Place, String)) -> Result<()> {
+    fn convert(&mut self, DocumentText { place, text }: DocumentText) -> Result<()> {
         let conversion = sgml::convert(&place, &text, &self.folder, &self.reader.resolver)?;
         let input = TextStream::new(Box::new(io::Cursor::new(conversion.xml.into_bytes())), Some("UTF-8"));
         self.window = Window::new(input.map_err(|fault| place.clone().error(fault))?, place, true);
-        self.converted = Some((conversion.doctype, conversion.complaints));
+        self.converted = Some(Converted { doctype: conversion.doctype, complaints: conversion.complaints });
         Ok(())
     }
 
@@ -150,19 +165,23 @@ impl<'r> Documents<'r> {
         {
             self.convert(first)?;
         }
-        self.prolog(&mut super::tree::Ignore).map(|(doctype, _)| doctype)
+        self.prolog(&mut super::tree::Ignore).map(|prolog| prolog.doctype)
     }
 
     fn read_xml(&mut self, sink: &mut impl Sink) -> Result<()> {
-        let (doctype, standalone) = self.prolog(sink)?;
+        let Prolog { doctype, standalone } = self.prolog(sink)?;
         self.reader.names.begin_document(doctype.as_ref().map(|doctype| &doctype.dtd));
         if let Some(doctype) = &doctype {
             sink.doctype(doctype);
         }
-        for complaint in self.converted.take().into_iter().flat_map(|(_, complaints)| complaints) {
-            sink.note(Note::Invalid(complaint));
+        if let Some(converted) = self.converted.take() {
+            for complaint in converted.complaints {
+                sink.note(Note::Invalid(complaint));
+            }
         }
-        if let Some(doctype) = doctype.as_ref().filter(|_| !self.reader.strict) {
+        if let Some(doctype) = &doctype
+            && !self.reader.strict
+        {
             for remark in self.reader.resolver.remarks(&doctype.dtd) {
                 sink.note(Note::Warning(remark));
             }
@@ -217,8 +236,8 @@ impl<'r> Documents<'r> {
         Ok(())
     }
 
-    /// Reads up to the root's start tag. Returns the DTD, and whether the document claims to stand alone.
-    fn prolog(&mut self, sink: &mut impl Sink) -> Result<(Option<Doctype>, bool)> {
+    /// Reads up to the root's start tag.
+    fn prolog(&mut self, sink: &mut impl Sink) -> Result<Prolog> {
         let strict = self.reader.strict;
         self.wreck.begin_document();
         if self.fragments {
@@ -229,13 +248,33 @@ impl<'r> Documents<'r> {
         }
         self.window.look_ahead();
         let place = self.window.place(0);
-        let is_declared = markup::starts_with_declaration(self.window.rest());
         // A file that starts with anything else is no XML, and is not searched for documents.
         if self.window.rest().starts_with('<') && (self.fragments || !strict) {
             self.state = State::Lost;
             self.wreck.stage = Stage::Start;
         }
         self.wreck.has_prolog = !starts_with_tag(self.window.rest());
+        let standalone = self.xml_declaration(&place)?;
+        self.asides(sink)?;
+        let doctype = self.read_doctype(sink)?;
+        self.window.take(|text| match text {
+            _ if starts_with_tag(text) => Ok(((), text)),
+            "" => fault("the file holds no element"),
+            "<" => Err(Stop::Incomplete(Construct::Tag)),
+            _ => fault("expected the root element; is this an XML file?"),
+        })?;
+        self.wreck.stage = Stage::Typed;
+        if self.converted.is_none()
+            && let Some(fault) = self.reader.resolver.imposed_fault_as_xml()
+        {
+            return Err(place.error(format!("in the DTD at {fault}")));
+        }
+        Ok(Prolog { doctype, standalone })
+    }
+
+    /// Reads the declaration, if there is one at `place`, and returns whether the document claims to stand alone.
+    fn xml_declaration(&mut self, place: &Place) -> Result<bool> {
+        let is_declared = markup::starts_with_declaration(self.window.rest());
         let (encoding, standalone) = self.window.take(|text| {
             let (declaration, rest) = markup::declaration(text, true)?;
             Ok(((declaration.encoding.map(str::to_owned), declaration.standalone), rest))
@@ -245,38 +284,28 @@ impl<'r> Documents<'r> {
         }
         // A log declares its encoding once, if at all.
         let inherits_encoding = self.fragments && !is_declared;
-        if !inherits_encoding && !self.window.input.encoding.agrees_with(encoding.as_deref(), strict) {
+        if !inherits_encoding && !self.window.input.encoding.agrees_with(encoding.as_deref(), self.reader.strict) {
             let declared = encoding.as_deref().unwrap_or("UTF-8");
-            return Err(
-                place.error(format!("the encoding {declared} is not that of the file's start; split or recode it"))
-            );
+            let message = format!("the encoding {declared} is not that of the file's start; split or recode it");
+            return Err(place.clone().error(message));
         }
-        self.asides(sink)?;
-        let doctype = if let Some((doctype, _)) = &self.converted {
-            Some(doctype.clone())
-        } else if self.window.rest().starts_with("<!DOCTYPE") {
-            let place = self.window.place(0);
-            let head = self.window.take(|text| DoctypeHead::parse(text, &place, Language::Xml))?;
-            self.wreck.stage = Stage::Typed;
-            let doctype = self.reader.resolver.doctype(&head, &self.folder, strict)?;
-            self.asides(sink)?;
-            Some(doctype)
-        } else {
-            self.reader.resolver.imposed_doctype()
-        };
-        self.window.take(|text| match text {
-            _ if starts_with_tag(text) => Ok(((), text)),
-            "" => fault("the file holds no element"),
-            "<" => Err(Stop::Incomplete("a tag")),
-            _ => fault("expected the root element; is this an XML file?"),
-        })?;
+        Ok(standalone)
+    }
+
+    /// Reads the DOCTYPE and the asides after it, if there is one, and returns the document's DTD.
+    fn read_doctype(&mut self, sink: &mut impl Sink) -> Result<Option<Doctype>> {
+        if let Some(converted) = &self.converted {
+            return Ok(Some(converted.doctype.clone()));
+        }
+        if !self.window.rest().starts_with("<!DOCTYPE") {
+            return Ok(self.reader.resolver.imposed_doctype());
+        }
+        let place = self.window.place(0);
+        let head = self.window.take(|text| DoctypeHead::parse(text, &place, Language::Xml))?;
         self.wreck.stage = Stage::Typed;
-        if self.converted.is_none()
-            && let Some(fault) = self.reader.resolver.imposed_fault_as_xml()
-        {
-            return Err(place.error(format!("in the DTD at {fault}")));
-        }
-        Ok((doctype, standalone))
+        let doctype = self.reader.resolver.doctype(&head, &self.folder, self.reader.strict)?;
+        self.asides(sink)?;
+        Ok(Some(doctype))
     }
 
     /// White space, comments and processing instructions outside the root.
@@ -284,11 +313,14 @@ impl<'r> Documents<'r> {
         loop {
             self.window.skip_space(false)?;
             self.window.look_ahead();
+            if markup::starts_with_declaration(self.window.rest()) {
+                return Ok(());
+            }
             let labels = &mut self.reader.names.labels;
-            let found = !markup::starts_with_declaration(self.window.rest())
-                && self
-                    .window
-                    .take(|text| Ok(content::aside(text, labels, sink)?.map_or((false, text), |rest| (true, rest))))?;
+            let found = self.window.take(|text| match content::aside(text, labels, sink)? {
+                Some(rest) => Ok((true, rest)),
+                None => Ok((false, text)),
+            })?;
             if !found {
                 return Ok(());
             }
@@ -308,5 +340,6 @@ fn parse_root<S: Sink>(mut parser: Parser<S>, window: &mut Window, wreck: &mut W
         wreck.stage = Stage::Content;
         wreck.open = parser.open_names();
     }
-    outcome.map(|()| parser.expansion.repairs.map(|repairs| repairs.made).unwrap_or_default())
+    outcome?;
+    Ok(parser.expansion.repairs.map(|repairs| repairs.made).unwrap_or_default())
 }

@@ -1,20 +1,13 @@
 //! What `--recover` makes of references that XML does not allow.
 
-use std::sync::LazyLock;
-
-use rustc_hash::FxHashMap;
-
-use super::markup::{Stop, character_code};
+use super::html;
+use super::markup::{Construct, Stop, character_code};
 use crate::chars::leading_token;
 
-const CUT: Stop = Stop::Incomplete("a reference");
+const CUT: Stop = Stop::Incomplete(Construct::Reference);
 /// The first halves of UTF-16's surrogate pairs.
 const HIGH_SURROGATES: std::ops::Range<u32> = 0xD800..0xDC00;
 const LOW_SURROGATES: std::ops::Range<u32> = 0xDC00..0xE000;
-
-/// HTML's entities, each with its `&` and `;`.
-static HTML_ENTITIES: LazyLock<FxHashMap<&str, &str>> =
-    LazyLock::new(|| entities::ENTITIES.iter().map(|entity| (entity.entity, entity.characters)).collect());
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Repair {
@@ -54,7 +47,7 @@ impl Repairs {
     pub fn unknown_entity(&mut self, name: &str) -> String {
         self.record(Repair::UnknownEntity);
         let written = format!("&{name};");
-        HTML_ENTITIES.get(&*written).map_or(written, |&meaning| meaning.to_owned())
+        html::characters(&written).map_or(written, str::to_owned)
     }
 
     /// For an `&` that starts no sound reference: the character that was meant, if any, and the text after it.
@@ -88,5 +81,8 @@ fn numeric_reference(text: &str, whole: bool) -> Result<Option<(u32, &str)>, Sto
     if after.is_empty() && !whole {
         return Err(CUT);
     }
-    Ok(character_code(digits).filter(|_| is_numeric).zip(after.strip_prefix(';')))
+    if !is_numeric {
+        return Ok(None);
+    }
+    Ok(character_code(digits).zip(after.strip_prefix(';')))
 }

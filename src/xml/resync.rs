@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::markup::{self, Stop};
+use super::markup::{self, Construct, Stop};
 use super::window::Window;
 use crate::chars::{is_name, is_space, leading_token};
 use crate::error::Result;
@@ -72,8 +72,10 @@ impl Wreck {
     /// With `fragments`, an element can start one; else only an XML declaration or a DOCTYPE.
     pub fn pass(&mut self, window: &mut Window, fragments: bool) -> Result<bool> {
         let has_next = self.find_end(window, fragments)?;
-        let marked = window.marked().filter(|_| !self.open.is_empty());
-        if let Some(offset) = marked.and_then(|text| self.first_swallowed(text)) {
+        if !self.open.is_empty()
+            && let Some(marked) = window.marked()
+            && let Some(offset) = self.first_swallowed(marked)
+        {
             window.rewind(offset);
             return Ok(true);
         }
@@ -107,7 +109,10 @@ impl Wreck {
                 first.get_or_insert(Candidate { offset, depth: replay.open.len() });
             }
             replay.take_in(&piece, true);
-            first.take_if(|candidate| replay.open.len() < candidate.depth);
+            // An element around the candidate has been closed, so that was a part of the bad fragment.
+            if first.as_ref().is_some_and(|candidate| replay.open.len() < candidate.depth) {
+                first = None;
+            }
             offset += length;
         }
         first.map(|candidate| candidate.offset)
@@ -135,9 +140,8 @@ impl Wreck {
                 Err(_) if self.ends_before(&classify(window.rest()), fragments) => return Ok(true),
                 Err(_) if bad_bytes == MAX_BAD_BYTES && !(self.has_prolog || fragments) => return Ok(false),
                 Err(_) if bad_bytes == MAX_BAD_BYTES => {
-                    return Err(window
-                        .place(0)
-                        .error("there are too many bad bytes; the rest of the file was not read"));
+                    let message = "there are too many bad bytes; the rest of the file was not read";
+                    return Err(window.place(0).error(message));
                 }
                 Err(_) if window.input.resume() => {
                     // Text that is read again would lack the bad byte, and pass for sound.
@@ -167,7 +171,9 @@ impl Wreck {
             Piece::Prolog(stage) => self.stage = stage,
             Piece::StartTag { name, is_empty } if fragments => {
                 self.holds_a_root |= self.stage == Stage::Content && self.roots.contains(name);
-                self.open.extend((!is_empty).then(|| name.into()));
+                if !is_empty {
+                    self.open.push(name.into());
+                }
                 self.stage = Stage::Content;
                 self.is_cut = false;
             }
@@ -187,7 +193,9 @@ impl Wreck {
             Some(unclosed) => {
                 self.open.truncate(self.open.len() - unclosed - 1);
                 // The root's own end tag settles it.
-                self.is_unbalanced &= !(self.open.is_empty() && self.roots.contains(name));
+                if self.open.is_empty() && self.roots.contains(name) {
+                    self.is_unbalanced = false;
+                }
             }
             // Most likely it is a misspelling of the one that was due.
             None => {
@@ -216,7 +224,7 @@ impl Scanner {
         let quoted = if text.starts_with("<!--") {
             Some(markup::comment(text))
         } else if text.starts_with("<![CDATA[") && !self.is_past_sections {
-            let section = markup::until(text, "]]>", "a CDATA section");
+            let section = markup::until(text, "]]>", Construct::CdataSection);
             self.is_past_sections = section.is_err() && self.has_all_text;
             Some(section)
         } else {
@@ -228,7 +236,11 @@ impl Scanner {
             _ => {}
         }
         // No tag holds a `<`, so that bounds one whose quotes or `>` are missing.
-        let length = 1 + body.find('<').or(self.has_all_text.then_some(body.len()))?;
+        let length = match body.find('<') {
+            Some(next) => 1 + next,
+            None if self.has_all_text => text.len(),
+            None => return None,
+        };
         Some((classify(&text[..length]), length))
     }
 }

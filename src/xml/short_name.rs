@@ -32,6 +32,7 @@ impl ShortName {
         for ((found, word), mask) in as_words(head).into_iter().zip(self.words).zip(self.masks) {
             differences |= (found & mask) ^ word;
         }
+        // The length is always less. The remainder only spares the check of the index.
         let next = head[self.length % SHORT_NAME_BYTES];
         let is_whole = ends.iter().fold(false, |found, &end| found | (end == next));
         (differences == 0 && self.length > 0 && is_whole).then(|| &text[self.length..])

@@ -50,6 +50,7 @@ impl Element {
 struct Builder {
     open: Vec<Element>,
     root: Option<Element>,
+    /// The latest element still lacks its place.
     unplaced: bool,
     /// How many open elements are, or lie in, an XML Schema's annotation. Those are most of a large schema.
     ignored_depth: usize,
@@ -103,8 +104,11 @@ impl Sink for Builder {
             Some(open) if !open.children.is_empty() => open.children.last_mut(),
             open => open.or(self.root.as_mut()),
         };
-        if let Some(element) = latest.filter(|_| std::mem::take(&mut self.unplaced)) {
+        if let Some(element) = latest
+            && self.unplaced
+        {
             element.place = place;
+            self.unplaced = false;
         }
         Ok(())
     }

@@ -81,7 +81,8 @@ pub fn relative_to(base: &str, target: &str) -> String {
     if base == target {
         return String::new();
     }
-    if target.starts_with('/') || !split_origin(target).0.is_empty() {
+    let (origin, _) = split_origin(target);
+    if target.starts_with('/') || !origin.is_empty() {
         return target.to_owned();
     }
     let mut folders = base.split_inclusive('/').filter(|segment| segment.ends_with('/')).peekable();

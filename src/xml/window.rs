@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::content::Parser;
 use super::feed::Feed;
-use super::markup::{Stop, skip_space};
+use super::markup::{Construct, Stop, skip_space};
 use super::{Sink, TextStream};
 use crate::chars::is_char;
 use crate::error::{Place, Result};
@@ -77,9 +77,16 @@ impl Window {
         self.mark = None;
     }
 
+    fn marked_bytes(&self) -> usize {
+        self.mark.as_ref().map_or(0, |mark| self.at - mark.at)
+    }
+
     /// What has been consumed since the mark, if reading can go back there.
     pub fn marked(&self) -> Option<&str> {
-        let mark = self.mark.as_ref().filter(|_| self.rewound_bytes < MAX_REWOUND_BYTES)?;
+        if self.rewound_bytes >= MAX_REWOUND_BYTES {
+            return None;
+        }
+        let mark = self.mark.as_ref()?;
         Some(&self.text[mark.at..self.at])
     }
 
@@ -115,8 +122,13 @@ impl Window {
     /// Drops what is consumed and not marked, and reads on. False at the end of the file.
     pub fn refill(&mut self) -> Result<bool> {
         self.place(0);
-        self.mark.take_if(|mark| self.at - mark.at > MAX_MARKED_BYTES);
-        let dropped = self.mark.as_mut().map_or(self.at, |mark| std::mem::take(&mut mark.at));
+        if self.marked_bytes() > MAX_MARKED_BYTES {
+            self.drop_mark();
+        }
+        let dropped = self.at - self.marked_bytes();
+        if let Some(mark) = &mut self.mark {
+            mark.at = 0;
+        }
         self.text.drain(..dropped);
         self.at -= dropped;
         self.placed = self.at;
@@ -147,10 +159,10 @@ impl Window {
         while self.rest().len() < "\u{FEFF}<!DOCTYPE".len() && matches!(self.refill(), Ok(true)) {}
     }
 
-    pub fn skip_space(&mut self, marks_too: bool) -> Result<()> {
+    pub fn skip_space(&mut self, byte_order_marks_too: bool) -> Result<()> {
         loop {
             let rest = skip_space(self.rest());
-            let rest = if marks_too { skip_space(rest.trim_start_matches('\u{FEFF}')) } else { rest };
+            let rest = if byte_order_marks_too { skip_space(rest.trim_start_matches('\u{FEFF}')) } else { rest };
             self.at = self.text.len() - rest.len();
             if self.at < self.text.len() || !self.refill()? {
                 return Ok(());
@@ -172,10 +184,12 @@ impl Window {
         }
     }
 
+    /// Feeds the parser until the root element has ended.
     pub fn root<S: Sink>(&mut self, parser: &mut Parser<S>) -> Result<()> {
         let mut counted_bytes = self.consumed_bytes();
         loop {
-            parser.expansion.read_bytes += self.read_bytes - std::mem::replace(&mut counted_bytes, self.read_bytes);
+            parser.expansion.read_bytes += self.read_bytes - counted_bytes;
+            counted_bytes = self.read_bytes;
             let mut rest = &self.text[self.at..];
             let outcome = parser.run(&mut rest);
             self.at = self.text.len() - rest.len();
@@ -187,7 +201,7 @@ impl Window {
                     }
                 }
                 Err(Stop::Incomplete(_)) if self.refill()? => parser.sink.attend(self.place(0))?,
-                Err(Stop::Incomplete("an element")) => {
+                Err(Stop::Incomplete(Construct::Element)) => {
                     let open = parser.innermost().unwrap_or_default();
                     return Err(self.place(0).error(format!("the file ends before </{open}>; is it cut off?")));
                 }

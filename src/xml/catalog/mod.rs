@@ -224,19 +224,19 @@ impl CatalogFile {
         let applicable =
             |kind: Kind| self.of_kind(kind).filter(|entry| subject != Subject::Public || request.admits(entry.prefer));
         let longest_first = |entry: &&Entry| Reverse(entry.key.len());
-        let starts_it = |entry: &&Entry| identifier.starts_with(&entry.key);
-        let ends_it = |entry: &&Entry| identifier.ends_with(&entry.key);
+        let is_prefix = |entry: &&Entry| identifier.starts_with(&entry.key);
+        let is_suffix = |entry: &&Entry| identifier.ends_with(&entry.key);
 
         if let Some(entry) = applicable(Kind::Exact(subject)).find(|entry| entry.key == identifier) {
             return Some(Answer::Target(entry.target.clone()));
         }
-        if let Some(entry) = applicable(Kind::Rewrite(subject)).filter(starts_it).min_by_key(longest_first) {
+        if let Some(entry) = applicable(Kind::Rewrite(subject)).filter(is_prefix).min_by_key(longest_first) {
             return Some(Answer::Target(format!("{}{}", entry.target, &identifier[entry.key.len()..])));
         }
-        if let Some(entry) = applicable(Kind::Suffix(subject)).filter(ends_it).min_by_key(longest_first) {
+        if let Some(entry) = applicable(Kind::Suffix(subject)).filter(is_suffix).min_by_key(longest_first) {
             return Some(Answer::Target(entry.target.clone()));
         }
-        let mut delegates: Vec<&Entry> = applicable(Kind::Delegate(subject)).filter(starts_it).collect();
+        let mut delegates: Vec<&Entry> = applicable(Kind::Delegate(subject)).filter(is_prefix).collect();
         if delegates.is_empty() {
             return None;
         }

@@ -97,8 +97,9 @@ impl<'t> Parser<'t> {
     fn skip_separators(&mut self) -> Option<()> {
         self.rest = skip_space(self.rest);
         while let Some(comment) = self.rest.strip_prefix("--") {
-            self.rest = skip_space(comment.split_once("--")?.1);
+            let (_, after) = comment.split_once("--")?;
+            self.rest = skip_space(after);
         }
-        (!self.rest.is_empty()).then_some(())
+        if self.rest.is_empty() { None } else { Some(()) }
     }
 }

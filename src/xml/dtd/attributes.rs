@@ -1,13 +1,16 @@
 //! Attribute-list declarations, and the validity constraints on them.
 
-use super::declarations::Cursor;
-use super::{Attribute, AttributeDefault, AttributeType, Content, Dtd, EntityBody};
+use rustc_hash::FxHashSet;
+
+use super::cursor::Cursor;
+use super::scanner::Scanner;
+use super::{Attribute, AttributeDefault, AttributeType, Content, Dtd, EntityBody, Language};
 use crate::chars::{is_name, is_token};
 use crate::xml::entities::collapse_spaces;
 use crate::xml::markup::Stop;
 
 pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
-    if cursor.sgml() && cursor.keyword(&["#NOTATION"]).is_some() {
+    if cursor.sgml_keyword(&["#NOTATION"]).is_some() {
         cursor.rest = &[];
         return Ok(());
     }
@@ -15,7 +18,7 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
     cursor.scanner.dtd.may_be_overridden |= !cursor.scanner.dtd.missing.is_empty();
     while !cursor.rest.is_empty() {
         cursor.space()?;
-        let name = cursor.name().map(|name| cursor.scanner.fold(name))?;
+        let name = cursor.folded_name()?;
         let kind = attribute_type(cursor)?;
         let default = default(cursor, &kind)?;
         let attribute = Attribute { name, kind, default, external: cursor.scanner.is_external() };
@@ -26,7 +29,9 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
             }
             let breach = breach(&attribute, list);
             list.push(attribute.clone());
-            if let Some(breach) = breach.filter(|_| !cursor.sgml()) {
+            if let Some(breach) = breach
+                && !cursor.sgml()
+            {
                 cursor.scanner.complain(format!("the attribute {} of {element} {breach}", attribute.name));
             }
         }
@@ -35,77 +40,97 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
 }
 
 fn attribute_type(cursor: &mut Cursor) -> Result<AttributeType, String> {
-    const KEYWORDS: [&str; 15] = [
-        "CDATA", "ID", "IDREF", "IDREFS", "ENTITY", "ENTITIES", "NMTOKEN", "NMTOKENS", "NOTATION", // XML and SGML
-        "NAME", "NUMBER", "NUTOKEN", "NAMES", "NUMBERS", "NUTOKENS",
-    ];
+    const XML_TYPES: [&str; 9] =
+        ["CDATA", "ID", "IDREF", "IDREFS", "ENTITY", "ENTITIES", "NMTOKEN", "NMTOKENS", "NOTATION"];
+    const FURTHER_SGML_TYPES: [&str; 6] = ["NAME", "NUMBER", "NUTOKEN", "NAMES", "NUMBERS", "NUTOKENS"];
     cursor.space()?;
     if cursor.mark("(").is_some() {
         return cursor.words().map(AttributeType::Enumeration);
     }
-    let (in_xml, only_in_sgml) = KEYWORDS.split_at(9);
-    let keyword = cursor.keyword(if cursor.sgml() { &KEYWORDS } else { in_xml });
-    cursor.scanner.dtd.style.other_sgml_marks += usize::from(keyword.is_some_and(|word| only_in_sgml.contains(&word)));
-    Ok(match keyword {
+    if let Some(keyword) = cursor.sgml_keyword(&FURTHER_SGML_TYPES) {
+        cursor.scanner.dtd.style.other_sgml_marks += 1;
+        let is_plural = keyword.ends_with('S');
+        return Ok(if is_plural { AttributeType::Tokens } else { AttributeType::Token });
+    }
+    Ok(match cursor.keyword(&XML_TYPES) {
         Some("CDATA") => AttributeType::Cdata,
         Some("ID") => AttributeType::Id,
         Some("IDREF") => AttributeType::IdRef,
         Some("IDREFS") => AttributeType::IdRefs,
         Some("ENTITY") => AttributeType::Entity,
         Some("ENTITIES") => AttributeType::Entities,
-        Some("NOTATION") => {
-            cursor.space()?;
-            match cursor.mark("(").map(|_| cursor.words()).transpose()? {
-                Some(names) if names.iter().all(|name| is_name(name)) => AttributeType::Notation(names),
-                _ => return Err("NOTATION needs a group of names".into()),
-            }
-        }
-        Some(plural) if plural.ends_with('S') => AttributeType::Tokens,
-        Some(_) => AttributeType::Token,
-        None => return cursor.expected("an attribute type such as CDATA"),
+        Some("NMTOKEN") => AttributeType::Token,
+        Some("NMTOKENS") => AttributeType::Tokens,
+        Some("NOTATION") => AttributeType::Notation(notation_names(cursor)?),
+        _ => return cursor.expected("an attribute type such as CDATA"),
     })
 }
 
-fn default(cursor: &mut Cursor, kind: &AttributeType) -> Result<AttributeDefault, String> {
-    const KEYWORDS: [&str; 5] = ["#REQUIRED", "#IMPLIED", "#FIXED", "#CURRENT", "#CONREF"];
+fn notation_names(cursor: &mut Cursor) -> Result<Vec<String>, String> {
     cursor.space()?;
-    let keyword = cursor.keyword(if cursor.sgml() { &KEYWORDS } else { &KEYWORDS[..3] });
-    match keyword {
-        Some("#REQUIRED") => return Ok(AttributeDefault::Required),
-        Some("#CONREF") => return Ok(AttributeDefault::ReplacesContent),
-        Some("#FIXED") | None => cursor.space()?,
-        Some(_) => return Ok(AttributeDefault::Implied),
+    if cursor.mark("(").is_some() {
+        let names = cursor.words()?;
+        if names.iter().all(|name| is_name(name)) {
+            return Ok(names);
+        }
     }
-    let mut value = String::new();
-    match cursor.literal().or_else(|| cursor.sgml().then(|| cursor.word()).flatten()) {
+    Err("NOTATION needs a group of names".into())
+}
+
+fn default(cursor: &mut Cursor, kind: &AttributeType) -> Result<AttributeDefault, String> {
+    const XML_KEYWORDS: &[&str] = &["#REQUIRED", "#IMPLIED", "#FIXED"];
+    const SGML_KEYWORDS: &[&str] = &["#REQUIRED", "#IMPLIED", "#FIXED", "#CURRENT", "#CONREF"];
+    cursor.space()?;
+    let is_fixed = match cursor.keyword(if cursor.sgml() { SGML_KEYWORDS } else { XML_KEYWORDS }) {
+        Some("#REQUIRED") => return Ok(AttributeDefault::Required),
+        Some("#IMPLIED" | "#CURRENT") => return Ok(AttributeDefault::Implied),
+        Some("#CONREF") => return Ok(AttributeDefault::ReplacesContent),
+        keyword => keyword == Some("#FIXED"),
+    };
+    cursor.space()?;
+    let mut written = cursor.literal();
+    if written.is_none() && cursor.sgml() {
+        written = cursor.word();
+    }
+    let mut value = match written {
         // OpenSP expands the references and supplies the value.
         Some(raw) if cursor.sgml() && raw.contains(['&', '\n', '\t']) => return Ok(AttributeDefault::Required),
-        Some(raw) if cursor.sgml() && *kind == AttributeType::Cdata => value.push_str(raw),
-        Some(raw) if cursor.sgml() && matches!(kind, AttributeType::Entity | AttributeType::Entities) => {
-            value = cursor.scanner.dtd.language.fold_entity(raw)
-        }
-        Some(raw) if cursor.sgml() => value = cursor.scanner.fold(raw),
-        Some(raw) => {
-            let dtd = &mut cursor.scanner.dtd;
-            let find = &mut |name: &str| {
-                dtd.defaults_use_entities = true;
-                match dtd.entities.get(name) {
-                    None if dtd.has_indirect_parts => {
-                        dtd.complaints.push(format!("in the DTD: a default uses the undeclared entity &{name};"));
-                        Ok(None)
-                    }
-                    None => Err(format!("the entity &{name}; is not declared before this default")),
-                    entity => Ok(entity.cloned()),
-                }
-            };
-            cursor.scanner.expansion.attribute_value(raw, &mut value, find).map_err(Stop::message)?;
-        }
+        Some(raw) if cursor.sgml() => folded_default(raw, kind, cursor.scanner.dtd.language),
+        Some(raw) => expanded_default(raw, cursor.scanner)?,
         None => return cursor.expected("#REQUIRED, #IMPLIED, #FIXED or a quoted default"),
-    }
+    };
     if *kind != AttributeType::Cdata {
         collapse_spaces(&mut value, 0);
     }
-    Ok(if keyword.is_some() { AttributeDefault::Fixed(value) } else { AttributeDefault::Value(value) })
+    Ok(if is_fixed { AttributeDefault::Fixed(value) } else { AttributeDefault::Value(value) })
+}
+
+/// A default of SGML, in the letter case that its type asks for.
+fn folded_default(raw: &str, kind: &AttributeType, language: Language) -> String {
+    match kind {
+        AttributeType::Cdata => raw.to_owned(),
+        AttributeType::Entity | AttributeType::Entities => language.fold_entity(raw),
+        _ => language.fold(raw),
+    }
+}
+
+/// A default of XML, which may use the entities that are declared before it.
+fn expanded_default(raw: &str, scanner: &mut Scanner) -> Result<String, String> {
+    let dtd = &mut scanner.dtd;
+    let find = &mut |name: &str| {
+        dtd.defaults_use_entities = true;
+        match dtd.entities.get(name) {
+            None if dtd.has_indirect_parts => {
+                dtd.complaints.push(format!("in the DTD: a default uses the undeclared entity &{name};"));
+                Ok(None)
+            }
+            None => Err(format!("the entity &{name}; is not declared before this default")),
+            entity => Ok(entity.cloned()),
+        }
+    };
+    let mut value = String::new();
+    scanner.expansion.attribute_value(raw, &mut value, find).map_err(Stop::message)?;
+    Ok(value)
 }
 
 /// What is wrong with declaring `attribute` after the `earlier` ones of its element.
@@ -122,24 +147,28 @@ fn breach(attribute: &Attribute, earlier: &[Attribute]) -> Option<&'static str> 
         Tokens => value.split(' ').all(is_token),
         Notation(values) | Enumeration(values) => values.iter().any(|allowed| allowed == value),
     };
-    match &attribute.kind {
-        _ if is_second => Some("is its second ID or NOTATION attribute"),
-        _ if attribute.default.value().is_some_and(|value| !fits(value)) => Some("has a default that its type forbids"),
-        Notation(values) | Enumeration(values)
-            if values.iter().collect::<rustc_hash::FxHashSet<_>>().len() < values.len() =>
-        {
-            Some("lists a value twice")
-        }
-        _ => None,
+    if is_second {
+        Some("is its second ID or NOTATION attribute")
+    } else if attribute.default.value().is_some_and(|value| !fits(value)) {
+        Some("has a default that its type forbids")
+    } else if matches!(&attribute.kind, Notation(values) | Enumeration(values) if has_repeats(values)) {
+        Some("lists a value twice")
+    } else {
+        None
     }
+}
+
+fn has_repeats(values: &[String]) -> bool {
+    values.iter().collect::<FxHashSet<_>>().len() < values.len()
 }
 
 /// The constraints that can be checked only when the whole DTD is read.
 pub fn check_notations(dtd: &mut Dtd) {
     let mut complaints = Vec::new();
     let mut used: Vec<&String> = Vec::new();
-    for (element, attribute) in dtd.attributes.iter().flat_map(|(name, list)| list.iter().map(move |a| (name, a))) {
-        if let AttributeType::Notation(names) = &attribute.kind {
+    for (element, attributes) in &dtd.attributes {
+        for attribute in attributes {
+            let AttributeType::Notation(names) = &attribute.kind else { continue };
             used.extend(names);
             if dtd.element(element).is_some_and(|element| matches!(element.content, Content::Empty)) {
                 complaints.push(format!("in the DTD: the EMPTY element {element} has a NOTATION attribute"));

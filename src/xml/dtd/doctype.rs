@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::{ExternalId, Language, SgmlName};
 use crate::chars::{collapse, is_name, is_space, leading_token};
 use crate::error::Place;
-use crate::xml::markup::{self, Stop, fault, skip_space};
+use crate::xml::markup::{self, Construct, Stop, fault, skip_space};
 
-const CUT: Stop = Stop::Incomplete("the DOCTYPE");
+const CUT: Stop = Stop::Incomplete(Construct::Doctype);
+const MALFORMED: &str = r#"a DOCTYPE should read <!DOCTYPE name SYSTEM "file"> or <!DOCTYPE name PUBLIC "id" "file">"#;
 
 #[derive(Debug)]
 pub struct DoctypeHead {
@@ -81,6 +82,7 @@ pub fn is_public_id(text: &str) -> bool {
     text.bytes().all(|b| b.is_ascii_alphanumeric() || b" \n-'()+,./:=?;!*#@$_%".contains(&b))
 }
 
+/// The root's name and the external identifier, from the text between `<!DOCTYPE` and the subset or the `>`.
 fn identifiers(text: &str, language: Language) -> Result<(String, Option<ExternalId>), Stop> {
     let from_root = skip_separators(text, language);
     let root = leading_token(from_root);
@@ -88,33 +90,30 @@ fn identifiers(text: &str, language: Language) -> Result<(String, Option<Externa
     let keyword = leading_token(after_root);
     let mut rest = &after_root[keyword.len()..];
     let mut literals = Vec::new();
-    while let Some((literal, after)) = markup::literal(skip_separators(rest, language))
-        .ok()
-        .filter(|_| language.is_sgml() || rest.starts_with(is_space))
+    while (language.is_sgml() || rest.starts_with(is_space))
+        && let Ok((literal, after)) = markup::literal(skip_separators(rest, language))
     {
         literals.push(literal);
         rest = after;
     }
-    let id = |public: Option<&str>, system: Option<&str>| {
-        Some(ExternalId {
-            public: public.map(collapse),
-            system: system.map(Into::into),
-            sgml_name: language.is_sgml().then(|| SgmlName::Doctype(root.to_owned())),
-            ..ExternalId::default()
-        })
+    if !text.starts_with(is_space) || !is_name(root) || !skip_separators(rest, language).is_empty() {
+        return fault(MALFORMED);
+    }
+    let (public, system) = match (&*language.fold(keyword), &literals[..]) {
+        ("", []) => return Ok((root.to_owned(), None)),
+        ("SYSTEM", &[system]) => (None, Some(system)),
+        ("PUBLIC", &[public, system]) if is_public_id(public) => (Some(public), Some(system)),
+        ("SYSTEM", []) if language.is_sgml() => (None, None),
+        ("PUBLIC", &[public]) if language.is_sgml() => (Some(public), None),
+        _ => return fault(MALFORMED),
     };
-    let external = match (&*language.fold(keyword), &literals[..]) {
-        _ if !text.starts_with(is_space) || !is_name(root) || !skip_separators(rest, language).is_empty() => Err(()),
-        ("", []) => Ok(None),
-        ("SYSTEM", [system]) => Ok(id(None, Some(system))),
-        ("PUBLIC", [public, system]) if is_public_id(public) => Ok(id(Some(public), Some(system))),
-        ("SYSTEM", []) if language.is_sgml() => Ok(id(None, None)),
-        ("PUBLIC", [public]) if language.is_sgml() => Ok(id(Some(public), None)),
-        _ => Err(()),
+    let id = ExternalId {
+        public: public.map(collapse),
+        system: system.map(Into::into),
+        sgml_name: language.is_sgml().then(|| SgmlName::Doctype(root.to_owned())),
+        ..ExternalId::default()
     };
-    external.map(|id| (root.to_owned(), id)).or_else(|()| {
-        fault(r#"a DOCTYPE should read <!DOCTYPE name SYSTEM "file"> or <!DOCTYPE name PUBLIC "id" "file">"#)
-    })
+    Ok((root.to_owned(), Some(id)))
 }
 
 /// What follows `keyword`, if `text` starts with it in any letter case.
@@ -147,14 +146,14 @@ fn past_subset(mut text: &str, language: Language) -> Result<&str, Stop> {
             [b']', ..] if open_sections > 0 => &text[1..],
             [b']', ..] => return Ok(&text[1..]),
             [_] | [_, b'!'] | [_, b'!', b'-'] => return Err(CUT),
-            [_, b'!', b'-', b'-', ..] if !language.is_sgml() => markup::until(&text[4..], "-->", "a comment")?.1,
+            [_, b'!', b'-', b'-', ..] if !language.is_sgml() => {
+                markup::past(&text["<!--".len()..], "-->", Construct::Comment)?
+            }
             [_, b'!', b'[', ..] if language.is_sgml() => {
                 open_sections += 1;
                 &text["<![".len()..]
             }
-            [_, b'?', ..] => {
-                markup::until(text, if language.is_sgml() { ">" } else { "?>" }, "a processing instruction")?.1
-            }
+            [_, b'?', ..] => markup::past(text, if language.is_sgml() { ">" } else { "?>" }, Construct::Instruction)?,
             // An ignored section may hold any text.
             [_, next, ..] if open_sections > 0 && *next != b'!' => &text[1..],
             _ if language.is_sgml() => past_sgml_declaration(text)?,
@@ -184,7 +183,7 @@ fn sgml_parameters_end<'t>(mut text: &'t str, ends: &[u8]) -> Result<&'t str, St
     loop {
         text = markup::past_quotes(text, ends)?;
         text = match text.strip_prefix("--") {
-            Some(comment) => markup::until(comment, "--", "a comment")?.1,
+            Some(comment) => markup::past(comment, "--", Construct::Comment)?,
             None if text.starts_with('-') => &text[1..],
             None => return Ok(text),
         };

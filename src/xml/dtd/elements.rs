@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::declarations::Cursor;
+use super::cursor::Cursor;
 use super::scanner::Lexeme;
 use super::{Content, Element, Model};
 
@@ -15,37 +15,14 @@ pub fn declare(cursor: &mut Cursor) -> Result<(), String> {
     if cursor.sgml() {
         cursor.scanner.dtd.style.other_sgml_marks += usize::from(names.len() > 1);
         if let Some(rank) = rank_suffix(cursor) {
-            names.iter_mut().for_each(|stem| stem.push_str(rank));
+            for stem in &mut names {
+                stem.push_str(rank);
+            }
         }
         omission_flags(cursor);
     }
-    let keywords: &[_] = if cursor.sgml() { &["EMPTY", "ANY", "CDATA", "RCDATA"] } else { &["EMPTY", "ANY"] };
-    let content = match cursor.keyword(keywords) {
-        Some("EMPTY") => Content::Empty,
-        Some("ANY") => Content::Any,
-        Some(_) => Content::Characters,
-        None if cursor.peek() == Some(&Lexeme::Mark('(')) => {
-            let model = model(cursor, 0)?;
-            if has_text(&model) { Content::Mixed(mixed(cursor, model)?) } else { Content::Children(model) }
-        }
-        None => return cursor.expected("EMPTY, ANY or `(`"),
-    };
-    let mut inclusions = Vec::new();
-    let mut exclusions = Vec::new();
-    while cursor.sgml() && !cursor.rest.is_empty() {
-        let list = if cursor.mark("+").is_some() {
-            Some(&mut inclusions)
-        } else {
-            cursor.keyword(&["-"]).map(|_| &mut exclusions)
-        };
-        match list.zip(cursor.mark("(")) {
-            Some((list, _)) => list.extend(cursor.words()?),
-            None => return cursor.expected("`+(`, `-(` or `>`"),
-        }
-    }
-    if !inclusions.is_empty() || !exclusions.is_empty() {
-        cursor.scanner.dtd.style.with_exceptions += 1;
-    }
+    let content = content(cursor)?;
+    let Exceptions { inclusions, exclusions } = exceptions(cursor)?;
     let text = cursor.text();
     let external = cursor.scanner.is_external();
     let template = Element { name: String::new(), content, inclusions, exclusions, text, external };
@@ -79,38 +56,93 @@ fn omission_flags(cursor: &mut Cursor) {
     }
 }
 
+fn content(cursor: &mut Cursor) -> Result<Content, String> {
+    let keywords: &[_] = if cursor.sgml() { &["EMPTY", "ANY", "CDATA", "RCDATA"] } else { &["EMPTY", "ANY"] };
+    match cursor.keyword(keywords) {
+        Some("EMPTY") => return Ok(Content::Empty),
+        Some("ANY") => return Ok(Content::Any),
+        Some(_) => return Ok(Content::Characters),
+        None => {}
+    }
+    if cursor.peek() != Some(&Lexeme::Mark('(')) {
+        return cursor.expected("EMPTY, ANY or `(`");
+    }
+    let model = model(cursor, 0)?;
+    if !has_text(&model) {
+        return Ok(Content::Children(model));
+    }
+    if !cursor.sgml() {
+        check_mixed(cursor, &model)?;
+    }
+    Ok(Content::Mixed(model))
+}
+
+/// SGML's `+(…)` and `-(…)`.
+#[derive(Default)]
+struct Exceptions {
+    inclusions: Vec<String>,
+    exclusions: Vec<String>,
+}
+
+fn exceptions(cursor: &mut Cursor) -> Result<Exceptions, String> {
+    let mut exceptions = Exceptions::default();
+    while cursor.sgml() && !cursor.rest.is_empty() {
+        let includes = cursor.mark("+").is_some();
+        // `-` is a character of names, and so a word.
+        let excludes = !includes && cursor.keyword(&["-"]).is_some();
+        let opens_group = cursor.mark("(").is_some();
+        if !(opens_group && (includes || excludes)) {
+            return cursor.expected("`+(`, `-(` or `>`");
+        }
+        let list = if includes { &mut exceptions.inclusions } else { &mut exceptions.exclusions };
+        list.extend(cursor.words()?);
+    }
+    if !exceptions.inclusions.is_empty() || !exceptions.exclusions.is_empty() {
+        cursor.scanner.dtd.style.with_exceptions += 1;
+    }
+    Ok(exceptions)
+}
+
 fn model(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {
     if nesting > MAX_NESTING {
         cursor.scanner.model_is_too_deep = true;
         return Err(format!("a content model nests past the fixed limit of {MAX_NESTING} levels"));
     }
-    let origin = cursor.rest.first().map(|token| token.origin);
-    let once = if cursor.keyword(&["#PCDATA"]).is_some() {
+    if cursor.keyword(&["#PCDATA"]).is_some() {
         return Ok(Model::Text);
-    } else if cursor.mark("(").is_some() {
-        let mut items = vec![model(cursor, nesting + 1)?];
-        let mut connector = None;
-        while cursor.peek() != Some(&Lexeme::Mark(')')) {
-            match cursor.mark(if cursor.sgml() { ",|&" } else { ",|" }) {
-                Some(mark) if *connector.get_or_insert(mark) == mark => items.push(model(cursor, nesting + 1)?),
-                Some(_) => return Err("one group may not mix `,` and `|`; add parentheses".into()),
-                None => return cursor.expected("`,`, `|` or `)`"),
-            }
+    }
+    let is_group = cursor.peek() == Some(&Lexeme::Mark('('));
+    let once = if is_group { group(cursor, nesting)? } else { Model::Name(cursor.folded_name()?) };
+    if cursor.is_attached()
+        && let Some(indicator) = cursor.mark("?*+")
+    {
+        return Ok(Model::Repeat(indicator, Box::new(once)));
+    }
+    Ok(once)
+}
+
+/// From its `(` to its `)`.
+fn group(cursor: &mut Cursor, nesting: usize) -> Result<Model, String> {
+    let origin = cursor.rest.first().map(|token| token.origin);
+    cursor.mark("(");
+    let mut items = vec![model(cursor, nesting + 1)?];
+    let mut connector = None;
+    while cursor.peek() != Some(&Lexeme::Mark(')')) {
+        let Some(mark) = cursor.mark(if cursor.sgml() { ",|&" } else { ",|" }) else {
+            return cursor.expected("`,`, `|` or `)`");
+        };
+        if connector.is_some_and(|earlier| earlier != mark) {
+            return Err("one group may not mix `,` and `|`; add parentheses".into());
         }
-        if cursor.rest.first().map(|token| token.origin) != origin && !cursor.sgml() {
-            cursor.scanner.complain("a group must end in the entity where it began");
-        }
-        cursor.mark(")");
-        cursor.scanner.dtd.style.has_faint_marks |= connector == Some('&');
-        Model::Group(connector.unwrap_or('|'), items)
-    } else {
-        Model::Name(cursor.name().map(|name| cursor.scanner.fold(name))?)
-    };
-    let attached = cursor.rest.first().is_some_and(|token| !token.spaced);
-    Ok(match attached.then(|| cursor.mark("?*+")).flatten() {
-        Some(indicator) => Model::Repeat(indicator, Box::new(once)),
-        None => once,
-    })
+        connector = Some(mark);
+        items.push(model(cursor, nesting + 1)?);
+    }
+    if cursor.rest.first().map(|token| token.origin) != origin && !cursor.sgml() {
+        cursor.scanner.complain("a group must end in the entity where it began");
+    }
+    cursor.mark(")");
+    cursor.scanner.dtd.style.has_faint_marks |= connector == Some('&');
+    Ok(Model::Group(connector.unwrap_or('|'), items))
 }
 
 fn has_text(model: &Model) -> bool {
@@ -123,20 +155,27 @@ fn has_text(model: &Model) -> bool {
 }
 
 /// XML allows text only as `(#PCDATA)` or `(#PCDATA | a | b)*`.
-fn mixed(cursor: &mut Cursor, model: Model) -> Result<Model, String> {
-    let (group, starred) = if let Model::Repeat('*', group) = &model { (&**group, true) } else { (&model, false) };
-    match group {
-        _ if cursor.sgml() => {}
-        Model::Group('|', items)
-            if matches!(items[0], Model::Text)
-                && items[1..].iter().all(|item| starred && matches!(item, Model::Name(_))) =>
-        {
-            let mut seen = FxHashSet::default();
-            if items.iter().any(|item| matches!(item, Model::Name(name) if !seen.insert(name))) {
-                cursor.scanner.complain("a name stands twice in mixed content");
-            }
-        }
-        _ => return Err("mixed content must read (#PCDATA) or (#PCDATA | a | b)*".into()),
+fn check_mixed(cursor: &mut Cursor, model: &Model) -> Result<(), String> {
+    let Some(names) = mixed_names(model) else {
+        return Err("mixed content must read (#PCDATA) or (#PCDATA | a | b)*".into());
+    };
+    if names.iter().collect::<FxHashSet<_>>().len() < names.len() {
+        cursor.scanner.complain("a name stands twice in mixed content");
     }
-    Ok(model)
+    Ok(())
+}
+
+/// The names after `#PCDATA`, if the model has one of those forms.
+fn mixed_names(model: &Model) -> Option<Vec<&String>> {
+    let (group, is_starred) = if let Model::Repeat('*', group) = model { (&**group, true) } else { (model, false) };
+    let Model::Group('|', items) = group else { return None };
+    let [Model::Text, others @ ..] = &items[..] else { return None };
+    let mut names = Vec::new();
+    for other in others {
+        match other {
+            Model::Name(name) if is_starred => names.push(name),
+            _ => return None,
+        }
+    }
+    Some(names)
 }

@@ -1,9 +1,11 @@
 //! DTDs of XML and of SGML, as they are written. What they mean is the business of `schema`.
 
 mod attributes;
+mod cursor;
 mod declarations;
 mod doctype;
 mod elements;
+mod entities;
 mod language;
 mod scanner;
 
@@ -13,13 +15,15 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use declarations::{OnFault, parse, with_numbered_characters};
+pub use declarations::{OnFault, parse};
 pub use doctype::{DoctypeHead, Subset, past_sgml_declaration, strip_keyword};
+pub use entities::with_numbered_characters;
 pub use language::{Language, NameCase, Style};
 
 use crate::error::Error;
 use crate::node::Link;
 
+/// The remedy for a file that cannot be found.
 const SUPPLY: &str = "put it beside the document, or give --schema or --catalog";
 
 /// The DTD of one document.
@@ -106,12 +110,9 @@ impl Dtd {
     /// Each element that has a default for the attribute, and that default.
     pub fn defaults_of(&self, attribute: &str) -> impl Iterator<Item = (String, String)> {
         self.attributes.iter().filter_map(move |(element, attributes)| {
-            match &attributes.iter().find(|declared| declared.name == attribute)?.default {
-                AttributeDefault::Fixed(value) | AttributeDefault::Value(value) => {
-                    Some((element.clone(), value.clone()))
-                }
-                _ => None,
-            }
+            let declared = attributes.iter().find(|declared| declared.name == attribute)?;
+            let default = declared.default.value()?;
+            Some((element.clone(), default.to_owned()))
         })
     }
 

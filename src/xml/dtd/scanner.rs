@@ -1,16 +1,22 @@
 //! Cuts a DTD into tokens, and follows parameter entities and marked sections on the way.
 
+mod parameters;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Dtd, EntityBody, Subset};
-use crate::chars::{is_name, leading_token, starts_name};
+use super::{Dtd, Subset};
+use crate::chars::{leading_token, starts_name};
 use crate::error::{Error, Place, shortened};
 use crate::xml::Resolver;
 use crate::xml::entities::Expansion;
-use crate::xml::markup::{self, Reference, Stop, skip_space};
+use crate::xml::markup::{self, Construct, Stop, skip_space};
+use parameters::parameter_name;
+
+/// A message quotes so much of what is no declaration, which is enough to find it in its line.
+const QUOTED_CHARS: usize = 12;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Lexeme {
@@ -41,11 +47,19 @@ enum Position {
 struct Frame {
     text: Arc<str>,
     at: usize,
+    /// A number that no other frame has had, not even one for the same entity.
     origin: usize,
     /// Where the text starts, if it is in a file.
     place: Option<Place>,
     folder: PathBuf,
     external: bool,
+}
+
+/// A position in a file. Its line is counted only when a message needs it.
+struct Bookmark {
+    text: Arc<str>,
+    text_start: Place,
+    at: usize,
 }
 
 pub struct Scanner<'r> {
@@ -58,12 +72,14 @@ pub struct Scanner<'r> {
     resolver: &'r Resolver,
     document_folder: &'r Path,
     frames: Vec<Frame>,
+    /// How many frames there have been.
     origins: usize,
+    /// Those that have been read.
     files: FxHashSet<PathBuf>,
     /// The origins of the marked sections that are open.
     sections: Vec<usize>,
-    /// The file position of the latest declaration: its frame's start, text and offset.
-    latest: (Place, Arc<str>, usize),
+    /// The start of the latest declaration, or the end of the reference in a file that led to it.
+    latest: Bookmark,
 }
 
 impl<'r> Scanner<'r> {
@@ -79,7 +95,7 @@ impl<'r> Scanner<'r> {
             origins: 0,
             files: FxHashSet::default(),
             sections: Vec::new(),
-            latest: (Place::start_of(""), "".into(), 0),
+            latest: Bookmark { text: "".into(), text_start: Place::start_of(""), at: 0 },
         }
     }
 
@@ -100,7 +116,7 @@ impl<'r> Scanner<'r> {
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
         self.push(text.into(), Some(Place::start_of(path.display().to_string())), folder, true);
         self.remember_place();
-        self.take(|text| Ok(((), markup::declaration(text, false)?.1)))
+        self.pass(markup::past_entity_declaration)
     }
 
     fn push(&mut self, text: Arc<str>, place: Option<Place>, folder: PathBuf, external: bool) {
@@ -139,7 +155,9 @@ impl<'r> Scanner<'r> {
     }
 
     fn advance(&mut self, bytes: usize) {
-        self.frames.last_mut().into_iter().for_each(|frame| frame.at += bytes);
+        if let Some(frame) = self.frames.last_mut() {
+            frame.at += bytes;
+        }
     }
 
     fn take<T>(&mut self, parse: impl FnOnce(&str) -> Result<(T, &str), Stop>) -> Result<T, String> {
@@ -148,9 +166,16 @@ impl<'r> Scanner<'r> {
         Ok(value)
     }
 
+    /// Goes on to the text that `past` returns.
+    fn pass(&mut self, past: impl FnOnce(&str) -> Result<&str, Stop>) -> Result<(), String> {
+        self.take(|text| Ok(((), past(text)?)))
+    }
+
     fn eat(&mut self, text: &str) -> bool {
         let found = self.rest().starts_with(text);
-        self.advance(if found { text.len() } else { 0 });
+        if found {
+            self.advance(text.len());
+        }
         found
     }
 
@@ -165,16 +190,16 @@ impl<'r> Scanner<'r> {
 
     fn remember_place(&mut self) {
         if let Some((frame, place)) = self.frames.iter().rev().find_map(|frame| Some((frame, frame.place.as_ref()?))) {
-            if !Arc::ptr_eq(&self.latest.1, &frame.text) {
-                self.latest = (place.clone(), frame.text.clone(), 0);
+            if !Arc::ptr_eq(&self.latest.text, &frame.text) {
+                self.latest = Bookmark { text: frame.text.clone(), text_start: place.clone(), at: 0 };
             }
-            self.latest.2 = frame.at;
+            self.latest.at = frame.at;
         }
     }
 
     /// Where the latest declaration starts.
     pub fn place(&self) -> Place {
-        self.latest.0.after(&self.latest.1[..self.latest.2])
+        self.latest.text_start.after(&self.latest.text[..self.latest.at])
     }
 
     pub fn complain(&mut self, message: impl std::fmt::Display) {
@@ -194,37 +219,37 @@ impl<'r> Scanner<'r> {
             let sgml = self.dtd.sgml;
             if self.rest().is_empty() {
                 self.frames.clear();
-                return if self.sections.is_empty() {
-                    Ok(None)
-                } else {
-                    Err("a conditional section is not closed".into())
-                };
+                if !self.sections.is_empty() {
+                    return Err("a conditional section is not closed".into());
+                }
+                return Ok(None);
+            } else if sgml && self.rest().starts_with("<?") {
+                self.pass(|text| markup::past(text, ">", Construct::Tag))?;
             } else if self.rest().starts_with("<?") {
-                self.take(|text| {
-                    Ok(((), if sgml { markup::until(text, ">", "a tag")?.1 } else { markup::instruction(text)?.2 }))
-                })?;
+                self.pass(|text| markup::instruction(text).map(|(_, rest)| rest))?;
             } else if !sgml && self.rest().starts_with("<!--") {
-                self.take(|text| Ok(((), markup::comment(text)?.1)))?;
+                self.pass(|text| markup::comment(text).map(|(_, rest)| rest))?;
             } else if self.eat("<![") {
                 self.section(origin, depth)?;
             } else if self.eat("]]>") {
-                if self.sections.pop().ok_or("`]]>` closes no conditional section")? != origin {
+                let section_origin = self.sections.pop().ok_or("`]]>` closes no conditional section")?;
+                if section_origin != origin {
                     self.complain("a conditional section must end in the entity where it began");
                 }
             } else if self.eat("<!") {
                 let tokens = self.tokens('>', origin, depth)?;
-                if !(sgml && tokens.is_empty()) {
+                let is_sgml_comment = sgml && tokens.is_empty();
+                if !is_sgml_comment {
                     return Ok(Some(tokens));
                 }
             } else {
-                return Err(format!(
-                    "expected a declaration, but found `{}`",
-                    shortened(self.rest().lines().next().unwrap_or(""), 12)
-                ));
+                let line = self.rest().lines().next().unwrap_or("");
+                return Err(format!("expected a declaration, but found `{}`", shortened(line, QUOTED_CHARS)));
             }
         }
     }
 
+    /// Goes into a marked section, from after its `<![`, or past it if it is ignored.
     fn section(&mut self, origin: usize, depth: usize) -> Result<(), String> {
         if !self.is_external() && !self.dtd.sgml {
             return Err("a conditional section may not stand in the internal subset".into());
@@ -243,15 +268,7 @@ impl<'r> Scanner<'r> {
         while self.rest().is_empty() && self.frames.len() > depth {
             self.leave();
         }
-        self.take(|mut text| {
-            let mut open = 1;
-            while open > 0 {
-                let (inside, rest) = markup::until(text, "]]>", "a conditional section")?;
-                open = open + inside.matches("<![").count() - 1;
-                text = rest;
-            }
-            Ok(((), text))
-        })
+        self.pass(past_ignored_section)
     }
 
     pub fn fold(&self, name: &str) -> String {
@@ -264,17 +281,7 @@ impl<'r> Scanner<'r> {
         loop {
             let position = if tokens.is_empty() { Position::BeforeKeyword } else { Position::AfterToken };
             let spaced = self.separators(depth, position)?;
-            let lexeme = self.take(|text| {
-                let keyword = usize::from(text.starts_with('#'));
-                let (word, rest) = text.split_at(keyword + leading_token(&text[keyword..]).len());
-                Ok(match text.chars().next().ok_or(Stop::Incomplete("a declaration"))? {
-                    '"' | '\'' => {
-                        markup::literal(text).map(|(literal, rest)| (Lexeme::Literal(literal.into()), rest))?
-                    }
-                    mark if word.is_empty() => (Lexeme::Mark(mark), &text[mark.len_utf8()..]),
-                    _ => (Lexeme::Word(word.into()), rest),
-                })
-            })?;
+            let lexeme = self.take(lexeme)?;
             if lexeme == Lexeme::Mark(end) {
                 if self.top().origin != origin {
                     self.complain("a declaration must end in the entity where it began");
@@ -286,6 +293,7 @@ impl<'r> Scanner<'r> {
     }
 
     /// Passes white space, SGML comments, and the starts and ends of parameter entities, staying `floor` frames deep.
+    /// Returns whether they count as white space.
     fn separators(&mut self, floor: usize, position: Position) -> Result<bool, String> {
         let in_declaration = position != Position::BetweenDeclarations;
         let mut spaced = false;
@@ -298,7 +306,7 @@ impl<'r> Scanner<'r> {
             } else if rest.is_empty() && self.frames.len() > floor {
                 self.leave();
             } else if sgml && in_declaration && rest.starts_with("--") {
-                self.take(|text| Ok(((), markup::until(&text[2..], "--", "a comment")?.1)))?;
+                self.pass(|text| markup::past(&text["--".len()..], "--", Construct::Comment))?;
                 self.dtd.style.has_faint_marks |= position == Position::AfterToken;
             } else if rest.strip_prefix('%').is_some_and(|name| name.starts_with(starts_name)) {
                 if in_declaration && !self.is_external() && !sgml {
@@ -312,84 +320,30 @@ impl<'r> Scanner<'r> {
             spaced |= blank > 0 || !sgml || self.rest().starts_with(starts_name);
         }
     }
-
-    /// Starts reading a parameter entity. `as_text` says that its text may end up in documents.
-    fn enter(&mut self, name: &str, as_text: bool) -> Result<bool, String> {
-        self.dtd.has_indirect_parts = true;
-        let Some(entity) = self.dtd.parameters.get(&*self.dtd.language.fold_entity(name)).cloned() else {
-            if as_text && self.dtd.missing.is_empty() && self.dtd.sgml {
-                return Err(format!("the parameter entity %{name}; is not declared"));
-            }
-            self.complain(format!("the parameter entity %{name}; is not declared"));
-            return Ok(false);
-        };
-        match &entity.body {
-            EntityBody::Text(text) => {
-                self.expansion.enter(&entity.name, text.len())?;
-                self.push(text.clone(), None, self.folder().to_owned(), self.is_external());
-            }
-            EntityBody::File(id) => {
-                // For SGML, the catalog beside the document has a say.
-                let near = if self.dtd.sgml { None } else { self.resolver.find(id, &id.folder) };
-                self.dtd.depends_on_folder |= as_text || near.is_none();
-                let Some(path) = near.or_else(|| self.resolver.find(id, self.document_folder)) else {
-                    self.dtd.missing.push(format!("the DTD's file {id} cannot be found; {}", super::SUPPLY));
-                    return Ok(false);
-                };
-                if as_text {
-                    self.resolver.permit(&path, self.document_folder, Some(&self.dtd))?;
-                }
-                let text = self.read(&path).map_err(|error| error.to_string())?;
-                let bytes = text.len();
-                self.begin_file(&path, text)?;
-                self.expansion.enter(&entity.name, bytes)?;
-            }
-            EntityBody::Data { .. } => return Err(format!("the parameter entity %{name}; is no text")),
-        }
-        Ok(true)
-    }
-
-    /// Appends an entity's replacement text: `raw` with its parameter entities and character references expanded.
-    pub fn entity_value(&mut self, mut raw: &str, value: &mut String) -> Result<(), String> {
-        let sgml = self.dtd.sgml;
-        while let Some(at) = raw.find(['%', '&']) {
-            value.push_str(&raw[..at]);
-            raw = &raw[at..];
-            if raw.starts_with('%') && (!sgml || raw[1..].starts_with(starts_name)) {
-                if !self.is_external() && !sgml {
-                    return Err("in the internal subset, a parameter entity may not stand in an entity's value".into());
-                }
-                let name;
-                (name, raw) = parameter_name(raw, sgml).map_err(Stop::message)?;
-                if self.enter(name, true)? {
-                    let text = self.top().text.clone();
-                    let at = self.top().at;
-                    self.entity_value(&text[at..], value)?;
-                    self.leave();
-                }
-            } else if sgml || (self.keeps_faulty_references && markup::reference(raw).is_err()) {
-                // OpenSP gets the text of SGML, and knows references such as `&#RE;`.
-                value.push_str(&raw[..1]);
-                raw = &raw[1..];
-            } else {
-                let (reference, rest) = markup::reference(raw).map_err(Stop::message)?;
-                match reference {
-                    Reference::Char(c) => value.push(c),
-                    _ => value.push_str(&raw[..raw.len() - rest.len()]),
-                }
-                raw = rest;
-            }
-        }
-        value.push_str(raw);
-        Ok(())
-    }
 }
 
-/// The name in the reference that starts with `%`. In SGML a line end, or nothing, may stand for the `;`.
-fn parameter_name(text: &str, sgml: bool) -> Result<(&str, &str), Stop> {
-    let (name, rest) = text[1..].split_at(leading_token(&text[1..]).len());
-    match rest.strip_prefix(';').or(sgml.then(|| rest.strip_prefix('\n').unwrap_or(rest))) {
-        Some(rest) if is_name(name) => Ok((name, rest)),
-        _ => markup::fault("`%` must start a reference such as `%name;`"),
+/// The token that `text` starts with, and what follows it.
+fn lexeme(text: &str) -> Result<(Lexeme, &str), Stop> {
+    let first = text.chars().next().ok_or(Stop::Incomplete(Construct::Declaration))?;
+    if matches!(first, '"' | '\'') {
+        let (literal, rest) = markup::literal(text)?;
+        return Ok((Lexeme::Literal(literal.into()), rest));
     }
+    let name_start = if first == '#' { 1 } else { 0 };
+    let (word, rest) = text.split_at(name_start + leading_token(&text[name_start..]).len());
+    if word.is_empty() {
+        return Ok((Lexeme::Mark(first), &text[first.len_utf8()..]));
+    }
+    Ok((Lexeme::Word(word.into()), rest))
+}
+
+/// What follows the end of an ignored section, from inside it. Only the starts and ends of sections count there.
+fn past_ignored_section(mut text: &str) -> Result<&str, Stop> {
+    let mut open = 1;
+    while open > 0 {
+        let (inside, rest) = markup::until(text, "]]>", Construct::ConditionalSection)?;
+        open = open + inside.matches("<![").count() - 1;
+        text = rest;
+    }
+    Ok(text)
 }

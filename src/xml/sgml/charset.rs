@@ -12,7 +12,7 @@ pub const UNICODE: &str = concat!(
 const ASCII_END: u32 = 0x80;
 const BYTE_END: u32 = 0x100;
 const FIRST_SURROGATE: u32 = 0xD800;
-/// A range of numbers, as DESCSET writes it.
+/// U+E000 to U+10FFFF, as DESCSET writes a range: its first number, its length, and its first number in the base set.
 const ABOVE_SURROGATES: &str = "57344 1056768 57344";
 
 /// How the public identifiers of ASCII and of Unicode end. OpenSP too knows a set by this escape sequence.
@@ -36,7 +36,8 @@ pub fn completed(declared: &[Token]) -> Result<String, String> {
     if first_change < ASCII_END || end > BYTE_END {
         return Err("the CHARSET is neither Unicode nor a set of bytes that starts with ASCII".into());
     }
-    // The characters whose numbers are taken get those of surrogates, which no reference uses.
+    // The characters whose numbers are taken get those of surrogates, which no reference uses:
+    // the first 128 of the 2048 surrogates stand for U+0080 to U+00FF.
     let up_to_surrogates = format!("{end} {} {end}", FIRST_SURROGATE - end);
     let displaced = format!("{FIRST_SURROGATE} 128 128  55424 1920 UNUSED");
     Ok(format!("{} {UNICODE} DESCSET {up_to_surrogates}  {displaced}  {ABOVE_SURROGATES}", written(declared)))

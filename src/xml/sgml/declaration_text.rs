@@ -58,9 +58,12 @@ impl DeclarationText {
             return declaration.followed(folder, resolver)?.with_syntax(folder, resolver).map(Some);
         }
         let place = place_of(doctype);
-        let head =
-            strip_keyword(doctype, "<!DOCTYPE").and_then(|_| DoctypeHead::parse(doctype, &place, Language::SGML).ok());
-        let public = head.and_then(|(head, _)| head.external_id(folder)?.public);
+        let mut public = None;
+        if strip_keyword(doctype, "<!DOCTYPE").is_some()
+            && let Ok((head, _)) = DoctypeHead::parse(doctype, &place, Language::SGML)
+        {
+            public = head.external_id(folder).and_then(|id| id.public);
+        }
         let Some(path) = resolver.find_sgml_declaration(public.as_deref(), folder) else { return Ok(None) };
         let declaration = DeclarationText::of_file(&path, resolver).and_then(|read| read.with_syntax(folder, resolver));
         declaration.map(Some).map_err(|error| place.error(error))

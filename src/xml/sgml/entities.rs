@@ -2,13 +2,10 @@
 
 use std::fmt::Write;
 use std::path::Path;
-use std::sync::LazyLock;
-
-use rustc_hash::FxHashMap;
 
 use crate::chars::is_name;
-use crate::xml::Resolver;
 use crate::xml::dtd::{Dtd, Entity, EntityBody, ExternalId};
+use crate::xml::{Resolver, html};
 
 /// Private-use characters around the number of a withheld entity, which stand in for its text.
 const WITHHELD_START: char = '\u{F8F0}';
@@ -99,14 +96,8 @@ fn iso_characters(entity: &Entity, text: &str) -> Option<String> {
     if !name.eq_ignore_ascii_case(&entity.name) {
         return None;
     }
-    html_characters(name).map(str::to_owned).or_else(|| greek_letter(name).map(String::from))
-}
-
-/// HTML's names are those of the ISO sets, but for the plain Greek letters.
-fn html_characters(name: &str) -> Option<&'static str> {
-    static BY_REFERENCE: LazyLock<FxHashMap<&str, &str>> =
-        LazyLock::new(|| ::entities::ENTITIES.iter().map(|entity| (entity.entity, entity.characters)).collect());
-    BY_REFERENCE.get(&*format!("&{name};")).copied()
+    // HTML's names are those of the ISO sets, but for the plain Greek letters.
+    html::characters(&format!("&{name};")).map(str::to_owned).or_else(|| greek_letter(name).map(String::from))
 }
 
 /// `agr` is α, and `Bgr` is Β.

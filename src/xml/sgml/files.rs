@@ -7,7 +7,7 @@ use std::path::Path;
 use super::Asides;
 use crate::error::{Error, Place, Result};
 use crate::xml::bytes::Peeked;
-use crate::xml::compression::{HEAD_BYTES, decompressed};
+use crate::xml::compression::{HEAD_BYTES, decompressed, without_compression_ending};
 use crate::xml::dtd::{DoctypeHead, Dtd, Language, strip_keyword};
 use crate::xml::markup::{self, Stop, skip_space};
 use crate::xml::{Resolver, Source, TextStream};
@@ -20,10 +20,15 @@ const DOS_END_OF_FILE: char = '\u{1A}';
 /// How much of a file is searched for its DOCTYPE.
 const PROLOG_BYTES: usize = 128 << 10;
 
+/// One of the documents in a file.
+pub struct DocumentText {
+    pub place: Place,
+    pub text: String,
+}
+
 /// A file, once it is known whether it holds SGML.
 pub enum Recognized {
-    /// Its documents, each with its place.
-    Sgml(VecDeque<(Place, String)>),
+    Sgml(VecDeque<DocumentText>),
     /// Still at its start.
     Xml(Source),
 }
@@ -31,7 +36,7 @@ pub enum Recognized {
 /// Judges by the file's ending, else by a declaration, a schema, a DOCTYPE or a DTD that only SGML has.
 pub fn recognize(mut source: Source, resolver: &Resolver) -> Result<Recognized> {
     let name = source.name.to_ascii_lowercase();
-    let name = [".gz", ".bz2", ".xz", ".zst"].iter().find_map(|packed| name.strip_suffix(packed)).unwrap_or(&name);
+    let name = without_compression_ending(&name);
     if name.ends_with("xml") {
         return Ok(Recognized::Xml(source));
     }
@@ -68,15 +73,18 @@ fn suggests_sgml(imposed: &Dtd) -> bool {
     imposed.sgml && (imposed.fault_as_xml.is_none() || imposed.style.may_be_sgml())
 }
 
+/// Whether it gives a DTD only as SGML. One that XML could have written must also lead to a DTD in the style of SGML.
 fn has_sgml_doctype(text: &str, place: &Place, folder: &Path, resolver: &Resolver) -> bool {
-    let is_written_as_xml = text.starts_with("<!DOCTYPE")
-        && match DoctypeHead::parse(text, place, Language::Xml) {
-            Ok((head, _)) if resolver.doctype(&head, folder, false).is_ok_and(|read| !read.dtd.is_damaged) => {
-                return false;
-            }
-            Ok(_) | Err(Stop::Incomplete(_)) => true,
-            Err(_) => false,
-        };
+    let mut is_written_as_xml = false;
+    if text.starts_with("<!DOCTYPE") {
+        let has_sound_dtd =
+            |head: &DoctypeHead| resolver.doctype(head, folder, false).is_ok_and(|read| !read.dtd.is_damaged);
+        match DoctypeHead::parse(text, place, Language::Xml) {
+            Ok((head, _)) if has_sound_dtd(&head) => return false,
+            Ok(_) | Err(Stop::Incomplete(_)) => is_written_as_xml = true,
+            Err(_) => {}
+        }
+    }
     let Ok((head, _)) = DoctypeHead::parse(text, place, Language::SGML) else { return false };
     resolver.doctype(&head, folder, false).is_ok_and(|read| !is_written_as_xml || read.dtd.style.is_sgml())
 }
@@ -103,7 +111,7 @@ pub fn decode(mut source: Source, imposed: Option<&str>, fallback: Option<&str>)
 }
 
 /// Cuts a file before each further line that starts a prolog, follows an end tag, and is in no marked section.
-fn documents(name: &str, text: &str) -> VecDeque<(Place, String)> {
+fn documents(name: &str, text: &str) -> VecDeque<DocumentText> {
     let first_doctype = text.len() - Asides::default().pass(text).len();
     let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).filter(|&at| at > first_doctype);
     let starts_prolog =
@@ -115,12 +123,12 @@ fn documents(name: &str, text: &str) -> VecDeque<(Place, String)> {
     for end in line_starts.filter(|&at| starts_prolog(at) && ends_with_end_tag(&text[..at])) {
         let document = &text[start..end];
         if !ends_in_marked_section(document, &text[end..]) {
-            documents.push_back((place.clone(), document.to_owned()));
+            documents.push_back(DocumentText { place: place.clone(), text: document.to_owned() });
             place = place.after(document);
             start = end;
         }
     }
-    documents.push_back((place, text[start..].to_owned()));
+    documents.push_back(DocumentText { place, text: text[start..].to_owned() });
     documents
 }
 

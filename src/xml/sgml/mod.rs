@@ -17,7 +17,7 @@ mod tokens;
 
 use std::path::Path;
 
-pub use files::{Recognized, decode, recognize};
+pub use files::{DocumentText, Recognized, decode, recognize};
 
 use super::Resolver;
 use super::dtd::{Doctype, DoctypeHead, Language, past_sgml_declaration, strip_keyword};
@@ -174,7 +174,9 @@ impl<'t> Document<'t> {
                 doctype_place.clone().error("an SGML document needs a DOCTYPE, or a DTD given with --schema")
             })?,
         };
-        if let Some(missing) = doctype.dtd.missing.first().filter(|_| doctype.dtd.elements.is_empty()) {
+        if doctype.dtd.elements.is_empty()
+            && let Some(missing) = doctype.dtd.missing.first()
+        {
             return Err(doctype_place.error(format!("SGML cannot be read without its DTD, and {missing}")));
         }
         if could_continue_prolog(instance) {

@@ -230,6 +230,7 @@ fn restore_wide_characters(narrow: &str) -> String {
 
 impl Message {
     /// Reads `osx:FILE:LINE:COLUMN:E: text` or `osx:E: text`. `None` for warnings.
+    /// In place of `E`, an error has `X` if it is about an ID reference, and `Q` if it is about a quantity.
     fn parse(line: &str, input: &Input) -> Option<Message> {
         if let Some(text) = line.strip_prefix("osx:E:") {
             return Some(Message { origin: Origin::Conversion, text: text.trim().to_owned() });

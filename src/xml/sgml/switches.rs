@@ -1,6 +1,6 @@
 //! `SWITCHES`, which put other characters in the place of some in a public syntax. The syntax is spelt out with them.
 
-use super::tokens::{REFERENCE_DELIMITERS, Token, after, written};
+use super::tokens::{REFERENCE_DELIMITERS, Token, after, section, written};
 use crate::xml::dtd::with_numbered_characters;
 
 /// What `SHORTREF SGMLREF` stands for. A `B` is a run of blanks.
@@ -37,14 +37,14 @@ impl Switches {
             return Ok(written(syntax));
         }
         let from_functions = after(syntax, "FUNCTION")?;
-        let from_short_references = after(from_functions, "SHORTREF")?;
-        let from_names = after(from_short_references, "NAMES")?;
-        let before = |rest: &[Token], start: &[Token]| syntax.len() - start.len()..syntax.len() - rest.len();
-        let markup = &syntax[before(from_short_references, from_functions)];
-        let (short_references, _) = from_short_references.split_at(from_short_references.len() - from_names.len() - 1);
+        let through_keyword = &syntax[..syntax.len() - from_functions.len()];
+        // The function characters, the naming rules and the general delimiters.
+        let markup = section(syntax, "FUNCTION", "SHORTREF")?;
+        let short_references = section(from_functions, "SHORTREF", "NAMES")?;
+        let from_names = after(after(from_functions, "SHORTREF")?, "NAMES")?;
 
-        let mut parameters = vec![written(&syntax[before(from_functions, syntax)])];
-        parameters.extend(markup[..markup.len() - 1].iter().map(|&token| self.parameter(token)));
+        let mut parameters = vec![written(through_keyword)];
+        parameters.extend(markup.iter().map(|&token| self.parameter(token)));
         for (role, usual) in REFERENCE_DELIMITERS {
             if self.changes(usual) && !markup.iter().any(|token| token.is(role)) {
                 parameters.push(format!("{role} {}", self.literal(usual)));

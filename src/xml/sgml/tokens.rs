@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::chars::leading_token;
 use crate::xml::dtd::strip_keyword;
-use crate::xml::markup::{self, Stop, skip_space};
+use crate::xml::markup::{self, Construct, Stop, skip_space};
 
 /// The general delimiters of the reference concrete syntax, by their roles.
 #[rustfmt::skip]
@@ -22,6 +22,7 @@ pub enum Token<'t> {
     Literal(&'t str),
 }
 
+/// The tokens after the first that is `keyword`.
 pub fn after<'a, 't>(tokens: &'a [Token<'t>], keyword: &str) -> Result<&'a [Token<'t>], String> {
     let position = tokens.iter().position(|token| token.is(keyword));
     position.map(|at| &tokens[at + 1..]).ok_or_else(|| format!("{keyword} is missing"))
@@ -33,6 +34,7 @@ pub fn section<'a, 't>(tokens: &'a [Token<'t>], start: &str, end: &str) -> Resul
     Ok(&rest[..rest.len() - after(rest, end)?.len() - 1])
 }
 
+/// The tokens as `osx` gets them.
 pub fn written(tokens: &[Token]) -> String {
     tokens.iter().map(Token::to_string).collect::<Vec<_>>().join(" ")
 }
@@ -46,7 +48,7 @@ pub fn tokens(text: &str) -> Result<Vec<Token<'_>>, Stop> {
         if rest.starts_with('>') {
             return Ok(tokens);
         } else if let Some(comment) = rest.strip_prefix("--") {
-            rest = markup::until(comment, "--", "a comment")?.1;
+            rest = markup::past(comment, "--", Construct::Comment)?;
         } else if rest.starts_with(['"', '\'']) {
             let (literal, after) = markup::literal(rest)?;
             tokens.push(Token::Literal(literal));

@@ -133,7 +133,8 @@ impl Extractor {
     fn steps_to(&mut self, tag: &Tag) -> Option<usize> {
         let target = self.target.as_ref()?;
         let parent = self.ancestors.last_mut()?;
-        if let Some(id) = target.id.as_ref().filter(|_| !self.has_met_id)
+        if let Some(id) = &target.id
+            && !self.has_met_id
             && tag.attributes().any(|(label, value)| tag.label(label).link == Link::Id && value.trim() == id)
         {
             self.has_met_id = true;

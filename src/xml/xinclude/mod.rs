@@ -62,11 +62,15 @@ pub struct Includer<'a> {
     library: &'a mut Library,
     folder: &'a Path,
     open: Vec<Frame>,
-    /// How many elements are open for the sink, and how many roots it has seen.
+    /// How many elements are open for the sink.
     depth: usize,
+    /// How many roots the sink has seen.
     roots: usize,
+    /// How much of the library's `read_bytes` the parser has been told of.
     reported_bytes: u64,
+    /// The content of an include that has just ended, until the parser takes it.
     ready: Option<Inclusion>,
+    /// A sink's events cannot fail, so the first fault waits here until the parser asks for an inclusion.
     failure: Option<Stop>,
 }
 
@@ -109,19 +113,12 @@ impl<'a> Includer<'a> {
         if href.contains('#') {
             return fault(format!("the href {href} may not hold `#`; name a part with the attribute xpointer"));
         }
-        let pointer = tag.attribute("", "xpointer").map(str::to_owned);
-        let parse = match tag.attribute("", "parse").unwrap_or("xml") {
-            "xml" if href.is_empty() && pointer.is_none() => return fault("an include needs an href or an xpointer"),
-            "xml" => Parse::Xml { pointer },
-            "text" if pointer.is_some() => return fault("an include with parse=\"text\" may not have an xpointer"),
-            "text" => Parse::Text { encoding: tag.attribute("", "encoding").unwrap_or("UTF-8").to_owned() },
-            other => return fault(format!("parse must be \"xml\" or \"text\", but is \"{other}\"")),
-        };
+        let parse = way_to_parse(tag, href)?;
         // Where the file is, as seen from the element that will hold its content.
-        let hidden = self.open.iter().rposition(|frame| matches!(frame.role, Role::Plain)).map_or(0, |last| last + 1);
-        let (outer, inner) = self.open.split_at(hidden);
-        let steps = inner.iter().filter_map(|frame| frame.base.as_deref());
-        let relative = follow(steps.chain(tag.attribute(XML_NAMESPACE, "base")).chain([href]));
+        let holder = self.open.iter().rposition(|frame| matches!(frame.role, Role::Plain));
+        let (outer, hidden) = self.open.split_at(holder.map_or(0, |holder| holder + 1));
+        let hidden_bases = hidden.iter().filter_map(|frame| frame.base.as_deref());
+        let relative = follow(hidden_bases.chain(tag.attribute(XML_NAMESPACE, "base")).chain([href]));
         let base = follow(outer.iter().filter_map(|frame| frame.base.as_deref()));
         let reference = follow([&*base, &*relative]);
 
@@ -167,6 +164,18 @@ impl<'a> Includer<'a> {
     }
 }
 
+/// How an `include` element asks for its file to be read.
+fn way_to_parse(tag: &Tag, href: &str) -> Result<Parse, Stop> {
+    let pointer = tag.attribute("", "xpointer").map(str::to_owned);
+    match tag.attribute("", "parse").unwrap_or("xml") {
+        "xml" if href.is_empty() && pointer.is_none() => fault("an include needs an href or an xpointer"),
+        "xml" => Ok(Parse::Xml { pointer }),
+        "text" if pointer.is_some() => fault("an include with parse=\"text\" may not have an xpointer"),
+        "text" => Ok(Parse::Text { encoding: tag.attribute("", "encoding").unwrap_or("UTF-8").to_owned() }),
+        other => fault(format!("parse must be \"xml\" or \"text\", but is \"{other}\"")),
+    }
+}
+
 const NOT_ONE_ROOT: &str = "an include that is the root must give one element, and no text";
 
 impl Sink for Includer<'_> {
@@ -189,7 +198,9 @@ impl Sink for Includer<'_> {
             has_default_namespace: parent.is_some_and(|parent| parent.has_default_namespace),
             hidden_declarations: Vec::new(),
         };
-        if let Some(parent) = parent.filter(|_| !is_plain) {
+        if let Some(parent) = parent
+            && !is_plain
+        {
             frame.hidden_declarations = parent.hidden_declarations.clone();
         }
         for (label, uri) in tag.attributes().filter(|&(label, _)| tag.label(label).kind == Kind::Declaration) {

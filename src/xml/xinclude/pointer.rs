@@ -55,7 +55,11 @@ pub fn parse(pointer: &str) -> Result<Vec<PointerPart>, String> {
         match scheme {
             "" => return Err(malformed()),
             "element" => parts.push(PointerPart::Elements(child_sequence(data).ok_or_else(malformed)?)),
-            "xmlns" => bindings.extend(data.split_once('=').map(|(prefix, uri)| (prefix.trim(), uri.trim()))),
+            "xmlns" => {
+                if let Some((prefix, uri)) = data.split_once('=') {
+                    bindings.insert(prefix.trim(), uri.trim());
+                }
+            }
             "xpointer" => parts.push(match child_path(data.trim(), &bindings) {
                 Some(target) => PointerPart::Elements(target),
                 None => PointerPart::Refused(format!(
@@ -81,7 +85,9 @@ fn parenthesized(text: &str) -> Option<(&str, &str)> {
     let mut chars = inside.char_indices();
     while let Some((at, character)) = chars.next() {
         match character {
-            '^' => _ = chars.next(),
+            '^' => {
+                chars.next();
+            }
             '(' => depth += 1,
             ')' if depth == 0 => return Some((&inside[..at], &inside[at + 1..])),
             ')' => depth -= 1,
