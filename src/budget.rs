@@ -5,7 +5,7 @@
 
 // The optimizer's search.
 
-/// Larger terms are left as they are: matching an intersection takes time by the square of its width.
+/// Larger terms are neither rewritten nor analysed: matching an intersection takes time by the square of its width.
 pub const MAX_TERM_SIZE: u32 = 3000;
 
 /// A search for shortcuts takes about this long, so a cheaper plan cannot repay it.
@@ -44,6 +44,24 @@ pub const MAX_ROUTE_PLACES: usize = 600;
 pub const MAX_WALKED_RIVALS: usize = 4;
 /// How many edges and types the simulations of a tree walker may touch for one query: some tens of milliseconds.
 pub const MAX_SIMULATION_WORK: usize = 5_000_000;
+/// A rule may make a term larger than any that the optimizer takes on, but not without bound.
+pub const MAX_REWRITTEN_SIZE: u32 = 2 * MAX_TERM_SIZE;
+/// Comparing the shapes of larger terms could take exponential time.
+pub const MAX_COMPARED_SIZE: u32 = 64;
+/// A union of more branches is not split: each would be explored on its own.
+pub const MAX_SPLIT_BRANCHES: usize = 8;
+/// So many containers are offered for one set. Each is then ranked and explored.
+pub const MAX_OFFERED_CONTAINERS: usize = 3;
+/// So many names of parents are offered as a union. More lists than that seldom beat one join.
+pub const MAX_OFFERED_PARENTS: usize = 3;
+/// Each name that a guard tries out costs two proofs.
+pub const MAX_NAME_CANDIDATES: usize = 3;
+/// A wildcard is spelt out as a union of at most so many names.
+pub const MAX_SPELT_NAMES: usize = 4;
+/// Each operand of a wider intersection is not tried in both its forms, as that takes time by the square.
+pub const MAX_MIXED_OPERANDS: usize = 6;
+/// Ordering conditions takes time by the square of their number, so more than this stay as they are written.
+pub const MAX_ORDERED_CONDITIONS: usize = 64;
 
 // The prover.
 
@@ -99,6 +117,21 @@ pub const MAX_ID_PLACES: usize = 16;
 pub const MAX_DERIVED_TYPES: usize = 2000;
 /// Each new value of a key is sought among as many as there are rows, so longer tables are left as they are.
 pub const MAX_KEY_ROWS: usize = 500;
+
+// Other analyses of a query or a log.
+
+/// Larger terms share subterms, which the search for subtrees to skip would visit again and again.
+pub const MAX_ROUTED_SIZE: u32 = 2000;
+/// Whether a document may be cut is decided by comparing all pairs of regions. This allows for some 40 open elements.
+pub const MAX_CUT_REGIONS: usize = 128;
+/// Each part lowers the text before it again, so a query with more than this many is looked at only in part.
+pub const MAX_CHECKED_PARTS: usize = 200;
+/// In a stylesheet, a larger context is given up for one that only names the types, since proofs would take long and say little more.
+pub const MAX_LINT_TERM_SIZE: u32 = 40;
+/// Of a longer log, the most frequent queries stand for the rest.
+pub const MAX_ADVISED_QUERIES: usize = 2000;
+/// Only so many of the most wanted indices are measured and tried.
+pub const MAX_TRIED_INDICES: usize = 150;
 
 /// How hard the optimizer tries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

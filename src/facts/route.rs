@@ -7,10 +7,8 @@ use rustc_hash::FxHashSet;
 
 use super::{DOCUMENT, Facts, Types};
 use crate::algebra::{Axis, Op, Term};
+use crate::budget::MAX_ROUTED_SIZE;
 use crate::stack::deep;
-
-/// Larger terms share subterms, which this analysis would visit again and again.
-const MAX_SIZE: u32 = 2000;
 
 /// The local names of each parent and child such that the child must be entered. The document's name is empty.
 pub type Route = FxHashSet<(Box<str>, Box<str>)>;
@@ -24,7 +22,7 @@ struct Tracer<'f> {
 impl Facts {
     /// `None` if everything must be read.
     pub fn route(&self, term: &Term) -> Option<Route> {
-        if term.size > MAX_SIZE || !term.subterms().all(is_traceable) {
+        if term.size > MAX_ROUTED_SIZE || !term.subterms().all(is_traceable) {
             return None;
         }
         let mut tracer = Tracer { facts: self, entered: vec![self.none(); self.types.len()] };

@@ -3,11 +3,10 @@
 use std::rc::Rc;
 
 use crate::algebra::{Op, Space, Term, Test};
+use crate::budget::MAX_LINT_TERM_SIZE;
 use crate::facts::{DOCUMENT, Facts, Types};
 use crate::node::Kinds;
 
-/// A larger term is given up for one that only names the types, since proofs would take long and say little more.
-const MAX_TERM_SIZE: u32 = 40;
 /// With more types than this, a term says only which kinds of node they are.
 const MAX_NAMED_TYPES: usize = 8;
 
@@ -30,7 +29,7 @@ pub struct Nodes {
 
 impl Flow {
     pub fn of(term: Term, types: Types, facts: &Facts) -> Flow {
-        let term = if term.size <= MAX_TERM_SIZE { term } else { naming(&types, facts) };
+        let term = if term.size <= MAX_LINT_TERM_SIZE { term } else { naming(&types, facts) };
         Flow::Nodes(Rc::new(Nodes { term, types }))
     }
 

@@ -13,10 +13,9 @@ use super::graph::{Graph, class_of};
 use super::ranker::{Cost, Ranker};
 use super::story::{Firing, Loser};
 use crate::algebra::{Args, Op, Term};
+use crate::budget::MAX_MIXED_OPERANDS;
 use crate::stack::deep;
 
-/// Each operand of a wider intersection is not tried in both its forms, as that takes time by the square.
-const MAX_MIXED_OPERANDS: usize = 6;
 /// An alternative must be this much cheaper, or else smaller. Estimates are rough, and a query that changes for
 /// nothing puzzles its author.
 const CLEAR_GAIN: f64 = 0.97;

@@ -12,14 +12,13 @@ use super::costs::OperatorCosts;
 use super::ranker::{Cost, Ranker};
 use super::statistics::{Estimator, Statistics};
 use crate::algebra::{Axis, Op, Term, Test};
+use crate::budget::MAX_ORDERED_CONDITIONS;
 use crate::node::Kinds;
 use crate::plan::{Estimate, Plan, Subject};
 use crate::stack::deep;
 
 /// A term of this size that stands in two places is evaluated once; smaller ones may be probed in each.
 const SHARED_SIZE: u32 = 16;
-/// Ordering conditions takes time by the square of their number, so more than this stay as they are written.
-const MAX_ORDERED: usize = 64;
 /// Added to the share that a condition discards, so that one which keeps everything still has a rank.
 const LEAST_DISCARDED: f64 = 0.01;
 /// Where an index's size is not known: how many of its nodes have one value.
@@ -282,7 +281,7 @@ impl<'a> Planner<'a> {
                 }
                 _ => model.trying_on_others(plan, part, rows),
             };
-            if parts.len() <= MAX_ORDERED && !is_last {
+            if parts.len() <= MAX_ORDERED_CONDITIONS && !is_last {
                 let rank = |part: &Plan| cost_of(part) / (1.0 - kept_share(part, plan) + LEAST_DISCARDED);
                 let best = least_by(at..parts.len(), |later| rank(&parts[later])).unwrap_or(at);
                 parts[at..=best].rotate_right(1);
@@ -301,7 +300,7 @@ impl<'a> Planner<'a> {
 
     /// How many nodes of an intersection's subject are left after the parts `applied`, the last of which is `part`.
     fn rows_after(&mut self, applied: &[Term], part: &Plan, whole: &Plan, rows_before: f64) -> f64 {
-        let rows = if applied.len() > MAX_ORDERED || (applied.len() == 1 && part.subject == whole.subject) {
+        let rows = if applied.len() > MAX_ORDERED_CONDITIONS || (applied.len() == 1 && part.subject == whole.subject) {
             rows_before * kept_share(part, whole)
         } else {
             let parts: SmallVec<[&Term; 4]> = applied.iter().collect();

@@ -6,11 +6,9 @@ use super::pat::{self, Pat, SetOperator};
 use super::xpath::{Form, Lowering, Start, Type, WrittenStep, XPath};
 use super::{Fault, Scope};
 use crate::algebra::{self, Axis, Binder, Function, Group, Term};
+use crate::budget::MAX_CHECKED_PARTS;
 use crate::node::Kinds;
 use crate::stack::deep;
-
-/// Each part lowers the text before it again, so a query with more than this many is looked at only in part.
-const MAX_PARTS: usize = 200;
 
 pub struct QueryPart {
     pub span: Range<usize>,
@@ -65,7 +63,7 @@ pub fn of_pat(pat: &Pat, scope: &Scope) -> Result<QueryPart, Fault> {
                 }
                 QueryPart::new(span, term, Role::Condition { before }, parts)
             }
-            pat::Form::Chain(first, rest) if rest.len() <= MAX_PARTS => {
+            pat::Form::Chain(first, rest) if rest.len() <= MAX_CHECKED_PARTS => {
                 let mut left = of_pat(first, scope)?;
                 for (operator, right) in rest {
                     left = pat_operation(left, operator, of_pat(right, scope)?);
@@ -96,7 +94,7 @@ fn pat_operation(left: QueryPart, operator: &SetOperator, right: QueryPart) -> Q
 }
 
 pub fn of_xpath(xpath: &XPath, scope: &Scope) -> Result<QueryPart, Fault> {
-    let mut outliner = Outliner { lowering: Lowering { scope }, parts_left: MAX_PARTS, locals: Vec::new() };
+    let mut outliner = Outliner { lowering: Lowering { scope }, parts_left: MAX_CHECKED_PARTS, locals: Vec::new() };
     outliner.value(xpath, &Term::of_kinds(Kinds::DOCUMENT))
 }
 
@@ -116,7 +114,7 @@ struct Inside {
 }
 
 impl Outliner<'_> {
-    /// A part for each item, or for only the first few once [`MAX_PARTS`] is reached.
+    /// A part for each item, or for only the first few once [`MAX_CHECKED_PARTS`] is reached.
     fn each<T>(
         &mut self,
         items: impl IntoIterator<Item = T>,

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::survey::{Estimate, LoggedQuery, Survey, estimate};
 use super::{Log, batch};
 use crate::algebra::Index;
+use crate::budget::MAX_TRIED_INDICES;
 use crate::cancel::Cancel;
 use crate::engine::{IndexSpec, Snapshot, Store, compile_index, encode_index};
 use crate::error::{Error, Result};
@@ -15,8 +16,6 @@ use crate::reason::Optimizer;
 use crate::store::{Transaction, View};
 use crate::syntax::QueryOptions;
 
-/// Only so many of the most wanted indices are measured and tried.
-const MAX_CANDIDATES: usize = 150;
 /// Candidates are numbered from here, clear of the store's own indices.
 const FIRST_CANDIDATE_ID: u32 = 1 << 16;
 /// An index must save this share of the log's cost without indices.
@@ -94,7 +93,7 @@ impl Log {
 
         let least_saving_ns = MIN_SAVING * survey.bare_ns;
         let mut candidates = Vec::new();
-        for (id, spec) in (FIRST_CANDIDATE_ID..).zip(survey.most_wanted(least_saving_ns)).take(MAX_CANDIDATES) {
+        for (id, spec) in (FIRST_CANDIDATE_ID..).zip(survey.most_wanted(least_saving_ns)).take(MAX_TRIED_INDICES) {
             let Ok(entry) = spec.entry(&self.options, Some(&snapshot.prefixes)) else { continue };
             let index = Arc::new(Index { id, ..compile_index(&entry)? });
             let size = Size::measure(&index, &snapshot, &transaction, cancel)?;

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Log, candidates};
 use crate::algebra::Op;
-use crate::budget::Effort;
+use crate::budget::{Effort, MAX_ADVISED_QUERIES};
 use crate::cancel::Cancel;
 use crate::engine::IndexSpec;
 use crate::error::{Error, Result};
@@ -16,8 +16,6 @@ use crate::reason::{Optimized, Optimizer, Query};
 
 /// Once so many distinct queries are counted, the rarest are forgotten. That bounds the memory.
 const MAX_COUNTED: usize = 200_000;
-/// Of a longer log, the most frequent queries stand for the rest.
-const MAX_QUERIES: usize = 2000;
 
 #[derive(Default)]
 pub struct Survey {
@@ -132,6 +130,6 @@ fn most_frequent(log: &mut Log) -> Result<Vec<(String, Seen)>> {
     }
     let mut texts: Vec<_> = texts.into_iter().collect();
     texts.sort_by_key(|(_, seen)| (Reverse(seen.times), seen.first_line));
-    texts.truncate(MAX_QUERIES);
+    texts.truncate(MAX_ADVISED_QUERIES);
     Ok(texts)
 }

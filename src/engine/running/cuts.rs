@@ -5,12 +5,10 @@ use super::aggregates;
 use super::fields::{Field, FieldOutput};
 use super::regions::{Cut, Membership, OpenElement, Regions};
 use crate::algebra::{Axis, Expr, Op, Space, Term, Test};
+use crate::budget::MAX_CUT_REGIONS;
 use crate::engine::RunOptions;
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label};
-
-/// The analysis compares each region with each other one. This allows for some 40 open elements.
-const MAX_REGIONS: usize = 128;
 
 /// What a query asks of a document, as far as cuts could change it.
 pub struct Cuts {
@@ -54,7 +52,7 @@ impl Cuts {
     /// `open` starts with the root.
     pub fn allows(&self, open: &[OpenElement]) -> bool {
         let cut = Cut::new(open);
-        cut.all().len() <= MAX_REGIONS
+        cut.all().len() <= MAX_CUT_REGIONS
             && self.demands.iter().all(|demand| self.is_met(demand, &cut))
             && self.mapping.iter().all(|term| keeps_sequence(term, &cut))
             && self.guarded.iter().all(|term| !cut.set(term).contains(&Membership::Unsure))

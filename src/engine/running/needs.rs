@@ -9,13 +9,11 @@ use rustc_hash::FxHashSet;
 use super::cuts::Cuts;
 use super::fields::{Field, FieldOutput, terms_of};
 use crate::algebra::{Axis, BinaryOperator, Expr, Function, Op, Reading, Term, Test, TypeCheck};
+use crate::budget::MAX_TERM_SIZE;
 use crate::engine::RunOptions;
 use crate::error::listed;
 use crate::node::{Kind, Kinds, Label, Link};
 use crate::stack::deep;
-
-/// Larger terms share subterms, which this analysis would visit again and again.
-const MAX_SIZE: u32 = 3000;
 
 #[derive(Default)]
 pub struct Needs {
@@ -44,7 +42,7 @@ impl Needs {
     pub fn of(term: &Term, fields: &[Field], options: &RunOptions) -> Needs {
         let mut needs = Needs::default();
         let document = [Test::of_kinds(Kinds::DOCUMENT)];
-        if terms_of(fields).chain([term]).any(|part| part.size > MAX_SIZE || part.uses_namespace_axis()) {
+        if terms_of(fields).chain([term]).any(|part| part.size > MAX_TERM_SIZE || part.uses_namespace_axis()) {
             return Needs { whole: document.to_vec(), ..needs };
         }
         needs.cuts = Cuts::of(term, fields, options);

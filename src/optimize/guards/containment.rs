@@ -2,12 +2,10 @@
 
 use super::judge::Judge;
 use crate::algebra::{Axis, Op, Term};
+use crate::budget::MAX_COMPARED_SIZE;
 use crate::optimize::statistics::Estimator;
 use crate::plan::Subject;
 use crate::stack::deep;
-
-/// Comparing the shapes of larger terms could take exponential time.
-const MAX_COMPARED_SIZE: u32 = 64;
 
 impl Judge<'_> {
     /// Whether the types show that each member of `term` has one of `ends` on the axis.

@@ -6,16 +6,13 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::algebra::{Op, Term};
-use crate::budget::{MAX_TERM_SIZE, PARTS_OF_STEPS_LEFT, ProofSteps};
+use crate::budget::{MAX_REWRITTEN_SIZE, PARTS_OF_STEPS_LEFT, ProofSteps};
 use crate::facts::{Bounds, Prover, Types, Verdict};
 use crate::optimize::setting::Setting;
 use crate::stack::deep;
 
 /// Tables start with room for so many terms.
 pub const USUAL_TERMS: usize = 48;
-
-/// A rule may make a term larger than any that the optimizer takes on, but not without bound.
-const MAX_RESULT_SIZE: u32 = 2 * MAX_TERM_SIZE;
 
 /// Which of the [`ProofSteps`] a proof draws on.
 #[derive(Clone, Copy)]
@@ -57,7 +54,7 @@ impl<'a> Judge<'a> {
 
     /// Whether a rule's result is of any use in place of what it matched.
     pub fn may_replace(&self, before: &Term, after: &Term) -> bool {
-        after != before && after.size <= MAX_RESULT_SIZE && self.keeps_named_indices(before, after)
+        after != before && after.size <= MAX_REWRITTEN_SIZE && self.keeps_named_indices(before, after)
     }
 
     pub fn is_named_index(&self, read: &Term) -> bool {

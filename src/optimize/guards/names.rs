@@ -2,14 +2,10 @@
 
 use super::judge::Judge;
 use crate::algebra::{Axis, Op, Space, Term};
+use crate::budget::{MAX_NAME_CANDIDATES, MAX_SPELT_NAMES};
 use crate::facts::{DOCUMENT, Types};
 use crate::node::{Kind, Kinds};
 use crate::optimize::setting::Target;
-
-/// Each candidate costs two proofs.
-const MAX_CANDIDATES: usize = 3;
-/// A wildcard is spelt out as a union of at most so many names.
-const MAX_NAMES: usize = 4;
 
 impl Judge<'_> {
     /// A test with one name that all nodes of these types pass, if the query could have written one.
@@ -61,7 +57,7 @@ impl Judge<'_> {
             return None;
         }
         let types = &self.bounds(wildcard).may & &self.bounds(condition).may;
-        self.tests_for(&types, MAX_NAMES)
+        self.tests_for(&types, MAX_SPELT_NAMES)
     }
 
     /// Another engine knows neither the root's namespace nor the schema's prefixes. So for a name in a namespace,
@@ -143,7 +139,7 @@ impl Judge<'_> {
         let facts = self.setting.facts;
         let inner = self.may(inner);
         let children = &facts.children(&self.may(term)) & &facts.above(&inner);
-        if children.count_ones(..) > MAX_CANDIDATES {
+        if children.count_ones(..) > MAX_NAME_CANDIDATES {
             return Vec::new();
         }
         children.ones().filter_map(|child| self.test_for(&facts.just(child))).collect()

@@ -14,16 +14,12 @@ use smallvec::SmallVec;
 
 use super::judge::Judge;
 use crate::algebra::{Axis, Op, Term};
-use crate::budget::MAX_ROUTE_PLACES;
+use crate::budget::{MAX_OFFERED_CONTAINERS, MAX_OFFERED_PARENTS, MAX_ROUTE_PLACES};
 use crate::facts::{Bounds, DOCUMENT, Types};
 use crate::optimize::setting::Target;
 
 /// A larger term has more relations than a place has bits.
 const MAX_ROUTE_SIZE: u32 = 64;
-/// So many containers are offered for one set.
-const MAX_CONTAINERS: usize = 3;
-/// So many names of parents are offered as a union.
-const MAX_PARENTS: usize = 3;
 
 /// Whether the term speaks only of names, and only looks up.
 pub fn is_route(term: &Term) -> bool {
@@ -254,7 +250,7 @@ impl Judge<'_> {
         let parent_type = |way: Way| routes.places[way.parent].node_type;
         let mut parent_types = self.setting.facts.none();
         parent_types.extend(routes.ways_into(true).map(parent_type));
-        let parents = self.tests_for(&parent_types, MAX_PARENTS);
+        let parents = self.tests_for(&parent_types, MAX_OFFERED_PARENTS);
         let parent_bounds = parents.as_ref().map(|parents| self.bounds(parents));
         // The ways into a rejected place that a test of the parent would let through.
         let passes = |way: &Way| parent_bounds.as_ref().is_none_or(|tested| tested.may[parent_type(*way)]);
@@ -291,7 +287,7 @@ impl Judge<'_> {
             let Some(container) = self.test_for(&self.setting.facts.just(node_type)) else { continue };
             let bounds = self.bounds(&container);
             let avoids = routes.can_avoid(|place| bounds.entire[place.node_type]);
-            if containers == MAX_CONTAINERS || routes.ways_into(true).any(|way| avoids[way.parent]) {
+            if containers == MAX_OFFERED_CONTAINERS || routes.ways_into(true).any(|way| avoids[way.parent]) {
                 continue;
             }
             let meets = routes.can_pass(|place| bounds.may[place.node_type]);

@@ -1,10 +1,8 @@
 //! Guards that look at a term's shape alone. What the generators give is equal to their input by the laws of sets.
 
 use crate::algebra::{Axis, Group, Op, Pick, Term};
+use crate::budget::MAX_SPLIT_BRANCHES;
 use crate::node::Kinds;
-
-/// A union of more branches is not split: each would be explored on its own.
-const MAX_SPLIT_BRANCHES: usize = 8;
 
 /// Whether `rest` still says what kind of node it holds once `dropped` is gone, so that plans can start there.
 pub fn keeps_type(rest: &Term, dropped: &Term) -> bool {
