@@ -73,7 +73,8 @@ fn add_structure_indices(set: &Term, specs: &mut Vec<IndexSpec>) {
     if tests.is_empty() || relations.is_empty() {
         return;
     }
-    for chosen in relations.chunks(1).chain([relations.as_slice()]) {
+    let together = (relations.len() > 1).then_some(relations.as_slice());
+    for chosen in relations.chunks(1).chain(together) {
         let indexed = Term::and(tests.iter().chain(chosen).map(|&part| part.clone()));
         if indexed.size <= MAX_INDEXED_SIZE
             && let Ok(text) = pat::of_term(&indexed)

@@ -36,7 +36,8 @@ impl Screen {
         let starts_char = byte & 0b1100_0000 != 0b1000_0000;
         if starts_char && self.rows_left > 0 && (byte == b'\n' || self.column == self.width) {
             self.rows_left -= 1;
-            self.column = 0;
+            // A character that wraps is the first of the next row.
+            self.column = usize::from(byte != b'\n');
             return byte == b'\n' || self.rows_left > 0;
         }
         self.column += usize::from(starts_char);
