@@ -103,11 +103,16 @@ fn switches_exchange_the_characters_of_a_public_syntax() {
 #[test]
 fn a_syntax_for_the_instance_leaves_the_prolog_as_usual() {
     let Some(scratch) = scratch_if_installed() else { return };
-    let declared = declaration("GENERAL YES ENTITY NO", "MDO '{!'").replace("SCOPE DOCUMENT", "SCOPE INSTANCE");
     let declared =
-        declared.replacen("DESCSET 0 128 0", "DESCSET 0 9 UNUSED 9 2 9 11 2 UNUSED 13 1 13 14 18 UNUSED 32 95 32", 1);
-    let text = declared + &document("<!ENTITY a 'one'>", "<p>&a;{!-- no -->,<!-- two -->");
-    assert_eq!(answer(&scratch, "//p", text).as_deref(), Ok("one,<!-- two -->"));
+        declaration("GENERAL YES ENTITY NO", "MDO '{!' CRO '&~'").replace("SCOPE DOCUMENT", "SCOPE INSTANCE");
+    let entities = "<!ENTITY a '&#65;'><!ENTITY eacute SDATA '[eacute]'>";
+    let text = declared.clone() + &document(entities, "<p>&a;&eacute;ü{!-- no -->,<!-- two -->");
+    assert_eq!(answer(&scratch, "//p", text).as_deref(), Ok("Aéü,<!-- two -->"));
+
+    // Our reader knows no subdocuments, and OpenSP alone would be given the wrong delimiters for the prolog.
+    scratch.write("in/sub.sgm", "<!DOCTYPE s [<!ELEMENT s - O (#PCDATA)>]><s>inner</s>");
+    let text = declared + &document("<!ENTITY s SYSTEM 'sub.sgm' SUBDOC>", "<p>&s;");
+    assert!(answer(&scratch, "//p", text).is_err());
 }
 
 #[test]

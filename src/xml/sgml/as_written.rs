@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::charset::UNICODE;
 use super::declaration_text::DeclarationText;
-use super::tokens::{Token, after, section, written};
+use super::tokens::{Token, after, has_instance_scope, section, written};
 use super::{Asides, Conversion, max_output_bytes, osx};
 use crate::chars::{collapse, leading_token};
 use crate::error::{Error, Place, Result};
@@ -113,6 +113,11 @@ impl<'t> Syntax<'t> {
         let from_names = after(after(after(syntax, "SHORTREF")?, "NAMES")?, "SGMLREF")?;
         let quantities = after(from_names, "QUANTITY")?;
         let names = &from_names[..from_names.len() - quantities.len() - 1];
+        if has_instance_scope(tokens) && !(delimiters.is_empty() && names.is_empty()) {
+            return Err(
+                "the prolog has other delimiters or keywords than the instance, so patq must read the DTD".into()
+            );
+        }
         // Under the Web's edition, `osx` lets a subdocument have a declaration of its own, and hangs on one without.
         let is_first_edition = tokens.first().and_then(|token| token.literal()).is_some_and(|id| id.ends_with("1986"));
         let barred: &[&str] = if is_first_edition { &["PUBLIC"] } else { &["PUBLIC", "SUBDOC"] };
@@ -120,7 +125,7 @@ impl<'t> Syntax<'t> {
         let is_kept = |pair: &&[Token]| !pair[0].is("SYSTEM") && !barred.iter().any(|name| pair[0].is(name));
         let kept_names = names.chunks(2).filter(is_kept).collect::<Vec<_>>().concat();
 
-        // With SCOPE INSTANCE, the prolog would keep the usual keywords.
+        // With SCOPE INSTANCE, the prolog would not take our keywords.
         let before_scope = &tokens[..tokens.len() - after(tokens, "SCOPE")?.len()];
         let secret = secret_word();
         let declaration = format!(

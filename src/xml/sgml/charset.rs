@@ -25,6 +25,15 @@ pub fn unicode() -> String {
     format!("{UNICODE} DESCSET 0 9 UNUSED  9 5 9  14 18 UNUSED  32 55264 32  55296 2048 UNUSED  {ABOVE_SURROGATES}")
 }
 
+/// As [`completed`], for use beside the reference syntax. That shuns the control characters and number 255.
+pub fn without_shunned(declared: &[Token]) -> Result<String, String> {
+    const UP_TO_SURROGATES: &str = "0 9 UNUSED  9 2 9  11 2 UNUSED  13 1 13  14 18 UNUSED  32 95 32  127 33 UNUSED  160 95 160  255 1 UNUSED  256 55040 256";
+    if !ranges(declared)?.iter().all(Range::is_as_in_unicode) {
+        return Ok(written(declared));
+    }
+    Ok(format!("{UNICODE} DESCSET {UP_TO_SURROGATES}  55296 2048 UNUSED  {ABOVE_SURROGATES}"))
+}
+
 /// The parameters of a CHARSET in which numbers mean what `declared` says, and that has all of Unicode.
 pub fn completed(declared: &[Token]) -> Result<String, String> {
     let ranges = ranges(declared)?;

@@ -9,7 +9,7 @@ use std::fmt;
 
 use super::charset::{self, UNICODE};
 use super::declaration_text::DeclarationText;
-use super::tokens::{REFERENCE_DELIMITERS, Token, after, section, written};
+use super::tokens::{REFERENCE_DELIMITERS, Token, after, has_instance_scope, section, written};
 use crate::error::Result;
 use crate::xml::dtd::{NameCase, with_numbered_characters};
 
@@ -78,12 +78,10 @@ impl Declaration {
         declaration.charset = charset::completed(section(tokens, "CHARSET", "CAPACITY")?)?;
         declaration.features = written(section(tokens, "FEATURES", "APPINFO")?);
         let syntax = section(tokens, "SYNTAX", "FEATURES")?;
-        let has_usual_prolog = after(tokens, "SCOPE")?.first().is_some_and(|scope| scope.is("INSTANCE"));
         match declaration.read_syntax(syntax) {
-            Err(_) if has_usual_prolog => {
+            Err(_) if has_instance_scope(tokens) => {
                 declaration.instance_syntax = Some(written(after(syntax, "FUNCTION")?));
-                // The reference syntax shuns characters that a completed set has.
-                declaration.charset = written(section(tokens, "CHARSET", "CAPACITY")?);
+                declaration.charset = charset::without_shunned(section(tokens, "CHARSET", "CAPACITY")?)?;
                 declaration.name_case = NameCase::REFERENCE;
                 declaration.instruction_end = ">";
             }

@@ -116,7 +116,7 @@ fn try_run(job: &Job, max_bytes: u64) -> Result<Output, Failure> {
     let input = Input::of(job);
     let exchanged = exchange(&mut osx, &input.text, max_bytes);
     let status = osx.wait()?;
-    let Written { xml, messages } = exchanged?;
+    let Printed { xml, messages } = exchanged?;
     if xml.len() as u64 == max_bytes || messages.len() as u64 == MAX_MESSAGE_BYTES {
         return Err(Failure::TooMuchOutput);
     }
@@ -167,14 +167,14 @@ impl Input {
     }
 }
 
-struct Written {
+struct Printed {
     xml: Vec<u8>,
     messages: Vec<u8>,
 }
 
 /// Each pipe has a thread, as `osx` would wait for ever at one that is full. Closing its output ends a run that has
 /// written too much.
-fn exchange(osx: &mut Child, input: &str, max_bytes: u64) -> Result<Written, Failure> {
+fn exchange(osx: &mut Child, input: &str, max_bytes: u64) -> Result<Printed, Failure> {
     let mut stdin = osx.stdin.take().expect("it is piped");
     let stdout = osx.stdout.take().expect("it is piped");
     let stderr = osx.stderr.take().expect("it is piped");
@@ -199,7 +199,7 @@ fn exchange(osx: &mut Child, input: &str, max_bytes: u64) -> Result<Written, Fai
             return Err(Failure::TooSlow);
         }
         read?;
-        Ok(Written { xml, messages: messages? })
+        Ok(Printed { xml, messages: messages? })
     })
 }
 

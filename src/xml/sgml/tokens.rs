@@ -35,6 +35,11 @@ pub fn section<'a, 't>(tokens: &'a [Token<'t>], start: &str, end: &str) -> Resul
 }
 
 /// The tokens as `osx` gets them.
+/// Whether the declared syntax holds only after the prolog, which is then written in the reference syntax.
+pub fn has_instance_scope(tokens: &[Token]) -> bool {
+    tokens.windows(2).any(|pair| pair[0].is("SCOPE") && pair[1].is("INSTANCE"))
+}
+
 pub fn written(tokens: &[Token]) -> String {
     tokens.iter().map(Token::to_string).collect::<Vec<_>>().join(" ")
 }
