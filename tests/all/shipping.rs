@@ -71,19 +71,20 @@ fn a_member_that_is_overwritten_with_zeros_is_reported() {
 
 #[test]
 fn zeros_at_the_end_are_damage_unless_they_fill_a_record() {
-    let long = format!("<b>{}</b>", " ".repeat(2 * RECORD_BYTES));
+    let long = format!("<b>{}</b>", " ".repeat(12 * RECORD_BYTES));
     let mut zeroed = filled(tar(&[("a.xml", "<a/>"), ("b.xml", &long)]));
     zeroed[1024..].fill(0);
     let outcome = ask("/a", stream("x.tar", zeroed));
     assert_eq!(outcome.xml, "<a/>");
-    let report = "after a.xml: 29696 bytes from offset 1024, up to the end";
+    let report = "after a.xml: 132096 bytes from offset 1024, up to the end";
     assert!(matches!(&outcome.errors[..], [error] if error.contains(report)), "{outcome:?}");
 
-    // As `tar --blocking-factor 128` writes it.
-    let mut padded = tar(&[("a.xml", "<a/>")]);
-    padded.resize(128 * 512, 0);
-    let outcome = ask("/a", stream("x.tar", padded));
-    assert!(outcome.xml == "<a/>" && outcome.errors.is_empty(), "{outcome:?}");
+    for blocking_factor in [40, 100, 126, 128] {
+        let mut padded = tar(&[("a.xml", "<a/>")]);
+        padded.resize(blocking_factor * 512, 0);
+        let outcome = ask("/a", stream("x.tar", padded));
+        assert!(outcome.xml == "<a/>" && outcome.errors.is_empty(), "{outcome:?}");
+    }
 }
 
 #[test]

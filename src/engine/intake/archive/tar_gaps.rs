@@ -3,7 +3,7 @@
 //! An archive ends with two blocks of zeros. Most writers then fill up a record of 20 blocks, counted from that
 //! archive's start, and the others add nothing. So a gap is damage unless it has one of these two shapes. A gap of just
 //! two blocks may also be a small member, and is judged by the next end: an archive that fills its last record shows
-//! where it began. The zeros at the very end may also fill up a record whose size is a power of two.
+//! where it began. The zeros at the very end may also fill up a larger record.
 
 use std::ops::Range;
 
@@ -64,8 +64,8 @@ impl Gaps {
         }
         let filling = (end - start).saturating_sub(END_MARK_BYTES);
         let last_archive_bytes = end - self.archive_start;
-        let least_record = (filling + 1).next_power_of_two();
-        let fills_record = filling < RECORD_BYTES || last_archive_bytes.is_multiple_of(least_record);
+        let fills = |record_bytes: u64| filling < record_bytes && last_archive_bytes.is_multiple_of(record_bytes);
+        let fills_record = filling < RECORD_BYTES || likely_records(filling).any(fills);
         let mut damage = self.end_filled_archive(end).unwrap_or(self.doubtful);
         if !fills_record {
             damage.push(last);
@@ -86,4 +86,12 @@ impl Gaps {
         self.archive_start = end;
         Some(within)
     }
+}
+
+/// The sizes of records that people choose: a few times the usual one, that of cartridge tapes, or a power of two.
+fn likely_records(filling: u64) -> impl Iterator<Item = u64> {
+    const MAX_USUAL_RECORDS: u64 = 10;
+    const CARTRIDGE_RECORD_BYTES: u64 = 126 * 512;
+    let multiples = (1..=MAX_USUAL_RECORDS).map(|records| records * RECORD_BYTES);
+    multiples.chain([CARTRIDGE_RECORD_BYTES, (filling + 1).next_power_of_two()])
 }
