@@ -83,3 +83,15 @@ fn add_structure_indices(set: &Term, specs: &mut Vec<IndexSpec>) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reason::Query;
+
+    #[test]
+    fn a_set_with_one_relation_is_offered_once() {
+        let term = Query::parse("emph INCL-IN note").unwrap().lower(None).unwrap();
+        assert_eq!(of(&term), [IndexSpec::structure("emph INCL-IN note")]);
+    }
+}

@@ -57,6 +57,20 @@ pub struct WrittenName {
     successors: [Symbol; 2],
 }
 
+/// Each grows whenever the label of such a name may have changed. Binding a prefix changes none of the plain names.
+#[derive(Default)]
+struct Epochs {
+    plain: u64,
+    prefixed: u64,
+}
+
+impl Epochs {
+    #[inline(always)]
+    fn of(&mut self, has_prefix: bool) -> &mut u64 {
+        if has_prefix { &mut self.prefixed } else { &mut self.plain }
+    }
+}
+
 #[derive(Default)]
 pub struct Names {
     pub labels: Labels,
@@ -72,8 +86,7 @@ pub struct Names {
     home: Option<Box<str>>,
     /// XInclude's elements are replaced, so none of them is the root that gives `home`.
     pub replaces_includes: bool,
-    /// For names without a prefix, and for those with one. Each grows whenever a label of such a name may have changed.
-    epochs: [u64; 2],
+    epochs: Epochs,
     dtd: Option<Arc<Dtd>>,
     /// Grows whenever `dtd` changes.
     dtd_epoch: u64,
@@ -91,7 +104,8 @@ impl Names {
         self.leave_scope(0);
         self.home = None;
         self.breach = None;
-        self.epochs = self.epochs.map(|epoch| epoch + 1);
+        self.epochs.plain += 1;
+        self.epochs.prefixed += 1;
         if self.dtd.as_ref().map(Arc::as_ptr) != dtd.map(Arc::as_ptr) {
             self.dtd = dtd.cloned();
             self.dtd_epoch += 1;
@@ -208,7 +222,7 @@ impl Names {
             self.breach = Some(format!("the prefix `{prefix}` may not be bound to \"{uri}\""));
         } else if self.uri_of(&prefix) != Some(uri) {
             self.scopes.entry(prefix.clone()).or_default().push(uri.into());
-            self.epochs[usize::from(!prefix.is_empty())] += 1;
+            *self.epochs.of(!prefix.is_empty()) += 1;
             self.bound.push(prefix);
         }
     }
@@ -226,7 +240,7 @@ impl Names {
             if let Some(uris) = self.scopes.get_mut(&prefix) {
                 uris.pop();
             }
-            self.epochs[usize::from(!prefix.is_empty())] += 1;
+            *self.epochs.of(!prefix.is_empty()) += 1;
         }
     }
 
@@ -242,7 +256,7 @@ impl Names {
     #[inline(always)]
     pub fn label(&mut self, name: Symbol, link: Option<Link>) -> LabelId {
         let slot = link.map_or(ELEMENT_SLOT, |link| link as usize);
-        let epoch = self.epochs[usize::from(self.written[name].has_prefix)];
+        let epoch = *self.epochs.of(self.written[name].has_prefix);
         if self.written[name].labels[slot].epoch != epoch {
             self.written[name].labels[slot] = CachedLabel { epoch, id: self.resolve(name, link) };
         }

@@ -127,3 +127,13 @@ fn without_dot_segments(path: &str) -> String {
     }
     format!("{start}/{}", kept.join("/"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_two_hexadecimal_digits_are_an_escape() {
+        assert_eq!(percent_decoded("a%20b%+Ac%2"), "a b%+Ac%2");
+    }
+}
