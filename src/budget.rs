@@ -12,10 +12,12 @@ pub const MAX_TERM_SIZE: u32 = 3000;
 const LEAST_SHORTENED_NS: f64 = 25_000.0;
 /// The other rules seldom save more than half, and take longer.
 const LEAST_EXPLORED_NS: f64 = 250_000.0;
+/// Where short values are tested by their codes, a value index saves a cheaper plan less than it takes to find.
+pub const LEAST_LOOKED_UP_NS: f64 = 100_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
-/// A search may take this share of what the plan costs, and this much more.
+/// A round of the search may take this share of what the plan costs, and the first one this much more.
 const SEARCH_SHARE: f64 = 0.15;
 const LEAST_SEARCH_NS: f64 = 40_000.0;
 /// What it takes to match a rule on one e-node, or to try its guards on one match. That is a unit of work.
@@ -185,16 +187,17 @@ impl Growth {
 
     /// What a plan of this cost can repay of a search for shortcuts, if anything.
     pub fn for_shortcuts(plan_ns: f64) -> Option<Growth> {
-        (plan_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns))
+        (plan_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns, LEAST_SEARCH_NS))
     }
 
     /// Likewise for a search with all rules.
-    pub fn for_all_rules(plan_ns: f64) -> Option<Growth> {
-        (plan_ns >= LEAST_EXPLORED_NS).then(|| Growth::worth(plan_ns))
+    pub fn for_all_rules(plan_ns: f64, follows_shortcuts: bool) -> Option<Growth> {
+        let extra_ns = if follows_shortcuts { 0.0 } else { LEAST_SEARCH_NS };
+        (plan_ns >= LEAST_EXPLORED_NS).then(|| Growth::worth(plan_ns, extra_ns))
     }
 
-    fn worth(plan_ns: f64) -> Growth {
-        let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
+    fn worth(plan_ns: f64, extra_ns: f64) -> Growth {
+        let work = ((extra_ns + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
         Growth {
             work: work.min(Growth::AMPLE.work),
             cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),

@@ -5,7 +5,7 @@ use super::outcome::Outcome;
 use super::rule::Tag;
 use super::setting::Setting;
 use crate::algebra::{Axis, Op, Term, Test};
-use crate::budget::{Effort, Growth};
+use crate::budget::{Effort, Growth, LEAST_LOOKED_UP_NS};
 
 /// One run of some rules over the e-graph. Those that save most for their work come first, and each is given what
 /// the best plan so far can repay. So a query that an index or a shortcut has made cheap gets no more.
@@ -34,30 +34,32 @@ impl Round {
     pub fn growth(self, setting: Setting, simple: &Term, best: &Outcome) -> Option<Growth> {
         match setting.effort {
             Effort::Ample => match self {
-                Round::Indices => growth_for_indices(setting, simple, &best.term),
+                Round::Indices => growth_for_indices(setting, simple, best),
                 Round::Shortcuts | Round::IndicesOfShortcuts => None,
                 Round::Everything => Some(Growth::AMPLE),
             },
             Effort::AsPays => match self {
-                Round::Indices => growth_for_indices(setting, simple, &best.term),
+                Round::Indices => growth_for_indices(setting, simple, best),
                 Round::Shortcuts => {
                     let growth = Growth::for_shortcuts(best.cost_ns())?;
                     has_long_way(simple).then_some(growth)
                 }
                 Round::IndicesOfShortcuts => {
                     let is_worth_it = best.term != *simple && Growth::for_shortcuts(best.cost_ns()).is_some();
-                    if is_worth_it { growth_for_indices(setting, simple, &best.term) } else { None }
+                    if is_worth_it { growth_for_indices(setting, simple, best) } else { None }
                 }
-                Round::Everything => Growth::for_all_rules(best.cost_ns()),
+                Round::Everything => Growth::for_all_rules(best.cost_ns(), has_long_way(simple)),
             },
         }
     }
 }
 
-/// `None` if no index could serve the best term so far.
-fn growth_for_indices(setting: Setting, simple: &Term, best: &Term) -> Option<Growth> {
-    let has_index = setting.indices.iter().any(|index| might_read(best, index));
-    has_index.then(|| Growth::for_indices(simple.size))
+/// `None` if no index could serve the best term so far, and repay the search for it.
+fn growth_for_indices(setting: Setting, simple: &Term, best: &Outcome) -> Option<Growth> {
+    let has_codes = setting.costs.coded_value_ns < setting.costs.value_ns;
+    let values_pay = setting.effort == Effort::Ample || !has_codes || best.cost_ns() >= LEAST_LOOKED_UP_NS;
+    let mut worthwhile = setting.indices.iter().filter(|index| values_pay || !index.by_value);
+    worthwhile.any(|index| might_read(&best.term, index)).then(|| Growth::for_indices(simple.size))
 }
 
 /// Whether the term has anything for a shortcut: a descendant step, two steps in one direction, or a step from a
