@@ -26,21 +26,21 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
     peers = {name: peer(name, log, files) for name in PEERS}
     load, memory = process(PATQ, "load", store, *files)
     load += sum(process(PATQ, "index", "add", store, *index.split())[0] for index in INDICES[corpus])
-    own, alone = steady(log, store)
-    best = {key: min(figures[key][::-1] for figures in peers.values() if key in figures) for key in own}
-    for key, (count, _) in own.items():
+    timings, alone = steady(log, store)
+    best = {key: min(figures[key][::-1] for figures in peers.values() if key in figures) for key in timings}
+    for key, (count, _) in timings.items():
         if str(count) != best[key][1]:
             raise SystemExit(f"{key}: patq counts {count}, and its best peer {best[key][1]}")
-    gains = [(key, best[key][0] / ms) for key, (_, ms) in own.items()]
+    gains = [(key, best[key][0] / ms) for key, (_, ms) in timings.items()]
     mean = statistics.geometric_mean
 
     print(f"\n## {corpus}")
     for name, figures in peers.items():
         print(
-            f"{name}: {mean(figures[key][1] for key in own if key in figures):.2f} ms, load {figures['load'][1]:.0f} ms"
+            f"{name}: {mean(figures[key][1] for key in timings if key in figures):.2f} ms, load {figures['load'][1]:.0f} ms"
         )
     print(f"best peer: {mean(ms for ms, _ in best.values()):.2f} ms")
-    print(f"patq: {mean(ms for _, ms in own.values()):.3f} ms, {mean(gain for _, gain in gains):.1f} times faster")
+    print(f"patq: {mean(ms for _, ms in timings.values()):.3f} ms, {mean(gain for _, gain in gains):.1f} times faster")
     print(f"on one core: {mean(best[key][0] / ms for key, (_, ms) in alone.items()):.1f} times faster")
     print(f"load with indices: {load:.0f} ms, {memory:.0f} MB")
     print(f"store over XML: {store.stat().st_size / sum(file.stat().st_size for file in files):.2f}")
@@ -51,7 +51,7 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
     errors = [estimate_error(text, store) for text in queries(log).values()]
     print("estimates off by: median {:.1f}, nine in ten {:.0f}".format(*statistics.quantiles(errors, n=10)[4::4]))
     for key, gain in sorted(gains, key=lambda entry: entry[1])[:6]:
-        print(f"least gain: {key} {own[key][1]:.3f} ms against {best[key][0]:.3f}, {gain:.1f} times")
+        print(f"least gain: {key} {timings[key][1]:.3f} ms against {best[key][0]:.3f}, {gain:.1f} times")
     return gains
 
 
@@ -59,7 +59,7 @@ def steady(log: Path, store: Path) -> list[dict[str, tuple[int, float]]]:
     """Our figures on all cores, and on one. Each is the median of five processes, which take turns."""
     rounds = [(ours(log, store), ours(log, store, RAYON_NUM_THREADS="1")) for _ in range(5)]
     return [
-        {key: sorted(own[key] for own in way)[len(way) // 2] for key in way[0]} for way in zip(*rounds, strict=True)
+        {key: sorted(run[key] for run in way)[len(way) // 2] for key in way[0]} for way in zip(*rounds, strict=True)
     ]
 
 
@@ -85,14 +85,14 @@ def chart(gains: dict[str, list[tuple[str, float]]]) -> str:
     for tick in (1, 10, 100, 1000, 10000):
         parts.append(f'<path d="M{x(tick)} 36V{bottom}" stroke="#ccc"/>')
         parts.append(f'<text x="{x(tick)}" y="{bottom + 18}" text-anchor="middle">{tick:,}</text>')
-    for row, (corpus, own) in enumerate(gains.items()):
+    for row, (corpus, timings) in enumerate(gains.items()):
         y = 60 + 44 * row
         parts.append(f'<text x="10" y="{y + 4}">{corpus}</text>')
-        for key, gain in own:
+        for key, gain in timings:
             parts.append(
                 f'<circle cx="{x(gain)}" cy="{y}" r="5" fill="#2563eb" opacity=".45"><title>{key}</title></circle>'
             )
-        middle = x(statistics.geometric_mean(gain for _, gain in own))
+        middle = x(statistics.geometric_mean(gain for _, gain in timings))
         parts.append(f'<path d="M{middle} {y - 14}v28" stroke="#111" stroke-width="3"/>')
     return "\n".join([*parts, "</svg>\n"])
 

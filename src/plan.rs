@@ -16,11 +16,11 @@ pub const MAX_CODED_BYTES: u64 = 100;
 /// More lists than this are not merged; the column of labels is scanned instead.
 pub const MAX_MERGED_LISTS: usize = 6;
 /// Climbing from one node costs as much as sweeping this many.
-pub const CLIMB: usize = 256;
+pub const NODES_PER_CLIMB: usize = 256;
 /// With more nodes than this to a container, two searches for each container beat one comparison for each node.
 pub const NODES_PER_RANGE: usize = 24;
 /// With more nodes than this to a parent, those outside the parents are dropped before a join.
-pub const FEW_TOPS: usize = 32;
+pub const NODES_PER_NARROWING: usize = 32;
 
 /// With more children than this to a parent, finding one child of each beats finding the parent of each child.
 pub const CHILDREN_PER_SEARCH: usize = 16;

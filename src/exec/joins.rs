@@ -7,7 +7,7 @@ use super::selection::Selection;
 use super::sets;
 use crate::algebra::Axis;
 use crate::node::Kinds;
-use crate::plan::{CHILDREN_PER_SEARCH, CLIMB, FEW_TOPS, JOIN_NS, LOOKUP_NS, NODES_PER_RANGE};
+use crate::plan::{CHILDREN_PER_SEARCH, JOIN_NS, LOOKUP_NS, NODES_PER_CLIMB, NODES_PER_NARROWING, NODES_PER_RANGE};
 use crate::store::{Is, NodeId, Table, View, keep_where, ranks, running_limits, seek};
 
 /// Walking one element's attributes, in chunks that are seldom at hand, costs as much as sweeping this many.
@@ -88,7 +88,7 @@ fn with_child(view: &View, between: u32, candidates: &[NodeId], members: &[NodeI
 
 fn with_descendant(view: &View, between: u32, candidates: &[NodeId], members: &[NodeId], or_self: bool) -> Joined {
     let members: Cow<[NodeId]> = if between == 0 { members.into() } else { lifted(view, members, between).into() };
-    if view.probe_weight() * CLIMB * members.len() < candidates.len() {
+    if view.probe_weight() * NODES_PER_CLIMB * members.len() < candidates.len() {
         return all_touched(sets::intersect(candidates, &ancestors(view, &members, or_self)));
     }
     // A candidate holds a member if the last one to start before its end comes after it, or is itself.
@@ -111,7 +111,7 @@ pub fn reach(view: &View, axis: Axis, between: u32, members: &[NodeId], selectio
         Axis::Child => selected(lifted(view, members, between + 1)),
         Axis::Descendant if between > 0 => selected(ancestors(view, &lifted(view, members, between), false)),
         Axis::Descendant | Axis::DescendantOrSelf
-            if !selection.is_listed() || view.probe_weight() * CLIMB * members.len() < selection.count =>
+            if !selection.is_listed() || view.probe_weight() * NODES_PER_CLIMB * members.len() < selection.count =>
         {
             selected(ancestors(view, members, or_self))
         }
@@ -202,7 +202,7 @@ fn each_inside(
 fn inside(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: bool) -> Vec<NodeId> {
     /// A guess, for the room that the result gets at first.
     const USUAL_NODES_PER_MEMBER: usize = 16;
-    if view.probe_weight() * CLIMB * nodes.len() < members.len() {
+    if view.probe_weight() * NODES_PER_CLIMB * nodes.len() < members.len() {
         let enclosing = sets::intersect(&ancestors(view, nodes, or_self), members);
         return inside_by_sweep(view, nodes, &enclosing, or_self);
     }
@@ -229,7 +229,7 @@ fn inside_by_sweep(view: &View, nodes: &[NodeId], members: &[NodeId], or_self: b
 
 /// Of many nodes, those inside a few `tops`; else all.
 pub fn narrowed<'n>(view: &View, nodes: &'n [NodeId], tops: &[NodeId]) -> Cow<'n, [NodeId]> {
-    if FEW_TOPS * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
+    if NODES_PER_NARROWING * tops.len() < nodes.len() { inside(view, nodes, tops, false).into() } else { nodes.into() }
 }
 
 /// For each node of a set, what lies so many levels above it, or else its document node.

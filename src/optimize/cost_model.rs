@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::costs::OperatorCosts;
 use crate::algebra::{Axis, Op, Relation, ValueTest};
 use crate::plan::{
-    CHILDREN_PER_SEARCH, CLIMB, Estimate, FEW_TOPS, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_RANGE, Plan, Subject,
+    CHILDREN_PER_SEARCH, Estimate, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_CLIMB, NODES_PER_NARROWING,
+    NODES_PER_RANGE, Plan, Subject,
 };
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
@@ -145,14 +146,16 @@ impl CostModel<'_> {
         let by_ranges =
             self.gathering(operand, members) + members * costs.range_ns + kept * costs.join_ns / TAKEN_PER_JOINED;
         match axis {
-            Axis::Parent if FEW_TOPS as f64 * members < candidates => {
+            Axis::Parent if NODES_PER_NARROWING as f64 * members < candidates => {
                 by_ranges + self.gathering(relation, kept) + self.intersection(kept, members) + wildcards(kept)
             }
             Axis::Parent => {
                 let sweep = costs.join_ns * (candidates + passed_members / PASSED_PER_JOINED);
                 self.gathering(relation, candidates) + sweep + wildcards(candidates)
             }
-            Axis::Ancestor | Axis::AncestorOrSelf if CLIMB as f64 * candidates < members => climbing(candidates),
+            Axis::Ancestor | Axis::AncestorOrSelf if NODES_PER_CLIMB as f64 * candidates < members => {
+                climbing(candidates)
+            }
             Axis::Ancestor | Axis::AncestorOrSelf if candidates < NODES_PER_RANGE as f64 * members => {
                 self.gathering(operand, members) + costs.join_ns * (candidates + members) + wildcards(kept)
             }
@@ -161,7 +164,9 @@ impl CostModel<'_> {
                 self.gathering(relation, candidates) + candidates * (costs.range_ns + costs.lookup_ns)
             }
             Axis::Child => self.lifting(relation) + self.intersection(candidates, members),
-            Axis::Descendant | Axis::DescendantOrSelf if CLIMB as f64 * members < candidates => climbing(members),
+            Axis::Descendant | Axis::DescendantOrSelf if NODES_PER_CLIMB as f64 * members < candidates => {
+                climbing(members)
+            }
             Axis::Descendant | Axis::DescendantOrSelf => {
                 let sweep = costs.join_ns * (candidates + passed_members / PASSED_DESCENDANTS_PER_JOINED);
                 self.gathering(relation, candidates) + sweep + wildcards(members)
