@@ -36,9 +36,8 @@ def compare(corpus: str, files: list[Path], scratch: Path) -> list[tuple[str, fl
 
     print(f"\n## {corpus}")
     for name, figures in peers.items():
-        print(
-            f"{name}: {mean(figures[key][1] for key in timings if key in figures):.2f} ms, load {figures['load'][1]:.0f} ms"
-        )
+        mean_ms = mean(figures[key][1] for key in timings if key in figures)
+        print(f"{name}: {mean_ms:.2f} ms, load {figures['load'][1]:.0f} ms")
     print(f"best peer: {mean(ms for ms, _ in best.values()):.2f} ms")
     print(f"patq: {mean(ms for _, ms in timings.values()):.3f} ms, {mean(gain for _, gain in gains):.1f} times faster")
     print(f"on one core: {mean(best[key][0] / ms for key, (_, ms) in alone.items()):.1f} times faster")

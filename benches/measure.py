@@ -51,7 +51,7 @@ def ours(log: Path, store: Path, **environment: str) -> dict[str, tuple[int, flo
     options = ["--run", "--repeat", REPEATS, "--format", "jsonl"]
     lines = output(PATQ, "batch", log, "--store", store, *options, **environment)
     records: list[dict[str, Any]] = [json.loads(line) for line in lines.splitlines()]
-    return {own["id"]: (own["count"], (own["optimize_micros"] + own["run_micros"]) / 1000) for own in records}
+    return {row["id"]: (row["count"], (row["optimize_micros"] + row["run_micros"]) / 1000) for row in records}
 
 
 def peer(name: str, log: Path, files: list[Path]) -> dict[str, tuple[str, float]]:

@@ -48,8 +48,8 @@ def cold_count(document: Path, store: Path, scratch: Path) -> None:
     if output("sgrep", "-n", "-c", "-x", scratch / "index", regions) != output(PATQ, "query", term, store, "--count"):
         raise SystemExit("sgrep counts differently")
     theirs = process("sgrep", "-n", "-c", "-x", scratch / "index", regions, runs=9)[0]
-    own = process(PATQ, "query", term, store, "--count", runs=9)[0]
-    print(f"containment count from a new process: patq {own:.1f} ms, indexed sgrep {theirs:.1f} ms")
+    ours_ms = process(PATQ, "query", term, store, "--count", runs=9)[0]
+    print(f"containment count from a new process: patq {ours_ms:.1f} ms, indexed sgrep {theirs:.1f} ms")
 
 
 def main() -> None:
