@@ -142,6 +142,8 @@ pub enum Effort {
     Ample,
     /// In proportion to the cost of the best plan so far.
     AsPays,
+    /// The same, but every index is tried. One that a warm store can do without still serves a first query.
+    AsPaysWithAllIndices,
 }
 
 impl Effort {
@@ -149,7 +151,7 @@ impl Effort {
     pub fn matches(self) -> usize {
         match self {
             Effort::Ample => 400_000,
-            Effort::AsPays => 40_000,
+            Effort::AsPays | Effort::AsPaysWithAllIndices => 40_000,
         }
     }
 }

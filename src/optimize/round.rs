@@ -38,7 +38,7 @@ impl Round {
                 Round::Shortcuts | Round::IndicesOfShortcuts => None,
                 Round::Everything => Some(Growth::AMPLE),
             },
-            Effort::AsPays => match self {
+            Effort::AsPays | Effort::AsPaysWithAllIndices => match self {
                 Round::Indices => growth_for_indices(setting, simple, best),
                 Round::Shortcuts => {
                     let growth = Growth::for_shortcuts(best.cost_ns())?;
@@ -57,7 +57,7 @@ impl Round {
 /// `None` if no index could serve the best term so far, and repay the search for it.
 fn growth_for_indices(setting: Setting, simple: &Term, best: &Outcome) -> Option<Growth> {
     let has_codes = setting.costs.coded_value_ns < setting.costs.value_ns;
-    let values_pay = setting.effort == Effort::Ample || !has_codes || best.cost_ns() >= LEAST_LOOKED_UP_NS;
+    let values_pay = setting.effort != Effort::AsPays || !has_codes || best.cost_ns() >= LEAST_LOOKED_UP_NS;
     let mut worthwhile = setting.indices.iter().filter(|index| values_pay || !index.by_value);
     worthwhile.any(|index| might_read(&best.term, index)).then(|| Growth::for_indices(simple.size))
 }

@@ -48,7 +48,7 @@ pub struct Estimate {
 }
 
 pub fn estimate(optimizer: &Optimizer, query: &Query) -> Result<Estimate> {
-    let optimized = optimizer.for_engine(query, Effort::AsPays)?;
+    let optimized = optimizer.for_engine(query, Effort::AsPaysWithAllIndices)?;
     let mut reads = Vec::new();
     for part in optimized.outcome.term.subterms() {
         if let Op::Read(index, _) = &part.op {
