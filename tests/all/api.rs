@@ -74,3 +74,13 @@ fn advice_serves_all_spellings_with_one_index() {
     advice.apply(&store, &Default::default()).unwrap();
     assert!(log(&lines).advise(&store, None, &Default::default()).unwrap().indices.is_empty());
 }
+
+#[test]
+fn a_value_index_is_advised_for_a_query_that_is_cheap_when_warm() {
+    let scratch = Scratch::new();
+    let items: String = (0..3000).map(|number| format!("<item><place>p{number}</place></item>")).collect();
+    let store = scratch.store([stream("items.xml", format!("<r>{items}</r>"))]);
+    let advice = log("//item[place = 'p7']").advise(&store, None, &Default::default()).unwrap();
+    let advised: Vec<_> = advice.indices.into_iter().map(|index| index.spec).collect();
+    assert_eq!(advised, [patq::IndexSpec::content("place")]);
+}

@@ -49,7 +49,8 @@ pub fn unoptimized(text: &str) -> Query {
 
 pub fn everything() -> RunOptions {
     let mut options = RunOptions::default();
-    (options.path, options.xml) = (true, true);
+    options.path = true;
+    options.xml = true;
     options
 }
 

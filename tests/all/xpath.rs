@@ -50,7 +50,8 @@ fn names_resolve_by_namespace_and_output_declares_them() {
     assert_eq!(texts(&store, "/r/namespace::m"), ["urn:m"]);
     assert_eq!(matches(&store, &query("//p"))[0].xml, r#"<p xmlns="urn:a" xmlns:m="urn:m" m:k="&lt;&#10;">1</p>"#);
     let mut options = QueryOptions::default();
-    (options.strict_namespaces, options.namespaces) = (true, vec![("b".into(), "urn:b".into())]);
+    options.strict_namespaces = true;
+    options.namespaces = vec![("b".into(), "urn:b".into())];
     assert_eq!(matches(&store, &Query::parse_with("//p | //b:p", &options).unwrap())[0].text, "3");
     for text in ["//q:p", "//r/child::q:p", "`q::p`"] {
         assert!(store.prepare(&query(text)).unwrap_err().to_string().starts_with("nothing declares the prefix `q`"));
