@@ -148,6 +148,8 @@ fn indices_serve_names_by_function() {
         store.add_index(&index, &QueryOptions::default(), &Default::default()).unwrap();
     }
     for text in ["//*[local-name() = 'p'][*[local-name() = 'x'] = '7']", "//*[name() = 'p'][@*[name() = 'k'] = '7']"] {
+        // A store that has answered a query skips its value indices for so cheap a plan.
+        let store = patq::Store::open(scratch.path("test.db")).unwrap();
         let plan = store.explain(&query(text)).unwrap().plan;
         assert!(format!("{plan:?}").contains("Index"), "{plan}");
         assert_eq!(texts(&store, text), ["7"]);
