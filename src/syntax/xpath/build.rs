@@ -204,7 +204,7 @@ impl Builder<'_> {
 
     /// In XPath 1.0, `-a | b` negates the union.
     pub fn united(&self, mut branches: Vec<XPath>) -> XPath {
-        if self.mode == Mode::Standard || branches.len() == 1 {
+        if self.mode == Mode::Standard {
             return joined(branches, Form::Union);
         }
         match branches.remove(0) {

@@ -50,9 +50,7 @@ impl Builder<'_> {
         Ok(test.occurring(occurrence.unwrap_or(Occurrence::One), span.end))
     }
 
-    /// With no type after it, the operand stays as it is.
-    pub fn typed(&self, check: TypeCheck, (operand, test): (XPath, Option<TypeTest>)) -> XPath {
-        let Some(mut test) = test else { return operand };
+    pub fn typed(&self, operand: XPath, (check, mut test): (TypeCheck, TypeTest)) -> XPath {
         test.written = collapse(&self.text[test.span.clone()]);
         XPath::new(operand.span.start..test.span.end, self.typed_form(operand, check, test))
     }
