@@ -1,7 +1,7 @@
 //! A store by its name, and transactions on its checksummed blocks.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::codec::{Key, decode_record, encode_record};
-use super::file::{self, FORMAT_VERSION, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
+use super::file::{self, Epoch, FORMAT_VERSION, Fault, FileId, Handle, Lease, Purpose, Turn, lock};
 use crate::error::{Error, Result};
 
 /// How long a writer waits for its turn before its caller may give up.
@@ -68,10 +68,22 @@ impl Database {
     }
 
     fn begin_read(self: &Arc<Self>, purpose: Purpose) -> Result<Transaction> {
-        let lease = self.lease(purpose).map_err(|fault| self.error(fault))?;
-        let transaction = Transaction { lease, turn: None, database: self.clone() };
+        let transaction = self.unbegun(purpose)?;
         transaction.execute("BEGIN", [])?;
         Ok(transaction)
+    }
+
+    /// As [`Database::read`], if the store is still in this epoch. SQLite hears of it only when a block is first read,
+    /// which most queries on a warm store never do. That fails if the transaction [was overtaken](Transaction::was_overtaken).
+    pub fn resume(self: &Arc<Self>, epoch: Epoch) -> Result<Option<Transaction>> {
+        let mut transaction = self.unbegun(Purpose::Read)?;
+        transaction.late_start = Some(OnceLock::new());
+        Ok((transaction.epoch == Some(epoch)).then_some(transaction))
+    }
+
+    fn unbegun(self: &Arc<Self>, purpose: Purpose) -> Result<Transaction> {
+        let lease = self.lease(purpose).map_err(|fault| self.error(fault))?;
+        Ok(Transaction { epoch: lease.epoch(), lease, turn: None, late_start: None, database: self.clone() })
     }
 
     /// Waits for its turn to write, and calls `waiting` now and then until it comes.
@@ -79,7 +91,8 @@ impl Database {
         loop {
             let lease = self.lease(Purpose::Write).map_err(|fault| self.error(fault))?;
             if let Some(turn) = lease.take_turn(&self.path, WRITE_POLL).map_err(|fault| self.error(fault))? {
-                return Ok(Transaction { lease, turn: Some(turn), database: self.clone() });
+                let database = self.clone();
+                return Ok(Transaction { lease, turn: Some(turn), epoch: None, late_start: None, database });
             }
             drop(lease);
             waiting()?;
@@ -119,12 +132,32 @@ pub struct Transaction {
     /// It comes first, so that the rollback is over when the turn passes on.
     lease: Lease,
     turn: Option<Turn>,
+    /// That of the store just before the transaction began, if it is known.
+    pub epoch: Option<Epoch>,
+    /// For one that was resumed: whether it could begin in its epoch, once that has been tried.
+    late_start: Option<OnceLock<bool>>,
     pub database: Arc<Database>,
 }
 
 impl Transaction {
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        self.lease.with(work).map_err(|fault| self.database.error(fault))
+        let has_begun = self.late_start.as_ref().is_none_or(|start| *start.get_or_init(|| self.begin_late()));
+        let outcome = if has_begun { self.lease.with(work) } else { Err(Fault::Changed) };
+        outcome.map_err(|fault| self.database.error(fault))
+    }
+
+    /// The first read fixes the snapshot, so the epoch is checked after it.
+    fn begin_late(&self) -> bool {
+        let begun = self.lease.with(|connection| {
+            connection.prepare_cached("BEGIN")?.execute([])?;
+            connection.prepare_cached("SELECT 1 FROM blocks LIMIT 1")?.exists([])
+        });
+        begun.is_ok() && self.lease.epoch() == self.epoch
+    }
+
+    /// Whether it was resumed, and its state was gone when it first needed a block. Its work must then be done again.
+    pub fn was_overtaken(&self) -> bool {
+        self.late_start.as_ref().is_some_and(|start| start.get() == Some(&false))
     }
 
     fn execute(&self, sql: &str, parameters: impl rusqlite::Params) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::optimize::{OperatorCosts, Rules};
 use crate::reason::{Optimizer, Schema, Tuning};
-use crate::store::{Database, FileId, Key, Memory, Transaction, decode_record};
+use crate::store::{Database, Epoch, FileId, Key, Memory, Transaction, decode_record};
 
 /// Documents, their schemas and their indices, in one SQLite file. Clones share what has been read.
 ///
@@ -26,8 +26,11 @@ pub struct Store {
 }
 
 /// The state that was read last, and from which file. A copy has the same identity, but may have gone its own way.
+#[derive(Clone)]
 struct Latest {
     file: FileId,
+    /// While the store is in this epoch, it is in that state.
+    epoch: Option<Epoch>,
     snapshot: Arc<Snapshot>,
 }
 
@@ -158,6 +161,29 @@ impl Store {
         self.state_in(self.database.read()?)
     }
 
+    /// Runs `work` on the current state, at less cost than [`Store::read`] has. It may be run twice.
+    pub(crate) fn read_briefly<T>(&self, work: impl Fn(&Arc<Snapshot>, &Transaction) -> Result<T>) -> Result<T> {
+        if let Some(Latest { epoch: Some(epoch), snapshot, .. }) = self.latest()
+            && let Some(transaction) = self.database.resume(epoch)?
+        {
+            let outcome = work(&snapshot, &transaction);
+            if !transaction.was_overtaken() {
+                return outcome;
+            }
+        }
+        let (snapshot, transaction) = self.read()?;
+        work(&snapshot, &transaction)
+    }
+
+    /// The state that was read last, which may be out of date.
+    pub(crate) fn last_state(&self) -> Option<Arc<Snapshot>> {
+        self.latest().map(|latest| latest.snapshot)
+    }
+
+    fn latest(&self) -> Option<Latest> {
+        self.latest.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
     /// The state that a transaction sees.
     pub(crate) fn state_in(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction)> {
         // The catalog starts with these two, and the rest is seldom needed.
@@ -171,7 +197,7 @@ impl Store {
             }
             _ => Arc::new(Snapshot::read(&transaction, earlier.map(Arc::as_ref), &self.memory)?),
         };
-        *latest = Some(Latest { file, snapshot: snapshot.clone() });
+        *latest = Some(Latest { file, epoch: transaction.epoch, snapshot: snapshot.clone() });
         Ok((snapshot, transaction))
     }
 }
@@ -179,5 +205,48 @@ impl Store {
 impl std::fmt::Debug for Store {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_tuple("Store").field(&self.database.name).finish()
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::cell::RefCell;
+
+    use super::*;
+    use crate::{Input, LoadOptions};
+
+    fn load(store: &Store, name: &str) {
+        store.load([Input::reader(name, &b"<a/>"[..])], &LoadOptions::default(), |_| {}).unwrap();
+    }
+
+    #[test]
+    fn a_brief_read_that_a_commit_overtakes_is_done_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open_or_create(folder.path().join("s.db")).unwrap();
+        load(&store, "first");
+        store.read().unwrap();
+        let tries = RefCell::new(Vec::new());
+        let documents = store.read_briefly(|snapshot, transaction| {
+            tries.borrow_mut().push(snapshot.statistics.documents());
+            if tries.borrow().len() == 1 {
+                load(&store, "second");
+            }
+            transaction.count_documents()
+        });
+        assert_eq!(documents.unwrap(), 2);
+        assert_eq!(tries.into_inner(), [1.0, 2.0]);
+    }
+
+    #[test]
+    fn an_epoch_ends_with_a_commit_that_stays_in_the_log() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open_or_create(folder.path().join("s.db")).unwrap();
+        load(&store, "first");
+        let pinned = store.database.read_long().unwrap();
+        assert_eq!(pinned.count_documents().unwrap(), 1);
+        let epoch = pinned.epoch.unwrap();
+        assert!(store.database.resume(epoch).unwrap().is_some());
+        load(&store, "second");
+        assert!(store.database.resume(epoch).unwrap().is_none());
     }
 }

@@ -51,8 +51,14 @@ impl Store {
     /// Optimizes and plans a query, to run it any number of times.
     pub fn prepare(&self, query: &Query) -> Result<Prepared> {
         query.require_supported()?;
-        let (snapshot, _) = self.read()?;
-        let planned = Planned::new(self, snapshot, query)?;
+        // Each run makes sure that the plan is for the current state, so the file is read here only if it must be.
+        let planned = match self.last_state().map(|snapshot| Planned::new(self, snapshot, query)) {
+            Some(Ok(planned)) => planned,
+            Some(Err(_)) | None => {
+                let (snapshot, _) = self.read()?;
+                Planned::new(self, snapshot, query)?
+            }
+        };
         Ok(Prepared { store: self.clone(), query: query.clone(), planned: Mutex::new(planned) })
     }
 
@@ -117,15 +123,14 @@ impl Store {
 }
 
 impl Prepared {
-    /// The state that the transaction sees, and a plan that was made for it.
-    fn begin(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction, Arc<Plan>)> {
-        let (snapshot, transaction) = self.store.state_in(transaction)?;
+    /// A plan that was made for this state, for a run that begins now.
+    fn begin(&self, snapshot: &Arc<Snapshot>) -> Result<Arc<Plan>> {
         let mut planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
-        if !Arc::ptr_eq(&planned.snapshot, &snapshot) || planned.is_cold != self.store.is_cold(&snapshot) {
+        if !Arc::ptr_eq(&planned.snapshot, snapshot) || planned.is_cold != self.store.is_cold(snapshot) {
             *planned = Planned::new(&self.store, snapshot.clone(), &self.query)?;
         }
         self.store.memory.begin_query();
-        Ok((snapshot, transaction, planned.plan.clone()))
+        Ok(planned.plan.clone())
     }
 
     /// How many results there are: nodes and values.
@@ -144,13 +149,14 @@ impl Prepared {
     }
 
     fn count_visiting(&self, variables: &[(String, String)], cancel: &Cancel, visit: fn(&[NodeId])) -> Result<u64> {
-        let (snapshot, transaction, plan) = self.begin(self.store.database.read()?)?;
-        let program = Program::bound(&self.query, plan, Vec::new(), variables)?;
-        let counts = on_segments(&snapshot, &snapshot.segments, &program, &transaction, cancel, |batch| {
-            visit(&batch.nodes);
-            batch.nodes.len() as u64
-        });
-        counts.into_iter().sum()
+        self.store.read_briefly(|snapshot, transaction| {
+            let program = Program::bound(&self.query, self.begin(snapshot)?, Vec::new(), variables)?;
+            let counts = on_segments(snapshot, &snapshot.segments, &program, transaction, cancel, |batch| {
+                visit(&batch.nodes);
+                batch.nodes.len() as u64
+            });
+            counts.into_iter().sum()
+        })
     }
 
     /// The results, in load order and then document order. Work is done only as they are asked for.
@@ -160,7 +166,8 @@ impl Prepared {
             let options = RunOptions { variables: Vec::new(), values: Vec::new(), ..options.clone() };
             return self.store.prepare(&fixed)?.run(&options);
         }
-        let (snapshot, transaction, plan) = self.begin(self.store.database.read_long()?)?;
+        let (snapshot, transaction) = self.store.state_in(self.store.database.read_long()?)?;
+        let plan = self.begin(&snapshot)?;
         let fields = lower_fields(&self.query, options, &plan.term, Some(&snapshot.prefixes))?;
         let written = self.query.lower(Some(&snapshot.prefixes))?;
         let grammars = snapshot.grammars.iter().map(|(_, grammar, _)| grammar);

@@ -10,6 +10,7 @@
 mod connect;
 mod create;
 mod disk;
+mod epoch;
 mod locks;
 mod pairing;
 mod registry;
@@ -20,6 +21,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use create::create;
 pub use disk::FileId;
+pub use epoch::Epoch;
 pub use registry::{Handle, Lease, is_database};
 pub use session::Purpose;
 pub use turn::Turn;

@@ -9,7 +9,7 @@ use rusqlite::{Connection, ErrorCode};
 
 use super::connect::READ_PATIENCE;
 use super::session::{Loan, Purpose, Session};
-use super::{Fault, FileId, Turn, disk, keep_trying, lock, pairing};
+use super::{Epoch, Fault, FileId, Turn, disk, keep_trying, lock, pairing};
 
 static REGISTRY: Mutex<Registry> = Mutex::new(Registry { files: Vec::new(), unusable: Vec::new() });
 /// The process that the registry describes. A forked child finds its parent here.
@@ -168,6 +168,11 @@ pub struct Lease {
 impl Lease {
     pub fn file_id(&self) -> FileId {
         self.handle.file.id
+    }
+
+    /// See [`Session::epoch`].
+    pub fn epoch(&self) -> Option<Epoch> {
+        self.session(|session| session.epoch())
     }
 
     /// A short read runs none of the caller's code, so no fork can carry it along, and it is spared the system call.

@@ -10,6 +10,7 @@ use rusqlite::{Connection, ErrorCode};
 
 use super::connect::{Access, READ_PATIENCE, connect};
 use super::disk::{self, Stamp};
+use super::epoch::{Epoch, LogIndex};
 use super::locks::{self, Attempt, Mode};
 use super::pairing::check_log;
 use super::{Fault, FileId, Turn, lock};
@@ -62,7 +63,7 @@ enum Role {
     /// Nothing is locked or connected yet.
     Undecided,
     /// It shares the log and its index with the others, as SQLite means it to.
-    Member { log: Option<FileId>, log_index: Option<File> },
+    Member { log: Option<FileId>, log_index: Option<LogIndex> },
     /// It may not write the file or its folder, so it leaves no trace, and locks only while it reads.
     /// Its idle connections are good for as long as the sight is the same.
     Guest { sight: Option<Sight> },
@@ -202,7 +203,7 @@ impl Session {
         if let Some(log_index) = &log_index {
             locks::set(log_index, locks::INDEX_IN_USE, Mode::Shared);
         }
-        Ok(Role::Member { log: self.log_id(), log_index })
+        Ok(Role::Member { log: self.log_id(), log_index: log_index.map(LogIndex::new) })
     }
 
     /// An idle connection, or a new one. SQLite opens the file by its name, which must lead to it before and after.
@@ -264,6 +265,14 @@ impl Session {
 
     pub fn has_locks(&self) -> bool {
         self.has_locks
+    }
+
+    /// `None` if only SQLite can tell whether the store has changed.
+    pub fn epoch(&self) -> Option<Epoch> {
+        match &self.role {
+            Role::Member { log_index: Some(log_index), .. } if self.has_locks => log_index.epoch(),
+            _ => None,
+        }
     }
 
     /// Whether a reader in this process keeps the log from being folded, so that waiting is of no use.
@@ -335,7 +344,7 @@ impl Drop for Session {
         // The last connection of all folds the log and deletes it, unless one of these locks is in its way.
         if let Role::Member { log_index, .. } = &self.role {
             if let Some(log_index) = log_index {
-                locks::release(log_index, locks::INDEX_IN_USE);
+                locks::release(&log_index.file, locks::INDEX_IN_USE);
             }
             locks::release(&self.file, locks::PRESENCE);
         }
