@@ -7,7 +7,7 @@
 //! thread starts helpers of its own.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 /// A thread of the pool takes back what no other has started, so asking for help costs it little.
 const WORTH_INSIDE_POOL_NS: f64 = 80_000.0;
@@ -64,16 +64,28 @@ pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -
     if jobs.len() < 2 {
         return jobs.iter().map(work).collect();
     }
-    let next = AtomicUsize::new(0);
+    let threads = jobs.len().min(count());
+    let arrived = AtomicUsize::new(0);
+    let is_taken: Vec<AtomicBool> = jobs.iter().map(|_| AtomicBool::new(false)).collect();
     let results: Vec<OnceLock<R>> = jobs.iter().map(|_| OnceLock::new()).collect();
-    share(jobs.len(), &|| {
-        loop {
-            let at = next.fetch_add(1, Ordering::Relaxed);
-            let Some(job) = jobs.get(at) else { break };
-            let _ = results[at].set(work(job));
+    let caller = std::thread::current().id();
+    share(threads, &|| {
+        let seat = if std::thread::current().id() == caller { 0 } else { 1 + arrived.fetch_add(1, Ordering::Relaxed) };
+        for at in jobs_in_turn(jobs.len(), seat, threads) {
+            if !is_taken[at].swap(true, Ordering::Relaxed) {
+                let _ = results[at].set(work(&jobs[at]));
+            }
         }
     });
     results.into_iter().filter_map(OnceLock::into_inner).collect()
+}
+
+/// The order in which one of some threads tries the jobs: its own stretch, and then the others from the back. So a
+/// core mostly gets the same part of a list each time, and finds it in its cache.
+fn jobs_in_turn(jobs: usize, seat: usize, threads: usize) -> impl Iterator<Item = usize> {
+    let start = (seat * jobs).div_ceil(threads);
+    let end = ((seat + 1) * jobs).div_ceil(threads);
+    (start..end).chain((0..start).rev()).chain((end..jobs).rev())
 }
 
 /// Runs `drain` on this thread and on others, on at most so many in all.
