@@ -8,16 +8,18 @@
 /// Larger terms are neither rewritten nor analysed: matching an intersection takes time by the square of its width.
 pub const MAX_TERM_SIZE: u32 = 3000;
 
-/// A search for shortcuts takes about this long, so a cheaper plan cannot repay it.
+/// A search for shortcuts that can save less than this is not begun.
 const LEAST_SHORTENED_NS: f64 = 25_000.0;
-/// The other rules seldom save more than half, and take longer.
-const LEAST_EXPLORED_NS: f64 = 250_000.0;
-/// Where short values are tested by their codes, a value index saves a cheaper plan less than it takes to find.
+/// The other rules seldom gain anything, and take some hundred microseconds to find that out.
+const LEAST_EXPLORED_NS: f64 = 2_000_000.0;
+/// Their chances are better where a plan asks for ancestors or descendants.
+const LEAST_EXPLORED_ACROSS_LEVELS_NS: f64 = 500_000.0;
+/// Where short values are tested by their codes, a value index for cheaper tests saves less than it takes to find.
 pub const LEAST_LOOKED_UP_NS: f64 = 100_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
-/// A round of the search may take this share of what the plan costs, and the first one this much more.
+/// A round of the search may take this share of what the plan costs, and this much more.
 const SEARCH_SHARE: f64 = 0.15;
 const LEAST_SEARCH_NS: f64 = 40_000.0;
 /// What it takes to match a rule on one e-node, or to try its guards on one match. That is a unit of work.
@@ -42,6 +44,8 @@ pub const PARTS_OF_STEPS_LEFT: u64 = 4;
 /// A condition on a node's ancestors is run down the schema, and its places can double with each relation in it.
 /// With more than this, the question is left open.
 pub const MAX_ROUTE_PLACES: usize = 600;
+/// So it is with more ways between them than this for each unit of work that the search has.
+pub const ROUTE_WAYS_PER_WORK: usize = 60;
 /// So many members of the whole query's class are offered for a tree walker. Each is printed and costed.
 pub const MAX_WALKED_RIVALS: usize = 4;
 /// How many edges and types the simulations of a tree walker may touch for one query: some tens of milliseconds.
@@ -187,19 +191,19 @@ impl Growth {
         Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, ..Growth::AMPLE }
     }
 
-    /// What a plan of this cost can repay of a search for shortcuts, if anything.
-    pub fn for_shortcuts(plan_ns: f64) -> Option<Growth> {
-        (plan_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns, LEAST_SEARCH_NS))
+    /// What a plan of this cost can repay of a search for shortcuts that save at most so much, if anything.
+    pub fn for_shortcuts(plan_ns: f64, saved_ns: f64) -> Option<Growth> {
+        (saved_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns))
     }
 
     /// Likewise for a search with all rules.
-    pub fn for_all_rules(plan_ns: f64, follows_shortcuts: bool) -> Option<Growth> {
-        let extra_ns = if follows_shortcuts { 0.0 } else { LEAST_SEARCH_NS };
-        (plan_ns >= LEAST_EXPLORED_NS).then(|| Growth::worth(plan_ns, extra_ns))
+    pub fn for_all_rules(plan_ns: f64, skips_levels: bool) -> Option<Growth> {
+        let least_ns = if skips_levels { LEAST_EXPLORED_ACROSS_LEVELS_NS } else { LEAST_EXPLORED_NS };
+        (plan_ns >= least_ns).then(|| Growth::worth(plan_ns))
     }
 
-    fn worth(plan_ns: f64, extra_ns: f64) -> Growth {
-        let work = ((extra_ns + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
+    fn worth(plan_ns: f64) -> Growth {
+        let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
         Growth {
             work: work.min(Growth::AMPLE.work),
             cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),

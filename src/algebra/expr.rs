@@ -330,6 +330,15 @@ impl Expr {
         self.subexpressions().any(|part| matches!(part, Expr::Call(function, _) if looks_around(*function)))
     }
 
+    /// Whether it asks nothing of its operands but how many members they have.
+    pub fn only_counts(&self) -> bool {
+        match self {
+            Expr::Call(Function::Count, arguments) if matches!(arguments[0].unwrapped(), Expr::Set(_)) => true,
+            Expr::Set(_) | Expr::Member(_) | Expr::Path(..) => false,
+            _ => deep(|| self.parts().into_iter().all(Expr::only_counts)),
+        }
+    }
+
     /// Whether it reads a variable that is bound outside it.
     pub fn uses_variables(&self) -> bool {
         self.reads_variable_outside(&mut Vec::new())

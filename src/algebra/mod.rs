@@ -106,6 +106,8 @@ pub struct Node {
     pub tests_values: bool,
     /// It has a parameter somewhere, in a value test or in an expression.
     pub has_parameters: bool,
+    /// It has a test for namespace nodes somewhere.
+    pub uses_namespace_axis: bool,
     hash: u64,
 }
 
@@ -144,7 +146,10 @@ impl Term {
         let tests_values = matches!(op, Op::Value(_)) || args.iter().any(|arg| arg.tests_values);
         let mut has_parameters = args.iter().any(|arg| arg.has_parameters);
         op.each_parameter(&mut |_| has_parameters = true);
-        Term(Arc::new(Node { op, args, kinds, size, is_marked, tests_values, has_parameters, hash }))
+        let tests_for_namespaces = matches!(&op, Op::Test(test) if test.kinds == Kinds::NAMESPACE);
+        let uses_namespace_axis = tests_for_namespaces || args.iter().any(|arg| arg.uses_namespace_axis);
+        let node = Node { op, args, kinds, size, is_marked, tests_values, has_parameters, uses_namespace_axis, hash };
+        Term(Arc::new(node))
     }
 
     pub fn leaf(op: Op) -> Term {
@@ -303,10 +308,6 @@ impl Term {
             }
             _ => self.clone(),
         }
-    }
-
-    pub fn uses_namespace_axis(&self) -> bool {
-        self.subterms().any(|part| part.as_test().is_some_and(|test| test.kinds == Kinds::NAMESPACE))
     }
 
     /// Every distinct subterm, parents first.

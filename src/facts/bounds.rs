@@ -172,13 +172,8 @@ impl Facts {
             _ if ends.is_clear() => self.none(),
             Axis::Child => self.among(&self.parents(ends), |parent| !self.can_do_with(parent, |child| !ends[child])),
             Axis::Parent => self.among(&self.children(ends), |child| self.parents[child].is_subset(ends)),
-            Axis::Descendant => self.unavoidably_above(ends),
-            Axis::Ancestor => {
-                let mut outside =
-                    if ends[DOCUMENT] { self.none() } else { self.below_until(&self.just(DOCUMENT), ends) };
-                outside.insert(DOCUMENT);
-                complement(&outside)
-            }
+            Axis::Descendant => self.always_above.get(ends, || self.unavoidably_above(ends)),
+            Axis::Ancestor => self.always_below.get(ends, || self.unavoidably_below(ends)),
             Axis::DescendantOrSelf => &self.must_have(Axis::Descendant, ends) | ends,
             Axis::AncestorOrSelf => &self.must_have(Axis::Ancestor, ends) | ends,
             Axis::SameDocument if self.must_have(Axis::DescendantOrSelf, ends)[DOCUMENT] => complement(&self.none()),
@@ -191,6 +186,13 @@ impl Facts {
         let node_type = &self.types[id];
         node_type.attributes.iter().all(|attribute| !attribute.required || allowed(attribute.type_id))
             && node_type.content.can_do_with(&|child| allowed(child as usize))
+    }
+
+    /// The types that no way from the document reaches without passing one of `ends`.
+    fn unavoidably_below(&self, ends: &Types) -> Types {
+        let mut outside = if ends[DOCUMENT] { self.none() } else { self.below_until(&self.just(DOCUMENT), ends) };
+        outside.insert(DOCUMENT);
+        complement(&outside)
     }
 
     /// The types that can avoid `ends` are a least fixed point; these are the others.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::namespaces::Resolved;
 use super::node_type::{NodeType, OwnedAttribute, Source};
 use super::usable::Usable;
-use super::{DOCUMENT, Facts, Types};
+use super::{DOCUMENT, Facts, ForEachType, Types};
 use crate::node::Kind;
 use crate::schema::{Dialect, Filler, Grammar, Name, Particle, TypeId, Values};
 
@@ -35,8 +35,10 @@ impl Facts {
         Facts {
             grammars,
             by_name: types.iter().map(|node_type| node_type.name.local.as_deref()).collect(),
-            below: vec![OnceLock::new(); types.len()].into(),
-            above: vec![OnceLock::new(); types.len()].into(),
+            below: ForEachType::new(types.len()),
+            above: ForEachType::new(types.len()),
+            always_below: ForEachType::new(types.len()),
+            always_above: ForEachType::new(types.len()),
             types,
             children,
             parents,

@@ -47,6 +47,23 @@ const BLANK: usize = 2;
 const COMMENT: usize = 3;
 const INSTRUCTION: usize = 4;
 
+/// A set of types for each type, worked out when it is first asked for.
+struct ForEachType(Box<[OnceLock<Types>]>);
+
+impl ForEachType {
+    fn new(types: usize) -> ForEachType {
+        ForEachType(vec![OnceLock::new(); types].into())
+    }
+
+    /// What `find` gives for these types. It is remembered if there is just one.
+    fn get(&self, types: &Types, find: impl FnOnce() -> Types) -> Types {
+        match types.minimum() {
+            Some(only) if types.maximum() == Some(only) => self.0[only].get_or_init(find).clone(),
+            _ => find(),
+        }
+    }
+}
+
 /// The type graph of some grammars. A type is a position in `types`.
 pub struct Facts {
     pub grammars: Vec<Grammar>,
@@ -56,9 +73,12 @@ pub struct Facts {
     parents: Vec<Types>,
     /// The types whose values are restricted.
     restricted: Vec<usize>,
-    /// For each type that has been asked about: those that can lie inside it, and those that it can lie in.
-    below: Box<[OnceLock<Types>]>,
-    above: Box<[OnceLock<Types>]>,
+    /// The types that can lie inside each, and those that it can lie in.
+    below: ForEachType,
+    above: ForEachType,
+    /// The types that always lie inside each, and those that always hold one: exclusivity and obligation.
+    always_below: ForEachType,
+    always_above: ForEachType,
     later_siblings: OnceLock<Vec<Types>>,
     models: Mutex<Arc<models::Models>>,
 }
@@ -94,32 +114,26 @@ impl Facts {
         self.step(&self.children, types)
     }
 
+    pub fn children_of(&self, id: usize) -> &Types {
+        &self.children[id]
+    }
+
     pub fn parents(&self, types: &Types) -> Types {
         self.step(&self.parents, types)
     }
 
     /// The types that can lie properly inside one of these.
     pub fn below(&self, types: &Types) -> Types {
-        self.reach(&self.children, &self.below, types)
+        self.below.get(types, || self.closure(&self.children, types, None))
     }
 
     pub fn above(&self, types: &Types) -> Types {
-        self.reach(&self.parents, &self.above, types)
+        self.above.get(types, || self.closure(&self.parents, types, None))
     }
 
     /// The types that can lie inside one of these with nothing of the `barrier` strictly between.
     pub fn below_until(&self, types: &Types, barrier: &Types) -> Types {
         self.closure(&self.children, types, Some(barrier))
-    }
-
-    /// As `closure`, and remembers the result for a single start.
-    fn reach(&self, edges: &[Types], known: &[OnceLock<Types>], starts: &Types) -> Types {
-        match starts.minimum() {
-            Some(only) if starts.maximum() == Some(only) => {
-                known[only].get_or_init(|| self.closure(edges, starts, None)).clone()
-            }
-            _ => self.closure(edges, starts, None),
-        }
     }
 
     fn step(&self, edges: &[Types], types: &Types) -> Types {
@@ -137,7 +151,7 @@ impl Facts {
         if let Some(barrier) = barrier {
             done.union_with(barrier);
         }
-        let mut pending: Vec<usize> = Vec::new();
+        let mut pending: Vec<usize> = Vec::with_capacity(self.types.len());
         loop {
             pending.extend(reached.difference(&done));
             if pending.is_empty() {

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::costs::OperatorCosts;
+use super::statistics::Population;
 use crate::algebra::{Axis, Op, Relation, ValueTest};
 use crate::plan::{
-    CHILDREN_PER_SEARCH, Estimate, MAX_CODED_BYTES, MAX_MERGED_LISTS, NODES_PER_CLIMB, NODES_PER_NARROWING,
-    NODES_PER_RANGE, Plan, Subject,
+    CHILDREN_PER_SEARCH, Estimate, MAX_CODED_BYTES, NODES_PER_CLIMB, NODES_PER_NARROWING, NODES_PER_RANGE, Plan,
+    Subject,
 };
 
 /// A join skips what lies between its nodes, so the longer side counts for at most this many times the shorter.
@@ -34,20 +35,6 @@ const EQUAL_CODE_SHARE: f64 = 0.15;
 const INDEXED_BYTES: f64 = 150.0;
 /// A larger condition is costed from its estimate, and not part by part.
 const MAX_ITEMIZED_SIZE: u32 = 64;
-
-/// The nodes of a subject.
-#[derive(Debug, Clone, Copy)]
-pub struct Population {
-    pub nodes: f64,
-    /// How many stored lists hold them; `usize::MAX` if they must be found by a scan.
-    pub lists: usize,
-}
-
-impl Population {
-    pub fn is_listed(&self) -> bool {
-        self.lists <= MAX_MERGED_LISTS
-    }
-}
 
 #[derive(Clone, Copy)]
 pub struct CostModel<'a> {

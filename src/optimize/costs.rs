@@ -56,7 +56,7 @@ impl OperatorCosts {
         index_ns: 0.1,
         scan_ns: 1.5,
         join_ns: 1.5,
-        merge_ns: 1.8,
+        merge_ns: 1.2,
         range_ns: 20.0,
         lookup_ns: 5.0,
         probe_ns: 40.0,

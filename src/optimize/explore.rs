@@ -14,7 +14,7 @@ use super::ranker::Ranker;
 use super::rule::{Rule, Tag};
 use super::story::Firing;
 use crate::algebra::Term;
-use crate::budget::{Growth, OFFER_WORK, PROMISING_COST};
+use crate::budget::{Growth, OFFER_WORK, PROMISING_COST, ROUTE_WAYS_PER_WORK};
 
 /// An e-graph that grows from one term.
 pub struct Exploration<'r, 'a> {
@@ -48,6 +48,7 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let allowance = Allowance::new(growth, self.runner.egraph.total_size());
         let max_e_nodes = allowance.max_e_nodes;
         self.runner.egraph.analysis.allowance = allowance;
+        self.runner.egraph.analysis.normalizer.judge.max_route_ways = ROUTE_WAYS_PER_WORK * growth.work;
         self.runner.stop_reason = None;
         self.runner.iterations.clear();
         let runner = self.runner.with_node_limit(max_e_nodes).with_iter_limit(growth.iterations);
@@ -66,6 +67,11 @@ impl<'r, 'a> Exploration<'r, 'a> {
         let seen = latest.map_or(0, |saturation| saturation.e_nodes);
         let searcher = RuleSearcher { rule: rule.clone(), seen: AtomicUsize::new(seen) };
         Rewrite::new(rule.symbol, searcher, RuleApplier { rule: rule.clone() }).expect("egg knows no variable")
+    }
+
+    /// Whether the last run added an alternative.
+    pub fn has_grown(&self) -> bool {
+        self.runner.iterations.iter().any(|iteration| !iteration.applied.is_empty())
     }
 
     /// Whether the last run ended because no rule had anything to add.

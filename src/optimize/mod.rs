@@ -34,6 +34,7 @@ mod cost_model;
 mod planner;
 
 mod outcome;
+mod prospects;
 mod round;
 mod search;
 pub mod walker;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::prospects::Prospects;
 use super::story::{Firing, Loser};
 use crate::algebra::Term;
 use crate::plan::Plan;
@@ -40,6 +41,10 @@ impl Outcome {
     /// What it costs to list the term; infinite without a plan.
     pub(super) fn cost_ns(&self) -> f64 {
         self.plan.as_ref().map_or(f64::INFINITY, |plan| plan.estimate.list_ns)
+    }
+
+    pub(super) fn prospects(&self) -> Prospects {
+        self.plan.as_deref().map(Prospects::of).unwrap_or_default()
     }
 
     /// The firings that changed the query.

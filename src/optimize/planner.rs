@@ -7,16 +7,18 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::cost_model::{CostModel, Population};
+use super::cost_model::CostModel;
 use super::costs::OperatorCosts;
 use super::ranker::{Cost, Ranker};
-use super::statistics::{Estimator, Statistics};
+use super::statistics::{Estimator, Population, Statistics};
 use crate::algebra::{Axis, Op, Term, Test};
 use crate::budget::MAX_ORDERED_CONDITIONS;
 use crate::node::Kinds;
 use crate::plan::{Estimate, Plan, Subject};
 use crate::stack::deep;
 
+/// The table of plans starts with room for so many.
+const USUAL_OPERATORS: usize = 28;
 /// A term of this size that stands in two places is evaluated once; smaller ones may be probed in each.
 const SHARED_SIZE: u32 = 16;
 /// Added to the share that a condition discards, so that one which keeps everything still has a rank.
@@ -37,7 +39,6 @@ pub struct Planner<'a> {
     /// If false, conditions stay in their written order, and every operand is evaluated whole.
     arranges: bool,
     plans: FxHashMap<(Term, Subject), Arc<Plan>>,
-    populations: FxHashMap<Subject, Population>,
     /// For a member of an e-class, the member whose rows stand for all of them.
     oldest: FxHashMap<Term, Term>,
     /// The large terms that stand in several places of the query.
@@ -62,8 +63,7 @@ impl<'a> Planner<'a> {
             estimator: Estimator::new(statistics),
             model,
             arranges,
-            plans: FxHashMap::default(),
-            populations: FxHashMap::default(),
+            plans: FxHashMap::with_capacity_and_hasher(USUAL_OPERATORS, Default::default()),
             oldest: FxHashMap::default(),
             shared: FxHashSet::default(),
         }
@@ -106,16 +106,6 @@ impl<'a> Planner<'a> {
         Subject { test, parent: term.parent_test().or(inherited).cloned() }
     }
 
-    fn population(&mut self, subject: &Subject) -> Population {
-        if let Some(&known) = self.populations.get(subject) {
-            return known;
-        }
-        let lists = if subject.test.is_narrow() { self.estimator.lists(subject) } else { usize::MAX };
-        let population = Population { nodes: self.estimator.nodes(subject), lists };
-        self.populations.insert(subject.clone(), population);
-        population
-    }
-
     /// The plan of a term, for the nodes of `context`.
     fn among(&mut self, term: &Term, context: &Subject) -> Arc<Plan> {
         let shared = self.shared.contains(term);
@@ -137,7 +127,7 @@ impl<'a> Planner<'a> {
             _ => self.plan(arg),
         };
         let args = operands.iter().map(|arg| deep(|| plan_operand(arg))).collect();
-        let population = self.population(subject);
+        let population = self.estimator.population(subject);
         let estimate = self.sizes(term, subject, population);
         let id = self.plans.len();
         let mut plan = Plan { id, term: term.clone(), op, args, between, subject: subject.clone(), shared, estimate };
@@ -192,6 +182,7 @@ impl<'a> Planner<'a> {
                 self.model.look_up(test, rows, held, distinct, self.estimator.mean_bytes(&plan.subject))
             }
             Op::Rank(_, predicate) if predicate.as_pick().is_some() => JOINS_PER_PICK * costs.join_ns * first_rows,
+            Op::Scalar(expr) if expr.only_counts() => costs.expression_ns * self.model.documents,
             _ => costs.expression_ns * first_rows,
         };
         let operands_ns: f64 = plan.args.iter().map(|arg| arg.estimate.list_ns).sum();

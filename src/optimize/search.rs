@@ -55,7 +55,7 @@ pub(super) fn walked(set: &Term, setting: Setting, rules: &Rules) -> Candidate {
 
 /// A namespace node has no type, so no fact speaks of it.
 fn can_rewrite(term: &Term) -> bool {
-    term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis()
+    term.size <= MAX_TERM_SIZE && !term.uses_namespace_axis
 }
 
 /// Puts the graph's cheapest form of `simple` in the place of `best`, if it is better. The first `simplifying_firings`
@@ -160,15 +160,20 @@ impl<'a> Search<'a> {
             plan: Some(self.planner.borrow_mut().finish(simple)),
             ..Outcome::unchanged(simple)
         };
-        if self.label.is_none() && Round::ALL.iter().all(|round| round.growth(setting, simple, &best).is_none()) {
+        let mut prospects = best.prospects();
+        let is_worthless = |round: &Round| round.growth(setting, simple, &best, &prospects).is_none();
+        if self.label.is_none() && Round::ALL.iter().all(is_worthless) {
             return best;
         }
         let simplifying_firings = best.firings.len();
         let mut exploration = Exploration::new(simple, &mut self.normalizer, &self.planner);
         for round in Round::ALL {
-            let Some(growth) = round.growth(setting, simple, &best) else { continue };
+            let Some(growth) = round.growth(setting, simple, &best, &prospects) else { continue };
             exploration = exploration.run(round.tags(setting), growth);
-            improve(&mut best, simple, simplifying_firings, exploration.graph(), &self.planner);
+            if exploration.has_grown() {
+                improve(&mut best, simple, simplifying_firings, exploration.graph(), &self.planner);
+                prospects = best.prospects();
+            }
             if matches!(round, Round::Shortcuts | Round::Everything) {
                 best.complete = exploration.is_saturated();
             }

@@ -20,7 +20,7 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-pub use estimator::Estimator;
+pub use estimator::{Estimator, Population};
 
 use crate::facts::Facts;
 use crate::node::Label;

@@ -22,7 +22,7 @@ impl Schema {
     pub fn check(&self, query: &Query) -> Result<Check> {
         let text = query.text().to_owned();
         let term = self.lower(query)?;
-        if term.uses_namespace_axis() {
+        if term.uses_namespace_axis {
             let message = "a query that uses the namespace axis is not checked".into();
             let findings = vec![Finding::note(FindingKind::Unchecked, message, 0..text.len())];
             return Ok(Check { never_matches: false, findings, query: text });

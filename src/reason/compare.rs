@@ -37,7 +37,7 @@ impl Schema {
         first.require_runnable()?;
         second.require_runnable()?;
         let written = [self.lower(first)?, self.lower(second)?];
-        if written.iter().any(Term::uses_namespace_axis) {
+        if written.iter().any(|term| term.uses_namespace_axis) {
             return Ok(if written[0] == written[1] { Equivalence::Equivalent } else { Equivalence::Unknown });
         }
         // Opaque parts are equal only if they are spelled alike, which simplifying makes likelier.

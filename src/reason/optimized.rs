@@ -71,7 +71,7 @@ impl Optimized {
     pub(crate) fn print(&self, term: &Term, language: Language) -> Result<String, &'static str> {
         match language {
             Language::Pat => pat::of_term(term),
-            _ if term.uses_namespace_axis() => Err("the namespace axis is not rewritten"),
+            _ if term.uses_namespace_axis => Err("the namespace axis is not rewritten"),
             _ => self.with_printer(|printer| printer.query(term)),
         }
     }

@@ -251,7 +251,7 @@ impl Job {
             schema.as_ref().and_then(|schema| optimizer(schema).for_engine(&self.query, Effort::Ample).ok());
         let term = optimized.map_or_else(|| self.term.clone(), |optimized| optimized.outcome.term);
         let route = match schema {
-            Some(schema) if self.fields.is_empty() && !term.uses_namespace_axis() => schema.facts.route(&term),
+            Some(schema) if self.fields.is_empty() && !term.uses_namespace_axis => schema.facts.route(&term),
             _ => None,
         };
         Variant { key, filter: Filter::new(Needs::of(&term, &self.fields, &self.options), route), term }

@@ -42,7 +42,7 @@ impl Needs {
     pub fn of(term: &Term, fields: &[Field], options: &RunOptions) -> Needs {
         let mut needs = Needs::default();
         let document = [Test::of_kinds(Kinds::DOCUMENT)];
-        if terms_of(fields).chain([term]).any(|part| part.size > MAX_TERM_SIZE || part.uses_namespace_axis()) {
+        if terms_of(fields).chain([term]).any(|part| part.size > MAX_TERM_SIZE || part.uses_namespace_axis) {
             return Needs { whole: document.to_vec(), ..needs };
         }
         needs.cuts = Cuts::of(term, fields, options);

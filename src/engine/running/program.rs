@@ -49,7 +49,7 @@ impl Program {
     }
 
     pub fn uses_namespace_axis(&self) -> bool {
-        self.fields.iter().chain([&self.plan]).any(|plan| plan.term.uses_namespace_axis())
+        self.fields.iter().chain([&self.plan]).any(|plan| plan.term.uses_namespace_axis)
     }
 
     /// `share` is the segment's share of the nodes that the plan's estimates speak of.

@@ -58,7 +58,7 @@ impl Judge<'_> {
         }
         let mut estimator = Estimator::new(self.setting.statistics);
         let mut nodes = |term: &Term| match term.own_test() {
-            Some(test) => estimator.nodes(&Subject::from(test.clone())),
+            Some(test) => estimator.population(&Subject::from(test.clone())).nodes,
             None => f64::INFINITY,
         };
         nodes(via) < nodes(inner).min(nodes(outer))
@@ -126,8 +126,23 @@ impl Judge<'_> {
         let Op::Has(axis @ (Axis::Child | Axis::Descendant)) = condition.op else { return false };
         let via = &condition.args[0];
         let mut held = set.conjuncts().iter().filter(|part| part.op == Op::Has(Axis::Descendant));
-        held.any(|part| self.evidently_within(&part.args[0], via) || self.is_entrance(via, &part.args[0], set))
-            && (axis == Axis::Descendant || self.only_at_depth(via, set, 1))
+        held.any(|part| {
+            let inner = &part.args[0];
+            if self.is_first_step(via, inner, set) {
+                return true;
+            }
+            let is_passed = self.evidently_within(inner, via) || self.is_entrance(via, inner, set);
+            is_passed && (axis == Axis::Descendant || self.only_at_depth(via, set, 1))
+        })
+    }
+
+    /// Whether each child of an `outer` that is an `inner`, or holds one, is a `via`.
+    fn is_first_step(&mut self, via: &Term, inner: &Term, outer: &Term) -> bool {
+        let facts = self.setting.facts;
+        let inner = self.bounds(inner);
+        let mut other_children = facts.children(&self.bounds(outer).may);
+        other_children.difference_with(&self.bounds(via).entire);
+        other_children.is_disjoint(&inner.may) && other_children.is_disjoint(&facts.above(&inner.may))
     }
 
     /// Whether the shape of one condition shows that it implies another.

@@ -9,34 +9,40 @@ use crate::optimize::setting::Target;
 use crate::stack::deep;
 use crate::syntax::pat;
 
-/// Whether both ask for a name, and not for the same one in any letter case.
-fn names_differ(term: &Term, other: &Term) -> bool {
-    fn local_name(term: &Term) -> Option<&str> {
-        term.own_test()?.local.as_deref()
-    }
-    match (local_name(term), local_name(other)) {
-        (Some(name), Some(other_name)) => !name.eq_ignore_ascii_case(other_name),
-        _ => false,
-    }
+fn local_name(term: &Term) -> Option<&str> {
+    term.own_test()?.local.as_deref()
 }
 
-/// A quick look at names alone: whether some set in the query could be read from the index.
-pub fn might_read(query: &Term, index: &Index) -> bool {
-    fn has_set(term: &Term, index: &Index) -> bool {
-        let is_candidate = matches!(term.op, Op::And | Op::Or)
-            && term.kinds.meets(index.term.kinds)
-            && term.conjuncts().iter().any(Term::is_base)
-            && !names_differ(term, &index.term);
-        is_candidate || term.args.iter().any(|arg| deep(|| has_set(arg, index)))
+/// Whether both are given, and are not the same in any letter case.
+fn names_differ(name: Option<&str>, other: Option<&str>) -> bool {
+    name.zip(other).is_some_and(|(name, other)| !name.eq_ignore_ascii_case(other))
+}
+
+/// A quick look at names alone: whether some set in the query could be read from one of the indices.
+pub fn might_read_any<'i>(query: &Term, indices: impl Iterator<Item = &'i Index>) -> bool {
+    let mut indices = indices.peekable();
+    if indices.peek().is_none() {
+        return false;
     }
-    (query.tests_values || !index.by_value) && has_set(query, index)
+    let is_set = |term: &&Term| matches!(term.op, Op::And | Op::Or) && term.conjuncts().iter().any(Term::is_base);
+    let sets: Vec<_> = query.subterms().filter(is_set).map(|set| (set.kinds, local_name(set))).collect();
+    indices.any(|index| {
+        let indexed_name = local_name(&index.term);
+        sets.iter().any(|&(kinds, name)| kinds.meets(index.term.kinds) && !names_differ(name, indexed_name))
+    })
+}
+
+/// The set, with what each index among its parts stands for.
+fn without_indices(set: &Term) -> Term {
+    let reads_index = set.conjuncts().iter().any(|part| matches!(part.op, Op::Read(..)));
+    if reads_index { Term::and(set.conjuncts().iter().map(Term::without_index)) } else { set.clone() }
 }
 
 impl Judge<'_> {
     /// Whether `wider` holds all of `term`. The cheaper ways to tell come first.
     pub(super) fn is_covered(&mut self, term: &Term, wider: &Term) -> bool {
-        let wider = &Term::and(wider.conjuncts().iter().map(Term::without_index));
-        let term = &Term::and(term.conjuncts().iter().map(Term::without_index));
+        let wider = &without_indices(wider);
+        let term = &without_indices(term);
         if self.evidently_within(term, wider) {
             return true;
         }
@@ -77,9 +83,13 @@ impl Judge<'_> {
         {
             return Vec::new();
         }
+        let name = local_name(term);
         let mut reads = Vec::new();
         for index in self.setting.indices.iter().filter(|index| !index.by_value) {
-            if !names_differ(term, &index.term) && self.is_covered(term, &index.term) && self.can_name(index) {
+            if !names_differ(name, local_name(&index.term))
+                && self.is_covered(term, &index.term)
+                && self.can_name(index)
+            {
                 reads.push(Term::leaf(Op::Read(index.clone(), None)));
             }
         }
@@ -101,7 +111,7 @@ impl Judge<'_> {
                 let index = indices.iter().find(|index| {
                     index.by_value
                         && index.term.kinds.meets(subject.kinds)
-                        && !names_differ(subject, &index.term)
+                        && !names_differ(local_name(subject), local_name(&index.term))
                         && self.evidently_within(subject, &index.term)
                 })?;
                 Some(Term::leaf(Op::Read(index.clone(), Some(test.clone()))))

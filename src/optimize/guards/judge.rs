@@ -27,6 +27,8 @@ pub struct Judge<'a> {
     pub steps: ProofSteps,
     /// A proof used up what it was given.
     pub gave_up: bool,
+    /// A condition on ancestors that has more ways through the schema is left open.
+    pub max_route_ways: usize,
     /// The query before any rewriting.
     pub(super) written: Term,
     /// The reads that the query asks for with `INDEX(…)`.
@@ -45,6 +47,7 @@ impl<'a> Judge<'a> {
             setting,
             steps: ProofSteps::default(),
             gave_up: false,
+            max_route_ways: usize::MAX,
             written: written.clone(),
             named_indices,
             bounds: FxHashMap::with_capacity_and_hasher(USUAL_TERMS, Default::default()),
@@ -90,11 +93,6 @@ impl<'a> Judge<'a> {
     /// The types that the term's members can have.
     pub fn may(&mut self, term: &Term) -> Types {
         self.bounds(term).may.clone()
-    }
-
-    /// The types all of whose nodes are members.
-    pub(super) fn entire(&mut self, term: &Term) -> Types {
-        self.bounds(term).entire.clone()
     }
 
     /// Whether the types alone show that `wider` holds all of `term`.

@@ -7,8 +7,10 @@ mod names;
 mod routes;
 mod shapes;
 
-pub use indices::might_read;
+pub use indices::might_read_any;
 pub use judge::{Judge, USUAL_TERMS};
+pub use routes::is_route;
+pub use shapes::factored;
 
 use crate::algebra::{Axis, Term};
 use judge::Purpose;
@@ -77,6 +79,7 @@ fn claim(name: &str) -> Option<Question<bool>> {
         "obligatorily-contains" => Two(|judge, outer, inner| judge.always_has(outer, Axis::Descendant, inner)),
         "obligatory-child" => Two(|judge, parent, child| judge.always_has(parent, Axis::Child, child)),
         "entrance-location" => Three(|judge, via, inner, outer| judge.is_entrance(via, inner, outer)),
+        "on-the-way-down" => Two(|judge, set, condition| judge.must_pass_through(set, condition)),
         "only-as-child" => Two(|judge, inner, outer| judge.only_at_depth(inner, outer, 1)),
         "only-as-grandchild" => Two(|judge, inner, outer| judge.only_at_depth(inner, outer, 2)),
         "topmost-as-child-of" => Three(|judge, inner, via, outer| judge.is_topmost_as_child_of(inner, via, outer)),

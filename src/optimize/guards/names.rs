@@ -17,7 +17,7 @@ impl Judge<'_> {
             return None;
         }
         let spellings = self.spellings(first_id);
-        spellings.into_iter().find(|test| types.is_subset(&self.entire(test)) && self.is_portable(test, types))
+        spellings.into_iter().find(|test| types.is_subset(&self.bounds(test).entire) && self.is_portable(test, types))
     }
 
     /// The tests that a query could write for a type's name: with each prefix of its namespace, and as it is declared.

@@ -10,6 +10,7 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::judge::Judge;
@@ -20,6 +21,8 @@ use crate::optimize::setting::Target;
 
 /// A larger term has more relations than a place has bits.
 const MAX_ROUTE_SIZE: u32 = 64;
+/// A guess, for the room that tables get at first.
+const USUAL_PLACES_PER_TYPE: usize = 3;
 
 /// Whether the term speaks only of names, and only looks up.
 pub fn is_route(term: &Term) -> bool {
@@ -176,12 +179,14 @@ impl Judge<'_> {
         let mut relations = Vec::new();
         let check = self.compile(condition, &mut relations);
         let relevant = &facts.above(ends) | ends;
-        let mut places = vec![Place { node_type: DOCUMENT, above: 0 }];
-        let mut numbers = rustc_hash::FxHashMap::default();
-        let mut ways = Vec::new();
+        let usual_places = USUAL_PLACES_PER_TYPE * relevant.count_ones(..);
+        let mut places = Vec::with_capacity(usual_places);
+        places.push(Place { node_type: DOCUMENT, above: 0 });
+        let mut numbers = FxHashMap::with_capacity_and_hasher(usual_places, Default::default());
+        let mut ways = Vec::with_capacity(usual_places);
         let mut parent = 0;
         while let Some(&place) = places.get(parent) {
-            let children = facts.children(&facts.just(place.node_type));
+            let children = facts.children_of(place.node_type);
             if !children.is_disjoint(&relevant) {
                 let above = passed_down(&relations, place)?;
                 for node_type in children.intersection(&relevant) {
@@ -192,7 +197,7 @@ impl Judge<'_> {
                     ways.push(Way { parent, child });
                 }
             }
-            if places.len() > MAX_ROUTE_PLACES {
+            if places.len() > MAX_ROUTE_PLACES || ways.len() > self.max_route_ways {
                 return None;
             }
             parent += 1;
@@ -284,10 +289,13 @@ impl Judge<'_> {
     ) {
         let mut containers = 0;
         for node_type in routes.types_above(example.child) {
+            if containers == MAX_OFFERED_CONTAINERS {
+                break;
+            }
             let Some(container) = self.test_for(&self.setting.facts.just(node_type)) else { continue };
             let bounds = self.bounds(&container);
             let avoids = routes.can_avoid(|place| bounds.entire[place.node_type]);
-            if containers == MAX_OFFERED_CONTAINERS || routes.ways_into(true).any(|way| avoids[way.parent]) {
+            if routes.ways_into(true).any(|way| avoids[way.parent]) {
                 continue;
             }
             let meets = routes.can_pass(|place| bounds.may[place.node_type]);

@@ -16,7 +16,7 @@ use super::{Statistics, positions, relations};
 use crate::algebra::{Axis, Expr, Function, Op, Term, Test};
 use crate::node::summary::{PathId, ROOT_PATH};
 use crate::node::{Kinds, Link};
-use crate::plan::Subject;
+use crate::plan::{MAX_MERGED_LISTS, Subject};
 use crate::stack::deep;
 
 /// Where paths may be missing: the share of nodes that are taken to have a neighbour to which no known path leads.
@@ -26,12 +26,35 @@ const UNSEEN_SHARE: f64 = 0.2;
 const FEW_PATHS: usize = 8;
 /// A term larger than this may share its subterms, so its members are worked out only once.
 const LARGE_TERM: u32 = 64;
+/// Tables start with room for so many sets.
+const USUAL_SETS: usize = 14;
+
+/// The nodes of a subject.
+#[derive(Debug, Clone, Copy)]
+pub struct Population {
+    pub nodes: f64,
+    /// How many stored lists hold them; `usize::MAX` if they must be found by a scan.
+    pub lists: usize,
+}
+
+impl Population {
+    pub fn is_listed(&self) -> bool {
+        self.lists <= MAX_MERGED_LISTS
+    }
+}
+
+/// All nodes of a subject, path by path and in sum.
+#[derive(Clone)]
+struct Counted {
+    portions: Rc<[Portion]>,
+    population: Population,
+}
 
 /// Answers the questions of one query's planning, and remembers what it has worked out.
 pub struct Estimator<'a> {
     tree: &'a PathTree,
     samples: Option<&'a Samples>,
-    subjects: FxHashMap<Subject, Rc<[Portion]>>,
+    subjects: FxHashMap<Subject, Counted>,
     /// All members of the terms that have been operands.
     members: FxHashMap<Term, Rc<[Portion]>>,
     values: FxHashMap<Term, ValueShares<'a>>,
@@ -42,14 +65,14 @@ impl<'a> Estimator<'a> {
         Estimator {
             tree: statistics.tree(),
             samples: statistics.samples.as_deref(),
-            subjects: FxHashMap::default(),
-            members: FxHashMap::default(),
+            subjects: FxHashMap::with_capacity_and_hasher(USUAL_SETS, Default::default()),
+            members: FxHashMap::with_capacity_and_hasher(USUAL_SETS, Default::default()),
             values: FxHashMap::default(),
         }
     }
 
-    pub fn nodes(&mut self, subject: &Subject) -> f64 {
-        count(self.tree, &self.subject(subject))
+    pub fn population(&mut self, subject: &Subject) -> Population {
+        self.counted(subject).population
     }
 
     /// The mean length of the nodes' string values.
@@ -111,30 +134,12 @@ impl<'a> Estimator<'a> {
         set.iter().map(|portion| portion.share * inside(portion.path)).sum::<f64>() / count(tree, &set).max(1.0)
     }
 
-    /// How many stored lists hold the subject: one for a label, unless only some of its parents' labels are wanted.
-    pub fn lists(&mut self, subject: &Subject) -> usize {
-        let tree = self.tree;
-        let wanted = self.subject(subject);
-        let mut split_labels = SmallVec::<[_; 4]>::new();
-        if subject.parent.is_some() {
-            let all = self.subject(&subject.test.clone().into());
-            let left_out = all.iter().filter(|portion| share_of(&wanted, portion.path) == 0.0);
-            split_labels.extend(left_out.map(|portion| tree[portion.path].label));
-            split_labels.sort_unstable();
-        }
-        let mut lists = SmallVec::<[_; 8]>::new();
-        for portion in wanted.iter() {
-            let path = &tree[portion.path];
-            let is_split = split_labels.binary_search(&path.label).is_ok();
-            lists.push((path.label, is_split.then(|| tree[path.parent].label)));
-        }
-        lists.sort_unstable();
-        lists.dedup();
-        lists.len()
-    }
-
     /// All nodes of a subject.
     fn subject(&mut self, subject: &Subject) -> Rc<[Portion]> {
+        self.counted(subject).portions
+    }
+
+    fn counted(&mut self, subject: &Subject) -> Counted {
         if let Some(known) = self.subjects.get(subject) {
             return known.clone();
         }
@@ -145,11 +150,12 @@ impl<'a> Estimator<'a> {
             self.restrict_by_relation(&mut set, !parents.is_empty(), |set| {
                 scale(set, |path| tree.parent(path).map_or(0.0, |parent| share_of(&parents, parent)));
             });
-            set.retain(|portion| portion.share > 0.0);
         }
-        let set: Rc<[Portion]> = set[..].into();
-        self.subjects.insert(subject.clone(), set.clone());
-        set
+        let lists = if subject.test.is_narrow() { count_lists(tree, &set) } else { usize::MAX };
+        set.retain(|portion| portion.share > 0.0);
+        let counted = Counted { portions: set[..].into(), population: Population { nodes: count(tree, &set), lists } };
+        self.subjects.insert(subject.clone(), counted.clone());
+        counted
     }
 
     /// All members of a term.
@@ -397,4 +403,20 @@ impl<'a> Estimator<'a> {
             _ => whole([ROOT_PATH]),
         }
     }
+}
+
+/// How many stored lists hold a set: one for a label, unless some of the label's paths have no share.
+fn count_lists(tree: &PathTree, set: &[Portion]) -> usize {
+    let left_out = set.iter().filter(|portion| portion.share == 0.0);
+    let mut split_labels: SmallVec<[_; 4]> = left_out.map(|portion| tree[portion.path].label).collect();
+    split_labels.sort_unstable();
+    let mut lists = SmallVec::<[_; 8]>::new();
+    for portion in set.iter().filter(|portion| portion.share > 0.0) {
+        let path = &tree[portion.path];
+        let is_split = split_labels.binary_search(&path.label).is_ok();
+        lists.push((path.label, is_split.then(|| tree[path.parent].label)));
+    }
+    lists.sort_unstable();
+    lists.dedup();
+    lists.len()
 }

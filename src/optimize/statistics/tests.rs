@@ -99,10 +99,10 @@ fn subjects_have_sizes_lists_and_neighbours() {
     let books = books();
     let mut estimator = Estimator::new(&books);
     let titles = Subject { test: test("title"), parent: Some(test("chapter")) };
-    assert_eq!(estimator.nodes(&titles), 20.0);
+    assert_eq!(estimator.population(&titles).nodes, 20.0);
     assert_eq!(estimator.mean_bytes(&titles), 3.0);
-    assert_eq!(estimator.lists(&titles), 1);
-    assert_eq!(estimator.lists(&Test::of_kinds(Kinds::ELEMENT).into()), 4);
+    assert_eq!(estimator.population(&titles).lists, 1);
+    assert_eq!(estimator.population(&Test::of_kinds(Kinds::ELEMENT).into()).lists, usize::MAX);
     assert_eq!(estimator.neighbours(&test("book").into(), Axis::Descendant, &test("para").into()), 50.0);
     assert_eq!((books.documents(), books.segments()), (2.0, 1));
 }

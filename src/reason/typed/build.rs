@@ -28,7 +28,7 @@ impl Optimized {
     pub fn typed_plan(&self) -> Result<Plan> {
         let plan = self.plan();
         // Such a query is never rewritten, and only its author's text says it.
-        if plan.term.uses_namespace_axis() {
+        if plan.term.uses_namespace_axis {
             let operation = whole_expression(&plan.term, self.query.text().trim().to_owned());
             return Ok(Plan { steps: vec![Step { operation, estimated_rows: plan.estimate.rows }] });
         }

@@ -1,0 +1,67 @@
+//! What a search could gain on a plan, told from the plan alone. Most plans have nothing to gain, and to find that
+//! out with the rules takes longer than to run them.
+
+use super::guards::{factored, is_route};
+use crate::algebra::{Axis, Op, Term, Test};
+use crate::plan::Plan;
+
+/// One step in place of two, or a shared condition tested once, seldom saves more than this share.
+const SAVED_BY_MERGING: f64 = 0.3;
+
+/// None of the times is more than the whole plan's.
+#[derive(Default)]
+pub struct Prospects {
+    /// What the `shortcut` rules could save.
+    pub shortcuts_ns: f64,
+    /// What is spent on tests that a value index could answer.
+    pub values_ns: f64,
+    /// It asks for an ancestor or a descendant. Most `explore` rules need that.
+    pub skips_levels: bool,
+    /// It has a union, whose branches may each have an index.
+    pub has_union: bool,
+}
+
+impl Prospects {
+    pub fn of(whole: &Plan) -> Prospects {
+        let mut prospects = Prospects::default();
+        let mut is_seen = vec![false; whole.id + 1];
+        let mut pending = vec![whole];
+        while let Some(plan) = pending.pop() {
+            if std::mem::replace(&mut is_seen[plan.id], true) {
+                continue;
+            }
+            pending.extend(plan.args.iter().map(|arg| &**arg));
+            prospects.shortcuts_ns += saved_by_shortcut(plan);
+            match plan.op {
+                Op::Value(_) => prospects.values_ns += plan.estimate.list_ns,
+                Op::Has(Axis::Ancestor | Axis::Descendant) => prospects.skips_levels = true,
+                Op::Or => prospects.has_union = true,
+                _ => {}
+            }
+        }
+        prospects.shortcuts_ns = prospects.shortcuts_ns.min(whole.estimate.list_ns);
+        prospects.values_ns = prospects.values_ns.min(whole.estimate.list_ns);
+        prospects
+    }
+}
+
+/// For one operator: a descendant step, two steps in one direction, a step from a wildcard or a union, or branches
+/// that share a part.
+fn saved_by_shortcut(plan: &Plan) -> f64 {
+    let term = &plan.term;
+    let goes_on = |axis: Axis| term.args[0].conjuncts().iter().any(|part| part.op == Op::Has(axis));
+    let share = match plan.op {
+        Op::Has(Axis::Ancestor | Axis::Descendant) => 1.0,
+        Op::Has(_) if plan.between > 0 => 1.0,
+        Op::Has(Axis::Parent) if goes_on(Axis::Parent) && is_route(term) => 1.0,
+        Op::Has(Axis::Child) if goes_on(Axis::Child) && !term.tests_values => SAVED_BY_MERGING,
+        Op::And if is_unnamed(term) => 1.0,
+        Op::Or if factored(term).is_some() => SAVED_BY_MERGING,
+        _ => 0.0,
+    };
+    share * plan.estimate.list_ns
+}
+
+fn is_unnamed(set: &Term) -> bool {
+    !set.own_test().is_some_and(Test::is_narrow)
+}
