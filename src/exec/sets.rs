@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use crate::cores;
-use crate::store::{Is, NodeId, Nodes, Table, is_chain, keep_unless, keep_where, ranks, running_limits, seek};
+use crate::store::{
+    Is, NodeId, Nodes, Table, interleave, is_chain, keep_unless, keep_where, ranks, running_limits, seek,
+};
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
     let start = list.partition_point(|&node| node < range.start);
@@ -154,12 +156,14 @@ fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
     /// After the trial runs, the lists are interleaved if the mean run is shorter than this.
     const MIN_MEAN_RUN: usize = 16;
     const TRIAL_RUNS: usize = 64;
-    let mut merged = Vec::with_capacity(first.len() + second.len());
+    /// Interleaving writes whole blocks.
+    const SPARE_NODES: usize = 16;
+    let mut merged = Vec::with_capacity(first.len() + second.len() + SPARE_NODES);
     let mut runs = 0;
     while let Some(&next) = second.first() {
         if runs > TRIAL_RUNS + merged.len() / MIN_MEAN_RUN {
             interleave(first, second, &mut merged);
-            return merged;
+            return if is_chain(&merged, Is::Less) { merged } else { one_of_each_run(&merged, &merged, true) };
         }
         let (run, rest) = first.split_at(seek(first, 0, next));
         merged.extend_from_slice(run);
@@ -169,46 +173,6 @@ fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
     }
     merged.extend_from_slice(first);
     merged
-}
-
-/// Appends the union of two lists, without a branch on which comes next, as that could not be predicted. Each step
-/// must wait for the one before it, so several stretches of the result are filled side by side.
-fn interleave(first: &[NodeId], second: &[NodeId], merged: &mut Vec<NodeId>) {
-    const LANES: usize = 4;
-    let start = merged.len();
-    let total = first.len() + second.len();
-    let lane_length = total.div_ceil(LANES);
-    merged.resize(start + LANES * lane_length, 0);
-    let lanes = &mut merged[start..];
-    let mut in_first: [usize; LANES] = std::array::from_fn(|lane| share_of_least(first, second, lane * lane_length));
-    for step in 0..lane_length {
-        for (lane, in_first) in in_first.iter_mut().enumerate() {
-            let at = lane * lane_length + step;
-            let left = first.get(*in_first).copied().unwrap_or(NodeId::MAX);
-            let right = second.get(at - *in_first).copied().unwrap_or(NodeId::MAX);
-            lanes[at] = left.min(right);
-            *in_first += usize::from(left <= right);
-        }
-    }
-    merged.truncate(start + total);
-    if !is_chain(merged, Is::Less) {
-        *merged = one_of_each_run(merged, merged, true);
-    }
-}
-
-/// How many of the `count` least nodes of two lists are the first one's. Of equal nodes, the first list's is less.
-fn share_of_least(first: &[NodeId], second: &[NodeId], count: usize) -> usize {
-    let mut at_most = count.min(first.len());
-    let mut at_least = count.saturating_sub(second.len()).min(at_most);
-    while at_least < at_most {
-        let middle = at_least.midpoint(at_most);
-        if first[middle] <= second[count - middle - 1] {
-            at_least = middle + 1;
-        } else {
-            at_most = middle;
-        }
-    }
-    at_least
 }
 
 #[cfg(test)]

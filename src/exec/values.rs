@@ -6,7 +6,7 @@ use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
-use crate::store::{Dictionary, NodeId, Texts, View, seek};
+use crate::store::{Dictionary, LongTexts, NodeId, Texts, View, seek};
 
 /// What one value costs to read from its heap, and to search.
 const READ_NS: f64 = 20.0;
@@ -72,6 +72,9 @@ fn filter_by_reading(
             ),
             ValueTest::Contains(text) => {
                 let needle = Finder::new(&**text);
+                if let Some(mut long) = LongTexts::of(view, nodes) {
+                    return sets::filter_at(nodes, |at| !cancel.is_cancelled() && long.contains(nodes, at, &needle));
+                }
                 texts.filter(
                     nodes,
                     |value| needle.find(value.as_bytes()).is_some(),

@@ -85,14 +85,20 @@ impl<'a> View<'a> {
         which: fn(&Aligned) -> &Keepable<Vec<NodeId>>,
         aspect: Aspect,
     ) -> Cow<'a, [NodeId]> {
+        self.gather_from_copy(nodes, which, aspect)
+            .unwrap_or_else(|| self.gather_anew(nodes, aspect, self.is_cold()).into())
+    }
+
+    #[inline(always)]
+    fn gather_from_copy(
+        &self,
+        nodes: &[NodeId],
+        which: fn(&Aligned) -> &Keepable<Vec<NodeId>>,
+        aspect: Aspect,
+    ) -> Option<Cow<'a, [NodeId]>> {
         let copy = |list: &[NodeId]| Some((self.gather_anew(list, aspect, true), size_of_val(list)));
-        if let Some((list, entries)) = self.copied(nodes, which, copy)
-            && SPARSE * nodes.len() > list.len()
-            && let Some(picked) = pick(list, entries, nodes)
-        {
-            return picked;
-        }
-        self.gather_anew(nodes, aspect, self.is_cold()).into()
+        let (list, entries) = self.copied(nodes, which, copy)?;
+        if SPARSE * nodes.len() > list.len() { pick(list, entries, nodes) } else { None }
     }
 
     fn gather_anew(&self, nodes: &[NodeId], aspect: Aspect, prefers_columns: bool) -> Vec<NodeId> {
@@ -114,6 +120,11 @@ impl<'a> View<'a> {
     /// [`View::end`] of each node of a set.
     pub fn ends(&self, nodes: &[NodeId]) -> Cow<'a, [NodeId]> {
         self.gather(nodes, |aligned| &aligned.ends, Aspect::Sizes)
+    }
+
+    /// As [`View::ends`], if the nodes are all of one list, and so have one label.
+    pub(super) fn ends_in_one_list(&self, nodes: &[NodeId]) -> Option<Cow<'a, [NodeId]>> {
+        self.gather_from_copy(nodes, |aligned| &aligned.ends, Aspect::Sizes)
     }
 
     /// The code of each node's value, if the nodes are of one list whose values are short and have been copied out.

@@ -2,8 +2,9 @@
 //! disk: its heaps of text are put together as they are needed.
 
 use memchr::memmem::Finder;
+use prefetch_index::prefetch_index;
 
-use super::chunk::{CHUNK_NODES, Heap};
+use super::chunk::{CHUNK_NODES, Heap, chunk_of};
 use super::codec::BlockKind;
 use super::layout::Layout;
 use super::locator::Locator;
@@ -117,23 +118,33 @@ impl<'a> Heaps<'a> {
         }
     }
 
-    /// Brings the start of each node's text into the processor's cache, where the segment keeps that text. Nothing
-    /// here waits for anything else, so the misses overlap, which they do not when one value is searched after another.
-    pub fn fetch_text(&self, nodes: &[NodeId]) {
+    /// The heap of the node's chunk, if the segment keeps it.
+    #[inline(always)]
+    fn kept_text(&self, node: NodeId) -> Option<&'a Heap> {
+        self.view.segment.text.get(chunk_of(node))?.kept.get().map(Box::as_ref)
+    }
+
+    /// Has the processor fetch the entry that says where a node's text starts, without waiting for it.
+    #[inline(always)]
+    pub fn prefetch_start(&self, node: NodeId) {
+        if let Some(heap) = self.kept_text(node) {
+            prefetch_index(&heap.starts[..], node as usize % CHUNK_NODES);
+        }
+    }
+
+    /// Likewise for both ends of the text among the nodes from `first` to `last`, as far as it lies in one chunk.
+    #[inline(always)]
+    pub fn prefetch_text(&self, first: NodeId, last: NodeId) {
         const CACHE_LINE_BYTES: usize = 64;
-        if !matches!(self.place, Some(BlockKind::Text)) {
-            return;
+        /// The processor notices by itself that a longer text is being read.
+        const MAX_FETCHED_BYTES: usize = 1024;
+        let Some(heap) = self.kept_text(first) else { return };
+        let start = heap.starts[first as usize % CHUNK_NODES] as usize;
+        let after = if chunk_of(last) == chunk_of(first) { last as usize % CHUNK_NODES + 1 } else { CHUNK_NODES };
+        let end = heap.starts[after] as usize;
+        for at in (start..end.min(start + MAX_FETCHED_BYTES)).step_by(CACHE_LINE_BYTES).chain([end]) {
+            prefetch_index(heap.bytes.as_bytes(), at);
         }
-        let mut fetched = 0;
-        for &node in nodes {
-            let cell = self.view.segment.text.get(node as usize / CHUNK_NODES);
-            let Some(heap) = cell.and_then(|cell| cell.kept.get()) else { continue };
-            let start = heap.starts[node as usize % CHUNK_NODES] as usize;
-            for at in [start, start + CACHE_LINE_BYTES, start + 2 * CACHE_LINE_BYTES] {
-                fetched ^= heap.bytes.as_bytes().get(at).copied().unwrap_or(0);
-            }
-        }
-        std::hint::black_box(fetched);
     }
 
     /// The string value; or, if that is longer than `enough` bytes, some start of it that is too.

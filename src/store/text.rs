@@ -87,6 +87,15 @@ impl<'a> Texts<'a> {
         if self.view.is_cold() { self.locate(node, Hint::LikeTheLast).end } else { self.view.end(node) }
     }
 
+    pub(super) fn is_read_from_heaps(&mut self, node: NodeId) -> bool {
+        if !self.has_columns() {
+            return true;
+        }
+        let columns = Self::column_texts(self.view, &mut self.columns);
+        let located = columns.locator.locate(node);
+        columns.is_best_read_from_heaps(node, located)
+    }
+
     /// The string of a node that is no element and no document.
     #[inline(always)]
     pub(super) fn leaf_value(&mut self, node: NodeId, located: Located) -> &str {
@@ -140,7 +149,9 @@ impl<'a> Texts<'a> {
             }
             pause = if in_run > 1 { 1 } else { MAX_PAUSE_NODES.min(2 * pause) };
             let (singles, rest) = nodes[in_run..].split_at(pause.min(nodes.len() - in_run));
-            self.heaps.fetch_text(singles);
+            for &node in singles {
+                self.heaps.prefetch_text(node, node);
+            }
             kept.extend(singles.iter().filter(|&&node| accepts_node(self, node)));
             nodes = rest;
         }

@@ -44,9 +44,11 @@ fn matches(store: &Store, text: &str) -> Vec<Match> {
 
 #[test]
 fn a_store_answers_as_its_files_do_when_cold_and_when_warm() {
-    const QUERIES: [&str; 9] = [
+    const QUERIES: [&str; 11] = [
         "/",
         "//b[contains(., 'xyé')]",
+        "//a[contains(., 'words x')]/@k",
+        "//a[string-length() mod 7 = 0]/@k",
         "//a[. = 'x']/..",
         "//a[n > 29000]/@k",
         "//c[@k = 3]/text()",

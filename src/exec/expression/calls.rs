@@ -11,6 +11,7 @@ use super::steps::Order;
 use super::{Evaluator, type_error};
 use crate::algebra::{Expr, Function, ItemType, Reading};
 use crate::atomic::{Atomic, AtomicType, Mode, check_collation};
+use crate::chars::is_blank;
 use crate::store::Dictionary;
 
 impl Evaluator<'_> {
@@ -37,6 +38,11 @@ impl Evaluator<'_> {
                 let wants_empty = function == Function::Empty;
                 Column::single(layout.spans().map(|span| span.is_empty() == wants_empty).collect::<Vec<_>>())
             }
+            Function::StringJoin if let [Expr::Sequence(parts), separator @ Expr::Constant(_)] = arguments => {
+                let parts = parts.iter().map(|part| self.evaluate(part, frame)).collect::<Outcome<Vec<_>>>()?;
+                let separator = self.evaluate(separator, frame)?;
+                self.join_strings(&parts, Some(&separator), frame.rows)?
+            }
             _ => {
                 let arguments = self.arguments(function, arguments, frame)?;
                 if function.signature().parameters.iter().any(|parameter| parameter.item == ItemType::Node) {
@@ -45,6 +51,14 @@ impl Evaluator<'_> {
                 self.call_once_for_each_value(function, arguments, frame.rows)?
             }
         })
+    }
+
+    /// Whether `normalize-space()` leaves anything, which the first character that is no space settles.
+    pub(super) fn are_not_blank(&mut self, arguments: &[Expr], frame: &Frame) -> Outcome<Vec<bool>> {
+        let arguments = self.arguments(Function::NormalizeSpace, arguments, frame)?;
+        self.require_text(Function::NormalizeSpace, 0, &arguments[0])?;
+        let mut texts = self.row_texts(&arguments[0]);
+        (0..frame.rows).map(|row| self.go_on().map(|()| !is_blank(texts.get(row)))).collect()
     }
 
     /// Each with as many items in each row as its parameter allows, and without the collation.
@@ -157,6 +171,7 @@ impl Evaluator<'_> {
             (Function::DistinctValues, [input]) if matches!(input.items, Items::Nodes(_) | Items::Strings(_)) => {
                 Some(self.data(&self.first_of_each_text(input)?)?)
             }
+            (Function::IndexOf, [input, wanted]) => self.index_of_by_join(input, wanted)?,
             (Function::Number, [input]) => Some(self.as_doubles(input)?),
             (Function::Sum | Function::Avg | Function::Min | Function::Max, [input]) => {
                 self.aggregate(function, input)?

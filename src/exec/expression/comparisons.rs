@@ -16,6 +16,8 @@ use super::span::Span;
 use crate::atomic::{Atomic, Comparison, Mode};
 use crate::store::Dictionary;
 
+/// A join pays if the rows have each item so many times, on average.
+pub const MIN_SHARING_FOR_JOIN: usize = 2;
 /// With more pairs than this for each item, an index pays.
 const MAX_PAIRS_PER_ITEM: usize = 4;
 

@@ -61,6 +61,11 @@ impl StringsBuilder {
         self.end_string();
     }
 
+    /// How many strings it has.
+    pub fn len(&self) -> usize {
+        self.ranges.len()
+    }
+
     pub fn finish(self) -> Items {
         let text = String::from_utf8(self.bytes).expect("only whole characters were written");
         Items::Strings(Arc::new(Strings { text: Arc::new(text), ranges: self.ranges }))

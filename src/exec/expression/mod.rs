@@ -212,6 +212,7 @@ impl<'a> Evaluator<'a> {
             }
             Expr::Standard(inner) => self.by_standard(|this| this.truths(inner, frame)),
             Expr::Call(Function::Boolean, arguments) => self.truths(&arguments[0], frame),
+            Expr::Call(Function::NormalizeSpace, arguments) => self.are_not_blank(arguments, frame),
             _ => reading::truths(&self.evaluate(expr, frame)?),
         })
     }

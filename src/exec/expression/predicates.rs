@@ -6,16 +6,13 @@ use std::ops::RangeInclusive;
 use super::Evaluator;
 use super::batches::{Outcome, Work};
 use super::column::Column;
-use super::comparisons::KeyIndex;
+use super::comparisons::{KeyIndex, MIN_SHARING_FOR_JOIN};
 use super::frame::{Focus, Frame};
 use super::items::Items;
 use super::layout::Layout;
 use super::reading::{self, Class};
 use super::span::Span;
 use crate::algebra::{BinaryOperator, Comparison, Expr, Function, Pick};
-
-/// A join pays if the rows have each item so many times, on average.
-const MIN_SHARING_FOR_JOIN: usize = 2;
 
 impl Evaluator<'_> {
     /// Positions count from the end if `is_reverse`.

@@ -3,11 +3,13 @@
 use super::Evaluator;
 use super::batches::Outcome;
 use super::column::Column;
+use super::comparisons::{KeyIndex, MIN_SHARING_FOR_JOIN};
 use super::items::Item;
 use super::layout::Layout;
+use super::reading::Class;
 use super::span::Span;
 use super::strings::positions;
-use crate::algebra::{Function, Occurrence};
+use crate::algebra::{Comparison, Function, Occurrence};
 use crate::atomic::{Failure, sort_order};
 use crate::node::{Kind, Kinds};
 use crate::store::{NodeId, Texts};
@@ -60,6 +62,32 @@ impl Evaluator<'_> {
             Function::ExactlyOne => require_length(function, input, Occurrence::One, "FORG0005"),
             _ => Ok(input.clone()),
         }
+    }
+
+    /// `index-of()`, where many rows search the same items. `None` where they do not, or the types are not alike.
+    pub(super) fn index_of_by_join(&mut self, input: &Column, wanted: &Column) -> Outcome<Option<Column>> {
+        let input = input.trimmed();
+        let wanted = wanted.trimmed();
+        let classes = [Class::of(&input.items), Class::of(&wanted.items)];
+        let are_alike = classes.iter().all(|class| class.is_textual())
+            || classes.iter().all(|class| matches!(class, Class::Double | Class::Integer));
+        if !are_alike || input.layout.total() < MIN_SHARING_FOR_JOIN * input.items.len() {
+            return Ok(None);
+        }
+        let Some((keys, wanted_keys)) = self.keys(&input.items, Comparison::Equal, &wanted.items) else {
+            return Ok(None);
+        };
+        let index = KeyIndex::new(keys.iter().copied().zip(0..));
+        let mut positions: Vec<i64> = Vec::new();
+        let mut spans = Vec::with_capacity(input.rows());
+        for (searched, key) in input.layout.spans().zip(wanted.layout.spans()) {
+            let start = positions.len();
+            let found = index.find(wanted_keys[key.start as usize], searched);
+            positions.extend(found.map(|at| i64::from(at - searched.start) + 1));
+            spans.push(Span::new(start, positions.len()));
+            self.afford(positions.len(), input.rows())?;
+        }
+        Ok(Some(Column { layout: spans.into(), items: positions.into() }))
     }
 
     pub(super) fn are_deep_equal(&self, left: &Column, right: &Column) -> Outcome {

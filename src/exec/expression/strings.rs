@@ -9,8 +9,10 @@ use super::column::Column;
 use super::items::StringsBuilder;
 use super::reading::RowTexts;
 use super::rewriting::{Translation, normalize_space};
+use super::span::Span;
 use crate::algebra::Function;
 use crate::atomic::round;
+use crate::exec::library::each_token;
 
 /// One call of a function, for so many rows.
 #[derive(Clone, Copy)]
@@ -52,7 +54,8 @@ impl<'a> Evaluator<'a> {
             Function::LowerCase => self.rewritten(texts(0)?, append_lower_case)?,
             Function::UpperCase => self.rewritten(texts(0)?, append_upper_case)?,
             Function::Translate => self.translate(call)?,
-            Function::StringJoin => self.string_join(call)?,
+            Function::StringJoin => self.join_strings(&arguments[..1], arguments.get(1), rows)?,
+            Function::Tokenize if arguments.len() > 1 => self.tokenize(call)?,
             Function::Matches => self.matches(call)?,
             _ => return Ok(None),
         }))
@@ -108,22 +111,44 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn string_join(&self, call: Call) -> Outcome {
-        let mut separators = self.optional_text_argument(call, 1)?;
-        let parts = call.arguments[0].trimmed();
-        let mut reader = self.reader(&parts.items);
-        self.strings(call.rows, |row, out| {
-            let span = parts.span(row);
-            for at in span.range() {
-                if Some(at) != span.first()
-                    && let Some(separators) = &mut separators
-                {
-                    append(out, separators.get(row))?;
+    /// `string-join()` of the items of one part after those of another. Each part is read on its own, as its nodes
+    /// mostly lie in one column.
+    pub(super) fn join_strings(&self, parts: &[Column], separator: Option<&Column>, rows: usize) -> Outcome {
+        if let Some(separator) = separator {
+            self.require_text(Function::StringJoin, 1, separator)?;
+        }
+        let mut separators = separator.map(|separator| self.row_texts(separator));
+        let parts = parts.iter().map(Column::trimmed);
+        let mut parts: Vec<_> = parts.map(|part| (self.reader(&part.items), part.layout)).collect();
+        self.strings(rows, |row, out| {
+            let separator = separators.as_mut().map_or("", |separators| separators.get(row));
+            let mut before = "";
+            for (reader, layout) in &mut parts {
+                for at in layout.span(row).range() {
+                    append(out, before)?;
+                    append(out, reader.get(at))?;
+                    before = separator;
                 }
-                append(out, reader.get(at))?;
             }
             Ok(())
         })
+    }
+
+    fn tokenize(&mut self, call: Call) -> Outcome {
+        let mut wholes = self.text_argument(call, 0)?;
+        let mut patterns = self.text_argument(call, 1)?;
+        let mut flags = self.optional_text_argument(call, 2)?;
+        let mut tokens = StringsBuilder::default();
+        let mut spans = Vec::with_capacity(call.rows);
+        for row in 0..call.rows {
+            let regex = self.library.regex(patterns.get(row), flags.as_mut().map_or("", |flags| flags.get(row)))?;
+            let start = tokens.len();
+            each_token(wholes.get(row), regex, |token| tokens.push(token))?;
+            spans.push(Span::new(start, tokens.len()));
+            afford_text(tokens.bytes.len(), row + 1, call.rows)?;
+            self.afford(tokens.len().saturating_sub(call.rows), call.rows - row)?;
+        }
+        Ok(Column { layout: spans.into(), items: tokens.finish() })
     }
 
     fn matches(&mut self, call: Call) -> Outcome {

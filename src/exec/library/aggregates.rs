@@ -27,6 +27,9 @@ fn summand(value: &Atomic, mode: Mode) -> Result<Cow<'_, Atomic>, Failure> {
 
 pub fn sum(values: &[Atomic], mode: Mode) -> Result<Atomic, Failure> {
     let Some((first, rest)) = values.split_first() else { return Ok(Atomic::Integer(0)) };
+    if let Some(total) = sum_of_small_integers(values) {
+        return Ok(Atomic::Integer(total.into()));
+    }
     let mut total = summand(first, mode)?.into_owned();
     for value in rest {
         let value = summand(value, mode)?;
@@ -37,6 +40,14 @@ pub fn sum(values: &[Atomic], mode: Mode) -> Result<Atomic, Failure> {
         total = total.compute(Arithmetic::Add, &value, mode)?;
     }
     Ok(total)
+}
+
+/// `None` if they are not all such, or some sum on the way is not.
+fn sum_of_small_integers(values: &[Atomic]) -> Option<i64> {
+    values.iter().try_fold(0i64, |total, value| match value {
+        Atomic::Integer(whole) => total.checked_add(i64::try_from(*whole).ok()?),
+        _ => None,
+    })
 }
 
 pub fn average(values: &[Atomic], mode: Mode) -> Result<Atomic, Failure> {

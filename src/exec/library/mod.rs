@@ -19,6 +19,7 @@ use crate::algebra::Function;
 use crate::atomic::{Atomic, CODEPOINT_COLLATION, Comparison, Failure, MAX_ITEMS, Mode, Moment, Regex};
 use crate::datatypes::MomentKind;
 use cache::Cache;
+pub use patterns::each_token;
 use picture::Picture;
 
 pub struct Library {
@@ -77,9 +78,6 @@ impl Library {
         let arguments = Arguments { sequences: arguments };
         let text = arguments.text(0);
         match function {
-            Function::Tokenize if arguments.has(1) => {
-                patterns::tokenize(text, self.regex(arguments.text(1), arguments.text(2))?, out)?
-            }
             Function::Tokenize => strings::split_words(text, out)?,
             Function::StringToCodepoints => strings::to_codepoints(text, out)?,
             Function::DistinctValues => distinct::distinct_values(arguments.values(0), out),

@@ -1,19 +1,21 @@
 //! `replace` and `tokenize`.
 
 use super::check_items;
-use crate::atomic::{Atomic, Failure, Regex, check_string_bytes, quoted};
+use crate::atomic::{Failure, Regex, check_string_bytes, quoted};
 
-pub fn tokenize(text: &str, regex: &Regex, out: &mut Vec<Atomic>) -> Result<(), Failure> {
-    let earlier_items = out.len();
+/// Visits what `tokenize()` gives.
+pub fn each_token(text: &str, regex: &Regex, mut visit: impl FnMut(&str)) -> Result<(), Failure> {
+    let mut tokens = 0;
     let mut start = 0;
     regex.for_each_match(text, false, |separator, _| {
-        out.push(Atomic::String(text[start..separator.start].into()));
+        visit(&text[start..separator.start]);
         start = separator.end;
+        tokens += 1;
         // One more token follows the last separator.
-        check_items(out.len() - earlier_items + 1)
+        check_items(tokens + 1)
     })?;
     if !text.is_empty() {
-        out.push(Atomic::String(text[start..].into()));
+        visit(&text[start..]);
     }
     Ok(())
 }

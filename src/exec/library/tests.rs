@@ -36,8 +36,6 @@ fn calls() {
         ("index-of", &["string:1|double:1", "integer:1"], "integer:2"),
         ("replace", &["string:abab", "string:(a)(x)?", r"string:$2$10\$"], "string:a0$ba0$b"),
         ("replace", &["string:a", "string:b", "string:$"], "FORX0004"),
-        ("tokenize", &["string:,a,", "string:,"], "string:|string:a|string:"),
-        ("tokenize", &["string:a", "string:b*"], "FORX0003"),
         ("normalize-unicode", &["string:e\u{301}"], "string:\u{e9}"),
         ("encode-for-uri", &["string:a/\u{e9}"], "string:a%2F%C3%A9"),
         ("current-dateTime", &[], "dateTime:1970-01-01T00:00:00Z"),

@@ -134,7 +134,7 @@ impl Report {
             let mut steps = REPORT_STEPS;
             prover.decide(&inner.clone().with(outer.clone().not()), &mut steps) == Verdict::Empty
         };
-        let is_provable = !term.uses_namespace_axis() && !matches!(term.op, Op::Scalar(_));
+        let is_provable = !term.uses_namespace_axis && !matches!(term.op, Op::Scalar(_));
         for rival in rivals.iter() {
             if rival.term == term || (is_provable && is_within(&term, &rival.term) && is_within(&rival.term, &term)) {
                 return rival.first;

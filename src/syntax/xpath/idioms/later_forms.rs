@@ -1,11 +1,11 @@
 //! Idioms of XPath 2.0 that XPath 1.0 can say too: quantifiers, loops, `except` and value comparisons.
 
 use super::{Simplifier, take};
-use crate::algebra::{BinaryOperator, Binder, Function, Occurrence};
+use crate::algebra::{BinaryOperator, Binder, Function, Occurrence, TypeCheck};
 use crate::node::Kinds;
 use crate::stack::deep;
 use crate::syntax::xpath::tree::Parts;
-use crate::syntax::xpath::{Direction, Form, Start, Type, WrittenStep, XPath};
+use crate::syntax::xpath::{Direction, Form, Start, Type, TypeTest, WrittenStep, XPath};
 
 impl Simplifier {
     pub(super) fn simplify_later_form(self, xpath: &mut XPath) {
@@ -28,6 +28,7 @@ impl Simplifier {
                 [(operator, right)] => self.as_one_step(left, *operator, right),
                 _ => None,
             },
+            Form::Typed(operand, TypeCheck::Instance, test) => self.as_self_step(operand, test),
             _ => None,
         };
         if let Some(form) = plain {
@@ -137,6 +138,16 @@ impl Simplifier {
         let span = right.span.clone();
         kept.predicates.push(self.made(&span, self.truth_of(take(right), is_wanted)));
         Some(take(left).form)
+    }
+
+    /// `. instance of text()` is `boolean(self::text())`, where the context item is a node.
+    fn as_self_step(self, operand: &XPath, test: &TypeTest) -> Option<Form> {
+        let is_context_node = operand.relative_steps().is_some_and(|steps| steps.is_empty());
+        if !is_context_node || !test.sequence.occurrence.allows(1) {
+            return None;
+        }
+        let step = WrittenStep::new(test.span.clone(), Direction::SELF, test.nodes.clone()?);
+        Some(self.truth_of(self.made(&test.span, Form::Path(Start::Context, vec![step])), true))
     }
 
     /// `a eq b` becomes `a = b`, where that is the same. If a side is empty, `eq` gives nothing and `=` gives false,
