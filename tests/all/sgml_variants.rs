@@ -57,7 +57,19 @@ fn a_subdocument_stands_in_place_of_its_reference() {
     assert_eq!(answer(&scratch, "//P | //P/S", &text).as_deref(), Ok("ainnerb|inner"));
 
     let for_the_web = usual().replace("8879:1986", "8879:1986 (WWW)").replace("SUBDOC NO", "SUBDOC YES 1");
-    assert!(answer(&scratch, "//p", for_the_web + &text).unwrap_err().contains("is a subdocument"));
+    assert_eq!(answer(&scratch, "//P/S", for_the_web.clone() + &text).as_deref(), Ok("inner"));
+
+    // Under that edition it may have a declaration of its own, with which it reaches no further.
+    let elsewhere = scratch.write("other/note.txt", "elsewhere");
+    scratch.write("in/near.txt", "near");
+    let with_entity = |identifier: &str| {
+        let prolog = format!("{{!DOCTYPE s [{{!EL s - O (#PCDATA)>{{!ENTITY % f 'FILE'>{{!ENTITY e {identifier}>]>");
+        scratch.write("in/sub.sgm", format!("\n{}{prolog}<s>&e;</s>", variant()));
+        answer(&scratch, "//P/S", for_the_web.clone() + &text)
+    };
+    assert_eq!(with_entity("FILE ~near.txt~").as_deref(), Ok("near"));
+    assert!(with_entity(&format!("FILE ~{}~", elsewhere.display())).is_err());
+    assert!(with_entity(&format!("%f; ~{}~", elsewhere.display())).is_err());
 }
 
 #[test]
@@ -108,6 +120,12 @@ fn a_syntax_for_the_instance_leaves_the_prolog_as_usual() {
     let entities = "<!ENTITY a '&#65;'><!ENTITY eacute SDATA '[eacute]'>";
     let text = declared.clone() + &document(entities, "<p>&a;&eacute;ü{!-- no -->,<!-- two -->");
     assert_eq!(answer(&scratch, "//p", text).as_deref(), Ok("Aéü,<!-- two -->"));
+
+    // No literal of the prolog could hold this.
+    let long = "a".repeat(300);
+    scratch.write("in/long.txt", format!("{long}{{!-- no -->&~66;"));
+    let text = declared.clone() + &document("<!ENTITY long SYSTEM 'long.txt'>", "<p>&long;");
+    assert_eq!(answer(&scratch, "//p", text), Ok(long + "B"));
 
     // Our reader knows no subdocuments, and OpenSP alone would be given the wrong delimiters for the prolog.
     scratch.write("in/sub.sgm", "<!DOCTYPE s [<!ELEMENT s - O (#PCDATA)>]><s>inner</s>");

@@ -2,6 +2,7 @@
 //!
 //! Invariant: `osx` opens only the copies that we make. Its declaration renames SYSTEM and PUBLIC to words that the
 //! document cannot know, so an external identifier is an error unless we have put one of ours in its place.
+//! The declaration of a subdocument gets the same words.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
@@ -10,17 +11,22 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::charset::UNICODE;
+use super::declaration::may_be_separator;
 use super::declaration_text::DeclarationText;
 use super::tokens::{Token, after, has_instance_scope, section, written};
 use super::{Asides, Conversion, max_output_bytes, osx};
 use crate::chars::{collapse, leading_token};
 use crate::error::{Error, Place, Result};
+use crate::stack::deep;
 use crate::xml::Resolver;
-use crate::xml::dtd::{Doctype, Dtd, ExternalId, SgmlName, past_sgml_declaration, with_numbered_characters};
+use crate::xml::dtd::{
+    Doctype, Dtd, ExternalId, SgmlName, past_sgml_declaration, strip_keyword, with_numbered_characters,
+};
 use crate::xml::markup::skip_space;
 
 /// The longest name that every syntax allows.
 const SECRET_LETTERS: usize = 8;
+const BYTE_ORDER_MARK: char = '\u{FEFF}';
 
 /// The document `text`, which lies at `start` in a file in `folder`.
 pub struct Document<'a> {
@@ -37,13 +43,13 @@ impl Document<'_> {
         let implied = DeclarationText::implied(self.start.clone());
         let declaration = self.declaration.unwrap_or(&implied);
         let tokens = declaration.tokens()?;
-        let syntax = Syntax::of(&tokens).map_err(|message| declaration.fault(&message))?;
-        self.check_declaration(&syntax.declaration)?;
+        let secret = Secret::new();
+        let syntax = self.checked_syntax(declaration, &tokens, &secret)?;
 
         let body = self.body();
-        let mut copies = Copies { document: self, syntax: &syntax, named: Vec::new(), numbers: FxHashMap::default() };
-        let instance = copies.with_our_identifiers(body, self.folder);
-        let files = copies.read_all();
+        let mut copies = Copies::new(self, &secret);
+        let instance = copies.with_our_identifiers(&syntax, body, self.folder);
+        let files = std::mem::take(&mut copies.files);
         let read_bytes = body.len() + files.iter().map(|file| file.text.len()).sum::<usize>();
         let job = osx::Job { declaration: &syntax.declaration, prolog: "", instance: &instance, files: &files };
         let output = osx::run(&job, max_output_bytes(read_bytes, self.resolver), self.start)?;
@@ -53,7 +59,7 @@ impl Document<'_> {
             let place = message.place(&body_place).unwrap_or_else(|| self.start.clone());
             return Err(place.error(copies.why_withheld(&message.text).unwrap_or(&message.text)));
         }
-        if output.xml.contains(&syntax.secret) {
+        if output.xml.contains(&secret.system) {
             return Err(self.start.clone().error(format!("the text quotes an external identifier, and: {cause}")));
         }
         let reason = if let Error::File { message, .. } = cause { message.clone() } else { cause.to_string() };
@@ -70,12 +76,14 @@ impl Document<'_> {
         asides.declaration.and_then(|declaration| past_sgml_declaration(declaration).ok()).unwrap_or(self.text)
     }
 
-    /// After a declaration that it rejects, `osx` goes on with the usual keywords. So it first gets that alone, and
+    /// After a declaration that it rejects, `osx` goes on with the usual keywords. So it first gets ours alone, and
     /// may miss nothing but the document.
-    fn check_declaration(&self, declaration: &str) -> Result<()> {
-        let job = osx::Job { declaration, instance: " ", ..osx::Job::default() };
-        match &osx::run(&job, max_output_bytes(declaration.len(), self.resolver), self.start)?.errors[..] {
-            [osx::Message { origin: osx::Origin::Instance { .. }, .. }] => Ok(()),
+    fn checked_syntax<'t>(&self, text: &DeclarationText, tokens: &'t [Token], secret: &Secret) -> Result<Syntax<'t>> {
+        let syntax = Syntax::of(tokens, secret).map_err(|message| text.fault(&message))?;
+        let job = osx::Job { declaration: &syntax.declaration, instance: " ", ..osx::Job::default() };
+        let max_bytes = max_output_bytes(syntax.declaration.len(), self.resolver);
+        match &osx::run(&job, max_bytes, self.start)?.errors[..] {
+            [osx::Message { origin: osx::Origin::Instance { .. }, .. }] => Ok(syntax),
             [first, ..] => Err(self.start.clone().error(&first.text)),
             [] => Err(self.start.clone().error("`osx` did not read the SGML declaration")),
         }
@@ -87,8 +95,8 @@ struct Syntax<'t> {
     /// Pairs of a role and what is written for it.
     delimiters: &'t [Token<'t>],
     names: &'t [Token<'t>],
-    /// What stands for SYSTEM.
-    secret: String,
+    /// Under the Web's edition, `osx` lets a subdocument have a declaration of its own, and hangs on one without.
+    declares_subdocuments: bool,
     /// As `osx` gets it.
     declaration: String,
 }
@@ -104,10 +112,11 @@ struct Identifier<'t> {
     quote: char,
     /// It names a notation or data, which nobody opens.
     is_only_a_name: bool,
+    is_subdocument: bool,
 }
 
 impl<'t> Syntax<'t> {
-    fn of(tokens: &'t [Token<'t>]) -> Result<Syntax<'t>, String> {
+    fn of(tokens: &'t [Token<'t>], secret: &Secret) -> Result<Syntax<'t>, String> {
         let syntax = after(after(tokens, "SYNTAX")?, "FUNCTION")?;
         let delimiters = after(section(syntax, "DELIM", "SHORTREF")?, "SGMLREF")?;
         let from_names = after(after(after(syntax, "SHORTREF")?, "NAMES")?, "SGMLREF")?;
@@ -118,26 +127,22 @@ impl<'t> Syntax<'t> {
                 "the prolog has other delimiters or keywords than the instance, so patq must read the DTD".into()
             );
         }
-        // Under the Web's edition, `osx` lets a subdocument have a declaration of its own, and hangs on one without.
-        let is_first_edition = tokens.first().and_then(|token| token.literal()).is_some_and(|id| id.ends_with("1986"));
-        let barred: &[&str] = if is_first_edition { &["PUBLIC"] } else { &["PUBLIC", "SUBDOC"] };
-        let barred_names: Vec<_> = barred.iter().map(|name| format!("{name} {}", secret_word())).collect();
-        let is_kept = |pair: &&[Token]| !pair[0].is("SYSTEM") && !barred.iter().any(|name| pair[0].is(name));
+        let is_for_web = tokens.first().and_then(|token| token.literal()).is_some_and(|id| id.contains("WWW"));
+        let is_kept = |pair: &&[Token]| !pair[0].is("SYSTEM") && !pair[0].is("PUBLIC");
         let kept_names = names.chunks(2).filter(is_kept).collect::<Vec<_>>().concat();
 
         // With SCOPE INSTANCE, the prolog would not take our keywords.
         let before_scope = &tokens[..tokens.len() - after(tokens, "SCOPE")?.len()];
-        let secret = secret_word();
+        let Secret { system, public } = secret;
         let declaration = format!(
             "<!SGML {} DOCUMENT SYNTAX SHUNCHAR NONE {UNICODE} DESCSET 0 1114112 0 \
-             FUNCTION {} SYSTEM {secret} {} {} QUANTITY {}>",
+             FUNCTION {} SYSTEM {system} PUBLIC {public} {} QUANTITY {}>",
             written(before_scope),
             written(&syntax[..syntax.len() - from_names.len()]),
-            barred_names.join(" "),
             written(&kept_names),
             written(quantities),
         );
-        Ok(Syntax { delimiters, names, secret, declaration })
+        Ok(Syntax { delimiters, names, declares_subdocuments: is_for_web, declaration })
     }
 
     fn delimiter(&self, role: &str, usual: &str) -> String {
@@ -212,7 +217,20 @@ impl<'t> Syntax<'t> {
         }
         let is_only_a_name =
             self.past_name(text, "NOTATION").is_some() || self.past_name(self.past_separators(rest), "NDATA").is_some();
-        Some(Identifier { id, from, rest, quote, is_only_a_name })
+        let is_subdocument = self.past_name(self.past_separators(rest), "SUBDOC").is_some();
+        Some(Identifier { id, from, rest, quote, is_only_a_name, is_subdocument })
+    }
+}
+
+/// What stands for SYSTEM and for PUBLIC.
+struct Secret {
+    system: String,
+    public: String,
+}
+
+impl Secret {
+    fn new() -> Secret {
+        Secret { system: secret_word(), public: secret_word() }
     }
 }
 
@@ -225,30 +243,35 @@ fn secret_word() -> String {
 /// The files that a document names, directly or not.
 struct Copies<'a> {
     document: &'a Document<'a>,
-    syntax: &'a Syntax<'a>,
-    /// Each file's path, or why it is withheld. That is an error only if the document uses it.
-    named: Vec<Result<PathBuf, String>>,
+    secret: &'a Secret,
+    files: Vec<osx::File>,
+    /// For each file, why it is withheld, if it is. That is an error only if the document uses it.
+    refusals: Vec<Option<String>>,
     /// By their canonical paths, or a file that names itself would be copied without end.
     numbers: FxHashMap<PathBuf, usize>,
 }
 
-impl Copies<'_> {
+impl<'a> Copies<'a> {
+    fn new(document: &'a Document<'a>, secret: &'a Secret) -> Copies<'a> {
+        Copies { document, secret, files: Vec::new(), refusals: Vec::new(), numbers: FxHashMap::default() }
+    }
+
     fn name_of(&self, number: usize) -> String {
-        format!("{}{number}.copy", self.syntax.secret)
+        format!("{}{number}.copy", self.secret.system)
     }
 
     /// The text of a file in `folder`, with each external identifier naming a copy.
-    fn with_our_identifiers(&mut self, mut text: &str, folder: &Path) -> String {
-        let declaration_open = self.syntax.delimiter("MDO", "<!");
+    fn with_our_identifiers(&mut self, syntax: &Syntax, mut text: &str, folder: &Path) -> String {
+        let declaration_open = syntax.delimiter("MDO", "<!");
         let mut rewritten = String::with_capacity(text.len());
         while let Some((before, declaration)) = text.split_once(&declaration_open) {
             rewritten.extend([before, &declaration_open]);
             text = declaration;
-            let Some(identifier) = self.syntax.identifier(declaration, folder) else { continue };
+            let Some(identifier) = syntax.identifier(declaration, folder) else { continue };
             let Identifier { from, rest, quote, .. } = identifier;
-            let number = self.number_of(&identifier);
+            let number = deep(|| self.copy(syntax, &identifier));
             rewritten.push_str(&declaration[..declaration.len() - from.len()]);
-            rewritten.push_str(&format!("{} {quote}{}{quote}", self.syntax.secret, self.name_of(number)));
+            rewritten.push_str(&format!("{} {quote}{}{quote}", self.secret.system, self.name_of(number)));
             // Messages keep their lines.
             rewritten.extend(from[..from.len() - rest.len()].matches('\n'));
             text = rest;
@@ -256,15 +279,42 @@ impl Copies<'_> {
         rewritten + text
     }
 
-    fn number_of(&mut self, identifier: &Identifier) -> usize {
-        let file = self.find(identifier);
-        let next = self.named.len();
-        let canonical = file.as_ref().ok().and_then(|path| self.document.resolver.mounts.canonical(path));
+    /// Copies the file if it is new, and those that it names. Returns its number.
+    fn copy(&mut self, syntax: &Syntax, identifier: &Identifier) -> usize {
+        let path = self.find(identifier);
+        let next = self.refusals.len();
+        let canonical = path.as_ref().ok().and_then(|path| self.document.resolver.mounts.canonical(path));
         let number = canonical.map_or(next, |path| *self.numbers.entry(path).or_insert(next));
-        if number == next {
-            self.named.push(file);
+        if number < next {
+            return number;
+        }
+        self.refusals.push(None);
+        let read = |path: PathBuf| self.read(syntax, &path, identifier).map_err(|error| error.to_string());
+        match path.and_then(read) {
+            Ok(text) => self.files.push(osx::File { name: self.name_of(number), text }),
+            Err(reason) => self.refusals[number] = Some(reason),
         }
         number
+    }
+
+    /// The text of a file's copy. Any file may turn out to be a subdocument, so none keeps a declaration of its own.
+    fn read(&mut self, syntax: &Syntax, path: &Path, identifier: &Identifier) -> Result<String> {
+        let resolver = self.document.resolver;
+        let text = &resolver.read_sgml(path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let from_markup = text.trim_start_matches(|first| may_be_separator(first) || first == BYTE_ORDER_MARK);
+        if !syntax.declares_subdocuments || strip_keyword(from_markup, "<!SGML").is_none() {
+            let needs_declaration = syntax.declares_subdocuments && identifier.is_subdocument;
+            let declaration = if needs_declaration { &syntax.declaration } else { "" };
+            return Ok(format!("{declaration}{}", self.with_our_identifiers(syntax, text, folder)));
+        }
+        let start = &Place::start_of(path.display().to_string());
+        let subdocument = Document { start, text: from_markup, declaration: None, folder, resolver };
+        let declaration = DeclarationText::of_document(start, from_markup, folder, resolver)?;
+        let declaration = declaration.ok_or_else(|| start.clone().error("the SGML declaration cannot be read"))?;
+        let tokens = declaration.tokens()?;
+        let inner = subdocument.checked_syntax(&declaration, &tokens, self.secret)?;
+        Ok(format!("{}{}", inner.declaration, self.with_our_identifiers(&inner, subdocument.body(), folder)))
     }
 
     /// Only `osx` knows which files end up as text, so each must be one that the document may include.
@@ -281,28 +331,9 @@ impl Copies<'_> {
         Ok(path)
     }
 
-    /// Copies the files that have been named, and those that they name.
-    fn read_all(&mut self) -> Vec<osx::File> {
-        let mut files = Vec::new();
-        let mut number = 0;
-        while let Some(named) = self.named.get(number).cloned() {
-            if let Ok(path) = named {
-                match self.document.resolver.read_sgml(&path) {
-                    Ok(text) => {
-                        let text = self.with_our_identifiers(&text, path.parent().unwrap_or(Path::new("")));
-                        files.push(osx::File { name: self.name_of(number), text });
-                    }
-                    Err(error) => self.named[number] = Err(error.to_string()),
-                }
-            }
-            number += 1;
-        }
-        files
-    }
-
     /// Why there is no copy of the file that a message of `osx` names, if it names one.
     fn why_withheld(&self, message: &str) -> Option<&String> {
-        let number = (0..self.named.len()).find(|&number| message.contains(&self.name_of(number)))?;
-        self.named[number].as_ref().err()
+        let number = (0..self.refusals.len()).find(|&number| message.contains(&self.name_of(number)))?;
+        self.refusals[number].as_ref()
     }
 }

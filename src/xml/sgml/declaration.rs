@@ -73,6 +73,11 @@ impl Declaration {
         Declaration::of_tokens(&text.tokens()?).map_err(|message| text.fault(&message))
     }
 
+    /// Under a syntax for the instance alone, the prolog has the reference quantities, and a literal holds little.
+    pub fn bounds_literals(&self) -> bool {
+        self.instance_syntax.is_some()
+    }
+
     fn of_tokens(tokens: &[Token]) -> Result<Declaration, String> {
         let mut declaration = Declaration::implied();
         declaration.charset = charset::completed(section(tokens, "CHARSET", "CAPACITY")?)?;

@@ -1,8 +1,9 @@
-//! A DTD's entities, declared again so that `osx` needs no file for them.
+//! A DTD's entities, declared again so that `osx` needs none of the user's files for them.
 
 use std::fmt::Write;
 use std::path::Path;
 
+use super::osx;
 use crate::chars::is_name;
 use crate::xml::dtd::{Dtd, Entity, EntityBody, ExternalId};
 use crate::xml::{Resolver, html};
@@ -13,14 +14,16 @@ const WITHHELD_END: char = '\u{F8F1}';
 
 pub struct Entities {
     pub declarations: String,
+    /// Copies of the texts that no literal can hold.
+    pub files: Vec<osx::File>,
     /// For each entity whose text cannot be had, the reason. It is an error only if the document uses the entity.
     withheld: Vec<String>,
 }
 
 impl Entities {
-    /// Those of a document in `folder`.
-    pub fn of(dtd: &Dtd, folder: &Path, resolver: &Resolver) -> Entities {
-        let mut entities = Entities { declarations: String::new(), withheld: Vec::new() };
+    /// Those of a document in `folder`. The text of a file goes into a literal, unless `literals_are_bounded`.
+    pub fn of(dtd: &Dtd, folder: &Path, resolver: &Resolver, literals_are_bounded: bool) -> Entities {
+        let mut entities = Entities { declarations: String::new(), files: Vec::new(), withheld: Vec::new() };
         let file_text = |id: &ExternalId| -> Result<String, String> {
             let path =
                 resolver.find_entity(id, folder).ok_or_else(|| format!("the entity file {id} cannot be found"))?;
@@ -33,6 +36,7 @@ impl Entities {
                 EntityBody::Data { notation } if is_name(notation) => format!("SYSTEM \"\" NDATA {notation}"),
                 EntityBody::Data { .. } => entities.withhold(format!("the entity {name} is a subdocument")),
                 EntityBody::File(id) => match file_text(id) {
+                    Ok(text) if literals_are_bounded => entities.copy(text),
                     Ok(text) => quoted(&text.replace('&', "&#38;")),
                     Err(reason) => entities.withhold(reason),
                 },
@@ -48,6 +52,14 @@ impl Entities {
             }
         }
         entities
+    }
+
+    /// A general entity is read only in the instance, where nothing can be declared.
+    fn copy(&mut self, text: String) -> String {
+        let name = format!("{}.copy", self.files.len());
+        let body = format!("SYSTEM \"{name}\"");
+        self.files.push(osx::File { name, text });
+        body
     }
 
     fn withhold(&mut self, reason: String) -> String {

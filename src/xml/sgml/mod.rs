@@ -116,13 +116,15 @@ fn convert_with_dtd(
 ) -> Result<Conversion> {
     let document = Document::read(start, text, declaration, folder, resolver)?;
     let dtd = &document.doctype.dtd;
-    let entities = Entities::of(dtd, folder, resolver);
+    let literals_are_bounded = document.declaration.as_ref().is_some_and(Declaration::bounds_literals);
+    let entities = Entities::of(dtd, folder, resolver, literals_are_bounded);
     let first_tag = leading_token(document.instance.strip_prefix('<').unwrap_or(""));
     let root = document.doctype.root.as_deref().unwrap_or(first_tag);
     let prolog = format!("<!DOCTYPE {root} [\n{}{}]>{}", entities.declarations, dtd.flattened, document.instructions);
-    let max_bytes = max_output_bytes(text.len() + entities.declarations.len(), resolver);
+    let copied_bytes: usize = entities.files.iter().map(|file| file.text.len()).sum();
+    let max_bytes = max_output_bytes(text.len() + entities.declarations.len() + copied_bytes, resolver);
 
-    let output = document.parse(&prolog, max_bytes)?;
+    let output = document.parse(&prolog, &entities.files, max_bytes)?;
     let mut complaints = Vec::new();
     for message in &output.errors {
         let place = message.place(&document.instance_place).unwrap_or_else(|| document.doctype_place.clone());
@@ -188,10 +190,10 @@ impl<'t> Document<'t> {
         Ok(Document { declaration, doctype, doctype_place, instructions, instance, instance_place })
     }
 
-    fn parse(&self, prolog: &str, max_bytes: u64) -> Result<osx::Output> {
+    fn parse(&self, prolog: &str, files: &[osx::File], max_bytes: u64) -> Result<osx::Output> {
         let run = |declaration: &Declaration| {
             let declaration = &declaration.to_string();
-            let job = osx::Job { declaration, prolog, instance: self.instance, files: &[] };
+            let job = osx::Job { declaration, prolog, instance: self.instance, files };
             osx::run(&job, max_bytes, &self.doctype_place)
         };
         if let Some(declaration) = &self.declaration {
