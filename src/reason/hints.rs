@@ -153,7 +153,8 @@ impl<'a> Hints<'a> {
             if self.is_in_file() && is_qualified && test.exact_uri() != node.name.uri.as_deref() {
                 return None;
             }
-            return Some(Offer { kind: FindingKind::WrongNodeKind, words: format!("is it {name}?"), name });
+            let change = if node.kind == Kind::Element { ", without @" } else { "" };
+            return Some(Offer { kind: FindingKind::WrongNodeKind, words: format!("is it {name}{change}?"), name });
         }
         let needs_prefix = !name.contains(':') && !test.is_exact() && !self.is_in_file();
         let words = match node.name.uri.as_deref() {

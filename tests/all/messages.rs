@@ -34,7 +34,7 @@ fn a_wildcard_hides_no_slip() {
         ("//drug/label", "drug has no child label; label occurs at /chart/label", "chart/label"),
         ("//chart/dose", "chart has no child dose; it is at chart/drug/dose", "chart/drug/dose"),
         ("//drug/id", "drug has no id; is it @id?", "@id"),
-        ("//drug[@dose]", "drug has no @dose; is it dose?", "dose"),
+        ("//drug[@dose]", "drug has no @dose; is it dose, without @?", "dose"),
         ("//extra/dosse", "extra has no child elements, and so no dosse", ""),
         ("dosse INCL-IN drug", "there is no element dosse; is it dose?", "dose"),
     ] {
