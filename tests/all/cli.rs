@@ -158,6 +158,17 @@ fn the_repl_runs_every_pasted_line() -> Conversation {
 }
 
 #[test]
+fn the_repl_cuts_a_long_line_where_the_screen_ends() -> Conversation {
+    // A terminal that does not tell its size is taken to have 24 rows, four of which are kept free.
+    const SHOWN_CHARACTERS: usize = 20 * 80;
+    let scratch = Scratch::new();
+    let mut terminal = repl_on_books(&scratch, "1")?;
+    terminal.send_line("string-join((1 to 5000) ! upper-case('z'))")?;
+    assert_eq!(terminal.exp_string(" results")?.matches('Z').count(), SHOWN_CHARACTERS);
+    Ok(())
+}
+
+#[test]
 fn the_repl_continues_an_unfinished_query() -> Conversation {
     const CONTROL_C: &str = "\x03";
     const CONTROL_P: &str = "\x10";
