@@ -7,8 +7,10 @@ mod warnings;
 
 pub use intake::inputs::Input;
 pub use intake::validate::{Validation, Validity, validate};
-pub use keeping::indices::{IndexChange, IndexSpec};
-pub(crate) use keeping::indices::{compile as compile_index, encode as encode_index};
+pub use keeping::index_spec::IndexSpec;
+pub(crate) use keeping::index_spec::compile as compile_index;
+pub use keeping::indices::IndexChange;
+pub(crate) use keeping::indices::encode as encode_index;
 pub use keeping::info::{DocumentInfo, IndexInfo, SchemaInfo, StoreInfo};
 pub use keeping::load::{LoadEvent, LoadOptions, LoadSummary};
 pub(crate) use keeping::snapshot::Snapshot;

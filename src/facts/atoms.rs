@@ -1,19 +1,12 @@
 //! What a proof asks of one node's own name and value.
 
-use super::names;
-use super::values::{self, Demand};
+use super::values::Demand;
 use crate::algebra::{Op, Term, Test};
-use crate::schema::Values;
 
 /// A node test, a value test or an opaque term, and whether the node must satisfy it or must fail it.
 pub struct Atom {
     pub term: Term,
     pub holds: bool,
-}
-
-/// A node has one name and one value. False only if no name, or none of the values, does as the atoms say.
-pub fn can_agree(atoms: &[Atom], values: &Values) -> bool {
-    names::can_agree(atoms) && values::is_possible(values, &value_demands(atoms))
 }
 
 /// A test with a parameter demands nothing: it is a free atom.

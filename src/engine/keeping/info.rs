@@ -1,5 +1,6 @@
 //! What a store holds, and whether it is whole.
 
+use super::index_spec;
 use super::indices;
 use super::snapshot::Snapshot;
 use crate::algebra::Index;
@@ -109,7 +110,7 @@ impl Store {
     fn find_damage(&self, faults: &mut Vec<String>, cancel: &Cancel) -> Result<()> {
         faults.extend(self.database.read()?.faults()?);
         let (snapshot, transaction) = self.read()?;
-        let indices = snapshot.catalog.indices.iter().map(indices::compile).collect::<Result<Vec<_>>>()?;
+        let indices = snapshot.catalog.indices.iter().map(index_spec::compile).collect::<Result<Vec<_>>>()?;
         let mut documents = 0;
         for known in &snapshot.segments {
             let segment = Segment::new(known.id, known.header.clone(), known.layout, Default::default());

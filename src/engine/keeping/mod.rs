@@ -1,5 +1,6 @@
 //! Keeping a store: opening it, seeing one state of it, and changing its documents and indices.
 
+pub mod index_spec;
 pub mod indices;
 pub mod info;
 pub mod load;

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::indices;
+use super::index_spec;
 use crate::algebra::Index;
 use crate::error::Result;
 use crate::facts::Facts;
@@ -58,7 +58,7 @@ impl Snapshot {
             grammars.push((id, grammar, deviations));
         }
         let indices =
-            catalog.indices.iter().map(|entry| indices::compile(entry).map(Arc::new)).collect::<Result<Vec<_>>>()?;
+            catalog.indices.iter().map(|entry| index_spec::compile(entry).map(Arc::new)).collect::<Result<Vec<_>>>()?;
         Ok(Snapshot {
             catalog,
             format_version,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::index_spec;
 use super::indices;
 use crate::cancel::Cancel;
 use crate::engine::intake::assembler::{Assembled, Assembler};
@@ -334,7 +335,7 @@ impl Writer {
         }
         let segment = self.open_segment(self.catalog.segments[at].id)?;
         for entry in &self.catalog.indices[first..] {
-            let index = indices::compile(entry)?;
+            let index = index_spec::compile(entry)?;
             let view = View::new(&segment, Some(&self.transaction));
             let (blocks, size) = indices::encode(&index, &view, &self.cancel)?;
             for (number, block) in (0..).zip(blocks) {

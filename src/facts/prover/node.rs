@@ -10,8 +10,10 @@ use smallvec::SmallVec;
 use super::moves::Candidate;
 use super::task::Task;
 use super::{Literals, Position, Prover, Solution, SolutionId, bits};
-use crate::facts::atoms::{self, Atom};
+use crate::facts::atoms::{Atom, value_demands};
 use crate::facts::formula::{Answers, Literal, Shape};
+use crate::facts::{names, values};
+use crate::schema::Values;
 use crate::stack::deep;
 
 /// One node being decided.
@@ -271,11 +273,16 @@ impl Prover<'_> {
             }
         }
         let values = &self.formulas.facts.types[draft.type_id].values;
-        if !atoms.is_empty() && !atoms::can_agree(&atoms, values) {
+        if !atoms.is_empty() && !can_agree(&atoms, values) {
             return None;
         }
         let rest = self.solve(draft.rest)?;
         let children = self.solve(draft.children)?;
         Some(self.record(Solution::Node { type_id: draft.type_id, atoms, children, rest }))
     }
+}
+
+/// A node has one name and one value. False only if no name, or none of the values, does as the atoms say.
+fn can_agree(atoms: &[Atom], values: &Values) -> bool {
+    names::can_agree(atoms) && values::is_possible(values, &value_demands(atoms))
 }

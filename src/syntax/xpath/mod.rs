@@ -1,6 +1,6 @@
 //! XPath: from text to a tree, from that to terms, and from terms to text.
 //!
-//! All of XPath 3.1 parses. The tree is then resolved, which gives each part its [traits](traits::Traits), and its
+//! All of XPath 3.1 parses. The tree is then resolved, which gives each part its [traits](tree::Traits), and its
 //! idioms are replaced by plain forms.
 
 mod build;

@@ -1,7 +1,7 @@
 //! Tells each variable and each `.` what it stands for, and so gives the whole tree its traits.
 
-use super::traits::Traits;
 use super::tree::Parts;
+use super::tree::Traits;
 use super::{Direction, Form, Host, Start, WrittenStep, XPath};
 use crate::algebra::{
     BinaryOperator, Binder, CURRENT, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck,

@@ -1,6 +1,6 @@
-//! What is known of an expression before it runs. Each form's traits follow from those of its parts.
+//! Works out what is known of an expression before it runs. Each form's traits follow from those of its parts.
 
-use super::tree::Parts;
+use super::tree::{Parts, Traits};
 use super::{Form, Start, WrittenStep, XPath};
 use crate::algebra::{
     BinaryOperator, Binder, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck, ValueTest,
@@ -11,32 +11,6 @@ const BOOLEAN: SequenceType = SequenceType::one(AtomicType::Boolean);
 const NODES: SequenceType = SequenceType { item: ItemType::Node, occurrence: Occurrence::Any };
 const DOUBLE: ItemType = ItemType::Atomic(AtomicType::Double);
 const ANY_VALUE: ItemType = ItemType::Atomic(AtomicType::AnyAtomic);
-
-#[derive(Debug, Clone, Copy)]
-pub struct Traits {
-    pub gives: SequenceType,
-    /// It gives nodes in document order, and each once.
-    pub is_node_set: bool,
-    /// An absolute path does not count: a query sees one document at a time.
-    pub uses_item: bool,
-    pub uses_position: bool,
-    /// The level of the outermost variable that it reads and that the query binds outside it. In
-    /// `for $a in …, $b in … return …`, `$a` has level 0 and `$b` level 1.
-    pub outermost_local: Option<usize>,
-    /// False only if it is certain to raise no error, on any document.
-    pub may_fail: bool,
-}
-
-impl Traits {
-    pub const UNKNOWN: Traits = Traits { may_fail: true, ..Traits::of_type(SequenceType::ANY) };
-
-    /// For a value that is simply there.
-    pub const fn of_type(gives: SequenceType) -> Traits {
-        let is_at_most_one = matches!(gives.occurrence, Occurrence::Never | Occurrence::One | Occurrence::Optional);
-        let is_node_set = matches!(gives.item, ItemType::Node) && is_at_most_one;
-        Traits { gives, is_node_set, uses_item: false, uses_position: false, outermost_local: None, may_fail: false }
-    }
-}
 
 /// What a form gives, and whether it is safe from errors of its own.
 struct Outcome {

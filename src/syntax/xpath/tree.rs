@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::traits::Traits;
 use crate::algebra::{
     Axis, BinaryOperator, Binder, Comparison, Function, ItemType, Mapping, Occurrence, SequenceType, TypeCheck,
     exact_number,
@@ -19,6 +18,33 @@ pub struct XPath {
     pub traits: Traits,
     /// How many forms lie within each other here, of those that can do so without brackets.
     pub(super) depth: usize,
+}
+
+/// What is known of an expression before it runs.
+#[derive(Debug, Clone, Copy)]
+pub struct Traits {
+    pub gives: SequenceType,
+    /// It gives nodes in document order, and each once.
+    pub is_node_set: bool,
+    /// An absolute path does not count: a query sees one document at a time.
+    pub uses_item: bool,
+    pub uses_position: bool,
+    /// The level of the outermost variable that it reads and that the query binds outside it. In
+    /// `for $a in …, $b in … return …`, `$a` has level 0 and `$b` level 1.
+    pub outermost_local: Option<usize>,
+    /// False only if it is certain to raise no error, on any document.
+    pub may_fail: bool,
+}
+
+impl Traits {
+    pub const UNKNOWN: Traits = Traits { may_fail: true, ..Traits::of_type(SequenceType::ANY) };
+
+    /// For a value that is simply there.
+    pub const fn of_type(gives: SequenceType) -> Traits {
+        let is_at_most_one = matches!(gives.occurrence, Occurrence::Never | Occurrence::One | Occurrence::Optional);
+        let is_node_set = matches!(gives.item, ItemType::Node) && is_at_most_one;
+        Traits { gives, is_node_set, uses_item: false, uses_position: false, outermost_local: None, may_fail: false }
+    }
 }
 
 #[derive(Debug)]
