@@ -11,7 +11,7 @@ const SAVED_BY_MERGING: f64 = 0.3;
 /// None of the times is more than the whole plan's.
 #[derive(Default)]
 pub struct Prospects {
-    /// What the `shortcut` rules could save.
+    /// The most that the `shortcut` rules could save on one operator. Each operator takes a search of its own.
     pub shortcuts_ns: f64,
     /// What is spent on tests that a value index could answer.
     pub values_ns: f64,
@@ -31,7 +31,7 @@ impl Prospects {
                 continue;
             }
             pending.extend(plan.args.iter().map(|arg| &**arg));
-            prospects.shortcuts_ns += saved_by_shortcut(plan);
+            prospects.shortcuts_ns = prospects.shortcuts_ns.max(saved_by_shortcut(plan));
             match plan.op {
                 Op::Value(_) => prospects.values_ns += plan.estimate.list_ns,
                 Op::Has(Axis::Ancestor | Axis::Descendant) => prospects.skips_levels = true,
@@ -50,16 +50,17 @@ impl Prospects {
 fn saved_by_shortcut(plan: &Plan) -> f64 {
     let term = &plan.term;
     let goes_on = |axis: Axis| term.args[0].conjuncts().iter().any(|part| part.op == Op::Has(axis));
-    let share = match plan.op {
-        Op::Has(Axis::Ancestor | Axis::Descendant) => 1.0,
-        Op::Has(_) if plan.between > 0 => 1.0,
-        Op::Has(Axis::Parent) if goes_on(Axis::Parent) && is_route(term) => 1.0,
-        Op::Has(Axis::Child) if goes_on(Axis::Child) && !term.tests_values => SAVED_BY_MERGING,
-        Op::And if is_unnamed(term) => 1.0,
-        Op::Or if factored(term).is_some() => SAVED_BY_MERGING,
+    let whole_ns = plan.estimate.list_ns;
+    match plan.op {
+        Op::Has(_) if plan.between > 0 => whole_ns,
+        Op::Has(Axis::Ancestor) if is_route(term) => whole_ns,
+        Op::Has(Axis::Parent) if is_route(term) && goes_on(Axis::Parent) => whole_ns,
+        Op::Has(Axis::Ancestor | Axis::Descendant) => whole_ns - plan.args[0].estimate.list_ns,
+        Op::Has(Axis::Child) if goes_on(Axis::Child) && !term.tests_values => SAVED_BY_MERGING * whole_ns,
+        Op::And if is_unnamed(term) => whole_ns,
+        Op::Or if factored(term).is_some() => SAVED_BY_MERGING * whole_ns,
         _ => 0.0,
-    };
-    share * plan.estimate.list_ns
+    }
 }
 
 fn is_unnamed(set: &Term) -> bool {
