@@ -69,7 +69,21 @@ fn a_subdocument_stands_in_place_of_its_reference() {
     };
     assert_eq!(with_entity("FILE ~near.txt~").as_deref(), Ok("near"));
     assert!(with_entity(&format!("FILE ~{}~", elsewhere.display())).is_err());
-    assert!(with_entity(&format!("%f; ~{}~", elsewhere.display())).is_err());
+    let indirect = format!("%f; ~{}~", elsewhere.display());
+    assert!(with_entity(&indirect).unwrap_err().contains("not a reserved name"));
+
+    // Nor does one that lies in a subdocument of the first edition.
+    let outer = |inner: &str| {
+        let declaration = usual().replace("SUBDOC NO", "SUBDOC YES 9");
+        let prolog = format!("<!DOCTYPE o [<!ELEMENT o - O (#PCDATA)><!ENTITY i SYSTEM '{inner}' SUBDOC>]>");
+        scratch.write("in/outer.sgm", format!("{declaration}{prolog}<o>&i;</o>"));
+        let text = document("<!ENTITY o SYSTEM 'outer.sgm' SUBDOC>", "<p>&o;");
+        answer(&scratch, "//O", for_the_web.replace("SUBDOC YES 1", "SUBDOC YES 9") + &text)
+    };
+    assert!(outer("sub.sgm").unwrap_err().contains("not a reserved name"));
+    assert!(outer("outer.sgm").unwrap_err().contains("holds itself"));
+    scratch.write("in/plain.sgm", "<!DOCTYPE s [<!ELEMENT s - O (#PCDATA)>]><s>plain</s>");
+    assert_eq!(outer("plain.sgm").as_deref(), Ok("plain"));
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod declaration_text;
 mod entities;
 mod files;
 mod osx;
+mod secret_syntax;
 mod switches;
 mod tokens;
 
@@ -130,9 +131,9 @@ fn convert_with_dtd(
         let place = message.place(&document.instance_place).unwrap_or_else(|| document.doctype_place.clone());
         if message.loses_text() || output.xml.is_empty() {
             let cause = dtd.missing.first().map_or(String::new(), |missing| format!(", and {missing}"));
-            return Err(place.error(format!("{}{cause}", message.text)));
+            return Err(place.error(format!("{message}{cause}")));
         }
-        complaints.push(format!("on line {}: {}", place.line, message.text));
+        complaints.push(format!("on line {}: {message}", place.line));
     }
     if let Some(reason) = entities.withheld_from(&output.xml) {
         return Err(document.doctype_place.error(reason));

@@ -1,5 +1,6 @@
 //! Runs `osx` on texts that we hand it, and reads its messages.
 
+use std::fmt;
 use std::io::{self, ErrorKind, Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -48,7 +49,9 @@ pub struct Output {
 
 pub struct Message {
     pub origin: Origin,
-    pub text: String,
+    /// What to say first, where a place does not tell.
+    context: String,
+    text: String,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -228,20 +231,30 @@ fn restore_wide_characters(narrow: &str) -> String {
     text
 }
 
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.context, self.text)
+    }
+}
+
 impl Message {
     /// Reads `osx:FILE:LINE:COLUMN:E: text` or `osx:E: text`. `None` for warnings.
     /// In place of `E`, an error has `X` if it is about an ID reference, and `Q` if it is about a quantity.
     fn parse(line: &str, input: &Input) -> Option<Message> {
         if let Some(text) = line.strip_prefix("osx:E:") {
-            return Some(Message { origin: Origin::Conversion, text: text.trim().to_owned() });
+            return Some(Message { origin: Origin::Conversion, context: String::new(), text: text.trim().to_owned() });
         }
         let [_, file, line, column, "E" | "X" | "Q", text] = line.splitn(6, ':').collect::<Vec<_>>()[..] else {
             return None;
         };
         let origin =
             if file == INPUT_NAME { input.origin(line.parse().ok()?, column.parse().ok()?) } else { Origin::Prolog };
-        let context = if origin == Origin::Declaration { "in the SGML declaration: " } else { "" };
-        Some(Message { origin, text: format!("{context}{}", text.trim()) })
+        let context = match origin {
+            Origin::Declaration => "in the SGML declaration: ".into(),
+            _ if file != INPUT_NAME => format!("on line {line} of a file that it names: "),
+            _ => String::new(),
+        };
+        Some(Message { origin, context, text: text.trim().to_owned() })
     }
 
     /// Where it lies, for an instance that starts at `instance`. `None` if it lies outside that.
