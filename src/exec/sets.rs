@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::cores;
 use crate::store::{
-    Is, NodeId, Nodes, Table, interleave, is_chain, keep_unless, keep_where, ranks, running_limits, seek,
+    INTERLEAVING_ROOM, Is, NodeId, Nodes, Table, interleave, is_chain, keep_unless, keep_where, ranks, running_limits,
+    seek,
 };
 
 pub fn slice(list: &[NodeId], range: Range<NodeId>) -> &[NodeId] {
@@ -156,9 +157,7 @@ fn merge<'a>(mut first: &'a [NodeId], mut second: &'a [NodeId]) -> Vec<NodeId> {
     /// After the trial runs, the lists are interleaved if the mean run is shorter than this.
     const MIN_MEAN_RUN: usize = 16;
     const TRIAL_RUNS: usize = 64;
-    /// Interleaving writes whole blocks.
-    const SPARE_NODES: usize = 16;
-    let mut merged = Vec::with_capacity(first.len() + second.len() + SPARE_NODES);
+    let mut merged = Vec::with_capacity(first.len() + second.len() + INTERLEAVING_ROOM);
     let mut runs = 0;
     while let Some(&next) = second.first() {
         if runs > TRIAL_RUNS + merged.len() / MIN_MEAN_RUN {

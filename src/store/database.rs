@@ -74,7 +74,8 @@ impl Database {
     }
 
     /// As [`Database::read`], if the store is still in this epoch. SQLite hears of it only when a block is first read,
-    /// which most queries on a warm store never do. That fails if the transaction [was overtaken](Transaction::was_overtaken).
+    /// which most queries on a warm store never do. That fails if the transaction
+    /// [was overtaken](Transaction::was_overtaken).
     pub fn resume(self: &Arc<Self>, epoch: Epoch) -> Result<Option<Transaction>> {
         let mut transaction = self.unbegun(Purpose::Read)?;
         transaction.late_start = Some(OnceLock::new());

@@ -11,6 +11,8 @@ use fearless_simd::{Level, dispatch, u32x16};
 use super::NodeId;
 
 const LANES: usize = 16;
+/// Whole blocks are written, so the result needs room for so many nodes more than it gets.
+pub const INTERLEAVING_ROOM: usize = LANES;
 /// Fills up the last block of a list. It is greater than any node.
 const BEYOND: NodeId = NodeId::MAX;
 
@@ -22,7 +24,7 @@ pub fn interleave(first: &[NodeId], second: &[NodeId], merged: &mut Vec<NodeId>)
 #[inline(always)]
 fn interleave_with<S: Simd>(simd: S, first: &[NodeId], second: &[NodeId], merged: &mut Vec<NodeId>) {
     let end = merged.len() + first.len() + second.len();
-    merged.reserve(first.len() + second.len() + LANES);
+    merged.reserve(first.len() + second.len() + INTERLEAVING_ROOM);
     let mut greatest = block_at(simd, first, 0);
     let mut in_first = LANES;
     let mut in_second = 0;

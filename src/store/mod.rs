@@ -55,7 +55,7 @@ pub use links::Ids;
 pub use lists::ListId;
 pub use long_texts::LongTexts;
 pub use memory::Memory;
-pub use merging::interleave;
+pub use merging::{INTERLEAVING_ROOM, interleave};
 pub use migration::migrate;
 pub use sampler::Sampler;
 pub use search::{ranks, seek, seek_back};

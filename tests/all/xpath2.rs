@@ -51,6 +51,7 @@ fn both_modes_have_the_later_forms() {
         ("xs:date('2020-02-28') + xs:dayTimeDuration('P2D')", "2020-03-01"),
         ("count(//node()[. instance of comment()]), //c ! (. castable as xs:integer)", "1|true|false"),
         ("//node()[. instance of element(b)?], //@*[. instance of attribute(k)]", "X|y|x|y"),
+        ("count(//@*[. instance of element(p:a)]), count(//node()[. instance of text()+])", "0|4"),
         ("count(//@*[. instance of element()]), count(//*[. instance of empty-sequence()])", "0|0"),
         ("(' ', 'a ', '')[normalize-space()], count(//*[normalize-space(@k)])", "a |2"),
         ("//a/string-join((b, (), @n, 1 + 1), '-')", "X-y-10-2|9-2"),

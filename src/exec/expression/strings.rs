@@ -146,7 +146,9 @@ impl<'a> Evaluator<'a> {
             each_token(wholes.get(row), regex, |token| tokens.push(token))?;
             spans.push(Span::new(start, tokens.len()));
             afford_text(tokens.bytes.len(), row + 1, call.rows)?;
-            self.afford(tokens.len().saturating_sub(call.rows), call.rows - row)?;
+            // One token for each row is always allowed, and the last row cannot be split off.
+            let further_tokens = tokens.len().saturating_sub(call.rows);
+            self.afford(further_tokens, call.rows - row)?;
         }
         Ok(Column { layout: spans.into(), items: tokens.finish() })
     }

@@ -1,7 +1,7 @@
-//! Tells that nothing was committed to a store, at a tenth of the cost of asking SQLite.
+//! Tells that nothing was committed to a store, without asking SQLite.
 //!
-//! A commit takes effect by rewriting the header of the log's index, the `-shm` file, which counts the commits. SQLite's
-//! own readers compare that header to know whether their cache is still good. See its "WAL-mode File Format".
+//! A commit takes effect by rewriting the header of the log's index, the `-shm` file, which counts the commits.
+//! SQLite's own readers compare that header to know whether their cache is still good. See its "WAL-mode File Format".
 
 use std::fs::File;
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -5,7 +5,7 @@ use crate::algebra::{BinaryOperator, Binder, Function, Occurrence, TypeCheck};
 use crate::node::Kinds;
 use crate::stack::deep;
 use crate::syntax::xpath::tree::Parts;
-use crate::syntax::xpath::{Direction, Form, Start, Type, TypeTest, WrittenStep, XPath};
+use crate::syntax::xpath::{Direction, Form, NodeTest, Start, Type, TypeTest, WrittenStep, XPath};
 
 impl Simplifier {
     pub(super) fn simplify_later_form(self, xpath: &mut XPath) {
@@ -143,10 +143,11 @@ impl Simplifier {
     /// `. instance of text()` is `boolean(self::text())`, where the context item is a node.
     fn as_self_step(self, operand: &XPath, test: &TypeTest) -> Option<Form> {
         let is_context_node = operand.relative_steps().is_some_and(|steps| steps.is_empty());
+        let Some(NodeTest::Kinds(kinds, None)) = test.nodes else { return None };
         if !is_context_node || !test.sequence.occurrence.allows(1) {
             return None;
         }
-        let step = WrittenStep::new(test.span.clone(), Direction::SELF, test.nodes.clone()?);
+        let step = WrittenStep::new(test.span.clone(), Direction::SELF, NodeTest::Kinds(kinds, None));
         Some(self.truth_of(self.made(&test.span, Form::Path(Start::Context, vec![step])), true))
     }
 
