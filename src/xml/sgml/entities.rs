@@ -17,7 +17,13 @@ pub struct Entities {
     /// Copies of the texts that no literal can hold.
     pub files: Vec<osx::File>,
     /// For each entity whose text cannot be had, the reason. It is an error only if the document uses the entity.
-    withheld: Vec<String>,
+    withheld: Vec<Withheld>,
+}
+
+pub struct Withheld {
+    pub reason: String,
+    /// That is no fault of the document: OpenSP can read it, if it gets the document as it is written.
+    pub is_subdocument: bool,
 }
 
 impl Entities {
@@ -34,11 +40,12 @@ impl Entities {
             let body = match &entity.body {
                 EntityBody::Text(text) => internal_body(entity, text),
                 EntityBody::Data { notation } if is_name(notation) => format!("SYSTEM \"\" NDATA {notation}"),
-                EntityBody::Data { .. } => entities.withhold(format!("the entity {name} is a subdocument")),
+                EntityBody::Data { .. } => entities
+                    .withhold(Withheld { reason: format!("the entity {name} is a subdocument"), is_subdocument: true }),
                 EntityBody::File(id) => match file_text(id) {
                     Ok(text) if literals_are_bounded => entities.copy(text),
                     Ok(text) => quoted(&text.replace('&', "&#38;")),
-                    Err(reason) => entities.withhold(reason),
+                    Err(reason) => entities.withhold(Withheld { reason, is_subdocument: false }),
                 },
             };
             let _ = writeln!(entities.declarations, "<!ENTITY {name} {body}>");
@@ -62,13 +69,13 @@ impl Entities {
         body
     }
 
-    fn withhold(&mut self, reason: String) -> String {
-        self.withheld.push(reason);
+    fn withhold(&mut self, withheld: Withheld) -> String {
+        self.withheld.push(withheld);
         format!("CDATA \"{WITHHELD_START}{}{WITHHELD_END}\"", self.withheld.len() - 1)
     }
 
     /// Why `xml` lacks the text of an entity that the document uses, if it does.
-    pub fn withheld_from(&self, xml: &str) -> Option<&String> {
+    pub fn withheld_from(&self, xml: &str) -> Option<&Withheld> {
         xml.split(WITHHELD_START).skip(1).find_map(|marked| {
             let (number, _) = marked.split_once(WITHHELD_END)?;
             self.withheld.get(number.parse::<usize>().ok()?)

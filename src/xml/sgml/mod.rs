@@ -25,7 +25,7 @@ use super::dtd::{Doctype, DoctypeHead, Language, past_sgml_declaration, strip_ke
 use super::entities::ALLOWED_GROWTH;
 use super::markup::{Stop, skip_space};
 use crate::chars::{is_char, leading_token};
-use crate::error::{Place, Result};
+use crate::error::{Error, Place, Result};
 use declaration::Declaration;
 use declaration_text::DeclarationText;
 use entities::Entities;
@@ -89,9 +89,11 @@ pub fn convert(start: &Place, text: &str, folder: &Path, resolver: &Resolver) ->
         Err(unsupported) if has_own_dtd => as_written.convert(&unsupported)?,
         Err(unsupported) => return Err(unsupported),
         Ok(declaration) => match convert_with_dtd(start, text, declaration, folder, resolver) {
+            Ok(Attempt::Converted(conversion)) => conversion,
+            Ok(Attempt::HasSubdocument(cause)) if has_own_dtd => as_written.convert(&cause)?,
             // Where OpenSP finds a fault too, ours is the better told.
             Err(error) if has_own_dtd && !error.is_past_limit() => as_written.convert(&error).or(Err(error))?,
-            outcome => outcome?,
+            Ok(Attempt::HasSubdocument(error)) | Err(error) => return Err(error),
         },
     };
     // SGML allows a form feed and its kin.
@@ -107,6 +109,13 @@ fn max_output_bytes(read_bytes: usize, resolver: &Resolver) -> u64 {
     resolver.options.max_entity_bytes.max(ALLOWED_GROWTH * read_bytes as u64)
 }
 
+/// What becomes of a document in which our parser finds no fault.
+enum Attempt {
+    Converted(Conversion),
+    /// The error says which.
+    HasSubdocument(Error),
+}
+
 /// Converts a document whose DTD our parser can read.
 fn convert_with_dtd(
     start: &Place,
@@ -114,7 +123,7 @@ fn convert_with_dtd(
     declaration: Option<Declaration>,
     folder: &Path,
     resolver: &Resolver,
-) -> Result<Conversion> {
+) -> Result<Attempt> {
     let document = Document::read(start, text, declaration, folder, resolver)?;
     let dtd = &document.doctype.dtd;
     let literals_are_bounded = document.declaration.as_ref().is_some_and(Declaration::bounds_literals);
@@ -135,10 +144,11 @@ fn convert_with_dtd(
         }
         complaints.push(format!("on line {}: {message}", place.line));
     }
-    if let Some(reason) = entities.withheld_from(&output.xml) {
-        return Err(document.doctype_place.error(reason));
+    if let Some(withheld) = entities.withheld_from(&output.xml) {
+        let error = document.doctype_place.error(&withheld.reason);
+        return if withheld.is_subdocument { Ok(Attempt::HasSubdocument(error)) } else { Err(error) };
     }
-    Ok(Conversion { xml: output.xml, doctype: document.doctype, complaints })
+    Ok(Attempt::Converted(Conversion { xml: output.xml, doctype: document.doctype, complaints }))
 }
 
 /// The instance must start at once, or `osx` could still take declarations from it.
