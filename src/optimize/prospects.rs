@@ -8,7 +8,6 @@ use crate::plan::Plan;
 /// One step in place of two, or a shared condition tested once, seldom saves more than this share.
 const SAVED_BY_MERGING: f64 = 0.3;
 
-/// None of the times is more than the whole plan's.
 #[derive(Default)]
 pub struct Prospects {
     /// The most that the `shortcut` rules could save on one operator. Each operator takes a search of its own.
@@ -39,8 +38,6 @@ impl Prospects {
                 _ => {}
             }
         }
-        prospects.shortcuts_ns = prospects.shortcuts_ns.min(whole.estimate.list_ns);
-        prospects.values_ns = prospects.values_ns.min(whole.estimate.list_ns);
         prospects
     }
 }

@@ -32,14 +32,14 @@ impl Round {
     }
 
     /// Its budget, unless it is not worth running. `best` is the best form of `simple` so far, and `prospects` are
-    /// those of its plan.
+    /// those of `simple`. Nothing can save more than the best form costs.
     pub fn growth(self, setting: Setting, simple: &Term, best: &Outcome, prospects: &Prospects) -> Option<Growth> {
         let for_indices = || has_index_to_try(setting, best, prospects).then(|| Growth::for_indices(simple.size));
         match (self, setting.effort) {
             (Round::Indices, _) => for_indices(),
             (Round::Shortcuts | Round::IndicesOfShortcuts, Effort::Ample) => None,
             (Round::Everything, Effort::Ample) => Some(Growth::AMPLE),
-            (Round::Shortcuts, _) => Growth::for_shortcuts(best.cost_ns(), prospects.shortcuts_ns),
+            (Round::Shortcuts, _) => Growth::for_shortcuts(best.cost_ns(), prospects.shortcuts_ns.min(best.cost_ns())),
             (Round::IndicesOfShortcuts, _) => {
                 let has_new_forms = best.term != *simple || prospects.has_union;
                 if has_new_forms { for_indices() } else { None }
@@ -53,7 +53,8 @@ impl Round {
 fn has_index_to_try(setting: Setting, best: &Outcome, prospects: &Prospects) -> bool {
     let tries_all = setting.effort != Effort::AsPays;
     let has_codes = setting.costs.coded_value_ns < setting.costs.value_ns;
-    let values_pay = best.term.tests_values && (tries_all || !has_codes || prospects.values_ns >= LEAST_LOOKED_UP_NS);
+    let saved_ns = prospects.values_ns.min(best.cost_ns());
+    let values_pay = best.term.tests_values && (tries_all || !has_codes || saved_ns >= LEAST_LOOKED_UP_NS);
     let pays = |index: &&Index| values_pay || !index.by_value;
     might_read_any(&best.term, setting.indices.iter().map(|index| &**index).filter(pays))
 }

@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
             plan: Some(self.planner.borrow_mut().finish(simple)),
             ..Outcome::unchanged(simple)
         };
-        let mut prospects = best.prospects();
+        let prospects = best.prospects();
         let is_worthless = |round: &Round| round.growth(setting, simple, &best, &prospects).is_none();
         if self.label.is_none() && Round::ALL.iter().all(is_worthless) {
             return best;
@@ -172,7 +172,6 @@ impl<'a> Search<'a> {
             exploration = exploration.run(round.tags(setting), growth);
             if exploration.has_grown() {
                 improve(&mut best, simple, simplifying_firings, exploration.graph(), &self.planner);
-                prospects = best.prospects();
             }
             if matches!(round, Round::Shortcuts | Round::Everything) {
                 best.complete = exploration.is_saturated();
