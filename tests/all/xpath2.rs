@@ -59,6 +59,13 @@ fn both_modes_have_the_later_forms() {
         ("tokenize('a', 'b*')", "FORX0003"),
         ("for $k in ('y', 'z', 'X', 'y') return index-of(('y', 'X', 'y'), $k)", "1|3|2|1|3"),
         ("(//@k, //b) ! index-of(//b, .), for $n in (3, 1e0, 0 div 0e0) return index-of((1, 3, 3), $n)", "2|1|2|2|3|1"),
+        ("(1 to 9)[position() = 0 to 2], (1 to 9)[position() = 8 to 12], (1 to 9)[position() = 5 to 3]", "1|2|8|9"),
+        ("//c[. = 'many']/preceding::*[position() = 2 to 3]/name(), //b[position() = 0 to 0]", "b|a"),
+        ("count(for $k in ('x', 'Y'), $n in 1 to 40 return $n[lower-case($k) = ('y', 'z')])", "40"),
+        (
+            "sum(for $k in (1, 2), $n in 1 to 40 return $k * 2), count(for $k in ('x', 'y'), $n in 1 to 40 return $n[$k eq 'y'])",
+            "240|40",
+        ),
         ("path(//b[2]), deep-equal(//b[1], //b[2])", "/Q{}r[1]/Q{}a[1]/Q{}b[2]|false"),
         ("/r/a[1]/@k/following::*[1], count(/r/a[2]/@k/preceding::*)", "X|3"),
         ("//a[@k/following::b]/@n", "10"),

@@ -53,16 +53,32 @@ impl Evaluator<'_> {
         let mut left = self.in_order(first, frame, order(first_operator))?;
         for (operator, right) in rest {
             let right = self.in_order(right, frame, order(*operator))?;
-            left = match *operator {
-                BinaryOperator::Compare(comparison) => Column::single(self.compare(&left, comparison, &right)?),
-                BinaryOperator::CompareValues(comparison) => self.compare_values(&left, comparison, &right)?,
-                BinaryOperator::CompareNodes(comparison) => compare_nodes(&left, comparison, &right)?,
-                BinaryOperator::Compute(arithmetic) => self.compute(&left, arithmetic, &right)?,
-                BinaryOperator::Range => self.range(&left, &right)?,
-                BinaryOperator::Intersect | BinaryOperator::Except => self.sift(&left, *operator, &right)?,
-            };
+            left = self.operate_once_for_each_value(&left, *operator, &right)?;
         }
         Ok(left)
+    }
+
+    /// Where all rows have the same right side, those that share their left one share the result.
+    fn operate_once_for_each_value(&mut self, left: &Column, operator: BinaryOperator, right: &Column) -> Outcome {
+        let may_share = right.layout.is_same() && left.items.len() < left.rows() && left.as_nodes().is_none();
+        match may_share.then(|| self.distinct_rows(left, false)).flatten() {
+            Some((distinct, places)) => {
+                let right = right.gather(&vec![0; distinct.rows()]);
+                Ok(self.operate(&distinct, operator, &right)?.gather(&places))
+            }
+            None => self.operate(left, operator, right),
+        }
+    }
+
+    fn operate(&mut self, left: &Column, operator: BinaryOperator, right: &Column) -> Outcome {
+        match operator {
+            BinaryOperator::Compare(comparison) => self.compare(left, comparison, right).map(Column::single),
+            BinaryOperator::CompareValues(comparison) => self.compare_values(left, comparison, right),
+            BinaryOperator::CompareNodes(comparison) => compare_nodes(left, comparison, right),
+            BinaryOperator::Compute(arithmetic) => self.compute(left, arithmetic, right),
+            BinaryOperator::Range => self.range(left, right),
+            BinaryOperator::Intersect | BinaryOperator::Except => self.sift(left, operator, right),
+        }
     }
 
     /// An operand of arithmetic, with at most one item in each row.

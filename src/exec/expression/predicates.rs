@@ -13,6 +13,7 @@ use super::layout::Layout;
 use super::reading::{self, Class};
 use super::span::Span;
 use crate::algebra::{BinaryOperator, Comparison, Expr, Function, Pick};
+use crate::atomic::Atomic;
 
 impl Evaluator<'_> {
     /// Positions count from the end if `is_reverse`.
@@ -107,7 +108,7 @@ impl Evaluator<'_> {
         is_reverse: bool,
     ) -> Outcome<Option<Column>> {
         let part = |span: Span, positions: RangeInclusive<u32>| part_at(span, positions, is_reverse);
-        if let Some(positions) = predicate.as_positions() {
+        if let Some(positions) = predicate.as_positions().or_else(|| as_range_of_positions(predicate)) {
             return Ok(Some(input.with_layout(input.layout.changed(|span| part(span, positions.clone())))));
         }
         if predicate.as_pick() == Some(Pick::Last) {
@@ -185,6 +186,21 @@ impl Evaluator<'_> {
         }
         Ok(Some(Column { layout: spans.into(), items: input.items.picked(&kept) }))
     }
+}
+
+/// For a predicate such as `position() = 2 to 5`.
+fn as_range_of_positions(predicate: &Expr) -> Option<RangeInclusive<u32>> {
+    let (Expr::Call(Function::Position, _), BinaryOperator::Compare(Comparison::Equal), range) =
+        predicate.as_operation()?
+    else {
+        return None;
+    };
+    let (first, BinaryOperator::Range, last) = range.unwrapped().as_operation()? else { return None };
+    let position = |bound: &Expr| match bound {
+        Expr::Constant(Atomic::Integer(whole)) => u32::try_from(*whole).ok(),
+        _ => None,
+    };
+    Some(position(first)?.max(1)..=position(last)?)
 }
 
 /// The part of a row at these positions, which count from 1, and from the end if `is_reverse`.
