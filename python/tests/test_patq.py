@@ -138,6 +138,19 @@ def test_relative_paths_keep_their_meaning(tmp_path, monkeypatch):
     assert [match.text for match in results] == ["A"] * 400
 
 
+def test_relative_paths_hold_while_the_directory_keeps_changing(tmp_path, monkeypatch):
+    for folder in "AB":
+        (tmp_path / folder).mkdir()
+        for number in range(400):
+            (tmp_path / folder / f"{number}.dtd").write_text(f"<!ELEMENT r ANY><!ENTITY e '{folder}'>")
+            (tmp_path / folder / f"{number}.xml").write_text(f"<!DOCTYPE r SYSTEM '{number}.dtd'><r>{folder}&e;</r>")
+    monkeypatch.chdir(tmp_path / "A")
+    results = patq.query("/r", ".")
+    for turn in range(20_000):
+        monkeypatch.chdir(tmp_path / "BA"[turn % 2])
+    assert [match.text for match in results] == ["AA"] * 400
+
+
 def test_limits_can_be_raised(tmp_path):
     (tmp_path / "deep.xml").write_text("<a>" * 10_100 + "</a>" * 10_100)
     with pytest.raises(patq.FileError, match="limit"):

@@ -33,11 +33,11 @@ impl Source {
         Source { name: name_of(path), folder, bytes: Box::new(Cursor::new(marked)) }
     }
 
-    /// A relative path starts from `base`, which is no part of the name.
+    /// A relative path starts from `base`, which is no part of the name or the folder.
     pub fn open_from(base: &Path, path: &Path) -> Result<Source> {
-        let whole = base.join(path);
-        let file = File::open(&whole).map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
-        let folder = whole.parent().unwrap_or(Path::new("")).to_owned();
+        let file = File::open(base.join(path));
+        let file = file.map_err(|error| Error::file(path, format!("cannot be opened: {error}")))?;
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
         Ok(Source { name: name_of(path), folder, bytes: Box::new(file) })
     }
 }

@@ -38,7 +38,7 @@ pub use compression::{Compression, HEAD_BYTES, decompressed, without_compression
 pub use escape::{escape_attribute, escape_text};
 pub use input::{Source, TextStream, spelled_out};
 pub use links::{ExpandedName, LinkTable};
-pub use mounts::{Files, Mount};
+pub use mounts::{Files, Mount, working_directory};
 pub use reader::Reader;
 pub use resolve::Resolver;
 

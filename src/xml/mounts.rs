@@ -60,8 +60,9 @@ impl Mount {
 }
 
 /// Tests and opens paths, on the disk or in an archive.
-#[derive(Default)]
 pub struct Mounts {
+    /// Where relative paths start. Files are read on other threads, while the caller may change its directory.
+    base: PathBuf,
     /// By absolute root. No root is used twice, because DTDs and XSDs are remembered by their paths.
     by_root: Mutex<FxHashMap<PathBuf, Weak<Mount>>>,
     /// The names of inputs that are no files, even if a file has that name.
@@ -71,6 +72,12 @@ pub struct Mounts {
 enum Location {
     Disk(PathBuf),
     Member { mount: Arc<Mount>, name: String },
+}
+
+impl Default for Mounts {
+    fn default() -> Mounts {
+        Mounts { base: working_directory(), by_root: Mutex::default(), streams: Mutex::default() }
+    }
 }
 
 impl Mounts {
@@ -85,28 +92,28 @@ impl Mounts {
         root_name.push("!");
         let mut root = folder.join(&root_name);
         let mut attempt = 0;
-        while by_root.contains_key(&absolute(&root)) || root.exists() {
+        while by_root.contains_key(&self.absolute(&root)) || self.base.join(&root).exists() {
             let mut numbered = root_name.clone();
             numbered.push((by_root.len() + attempt).to_string());
             root = folder.join(numbered);
             attempt += 1;
         }
         let mount = Arc::new(Mount { name: name.to_owned(), root, files, outer, schema_parts: Mutex::default() });
-        by_root.insert(absolute(&mount.root), Arc::downgrade(&mount));
+        by_root.insert(self.absolute(&mount.root), Arc::downgrade(&mount));
         mount
     }
 
     /// The path by which the file opens, if there is such a file.
     pub fn file(&self, path: &Path) -> Option<PathBuf> {
         match self.locate(path) {
-            Location::Disk(path) => path.is_file().then_some(path),
+            Location::Disk(path) => self.base.join(&path).is_file().then_some(path),
             Location::Member { mount, name } => mount.files.contains(&name).then(|| mount.root.join(name)),
         }
     }
 
     pub fn open(&self, path: &Path) -> Result<Source> {
         match self.locate(path) {
-            Location::Disk(path) => Source::open(&path),
+            Location::Disk(path) => Source::open_from(&self.base, &path),
             Location::Member { mount, name } => match mount.files.open(&name) {
                 Ok(bytes) => Ok(Source { name: mount.name_of(&name), folder: mount.folder_of(&name), bytes }),
                 Err(error) => Err(Error::file(mount.name_of(&name), format!("cannot be opened: {error}"))),
@@ -117,7 +124,7 @@ impl Mounts {
     /// The absolute path without links and `..`, by which one can tell whether a folder holds a file.
     pub fn canonical(&self, path: &Path) -> Option<PathBuf> {
         match self.locate(path) {
-            Location::Disk(path) => Path::new(".").join(path).canonicalize().ok(),
+            Location::Disk(path) => self.base.join(".").join(path).canonicalize().ok(),
             Location::Member { mount, name } => {
                 let folder = mount.root.parent()?;
                 // The name of a stream need not lead to any folder.
@@ -167,19 +174,23 @@ impl Mounts {
         // On the disk, `..` is left to the system, as a link may come before it.
         let mut walked = PathBuf::new();
         for part in path.components() {
-            if part == Component::ParentDir && member_at(&by_root, &walked).is_some() {
+            if part == Component::ParentDir && member_at(&by_root, &self.absolute(&walked)).is_some() {
                 walked.pop();
             } else {
                 walked.push(part);
             }
         }
-        member_at(&by_root, &walked).unwrap_or(Location::Disk(walked))
+        member_at(&by_root, &self.absolute(&walked)).unwrap_or(Location::Disk(walked))
+    }
+
+    fn absolute(&self, path: &Path) -> PathBuf {
+        let whole = self.base.join(path);
+        std::path::absolute(&whole).unwrap_or(whole)
     }
 }
 
-/// The member that `path` names in the innermost archive on its way, if there is such an archive.
-fn member_at(by_root: &FxHashMap<PathBuf, Weak<Mount>>, path: &Path) -> Option<Location> {
-    let whole = absolute(path);
+/// The member that an absolute path names in the innermost archive on its way, if there is such an archive.
+fn member_at(by_root: &FxHashMap<PathBuf, Weak<Mount>>, whole: &Path) -> Option<Location> {
     whole.ancestors().find_map(|root| {
         let mount = by_root.get(root)?.upgrade()?;
         let parts: Vec<_> = whole.strip_prefix(root).ok()?.iter().map(|part| part.to_string_lossy()).collect();
@@ -187,6 +198,7 @@ fn member_at(by_root: &FxHashMap<PathBuf, Weak<Mount>>, path: &Path) -> Option<L
     })
 }
 
-fn absolute(path: &Path) -> PathBuf {
-    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+/// Empty if no path leads to it, as when the user may not enter a folder above it.
+pub fn working_directory() -> PathBuf {
+    std::env::current_dir().ok().filter(|folder| folder.is_dir()).unwrap_or_default()
 }

@@ -9,7 +9,7 @@ use super::endings;
 use super::replay;
 use super::selection::{Choice, PassedOver, Selection};
 use crate::error::{Error, Result};
-use crate::xml::{Bytes, Mount, ReadOptions, Source};
+use crate::xml::{Bytes, Mount, ReadOptions, Source, working_directory};
 
 /// A file, a folder of files, an archive, or a stream. Paths and strings convert to it.
 pub struct Input {
@@ -68,10 +68,15 @@ impl Input {
 
     pub(crate) fn open(self) -> Result<Source> {
         match self.content {
-            Content::File => match self.base {
-                Some(base) if !is_working_directory(&base) => Source::open_from(&base, &self.path),
-                _ => Source::open(&self.path),
-            },
+            Content::File => {
+                let base = self.base.as_deref().unwrap_or(Path::new(""));
+                let mut source = Source::open_from(base, &self.path)?;
+                // Messages name a DTD by this folder, so it stays as it was given for as long as that is right.
+                if std::env::current_dir().is_ok_and(|current| current != base) {
+                    source.folder = base.join(source.folder);
+                }
+                Ok(source)
+            }
             Content::Stream(bytes) => Ok(Source {
                 name: self.path.display().to_string(),
                 folder: self.path.parent().unwrap_or(Path::new("")).into(),
@@ -133,10 +138,6 @@ impl std::fmt::Debug for Input {
     }
 }
 
-fn is_working_directory(folder: &Path) -> bool {
-    std::env::current_dir().is_ok_and(|current| current == folder)
-}
-
 /// Replaces each folder with its files. What cannot be listed stays in its place as an error.
 pub(crate) fn expand(
     inputs: impl IntoIterator<Item = impl Into<Input>>,
@@ -151,9 +152,9 @@ pub(crate) fn expand(
             metadata => files.push(Ok(Input { bytes: metadata.map_or(0, |metadata| metadata.len()), ..input })),
         }
     }
-    let base: Option<Arc<Path>> = std::env::current_dir().ok().map(Arc::from);
+    let base: Arc<Path> = working_directory().into();
     for file in files.iter_mut().flatten().filter(|file| file.path.is_relative()) {
-        file.base = base.clone();
+        file.base = Some(base.clone());
     }
     files
 }
