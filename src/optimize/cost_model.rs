@@ -20,8 +20,10 @@ const PASSED_DESCENDANTS_PER_JOINED: f64 = 4.0;
 const TAKEN_PER_JOINED: f64 = 3.0;
 /// A join of siblings costs as much as so many plain ones.
 const JOINS_PER_SIBLING_JOIN: f64 = 2.0;
-/// To compare a value as a number, and to start a regular expression on it, cost as much as to read so many values.
+/// To compare a value as a number, and to start a search or a regular expression on it, cost as much as to read so
+/// many values.
 const READS_PER_NUMBER: f64 = 2.0;
+const READS_PER_SEARCH: f64 = 2.5;
 const READS_PER_REGEX: f64 = 4.0;
 /// To copy a node takes this share of the time to merge it.
 const COPYING_SHARE: f64 = 0.2;
@@ -73,7 +75,7 @@ impl CostModel<'_> {
         let costs = self.costs;
         match test.relation() {
             Some(Relation::Compare(_)) => READS_PER_NUMBER * costs.value_ns,
-            Some(Relation::Contains) => costs.value_ns + costs.search_byte_ns * bytes,
+            Some(Relation::Contains) => READS_PER_SEARCH * costs.value_ns + costs.search_byte_ns * bytes,
             None => READS_PER_REGEX * costs.value_ns + costs.regex_byte_ns * bytes,
             _ => costs.value_ns,
         }
