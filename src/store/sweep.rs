@@ -4,7 +4,7 @@
 //! a merge makes, but they run side by side and no branch depends on them.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, mask32x16, u32x16};
+use fearless_simd::{Level, dispatch, u32x16};
 
 use super::NodeId;
 use super::search::{search_all, seek, seek_back};
@@ -26,7 +26,17 @@ pub enum Is {
 
 impl Is {
     #[inline(always)]
-    fn holds<S: Simd>(self, left: u32x16<S>, right: u32x16<S>) -> mask32x16<S> {
+    fn holds_for(self, left: u32, right: u32) -> bool {
+        match self {
+            Is::Less => left < right,
+            Is::AtMost => left <= right,
+            Is::Equal => left == right,
+        }
+    }
+
+    /// For each lane.
+    #[inline(always)]
+    fn holds<S: Simd, V: SimdInt<S>>(self, left: V, right: V) -> V::Mask {
         match self {
             Is::Less => left.simd_lt(right),
             Is::AtMost => left.simd_le(right),
@@ -52,21 +62,30 @@ impl Table<'_> {
     /// With the nodes 2, 5 and 9, the key 5 gets the value of 2 by `Less`, and that of 5 by `AtMost` or `Equal`. The
     /// key 6 gets `otherwise` by `Equal`.
     pub fn look_up(self, is: Is, keys: &[NodeId]) -> Vec<u32> {
-        // A loop for each relation, so that none has to ask which it is.
-        dispatch!(Level::new(), simd => match is {
-            Is::Less => self.sweep(simd, Is::Less, keys, holds_a_block(simd)),
-            Is::AtMost => self.sweep(simd, Is::AtMost, keys, holds_a_block(simd)),
-            Is::Equal => self.sweep(simd, Is::Equal, keys, holds_a_block(simd)),
+        // A loop for each method and each relation, so that none has to ask which it is.
+        dispatch!(Level::new(), simd => match Method::best(simd, self.nodes.len(), keys.len()) {
+            Method::Bisect => self.sweep_for(simd, is, keys, Method::Bisect),
+            Method::Compare => self.sweep_for(simd, is, keys, Method::Compare),
+            Method::CompareFew => self.sweep_for(simd, is, keys, Method::CompareFew),
         })
+    }
+
+    #[inline(always)]
+    fn sweep_for<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], method: Method) -> Vec<u32> {
+        match is {
+            Is::Less => self.sweep(simd, Is::Less, keys, method),
+            Is::AtMost => self.sweep(simd, Is::AtMost, keys, method),
+            Is::Equal => self.sweep(simd, Is::Equal, keys, method),
+        }
     }
 
     /// For each block of keys, slides a window over the nodes until it reaches the greatest key. A node that fits a key
     /// overwrites the answer in that key's lane, so the last such node wins.
     #[inline(always)]
-    fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], bisects: bool) -> Vec<u32> {
+    fn sweep<S: Simd>(self, simd: S, is: Is, keys: &[NodeId], method: Method) -> Vec<u32> {
         let nodes = self.nodes;
         let values = &self.values[..self.nodes.len()];
-        let width = if bisects { 2 * LANES } else { LANES };
+        let width = method.window();
         // If even an average block is spread too widely to be swept, each gets just one window before it is searched.
         let keys_are_sparse = nodes.len() > MAX_SWEPT / LANES * keys.len();
         let max_swept = if keys_are_sparse { width } else { MAX_SWEPT };
@@ -91,16 +110,19 @@ impl Table<'_> {
                     break;
                 };
                 let window_values = &values[at..at + width];
-                answers = if bisects {
+                answers = if method == Method::Bisect {
                     bisect(simd, window, window_values, is, block, answers)
                 } else {
                     compare_all(simd, window, window_values, is, block, answers)
                 };
                 if window[width - 1] >= greatest_key {
+                    if method == Method::CompareFew {
+                        at += window.iter().filter(|&&node| node < greatest_key).count();
+                    }
                     break;
                 }
                 at += width;
-                if at == start + max_swept {
+                if at >= start + max_swept {
                     let among_keys = seek(nodes, start, block.reduce_min())..seek(nodes, at, greatest_key);
                     at = among_keys.end;
                     answers = u32x16::from_slice(simd, &self.search(is, among_keys, block.to_array()));
@@ -128,10 +150,38 @@ impl Table<'_> {
     }
 }
 
-/// Whether one register is wide enough for a block.
-#[inline(always)]
-fn holds_a_block<S: Simd>(_: S) -> bool {
-    S::u32s::LEN == LANES
+/// How a block of keys finds its answers in a window of nodes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Method {
+    /// A binary search in each lane, where one register holds a block.
+    Bisect,
+    Compare,
+    /// For a table with far fewer nodes than keys. Its small window moves on past each node that is done with.
+    CompareFew,
+}
+
+impl Method {
+    #[inline(always)]
+    fn best<S: Simd>(_: S, nodes: usize, keys: usize) -> Method {
+        const LEAST_KEYS_PER_FEW_NODES: usize = 3;
+        if S::u32s::LEN == LANES {
+            Method::Bisect
+        } else if LEAST_KEYS_PER_FEW_NODES * nodes <= keys {
+            Method::CompareFew
+        } else {
+            Method::Compare
+        }
+    }
+
+    /// How many nodes a window has.
+    #[inline(always)]
+    fn window(self) -> usize {
+        match self {
+            Method::Bisect => 2 * LANES,
+            Method::Compare => LANES,
+            Method::CompareFew => LANES / 2,
+        }
+    }
 }
 
 /// For each key, the value of the last node that fits it, or else what is `known`.
@@ -150,7 +200,7 @@ fn compare_all<S: Simd>(
     known
 }
 
-/// The same for two blocks of nodes, by a binary search in each lane. It pays where one register holds a block.
+/// The same for two blocks of nodes, by a binary search in each lane.
 #[inline(always)]
 fn bisect<S: Simd>(simd: S, nodes: &[NodeId], values: &[u32], is: Is, keys: u32x16<S>, known: u32x16<S>) -> u32x16<S> {
     // A swizzle picks bytes, so each lane holds its position as the numbers of that entry's four bytes. Position 0 is
@@ -189,32 +239,47 @@ fn load<S: Simd>(simd: S, part: &[u32]) -> u32x16<S> {
 
 /// The entries at the positions where `left` `is` so related to `right`. Neither may be shorter than the entries.
 pub fn keep_where(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<u32> {
-    dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, true))
+    dispatch!(Level::new(), simd => match is {
+        Is::Less => compact(simd, entries, left, Is::Less, right, true),
+        Is::AtMost => compact(simd, entries, left, Is::AtMost, right, true),
+        Is::Equal => compact(simd, entries, left, Is::Equal, right, true),
+    })
 }
 
 /// The entries at the other positions.
 pub fn keep_unless(entries: &[u32], left: &[u32], is: Is, right: &[u32]) -> Vec<u32> {
-    dispatch!(Level::new(), simd => compact(simd, entries, left, is, right, false))
+    match is {
+        Is::Less => keep_where(entries, right, Is::AtMost, left),
+        Is::AtMost => keep_where(entries, right, Is::Less, left),
+        Is::Equal => dispatch!(Level::new(), simd => compact(simd, entries, left, Is::Equal, right, false)),
+    }
 }
 
-/// The entries at the positions where the truth of the relation is the `wanted` one.
+/// The entries at the positions where the truth of the relation is the `wanted` one. It goes a register at a time,
+/// since to close the gaps across several takes twice as long.
 #[inline(always)]
 fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32], wanted: bool) -> Vec<u32> {
     const BATCH: usize = 32 * LANES;
-    let mut kept = Vec::with_capacity(entries.len());
-    // A whole block is stored each time, however few of its entries are kept, so there is room for one more.
+    let lanes = S::u32s::LEN;
+    let (entries, last_entries) = entries.split_at(entries.len() - entries.len() % lanes);
+    let mut kept = Vec::with_capacity(entries.len() + last_entries.len());
+    // `length` stays below the size of a batch until its end. With this room, the compiler sees that a store fits.
     let mut batch = [0; BATCH + LANES];
     for ((entries, left), right) in entries.chunks(BATCH).zip(left.chunks(BATCH)).zip(right.chunks(BATCH)) {
         let mut length = 0;
-        for ((part, left), right) in entries.chunks(LANES).zip(left.chunks(LANES)).zip(right.chunks(LANES)) {
-            let holds = is.holds(load(simd, left), load(simd, right));
+        let operands = left.chunks_exact(lanes).zip(right.chunks_exact(lanes));
+        for (part, (left, right)) in entries.chunks_exact(lanes).zip(operands) {
+            let holds = is.holds(S::u32s::from_slice(simd, left), S::u32s::from_slice(simd, right));
             let keeps = if wanted { holds } else { !holds };
-            load(simd, part).compress(keeps).store_slice(&mut batch[length..length + LANES]);
-            // The lanes that only fill up a short part do not count.
-            let lanes_in_use = (1 << part.len()) - 1;
-            length += (keeps.to_bitmask() & lanes_in_use).count_ones() as usize;
+            S::u32s::from_slice(simd, part).compress(keeps).store_slice(&mut batch[length % BATCH..][..lanes]);
+            length += keeps.to_bitmask().count_ones() as usize;
         }
         kept.extend_from_slice(&batch[..length]);
+    }
+    for (at, &entry) in (entries.len()..).zip(last_entries) {
+        if is.holds_for(left[at], right[at]) == wanted {
+            kept.push(entry);
+        }
     }
     kept
 }
@@ -312,9 +377,9 @@ mod tests {
         let expected: Vec<_> = keys.iter().map(plain).collect();
         assert_eq!(table.look_up(is, keys), expected);
         for level in [Level::new(), Level::baseline()] {
-            for bisects in [false, true] {
-                let found = dispatch!(level, simd => table.sweep(simd, is, keys, bisects));
-                assert_eq!(found, expected, "{is:?} on {level:?}, bisecting: {bisects}");
+            for method in [Method::Bisect, Method::Compare, Method::CompareFew] {
+                let found = dispatch!(level, simd => table.sweep(simd, is, keys, method));
+                assert_eq!(found, expected, "{is:?} on {level:?} by {method:?}");
             }
         }
     }
