@@ -6,7 +6,7 @@ use super::sets;
 use crate::algebra::{Comparison, ValueTest, parse_number};
 use crate::cancel::Cancel;
 use crate::node::Kinds;
-use crate::store::{Dictionary, LongTexts, NodeId, Texts, View, seek};
+use crate::store::{Dictionary, HeapTexts, NodeId, Texts, View, seek};
 
 /// What one value costs to read from its heap, and to search.
 const READ_NS: f64 = 20.0;
@@ -17,6 +17,11 @@ const MAX_SEARCHED_VALUES_PER_CANDIDATE: usize = 8;
 
 /// The candidates whose value passes the test. `kinds` are those that they can have.
 pub fn filter(view: &View, candidates: &[NodeId], kinds: Kinds, test: &ValueTest, cancel: &Cancel) -> Vec<NodeId> {
+    if let ValueTest::Equals(text) = test
+        && let Some(nodes) = view.with_value(candidates, text)
+    {
+        return nodes.to_vec();
+    }
     // A regular expression is slow enough to be shared among the cores, unless the values repeat.
     if let Some((codes, dictionary)) = view.coded(candidates)
         && (!matches!(test, ValueTest::Matches(_)) || values_repeat(candidates, dictionary))
@@ -71,10 +76,10 @@ fn filter_by_reading(
                 |texts, node| texts.value_up_to(node, text.len()).starts_with(&**text),
             ),
             ValueTest::Contains(text) => {
-                let needle = Finder::new(&**text);
-                if let Some(mut long) = LongTexts::of(view, nodes) {
-                    return sets::filter_at(nodes, |at| !cancel.is_cancelled() && long.contains(nodes, at, &needle));
+                if let Some(kept) = HeapTexts::of(view, nodes).and_then(|texts| texts.containing(nodes, text, cancel)) {
+                    return kept;
                 }
+                let needle = Finder::new(&**text);
                 texts.filter(
                     nodes,
                     |value| needle.find(value.as_bytes()).is_some(),

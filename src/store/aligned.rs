@@ -30,12 +30,48 @@ pub(super) struct Aligned {
     ups: Keepable<Vec<NodeId>>,
     ends: Keepable<Vec<NodeId>>,
     values: Keepable<CodedValues>,
+    by_value: Keepable<NodesByCode>,
 }
 
 struct CodedValues {
     /// One for each node of the list.
     codes: Vec<u32>,
     dictionary: Dictionary,
+}
+
+/// The nodes of a list, sorted by the codes of their values.
+struct NodesByCode {
+    nodes: Vec<NodeId>,
+    /// Where the nodes of each code start, and where the last ones end.
+    starts: Vec<u32>,
+}
+
+impl NodesByCode {
+    fn new(list: &[NodeId], values: &CodedValues) -> NodesByCode {
+        let mut starts = vec![0; values.dictionary.len() + 1];
+        for &code in &values.codes {
+            starts[code as usize + 1] += 1;
+        }
+        for code in 1..starts.len() {
+            starts[code] += starts[code - 1];
+        }
+        let mut next_places = starts.clone();
+        let mut nodes = vec![0; list.len()];
+        for (&node, &code) in list.iter().zip(&values.codes) {
+            let place = &mut next_places[code as usize];
+            nodes[*place as usize] = node;
+            *place += 1;
+        }
+        NodesByCode { nodes, starts }
+    }
+
+    fn with_code(&self, code: u32) -> &[NodeId] {
+        &self.nodes[self.starts[code as usize] as usize..self.starts[code as usize + 1] as usize]
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.nodes[..]) + size_of_val(&self.starts[..])
+    }
 }
 
 /// The entries of some nodes, from those of a whole list, if that has them all.
@@ -131,6 +167,24 @@ impl<'a> View<'a> {
     pub fn coded(&self, nodes: &[NodeId]) -> Option<(Cow<'a, [u32]>, &'a Dictionary)> {
         let (list, values) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
         Some((pick(list, &values.codes, nodes)?, &values.dictionary))
+    }
+
+    /// The nodes that have a value, if `nodes` is a whole list whose values are short.
+    pub fn with_value(&self, nodes: &[NodeId], value: &str) -> Option<&'a [NodeId]> {
+        if !self.segment.memory.is_keeping() {
+            return None;
+        }
+        let (list, values) = self.copied(nodes, |aligned| &aligned.values, |list| self.encode(list))?;
+        if !std::ptr::eq(list, nodes) && list != nodes {
+            return None;
+        }
+        let sort = |list: &[NodeId]| {
+            let by_code = NodesByCode::new(list, values);
+            let bytes = by_code.bytes();
+            Some((by_code, bytes))
+        };
+        let (_, by_code) = self.copied(nodes, |aligned| &aligned.by_value, sort)?;
+        Some(values.dictionary.code_of(value).map_or(&[], |code| by_code.with_code(code)))
     }
 
     /// The values of a list, and the bytes that they take. `None` if they are too long.

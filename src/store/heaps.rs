@@ -124,6 +124,16 @@ impl<'a> Heaps<'a> {
         self.view.segment.text.get(chunk_of(node))?.kept.get().map(Box::as_ref)
     }
 
+    /// The text of a chunk, which the segment keeps from then on. `None` if it has no room for that.
+    #[inline(always)]
+    pub fn keep_text(&mut self, chunk: usize) -> Option<&'a Heap> {
+        let first = (chunk * CHUNK_NODES) as NodeId;
+        if self.kept_text(first).is_none() {
+            self.text.turn_to(self.view, BlockKind::Text, chunk);
+        }
+        self.kept_text(first)
+    }
+
     /// Has the processor fetch the entry that says where a node's text starts, without waiting for it.
     #[inline(always)]
     pub fn prefetch_start(&self, node: NodeId) {

@@ -12,6 +12,7 @@ use super::layout::{Aspect, Layout};
 use super::links::KeptLinks;
 use super::lists::List;
 use super::memory::Keepable;
+use super::sieve::Sieve;
 use super::{Document, Header, ListId, Memory, NodeId, Piece};
 use crate::node::{ByName, Labels};
 
@@ -26,6 +27,8 @@ pub struct Segment {
     /// By aspect.
     pub(super) numbers: [Box<Chunks<Numbers>>; Aspect::COUNT],
     pub(super) text: Box<Chunks<Heap>>,
+    /// For the heaps of text that have been searched.
+    pub(super) sieves: Cells<Sieve>,
     pub(super) values: Box<Chunks<Heap>>,
     pub(super) columns: OnceLock<Columns>,
     /// For each label: its own list, and then one for each label of a parent.
@@ -50,6 +53,7 @@ impl Segment {
             layout,
             numbers: std::array::from_fn(|_| cells(chunks)),
             text: cells(chunks),
+            sieves: cells(chunks),
             values: cells(chunks),
             columns: OnceLock::new(),
             lists: cells(header.labels.len()),

@@ -34,6 +34,7 @@ mod store;
 mod store_file;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod store_locks;
+mod substrings;
 mod support;
 #[cfg(all(feature = "cli", feature = "table-files"))]
 mod table;

@@ -14,12 +14,12 @@ use super::layout::Layout;
 use super::span::Span;
 use crate::atomic::{Atomic, Failure, Mode, parse_double, parse_number};
 use crate::node::{Kind, Kinds};
-use crate::store::{Dictionary, LongTexts, Nodes, Texts};
+use crate::store::{Dictionary, HeapTexts, Nodes, Texts};
 
 /// The string of each item of an array.
 pub enum TextReader<'a> {
     Coded(Cow<'a, [u32]>, &'a Dictionary),
-    Long(Box<LongTexts<'a>>, Nodes),
+    InHeaps(Box<HeapTexts<'a>>, Nodes),
     Stored(Box<Texts<'a>>, Nodes),
     Strings(Arc<Strings>),
 }
@@ -29,7 +29,7 @@ impl TextReader<'_> {
     pub fn get(&mut self, at: usize) -> &str {
         match self {
             TextReader::Coded(codes, dictionary) => dictionary.get(codes[at] as usize),
-            TextReader::Long(texts, nodes) => texts.value(nodes, at),
+            TextReader::InHeaps(texts, nodes) => texts.value(nodes, at),
             TextReader::Stored(texts, nodes) => texts.value(nodes[at]),
             TextReader::Strings(strings) => strings.get(at),
         }
@@ -145,8 +145,8 @@ impl<'a> Evaluator<'a> {
         match items {
             Items::Nodes(nodes) => match self.view.coded(nodes) {
                 Some((codes, dictionary)) => TextReader::Coded(codes, dictionary),
-                None => match LongTexts::of(self.view, nodes) {
-                    Some(long) => TextReader::Long(Box::new(long), nodes.clone()),
+                None => match HeapTexts::of(self.view, nodes) {
+                    Some(texts) => TextReader::InHeaps(Box::new(texts), nodes.clone()),
                     None => TextReader::Stored(Box::new(texts), nodes.clone()),
                 },
             },
