@@ -58,7 +58,7 @@ pub struct Site<'s, 'p> {
 
 impl<'p> Site<'_, 'p> {
     pub fn scope(&self) -> Scope<'p> {
-        Scope { options: &self.expression.options, declared: Some(&[]) }
+        Scope::new(&self.expression.options, Some(&[]))
     }
 
     /// A part of the expression, as it is written.

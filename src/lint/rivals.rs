@@ -54,7 +54,7 @@ impl Paths<'_> {
         if has_own_functions || !branches.iter().all(is_plain) {
             return None;
         }
-        let scope = Scope { options: &expression.options, declared: Some(&[]) };
+        let scope = Scope::new(&expression.options, Some(&[]));
         Lowering { scope: &scope }.nodes(tree, &Term::any()).ok()
     }
 }

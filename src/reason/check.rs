@@ -123,7 +123,7 @@ impl Subject<'_> {
         if options.namespaces.len() == bound_by_user || !is_xsd || self.schema.as_loaded().is_some() {
             return Ok(Vec::new());
         }
-        let scope = Scope { options: &options, declared: self.schema.prefixes.as_deref().map(Vec::as_slice) };
+        let scope = Scope::new(&options, self.schema.prefixes.as_deref().map(Vec::as_slice));
         let outline = self.query.tree().outline(&scope).map_err(|fault| fault.in_query(self.query.text()))?;
         let strict = Subject { outline: &outline, ..*self };
         let found = strict.dead_names_under(self.schema.without_wildcards().unwrap_or(facts));

@@ -131,7 +131,8 @@ impl Optimizer {
             return Err(Error::Request(format!("`{name}` is no name of an element or attribute")));
         }
         let declared = self.schema.prefixes.as_deref().map(Vec::as_slice);
-        let scope = Scope { options: &QueryOptions::default(), declared };
+        let options = QueryOptions::default();
+        let scope = Scope::new(&options, declared);
         scope.test(name, kinds, &(0..name.len())).map_err(|fault| fault.in_query(name))
     }
 

@@ -33,7 +33,7 @@ impl Query {
     pub fn parse_with(text: &str, options: &QueryOptions) -> Result<Query> {
         let tree = Tree::parse(text, options).map_err(|fault| fault.in_query(text))?;
         // Only an unknown prefix has to wait for the documents.
-        let term = tree.lower(&Scope { options, declared: None }).map_err(|fault| fault.in_query(text))?;
+        let term = tree.lower(&Scope::new(options, None)).map_err(|fault| fault.in_query(text))?;
         let may_have_prefix = match tree {
             Tree::XPath(_) => text.split("::").any(|part| part.contains(':')),
             Tree::Pat(_) => text.contains(':'),
@@ -116,7 +116,7 @@ impl Query {
     }
 
     pub(crate) fn scope<'a>(&'a self, declared: Option<&'a Prefixes>) -> Scope<'a> {
-        Scope { options: self.options(), declared: declared.map(Vec::as_slice) }
+        Scope::new(self.options(), declared.map(Vec::as_slice))
     }
 
     pub(crate) fn lower(&self, declared: Option<&Prefixes>) -> Result<Term> {

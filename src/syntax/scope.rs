@@ -1,6 +1,8 @@
 //! What the names in a query mean.
 
+use std::cell::RefCell;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Fault, QueryOptions};
 use crate::algebra::{Op, Space, Term, Test};
@@ -15,9 +17,16 @@ pub struct Scope<'a> {
     /// The prefixes that documents and schemas use; a DTD may use one without giving its namespace.
     /// `None` while they are not known yet: then any prefix passes.
     pub declared: Option<&'a [(String, Option<String>)]>,
+    /// Collects the prefixes of node tests that the caller has not bound. A term does not show them all, as a step
+    /// that can select nothing leaves no test in it.
+    pub loose_prefixes: Option<&'a RefCell<Vec<Arc<str>>>>,
 }
 
-impl Scope<'_> {
+impl<'a> Scope<'a> {
+    pub fn new(options: &'a QueryOptions, declared: Option<&'a [(String, Option<String>)]>) -> Scope<'a> {
+        Scope { options, declared, loose_prefixes: None }
+    }
+
     /// The test for a name such as `p`, `m:p`, `m:*`, `*:p`, `Q{uri}p` or `*`, on nodes of one kind.
     pub fn test(&self, name: &str, kinds: Kinds, span: &Range<usize>) -> Result<Term, Fault> {
         let (space, local) = match split_braced(name) {
@@ -29,6 +38,9 @@ impl Scope<'_> {
                 (prefix, local) => (self.space(prefix).ok_or_else(|| unbound_prefix(prefix, span))?, local),
             },
         };
+        if let (Space::Prefixed { prefix, loose: true, .. }, Some(noted)) = (&space, self.loose_prefixes) {
+            noted.borrow_mut().push(prefix.clone());
+        }
         Ok(Term::leaf(Op::Test(Test { kinds, local: (local != "*").then(|| local.into()), space })))
     }
 

@@ -59,6 +59,14 @@ fn names_resolve_by_namespace_and_output_declares_them() {
 }
 
 #[test]
+fn plain_files_declare_a_prefix_even_for_a_step_that_can_select_nothing() {
+    let run = |text| on_files(text, stream("d", "<r xmlns:n='urn:n'>x<n:p/></r>"), &ReadOptions::default());
+    assert_eq!(run("//text()/n:p"), Ok(Vec::new()));
+    assert_eq!(run("count(/r[false() and n:p] | //@*/@n:k)"), Ok(vec!["0".to_owned()]));
+    assert!(run("//text()/q:p").unwrap_err().starts_with("nothing declares the prefix `q`"));
+}
+
+#[test]
 fn errors_point_into_the_query() {
     assert_eq!(
         Query::parse("//a[b and]").unwrap_err().to_string(),

@@ -3,9 +3,9 @@
 use crate::algebra::Term;
 use crate::engine::RunOptions;
 use crate::error::{Error, Result};
-use crate::reason::{Prefixes, Query};
-use crate::syntax::Fault;
+use crate::reason::Query;
 use crate::syntax::xpath::{self, Host};
+use crate::syntax::{Fault, Scope};
 
 #[derive(Debug, Clone)]
 pub struct FieldRequest {
@@ -33,12 +33,7 @@ pub struct Field {
 }
 
 /// The fields that the options ask for, with the members of `records` as their context.
-pub fn lower_fields(
-    query: &Query,
-    options: &RunOptions,
-    records: &Term,
-    declared: Option<&Prefixes>,
-) -> Result<Vec<Field>> {
+pub fn lower_fields(query: &Query, options: &RunOptions, records: &Term, scope: &Scope) -> Result<Vec<Field>> {
     let mut requests = options.columns.clone();
     for (at, (name, text)) in options.fields.iter().enumerate() {
         if options.fields[..at].iter().any(|(earlier, _)| earlier == name) {
@@ -51,7 +46,7 @@ pub fn lower_fields(
         let tree = xpath::parse(&request.text, query.options(), Host::Field)?;
         tree.require_supported()?;
         let context = if request.parent.is_some() { &any_node } else { records };
-        let term = xpath::lower_field(&tree, &query.scope(declared), context)?;
+        let term = xpath::lower_field(&tree, scope, context)?;
         Ok(Field { term, parent: request.parent, output: request.output })
     };
     requests.iter().map(|request| lower(request).map_err(|fault| fault.in_query(&request.text))).collect()

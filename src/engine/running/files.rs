@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::fields::{Field, lower_fields, terms_of};
 use super::needs::Needs;
-use super::prefixes::find_prefixes;
+use super::prefixes::{find_prefixes, unknown_prefixes};
 use super::projection::{Filter, Projection};
 use super::results::Message;
 use super::slices::{Answer, Slice};
@@ -80,13 +80,9 @@ impl FileSet {
         let FileSet { finder, unpacker, mut inputs, has_fragments } = self;
         let query = &query.with_values(&options.variables, &options.values)?;
         query.require_supported()?;
-        let unresolved = query.lower(None)?;
-        let mut terms: Vec<Term> = terms_of(&lower_fields(query, options, &unresolved, None)?).cloned().collect();
-        terms.push(unresolved);
-        let prefixes =
-            find_prefixes(&terms, &mut inputs, &finder, &query.options().declared_prefixes, &options.cancel)?;
+        let prefixes = find_prefixes(unknown_prefixes(query, options)?, &mut inputs, &finder, &options.cancel)?;
         let term = query.lower(Some(&prefixes))?;
-        let fields = lower_fields(query, options, &term, Some(&prefixes))?;
+        let fields = lower_fields(query, options, &term, &query.scope(Some(&prefixes)))?;
         let total_bytes = inputs.iter().flatten().fold(0u64, |total, input| total.saturating_add(input.bytes));
         let is_one_file = matches!(&inputs[..], [Ok(input)] if !input.is_named_as_archive());
         let backlog = if is_one_file { SINGLE_BACKLOG_SLICES } else { BACKLOG_SLICES };

@@ -1,18 +1,21 @@
 //! What a query's prefixes mean in plain files: as in a store, the first namespace that documents bind them to.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::algebra::{Space, Term};
+use super::fields::lower_fields;
 use crate::cancel::Cancel;
+use crate::engine::RunOptions;
 use crate::engine::intake::inputs::Input;
 use crate::engine::intake::unpacker::Unpacker;
 use crate::error::{Error, Place, Result};
 use crate::node::Kind;
 use crate::reason::{Prefixes, Query, schema_prefixes};
 use crate::schema::{Finder, Grammar};
+use crate::syntax::Scope;
 use crate::xml::dtd::Doctype;
 use crate::xml::{ReadOptions, Reader, Sink, Tag, Visit};
 
@@ -24,10 +27,13 @@ pub fn declared_prefixes(
     read: &ReadOptions,
     cancel: &Cancel,
 ) -> Result<Vec<(String, Option<String>)>> {
-    let terms = queries.iter().map(|query| query.lower(None)).collect::<Result<Vec<_>>>()?;
+    let mut wanted = FxHashSet::default();
+    for query in queries {
+        wanted.extend(unknown_prefixes(query, &RunOptions::default())?);
+    }
     let finder = Finder::new(read)?;
     let mut inputs = Unpacker::new(&finder.resolver)?.list(inputs);
-    let found = find_prefixes(&terms, &mut inputs, &finder, &Vec::new(), cancel)?;
+    let found = find_prefixes(wanted, &mut inputs, &finder, cancel)?;
     // Lowering fails on a prefix that is still unbound.
     for query in queries {
         query.lower(Some(&found))?;
@@ -35,20 +41,25 @@ pub fn declared_prefixes(
     Ok(found)
 }
 
-/// Reads documents until each prefix that the user did not bind has been declared, usually in the first tag.
+/// The prefixes in a query and its fields that only the documents can give a meaning.
+pub fn unknown_prefixes(query: &Query, options: &RunOptions) -> Result<FxHashSet<Arc<str>>> {
+    let loose = RefCell::default();
+    let scope = Scope { loose_prefixes: Some(&loose), ..query.scope(None) };
+    let term = query.tree().lower(&scope).map_err(|fault| fault.in_query(query.text()))?;
+    lower_fields(query, options, &term, &scope)?;
+    let is_unknown = |prefix: &Arc<str>| query.options().declared_prefixes.iter().all(|(known, _)| **known != **prefix);
+    Ok(loose.take().into_iter().filter(is_unknown).collect())
+}
+
+/// Reads documents until each of the prefixes has been declared, usually in the first tag.
 pub fn find_prefixes(
-    terms: &[Term],
+    wanted: FxHashSet<Arc<str>>,
     inputs: &mut [Result<Input>],
     finder: &Finder,
-    known: &Prefixes,
     cancel: &Cancel,
 ) -> Result<Prefixes> {
-    let tests = terms.iter().flat_map(Term::subterms).filter_map(Term::as_test);
-    let wanted = tests.filter_map(|test| {
-        if let Space::Prefixed { prefix, loose: true, .. } = &test.space { Some(prefix.clone()) } else { None }
-    });
     let mut scout = Scout::new(finder, cancel);
-    scout.wanted = wanted.filter(|prefix| known.iter().all(|(known, _)| **known != **prefix)).collect();
+    scout.wanted = wanted;
     scout.read(inputs)?;
     Ok(scout.found)
 }

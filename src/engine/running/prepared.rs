@@ -168,7 +168,7 @@ impl Prepared {
         }
         let (snapshot, transaction) = self.store.state_in(self.store.database.read_long()?)?;
         let plan = self.begin(&snapshot)?;
-        let fields = lower_fields(&self.query, options, &plan.term, Some(&snapshot.prefixes))?;
+        let fields = lower_fields(&self.query, options, &plan.term, &self.query.scope(Some(&snapshot.prefixes)))?;
         let written = self.query.lower(Some(&snapshot.prefixes))?;
         let grammars = snapshot.grammars.iter().map(|(_, grammar, _)| grammar);
         let mut warnings = of_query(&self.query);
