@@ -80,6 +80,16 @@ pub fn map<J: Sync, R: Send + Sync>(jobs: &[J], work: impl Fn(&J) -> R + Sync) -
     results.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
+/// The results of two jobs of different kinds. The caller starts with the first.
+#[cfg(engine)]
+pub fn join<A: Send + Sync, B: Send + Sync>(first: impl Fn() -> A + Sync, second: impl Fn() -> B + Sync) -> (A, B) {
+    let of_first = OnceLock::new();
+    let of_second = OnceLock::new();
+    let jobs: [&(dyn Fn() + Sync); 2] = [&|| drop(of_first.set(first())), &|| drop(of_second.set(second()))];
+    map(&jobs, |job| job());
+    of_first.into_inner().zip(of_second.into_inner()).expect("`map` does every job")
+}
+
 /// The order in which one of some threads tries the jobs: its own stretch, and then the others from the back. So a
 /// core mostly gets the same part of a list each time, and finds it in its cache.
 fn jobs_in_turn(jobs: usize, seat: usize, threads: usize) -> impl Iterator<Item = usize> {

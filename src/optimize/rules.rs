@@ -35,21 +35,32 @@ const MAX_TYPOS: usize = 3;
 /// assert!(rules.names().any(|name| name == "no-loose-emph"));
 /// # Ok::<(), patq::Error>(())
 /// ```
-#[derive(Clone)]
-pub struct Rules(Arc<[Arc<Rule>]>);
-
-impl Default for Rules {
-    fn default() -> Rules {
-        static BUILT_IN: LazyLock<Rules> = LazyLock::new(|| {
-            let rules_of =
-                |(file, text): &(&str, &str)| load(file, text, &[]).unwrap_or_else(|error| panic!("{error}"));
-            Rules(FILES.iter().flat_map(rules_of).collect())
-        });
-        BUILT_IN.clone()
-    }
+#[derive(Clone, Default)]
+pub struct Rules {
+    /// `None` stands for patq's own, which are compiled when they are first needed.
+    chosen: Option<Arc<[Arc<Rule>]>>,
 }
 
 impl Rules {
+    fn of(rules: impl Iterator<Item = Arc<Rule>>) -> Rules {
+        Rules { chosen: Some(rules.collect()) }
+    }
+
+    fn all(&self) -> &[Arc<Rule>] {
+        static BUILT_IN: LazyLock<Vec<Arc<Rule>>> = LazyLock::new(|| {
+            let rules_of =
+                |(file, text): &(&str, &str)| load(file, text, &[]).unwrap_or_else(|error| panic!("{error}"));
+            FILES.iter().flat_map(rules_of).collect()
+        });
+        self.chosen.as_deref().unwrap_or_else(|| &BUILT_IN)
+    }
+
+    /// Compiles them now, if that is still to do. It takes a millisecond.
+    #[cfg(engine)]
+    pub(crate) fn make_ready(&self) {
+        self.all();
+    }
+
     /// Adds the rules of a file, to be tried first. They are trusted: a wrong rule gives wrong answers.
     pub fn with_file(self, path: impl AsRef<Path>) -> Result<Rules> {
         let bytes = std::fs::read(&path).map_err(|error| Error::file(&path, error))?;
@@ -63,8 +74,8 @@ impl Rules {
 
     /// As [`Rules::with_file`], for rules given as text. Errors call it `name`.
     pub fn with_text(self, name: &str, text: &str) -> Result<Rules> {
-        let added = load(name, text, &self.0)?;
-        Ok(Rules(added.into_iter().chain(self.0.iter().cloned()).collect()))
+        let added = load(name, text, self.all())?;
+        Ok(Rules::of(added.into_iter().chain(self.all().iter().cloned())))
     }
 
     /// Leaves a rule out. It is an error if there is none of that name.
@@ -77,23 +88,23 @@ impl Rules {
             };
             return Err(Error::Request(format!("there is no rule {name}; {hint}")));
         }
-        Ok(Rules(self.0.iter().filter(|rule| rule.name() != name).cloned().collect()))
+        Ok(Rules::of(self.all().iter().filter(|rule| rule.name() != name).cloned()))
     }
 
     /// The names of the rules, in the order in which they are tried.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().map(|rule| rule.name())
+        self.all().iter().map(|rule| rule.name())
     }
 
     /// Without the `explore` and `shortcut` rules but those that `is_kept`.
     #[cfg(test)]
     pub(crate) fn exploring_only(self, is_kept: impl Fn(&str) -> bool) -> Rules {
         let explores = |rule: &Rule| matches!(rule.tag, Tag::Explore | Tag::Shortcut);
-        Rules(self.0.iter().filter(|rule| !explores(rule) || is_kept(rule.name())).cloned().collect())
+        Rules::of(self.all().iter().filter(|rule| !explores(rule) || is_kept(rule.name())).cloned())
     }
 
     pub(super) fn tagged(&self, tag: Tag) -> impl Iterator<Item = &Arc<Rule>> {
-        self.0.iter().filter(move |rule| rule.tag == tag)
+        self.all().iter().filter(move |rule| rule.tag == tag)
     }
 }
 

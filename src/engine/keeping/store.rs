@@ -84,6 +84,10 @@ impl Store {
         self
     }
 
+    pub(crate) fn rules(&self) -> &Rules {
+        &self.tuning.rules
+    }
+
     /// The optimizer that plans the queries which run on this state of the store.
     pub(crate) fn planning(&self, snapshot: &Snapshot) -> Optimizer {
         self.tuned(snapshot.observed())

@@ -55,7 +55,8 @@ impl Store {
         let planned = match self.last_state().map(|snapshot| Planned::new(self, snapshot, query)) {
             Some(Ok(planned)) => planned,
             Some(Err(_)) | None => {
-                let (snapshot, _) = self.read()?;
+                let (state, ()) = cores::join(|| self.read(), || self.rules().make_ready());
+                let (snapshot, _) = state?;
                 Planned::new(self, snapshot, query)?
             }
         };
