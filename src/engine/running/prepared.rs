@@ -1,6 +1,7 @@
 //! Queries on a store.
 
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
 
 use super::fields::{lower_fields, terms_of};
 use super::needs::Needs;
@@ -18,8 +19,6 @@ use crate::plan::{Measure, Plan};
 use crate::reason::{Explanation, Query};
 use crate::store::{NodeId, Segment, Transaction, View};
 
-/// The other cores have gone to sleep while a query was planned, and a cheaper plan ends before they wake.
-const LEAST_SHARED_NS: f64 = 120_000.0;
 /// The first runs read the blocks and make the aligned copies, so that the times of the last are the operators' alone.
 const ANALYZED_RUNS: usize = 3;
 /// So many segments are run on at once, at most. Their results are in memory together.
@@ -195,7 +194,7 @@ impl Prepared {
     }
 }
 
-/// What `keep` makes of each segment's results. The cores share the segments, unless the plan is known to be cheap.
+/// What `keep` makes of each segment's results. The cores share the segments, if those take long enough.
 fn on_segments<T: Send + Sync>(
     snapshot: &Snapshot,
     segments: &[Arc<Segment>],
@@ -204,17 +203,29 @@ fn on_segments<T: Send + Sync>(
     cancel: &Cancel,
     keep: impl Fn(Batch) -> T + Sync,
 ) -> Vec<Result<T>> {
+    if program.plan.op == Op::Empty {
+        return Vec::new();
+    }
     let run = |segment: &Arc<Segment>| {
         program.run(segment.for_one_query(), Some(transaction), snapshot.share(segment), cancel).map(&keep)
     };
     // A plan that was not arranged has no estimate, and the cost of fields is in none.
     let ns = program.plan.estimate.list_ns;
     let is_estimated = ns > 0.0 && program.fields.is_empty();
-    match program.plan.op {
-        Op::Empty => Vec::new(),
-        _ if is_estimated && (ns < LEAST_SHARED_NS || cores::jobs_for(ns) == 1) => segments.iter().map(run).collect(),
-        _ => cores::map(segments, run),
+    let mut left_ns = if is_estimated { ns } else { f64::INFINITY };
+    let started = Instant::now();
+    let mut results = Vec::with_capacity(segments.len());
+    let mut rest = segments;
+    while let [segment, later @ ..] = rest
+        && cores::jobs_for(left_ns) == 1
+    {
+        results.push(run(segment));
+        rest = later;
+        // The pace says more than the estimate, which does not know what must still be decoded.
+        left_ns = started.elapsed().as_nanos() as f64 * rest.len() as f64 / results.len() as f64;
     }
+    results.extend(cores::map(rest, run));
+    results
 }
 
 impl std::fmt::Debug for Prepared {
