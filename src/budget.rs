@@ -16,12 +16,14 @@ const LEAST_EXPLORED_NS: f64 = 2_000_000.0;
 const LEAST_EXPLORED_ACROSS_LEVELS_NS: f64 = 500_000.0;
 /// Where short values are tested by their codes, a value index for cheaper tests saves less than it takes to find.
 pub const LEAST_LOOKED_UP_NS: f64 = 100_000.0;
+/// Likewise for a structure index, once the lists that it stands for are in memory.
+pub const LEAST_INDEXED_NS: f64 = 30_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
 /// A round of the search may take this share of what the plan costs, and this much more.
 const SEARCH_SHARE: f64 = 0.15;
-const LEAST_SEARCH_NS: f64 = 40_000.0;
+const LEAST_SEARCH_NS: f64 = 50_000.0;
 /// What it takes to match a rule on one e-node, or to try its guards on one match. That is a unit of work.
 const WORK_NS: f64 = 4_000.0;
 /// The units of work in simplifying, adding and ranking one alternative.

@@ -81,6 +81,8 @@ pub struct Estimate {
     pub list_ns: f64,
     /// To decide for one given node, by looking around it.
     pub probe_ns: f64,
+    /// For an intersection: the part of `list_ns` for the values and expressions that are tested after all else.
+    pub testing_ns: f64,
 }
 
 /// What one operator did.

@@ -84,6 +84,15 @@ pub struct Index {
     pub term: Term,
     /// It keeps them by their string values.
     pub by_value: bool,
+    /// The local name that all its nodes have. Each query compares it with its own.
+    pub local_name: Option<Arc<str>>,
+}
+
+impl Index {
+    pub fn new(id: u32, definition: String, term: Term, by_value: bool) -> Index {
+        let local_name = term.own_test().and_then(|test| test.local.clone());
+        Index { id, definition, term, by_value, local_name }
+    }
 }
 
 /// An immutable tree of operators, whose subtrees may be shared.

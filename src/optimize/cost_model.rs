@@ -23,10 +23,12 @@ const JOINS_PER_SIBLING_JOIN: f64 = 2.0;
 /// To compare a value as a number, and to start a search or a regular expression on it, cost as much as to read so
 /// many values.
 const READS_PER_NUMBER: f64 = 2.0;
-const READS_PER_SEARCH: f64 = 2.5;
+const READS_PER_SEARCH: f64 = 2.0;
 const READS_PER_REGEX: f64 = 4.0;
 /// To copy a node takes this share of the time to merge it.
 const COPYING_SHARE: f64 = 0.2;
+/// The parents of one list's nodes are mostly in order. To drop their repeats takes this share of the time of a join.
+const LIFTING_SHARE: f64 = 0.3;
 /// How many levels a climb from one node passes before it meets the climb before it.
 const CLIMBED_LEVELS: f64 = 3.0;
 /// The values of a list get codes once one in so many of them is tested.
@@ -175,7 +177,8 @@ impl CostModel<'_> {
     fn lifting(&self, relation: &Plan) -> f64 {
         let operand = &*relation.args[0];
         let members = operand.estimate.rows;
-        let each_ns = self.costs.join_ns + f64::from(relation.between) * self.costs.lookup_ns;
+        let share = if operand.estimate.is_one_list { LIFTING_SHARE } else { 1.0 };
+        let each_ns = share * self.costs.join_ns + f64::from(relation.between) * self.costs.lookup_ns;
         self.gathering(operand, members) + members * each_ns
     }
 

@@ -62,7 +62,7 @@ impl OperatorCosts {
         probe_ns: 40.0,
         value_ns: 25.0,
         coded_value_ns: 3.0,
-        search_byte_ns: 0.1,
+        search_byte_ns: 0.04,
         regex_byte_ns: 1.0,
         index_value_ns: 12.0,
         link_ns: 8.0,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::prospects::Prospects;
 use super::story::{Firing, Loser};
-use crate::algebra::Term;
+use crate::algebra::{Op, Term};
 use crate::plan::Plan;
 
 pub struct Outcome {
@@ -41,6 +41,17 @@ impl Outcome {
     /// What it costs to list the term; infinite without a plan.
     pub(super) fn cost_ns(&self) -> f64 {
         self.plan.as_ref().map_or(f64::INFINITY, |plan| plan.estimate.list_ns)
+    }
+
+    /// The part of that cost which another way to the nodes could save. Any way leaves the same nodes for the last
+    /// tests, and must evaluate the expression around the query's sets.
+    pub(super) fn avoidable_ns(&self) -> f64 {
+        let of_set = |set: &Plan| set.estimate.list_ns - set.estimate.testing_ns;
+        match self.plan.as_deref() {
+            Some(plan) if matches!(plan.op, Op::Scalar(_)) => plan.args.iter().map(|set| of_set(set)).sum(),
+            Some(plan) => of_set(plan),
+            None => f64::INFINITY,
+        }
     }
 
     pub(super) fn prospects(&self) -> Prospects {

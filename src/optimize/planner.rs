@@ -153,6 +153,7 @@ impl<'a> Planner<'a> {
             rows,
             list_ns: 0.0,
             probe_ns: f64::MAX,
+            testing_ns: 0.0,
         }
     }
 
@@ -246,6 +247,7 @@ impl<'a> Planner<'a> {
         let mut rows = population.nodes;
         let mut list_ns = model.listing(population);
         let mut probe_ns = model.costs.lookup_ns;
+        let mut testing_ns = 0.0;
         let mut applied: SmallVec<[Term; 4]> = SmallVec::new();
         let mut next = implied;
         let sources = (implied..parts.len()).filter(|&at| is_source(&parts[at].term));
@@ -278,7 +280,10 @@ impl<'a> Planner<'a> {
                 parts[at..=best].rotate_right(1);
             }
             let part = &parts[at];
-            list_ns += cost_of(part);
+            let part_ns = cost_of(part);
+            list_ns += part_ns;
+            let is_test = matches!(part.op, Op::Value(_) | Op::Filter(_));
+            testing_ns = if is_test { testing_ns + part_ns } else { 0.0 };
             probe_ns += rows / population.nodes.max(1.0) * part.estimate.probe_ns;
             applied.push(part.term.clone());
             if !is_last {
@@ -286,6 +291,7 @@ impl<'a> Planner<'a> {
             }
         }
         plan.args = parts;
+        plan.estimate.testing_ns = testing_ns;
         Cost { list_ns, probe_ns }
     }
 

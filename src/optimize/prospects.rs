@@ -3,10 +3,13 @@
 
 use super::guards::{factored, is_route};
 use crate::algebra::{Axis, Op, Term, Test};
+use crate::node::Kinds;
 use crate::plan::Plan;
 
-/// One step in place of two, or a shared condition tested once, seldom saves more than this share.
+/// A shared join, made only once, seldom saves more than this share. A shared test on values can save far more.
 const SAVED_BY_MERGING: f64 = 0.3;
+/// The same for one step in place of two.
+const SAVED_BY_SKIPPING: f64 = 0.7;
 
 #[derive(Default)]
 pub struct Prospects {
@@ -48,14 +51,19 @@ fn saved_by_shortcut(plan: &Plan) -> f64 {
     let term = &plan.term;
     let goes_on = |axis: Axis| term.args[0].conjuncts().iter().any(|part| part.op == Op::Has(axis));
     let whole_ns = plan.estimate.list_ns;
+    let has_names = plan.subject.test.kinds.meets(Kinds::ELEMENT | Kinds::ATTRIBUTE);
     match plan.op {
         Op::Has(_) if plan.between > 0 => whole_ns,
+        // Text has no list, so on every way it is found by a scan of what holds it.
+        Op::Has(Axis::Ancestor) if !has_names => plan.args[0].estimate.list_ns,
         Op::Has(Axis::Ancestor) if is_route(term) => whole_ns,
         Op::Has(Axis::Parent) if is_route(term) && goes_on(Axis::Parent) => whole_ns,
         Op::Has(Axis::Ancestor | Axis::Descendant) => whole_ns - plan.args[0].estimate.list_ns,
-        Op::Has(Axis::Child) if goes_on(Axis::Child) && !term.tests_values => SAVED_BY_MERGING * whole_ns,
-        Op::And if is_unnamed(term) => whole_ns,
-        Op::Or if factored(term).is_some() => SAVED_BY_MERGING * whole_ns,
+        Op::Has(Axis::Child) if goes_on(Axis::Child) && !term.tests_values => SAVED_BY_SKIPPING * whole_ns,
+        Op::And if has_names && is_unnamed(term) => whole_ns,
+        Op::Or if factored(term).is_none() => 0.0,
+        Op::Or if term.tests_values => whole_ns,
+        Op::Or => SAVED_BY_MERGING * whole_ns,
         _ => 0.0,
     }
 }

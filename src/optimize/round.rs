@@ -6,7 +6,7 @@ use super::prospects::Prospects;
 use super::rule::Tag;
 use super::setting::Setting;
 use crate::algebra::{Index, Term};
-use crate::budget::{Effort, Growth, LEAST_LOOKED_UP_NS};
+use crate::budget::{Effort, Growth, LEAST_INDEXED_NS, LEAST_LOOKED_UP_NS};
 
 /// One run of some rules over the e-graph. Those that save most for their work come first, and each is given what
 /// the best plan so far can repay. So a query that an index or a shortcut has made cheap gets no more.
@@ -35,26 +35,31 @@ impl Round {
     /// those of `simple`. Nothing can save more than the best form costs.
     pub fn growth(self, setting: Setting, simple: &Term, best: &Outcome, prospects: &Prospects) -> Option<Growth> {
         let for_indices = || has_index_to_try(setting, best, prospects).then(|| Growth::for_indices(simple.size));
+        let avoidable_ns = best.avoidable_ns();
         match (self, setting.effort) {
             (Round::Indices, _) => for_indices(),
             (Round::Shortcuts | Round::IndicesOfShortcuts, Effort::Ample) => None,
             (Round::Everything, Effort::Ample) => Some(Growth::AMPLE),
-            (Round::Shortcuts, _) => Growth::for_shortcuts(best.cost_ns(), prospects.shortcuts_ns.min(best.cost_ns())),
+            (Round::Shortcuts, _) => Growth::for_shortcuts(avoidable_ns, prospects.shortcuts_ns.min(avoidable_ns)),
             (Round::IndicesOfShortcuts, _) => {
                 let has_new_forms = best.term != *simple || prospects.has_union;
                 if has_new_forms { for_indices() } else { None }
             }
-            (Round::Everything, _) => Growth::for_all_rules(best.cost_ns(), prospects.skips_levels),
+            (Round::Everything, _) => Growth::for_all_rules(avoidable_ns, prospects.skips_levels),
         }
     }
 }
 
 /// Whether some index could serve the best term so far, and repay the search for it.
 fn has_index_to_try(setting: Setting, best: &Outcome, prospects: &Prospects) -> bool {
-    let tries_all = setting.effort != Effort::AsPays;
-    let has_codes = setting.costs.coded_value_ns < setting.costs.value_ns;
+    let is_warm = setting.costs.coded_value_ns < setting.costs.value_ns;
+    let tries_all = setting.effort != Effort::AsPays || !is_warm;
     let saved_ns = prospects.values_ns.min(best.cost_ns());
-    let values_pay = best.term.tests_values && (tries_all || !has_codes || saved_ns >= LEAST_LOOKED_UP_NS);
-    let pays = |index: &&Index| values_pay || !index.by_value;
+    let values_pay = best.term.tests_values && (tries_all || saved_ns >= LEAST_LOOKED_UP_NS);
+    let structures_pay = tries_all || best.avoidable_ns() >= LEAST_INDEXED_NS;
+    if !values_pay && !structures_pay {
+        return false;
+    }
+    let pays = |index: &&Index| if index.by_value { values_pay } else { structures_pay };
     might_read_any(&best.term, setting.indices.iter().map(|index| &**index).filter(pays))
 }

@@ -138,7 +138,7 @@ impl Optimizer {
 
     fn with_stored_set(mut self, definition: String, term: Term, by_value: bool) -> Optimizer {
         let id = self.indices.iter().map(|index| index.id + 1).max().unwrap_or(0);
-        Arc::make_mut(&mut self.indices).push(Arc::new(Index { id, definition, term, by_value }));
+        Arc::make_mut(&mut self.indices).push(Arc::new(Index::new(id, definition, term, by_value)));
         self
     }
 

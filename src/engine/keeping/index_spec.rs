@@ -120,5 +120,5 @@ pub fn compile(entry: &IndexEntry) -> Result<Index> {
     let query = IndexSpec { kind: entry.kind, definition: entry.definition.clone() }.query(&options)?;
     let declared: Prefixes = loose.into_iter().map(|(prefix, uri, _)| (prefix, uri)).collect();
     let term = query.lower(Some(&declared))?;
-    Ok(Index { id: entry.id, definition: entry.definition.clone(), term, by_value: entry.kind != IndexKind::Structure })
+    Ok(Index::new(entry.id, entry.definition.clone(), term, entry.kind != IndexKind::Structure))
 }

@@ -27,7 +27,7 @@ pub fn might_read_any<'i>(query: &Term, indices: impl Iterator<Item = &'i Index>
     let is_set = |term: &&Term| matches!(term.op, Op::And | Op::Or) && term.conjuncts().iter().any(Term::is_base);
     let sets: Vec<_> = query.subterms().filter(is_set).map(|set| (set.kinds, local_name(set))).collect();
     indices.any(|index| {
-        let indexed_name = local_name(&index.term);
+        let indexed_name = index.local_name.as_deref();
         sets.iter().any(|&(kinds, name)| kinds.meets(index.term.kinds) && !names_differ(name, indexed_name))
     })
 }
@@ -86,7 +86,7 @@ impl Judge<'_> {
         let name = local_name(term);
         let mut reads = Vec::new();
         for index in self.setting.indices.iter().filter(|index| !index.by_value) {
-            if !names_differ(name, local_name(&index.term))
+            if !names_differ(name, index.local_name.as_deref())
                 && self.is_covered(term, &index.term)
                 && self.can_name(index)
             {
@@ -111,7 +111,7 @@ impl Judge<'_> {
                 let index = indices.iter().find(|index| {
                     index.by_value
                         && index.term.kinds.meets(subject.kinds)
-                        && !names_differ(local_name(subject), local_name(&index.term))
+                        && !names_differ(local_name(subject), index.local_name.as_deref())
                         && self.evidently_within(subject, &index.term)
                 })?;
                 Some(Term::leaf(Op::Read(index.clone(), Some(test.clone()))))

@@ -88,7 +88,7 @@ fn values_are_judged_by_their_sample() {
 #[test]
 fn an_index_counts_as_its_term() {
     let term = with("chapter", Axis::Child, named("para"));
-    let index = Index { id: 0, definition: String::new(), term: term.clone(), by_value: false };
+    let index = Index::new(0, String::new(), term.clone(), false);
     let read = Term::leaf(Op::Read(Arc::new(index), None));
     assert_eq!(rows(&books(), &read), 10.0);
     assert_eq!(rows(&books(), &read.with(term)), 10.0);
