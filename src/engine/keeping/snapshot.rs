@@ -6,7 +6,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::index_spec;
 use crate::algebra::Index;
-use crate::cores;
 use crate::error::Result;
 use crate::facts::Facts;
 use crate::node::Kind;
@@ -40,13 +39,8 @@ impl Snapshot {
                 && earlier.catalog.indices == catalog.indices
         });
         let known_segments = earlier.map_or(&[][..], |earlier| &earlier.segments);
-        let read_segments = || -> Result<_> {
-            let segments = open_segments(transaction, &catalog, known_segments, layout, memory)?;
-            let statistics = read_statistics(transaction, &catalog, &segments)?;
-            Ok((segments, statistics))
-        };
-        let (segments, declared) = cores::join(read_segments, || read_grammars(transaction, &catalog, layout));
-        let (segments, statistics) = segments?;
+        let segments = open_segments(transaction, &catalog, known_segments, layout, memory)?;
+        let statistics = read_statistics(transaction, &catalog, &segments)?;
 
         let mut prefixes = Prefixes::new();
         for segment in &segments {
@@ -54,7 +48,11 @@ impl Snapshot {
             add_prefixes(&mut prefixes, bound);
         }
         let mut grammars = Vec::new();
-        for (id, grammar) in declared? {
+        for &(id, _) in &catalog.grammars {
+            let grammar = match layout {
+                Layout::Format1 => read_format_1_grammar(transaction, id)?,
+                Layout::Columns | Layout::Memory => transaction.record(Key::grammar(id))?,
+            };
             let deviations = deviations_from(id, &grammar, &segments);
             add_prefixes(&mut prefixes, schema_prefixes(&grammar));
             grammars.push((id, grammar, deviations));
@@ -138,19 +136,6 @@ fn open_segments(
         }
     }
     Ok(segments)
-}
-
-/// The catalog's grammars, each with its number.
-fn read_grammars(transaction: &Transaction, catalog: &Catalog, layout: Layout) -> Result<Vec<(u32, Grammar)>> {
-    let mut grammars = Vec::new();
-    for &(id, _) in &catalog.grammars {
-        let grammar = match layout {
-            Layout::Format1 => read_format_1_grammar(transaction, id)?,
-            Layout::Columns | Layout::Memory => transaction.record(Key::grammar(id))?,
-        };
-        grammars.push((id, grammar));
-    }
-    Ok(grammars)
 }
 
 fn read_statistics(transaction: &Transaction, catalog: &Catalog, segments: &[Arc<Segment>]) -> Result<Statistics> {

@@ -192,6 +192,7 @@ impl Store {
     pub(crate) fn state_in(&self, transaction: Transaction) -> Result<(Arc<Snapshot>, Transaction)> {
         // The catalog starts with these two, and the rest is seldom needed.
         let (identity, generation): (u64, u64) = transaction.record(Key::CATALOG)?;
+        // No work may be shared under this lock: a thread of a pool runs other queries while it waits for help.
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let file = transaction.file_id();
         let earlier = latest.as_ref().filter(|latest| latest.file == file).map(|latest| &latest.snapshot);
