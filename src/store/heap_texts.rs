@@ -12,14 +12,17 @@ use crate::cancel::Cancel;
 use crate::node::{Kinds, Labels};
 use crate::plan::MAX_CODED_BYTES;
 
-/// For fewer nodes, it does not pay to find out whether they are such.
+/// For fewer nodes, it does not pay to find out whether heaps suit them.
 const MIN_NODES: usize = 16;
 /// A heap is not put together for fewer text nodes than this, on average.
 const MIN_TEXTS_PER_CHUNK: usize = 8;
 /// The text of the node so far ahead is on its way into the processor's cache.
 const NODES_AHEAD: usize = 4;
-/// All text of an element is sieved, while a plain search stops at the first match. For larger ones that is better.
+/// Larger elements are searched without a sieve, which would need all of their text even for an early match.
 const MAX_SIEVED_BYTES: u64 = 256 << 10;
+/// So are elements that lie in more than so many others, on average. A sieve leads to the same text for each of them,
+/// while a plain search remembers what it has passed.
+const MAX_SIEVED_NESTING: u64 = 4;
 
 pub struct HeapTexts<'a> {
     view: &'a View<'a>,
@@ -29,7 +32,7 @@ pub struct HeapTexts<'a> {
 }
 
 impl<'a> HeapTexts<'a> {
-    /// `None` if the nodes are not such. Each method must be given the same nodes again.
+    /// `None` if the nodes are better read from their columns. Each method must be given the same nodes again.
     pub fn of(view: &'a View<'a>, nodes: &[NodeId]) -> Option<HeapTexts<'a>> {
         if nodes.len() < MIN_NODES || view.is_cold() {
             return None;
@@ -58,11 +61,12 @@ impl<'a> HeapTexts<'a> {
 
     /// For a set: the nodes whose values hold a text. `None` if they are better searched one by one.
     pub fn containing(&self, nodes: &[NodeId], text: &str, cancel: &Cancel) -> Option<Vec<NodeId>> {
-        if !self.view.segment.memory.is_keeping() || self.mean_bytes > MAX_SIEVED_BYTES {
+        let suits_a_sieve = self.mean_bytes <= MAX_SIEVED_BYTES && !nest_deeply(nodes, &self.ends);
+        if !self.view.segment.memory.is_keeping() || !suits_a_sieve {
             return None;
         }
         let sieved = SievedText::new(self.view, nodes, &self.ends, Needle::new(text)?, cancel)?;
-        Some(sieved.containing(nodes, &self.ends))
+        Some(sieved.containing(nodes, &self.ends, cancel))
     }
 
     /// Two misses lead to a node's text: where it starts, and what stands there. Each is begun some nodes ahead.
@@ -87,4 +91,18 @@ fn are_mixed_text(view: &View, nodes: &[NodeId]) -> bool {
     samples.any(|&node| label_above(node) != label_above(nodes[0]))
         && MIN_TEXTS_PER_CHUNK * changes_of_chunk.count() < nodes.len()
         && nodes.iter().all(|&node| view.label_id(node) == Labels::TEXT)
+}
+
+/// For the elements of a set, and their ends.
+fn nest_deeply(elements: &[NodeId], ends: &[NodeId]) -> bool {
+    let mut in_all = 0;
+    let mut in_topmost = 0;
+    let mut end_of_topmost = 0;
+    for (&element, &end) in elements.iter().zip(ends) {
+        let nodes = u64::from(end.wrapping_sub(element)) + 1;
+        in_all += nodes;
+        in_topmost += if element > end_of_topmost { nodes } else { 0 };
+        end_of_topmost = end_of_topmost.max(end);
+    }
+    in_all > (1 + MAX_SIEVED_NESTING) * in_topmost
 }

@@ -11,6 +11,8 @@ use super::locator::Locator;
 use super::{NodeId, View, format1};
 use crate::node::{Kind, Kinds};
 
+pub const CACHE_LINE_BYTES: usize = 64;
+
 pub struct Heaps<'a> {
     view: &'a View<'a>,
     /// Where the strings of the nodes to come are, if their kinds settle that.
@@ -37,7 +39,7 @@ struct CurrentHeap<'a> {
     locator: Option<Box<Locator<'a>>>,
 }
 
-static EMPTY: Heap = Heap::EMPTY;
+pub static EMPTY: Heap = Heap::EMPTY;
 
 impl<'a> CurrentHeap<'a> {
     #[inline(always)]
@@ -145,7 +147,6 @@ impl<'a> Heaps<'a> {
     /// Likewise for both ends of the text among the nodes from `first` to `last`, as far as it lies in one chunk.
     #[inline(always)]
     pub fn prefetch_text(&self, first: NodeId, last: NodeId) {
-        const CACHE_LINE_BYTES: usize = 64;
         /// The processor notices by itself that a longer text is being read.
         const MAX_FETCHED_BYTES: usize = 1024;
         let Some(heap) = self.kept_text(first) else { return };

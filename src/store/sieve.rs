@@ -3,6 +3,13 @@
 //! A chunk's nodes are cut into 64 blocks. For each pair of adjacent bytes, the sieve has a bit for each block whose
 //! text has that pair. "gold" can start only in a block that has "go", "ol" and "ld". Pairs share slots, and those of
 //! one block need not stand together, so a block that passes must still be searched.
+//!
+//! A match may run on past the block in which it starts, so only the first bytes of a needle are looked up: its *key*.
+//! Each block also gets the pairs of the bytes that follow it, as far as a key can reach. If one block ends in "go" and
+//! the next starts with "ld", the first thus has all three pairs.
+//!
+//! Nothing follows the end of a heap. If a heap ends in "go", then "ol" and "ld" are missing. But a key that runs over
+//! that end has the heap's last byte, here "o", before its own last byte. For such keys the last blocks always pass.
 
 use memchr::memmem::Finder;
 
@@ -15,7 +22,7 @@ pub const BLOCK_NODES: usize = CHUNK_NODES / Blocks::BITS as usize;
 /// Bytes are told apart by their lowest five bits.
 const BYTE_CLASSES: usize = 32;
 const SLOTS: usize = 2 * BYTE_CLASSES * BYTE_CLASSES;
-/// So many first bytes of a needle are its key. Each block takes in enough of the next to hold a key that starts in it.
+/// The longest key.
 const KEY_BYTES: usize = 12;
 
 /// A substring, prepared for searches.
@@ -40,7 +47,6 @@ pub struct Sieve {
     slots: Box<[Blocks; SLOTS]>,
     /// The blocks in which a key can start that runs on into a later heap.
     last_blocks: Blocks,
-    /// Such a key has this byte, which ends the heap.
     last_byte: u8,
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use prefetch_index::prefetch_index;
 
 use super::chunk::{CHUNK_NODES, Heap, chunk_of};
-use super::heaps::Heaps;
+use super::heaps::{CACHE_LINE_BYTES, EMPTY, Heaps};
 use super::sieve::{BLOCK_NODES, Blocks, Needle, Sieve};
 use super::{NodeId, View};
 use crate::cancel::Cancel;
@@ -16,9 +16,6 @@ use crate::node::Kinds;
 const ELEMENTS_AHEAD: usize = 8;
 /// So much of it is fetched. A frequent needle is found sooner, and for a rare one the processor goes on by itself.
 const FETCHED_BYTES: usize = 256;
-const CACHE_LINE_BYTES: usize = 64;
-
-static NO_TEXT: Heap = Heap::EMPTY;
 
 /// An element with a block that has passed the sieve.
 #[derive(Clone, Copy)]
@@ -32,7 +29,7 @@ struct Suspect {
 pub struct SievedText<'a, 'n> {
     view: &'a View<'a>,
     needle: Needle<'n>,
-    /// By chunk. One that none of the elements reaches into has no text here, and no block.
+    /// Both by chunk. They are empty for a chunk that has no part of any of the elements.
     heaps: Vec<&'a Heap>,
     passed: Vec<Blocks>,
 }
@@ -47,17 +44,17 @@ impl<'a, 'n> SievedText<'a, 'n> {
         cancel: &Cancel,
     ) -> Option<SievedText<'a, 'n>> {
         let chunks = view.segment.sieves.len();
-        let mut text = SievedText { view, needle, heaps: vec![&NO_TEXT; chunks], passed: vec![0; chunks] };
+        let mut text = SievedText { view, needle, heaps: vec![&EMPTY; chunks], passed: vec![0; chunks] };
         let mut reader = Heaps::new(view, Kinds::PARENT);
         let mut sieves = Vec::new();
-        let mut unseen = 0;
+        let mut first_unseen_chunk = 0;
         for (&element, &end) in elements.iter().zip(ends) {
-            for chunk in unseen.max(chunk_of(element))..chunk_of(end) + 1 {
+            for chunk in first_unseen_chunk.max(chunk_of(element))..chunk_of(end) + 1 {
                 cancel.check().ok()?;
                 let heap = reader.keep_text(chunk)?;
                 text.heaps[chunk] = heap;
                 sieves.push((chunk, sieve_of(view, chunk, heap)));
-                unseen = chunk + 1;
+                first_unseen_chunk = chunk + 1;
             }
         }
         // In a loop of their own, these reads do not wait for each other.
@@ -69,11 +66,11 @@ impl<'a, 'n> SievedText<'a, 'n> {
 
     /// Those of the same elements that hold the needle. Each round searches one more stretch of each element that is
     /// left, so the text of the next few is always known, and can be fetched ahead.
-    pub fn containing(&self, elements: &[NodeId], ends: &[NodeId]) -> Vec<NodeId> {
+    pub fn containing(&self, elements: &[NodeId], ends: &[NodeId], cancel: &Cancel) -> Vec<NodeId> {
         let suspect = |(&element, &end)| Some(Suspect { element, from: self.first_passed(element, end)?, end });
         let mut suspects: Vec<Suspect> = elements.iter().zip(ends).filter_map(suspect).collect();
         let mut found = Vec::with_capacity(suspects.len());
-        while !suspects.is_empty() {
+        while !suspects.is_empty() && !cancel.is_cancelled() {
             let mut left = Vec::new();
             for (at, &suspect) in suspects.iter().enumerate() {
                 self.fetch_ahead(&suspects[at..]);
@@ -93,7 +90,7 @@ impl<'a, 'n> SievedText<'a, 'n> {
         found
     }
 
-    /// Two misses lead to a node's text: where it starts, and what stands there. Each is begun some elements ahead.
+    /// Has the processor fetch where a later stretch lies, and the text of a nearer one, for which that has arrived.
     #[inline(always)]
     fn fetch_ahead(&self, suspects: &[Suspect]) {
         if let Some(&later) = suspects.get(2 * ELEMENTS_AHEAD) {

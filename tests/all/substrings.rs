@@ -54,6 +54,17 @@ fn a_substring_is_found_wherever_it_starts_and_however_many_nodes_it_spans() {
 }
 
 #[test]
+fn deeply_nested_elements_hold_what_lies_below_them() {
+    let levels = String::from_iter((0..200).map(|level| format!("<s>level {level},<b>x</b>")));
+    let nest = levels + &"</s>".repeat(200);
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("nests", format!("<r>{}</r>", nest.repeat(12)))]);
+    for (needle, holders) in [("level 0,", 1), ("level 149,x", 150), ("198,xlevel 199", 199), ("level 200", 0)] {
+        assert_eq!(count(&store, &format!("//s[contains(., '{needle}')]")), 12 * holders, "{needle}");
+    }
+}
+
+#[test]
 fn text_nodes_of_mixed_content_keep_their_own_values() {
     rounds(2, |rng| {
         let scratch = Scratch::new();
