@@ -156,17 +156,19 @@ enum Method {
     /// A binary search in each lane, where one register holds a block.
     Bisect,
     Compare,
-    /// For a table with far fewer nodes than keys. Its small window moves on past each node that is done with.
+    /// For a table with far fewer nodes than keys. Its window is small, and after each block of keys it moves on to
+    /// the first node that is not less than all of them.
     CompareFew,
 }
 
 impl Method {
     #[inline(always)]
     fn best<S: Simd>(_: S, nodes: usize, keys: usize) -> Method {
-        const LEAST_KEYS_PER_FEW_NODES: usize = 3;
+        /// With so many keys to a node, a block of keys mostly needs one small window.
+        const SPARSE_KEYS_PER_NODE: usize = 3;
         if S::u32s::LEN == LANES {
             Method::Bisect
-        } else if LEAST_KEYS_PER_FEW_NODES * nodes <= keys {
+        } else if SPARSE_KEYS_PER_NODE * nodes <= keys {
             Method::CompareFew
         } else {
             Method::Compare
@@ -263,7 +265,7 @@ fn compact<S: Simd>(simd: S, entries: &[u32], left: &[u32], is: Is, right: &[u32
     let lanes = S::u32s::LEN;
     let (entries, last_entries) = entries.split_at(entries.len() - entries.len() % lanes);
     let mut kept = Vec::with_capacity(entries.len() + last_entries.len());
-    // `length` stays below the size of a batch until its end. With this room, the compiler sees that a store fits.
+    // `length % BATCH` is just `length` at each store. With that and the room to spare, no store needs a bounds check.
     let mut batch = [0; BATCH + LANES];
     for ((entries, left), right) in entries.chunks(BATCH).zip(left.chunks(BATCH)).zip(right.chunks(BATCH)) {
         let mut length = 0;
@@ -394,6 +396,9 @@ mod tests {
             };
             assert_eq!(keep_where(&entries, &left, is, &right), plain(true));
             assert_eq!(keep_unless(&entries, &left, is, &right), plain(false));
+            let by_narrow_registers =
+                dispatch!(Level::baseline(), simd => compact(simd, &entries, &left, is, &right, true));
+            assert_eq!(by_narrow_registers, plain(true));
         }
     }
 

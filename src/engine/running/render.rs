@@ -20,8 +20,8 @@ const MAX_MATCHES: usize = 16_384;
 const MAX_BYTES: usize = 4 << 20;
 /// Each wave of results is so many times as large as the one before it.
 const GROWTH: usize = 8;
-/// The very first result pays for decoding blocks, which so many results are supposed to share.
-const FIRST_BLOCKS_SHARERS: u32 = 8;
+/// A guess at how many times longer the very first result takes than later ones, as it decodes blocks that they use too.
+const FIRST_RESULT_WEIGHT: u32 = 8;
 
 /// Works through one batch, in document order.
 #[derive(Default)]
@@ -57,8 +57,8 @@ impl Renderer {
         let started = Instant::now();
         let nodes = &batch.nodes[self.done..batch.nodes.len().min(self.done + self.wave.max(1))];
         let mut matches = self.next_contents(&view, batch, nodes.len(), options)?;
-        let sharers = if self.wave == 0 { FIRST_BLOCKS_SHARERS } else { matches.len() as u32 };
-        self.pace = started.elapsed() / sharers;
+        let weight = if self.wave == 0 { FIRST_RESULT_WEIGHT } else { matches.len() as u32 };
+        self.pace = started.elapsed() / weight;
         if options.path {
             for (found, &node) in matches.iter_mut().zip(nodes) {
                 found.path = self.path(&view, &batch.earlier, node).to_owned();
