@@ -18,10 +18,12 @@ const LEAST_EXPLORED_ACROSS_LEVELS_NS: f64 = 500_000.0;
 pub const LEAST_LOOKED_UP_NS: f64 = 100_000.0;
 /// Likewise for a structure index, once the lists that it stands for are in memory.
 pub const LEAST_INDEXED_NS: f64 = 30_000.0;
+/// In a store with fewer nodes, every plan is that cheap. People try their indices out there, so they are still read.
+pub const SMALL_STORE_NODES: f64 = 100_000.0;
 /// A part of a query gets no further forms once it has one that costs less than this, or than this share of the whole.
 const CHEAP_PART_NS: f64 = 10_000.0;
 const CHEAP_PART_SHARE: f64 = 0.03;
-/// A round of the search may take this share of what the plan costs, and this much more.
+/// A round of the search may take this share of the plan's avoidable cost, and this much more.
 const SEARCH_SHARE: f64 = 0.15;
 const LEAST_SEARCH_NS: f64 = 50_000.0;
 /// What it takes to match a rule on one e-node, or to try its guards on one match. That is a unit of work.
@@ -193,22 +195,23 @@ impl Growth {
         Growth { e_nodes, iterations: 3, work: 2 * OFFER_WORK * e_nodes, ..Growth::AMPLE }
     }
 
-    /// What a plan of this cost can repay of a search for shortcuts that save at most so much, if anything.
-    pub fn for_shortcuts(plan_ns: f64, saved_ns: f64) -> Option<Growth> {
-        (saved_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(plan_ns))
+    /// What a plan can repay of a search for shortcuts that save at most `saved_ns`, if anything. `avoidable_ns` is the
+    /// part of its cost that depends on the way to its nodes.
+    pub fn for_shortcuts(avoidable_ns: f64, saved_ns: f64) -> Option<Growth> {
+        (saved_ns >= LEAST_SHORTENED_NS).then(|| Growth::worth(avoidable_ns))
     }
 
     /// Likewise for a search with all rules.
-    pub fn for_all_rules(plan_ns: f64, skips_levels: bool) -> Option<Growth> {
+    pub fn for_all_rules(avoidable_ns: f64, skips_levels: bool) -> Option<Growth> {
         let least_ns = if skips_levels { LEAST_EXPLORED_ACROSS_LEVELS_NS } else { LEAST_EXPLORED_NS };
-        (plan_ns >= least_ns).then(|| Growth::worth(plan_ns))
+        (avoidable_ns >= least_ns).then(|| Growth::worth(avoidable_ns))
     }
 
-    fn worth(plan_ns: f64) -> Growth {
-        let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * plan_ns) / WORK_NS) as usize;
+    fn worth(avoidable_ns: f64) -> Growth {
+        let work = ((LEAST_SEARCH_NS + SEARCH_SHARE * avoidable_ns) / WORK_NS) as usize;
         Growth {
             work: work.min(Growth::AMPLE.work),
-            cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * plan_ns),
+            cheap_ns: CHEAP_PART_NS.max(CHEAP_PART_SHARE * avoidable_ns),
             ..Growth::AMPLE
         }
     }

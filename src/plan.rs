@@ -81,7 +81,8 @@ pub struct Estimate {
     pub list_ns: f64,
     /// To decide for one given node, by looking around it.
     pub probe_ns: f64,
-    /// For an intersection: the part of `list_ns` for the values and expressions that are tested after all else.
+    /// For an intersection: the part of `list_ns` for the values and expressions that are tested after all else,
+    /// without the sets that those expressions refer to.
     pub testing_ns: f64,
 }
 

@@ -23,7 +23,7 @@ const JOINS_PER_SIBLING_JOIN: f64 = 2.0;
 /// To compare a value as a number, and to start a search or a regular expression on it, cost as much as to read so
 /// many values.
 const READS_PER_NUMBER: f64 = 2.0;
-const READS_PER_SEARCH: f64 = 2.0;
+const READS_PER_SEARCH: f64 = 2.5;
 const READS_PER_REGEX: f64 = 4.0;
 /// To copy a node takes this share of the time to merge it.
 const COPYING_SHARE: f64 = 0.2;

@@ -91,5 +91,7 @@ impl OperatorCosts {
     };
 
     /// What is supposed of an engine that is given PAT: it has a list for each name, and its structure indices.
-    pub(crate) const OF_JOINER: OperatorCosts = OperatorCosts { lists_by_parent: false, ..OperatorCosts::OURS };
+    /// A search reads all of a text.
+    pub(crate) const OF_JOINER: OperatorCosts =
+        OperatorCosts { lists_by_parent: false, search_byte_ns: 0.1, ..OperatorCosts::OURS };
 }

@@ -283,7 +283,8 @@ impl<'a> Planner<'a> {
             let part_ns = cost_of(part);
             list_ns += part_ns;
             let is_test = matches!(part.op, Op::Value(_) | Op::Filter(_));
-            testing_ns = if is_test { testing_ns + part_ns } else { 0.0 };
+            let operands_ns: f64 = part.args.iter().map(|operand| operand.estimate.list_ns).sum();
+            testing_ns = if is_test { testing_ns + part_ns - operands_ns } else { 0.0 };
             probe_ns += rows / population.nodes.max(1.0) * part.estimate.probe_ns;
             applied.push(part.term.clone());
             if !is_last {

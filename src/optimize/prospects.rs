@@ -8,7 +8,7 @@ use crate::plan::Plan;
 
 /// A shared join, made only once, seldom saves more than this share. A shared test on values can save far more.
 const SAVED_BY_MERGING: f64 = 0.3;
-/// The same for one step in place of two.
+/// One step in place of two seldom saves more than this share.
 const SAVED_BY_SKIPPING: f64 = 0.7;
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ fn saved_by_shortcut(plan: &Plan) -> f64 {
     let has_names = plan.subject.test.kinds.meets(Kinds::ELEMENT | Kinds::ATTRIBUTE);
     match plan.op {
         Op::Has(_) if plan.between > 0 => whole_ns,
-        // Text has no list, so on every way it is found by a scan of what holds it.
+        // Text has no list, so its containers are scanned in any case. Only finding those can get cheaper.
         Op::Has(Axis::Ancestor) if !has_names => plan.args[0].estimate.list_ns,
         Op::Has(Axis::Ancestor) if is_route(term) => whole_ns,
         Op::Has(Axis::Parent) if is_route(term) && goes_on(Axis::Parent) => whole_ns,

@@ -6,7 +6,7 @@ use super::prospects::Prospects;
 use super::rule::Tag;
 use super::setting::Setting;
 use crate::algebra::{Index, Term};
-use crate::budget::{Effort, Growth, LEAST_INDEXED_NS, LEAST_LOOKED_UP_NS};
+use crate::budget::{Effort, Growth, LEAST_INDEXED_NS, LEAST_LOOKED_UP_NS, SMALL_STORE_NODES};
 
 /// One run of some rules over the e-graph. Those that save most for their work come first, and each is given what
 /// the best plan so far can repay. So a query that an index or a shortcut has made cheap gets no more.
@@ -32,7 +32,7 @@ impl Round {
     }
 
     /// Its budget, unless it is not worth running. `best` is the best form of `simple` so far, and `prospects` are
-    /// those of `simple`. Nothing can save more than the best form costs.
+    /// those of `simple`.
     pub fn growth(self, setting: Setting, simple: &Term, best: &Outcome, prospects: &Prospects) -> Option<Growth> {
         let for_indices = || has_index_to_try(setting, best, prospects).then(|| Growth::for_indices(simple.size));
         let avoidable_ns = best.avoidable_ns();
@@ -56,7 +56,8 @@ fn has_index_to_try(setting: Setting, best: &Outcome, prospects: &Prospects) -> 
     let tries_all = setting.effort != Effort::AsPays || !is_warm;
     let saved_ns = prospects.values_ns.min(best.cost_ns());
     let values_pay = best.term.tests_values && (tries_all || saved_ns >= LEAST_LOOKED_UP_NS);
-    let structures_pay = tries_all || best.avoidable_ns() >= LEAST_INDEXED_NS;
+    let is_small = setting.statistics.total() < SMALL_STORE_NODES;
+    let structures_pay = tries_all || is_small || best.avoidable_ns() >= LEAST_INDEXED_NS;
     if !values_pay && !structures_pay {
         return false;
     }

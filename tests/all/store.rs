@@ -192,3 +192,13 @@ fn a_query_too_wide_to_simplify_still_reads_its_index() {
     assert_eq!(store.explain(&query(&union)).unwrap().indices, ["a/@k"]);
     assert_eq!(texts(&store, &union), Vec::from_iter((0..150).map(|at| at.to_string())));
 }
+
+#[test]
+fn a_warm_store_reads_an_index_for_a_set_inside_an_expression() {
+    let body = "<a x='1'><b><d><c/></d></b><d><c/></d></a>".repeat(20_000);
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("d", format!("<r>{body}</r>"))]);
+    store.add_index(&IndexSpec::structure("c INCL-IN b"), &QueryOptions::default(), &Default::default()).unwrap();
+    assert_eq!(texts(&store, "count(//a)"), ["20000"]);
+    assert_eq!(store.explain(&query("//a[count(//b//c) > number(@x)]")).unwrap().indices, ["c INCL-IN b"]);
+}
