@@ -55,7 +55,10 @@ impl<'a> HeapTexts<'a> {
     /// The value of the node at a position. It is fastest to ask for each in turn.
     #[inline]
     pub fn value(&mut self, nodes: &[NodeId], at: usize) -> &str {
-        self.fetch_from(nodes, at);
+        // Short values lie close together, and the processor fetches those by itself.
+        if self.mean_bytes > MAX_CODED_BYTES {
+            self.fetch_from(nodes, at);
+        }
         self.heaps.text_up_to(nodes[at], self.ends[at], usize::MAX)
     }
 

@@ -221,8 +221,10 @@ fn on_segments<T: Send + Sync>(
     {
         results.push(run(segment));
         rest = later;
-        // The pace says more than the estimate, which does not know what must still be decoded.
-        left_ns = started.elapsed().as_nanos() as f64 * rest.len() as f64 / results.len() as f64;
+        // The pace says more than the estimate, which does not know what must still be decoded. The first segment
+        // counts twice, as it also brings the code into the processor's caches.
+        let pace_ns = started.elapsed().as_nanos() as f64 / (results.len() + 1) as f64;
+        left_ns = pace_ns * rest.len() as f64;
     }
     results.extend(cores::map(rest, run));
     results
