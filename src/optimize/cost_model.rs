@@ -33,8 +33,9 @@ const LIFTING_SHARE: f64 = 0.3;
 const CLIMBED_LEVELS: f64 = 3.0;
 /// The values of a list get codes once one in so many of them is tested.
 const CODED_SHARE: f64 = 16.0;
-/// Equality compares codes alone, which takes this share of the time of a test on the values.
-const EQUAL_CODE_SHARE: f64 = 0.15;
+/// Equality takes this share of the time of another test on short values; and this one where the nodes are kept by code.
+const EQUALITY_SHARE: f64 = 0.15;
+const KEPT_EQUALITY_SHARE: f64 = 0.03;
 /// Longer values than this are mostly not kept in an index.
 const INDEXED_BYTES: f64 = 150.0;
 /// A larger condition is costed from its estimate, and not part by part.
@@ -90,7 +91,8 @@ impl CostModel<'_> {
             _ if !is_coded => self.value(test, bytes),
             None => self.value(test, bytes),
             Some(Relation::Contains) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
-            Some(Relation::Equals) => self.costs.coded_value_ns * EQUAL_CODE_SHARE,
+            Some(Relation::Equals) if self.costs.keeps_codes() => self.costs.coded_value_ns * KEPT_EQUALITY_SHARE,
+            Some(Relation::Equals) => self.costs.coded_value_ns * EQUALITY_SHARE,
             _ => self.costs.coded_value_ns,
         };
         population.nodes * each_ns
@@ -134,11 +136,13 @@ impl CostModel<'_> {
         let passed_members = members.min(SKIPPING * candidates);
         let climbing = |nodes: f64| nodes * CLIMBED_LEVELS * costs.probe_ns;
         let wildcards = |nodes: f64| nodes * f64::from(relation.between) * costs.lookup_ns;
+        // With wildcards between, a candidate may lie in a member and still be at the wrong depth.
+        let inside = if relation.between == 0 { kept } else { kept.max(candidates * operand.estimate.selectivity) };
         let by_ranges =
-            self.gathering(operand, members) + members * costs.range_ns + kept * costs.join_ns / TAKEN_PER_JOINED;
+            self.gathering(operand, members) + members * costs.range_ns + inside * costs.join_ns / TAKEN_PER_JOINED;
         match axis {
             Axis::Parent if NODES_PER_NARROWING as f64 * members < candidates => {
-                by_ranges + self.gathering(relation, kept) + self.intersection(kept, members) + wildcards(kept)
+                by_ranges + self.gathering(relation, inside) + self.intersection(inside, members) + wildcards(inside)
             }
             Axis::Parent => {
                 let sweep = costs.join_ns * (candidates + passed_members / PASSED_PER_JOINED);
@@ -148,9 +152,9 @@ impl CostModel<'_> {
                 climbing(candidates)
             }
             Axis::Ancestor | Axis::AncestorOrSelf if candidates < NODES_PER_RANGE as f64 * members => {
-                self.gathering(operand, members) + costs.join_ns * (candidates + members) + wildcards(kept)
+                self.gathering(operand, members) + costs.join_ns * (candidates + members) + wildcards(inside)
             }
-            Axis::Ancestor | Axis::AncestorOrSelf => by_ranges + wildcards(kept),
+            Axis::Ancestor | Axis::AncestorOrSelf => by_ranges + wildcards(inside),
             Axis::Child if has_few_parents(relation, candidates) => {
                 self.gathering(relation, candidates) + candidates * (costs.range_ns + costs.lookup_ns)
             }

@@ -90,6 +90,11 @@ impl OperatorCosts {
         ..OperatorCosts::OURS
     };
 
+    /// Whether short values are at hand as codes, as in a warm store.
+    pub(crate) fn keeps_codes(&self) -> bool {
+        self.coded_value_ns < self.value_ns
+    }
+
     /// What is supposed of an engine that is given PAT: it has a list for each name, and its structure indices.
     /// A search reads all of a text.
     pub(crate) const OF_JOINER: OperatorCosts =

@@ -202,3 +202,12 @@ fn a_warm_store_reads_an_index_for_a_set_inside_an_expression() {
     assert_eq!(texts(&store, "count(//a)"), ["20000"]);
     assert_eq!(store.explain(&query("//a[count(//b//c) > number(@x)]")).unwrap().indices, ["c INCL-IN b"]);
 }
+
+#[test]
+fn wildcards_above_a_frequent_name_cost_a_look_at_each_of_its_nodes() {
+    let body = "<x><y><z><d/></z></y></x>".repeat(30_000) + "<p><q><d/></q></p>";
+    let scratch = Scratch::new();
+    let store = scratch.store([stream("d", format!("<r>{body}</r>"))]);
+    assert_eq!(texts(&store, "count(/*/*/*/d)"), ["1"]);
+    assert_eq!(store.explain(&query("/*/*/*/d")).unwrap().optimized, "//q/d");
+}
