@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::prospects::Prospects;
 use super::story::{Firing, Loser};
-use crate::algebra::{Op, Term};
+use crate::algebra::{Index, Op, Term};
 use crate::plan::Plan;
 
 pub struct Outcome {
@@ -54,8 +54,8 @@ impl Outcome {
         }
     }
 
-    pub(super) fn prospects(&self) -> Prospects {
-        self.plan.as_deref().map(Prospects::of).unwrap_or_default()
+    pub(super) fn prospects(&self, indices: &[Arc<Index>]) -> Prospects {
+        self.plan.as_deref().map(|plan| Prospects::of(plan, indices)).unwrap_or_default()
     }
 
     /// The firings that changed the query.

@@ -10,11 +10,11 @@ use crate::budget::{Effort, Growth, LEAST_INDEXED_NS, LEAST_LOOKED_UP_NS, SMALL_
 
 /// One run of some rules over the e-graph. Those that save most for their work come first, and each is given what
 /// the best plan so far can repay. So a query that an index or a shortcut has made cheap gets no more.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Round {
     Indices,
     Shortcuts,
-    /// A shorter way may be one that an index holds.
+    /// A new form may be one that an index holds, even if it has lost without that.
     IndicesOfShortcuts,
     Everything,
 }
@@ -37,14 +37,10 @@ impl Round {
         let for_indices = || has_index_to_try(setting, best, prospects).then(|| Growth::for_indices(simple.size));
         let avoidable_ns = best.avoidable_ns();
         match (self, setting.effort) {
-            (Round::Indices, _) => for_indices(),
             (Round::Shortcuts | Round::IndicesOfShortcuts, Effort::Ample) => None,
+            (Round::Indices | Round::IndicesOfShortcuts, _) => for_indices(),
             (Round::Everything, Effort::Ample) => Some(Growth::AMPLE),
             (Round::Shortcuts, _) => Growth::for_shortcuts(avoidable_ns, prospects.shortcuts_ns.min(avoidable_ns)),
-            (Round::IndicesOfShortcuts, _) => {
-                let has_new_forms = best.term != *simple || prospects.has_union;
-                if has_new_forms { for_indices() } else { None }
-            }
             (Round::Everything, _) => Growth::for_all_rules(avoidable_ns, prospects.skips_levels),
         }
     }
@@ -52,8 +48,7 @@ impl Round {
 
 /// Whether some index could serve the best term so far, and repay the search for it.
 fn has_index_to_try(setting: Setting, best: &Outcome, prospects: &Prospects) -> bool {
-    let is_warm = setting.costs.coded_value_ns < setting.costs.value_ns;
-    let tries_all = setting.effort != Effort::AsPays || !is_warm;
+    let tries_all = setting.effort != Effort::AsPays || !setting.costs.keeps_codes();
     let saved_ns = prospects.values_ns.min(best.cost_ns());
     let values_pay = best.term.tests_values && (tries_all || saved_ns >= LEAST_LOOKED_UP_NS);
     let is_small = setting.statistics.total() < SMALL_STORE_NODES;

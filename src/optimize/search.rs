@@ -160,17 +160,22 @@ impl<'a> Search<'a> {
             plan: Some(self.planner.borrow_mut().finish(simple)),
             ..Outcome::unchanged(simple)
         };
-        let prospects = best.prospects();
+        let prospects = best.prospects(setting.indices);
         let is_worthless = |round: &Round| round.growth(setting, simple, &best, &prospects).is_none();
         if self.label.is_none() && Round::ALL.iter().all(is_worthless) {
             return best;
         }
         let simplifying_firings = best.firings.len();
         let mut exploration = Exploration::new(simple, &mut self.normalizer, &self.planner);
+        let mut has_shortcuts = false;
         for round in Round::ALL {
+            if round == Round::IndicesOfShortcuts && !has_shortcuts {
+                continue;
+            }
             let Some(growth) = round.growth(setting, simple, &best, &prospects) else { continue };
             exploration = exploration.run(round.tags(setting), growth);
             if exploration.has_grown() {
+                has_shortcuts |= round == Round::Shortcuts;
                 improve(&mut best, simple, simplifying_firings, exploration.graph(), &self.planner);
             }
             if matches!(round, Round::Shortcuts | Round::Everything) {
