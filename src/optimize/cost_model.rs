@@ -33,9 +33,9 @@ const LIFTING_SHARE: f64 = 0.3;
 const CLIMBED_LEVELS: f64 = 3.0;
 /// The values of a list get codes once one in so many of them is tested.
 const CODED_SHARE: f64 = 16.0;
-/// Equality takes this share of the time of another test on short values; and this one where the nodes are kept by code.
-const EQUALITY_SHARE: f64 = 0.15;
-const KEPT_EQUALITY_SHARE: f64 = 0.03;
+/// Equality compares codes alone, which takes this share of the time of a test on the values. On a whole list it takes
+/// even less; but by that cost no value index would be advised, and a store's first query needs those.
+const EQUAL_CODE_SHARE: f64 = 0.15;
 /// Longer values than this are mostly not kept in an index.
 const INDEXED_BYTES: f64 = 150.0;
 /// A larger condition is costed from its estimate, and not part by part.
@@ -91,8 +91,7 @@ impl CostModel<'_> {
             _ if !is_coded => self.value(test, bytes),
             None => self.value(test, bytes),
             Some(Relation::Contains) => self.costs.coded_value_ns + self.costs.search_byte_ns * bytes,
-            Some(Relation::Equals) if self.costs.keeps_codes() => self.costs.coded_value_ns * KEPT_EQUALITY_SHARE,
-            Some(Relation::Equals) => self.costs.coded_value_ns * EQUALITY_SHARE,
+            Some(Relation::Equals) => self.costs.coded_value_ns * EQUAL_CODE_SHARE,
             _ => self.costs.coded_value_ns,
         };
         population.nodes * each_ns
